@@ -1,0 +1,1 @@
+"""The multinomial logit: likelihood, estimation, widths and best offers."""

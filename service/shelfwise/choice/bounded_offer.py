@@ -1,0 +1,130 @@
+"""The exact best offer when each utility is only known to lie in u ± radius · standard error.
+
+A positive radius takes the best case over those intervals, and a negative one the worst. An item whose
+margin is below the offer's value (a pinned one) dilutes it, so its worst case is its *upper* utility.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from shelfwise.choice.best_offer import MAX_ROUNDS, admit, just_above
+from shelfwise.choice.compilation import kernel
+from shelfwise.choice.demand import Demand, Items, Offer, steps_in
+from shelfwise.choice.likelihood import to_probabilities
+from shelfwise.choice.widths import Variances
+
+
+class _Curve(NamedTuple):
+    """One item's utility against price, moved by `radius` standard errors."""
+
+    appeal: float
+    sensitivity: float
+    least: float
+    curvature: float
+    centre: float
+    radius: float
+
+
+@kernel
+def _curve(demand: Demand, variances: Variances, row: int, radius: float) -> _Curve:
+    least, curvature, centre = variances
+    return _Curve(
+        demand.appeal[row], demand.sensitivity[row], least[row], curvature[row], centre[row], radius
+    )
+
+
+@kernel
+def _utility(curve: _Curve, price: float) -> tuple[float, float]:
+    """The utility and its slope. The standard error is convex in price, so the slope is monotone."""
+    error = math.sqrt(curve.least + curve.curvature * (price - curve.centre) ** 2)
+    return (
+        curve.appeal - curve.sensitivity * price + curve.radius * error,
+        -curve.sensitivity + curve.radius * curve.curvature * (price - curve.centre) / error,
+    )
+
+
+@kernel
+def _search(curve: _Curve, low: float, steps: int, step: float, break_even: float) -> tuple[float, float]:
+    """The grid price with the largest attraction · (price − break_even), and its log-score.
+
+    All the prices lie on one side of break-even. The score may have two peaks, so the grid is halved until
+    the slope, bounded from each piece's ends, has one sign throughout the piece.
+    """
+    side = 1.0 if low > break_even else -1.0
+    best_price, best_score = low, -math.inf
+    pieces = [(0, steps)]
+    while pieces:
+        first, last = pieces.pop()
+        left, right = low + first * step, low + last * step
+        left_gap, right_gap = (
+            max(side * (left - break_even), 1e-300),
+            max(side * (right - break_even), 1e-300),
+        )
+        left_utility, left_slope = _utility(curve, left)
+        right_utility, right_slope = _utility(curve, right)
+        lowest = min(left_slope, right_slope) + side / right_gap
+        highest = max(left_slope, right_slope) + side / left_gap
+        if last - first > 1 and lowest < 0.0 < highest:
+            middle = (first + last) // 2
+            pieces.append((first, middle))
+            pieces.append((middle, last))
+            continue
+        for price, utility, gap in ((left, left_utility, left_gap), (right, right_utility, right_gap)):
+            score = side * (utility + math.log(gap))
+            if score > best_score:
+                best_price, best_score = price, score
+    return best_price, best_score
+
+
+@kernel
+def bounded_value(items: Items, offer: Offer, demand: Demand, variances: Variances, radius: float) -> float:
+    """The offer's best-case or worst-case value."""
+    count = len(offer.rows)
+    shares = np.empty(count)
+    value = -math.inf
+    # The items whose margin exceeds the value change at most once each.
+    for _ in range(count + 2):
+        for slot, row in enumerate(offer.rows):
+            gains = offer.prices[slot] - items.cost[row] > value
+            curve = _curve(demand, variances, row, radius if gains else -radius)
+            shares[slot] = _utility(curve, offer.prices[slot])[0]
+        to_probabilities(shares, count)
+        previous, value = value, 0.0
+        for slot, row in enumerate(offer.rows):
+            value += shares[slot] * (offer.prices[slot] - items.cost[row])
+        if value == previous:
+            break
+    return value
+
+
+@kernel
+def bounded_offer(items: Items, demand: Demand, variances: Variances, radius: float) -> tuple[Offer, float]:
+    """The offer with the highest `bounded_value`, by the rounds of `best_offer`."""
+    room, step = min(items.max_items, len(items.low)), items.step
+    scores, item_prices = np.empty(room), np.empty(len(items.low))
+    best, best_value = Offer(np.empty(0, np.int64), np.empty(0)), -math.inf
+    target = 0.0
+    for _ in range(MAX_ROUNDS):
+        rows, count = np.empty(room, np.int64), 0
+        for row in range(len(items.low)):
+            low, high, break_even = items.low[row], items.high[row], items.cost[row] + target
+            gains = high > break_even
+            if not gains and not items.pinned[row]:
+                continue
+            if gains and low <= break_even:
+                low = min(low + step * (math.floor((break_even - low) / step) + 1), high)
+                if low <= break_even:
+                    low = min(low + step, high)
+            curve = _curve(demand, variances, row, radius if gains else -radius)
+            item_prices[row], score = _search(curve, low, steps_in(low, high, step), step, break_even)
+            count = admit(scores, rows, count, math.inf if items.pinned[row] else score, row)
+        offer = Offer(rows[:count], np.empty(count))
+        for slot in range(count):
+            offer.prices[slot] = item_prices[rows[slot]]
+        value = bounded_value(items, offer, demand, variances, radius)
+        if not value > best_value:
+            break
+        best, best_value, target = offer, value, just_above(value)
+    return best, best_value

@@ -1,0 +1,39 @@
+"""The one way in which functions are compiled."""
+
+import hashlib
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def _cache_directory() -> Path | None:
+    """A writable folder named after the kernels' source, as numba misses edits to callees in other files."""
+    digest = hashlib.sha256()
+    for path in sorted(Path(__file__).parents[1].glob("*/*.py")):
+        source = path.read_bytes()
+        if b"@kernel" in source:
+            digest.update(source)
+    try:
+        user_cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+        directory = Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache / "shelfwise")
+        directory /= digest.hexdigest()[:16]
+        directory.mkdir(parents=True, exist_ok=True)
+    except (OSError, RuntimeError):
+        return None
+    return directory if os.access(directory, os.W_OK) else None
+
+
+_CACHE = _cache_directory()
+if _CACHE is not None:
+    numba.config.CACHE_DIR = str(_CACHE)
+
+
+def kernel(function: Function) -> Function:
+    """Compile with the GIL released. The fast-math flags allow vector code but keep infinities and NaN."""
+    options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
+    return cast(Function, numba.njit(cache=_CACHE is not None, **options)(function))

@@ -1,0 +1,57 @@
+"""Failures that a user can act on. Each message names its cause."""
+
+
+class ShelfwiseError(Exception):
+    status = 500
+
+
+class Malformed(ShelfwiseError):
+    status = 400
+
+
+class Unauthorized(ShelfwiseError):
+    status = 401
+
+
+class Forbidden(ShelfwiseError):
+    status = 403
+
+
+class NotFound(ShelfwiseError):
+    status = 404
+
+
+class Conflict(ShelfwiseError):
+    status = 409
+
+
+class TooLarge(ShelfwiseError):
+    status = 413
+
+
+class Invalid(ShelfwiseError):
+    status = 422
+
+
+class Unavailable(ShelfwiseError):
+    """Redis did not confirm the operation. It may still have run, and repeating it is safe."""
+
+    status = 503
+
+
+class Overloaded(ShelfwiseError):
+    status = 503
+
+
+class NewerFormat(Conflict):
+    def __init__(self, subject: str, found: int, supported: int) -> None:
+        super().__init__(
+            f"{subject} has storage format {found}, and this release reads up to format {supported}; "
+            "upgrade Shelfwise"
+        )
+
+
+def quoted(value: object) -> str:
+    """A user's value as it may appear in a message: escaped, and short."""
+    text = repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."

@@ -1,0 +1,119 @@
+"""Small shelves, and plain numpy versions of the mathematics to test the kernels against."""
+
+import copy
+import itertools
+import os
+import shutil
+
+import numpy as np
+import pytest
+
+from shelfwise.catalog.building import build_shelf
+from shelfwise.catalog.settings import ShelfSpec, parse
+from shelfwise.choice.demand import Design, Items
+from shelfwise.choice.likelihood import Choices, Sample
+
+_LAPTOPS = {
+    "max_items": 2,
+    "objective": "profit",
+    "features": ["rating", "brand"],
+    "price_features": ["brand"],
+    "context": {"basket": {"min": 0, "max": 500}, "segment": ["new", "returning"]},
+    "items": [
+        {
+            "id": id_,
+            "price": price,
+            "min_price": price - 3,
+            "max_price": price + 3,
+            "cost": 5.0,
+            "features": features,
+        }
+        for id_, price, features in (
+            ("a1", 10.0, {"rating": 4.5, "brand": "north"}),
+            ("a2", 12.0, {"rating": 3.9, "brand": "south"}),
+            ("a3", 11.0, {"rating": 4.1, "brand": "north"}),
+            ("a4", 14.0, {"rating": 4.9, "brand": "south"}),
+        )
+    ],
+}
+
+
+def laptops(**changes):
+    return {**copy.deepcopy(_LAPTOPS), **changes}
+
+
+def shelf_of(document, previous=None):
+    spec = parse(ShelfSpec, document)
+    return build_shelf(spec.settings(), spec.items, previous)
+
+
+def need(program):
+    """CI installs every program, so there a missing one is a failure."""
+    if shutil.which(program) is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{program} is not installed")
+    return shutil.which(program)
+
+
+def dense_sample(offers, chosen):
+    """`offers` is a list of (items, parameters) matrices."""
+    values = np.concatenate(offers).astype(float)
+    columns = np.tile(np.arange(values.shape[1], dtype=np.uint16), (len(values), 1))
+    offsets = np.cumsum([0, *map(len, offers)])
+    return Sample.whole(Choices(values, columns, offsets, np.array(chosen, np.int64)))
+
+
+def probabilities(utilities):
+    """Of each item, then of buying nothing."""
+    padded = np.append(utilities, 0.0)
+    return np.exp(padded - np.logaddexp.reduce(padded))
+
+
+def draw_choices(offers, theta, rng):
+    picks = [rng.choice(len(offer) + 1, p=probabilities(offer @ theta)) for offer in offers]
+    return [-1 if pick == len(offer) else pick for pick, offer in zip(picks, offers, strict=True)]
+
+
+def random_items(rng, count=4, terms=2, most_steps=4):
+    max_items, step = int(rng.integers(1, 4)), float(rng.choice([0.25, 0.5, 1.0]))
+    values = rng.uniform(-1, 1, (2 * terms, count))
+    values[[0, terms]] = 1.0
+    columns = np.repeat(np.arange(2 * terms, dtype=np.uint16)[:, None], count, axis=1)
+    low = step * rng.integers(0, 6, count)
+    pinned = np.zeros(count, bool)
+    pinned[rng.permutation(count)[: rng.integers(0, max_items + 1) * rng.integers(2)]] = True
+    return Items(
+        Design(values, columns, np.ones(2 * terms, bool), terms),
+        low,
+        low + step * rng.integers(0, most_steps + 1, count),
+        rng.uniform(0, 2, count) * rng.integers(2),
+        rng.uniform(0.5, 3, count),
+        pinned,
+        step,
+        max_items,
+        0.05,
+    )
+
+
+def features_at(items, row, price):
+    values, taste = items.design.values[:, row], items.design.taste_terms
+    dense = np.zeros(items.design.columns.max() + 1)
+    dense[items.design.columns[:, row]] = np.append(
+        values[:taste], -values[taste:] * price / items.scale[row]
+    )
+    return dense
+
+
+def every_offer(items):
+    required = set(np.flatnonzero(items.pinned))
+    for size in range(items.max_items + 1):
+        for rows in itertools.combinations(range(len(items.low)), size):
+            if required <= set(rows):
+                grids = (
+                    np.arange(items.low[row], items.high[row] + items.step / 2, items.step) for row in rows
+                )
+                for prices in itertools.product(*grids):
+                    yield np.array(rows, np.int64), np.array(prices, float)
+
+
+def value_of(utilities, margins):
+    return probabilities(utilities)[:-1] @ margins
