@@ -1,0 +1,1 @@
+"""Shelf settings, items, feature encoding, and the reader of users' files."""

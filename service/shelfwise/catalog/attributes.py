@@ -1,0 +1,56 @@
+"""One feature of items or customers, and how its values become numbers."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from shelfwise.errors import Invalid, quoted
+
+Value = float | bool | str
+
+# Further out than this, one row would outweigh everything else that the model has seen.
+MAX_SPREADS = 10_000
+
+
+@dataclass(frozen=True)
+class Attribute:
+    """A number, standardised as (value − centre) / spread, or a category, coded by its place in `levels`."""
+
+    name: str
+    centre: float = 0.0
+    spread: float = 1.0
+    levels: tuple[str, ...] | None = None
+
+    @staticmethod
+    def spanning(name: str, low: float, high: float) -> "Attribute":
+        """A number that maps [low, high] to [−1, 1]. A constant one takes its own size as the spread."""
+        varies = high - low > 1e-9 * max(abs(low), abs(high), 1e-3)
+        return Attribute(name, (low + high) / 2, (high - low) / 2 if varies else max(abs(high), 1.0))
+
+    @cached_property
+    def codes(self) -> dict[str, float]:
+        return {level: float(code) for code, level in enumerate(self.levels or ())}
+
+    def with_levels(self, values: Iterable[object]) -> "Attribute":
+        """Append the categories not seen before, so that every old code keeps its meaning."""
+        if self.levels is None:
+            return self
+        unseen = sorted({value for value in values if isinstance(value, str)} - self.codes.keys())
+        return replace(self, levels=(*self.levels, *unseen)) if unseen else self
+
+    def raw(self, value: Value) -> float:
+        """The number itself, or the category's code. Callers add where the value came from to any error."""
+        if self.levels is not None:
+            code = self.codes.get(value) if isinstance(value, str) else None
+            if code is None:
+                known = ", ".join(map(quoted, self.levels[:8])) + (", ..." if len(self.levels) > 8 else "")
+                raise Invalid(f"{quoted(value)} is not a category of {quoted(self.name)} ({known})")
+            return code
+        if isinstance(value, str):
+            raise Invalid(f"{quoted(self.name)} is a number, and {quoted(value)} is text")
+        if abs(value - self.centre) > MAX_SPREADS * self.spread:
+            raise Invalid(
+                f"{value:g} is more than {MAX_SPREADS:,} times outside the range that {quoted(self.name)} "
+                f"had when the shelf was created ({self.centre:g} ± {self.spread:g})"
+            )
+        return float(value)

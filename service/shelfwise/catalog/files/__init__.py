@@ -1,0 +1,1 @@
+"""The one reader of catalogues and history, in the forms that shops really save."""

@@ -1,0 +1,75 @@
+"""A catalogue file: id, price[, min_price, max_price, cost, pinned, available, features...]."""
+
+from collections.abc import Collection
+from typing import Any, NamedTuple
+
+import polars as pl
+
+from shelfwise.catalog.attributes import Attribute
+from shelfwise.catalog.files import cells
+from shelfwise.catalog.files.options import Source
+from shelfwise.catalog.files.table import key_of, read_table
+from shelfwise.catalog.settings import MAX_ITEMS, Item, parse
+from shelfwise.errors import Invalid, quoted
+
+_FIELDS = {
+    "price": cells.numbers,
+    "min_price": cells.numbers,
+    "max_price": cells.numbers,
+    "cost": cells.numbers,
+    "pinned": cells.flags,
+    "available": cells.flags,
+}
+
+
+class Catalog(NamedTuple):
+    items: list[Item]
+    notes: list[str]
+
+
+def read_catalog(
+    source: Source,
+    features: Collection[Attribute] = (),
+    known_words: Collection[str] = (),
+    are_required: bool = False,
+) -> Catalog:
+    """A column that matches one of the shelf's `features` takes that one's name and kind."""
+    table = read_table(source, [("id", "item_id"), ("price",)], known_words)
+    if len(table.rows) > MAX_ITEMS:
+        raise Invalid(f"the file has {len(table.rows):,} items, and a shelf holds at most {MAX_ITEMS:,}")
+    id_key = "id" if "id" in table.headers else "itemid"
+    table.refuse(id_key, ~table.required(id_key).is_first_distinct(), "the id {} is in an earlier row too")
+    table.required("price")
+    fields = {"id": cells.names(table, id_key)}
+    fields |= {
+        name: read(table, key_of(name)) for name, read in _FIELDS.items() if key_of(name) in table.headers
+    }
+
+    known = {key_of(attribute.name): attribute for attribute in features}
+    for key in sorted(known.keys() - table.headers.keys()) if are_required else ():
+        raise Invalid(f"the header has no column for the shelf's feature {quoted(known[key].name)}")
+    columns: dict[str, pl.Series] = {}
+    for key, header in table.headers.items():
+        if key in known:
+            if are_required:
+                table.required(key)
+            columns[known[key].name] = cells.feature(table, key, known[key])
+        elif key not in (id_key, *map(key_of, _FIELDS)):
+            columns[cells.feature_name(header)] = cells.feature(table, key)
+
+    items = []
+    feature_rows = pl.DataFrame(columns).to_dicts() if columns else [{}] * len(table.rows)
+    for row, values, feature_values in zip(
+        table.rows, pl.DataFrame(fields).to_dicts(), feature_rows, strict=True
+    ):
+        try:
+            items.append(parse(Item, {**_filled(values), "features": _filled(feature_values)}))
+        except Invalid as error:
+            raise Invalid(
+                f"row {row}, column {error}" if ":" in str(error) else f"row {row}: {error}"
+            ) from None
+    return Catalog(items, table.notes)
+
+
+def _filled(values: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if value is not None}

@@ -1,0 +1,49 @@
+"""Outcomes as a history file."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from shelfwise.catalog.attributes import Attribute
+from shelfwise.catalog.encoding import Encoder
+from shelfwise.catalog.files.history import CONTEXT_PREFIX, NOT_FEATURES
+from shelfwise.catalog.files.table import FORMULA, key_of
+from shelfwise.catalog.outcomes import COST, FIRST_FEATURE, LIST_PRICE, PRICE, Outcomes
+from shelfwise.choice.arrays import Floats
+
+_EMPTY = b"decision_id,item_id,price,chosen\n"
+
+
+def write_history(outcomes: Outcomes | None, ids: Sequence[str], encoder: Encoder) -> bytes:
+    if outcomes is None:
+        return _EMPTY
+    decisions = np.repeat(np.arange(len(outcomes)), np.diff(outcomes.offsets))
+    positions = np.arange(len(ids)) - outcomes.offsets[decisions]
+    columns = {
+        "decision_id": pl.Series(decisions + 1),
+        "item_id": _inert(pl.Series(ids)),
+        "price": pl.Series(outcomes.shown[PRICE]),
+        "chosen": pl.Series(positions == outcomes.chosen[decisions]).cast(pl.Int8),
+        "list_price": pl.Series(outcomes.shown[LIST_PRICE]),
+        "cost": pl.Series(outcomes.shown[COST]),
+    }
+    for attribute, values in zip(encoder.named_features, outcomes.shown[FIRST_FEATURE:], strict=False):
+        prefix = "feature " if key_of(attribute.name) in NOT_FEATURES else ""
+        columns[_inert(pl.Series([prefix + attribute.name])).item()] = _cells(attribute, values)
+    for attribute, values in zip(encoder.context, outcomes.context, strict=True):
+        columns[CONTEXT_PREFIX + attribute.name] = _cells(attribute, values[decisions])
+    return pl.DataFrame(columns).write_csv().encode()
+
+
+def _cells(attribute: Attribute, raw: Floats) -> pl.Series:
+    values = pl.Series(raw, nan_to_null=True)
+    return (
+        values
+        if attribute.levels is None
+        else _inert(pl.Series(attribute.levels)).gather(values.cast(pl.Int64))
+    )
+
+
+def _inert(text: pl.Series) -> pl.Series:
+    return text.str.replace(f"^({FORMULA})", "'${1}")

@@ -1,0 +1,106 @@
+"""A history file: decision_id, item_id, price, chosen[, features...], a row for each item shown."""
+
+import hashlib
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from shelfwise.catalog.files import cells
+from shelfwise.catalog.files.options import Source
+from shelfwise.catalog.files.table import Table, read_table
+from shelfwise.catalog.outcomes import offsets_of
+from shelfwise.catalog.settings import MAX_MONEY, MAX_OFFER
+from shelfwise.choice.arrays import Floats, Indices
+from shelfwise.choice.likelihood import NO_PURCHASE
+
+DECISION, ITEM, PRICE, CHOSEN = "decisionid", "itemid", "price", "chosen"
+LIST_PRICE, COST = "listprice", "cost"
+NOT_FEATURES = (DECISION, ITEM, PRICE, CHOSEN, LIST_PRICE, COST)
+CONTEXT_PREFIX = "context."
+
+
+@dataclass(frozen=True)
+class History:
+    """Rows are grouped by decision, in the order in which the decisions first appear."""
+
+    table: Table
+    item_ids: list[str]  # distinct, and sorted
+    items: Indices  # each row's place in `item_ids`
+    prices: Floats
+    offsets: Indices
+    chosen: Indices
+
+    def typical_prices(self) -> Floats:
+        """Each item's list price if the file states one, or else its median price."""
+        prices = pl.Series(self.prices)
+        if LIST_PRICE in self.table.headers:
+            prices = cells.numbers(self.table, LIST_PRICE).fill_null(prices)
+        frame = pl.DataFrame({"item": self.items, "price": prices})
+        return frame.group_by("item").median().sort("item")["price"].to_numpy()
+
+    def digest(self) -> str:
+        """The same for the same sales, however the file was saved or sorted."""
+        bought = np.zeros(len(self.items), np.bool_)
+        bought[(self.offsets[:-1] + self.chosen)[self.chosen != NO_PURCHASE]] = True
+        decisions = self.table.cells[DECISION]
+        order = np.lexsort((self.items, decisions.rank("dense").to_numpy()))
+        digest = hashlib.sha256("\n".join(self.item_ids).encode())
+        digest.update(decisions.gather(order).str.join("\n").item().encode())
+        for column in (self.items, np.round(self.prices, 6), bought):
+            digest.update(column[order].tobytes())
+        return digest.hexdigest()
+
+
+def read_history(source: Source, known_words: Collection[str] = (), negative_prices: bool = False) -> History:
+    """`negative_prices` admits prices that are differences from a reference product's."""
+    table = read_table(source, [("decision_id",), ("item_id",), ("price",), ("chosen",)], known_words)
+    for key in (DECISION, ITEM, PRICE):
+        table.required(key)
+    offsets = _group_decisions(table)
+    sizes = np.diff(offsets)
+    decisions = np.repeat(np.arange(len(sizes)), sizes)
+    if sizes.max() > MAX_OFFER:
+        table.refuse(
+            DECISION, pl.Series(sizes[decisions] > MAX_OFFER), f"{{}} shows more than {MAX_OFFER} items"
+        )
+
+    names = cells.names(table, ITEM)
+    item_ids = sorted(names.unique())
+    items = names.cast(pl.Enum(item_ids)).to_physical().to_numpy().astype(np.int64)
+    pairs = decisions * len(item_ids) + items
+    if not np.diff(np.sort(pairs)).all():
+        table.refuse(ITEM, ~pl.Series(pairs).is_first_distinct(), "{} is in this decision twice")
+
+    prices = cells.numbers(table, PRICE)
+    lowest = -MAX_MONEY if negative_prices else 0
+    table.refuse(
+        PRICE, ~prices.is_between(lowest, MAX_MONEY), f"{{}} is not between {lowest:g} and {MAX_MONEY:g}"
+    )
+    return History(table, item_ids, items, prices.to_numpy(), offsets, _choices(table, decisions, offsets))
+
+
+def _group_decisions(table: Table) -> Indices:
+    ids = table.cells[DECISION]
+    runs = ids.rle().struct.unnest()
+    if runs["value"].n_unique() < len(runs):
+        first_seen = pl.DataFrame({"id": ids}).with_row_index().select(pl.col("index").min().over("id"))
+        order = np.argsort(first_seen.to_series().to_numpy(), kind="stable")
+        table.cells, table.rows = table.cells[order], table.rows[order]
+        runs = table.cells[DECISION].rle().struct.unnest()
+    return offsets_of(runs["len"].to_numpy().astype(np.int64))
+
+
+def _choices(table: Table, decisions: Indices, offsets: Indices) -> Indices:
+    marks = cells.flags(table, CHOSEN)
+    # A file that marks only purchases leaves the rest blank. Beside explicit zeros, a blank is a gap.
+    if not marks.all():
+        table.required(CHOSEN)
+    rows = np.flatnonzero(marks.fill_null(False).to_numpy())
+    for second in np.flatnonzero(np.diff(decisions[rows]) == 0)[:1] + 1:
+        cause = f"this decision already has a chosen item, in row {table.rows[rows[second - 1]]}"
+        raise table.error(rows[second], CHOSEN, cause)
+    chosen = np.full(len(offsets) - 1, NO_PURCHASE)
+    chosen[decisions[rows]] = rows - offsets[decisions[rows]]
+    return chosen

@@ -1,0 +1,170 @@
+"""What a user says of a shelf, and the bound on every number in it."""
+
+from typing import Annotated, Any, Literal, Self, TypeVar
+
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    GetCoreSchemaHandler,
+    StringConstraints,
+    ValidationError,
+    model_validator,
+)
+from pydantic_core import CoreSchema, ErrorDetails, core_schema
+
+from shelfwise.errors import Invalid, Malformed, quoted
+
+MAX_ITEMS = 100_000
+MAX_OFFER = 100
+MAX_PARAMETERS = 512
+MAX_TEXT = 200
+MAX_MONEY = 1e9
+MAX_NUMBER = 1e12
+MAX_UPLOAD_BYTES = 200 * 2**20
+MONEY_DECIMALS = 6
+SHELF_NAME = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$"
+PRINTABLE = r"^[^\x00-\x1f\x7f]*$"
+
+
+class _NumberOrText:
+    """Reports a bad feature value once, rather than once for each type that it might have had."""
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
+        return core_schema.custom_error_schema(
+            handler(source),
+            custom_error_type="feature_value",
+            custom_error_message=(
+                f"should be a finite number within ±{MAX_NUMBER:g}, a boolean, "
+                f"or text of 1 to {MAX_TEXT} printable characters"
+            ),
+        )
+
+
+ShelfName = Annotated[str, StringConstraints(pattern=SHELF_NAME)]
+Text = Annotated[str, StringConstraints(min_length=1, max_length=MAX_TEXT, pattern=PRINTABLE)]
+Number = Annotated[float, Field(ge=-MAX_NUMBER, le=MAX_NUMBER)]
+Money = Annotated[float, Field(ge=0, le=MAX_MONEY)]
+Price = Annotated[float, Field(ge=10**-MONEY_DECIMALS, le=MAX_MONEY)]
+OfferSize = Annotated[int, Field(ge=1, le=MAX_OFFER)]
+FeatureValue = Annotated[Number | bool | Text, Field(union_mode="left_to_right"), _NumberOrText()]
+Names = Annotated[list[Text], Field(max_length=MAX_PARAMETERS)]
+Mode = Literal["supcb", "thompson", "ucb", "pessimistic"]
+
+
+class Strict(BaseModel):
+    model_config = ConfigDict(strict=True, extra="forbid", allow_inf_nan=False, frozen=True)
+
+
+class Range(Strict):
+    min: Number
+    max: Number
+
+    @model_validator(mode="after")
+    def _is_ordered(self) -> Self:
+        if self.min >= self.max:
+            raise ValueError("min must be below max")
+        return self
+
+
+class Item(Strict):
+    id: Text
+    price: Price = Field(description="The list price.")
+    min_price: Money | None = None
+    max_price: Money | None = None
+    cost: Money | None = None
+    pinned: bool = False
+    available: bool = True
+    features: dict[Text, FeatureValue] = Field(default_factory=dict, max_length=MAX_PARAMETERS)
+
+    @model_validator(mode="after")
+    def _price_is_in_range(self) -> Self:
+        if self.min_price is not None and self.min_price > self.price:
+            raise ValueError(f"min_price {self.min_price} is above price {self.price}")
+        if self.max_price is not None and self.max_price < self.price:
+            raise ValueError(f"max_price {self.max_price} is below price {self.price}")
+        return self
+
+
+class ItemEdit(Strict):
+    """Fields that are left out stay as they are; `features` is merged into the item's."""
+
+    price: Price | None = None
+    min_price: Money | None = None
+    max_price: Money | None = None
+    cost: Money | None = None
+    pinned: bool | None = None
+    available: bool | None = None
+    features: dict[Text, FeatureValue] | None = None
+
+
+class Settings(Strict):
+    max_items: OfferSize
+    mode: Mode = "supcb"
+    objective: Literal["revenue", "profit"] = "revenue"
+    features: Names | None = None
+    price_features: Names | None = None
+    item_effects: bool | None = None
+    feature_ranges: dict[Text, Range] = Field(default_factory=dict, max_length=MAX_PARAMETERS)
+    context: dict[Text, Range | Annotated[Names, Field(min_length=1)]] | None = Field(
+        default=None, max_length=64
+    )
+    price_scale: Literal["relative", "absolute"] = "relative"
+    price_step: Price = 0.01
+    min_price_sensitivity: Annotated[float, Field(ge=1e-12, le=1e6)] | None = None
+    missing_feedback: Literal["no_purchase", "ignore"] = "no_purchase"
+    feedback_wait_seconds: float = Field(default=1800, ge=1, le=30 * 86_400)
+    half_life: Annotated[float, Field(ge=10, le=MAX_NUMBER)] | None = None
+    holdout: float = Field(default=0, ge=0, le=1)
+    baseline: Annotated[list[Text], Field(max_length=MAX_OFFER)] | None = None
+    seed: Annotated[int, Field(ge=0, lt=2**63)] | None = None
+    sampler: Literal["laplace", "mcmc"] = "laplace"
+    search: Literal["sampled", "exhaustive"] = "sampled"
+    width: Literal["tight", "itemwise"] = "tight"
+    tolerance: float = Field(default=0.002, ge=0.001, le=1)
+    confidence: float = Field(default=0.95, ge=0.5, le=0.999999)
+
+    @model_validator(mode="after")
+    def _step_is_money(self) -> Self:
+        if round(self.price_step, MONEY_DECIMALS) != self.price_step:
+            raise ValueError(f"price_step has more than {MONEY_DECIMALS} decimals")
+        return self
+
+
+class ShelfSpec(Settings):
+    items: list[Item] = Field(min_length=1, max_length=MAX_ITEMS)
+
+    def settings(self) -> Settings:
+        return Settings.model_validate({name: getattr(self, name) for name in Settings.model_fields})
+
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def parse(model: type[Model], document: bytes | dict[str, Any]) -> Model:
+    """Validate JSON text or a dictionary. An error names the field and never echoes the input."""
+    try:
+        if isinstance(document, bytes):
+            return model.model_validate_json(document)
+        return model.model_validate(document)
+    except ValidationError as error:
+        problems = error.errors(include_url=False, include_input=False)
+        kind = Malformed if problems[0]["type"] == "json_invalid" else Invalid
+        more = f"; and {len(problems) - 3} more" if len(problems) > 3 else ""
+        raise kind("; ".join(map(_describe, problems[:3])) + more) from None
+
+
+def _describe(problem: ErrorDetails) -> str:
+    message = problem["msg"].removeprefix("Value error, ")
+    if problem["type"] == "extra_forbidden":
+        message = "unknown field"
+    elif problem.get("ctx", {}).get("pattern") == PRINTABLE:
+        message = "holds a control character"
+    path = "".join(
+        f".{part}"
+        if isinstance(part, str) and part.isidentifier() and len(part) < 60
+        else f"[{quoted(part)}]"
+        for part in problem["loc"]
+        if not str(part).startswith(("function-", "list["))  # pydantic's names for the arms of a union
+    )
+    return f"{path.removeprefix('.')}: {message}" if path else message
