@@ -74,7 +74,7 @@ def improve(items: Items, demand: Demand, guess: float, rounds: int) -> tuple[Of
     ceilings = np.empty(len(low))
 
     target = guess
-    for _ in range(rounds):
+    for done in range(rounds):
         for item in range(len(low)):
             break_even = cost[item] + target
             price = min(max(break_even + 1.0 / sensitivity[item], low[item]), high[item])
@@ -102,7 +102,7 @@ def improve(items: Items, demand: Demand, guess: float, rounds: int) -> tuple[Of
         value = 0.0
         for slot in range(count):
             value += scores[slot] * (prices[slot] - cost[rows[slot]])
-        if not value > best_value:
+        if done and not value > target:
             break
         rows, best_rows, prices, best_prices = best_rows, rows, best_prices, prices
         best_count, best_value, target = count, value, just_above(value)

@@ -106,7 +106,7 @@ def bounded_offer(items: Items, demand: Demand, variances: Variances, radius: fl
     scores, item_prices = np.empty(room), np.empty(len(items.low))
     best, best_value = Offer(np.empty(0, np.int64), np.empty(0)), -math.inf
     target = 0.0
-    for _ in range(MAX_ROUNDS):
+    for done in range(MAX_ROUNDS):
         rows, count = np.empty(room, np.int64), 0
         for row in range(len(items.low)):
             low, high, break_even = items.low[row], items.high[row], items.cost[row] + target
@@ -124,7 +124,7 @@ def bounded_offer(items: Items, demand: Demand, variances: Variances, radius: fl
         for slot in range(count):
             offer.prices[slot] = item_prices[rows[slot]]
         value = bounded_value(items, offer, demand, variances, radius)
-        if not value > best_value:
+        if done and not value > target:
             break
         best, best_value, target = offer, value, just_above(value)
     return best, best_value

@@ -1,0 +1,1 @@
+"""Outcomes in, snapshots out, and the process that does it."""

@@ -1,0 +1,62 @@
+"""How much more a visit earns with Shelfwise than in the holdout, with an interval that may be watched.
+
+Customers are hashed into a fixed number of buckets, so all of one customer's visits fall in one bucket and
+memory is bounded. The variance comes from the spread between buckets, which allows for repeat customers. The
+interval is a normal-mixture confidence sequence (Robbins, 1970), here in its asymptotic form.
+"""
+
+import hashlib
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from shelfwise.choice.arrays import Floats
+
+BUCKETS = 256
+CONFIDENCE = 0.95
+VISITS, PURCHASES, REVENUE, PROFIT = range(4)
+
+_MIN_BUYING_BUCKETS = 30  # in each arm; with fewer, the variance is itself too rough
+_MIXTURE_PURCHASES = 200  # the interval is tightest at about ten times this many purchases in the smaller arm
+
+
+class Uplift(NamedTuple):
+    estimate: float
+    low: float | None
+    high: float | None
+    treated_mean: float
+    holdout_mean: float
+    treated_visits: int
+    holdout_visits: int
+
+
+def assign(salt: str, customer_id: str) -> tuple[float, int]:
+    """A customer's stable place in [0, 1), held out if below the holdout share, and their bucket."""
+    digest = hashlib.blake2b(customer_id.encode(), key=salt.encode(), digest_size=8).digest()
+    return int.from_bytes(digest[:6]) / 2**48, digest[7]
+
+
+def empty_tally() -> Floats:
+    """Indexed by arm (treated, held out), quantity and bucket."""
+    return np.zeros((2, 4, BUCKETS))
+
+
+def uplift(tally: Floats, measure: int) -> Uplift | None:
+    visits, amounts = tally[:, VISITS], tally[:, measure]
+    counts = visits.sum(axis=1)
+    if not counts.all():
+        return None
+    treated, holdout = means = amounts.sum(axis=1) / counts
+    estimate = float(treated - holdout)
+    low = high = None
+    buying = np.count_nonzero(tally[:, PURCHASES], axis=1)
+    if buying.min() >= _MIN_BUYING_BUCKETS:
+        used = np.count_nonzero(visits, axis=1)
+        residuals = amounts - means[:, None] * visits
+        variance = ((residuals**2).sum(axis=1) / counts**2 * used / (used - 1)).sum()
+        information = tally[:, PURCHASES].sum(axis=1).min() / _MIXTURE_PURCHASES
+        multiplier = (1 + 1 / information) * math.log((1 + information) / (1 - CONFIDENCE) ** 2)
+        margin = math.sqrt(variance * multiplier)
+        low, high = estimate - margin, estimate + margin
+    return Uplift(estimate, low, high, float(treated), float(holdout), int(counts[0]), int(counts[1]))

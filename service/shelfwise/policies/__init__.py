@@ -1,0 +1,1 @@
+"""A snapshot and a customer in, an offer out."""

@@ -1,0 +1,30 @@
+"""Which policy a shelf's settings ask for."""
+
+from shelfwise.catalog.shelf import Shelf
+from shelfwise.policies.greedy import Greedy
+from shelfwise.policies.pessimistic import Pessimistic
+from shelfwise.policies.protocol import Policy
+from shelfwise.policies.snapshot import Snapshot
+from shelfwise.policies.supcb import SupCB
+from shelfwise.policies.textbook import TextbookSupCB
+from shelfwise.policies.thompson import Thompson
+from shelfwise.policies.ucb import Optimistic
+
+
+def policy_for(shelf: Shelf, snapshot: Snapshot) -> Policy:
+    settings = shelf.settings
+    if settings.mode == "thompson":
+        return Thompson(shelf, snapshot)
+    if settings.mode == "ucb":
+        return Optimistic(shelf, snapshot)
+    if settings.mode == "pessimistic":
+        return Pessimistic(shelf, snapshot)
+    if snapshot.levels:
+        return (TextbookSupCB if settings.search == "exhaustive" else SupCB)(shelf, snapshot)
+    # The pilot draws from the prior, so it reads no outcome.
+    return Thompson(shelf, Snapshot(shelf.encoder.prior))
+
+
+def fallback_for(shelf: Shelf, snapshot: Snapshot) -> Policy:
+    """Exploring is pointless when nothing is recorded, and a shop that chose caution keeps it."""
+    return (Pessimistic if shelf.settings.mode == "pessimistic" else Greedy)(shelf, snapshot)

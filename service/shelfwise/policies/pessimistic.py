@@ -1,0 +1,38 @@
+"""Pessimism: serve the offer with the highest worst-case value. It never explores."""
+
+import math
+from statistics import NormalDist
+
+import numpy as np
+
+from shelfwise.catalog.shelf import Shelf
+from shelfwise.choice.bounded_offer import bounded_offer, bounded_value
+from shelfwise.choice.demand import Items, Offer, demand_at
+from shelfwise.choice.widths import Variances, utility_variances
+from shelfwise.policies.protocol import Choice
+from shelfwise.policies.snapshot import Snapshot
+
+
+class Pessimistic:
+    """Each utility's interval holds at the shelf's `confidence`; the bound holds when the offer's all do.
+
+    `adaptive` widens the intervals by √d, the paper's radius for logs collected by a learning policy.
+    """
+
+    randomised = False
+
+    def __init__(self, shelf: Shelf, snapshot: Snapshot, adaptive: bool = False) -> None:
+        self._mean, self._covariance = snapshot.fit.mean, snapshot.fit.covariance
+        self.radius = NormalDist().inv_cdf((1 + shelf.settings.confidence) / 2)
+        if adaptive:
+            self.radius *= math.sqrt(len(self._mean))
+
+    def choose(self, items: Items, rng: np.random.Generator) -> Choice:
+        variances = utility_variances(items, self._covariance)
+        offer, _ = bounded_offer(items, demand_at(items, self._mean), variances, -self.radius)
+        return Choice(offer, lower_bound=self.bound(items, offer, variances, -1))
+
+    def bound(self, items: Items, offer: Offer, variances: Variances, side: int) -> float:
+        """The offer's worst (−1), estimated (0) or best (+1) value, from the data alone: without the floor."""
+        demand = demand_at(items._replace(min_sensitivity=-math.inf), self._mean)
+        return bounded_value(items, offer, demand, variances, side * self.radius)

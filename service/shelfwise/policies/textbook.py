@@ -1,0 +1,94 @@
+"""SupCB as the paper states it, over a list of every offer. A reference for small shelves, and costly."""
+
+import math
+from collections.abc import Iterator
+from functools import lru_cache
+from itertools import combinations, product
+from typing import NamedTuple
+
+import numpy as np
+
+from shelfwise.catalog.shelf import Shelf
+from shelfwise.choice.arrays import Floats, Indices
+from shelfwise.choice.compilation import kernel
+from shelfwise.choice.demand import Items, Offer, forecast
+from shelfwise.choice.widths import itemwise_width, tight_width
+from shelfwise.policies.ladder import TAKES_EVERYONE, Ladder, build_ladder
+from shelfwise.policies.protocol import Choice
+from shelfwise.policies.snapshot import EXPLOIT_BIN, Snapshot
+
+
+class _Offers(NamedTuple):
+    rows: Indices
+    prices: Floats
+    offsets: Indices
+
+
+class TextbookSupCB:
+    """Thresholds halve at each level, and are shares of the largest margin."""
+
+    randomised = False
+
+    def __init__(self, shelf: Shelf, snapshot: Snapshot) -> None:
+        count = max(1, math.ceil(-math.log2(shelf.settings.tolerance)))
+        levels = snapshot.levels[:count]
+        thresholds = [0.5**bin_ if level.inside else TAKES_EVERYONE for bin_, level in enumerate(levels, 1)]
+        self._ladder = build_ladder(levels, thresholds, shelf.settings.width == "itemwise")
+
+    def choose(self, items: Items, rng: np.random.Generator) -> Choice:
+        ranges = tuple(zip(items.low.tolist(), items.high.tolist(), items.pinned.tolist(), strict=True))
+        offers = _every_offer(ranges, items.step, items.max_items)
+        margin = float(np.abs([items.high - items.cost, items.low - items.cost]).max()) or 1.0
+        alive = np.arange(len(offers.offsets) - 1)
+        for level, threshold in enumerate(self._ladder.thresholds):
+            values, widths = _assess(items, offers, alive, self._ladder, level, margin)
+            if widths.max() > threshold * margin:  # (a) Explore.
+                return Choice(_offer(offers, alive[widths.argmax()]), level + 1)
+            optimism = values + widths
+            best = alive[optimism.argmax()]
+            alive = alive[optimism >= optimism.max() - 4 * threshold * margin]  # (c) Eliminate.
+        return Choice(_offer(offers, best), EXPLOIT_BIN)  # (b) Exploit.
+
+
+@lru_cache(maxsize=8)
+def _every_offer(ranges: tuple[tuple[float, float, bool], ...], step: float, max_items: int) -> _Offers:
+    grids = [np.linspace(low, high, round((high - low) / step) + 1) for low, high, _ in ranges]
+    rows: list[int] = []
+    prices: list[float] = []
+    offsets = [0]
+    for assortment in _assortments([pinned for _, _, pinned in ranges], max_items):
+        for price_list in product(*(grids[row] for row in assortment)):
+            rows += assortment
+            prices += price_list
+            offsets.append(len(rows))
+    return _Offers(np.array(rows), np.array(prices), np.array(offsets))
+
+
+def _assortments(pinned: list[bool], max_items: int) -> Iterator[tuple[int, ...]]:
+    always = tuple(row for row, is_pinned in enumerate(pinned) if is_pinned)
+    optional = [row for row, is_pinned in enumerate(pinned) if not is_pinned]
+    for size in range(0 if always else 1, max_items - len(always) + 1):
+        for extra in combinations(optional, size):
+            yield always + extra
+
+
+@kernel
+def _offer(offers: _Offers, index: int) -> Offer:
+    first, last = offers.offsets[index], offers.offsets[index + 1]
+    return Offer(offers.rows[first:last], offers.prices[first:last])
+
+
+@kernel
+def _assess(
+    items: Items, offers: _Offers, alive: Indices, ladder: Ladder, level: int, margin: float
+) -> tuple[Floats, Floats]:
+    values, widths = np.empty(len(alive)), np.empty(len(alive))
+    for position, index in enumerate(alive):
+        offer = _offer(offers, index)
+        at_pilot = forecast(items, offer, ladder.guides[level])
+        if ladder.itemwise:
+            widths[position] = margin * itemwise_width(items, offer, at_pilot, ladder.roots[level])
+        else:
+            widths[position] = tight_width(items, offer, at_pilot, ladder.roots[level])
+        values[position] = forecast(items, offer, ladder.estimates[level]).value
+    return values, widths

@@ -1,0 +1,57 @@
+import asyncio
+import inspect
+import itertools
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+from threadpoolctl import threadpool_limits
+
+from loadtest.servers import Shelfwise
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+ROOT = Path(__file__).parents[1]
+_shelf_numbers = itertools.count()
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_pyfunc_call(pyfuncitem):
+    """Runs `async def` tests, each on a loop of its own."""
+    if not inspect.iscoroutinefunction(pyfuncitem.obj):
+        return None
+    names = inspect.signature(pyfuncitem.obj).parameters
+    asyncio.run(pyfuncitem.obj(**{name: pyfuncitem.funcargs[name] for name in names}))
+    return True
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _isolated():
+    with pytest.MonkeyPatch.context() as patch, threadpool_limits(1):
+        for name in [name for name in os.environ if name.startswith("SHELFWISE_")]:
+            patch.delenv(name)
+        yield
+
+
+@pytest.fixture(scope="session")
+def purchase_logs():
+    folder = Path(os.environ.get("PURCHASE_LOGS", ROOT.parent / "shared" / "data"))
+    if not (folder / "cracker.csv").exists():
+        pytest.skip(
+            "the Ecdat purchase logs are not distributed with Shelfwise; PURCHASE_LOGS names their folder"
+        )
+    return folder
+
+
+@pytest.fixture(scope="session")
+def server(tmp_path_factory):
+    with Shelfwise(tmp_path_factory.mktemp("server"), "--redis-timeout", 10) as running:
+        yield running
+
+
+@pytest.fixture
+def name():
+    """A shelf name that no other test uses."""
+    return f"shelf-{next(_shelf_numbers)}"
