@@ -1,0 +1,1 @@
+"""Everything that Redis holds, and the ways to reach it."""

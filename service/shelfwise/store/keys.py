@@ -1,0 +1,33 @@
+"""The names of Redis keys, and the version of what they hold."""
+
+import re
+import secrets
+from functools import lru_cache
+
+from shelfwise.catalog.settings import SHELF_NAME
+from shelfwise.errors import Invalid, quoted
+
+FORMAT = 1
+REGISTRY = "shelfwise:shelves"
+ROLES = ("meta", "parts", "stamps", "decisions", "outcomes", "requests", "log", "imports")
+
+
+@lru_cache(maxsize=4096)
+def keys_of(shelf: str) -> tuple[str, ...]:
+    """One key for each role. The braces put them all in one Cluster slot."""
+    if not re.fullmatch(SHELF_NAME, shelf):
+        raise Invalid(
+            f"shelf: {quoted(shelf)} is not a shelf name; use up to 64 ASCII letters, digits, '_', '.' and "
+            "'-', starting with a letter or digit"
+        )
+    return tuple(f"shelfwise:{{{shelf}}}:{role}" for role in ROLES)
+
+
+def temporary_keys(shelf: str) -> tuple[str, ...]:
+    suffix = secrets.token_hex(8)
+    return tuple(f"{key}:temporary:{suffix}" for key in keys_of(shelf))
+
+
+def new_stamp() -> bytes:
+    """Marks one version of a part. A counter could repeat after a failover or a deletion; this cannot."""
+    return secrets.token_hex(8).encode()

@@ -1,0 +1,98 @@
+"""Recording decisions and what came of them."""
+
+import asyncio
+import re
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from itertools import chain
+from typing import Any
+
+from shelfwise.catalog.settings import SHELF_NAME
+from shelfwise.errors import Conflict, Invalid, NotFound, Unavailable, quoted
+from shelfwise.store.batching import Batcher
+from shelfwise.store.link import Link, Unreplicated
+
+STALE = 0
+_DECISION_ID = re.compile(rf"({SHELF_NAME[1:-1]})~([1-9][0-9]{{0,14}})~([0-9a-f]{{16}})")
+
+# The new decision's number; STALE if the shelf has changed; or [number, record] for a repeated request_id.
+Receipt = int | list[Any]
+
+
+def decision_id(shelf: str, number: int, token: bytes) -> str:
+    """The random token makes an id unguessable, and unique even if a number is issued again."""
+    return f"{shelf}~{number}~{token.hex()}"
+
+
+class Ledger:
+    def __init__(
+        self, link: Link, on_stamp: Callable[[str, bytes], None] = lambda shelf, stamp: None
+    ) -> None:
+        self._link, self._on_stamp = link, on_stamp
+        self._decisions: Batcher[tuple[bytes, bytes], Receipt] = Batcher(self._send_decisions)
+        self._reports: Batcher[tuple[str, bytes, str], list[Any]] = Batcher(self._send_reports)
+        self._clock_offsets: dict[str, float] = {}
+
+    def record(self, shelf: str, shelf_stamp: bytes, record: bytes) -> asyncio.Future[Receipt]:
+        return self._decisions.submit(shelf, (shelf_stamp, record))
+
+    async def report(self, decision: str, item_id: str | None) -> dict[str, Any]:
+        status, details = b"unknown", []
+        if match := _DECISION_ID.fullmatch(decision):
+            shelf, number, token = match.groups()
+            status, *details = await self._reports.submit(
+                shelf, (number, bytes.fromhex(token), item_id or "")
+            )
+        if status == b"recorded":
+            return {"status": "recorded", "bin": details[0]}
+        if status == b"unknown":
+            raise NotFound(f"decision_id: {quoted(decision)} is unknown, or no longer kept")
+        if status == b"not_offered":
+            raise Invalid(f"item_id: {quoted(item_id)} was not offered in this decision")
+        if status == b"conflict":
+            raise Conflict("item_id: a different outcome was already reported for this decision")
+        return {"status": status.decode()}
+
+    def heard_from(self, shelf: str, now_ms: int) -> None:
+        """Note that the shelf's server answers, and what its clock says."""
+        self._clock_offsets[shelf] = now_ms - time.monotonic() * 1000
+        self._decisions.answered(shelf)
+        self._reports.answered(shelf)
+
+    async def _send_decisions(self, shelf: str, batch: list[tuple[bytes, bytes]]) -> list[Receipt]:
+        # By the server's own clock, and early enough for the reply to get back.
+        deadline = (time.monotonic() + 0.9 * self._link.timeout) * 1000 + self._clock_offsets.get(shelf, 1e15)
+        try:
+            reply = await self._link.run(
+                "decide", shelf, (int(deadline), *chain.from_iterable(batch)), replicated=True
+            )
+        except Unreplicated as error:
+            if error.reply[0] == b"ok":
+                await self._withdraw(shelf, batch, error.reply[3])
+            raise
+        self.heard_from(shelf, reply[1])
+        if reply[0] == b"expired":
+            raise Unavailable("Redis answered too late")
+        self._on_stamp(shelf, reply[2])
+        receipts: list[Receipt] = reply[3]
+        return receipts
+
+    async def _withdraw(self, shelf: str, batch: list[tuple[bytes, bytes]], receipts: list[Receipt]) -> None:
+        issued = [
+            (receipt, record[:8])
+            for (_, record), receipt in zip(batch, receipts, strict=True)
+            if isinstance(receipt, int) and receipt != STALE
+        ]
+        with suppress(Unavailable):
+            await self._link.run("withdraw", shelf, [field for pair in issued for field in pair])
+
+    async def _send_reports(self, shelf: str, batch: list[tuple[str, bytes, str]]) -> list[list[Any]]:
+        arguments = [field for report in batch for field in report]
+        try:
+            replies: list[list[Any]] = (await self._link.run("feedback", shelf, arguments, replicated=True))[
+                1
+            ]
+        except NotFound:
+            return [[b"unknown"]] * len(batch)
+        return replies

@@ -1,0 +1,121 @@
+"""Calls to Redis, each with a deadline."""
+
+import asyncio
+from collections.abc import Awaitable, Callable, Sequence
+from typing import Any, TypeVar
+
+from redis.asyncio import Redis
+from redis.exceptions import AskError, MovedError, NoScriptError, ReadOnlyError, RedisError, TryAgainError
+
+from shelfwise.errors import NewerFormat, NotFound, Unavailable, quoted
+from shelfwise.store.keys import FORMAT, keys_of
+from shelfwise.store.script import script
+from shelfwise.store.topology import topology_for
+
+Result = TypeVar("Result")
+Argument = bytes | str | int
+
+PATIENT_SECONDS = 30.0
+_RETRY_SECONDS = 0.01
+
+
+class TimedOut(Unavailable):
+    pass
+
+
+class Unreplicated(Unavailable):
+    """The script ran on the master, and too few replicas confirmed it."""
+
+    def __init__(self, reply: list[Any], confirmed: int, wanted: int) -> None:
+        super().__init__(f"{confirmed} of the {wanted} required Redis replicas confirmed the write")
+        self.reply = reply
+
+
+class Link:
+    def __init__(self, url: str, timeout: float = 0.5, wait_replicas: int = 0) -> None:
+        self.timeout = timeout
+        self._topology = topology_for(url)
+        self._wait_replicas = wait_replicas
+
+    async def run(
+        self,
+        name: str,
+        shelf: str,
+        arguments: Sequence[Argument] = (),
+        *,
+        extra_keys: Sequence[str] = (),
+        replicated: bool = False,
+        timeout: float | None = None,
+    ) -> list[Any]:
+        """Run a script on a shelf. The reply starts with a status."""
+        source, digest = script(name)
+        keys, deadline = (*keys_of(shelf), *extra_keys), timeout or self.timeout
+
+        async def evaluate(client: Any) -> Any:
+            try:
+                return await client.execute_command("EVALSHA", digest, len(keys), *keys, *arguments)
+            except NoScriptError:
+                return await client.execute_command("EVAL", source, len(keys), *keys, *arguments)
+
+        async def evaluate_and_wait(client: Any) -> Any:
+            # WAIT covers only its own connection's writes.
+            async with client.client() as connection:
+                reply = await evaluate(connection)
+                confirmed = await connection.wait(self._wait_replicas, max(1, int(deadline * 500)))
+            if confirmed < self._wait_replicas:
+                raise Unreplicated(reply, confirmed, self._wait_replicas)
+            return reply
+
+        call = evaluate_and_wait if replicated and self._wait_replicas else evaluate
+        reply: list[Any] = await self._on_owner(keys[0], call, deadline)
+        if reply[0] == b"missing":
+            raise NotFound(f"there is no shelf {quoted(shelf)}")
+        if reply[0] == b"newer":
+            raise NewerFormat(f"shelf {quoted(shelf)}", reply[1], FORMAT)
+        return reply
+
+    async def command(self, name: str, key: str, *arguments: Argument, timeout: float | None = None) -> Any:
+        async def call(client: Any) -> Any:
+            return await client.execute_command(name, key, *arguments)
+
+        return await self._on_owner(key, call, timeout or self.timeout)
+
+    async def warnings(self) -> list[str]:
+        """What about the servers' configuration can lose data."""
+
+        async def inspect(_: Redis) -> list[dict[str, Any]]:
+            return [await client.info() for client in await self._topology.masters()]
+
+        found = set()
+        for info in await self._on_owner("", inspect, 5.0):
+            if int(str(info["redis_version"]).split(".")[0]) < 7:
+                found.add(f"Redis {info['redis_version']} is too old: Shelfwise needs 7.0 or later")
+            if (policy := info.get("maxmemory_policy", "noeviction")) != "noeviction":
+                found.add(f"Redis may evict bins and totals: maxmemory-policy is {policy}; set noeviction")
+            if not info.get("aof_enabled", 1):
+                found.add("Redis has no append-only file, so a crash loses acknowledged outcomes")
+        return sorted(found)
+
+    async def close(self) -> None:
+        await self._topology.close()
+
+    async def _on_owner(
+        self, key: str, call: Callable[[Redis], Awaitable[Result]], deadline: float
+    ) -> Result:
+        """Repeat a call only after the replies which prove that it did not run."""
+        try:
+            async with asyncio.timeout(deadline):
+                while True:
+                    try:
+                        return await call(await self._topology.client_for(key))
+                    except MovedError as error:
+                        self._topology.moved(key, (error.host, error.port))
+                    except (AskError, TryAgainError, ReadOnlyError):
+                        self._topology.failed(key)
+                        await asyncio.sleep(_RETRY_SECONDS)
+        except TimeoutError:
+            self._topology.failed(key)
+            raise TimedOut(f"Redis did not answer within {deadline:g} s") from None
+        except (RedisError, OSError) as error:
+            self._topology.failed(key)
+            raise Unavailable(f"Redis cannot be used: {error}") from None

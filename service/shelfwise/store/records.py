@@ -1,0 +1,98 @@
+"""The bytes of one decision, and of the entries in a shelf's log. The Lua scripts read the same offsets."""
+
+import math
+import struct
+import zlib
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple, get_args
+
+import numpy as np
+
+from shelfwise.catalog.outcomes import Outcomes
+from shelfwise.catalog.settings import Mode
+from shelfwise.choice.arrays import Floats
+from shelfwise.policies.decider import Decision
+from shelfwise.store.codec import pack, unpack
+
+NO_EXPERIMENT, TREATED, HELD_OUT = range(3)
+NO_REQUEST = bytes(24)
+
+_MODES: tuple[Mode, ...] = get_args(Mode)
+# Redis adds the time (8 bytes). Then: token; request key and body fingerprint; mode, bin, arm, offer size,
+# customer bucket; experiment; model version; expected revenue, lower bound; length of the ids.
+# The ids follow, one a line, then the table of shown items and the context, as doubles.
+_HEAD = struct.Struct("<8s24sBBBBBIIddH")
+_TIME = 8
+_DECISION, _HISTORY = b"dh"
+_BLOCK_OUTCOMES = 2_000
+
+
+class Envelope(NamedTuple):
+    """What a record holds besides the offer."""
+
+    token: bytes
+    request: bytes
+    mode: Mode
+    arm: int
+    bucket: int
+    experiment: int
+    model_version: int
+
+
+class Record(NamedTuple):
+    envelope: Envelope
+    bin: int
+    expected_revenue: float
+    lower_bound: float | None
+    ids: list[str]
+    table: Floats
+    context: Floats
+
+
+class Block(NamedTuple):
+    """The outcomes of one log entry."""
+
+    outcomes: Outcomes
+    ids: list[str]
+
+
+def pack_record(envelope: Envelope, decision: Decision, ids: Sequence[str]) -> bytes:
+    token, request, mode, arm, bucket, experiment, version = envelope
+    names = "\n".join(ids).encode()
+    figures = decision.expected_revenue, math.nan if decision.lower_bound is None else decision.lower_bound
+    small = _MODES.index(mode), decision.bin, arm, len(ids), bucket
+    head = _HEAD.pack(token, request, *small, experiment, version % 2**32, *figures, len(names))
+    return b"".join((head, names, decision.table.tobytes(), decision.context.tobytes()))
+
+
+def unpack_record(stored: bytes, context_size: int) -> Record:
+    token, request, mode, bin_, arm, size, bucket, experiment, version, expected, bound, length = (
+        _HEAD.unpack_from(stored, _TIME)
+    )
+    start = _TIME + _HEAD.size
+    numbers = np.frombuffer(stored[start + length :])
+    split = len(numbers) - context_size
+    return Record(
+        Envelope(token, request, _MODES[mode], arm, bucket, experiment, version),
+        bin_,
+        expected,
+        None if math.isnan(bound) else bound,
+        stored[start : start + length].decode().split("\n") if size else [],
+        numbers[:split].reshape(-1, size) if size else np.empty((0, 0)),
+        numbers[split:].reshape(context_size, 1),
+    )
+
+
+def history_entries(outcomes: Outcomes, ids: Sequence[str]) -> Iterator[bytes]:
+    for first in range(0, len(outcomes), _BLOCK_OUTCOMES):
+        block = outcomes[first : first + _BLOCK_OUTCOMES]
+        start = outcomes.offsets[first]
+        yield bytes([_HISTORY]) + zlib.compress(pack([block, ids[start : start + block.offsets[-1]]]), 1)
+
+
+def unpack_entry(entry: bytes, context_size: int) -> Block | tuple[Record, int]:
+    """A block of imported history, or one decision with the position that was chosen."""
+    if entry[0] == _DECISION:
+        return unpack_record(entry[2:], context_size), int.from_bytes(entry[1:2], signed=True)
+    fields, ids = unpack(zlib.decompress(entry[1:]))
+    return Block(Outcomes(**fields), ids)

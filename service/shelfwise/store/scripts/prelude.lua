@@ -1,0 +1,68 @@
+-- Joined to the top of every script. FORMAT and the key names are declared by script.py.
+
+local function now_ms()
+  local time = redis.call('TIME')
+  return time[1] * 1000 + math.floor(time[2] / 1000)
+end
+
+-- Redis would write a large Lua number with an exponent.
+local function digits(number) return string.format('%d', number) end
+
+local function number_at(field) return tonumber(redis.call('HGET', meta, field)) or 0 end
+
+-- The reply that ends a script whose shelf is absent or too new, or nil.
+local function refusal()
+  local format = number_at('format')
+  if format == 0 then return {'missing'} end
+  if format > FORMAT then return {'newer', format} end
+end
+
+-- Counters change in memory, and reach Redis once for a whole batch.
+local changes = {}
+local function count(field, amount) changes[field] = (changes[field] or 0) + amount end
+local function save_counts()
+  for field, amount in pairs(changes) do redis.call('HINCRBY', meta, field, digits(amount)) end
+end
+
+-- Stores (name, value) pairs from ARGV[first] on. An empty value deletes the part.
+local function save_parts(stamp, first)
+  for index = first, #ARGV, 2 do
+    if ARGV[index + 1] == '' then
+      redis.call('HDEL', parts, ARGV[index])
+      redis.call('HDEL', stamps, ARGV[index])
+    else
+      redis.call('HSET', parts, ARGV[index], ARGV[index + 1])
+      redis.call('HSET', stamps, ARGV[index], stamp)
+    end
+  end
+  redis.call('HSET', meta, 'stamp', stamp)
+end
+
+local function stamp_of(part) return redis.call('HGET', stamps, part) or '' end
+
+-- Fields of a stored decision. records.py defines the layout.
+local LABELS = {[0] = 'supcb', 'thompson', 'ucb', 'pessimistic'}
+local NO_REQUEST = string.rep('\0', 16)
+local function created_at(record) return (struct.unpack('<d', record)) end
+local function token_of(record) return string.sub(record, 9, 16) end
+local function request_of(record) return string.sub(record, 17, 32) end
+local function bin_of(record) return string.byte(record, 42) end
+local function label_of(record)
+  return string.byte(record, 43) == 2 and 'holdout' or LABELS[string.byte(record, 41)]
+end
+
+-- An outcome is a state, then the chosen position as a byte. An open decision has no outcome.
+local REPORTED, QUEUED, LATE, SILENT, IGNORED, WITHDRAWN = 'r', 'q', 'l', 's', 'i', 'w'
+local NOTHING = string.char(255)
+
+local function queue_for_learning(record, choice) redis.call('RPUSH', log, 'd' .. choice .. record) end
+local function silence_is_no_purchase() return redis.call('HGET', meta, 'missing_feedback') == 'no_purchase' end
+
+-- Ends the wait of an open decision, and returns its outcome.
+local function close_in_silence(number, record)
+  local counts = silence_is_no_purchase()
+  local outcome = (counts and SILENT or IGNORED) .. NOTHING
+  redis.call('HSET', outcomes, number, outcome)
+  count((counts and 'no_purchases:' or 'unanswered:') .. label_of(record), 1)
+  return outcome
+end

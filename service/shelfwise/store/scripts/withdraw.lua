@@ -1,0 +1,15 @@
+#!lua flags=allow-oom
+-- ARGV: (number, token) of decisions that were stored but never shown, so that their silence means nothing.
+local refused = refusal()
+if refused then return refused end
+
+for index = 1, #ARGV, 2 do
+  local record = redis.call('HGET', decisions, ARGV[index])
+  if record and token_of(record) == ARGV[index + 1]
+      and redis.call('HSETNX', outcomes, ARGV[index], WITHDRAWN .. NOTHING) == 1 then
+    redis.call('HDEL', requests, request_of(record))
+    count('decisions:' .. label_of(record), -1)
+  end
+end
+save_counts()
+return {'ok'}

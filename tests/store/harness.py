@@ -1,0 +1,91 @@
+"""A shelf in a real Redis, driven below the HTTP layer."""
+
+import json
+import os
+from contextlib import asynccontextmanager
+from dataclasses import replace
+
+import numpy as np
+
+from shelfwise.api import editing
+from shelfwise.catalog.files.options import Hints
+from shelfwise.learning.tutor import Tutor
+from shelfwise.policies.decider import Decider
+from shelfwise.store import parts, shelves
+from shelfwise.store.journal import decode_entries, retained_entries
+from shelfwise.store.ledger import Ledger, decision_id
+from shelfwise.store.link import Link
+from shelfwise.store.records import NO_EXPERIMENT, NO_REQUEST, Envelope, pack_record
+from tests.support import laptops
+
+
+class StoredShelf:
+    def __init__(self, link, name):
+        self.link, self.name, self.ledger = link, name, Ledger(link)
+        self.rng = np.random.default_rng(0)
+
+    async def put(self, document):
+        base = await shelves.find_definition(self.link, self.name)
+        revision = editing.put_shelf(json.dumps(document).encode(), base).revision
+        assert await shelves.save_definition(self.link, self.name, base, revision)
+
+    async def add_history(self, text):
+        base = await shelves.load_definition(self.link, self.name)
+        upload = editing.prepare_history(text.encode(), Hints(), base).upload_onto(base)
+        return (await shelves.add_history(self.link, self.name, base, upload))[0]
+
+    async def read(self):
+        return await parts.read(self.link, self.name, parts.SERVING)
+
+    async def meta(self):
+        return (await self.read()).meta
+
+    async def snapshot(self):
+        return parts.snapshot_in((await self.read()).parts())
+
+    async def draft(self, bin_=None, request=NO_REQUEST):
+        found = (await self.read()).parts()
+        stamp, shelf = found[parts.SHELF]
+        decider = Decider(shelf, parts.snapshot_in(found))
+        decision = decider.decide(decider.anyone, self.rng)
+        ids = [shelf.ids[row] for row in decision.rows]
+        envelope = Envelope(os.urandom(8), request, shelf.settings.mode, NO_EXPERIMENT, 0, 0, 0)
+        return (
+            stamp,
+            pack_record(envelope, decision if bin_ is None else replace(decision, bin=bin_), ids),
+            ids,
+        )
+
+    async def decide(self, bin_=None, request=NO_REQUEST):
+        stamp, record, ids = await self.draft(bin_, request)
+        return decision_id(self.name, await self.ledger.record(self.name, stamp, record), record[:8]), ids
+
+    async def sell(self, count):
+        for _ in range(count):
+            decision, ids = await self.decide()
+            await self.ledger.report(decision, ids[0] if self.rng.random() < 0.3 else None)
+
+    async def logged(self):
+        """(bin, position chosen) of each decision that is queued for learning, in order."""
+        batch = decode_entries(await retained_entries(self.link, self.name), context_size=2)
+        return [(record.bin, chosen) for record, chosen in batch.served]
+
+    def tutor(self, retention=3600, **options):
+        return Tutor(self.link, self.name, retention, **options)
+
+
+async def catch_up(tutor):
+    await tutor.sweep()
+    assert await tutor.learn(await tutor.claim(60))
+
+
+@asynccontextmanager
+async def stored_shelf(url, name, document=None, **link_options):
+    link = Link(url, **{"timeout": 10, **link_options})
+    try:
+        shelf = StoredShelf(link, name)
+        if document != {}:
+            await shelf.put(document or laptops())
+        yield shelf
+    finally:
+        await link.close()

@@ -1,0 +1,89 @@
+import asyncio
+
+import numpy as np
+import pytest
+
+from shelfwise.choice.estimation import FitFailed
+from shelfwise.store.codec import pack
+from tests.store.harness import catch_up, stored_shelf
+from tests.support import laptops
+
+HISTORY = "decision_id,item_id,price,chosen\n" + "".join(
+    f"{n},a{1 + n % 4},{8 + n % 7},{int(n % 5 == 0)}\n" for n in range(90)
+)
+
+
+@pytest.mark.parametrize("settings", [{}, {"half_life": 50}, {"mode": "thompson", "sampler": "mcmc"}])
+async def test_a_learner_restored_at_every_step_publishes_what_an_unbroken_one_does(url, name, settings):
+    published = []
+    for shelf_name, restarts in ((name, False), (f"{name}-b", True)):
+        async with stored_shelf(url, shelf_name, laptops(seed=1, **settings)) as shelf:
+            tutor = shelf.tutor(window_size=60)
+            await shelf.add_history(HISTORY)
+            for _ in range(12):
+                await shelf.sell(15)
+                if restarts:
+                    await tutor.claim(0)
+                    tutor = shelf.tutor(window_size=60)
+                await catch_up(tutor)
+            published.append(await shelf.snapshot())
+            assert (published[-1].observations, (await shelf.meta()).log_length) == (270, 60)
+    assert pack(published[0]) == pack(published[1])
+
+
+async def test_a_learner_that_lost_its_lease_publishes_nothing(url, name):
+    async with stored_shelf(url, name) as shelf:
+        sleeper, successor = shelf.tutor(), shelf.tutor()
+        await shelf.sell(20)
+        await sleeper.sweep()
+        old_claim = await sleeper.claim(0.5)
+        while (claim := await successor.claim(60)) is None:
+            await asyncio.sleep(0.05)
+        assert claim.fence > old_claim.fence
+        assert await sleeper.claim() is None
+        assert not await sleeper.learn(old_claim)
+        assert await successor.learn(claim)
+        assert (await shelf.snapshot()).observations == 20
+
+
+async def test_a_failed_fit_leaves_the_last_snapshot_and_loses_no_outcome(url, name, monkeypatch):
+    async with stored_shelf(url, name) as shelf:
+        tutor = shelf.tutor()
+        await shelf.sell(5)
+        await catch_up(tutor)
+        await shelf.sell(5)
+        with monkeypatch.context() as patch:
+            patch.setattr("shelfwise.choice.estimation._MAX_STEPS", 0)
+            with pytest.raises(FitFailed):
+                await catch_up(tutor)
+        assert (await shelf.snapshot()).observations == 5
+        await catch_up(tutor)
+        assert (await shelf.snapshot()).observations == 10
+
+
+async def test_a_catalogue_edit_does_not_change_what_an_open_decision_teaches(url, name):
+    fits = []
+    for shelf_name, edits in ((name, False), (f"{name}-b", True)):
+        async with stored_shelf(url, shelf_name) as shelf:
+            decision, ids = await shelf.decide()
+            if edits:
+                await shelf.put(
+                    laptops(
+                        items=[
+                            {"id": "z", "price": 900, "cost": 1, "features": {"rating": 1, "brand": "east"}}
+                        ]
+                    )
+                )
+            await shelf.ledger.report(decision, ids[0])
+            await catch_up(shelf.tutor())
+            fits.append((await shelf.snapshot()).fit.mean)
+    np.testing.assert_allclose(fits[1][: len(fits[0])], fits[0], atol=1e-9)
+
+
+async def test_the_same_history_twice_counts_once(url, name):
+    async with stored_shelf(url, name) as shelf:
+        statuses = await asyncio.gather(
+            shelf.add_history(HISTORY), shelf.add_history(HISTORY.replace(",", ";"))
+        )
+        await catch_up(shelf.tutor())
+        assert (sorted(statuses), (await shelf.snapshot()).bin_counts) == (["duplicate", "imported"], {0: 90})
