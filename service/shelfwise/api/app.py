@@ -1,0 +1,96 @@
+"""Puts the service together."""
+
+import asyncio
+import gc
+import logging
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+from fastapi import FastAPI, Request
+from fastapi.exceptions import RequestValidationError
+from fastapi_offline import FastAPIOffline
+from starlette.exceptions import HTTPException
+from starlette.responses import Response
+from starlette.staticfiles import StaticFiles
+
+from shelfwise import __version__
+from shelfwise.api import console_routes, shelf_routes, status_routes
+from shelfwise.api.auth import Keys
+from shelfwise.api.console import STATIC
+from shelfwise.api.gateway import Gateway
+from shelfwise.api.metrics import Metrics
+from shelfwise.api.openapi import PROBLEMS, complete_schema
+from shelfwise.api.problems import problem_response
+from shelfwise.api.services import Services
+from shelfwise.api.storefront import Storefront
+from shelfwise.api.storefront_routes import storefront_routes
+from shelfwise.api.warm_up import warm_up
+from shelfwise.config import Config
+from shelfwise.errors import ShelfwiseError
+from shelfwise.store.link import Link
+
+_logger = logging.getLogger("shelfwise.api")
+
+
+def create_app(config: Config, link: Link) -> Gateway:
+    metrics = Metrics()
+    services = Services(link, metrics, Storefront(link, metrics))
+    app = FastAPIOffline(
+        title="Shelfwise",
+        version=__version__,
+        description="Chooses which products to show and at what prices, and learns from what customers buy.",
+        static_url="/docs-assets",
+        redoc_url=None,
+        lifespan=_lifespan,
+        responses=PROBLEMS,
+        redirect_slashes=False,
+    )
+    app.state.services = services
+    storefront_router, handlers = storefront_routes(services.storefront)
+    for router in (storefront_router, shelf_routes.router, status_routes.router, console_routes.router):
+        app.include_router(router)
+    app.mount("/static", StaticFiles(directory=STATIC))
+    for kind in (ShelfwiseError, HTTPException, RequestValidationError, Exception):
+        app.add_exception_handler(kind, _as_problem)
+    complete_schema(app)
+    return Gateway(app, handlers, Keys(config), metrics, services.compiled, config.max_in_flight)
+
+
+async def _as_problem(request: Request, error: Exception) -> Response:
+    if isinstance(error, ShelfwiseError):
+        return problem_response(error.status, str(error))
+    if isinstance(error, RequestValidationError):
+        first = error.errors()[0]
+        return problem_response(422, f"{str(first['loc'][-1])[:60]}: {first['msg']}")
+    if isinstance(error, HTTPException):
+        response = problem_response(
+            error.status_code, f"{request.method} {request.scope['path'][:100]}: {error.detail}"
+        )
+        response.headers.update(error.headers or {})
+        return response
+    return problem_response(500, "an internal error; the server's log has its trace")
+
+
+@asynccontextmanager
+async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
+    services: Services = app.state.services
+
+    async def compile_kernels() -> None:
+        try:
+            await asyncio.to_thread(warm_up)
+        except Exception:
+            _logger.exception("the kernels did not compile")
+            raise
+        gc.freeze()  # numba leaves many objects, and walking them would pause requests
+        services.compiled.set()
+
+    tasks = [
+        asyncio.create_task(job) for job in (compile_kernels(), services.storefront.shelves.keep_fresh())
+    ]
+    yield
+    for task in tasks:
+        task.cancel()
+    await asyncio.gather(*tasks, return_exceptions=True)
+    services.storefront.heavy.close()
+    services.helpers.close()
+    await services.link.close()

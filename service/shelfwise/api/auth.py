@@ -1,0 +1,44 @@
+"""Which key opens which route."""
+
+from hmac import compare_digest
+
+from starlette.types import Scope
+
+from shelfwise.config import Config
+from shelfwise.errors import Forbidden, Unauthorized
+
+STOREFRONT_PATHS = ("/decide", "/feedback", "/feedback/batch")
+_PUBLIC_PATHS = ("/healthz", "/readyz", "/docs", "/openapi.json")
+_PUBLIC_PREFIXES = ("/static/", "/docs-assets/")
+
+
+def header(scope: Scope, wanted: bytes) -> bytes:
+    for name, value in scope["headers"]:
+        if name == wanted:
+            return bytes(value)
+    return b""
+
+
+class Keys:
+    """Once any key is set, every route that is not public needs one."""
+
+    def __init__(self, config: Config) -> None:
+        keys = {"API": config.api_key, "ADMIN": config.admin_key, "METRICS": config.metrics_key}
+        self._keys = {role: key.encode() for role, key in keys.items() if key}
+
+    def check(self, scope: Scope) -> None:
+        path = scope["path"]
+        if not self._keys:
+            # Loopback keeps other machines out, but not a web page that is open on this one.
+            if scope["method"] != "GET" and header(scope, b"sec-fetch-site") == b"cross-site":
+                raise Forbidden("a server without keys takes no requests from other sites' pages")
+            return
+        if path in _PUBLIC_PATHS or path.startswith(_PUBLIC_PREFIXES):
+            return
+        scheme, _, given = header(scope, b"authorization").partition(b" ")
+        roles = {role for role, key in self._keys.items() if compare_digest(key, given.strip())}
+        if not roles or scheme.lower() != b"bearer":
+            raise Unauthorized("Authorization: a valid key is needed, sent as 'Bearer <key>'")
+        needed = "API" if path in STOREFRONT_PATHS else "METRICS" if path == "/metrics" else "ADMIN"
+        if needed not in roles and "ADMIN" not in roles:
+            raise Forbidden(f"this route needs SHELFWISE_{needed}_KEY")

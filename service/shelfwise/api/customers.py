@@ -1,0 +1,93 @@
+"""A /decide request in the terms that the policies use."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from shelfwise.api.schemas import DecideRequest
+from shelfwise.catalog.attributes import Value
+from shelfwise.catalog.outcomes import FIRST_FEATURE
+from shelfwise.catalog.shelf import Shelf
+from shelfwise.choice.arrays import Floats, Indices
+from shelfwise.errors import Invalid, quoted
+from shelfwise.policies.decider import Customer, Decider
+
+_MAX_UNKNOWN_REPORTED = 20
+
+
+def is_anonymous(request: DecideRequest) -> bool:
+    described = request.context or request.exclude or request.max_items or request.item_features
+    return not described and request.candidates is None
+
+
+def customer_for(decider: Decider, request: DecideRequest) -> Customer:
+    if is_anonymous(request):
+        return decider.anyone
+    shelf = decider.shelf
+    rows, table, context, max_items = decider.anyone
+    if request.candidates is not None or request.exclude:
+        rows = _eligible(shelf, request)
+        table = shelf.table.take(rows, axis=1)
+    if request.item_features:
+        table = _with_features(shelf, request.item_features).take(rows, axis=1)
+    if request.context:
+        context = shelf.raw_context(
+            {name: value for name, value in request.context.items() if value is not None}
+        )
+    if request.max_items and request.max_items < max_items:
+        max_items = request.max_items
+        if (pinned := shelf.pinned[rows].sum()) > max_items:
+            raise Invalid(f"max_items: {max_items} leaves no room for the {pinned} pinned items")
+    return Customer(rows, table, context, max_items)
+
+
+def unknown_items(shelf: Shelf, request: DecideRequest) -> list[str]:
+    """A storefront's catalogue may be ahead of the shelf's, which must not break its page."""
+    lists = (request.candidates, request.item_features, request.baseline)
+    unknown = [item_id for named in lists if named for item_id in named if item_id not in shelf.row_of]
+    return list(dict.fromkeys(unknown))[:_MAX_UNKNOWN_REPORTED] if unknown else unknown
+
+
+def baseline_positions(shelf: Shelf, customer: Customer, request: DecideRequest) -> list[int]:
+    """Pinned items, then those that the request or the shelf names, or else the first eligible ones."""
+    named = next(
+        (ids for ids in (request.baseline, shelf.settings.baseline, request.candidates) if ids is not None),
+        None,
+    )
+    rows = customer.rows[: customer.max_items] if named is None else _rows_of(shelf, named)
+    positions = np.searchsorted(customer.rows, rows[np.isin(rows, customer.rows)])
+    pinned = np.flatnonzero(shelf.pinned[customer.rows])
+    return list(dict.fromkeys([*pinned.tolist(), *positions.tolist()]))[: customer.max_items]
+
+
+def _rows_of(shelf: Shelf, ids: Sequence[str]) -> Indices:
+    row_of = shelf.row_of
+    return np.array([row_of[item_id] for item_id in ids if item_id in row_of], np.int64)
+
+
+def _eligible(shelf: Shelf, request: DecideRequest) -> Indices:
+    wanted = np.full(len(shelf.ids), request.candidates is None)
+    if request.candidates:
+        wanted[_rows_of(shelf, request.candidates)] = True
+    if request.exclude:
+        wanted[_rows_of(shelf, request.exclude)] = False
+    return np.flatnonzero(wanted & shelf.available)
+
+
+def _with_features(shelf: Shelf, overrides: Mapping[str, Mapping[str, Value]]) -> Floats:
+    table = shelf.table.copy()
+    features = {
+        each.name: (field, each) for field, each in enumerate(shelf.encoder.named_features, FIRST_FEATURE)
+    }
+    for item_id, values in overrides.items():
+        if (row := shelf.row_of.get(item_id)) is None:
+            continue
+        try:
+            for name, value in values.items():
+                if name not in features:
+                    raise Invalid(f"the shelf has no feature {quoted(name)}")
+                field, attribute = features[name]
+                table[field, row] = attribute.raw(value)
+        except Invalid as error:
+            raise Invalid(f"item_features[{quoted(item_id)}]: {error}") from None
+    return table

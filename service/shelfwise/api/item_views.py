@@ -1,0 +1,55 @@
+"""Each item's best price and demand curve, for the console."""
+
+from typing import Any
+
+import numpy as np
+
+from shelfwise.catalog.outcomes import LIST_PRICE, PRICE
+from shelfwise.choice.demand import Offer, demand_at, forecast
+from shelfwise.choice.widths import utility_variances
+from shelfwise.policies.decider import Decider
+
+PAGE = 12
+_POINTS = 21
+_Z_95 = 1.96
+
+
+def item_views(decider: Decider, search: str, page: int) -> dict[str, Any]:
+    """The offer that is best now comes first. A curve is the chance of a sale if the item is shown alone."""
+    shelf, fit, steady = decider.shelf, decider.snapshot.fit, decider.fallback
+    best = steady.decide(steady.anyone, np.random.default_rng())
+    offered = dict(zip(best.rows.tolist(), best.table[PRICE].tolist(), strict=True))
+    ordered = [*offered, *(row for row in range(len(shelf.ids)) if row not in offered)]
+    matches = (
+        [row for row in ordered if search.casefold() in shelf.ids[row].casefold()] if search else ordered
+    )
+    rows = np.array(matches[page * PAGE : (page + 1) * PAGE], np.int64)
+
+    in_stock = Offer(np.searchsorted(shelf.in_stock, best.rows), best.table[PRICE])
+    value = forecast(steady.items(steady.anyone), in_stock, fit.mean).value
+    items = shelf.items(rows, shelf.table.take(rows, axis=1), shelf.unknown_context, 1)
+    appeal, sensitivity = demand_at(items, fit.mean)
+    least, curvature, centre = utility_variances(items, fit.covariance)
+    steps = np.rint((items.cost + value + 1 / sensitivity - items.low) / items.step)
+    entry_prices = np.clip(np.round(items.low + steps * items.step, 6), items.low, items.high)
+
+    views = []
+    for slot, row in enumerate(rows.tolist()):
+        low, high = float(items.low[slot]), float(items.high[slot])
+        prices = np.linspace(low, high, _POINTS) if low < high else np.linspace(0.8 * low, 1.2 * low, _POINTS)
+        error = np.sqrt(least[slot] + curvature[slot] * (prices - centre[slot]) ** 2)
+        utilities = appeal[slot] - sensitivity[slot] * prices + np.outer([-_Z_95, 0, _Z_95], error)
+        lower, chance, upper = (0.5 + 0.5 * np.tanh(utilities / 2)).tolist()
+        views.append(
+            {
+                "id": shelf.ids[row],
+                "offered": row in offered,
+                "available": bool(shelf.available[row]),
+                "price": offered.get(row, float(entry_prices[slot])),
+                "list_price": float(shelf.table[LIST_PRICE, row]),
+                "min_price": low,
+                "max_price": high,
+                "curve": {"prices": prices.tolist(), "chance": chance, "lower": lower, "upper": upper},
+            }
+        )
+    return {"items": views, "pages": -(-len(matches) // PAGE)}

@@ -1,0 +1,123 @@
+"""A worker's copy of every shelf and its latest snapshot."""
+
+import asyncio
+import logging
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from shelfwise.errors import NewerFormat, NotFound, ShelfwiseError, Unavailable
+from shelfwise.policies.decider import Decider
+from shelfwise.store import parts
+from shelfwise.store.link import PATIENT_SECONDS, Link
+from shelfwise.store.shelves import shelf_names
+
+_logger = logging.getLogger("shelfwise.api")
+
+_POLL_SECONDS = 0.25
+_INLINE_BYTES = 100_000
+_HEAVY_WORK = 250_000  # items × parameters × levels: about half a millisecond
+
+
+@dataclass(frozen=True, eq=False)
+class Live:
+    parts: parts.Parts
+    decider: Decider
+    rng: np.random.Generator
+    shelf_stamp: bytes
+    is_heavy: bool
+
+    def with_own_randomness(self) -> "Live":
+        """A copy whose use leaves a seeded shelf's run of decisions as it would have been."""
+        return replace(
+            self, decider=Decider(self.decider.shelf, self.decider.snapshot), rng=np.random.default_rng()
+        )
+
+
+def _build(reading: parts.Reading, old: Live | None) -> Live:
+    found = reading.parts()
+    stamp, shelf = found[parts.SHELF]
+    settings, snapshot = shelf.settings, parts.snapshot_in(found)
+    if old is not None and old.shelf_stamp == stamp:
+        rng = old.rng
+    else:
+        rng = np.random.default_rng(
+            None if settings.seed is None else [settings.seed, reading.meta.number("issued")]
+        )
+    passes = {"supcb": len(snapshot.levels) + 1, "thompson": 1}.get(settings.mode, 30)
+    size = len(shelf.encoder.parameters)
+    is_heavy = (
+        max(len(shelf.ids), size) * max(size, 12) * passes > _HEAVY_WORK or settings.search == "exhaustive"
+    )
+    return Live(found, Decider(shelf, snapshot), rng, stamp, is_heavy)
+
+
+class LiveShelves:
+    def __init__(self, link: Link, on_answer: Callable[[str, int], None]) -> None:
+        self.loaded: dict[str, Live] = {}
+        self._link, self._on_answer = link, on_answer
+        self._stamps: dict[str, bytes] = {}
+        self._refreshes: dict[str, asyncio.Task[Live]] = {}
+
+    async def refresh(self, shelf: str) -> Live:
+        """Concurrent callers share one read, which may have begun before they asked."""
+        return await asyncio.shield(self._refreshing(shelf))
+
+    async def current(self, shelf: str) -> Live:
+        """The shelf as of a moment after this call."""
+        if shelf in self._refreshes:
+            with suppress(ShelfwiseError):
+                await self.refresh(shelf)
+        return await self.refresh(shelf)
+
+    def saw_stamp(self, shelf: str, stamp: bytes) -> None:
+        if stamp != self._stamps.get(shelf):
+            self._refreshing(shelf)
+
+    async def keep_fresh(self) -> None:
+        """Loads idle shelves too, so that there is a model to answer from if Redis goes away."""
+        reachable = True
+        while True:
+            try:
+                for shelf in {*await shelf_names(self._link), *self.loaded}:
+                    with suppress(NotFound, NewerFormat):
+                        await self.refresh(shelf)
+                if not reachable:
+                    _logger.info("Redis answers again")
+                reachable = True
+            except Exception as error:
+                if reachable:
+                    details, expected = {"cause": str(error)}, isinstance(error, Unavailable)
+                    _logger.error("shelves cannot be refreshed", extra=details, exc_info=not expected)
+                reachable = False
+            await asyncio.sleep(_POLL_SECONDS * max(1, len(self.loaded) / 50))
+
+    def _refreshing(self, shelf: str) -> asyncio.Task[Live]:
+        if shelf not in self._refreshes:
+            task = self._refreshes[shelf] = asyncio.create_task(self._load(shelf))
+            task.add_done_callback(lambda done: done.cancelled() or done.exception())  # it may have no waiter
+        return self._refreshes[shelf]
+
+    async def _load(self, shelf: str) -> Live:
+        old = self.loaded.get(shelf)
+        try:
+            # A large shelf's parts can take longer to arrive than any decision may.
+            timeout = PATIENT_SECONDS / 6 if old is None or old.is_heavy else None
+            reading = await parts.read(self._link, shelf, parts.SERVING, old.parts if old else None, timeout)
+            self._on_answer(shelf, reading.meta.now_ms)
+            if old is None or not reading.is_unchanged:
+                size = sum(len(each[-1]) for each in reading.fetched)
+                is_slow = size > _INLINE_BYTES or (old is not None and old.is_heavy)
+                self.loaded[shelf] = (
+                    await asyncio.to_thread(_build, reading, old) if is_slow else _build(reading, old)
+                )
+            self._stamps[shelf] = reading.meta.fields["stamp"].encode()
+            return self.loaded[shelf]
+        except (NotFound, NewerFormat):
+            self.loaded.pop(shelf, None)
+            self._stamps.pop(shelf, None)
+            raise
+        finally:
+            del self._refreshes[shelf]

@@ -1,0 +1,18 @@
+"""Errors as RFC 9457 problem documents."""
+
+from http import HTTPStatus
+
+from msgspec import json
+from starlette.responses import Response
+
+MEDIA_TYPE = "application/problem+json"
+_HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": "1"}}
+
+
+def problem(status: int, detail: str) -> dict[str, object]:
+    printable = detail.encode(errors="backslashreplace").decode()
+    return {"type": "about:blank", "title": HTTPStatus(status).phrase, "status": status, "detail": printable}
+
+
+def problem_response(status: int, detail: str) -> Response:
+    return Response(json.encode(problem(status, detail)), status, _HEADERS.get(status), MEDIA_TYPE)

@@ -1,0 +1,55 @@
+"""The storefront's requests and answers."""
+
+from typing import Annotated, Any, Literal, NotRequired
+
+from pydantic import Field
+from typing_extensions import TypedDict
+
+from shelfwise.catalog.settings import MAX_OFFER, FeatureValue, Mode, OfferSize, ShelfName, Strict, Text
+
+MAX_BATCH = 1_000
+
+
+class DecideRequest(Strict):
+    shelf: ShelfName = "default"
+    request_id: Text | None = Field(None, description="Repeating it returns the same decision.")
+    customer_id: Text | None = Field(None, description="Keeps a customer on one side of the holdout.")
+    context: dict[Text, FeatureValue | None] | None = None
+    candidates: list[Text] | None = None
+    exclude: list[Text] | None = None
+    max_items: OfferSize | None = None
+    item_features: dict[Text, dict[Text, FeatureValue]] | None = None
+    baseline: Annotated[list[Text], Field(max_length=MAX_OFFER)] | None = None
+
+
+class FeedbackRequest(Strict):
+    decision_id: Text
+    item_id: Text | None = Field(description="null means no purchase.")
+
+
+class FeedbackBatch(Strict):
+    events: list[Any] = Field(max_length=MAX_BATCH, description="Bodies of /feedback, each answered alone.")
+
+
+class OfferedItem(TypedDict):
+    item_id: str
+    price: float
+
+
+class DecideResponse(TypedDict):
+    decision_id: str | None
+    shelf: str
+    offers: list[OfferedItem]
+    mode: Mode
+    bin: int | None
+    model_version: int
+    expected_revenue: float
+    degraded: bool
+    holdout: bool
+    lower_bound: NotRequired[float]
+    unknown_items: NotRequired[list[str]]
+
+
+class FeedbackResponse(TypedDict):
+    status: Literal["recorded", "duplicate", "late"]
+    bin: NotRequired[int]

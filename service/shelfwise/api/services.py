@@ -1,0 +1,49 @@
+"""What the routes of one worker share."""
+
+import asyncio
+from dataclasses import dataclass, field
+from typing import Annotated, Any
+from weakref import WeakValueDictionary
+
+from fastapi import Depends, Path, Request
+from msgspec import json
+from starlette.responses import Response
+
+from shelfwise.api.metrics import Metrics
+from shelfwise.api.offload import Helpers
+from shelfwise.api.storefront import Storefront
+from shelfwise.catalog.settings import SHELF_NAME
+from shelfwise.store.keys import keys_of
+from shelfwise.store.link import Link
+
+
+@dataclass
+class Services:
+    link: Link
+    metrics: Metrics
+    storefront: Storefront
+    helpers: Helpers = field(default_factory=Helpers)
+    compiled: asyncio.Event = field(default_factory=asyncio.Event)
+    edit_locks: WeakValueDictionary[str, asyncio.Lock] = field(default_factory=WeakValueDictionary)
+
+
+async def _services(request: Request) -> Services:
+    services: Services = request.app.state.services
+    return services
+
+
+async def _shelf(shelf: Annotated[str, Path(json_schema_extra={"pattern": SHELF_NAME})]) -> str:
+    keys_of(shelf)  # refuses a bad name, and says what a good one is
+    return shelf
+
+
+Shared = Annotated[Services, Depends(_services)]
+ShelfPath = Annotated[str, Depends(_shelf)]
+
+
+def json_response(document: Any) -> Response:
+    """Bytes are taken to be JSON already, and decimals stay exact."""
+    encoded = (
+        document if isinstance(document, bytes) else json.Encoder(decimal_format="number").encode(document)
+    )
+    return Response(encoded, media_type="application/json")

@@ -1,0 +1,169 @@
+"""/decide and /feedback."""
+
+import asyncio
+import os
+from collections.abc import Sequence
+from hashlib import blake2b
+from typing import Any, NamedTuple
+
+from msgspec import json
+
+from shelfwise.api.customers import baseline_positions, customer_for, unknown_items
+from shelfwise.api.live import Live, LiveShelves
+from shelfwise.api.metrics import Metrics
+from shelfwise.api.offload import HeavyDecisions
+from shelfwise.api.problems import problem
+from shelfwise.api.schemas import DecideRequest, DecideResponse, FeedbackBatch, FeedbackRequest
+from shelfwise.catalog.outcomes import PRICE
+from shelfwise.catalog.settings import parse
+from shelfwise.errors import Conflict, Invalid, ShelfwiseError, Unavailable
+from shelfwise.learning.uplift import assign
+from shelfwise.policies.decider import Decision
+from shelfwise.store.ledger import STALE, Ledger, decision_id
+from shelfwise.store.link import Link
+from shelfwise.store.records import (
+    HELD_OUT,
+    NO_EXPERIMENT,
+    NO_REQUEST,
+    TREATED,
+    Envelope,
+    Record,
+    pack_record,
+    unpack_record,
+)
+
+_MAX_ATTEMPTS = 8
+
+
+class _Draft(NamedTuple):
+    envelope: Envelope
+    decision: Decision
+    ids: list[str]
+
+
+class Storefront:
+    def __init__(self, link: Link, metrics: Metrics) -> None:
+        self.shelves = LiveShelves(link, lambda shelf, now: self._ledger.heard_from(shelf, now))
+        self.heavy = HeavyDecisions()
+        self._ledger = Ledger(link, self.shelves.saw_stamp)
+        self._metrics = metrics
+
+    async def decide(self, body: bytes) -> DecideResponse:
+        request = parse(DecideRequest, body or b"{}")
+        live = self.shelves.loaded.get(request.shelf) or await self.shelves.refresh(request.shelf)
+        envelope = None
+        try:
+            for _ in range(_MAX_ATTEMPTS):
+                envelope = _envelope(live, request)
+                if answer := await self._try_to_decide(live, request, envelope):
+                    return answer
+                live = await self.shelves.refresh(request.shelf)
+        except Unavailable:
+            pass
+        self._metrics.degraded.labels(request.shelf).inc()
+        draft = await self._draft(live, request, envelope or _envelope(live, request), degraded=True)
+        return {**_answer(live, request, None, *draft), "bin": None, "degraded": True}
+
+    async def preview(self, request: DecideRequest) -> DecideResponse:
+        live = (await self.shelves.current(request.shelf)).with_own_randomness()
+        return _answer(live, request, None, *await self._draft(live, request, _envelope(live, request)))
+
+    async def feedback(self, body: bytes) -> dict[str, Any]:
+        request = parse(FeedbackRequest, body)
+        return await self._ledger.report(request.decision_id, request.item_id)
+
+    async def feedback_batch(self, body: bytes) -> dict[str, Any]:
+        results = await asyncio.gather(*map(self._one_of_batch, parse(FeedbackBatch, body).events))
+        for result in results:
+            if result.get("code") == Unavailable.status:  # the whole batch is safe to send again
+                raise Unavailable(result["detail"])
+        return {"results": results}
+
+    async def _one_of_batch(self, event: Any) -> dict[str, Any]:
+        try:
+            request = parse(FeedbackRequest, event)
+            return await self._ledger.report(request.decision_id, request.item_id)
+        except ShelfwiseError as error:
+            return {
+                "status": "error",
+                "code": error.status,
+                "detail": problem(error.status, str(error))["detail"],
+            }
+
+    async def _try_to_decide(
+        self, live: Live, request: DecideRequest, envelope: Envelope
+    ) -> DecideResponse | None:
+        """None if this worker's copy of the shelf was out of date."""
+        try:
+            _, decision, ids = await self._draft(live, request, envelope)
+        except Invalid:
+            if (await self.shelves.current(request.shelf)).shelf_stamp == live.shelf_stamp:
+                raise
+            return None
+        receipt = await self._ledger.record(
+            request.shelf, live.shelf_stamp, pack_record(envelope, decision, ids)
+        )
+        if isinstance(receipt, int):
+            return None if receipt == STALE else _answer(live, request, receipt, envelope, decision, ids)
+        earlier = unpack_record(receipt[1], len(live.decider.shelf.encoder.context))
+        if earlier.envelope.request != envelope.request:
+            raise Conflict("request_id: it was already used with a different body")
+        return _answer(live, request, receipt[0], earlier.envelope, earlier, earlier.ids)
+
+    async def _draft(
+        self, live: Live, request: DecideRequest, envelope: Envelope, degraded: bool = False
+    ) -> _Draft:
+        def compute() -> _Draft:
+            decider = live.decider.fallback if degraded else live.decider
+            shelf, customer = decider.shelf, customer_for(decider, request)
+            if envelope.arm == HELD_OUT:
+                decision = decider.at_list_prices(customer, baseline_positions(shelf, customer, request))
+            else:
+                decision = decider.decide(customer, live.rng)
+            return _Draft(envelope, decision, [shelf.ids[row] for row in decision.rows.tolist()])
+
+        return await self.heavy.run(compute) if live.is_heavy else compute()
+
+
+def _envelope(live: Live, request: DecideRequest) -> Envelope:
+    shelf, token = live.decider.shelf, os.urandom(8)
+    arm, bucket = NO_EXPERIMENT, 0
+    if share := shelf.settings.holdout:
+        identity = request.customer_id or request.request_id
+        place, bucket = assign(shelf.salt, identity) if identity else (live.rng.random(), token[0])
+        arm = HELD_OUT if place < share else TREATED
+    key = NO_REQUEST
+    if request.request_id:
+        body, salt = json.encode(vars(request), order="sorted"), shelf.salt.encode()
+        key = blake2b(request.request_id.encode(), key=salt, digest_size=16).digest()
+        key += blake2b(body, key=salt, digest_size=8).digest()
+    return Envelope(
+        token, key, shelf.settings.mode, arm, bucket, shelf.experiment, live.decider.snapshot.version
+    )
+
+
+def _answer(
+    live: Live,
+    request: DecideRequest,
+    number: int | None,
+    envelope: Envelope,
+    decision: Decision | Record,
+    ids: Sequence[str],
+) -> DecideResponse:
+    prices = decision.table[PRICE].tolist() if ids else []
+    answer: DecideResponse = {
+        "decision_id": None if number is None else decision_id(request.shelf, number, envelope.token),
+        "shelf": request.shelf,
+        "offers": [{"item_id": item_id, "price": price} for item_id, price in zip(ids, prices, strict=True)],
+        "mode": envelope.mode,
+        "bin": decision.bin,
+        "model_version": envelope.model_version,
+        "expected_revenue": decision.expected_revenue,
+        "degraded": False,
+        "holdout": envelope.arm == HELD_OUT,
+    }
+    if decision.lower_bound is not None:
+        answer["lower_bound"] = decision.lower_bound
+    if unknown := unknown_items(live.decider.shelf, request):
+        answer["unknown_items"] = unknown
+    return answer

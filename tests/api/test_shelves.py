@@ -1,0 +1,139 @@
+import gzip
+import json
+from concurrent.futures import ThreadPoolExecutor
+from urllib.parse import quote
+
+import pytest
+
+from loadtest.servers import eventually
+from shelfwise.cli.main import main
+from tests.api.conftest import assert_problem
+from tests.support import laptops
+
+
+def test_a_shelf_round_trips_and_is_deleted_whole(shop):
+    decision, document = shop.put().decide(), shop.http.get(shop.path).json()
+    assert (document["mode"], document["price_step"], document["items"][0]["features"]["brand"]) == (
+        "supcb",
+        0.01,
+        "north",
+    )
+    assert shop.http.put(shop.path, json=document).json() == document
+    assert shop.name in shop.http.get("/shelves").json()["shelves"]
+    assert_problem(shop.http.put(shop.path, json=laptops(features=["brand"])), 409, "features would change")
+
+    assert shop.http.delete(shop.path).status_code == 204
+    assert shop.name not in shop.http.get("/shelves").json()["shelves"]
+    for response in (shop.ask(), shop.http.get(f"{shop.path}/model"), shop.http.delete(shop.path)):
+        assert_problem(response, 404, "there is no shelf")
+    assert shop.put().report(decision, None).status_code == 404
+    assert shop.stats()["decisions"] == 0
+
+
+def test_concurrent_edits_of_awkward_ids_are_all_kept(shop):
+    ids = ["a/b", "<b>", "{x}:y", "é ü", "007", "a~1"]
+    shop.put({"max_items": 6, "items": [{"id": each, "price": 1, "pinned": True} for each in ids]})
+    with ThreadPoolExecutor(6) as pool:
+        edits = pool.map(
+            lambda each: shop.http.patch(f"{shop.path}/items/{quote(each)}", json={"price": 2.5}), ids
+        )
+    assert [edit.json()["id"] for edit in edits] == ids
+    assert shop.shown() == dict.fromkeys(ids, 2.5)
+    assert [shop.report(shop.decide(), each).status_code for each in ids] == [200] * 6
+    assert_problem(shop.http.patch(f"{shop.path}/items/007", json={"max_price": 1}), 422, "below price")
+    assert_problem(shop.http.patch(f"{shop.path}/items/7", json={}), 404, "no item '7'")
+
+
+def test_a_catalogue_file_replaces_the_items_and_keeps_the_model(shop):
+    shop.put({"max_items": 1, "items": [{"id": "placeholder", "price": 1}]})
+    catalog = f"{shop.path}/catalog"
+    assert shop.http.put(catalog, content="ID;Price;Brand\nx;9,50;north\ny;8;south").json()["items"] == 2
+    shop.upload("decision_id,item_id,price,chosen\n1,x,9,1\n2,y,9,0").raise_for_status()
+    before = shop.model()
+
+    shop.http.put(catalog, content=gzip.compress(b"id,price,brand\nz,3,east")).raise_for_status()
+    assert shop.shown() == {"z": 3}
+    assert shop.model()["taste"]["brand=north"] == pytest.approx(before["taste"]["brand=north"], abs=0.01)
+    assert_problem(shop.http.put(catalog, content="id,price\nz,3"), 422, "feature 'brand'")
+    assert_problem(
+        shop.http.put(catalog, content="id,price,brand,size\nz,3,east,1"), 409, "features would change"
+    )
+
+
+def test_a_history_with_one_bad_row_changes_nothing(shop):
+    rows = "".join(f"{n},a1,9,0,brand-{n % 3}\n" for n in range(30_000))
+    before = shop.put().model()
+    assert_problem(
+        shop.upload(f"decision_id,item_id,price,chosen,brand\n{rows}x,a1,,0,b"),
+        422,
+        "row 30002, column 'price'",
+    )
+    assert shop.model() == before
+
+
+def test_the_cracker_log_prices_a_shelf_in_every_mode(shop, purchase_logs):
+    reference = json.loads((purchase_logs / "reference_fits.json").read_text())["cracker"]
+    items = [
+        {
+            "id": name,
+            "price": price,
+            "min_price": 60,
+            "max_price": 170,
+            "features": {"feature": 0, "display": 0},
+        }
+        for name, price in (("kleebler", 113), ("nabisco", 108), ("sunshine", 96))
+    ]
+    document = {
+        "max_items": 3,
+        "items": items,
+        "item_effects": True,
+        "price_features": [],
+        "price_scale": "absolute",
+    }
+    shop.put({**document, "price_step": 1, "mode": "pessimistic"})
+    answers = [shop.upload((purchase_logs / "cracker.csv").read_bytes()).json() for _ in range(2)]
+    assert [(each["status"], each["decisions"]) for each in answers] == [
+        ("imported", 3292),
+        ("duplicate", 3292),
+    ]
+    eventually(lambda: shop.model()["observations"] == 3292)
+
+    for mode in ("pessimistic", "thompson", "supcb"):
+        model = shop.put({**document, "price_step": 1, "mode": mode}).model()
+        sensitivity = model["price_sensitivity"]["intercept"]["estimate"]
+        assert (
+            abs(sensitivity + reference["coefficients"]["price"]) < reference["standard_errors"]["price"] / 2
+        )
+        assert model["bins"] == [{"bin": 0, "observations": 3292}]
+        # The reference fit's best price is 102 for every brand, and earns 73.
+        eventually(lambda mode=mode: mode != "supcb" or shop.decide()["bin"] == 1)
+        assert all(95 <= price <= 110 for price in shop.shown().values())
+        assert shop.decide()["expected_revenue"] == pytest.approx(73, abs=3)
+
+
+def test_fit_reads_what_the_service_wrote(shop, tmp_path, capsys):
+    shop.put(mode="thompson")
+    for number in range(60):
+        decision = shop.decide(context={"segment": ["new", "returning"][number % 2], "basket": number})
+        shop.report(decision, decision["offers"][0]["item_id"] if number % 3 == 0 else None)
+    eventually(lambda: shop.model()["observations"] == 60)
+    path, exported = tmp_path / "history.csv", shop.http.get(f"{shop.path}/history").content
+    assert (
+        main(
+            ["export", str(path), "--history", "--shelf", shop.name, "--data-dir", str(shop.server.data_dir)]
+        )
+        == 0
+    )
+    assert path.read_bytes() == exported
+
+    capsys.readouterr()
+    assert main(["fit", str(path), "--json"]) == 0
+    fit = json.loads(capsys.readouterr().out)
+    assert (fit["decisions"], fit["purchases"], "context.basket" in fit["taste"]) == (60, 20, True)
+
+    live = shop.model()
+    shop.http.delete(shop.path)
+    assert shop.put().upload(exported).json()["ignored_columns"] == []
+    relearned = eventually(lambda: (model := shop.model())["observations"] == 60 and model)
+    for name, entry in live["price_sensitivity"].items():
+        assert relearned["price_sensitivity"][name] == pytest.approx(entry, abs=0.02)

@@ -1,0 +1,119 @@
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from loadtest.servers import eventually
+from tests.api.conftest import assert_problem
+from tests.support import laptops
+
+
+@pytest.mark.parametrize("mode", ["supcb", "thompson", "ucb", "pessimistic"])
+def test_a_purchase_is_counted_and_learned(shop, mode):
+    decision = shop.put(mode=mode).decide(
+        context={"segment": "new", "basket": 9_999}, item_features={"a1": {"rating": 4.6}}
+    )
+    assert (decision["shelf"], decision["mode"], decision["degraded"]) == (shop.name, mode, False)
+    assert ("lower_bound" in decision) == (mode == "pessimistic")
+    assert shop.stats()["pending"] == 1
+
+    offer = decision["offers"][0]
+    assert shop.report(decision, offer["item_id"]).json() == {"status": "recorded", "bin": decision["bin"]}
+    totals = {"decisions": 1, "purchases": 1, "no_purchases": 0, "pending": 0, "unanswered": 0}
+    assert shop.stats() == {**totals, "revenue": offer["price"], "profit": round(offer["price"] - 5, 2)}
+    eventually(lambda: shop.model()["observations"] == 1)
+    assert shop.decide()["model_version"] > decision["model_version"]
+
+
+def test_each_case_of_feedback(shop):
+    decision = shop.put().decide(candidates=["a1"])
+    assert_problem(shop.report(decision, "a2"), 422, "'a2' was not offered")
+    assert_problem(shop.http.post("/feedback", json={"decision_id": decision["decision_id"]}), 422, "item_id")
+    assert shop.report(decision, None).json()["status"] == "recorded"
+    assert shop.report(decision, None).json() == {"status": "duplicate"}
+    assert_problem(shop.report(decision, "a1"), 409, "different outcome")
+    for unknown in ("nonsense", f"{shop.name}~1~{'0' * 16}", f"nowhere~1~{'0' * 16}"):
+        assert_problem(shop.report({"decision_id": unknown}, None), 404, "decision_id")
+
+
+def test_a_purchase_after_the_wait_is_revenue_but_not_a_lesson(shop):
+    decision = shop.put(feedback_wait_seconds=1).decide()
+    learned = eventually(lambda: (model := shop.model())["observations"] == 1 and model)
+    assert shop.report(decision, decision["offers"][0]["item_id"]).json() == {"status": "late"}
+    time.sleep(0.3)
+    assert (shop.stats()["revenue"], shop.stats()["no_purchases"]) == (decision["offers"][0]["price"], 0)
+    assert shop.model() == learned
+
+
+def test_a_batch_answers_for_each_event(shop):
+    report = {"decision_id": shop.put().decide()["decision_id"], "item_id": None}
+    events = [report, report, {**report, "item_id": "zzz"}, {"decision_id": "gone", "item_id": None}, 7]
+    results = shop.http.post("/feedback/batch", json={"events": events}).json()["results"]
+    assert [each.get("code", each["status"]) for each in results] == ["recorded", "duplicate", 422, 404, 422]
+
+
+def test_a_request_id_never_shows_a_second_price(shop):
+    shop.put()
+    with ThreadPoolExecutor(8) as pool:
+        answers = list(
+            pool.map(lambda _: shop.decide(request_id="visit-1", context={"basket": 5}), range(16))
+        )
+    shop.put(max_items=1)
+    answers.append(shop.decide(context={"basket": 5.0}, request_id="visit-1"))
+    assert all(answer == answers[0] for answer in answers)
+    assert_problem(shop.ask(request_id="visit-1"), 409, "request_id")
+    assert shop.stats()["decisions"] == 1
+
+
+def test_a_request_narrows_what_may_be_shown(shop):
+    shop.put()
+    assert shop.shown(candidates=["a2", "a3", "a3"], exclude=["a3"]).keys() == {"a2"}
+    assert len(shop.shown(max_items=1)) == 1
+    assert len(shop.shown(max_items=50)) <= 2
+    assert shop.decide(candidates=["a1", "typo"])["unknown_items"] == ["typo"]
+    empty = shop.decide(candidates=[])
+    assert (empty["offers"], shop.report(empty, None).status_code) == ([], 200)
+    shop.report(shop.decide(), None)
+
+
+def test_stock_and_pins_take_effect_at_once(shop):
+    shop.put()
+    for item_id, change in (("a1", {"pinned": True}), ("a2", {"available": False}), ("a3", {"pinned": True})):
+        shop.http.patch(f"{shop.path}/items/{item_id}", json=change).raise_for_status()
+    assert all(shop.shown().keys() == {"a1", "a3"} for _ in range(10))
+    assert "a2" not in shop.shown(exclude=["a1", "a3"])
+    assert_problem(shop.ask(max_items=1), 422, "2 pinned items")
+
+
+def test_a_seed_repeats_a_run(shop):
+    runs = []
+    for _ in range(2):
+        shop.http.delete(shop.path)
+        shop.put(seed=7)
+        runs.append([shop.shown() for _ in range(8)])
+    assert runs[0] == runs[1]
+    assert len({str(shown) for shown in runs[0]}) > 1
+
+
+def test_the_holdout_is_stable_and_gets_the_baseline_at_list_price(shop):
+    shop.put(holdout=0.5, baseline=["a4", "a2", "a1"], seed=1)
+    first, again = ([shop.decide(customer_id=f"c{number}") for number in range(40)] for _ in range(2))
+    held = [number for number, decision in enumerate(first) if decision["holdout"]]
+    assert 10 < len(held) < 30
+    assert [each["holdout"] for each in first] == [each["holdout"] for each in again]
+    assert shop.shown(customer_id=f"c{held[0]}") == {"a4": 14, "a2": 12}
+    assert shop.shown(customer_id=f"c{held[0]}", baseline=["a3", "a1"], exclude=["a1"]) == {"a3": 11}
+
+    for decision in first + again:
+        shop.report(decision, "a4" if decision["holdout"] else None)
+    uplift = eventually(lambda: shop.model()["observations"] == 80 and shop.stats()["uplift"])
+    assert (uplift["measure"], uplift["estimate"], uplift["holdout_visits"]) == ("profit", -9, 2 * len(held))
+    shop.put(holdout=0.2)
+    eventually(lambda: "uplift" not in shop.stats())
+
+
+def test_a_shelf_of_a_hundred_thousand_items_is_served(shop):
+    items = [{"id": f"i{n}", "price": 5 + n % 7, "features": {"x": n % 101}} for n in range(100_000)]
+    assert len(shop.put({"max_items": 100, "items": items}).shown(exclude=["i0"])) > 0
+    too_many = laptops(items=[*items, items[0]])
+    assert_problem(shop.http.put(shop.path, json=too_many), 422, "at most 100000 items")
