@@ -1,0 +1,88 @@
+"""Pessimistic against plug-in offers, from logs with narrow coverage: python -m loadtest.pessimism"""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from shelfwise.catalog.files.history import read_history
+from shelfwise.catalog.files.options import Source
+from shelfwise.catalog.outcomes import LIST_PRICE
+from shelfwise.offline.fitting import fit_study
+from shelfwise.offline.modelling import ModelOptions, study
+from shelfwise.offline.recommending import Recommendation
+from shelfwise.plotting import panels, save
+from shelfwise.simulation.benchmarks import SHAPES, draw_shop
+from shelfwise.simulation.storefront import browse
+from shelfwise.simulation.world import Visit, visit
+
+SIZES = (250, 1_000, 4_000, 16_000, 64_000)
+
+
+class Trial(NamedTuple):
+    pessimistic_loss: float
+    plug_in_loss: float
+    bound_held: bool
+
+
+def narrow_log(here: Visit, covered: np.ndarray, customers: int, rng: np.random.Generator) -> bytes:
+    """Each customer sees five of the covered items, within 10% of list price."""
+    rows = covered[rng.random((customers, len(covered))).argsort(axis=1)[:, :5]]
+    prices = (here.shelf.table[LIST_PRICE, rows] * rng.uniform(0.9, 1.1, rows.shape)).round(2)
+    utilities = np.pad(here.demand.appeal[rows] - here.demand.sensitivity[rows] * prices, ((0, 0), (0, 1)))
+    picks = (utilities + rng.gumbel(size=utilities.shape)).argmax(axis=1)
+    columns = {
+        "decision_id": np.repeat(np.arange(customers), 5),
+        "item_id": pl.Series(here.shelf.ids).gather(rows.ravel()),
+        "price": prices.ravel(),
+        "chosen": (picks[:, None] == np.arange(5)).ravel().astype(int),
+    }
+    return pl.DataFrame(columns).write_csv().encode()
+
+
+def trial(seed: int, customers: int, covers_the_best: bool = False) -> Trial:
+    """The log shows 8 of the `store` world's 100 items: at random, or including the 5 that are best to offer."""
+    rng = np.random.default_rng(seed)
+    drawn = draw_shop(SHAPES["store"], rng, {})
+    here, covered = visit(drawn.shelf(), drawn.truth), rng.permutation(100)
+    if covers_the_best:
+        covered = np.array(list(dict.fromkeys([*here.best_offer.rows, *covered])))
+    history = read_history(Source(narrow_log(here, covered[:8], customers, rng)))
+    options = ModelOptions(None, drawn.settings.features, item_effects=False, price_scale="relative")
+    found = study(history, drawn.items, options, max_items=5, objective="profit")
+    recommendation = Recommendation(found, fit_study(found).posterior)
+    cautious, plug_in = (recommendation.proposal(name) for name in ("pessimistic", "plug_in"))
+    earned = [browse(here, proposal.offers, 0.0)[1] for proposal in (cautious, plug_in)]
+    return Trial(1 - earned[0] / here.best, 1 - earned[1] / here.best, earned[0] >= cautious.lower_bound)
+
+
+def main() -> None:
+    figure, axes = panels(2)
+    print(
+        "| the log's 8 items | customers | pessimistic lost | plug-in lost | difference, 95% CI | bound held |"
+    )
+    print("|---|---|---|---|---|---|")
+    for panel, (title, covers) in zip(
+        axes, (("include the best 5", True), ("are random", False)), strict=True
+    ):
+        results = np.array([[trial(seed, size, covers) for seed in range(1_000, 1_200)] for size in SIZES])
+        for size, (cautious, plug_in, held) in zip(SIZES, results.transpose(0, 2, 1), strict=True):
+            gain, margin = (plug_in - cautious).mean(), 1.96 * (plug_in - cautious).std() / np.sqrt(len(held))
+            cells = f"{cautious.mean():.1%} | {plug_in.mean():.1%} | {gain:.1%} ± {margin:.1%} | {held.mean():.1%}"
+            print(f"| {title} | {size:,} | {cells} |", flush=True)
+        for column, label in enumerate(("pessimistic", "plug-in")):
+            panel.plot(SIZES, 100 * results[:, :, column].mean(axis=1), marker="o", label=label)
+        panel.set(
+            title=f"The 8 logged items {title}",
+            xscale="log",
+            xlabel="logged customers",
+            ylabel="% of best profit lost",
+        )
+        panel.set_ylim(bottom=0)
+    Path("results").mkdir(exist_ok=True)
+    save(figure, Path("results/pessimism.png"))
+
+
+if __name__ == "__main__":
+    main()

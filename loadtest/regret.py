@@ -1,0 +1,157 @@
+"""The regret tables: python -m loadtest.regret [section ...]. Seeds below 1000 are for tuning."""
+
+import os
+import sys
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from loadtest.tables import chosen, header, results_folder, row
+from shelfwise.catalog.files.history import read_history
+from shelfwise.catalog.files.options import Source
+from shelfwise.catalog.settings import Item
+from shelfwise.offline.fitting import fit_study
+from shelfwise.offline.modelling import ModelOptions, study
+from shelfwise.simulation.benchmarks import PUBLISHED, SHAPES
+from shelfwise.simulation.experiment import Case, Spread, play_all, summary, world_named
+from shelfwise.simulation.own_catalog import fitted_shoppers
+from shelfwise.simulation.plot import plot_regret
+from shelfwise.simulation.run import Run, run
+
+SEEDS = range(1_000, 1_020)
+MODES = ("supcb", "thompson")
+VW_GRID = [
+    f"{exploration} -l {rate}"
+    for exploration in ("--squarecb --gamma_scale 100000", "--softmax --lambda 200", "--softmax --lambda 800")
+    for rate in (0.01, 0.05, 0.25)
+]
+
+
+def case(world: str, policy: str, customers: int = 20_000, decide: str = "both", **settings: object) -> Case:
+    return Case(world, world_named(world, customers, decide), policy, customers, settings)
+
+
+def play(cases: Sequence[Case], seeds: Sequence[int] = SEEDS) -> list[list[Run]]:
+    runs = list(play_all(cases, seeds, os.cpu_count() or 1))
+    return [runs[first : first + len(seeds)] for first in range(0, len(runs), len(seeds))]
+
+
+def lost(runs: Sequence[Run], start: float = 0.0) -> str:
+    mean, margin, worst = Spread.of([100 * each.share_lost(start) for each in runs])
+    return (
+        f"{mean:.2f} ± {margin:.2f} ({worst:.1f})"
+        if mean < 10
+        else f"{mean:.1f} ± {margin:.1f} ({worst:.0f})"
+    )
+
+
+def standard() -> None:
+    header("policy", *SHAPES)
+    summaries = []
+    for policy in ("thompson", "supcb", "ucb", "greedy", "explore-then-commit", "top-sellers", "random"):
+        cases = [case(world, policy) for world in SHAPES]
+        results = play(cases)
+        row(policy, *map(lost, results))
+        summaries += map(summary, cases, [SEEDS] * len(cases), results)
+    plot_regret(summaries, results_folder() / "regret.png")
+
+
+def published() -> None:
+    header("policy", *PUBLISHED)
+    for policy in MODES:
+        spreads = (
+            Spread.of([each.regret for each in runs])
+            for runs in play([case(w, policy, 2_000) for w in PUBLISHED])
+        )
+        row(policy, *(f"{mean:,.0f} ± {margin:.0f}" for mean, margin, _ in spreads))
+
+
+def long_run() -> None:
+    header("store, 200,000 customers", "lost", "lost in the last tenth")
+    for policy in MODES:
+        (runs,) = play([case("store", policy, 200_000)])
+        row(policy, lost(runs), lost(runs, 0.9))
+
+
+def troubles() -> None:
+    header("trouble", "policy", "lost", "lost in the last tenth", "forecast ÷ true revenue, last half")
+    rows = [
+        (world, {}) for world in ("late-purchases", "new-item", "stock-out", "sensitivity-doubles", "mixture")
+    ]
+    rows.insert(4, ("sensitivity-doubles", {"half_life": 2_000}))
+    cases = [case(world, policy, **settings) for world, settings in rows for policy in MODES]
+    cases += [case("mixture", "top-sellers"), *_cracker_cases()]
+    for each, runs in zip(cases, play(cases, SEEDS[:10]), strict=True):
+        bias = np.mean([one.forecast[50:].sum() / one.revenue[50:].sum() for one in runs])
+        row(f"{each.world} {each.settings or ''}", each.policy, lost(runs), lost(runs, 0.9), f"{bias:.3f}")
+    for policy in MODES:
+        world, seller, rng = case("new-item", policy).prepare(SEEDS[0])
+        run(world, seller, 11_000, rng)
+        here = next(world.visits)
+        shown = np.mean([len(here.shelf.ids) - 1 in seller.offer(here).rows for _ in range(500)])
+        print(f"{policy}: 1,000 customers after it arrives, the new item is in {shown:.0%} of offers")
+
+
+def _cracker_cases() -> list[Case]:
+    path = Path(os.environ.get("PURCHASE_LOGS", "../shared/data")) / "cracker.csv"
+    if not path.exists():
+        print("(no cracker row: PURCHASE_LOGS does not name a folder with cracker.csv)")
+        return []
+    history = read_history(Source(path.read_bytes()))
+    prices = zip(history.item_ids, history.typical_prices().round().tolist(), strict=True)
+    items = [
+        Item(id=name, price=price, min_price=0.6 * price, max_price=1.6 * price) for name, price in prices
+    ]
+    found = study(history, items, ModelOptions(), max_items=3, price_step=1.0)
+    world = partial(fitted_shoppers, found.shelf, fit_study(found).posterior.mean)
+    return [Case("cracker", world, policy, 20_000) for policy in (*MODES, "top-sellers")]
+
+
+def variants() -> None:
+    header("small, prices in steps of 0.25", "lost")
+    forms = [(search, width) for search in ("sampled", "exhaustive") for width in ("tight", "itemwise")]
+    cases = [case("small", "supcb", price_step=0.25, search=search, width=width) for search, width in forms]
+    cases += [case("small", policy, price_step=0.25) for policy in ("thompson", "mcmc")]
+    labels = [
+        *(f"supcb, {search}, {width}" for search, width in forms),
+        "thompson, laplace",
+        "thompson, mcmc",
+    ]
+    for label, runs in zip(labels, play(cases, SEEDS[:6]), strict=True):
+        row(label, lost(runs))
+
+
+def one_sided() -> None:
+    policies = (*MODES, "ucb")
+    header("5,000 customers", *policies)
+    for world in ("store", "contextual"):
+        for decide in ("assortment", "prices"):
+            row(
+                f"{world}, {decide} only",
+                *map(lost, play([case(world, each, 5_000, decide) for each in policies], SEEDS[:6])),
+            )
+
+
+def vowpal_wabbit() -> None:
+    """Tuned for each world apart, which Shelfwise is not."""
+    header("world", "best options on seeds 0 and 1", "lost")
+    for world in SHAPES:
+        tuned_on = (
+            "store" if world == "contextual" else world
+        )  # per-customer features are too slow for a grid
+        trials = [
+            Case(tuned_on, world_named(tuned_on, 0), "vw", 5_000, vw_options=options) for options in VW_GRID
+        ]
+        best = VW_GRID[
+            int(np.argmin([sum(each.share_lost(0.3) for each in runs) for runs in play(trials, range(2))]))
+        ]
+        (runs,) = play([Case(world, world_named(world, 0), "vw", 20_000, vw_options=best)], SEEDS[:6])
+        row(world, f"`{best}`", lost(runs))
+
+
+if __name__ == "__main__":
+    sections = (standard, published, long_run, troubles, variants, one_sided, vowpal_wabbit)
+    for section in chosen({each.__name__: each for each in sections}, sys.argv[1:]):
+        section()

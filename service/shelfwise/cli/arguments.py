@@ -1,0 +1,150 @@
+"""Every subcommand and flag."""
+
+import os
+from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+from shelfwise import __version__
+from shelfwise.config import SECRETS, Config
+
+_STORE = ("data_dir", "redis_url")
+_SERVER = [name for name in Config.model_fields if name not in SECRETS]
+
+
+def build_parser() -> ArgumentParser:
+    parser = ArgumentParser(
+        prog="shelfwise", description="Chooses products and prices, and learns from sales."
+    )
+    parser.add_argument("--version", action="version", version=f"shelfwise {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(name: str, run: str, summary: str) -> ArgumentParser:
+        subparser = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        subparser.set_defaults(run=run)
+        return subparser
+
+    _config(command("serve", "serve:serve", "Run the service."), _SERVER)
+    learn = command("learn", "serve:learn", "Run a learner alone, against a shared Redis.")
+    _config(learn, ("redis_url", "redis_timeout", "retention_seconds", "log_level"))
+    _demo(command("demo", "demo:demo", "Serve a sample shop to simulated shoppers."))
+    _simulate(command("simulate", "simulate:simulate", "Measure regret in simulated worlds."))
+    _fit(command("fit", "fit:fit", "Estimate demand from past sales."))
+    _recommend(command("recommend", "recommend:recommend", "Recommend a cautious offer from past sales."))
+
+    export = command("export", "backup:export", "Back up shelves to a file.")
+    export.add_argument("file", type=Path)
+    export.add_argument("--shelf", action="append", help="only this shelf; may be repeated")
+    export.add_argument(
+        "--history", action="store_true", help="write one shelf's retained outcomes as CSV instead"
+    )
+    _config(export, _STORE)
+    restore = command("import", "backup:restore", "Restore shelves from a backup.")
+    restore.add_argument("file", type=Path)
+    restore.add_argument("--replace", action="store_true", help="overwrite shelves that exist")
+    _config(restore, _STORE)
+    return parser
+
+
+def _at_least(minimum: int) -> Callable[[str], int]:
+    def whole_number(text: str) -> int:
+        if int(text) < minimum:
+            raise ArgumentTypeError(f"must be at least {minimum}")
+        return int(text)
+
+    return whole_number
+
+
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",") if name.strip()]
+
+
+def _config(parser: ArgumentParser, names: Iterable[str]) -> None:
+    parser.epilog = "Each server setting is also the variable SHELFWISE_<NAME>. Keys are set only that way."
+    for name in names:
+        field, flag = Config.model_fields[name], "--" + name.replace("_", "-")
+        summary = (
+            field.description if field.default is None else f"{field.description} (default: {field.default})"
+        )
+        parser.add_argument(
+            flag, help=summary, action=BooleanOptionalAction if field.annotation is bool else "store"
+        )
+
+
+def _demo(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--customers", type=_at_least(1), default=30_000, help="shoppers to send (default: 30000)"
+    )
+    parser.add_argument(
+        "--exit", action="store_true", help="stop after the last shopper, rather than keep serving"
+    )
+    _config(parser, ("host", "port"))
+
+
+def _files(parser: ArgumentParser) -> None:
+    parser.add_argument("--encoding", help="the files' text encoding, such as cp1251 (default: detected)")
+    parser.add_argument("--decimal", choices=("point", "comma"), help="the decimal mark (default: detected)")
+    parser.add_argument("--json", action="store_true", help="print JSON instead of tables")
+
+
+def _simulate(parser: ArgumentParser) -> None:
+    parser.add_argument("--world", type=_names, help="comma-separated (default: small,store)")
+    parser.add_argument(
+        "--policy", type=_names, default="supcb,thompson,greedy,top-sellers", help="comma-separated"
+    )
+    parser.add_argument(
+        "--customers", type=_at_least(100), help="default: 20000, or 2000 in the published worlds"
+    )
+    parser.add_argument("--seeds", type=_at_least(1), default=5, help="how many (default: 5)")
+    parser.add_argument("--first-seed", type=_at_least(0), default=1000)
+    parser.add_argument(
+        "--decide", choices=("both", "assortment", "prices"), default="both", help="what is chosen"
+    )
+    parser.add_argument("--set", action="append", default=[], metavar="FIELD=VALUE", help="a shelf setting")
+    parser.add_argument("--catalog", type=Path, help="simulate your own catalogue, with invented shoppers")
+    parser.add_argument(
+        "--history", type=Path, help="with --catalog: shoppers who behave as these past sales say"
+    )
+    parser.add_argument("--max-items", type=int, help="with --catalog: items in an offer")
+    parser.add_argument(
+        "--plot", type=Path, metavar="FILE", help="draw cumulative regret (.png, .svg or .pdf)"
+    )
+    parser.add_argument("--jobs", type=_at_least(1), default=min(os.cpu_count() or 1, 8), help="processes")
+    _files(parser)
+
+
+def _model(parser: ArgumentParser, needs_catalog: bool) -> None:
+    parser.add_argument("history", type=Path, help="decision_id, item_id, price, chosen[, features...]")
+    parser.add_argument(
+        "--catalog", type=Path, required=needs_catalog, help="id, price[, min_price, max_price, ...]"
+    )
+    parser.add_argument(
+        "--features", type=_names, help="those that affect taste (default: every other column)"
+    )
+    parser.add_argument(
+        "--price-features", type=_names, default=[], help="those that affect price sensitivity"
+    )
+    parser.add_argument(
+        "--item-effects", action=BooleanOptionalAction, help="default: on for up to 200 items"
+    )
+    parser.add_argument("--price-scale", choices=("absolute", "relative"), default="absolute")
+    _files(parser)
+
+
+def _fit(parser: ArgumentParser) -> None:
+    _model(parser, needs_catalog=False)
+    parser.add_argument("--no-prior", action="store_true", help="the unregularised maximum-likelihood fit")
+
+
+def _recommend(parser: ArgumentParser) -> None:
+    _model(parser, needs_catalog=True)
+    parser.add_argument("--max-items", type=int, required=True, help="items in an offer")
+    parser.add_argument("--objective", choices=("revenue", "profit"), default="revenue")
+    parser.add_argument("--price-step", type=float, default=0.01)
+    parser.add_argument("--confidence", type=float, default=0.95, help="level of the bound (default: 0.95)")
+    parser.add_argument(
+        "--adaptive", action="store_true", help="widen by √d, for logs that a learning policy made"
+    )
+    parser.add_argument(
+        "--plot", type=Path, metavar="FILE", help="draw value against price (.png, .svg or .pdf)"
+    )

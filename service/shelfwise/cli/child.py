@@ -1,0 +1,83 @@
+"""A worker or learner started by `serve`: `python -m shelfwise.cli.child worker FD | learner`.
+
+Its settings come as the first line of standard input, which stays open for as long as `serve` lives.
+"""
+
+import asyncio
+import os
+import signal
+import socket
+import sys
+import threading
+import time
+from contextlib import suppress
+
+import uvloop
+from threadpoolctl import threadpool_limits
+
+from shelfwise.config import Config
+from shelfwise.logs import configure_logs
+from shelfwise.store.link import Link
+
+GRACE_SECONDS = 10
+
+
+def link_for(config: Config) -> Link:
+    assert config.redis_url is not None
+    return Link(config.redis_url, config.redis_timeout, config.wait_replicas)
+
+
+def run_worker(config: Config, descriptor: int) -> None:
+    import uvicorn
+
+    from shelfwise.api.app import create_app
+
+    options = uvicorn.Config(
+        create_app(config, link_for(config)),
+        loop="uvloop",
+        http="httptools",
+        ws="none",
+        log_config=None,
+        access_log=False,
+        proxy_headers=False,
+        server_header=False,
+        timeout_keep_alive=75,  # longer than common load balancers wait, so that they close first
+        timeout_graceful_shutdown=GRACE_SECONDS - 2,
+    )
+    sys.setswitchinterval(0.0005)  # a helper thread may hold up the event loop for only this long
+    with threadpool_limits(1):
+        uvicorn.Server(options).run([socket.socket(fileno=descriptor)])
+
+
+def run_learner(config: Config) -> None:
+    from shelfwise.learning import process
+
+    async def learn_until_signalled() -> None:
+        link = link_for(config)
+        task = asyncio.create_task(process.run_learner(link, config.retention_seconds))
+        for number in (signal.SIGINT, signal.SIGTERM):
+            asyncio.get_running_loop().add_signal_handler(number, task.cancel)
+        with suppress(asyncio.CancelledError):
+            await task
+        await link.close()
+
+    with threadpool_limits(1):
+        uvloop.run(learn_until_signalled())
+
+
+def _stop_with_parent() -> None:
+    while os.read(0, 1):
+        pass
+    os.kill(os.getpid(), signal.SIGTERM)
+    time.sleep(GRACE_SECONDS)
+    os._exit(1)
+
+
+if __name__ == "__main__":
+    settings = Config.model_validate_json(sys.stdin.readline())
+    configure_logs(settings.log_level)
+    threading.Thread(target=_stop_with_parent, daemon=True).start()
+    if sys.argv[1] == "worker":
+        run_worker(settings, int(sys.argv[2]))
+    else:
+        run_learner(settings)

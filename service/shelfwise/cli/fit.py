@@ -1,0 +1,38 @@
+"""`shelfwise fit`."""
+
+import json
+import math
+from argparse import Namespace
+
+from rich import box
+from rich.table import Column, Table
+
+from shelfwise.cli.reading import is_long, load_study, model_options, plain_console, progress
+from shelfwise.offline.fitting import fit_study
+
+
+def fit(arguments: Namespace) -> None:
+    with progress(3, is_long(arguments.history)) as step:
+        found = load_study(arguments, model_options(arguments), step, negative_prices=True)
+        step(f"fitting {len(found.outcomes):,} decisions")
+        result = fit_study(found, regularised=not arguments.no_prior)
+    if arguments.json:
+        print(json.dumps(result.as_json(), indent=2))
+        return
+
+    figures = Column("estimate", justify="right"), Column("std. error", justify="right")
+    table = Table("", Column("coefficient", overflow="fold"), *figures, box=box.SIMPLE_HEAD)
+    for (section, name), *values in zip(result.labels, result.estimates, result.errors, strict=True):
+        table.add_row(
+            section.replace("_", " "), name, *("-" if math.isnan(each) else f"{each:.5g}" for each in values)
+        )
+    unit = "one unit of money" if arguments.price_scale == "absolute" else "a rise of 100% of the list price"
+    console = plain_console()
+    console.print(table)
+    console.print(f"{result.decisions:,} decisions, {result.purchases:,} purchases")
+    console.print(
+        f"log-likelihood {result.log_likelihood:.4f}, {'with' if result.regularised else 'without'} the prior"
+    )
+    console.print(f"A price sensitivity is the utility lost to {unit}.")
+    for warning in result.warnings:
+        console.print(f"Warning: {warning}", style="yellow", soft_wrap=True)

@@ -1,0 +1,107 @@
+"""`shelfwise simulate`."""
+
+import json
+from argparse import Namespace
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+from rich import box
+from rich.table import Column, Table
+
+from shelfwise.catalog.settings import Settings, parse
+from shelfwise.cli.reading import load_catalog, load_study, plain_console, progress
+from shelfwise.errors import Invalid, quoted
+from shelfwise.offline.fitting import fit_study
+from shelfwise.offline.modelling import ModelOptions
+from shelfwise.plotting import check_plot_path
+from shelfwise.simulation.benchmarks import PUBLISHED, SHAPES
+from shelfwise.simulation.experiment import POLICIES, WORLDS, Case, MakeWorld, play_all, summary, world_named
+from shelfwise.simulation.own_catalog import fitted_shoppers, invented_shoppers
+from shelfwise.simulation.plot import plot_regret
+
+
+def simulate(arguments: Namespace) -> None:
+    check_plot_path(arguments.plot)
+    cases, summaries = _cases(arguments), []
+    seeds = range(arguments.first_seed, arguments.first_seed + arguments.seeds)
+    for case in cases:
+        case.prepare(seeds[0])  # so that a refusal comes before the long run, not in the middle of it
+    runs = play_all(cases, seeds, min(arguments.jobs, len(cases) * len(seeds)))
+    with progress(len(cases) * len(seeds)) as step:
+        for case in cases:
+            finished = []
+            for seed in seeds:
+                step(f"{case.world}: {case.policy}, seed {seed}")
+                finished.append(next(runs))
+            summaries.append(summary(case, seeds, finished))
+    if arguments.json:
+        print(json.dumps({"seeds": list(seeds), "results": summaries}, indent=2))
+    else:
+        plain_console().print(_table(summaries, len(seeds)))
+    if arguments.plot:
+        plot_regret(summaries, arguments.plot)
+
+
+def _cases(arguments: Namespace) -> list[Case]:
+    settings = dict(map(_setting, arguments.set))
+    if arguments.max_items is not None:
+        settings["max_items"] = arguments.max_items
+    parse(Settings, {"max_items": 1, **settings})
+    _check_names("--policy", arguments.policy, POLICIES)
+    names = arguments.world or ([] if arguments.catalog else ["small", "store"])
+    if names:
+        _check_names("--world", names, WORLDS)
+    if arguments.decide != "both" and (arguments.catalog or not set(names) <= SHAPES.keys()):
+        raise Invalid(f"--decide applies only to the worlds {', '.join(SHAPES)}")
+    if arguments.history and not arguments.catalog:
+        raise Invalid("--history needs --catalog")
+
+    lengths = {name: arguments.customers or (2_000 if name in PUBLISHED else 20_000) for name in names}
+    worlds = [(name, world_named(name, length, arguments.decide), length) for name, length in lengths.items()]
+    if arguments.catalog:
+        worlds.append(
+            (arguments.catalog.stem, _own_world(arguments, settings), arguments.customers or 20_000)
+        )
+    return [
+        Case(name, make, policy, length, settings)
+        for name, make, length in worlds
+        for policy in arguments.policy
+    ]
+
+
+def _own_world(arguments: Namespace, settings: dict[str, Any]) -> MakeWorld:
+    if "max_items" not in settings:
+        raise Invalid("--catalog needs --max-items")
+    if not arguments.history:
+        return partial(invented_shoppers, load_catalog(arguments).items)
+    found = load_study(arguments, ModelOptions(), lambda _: None, **settings)
+    return partial(fitted_shoppers, found.shelf, fit_study(found).posterior.mean)
+
+
+def _setting(text: str) -> tuple[str, Any]:
+    name, _, value = text.partition("=")
+    try:
+        return name, json.loads(value)
+    except ValueError:
+        return name, value
+
+
+def _check_names(flag: str, names: Sequence[str], known: Sequence[str]) -> None:
+    for name in names or [""]:
+        if name not in known:
+            raise Invalid(f"{flag}: {quoted(name)} is not one of {', '.join(known)}")
+
+
+def _table(summaries: Sequence[dict[str, Any]], seeds: int) -> Table:
+    figures = (
+        Column(name, justify="right") for name in ("lost", "95% CI", "worst seed", "last tenth", "regret")
+    )
+    caption = f"Share of the best possible value lost, over {seeds} seed{'s' * (seeds > 1)}"
+    table = Table("world", "policy", *figures, box=box.SIMPLE_HEAD, caption=caption)
+    for each in summaries:
+        mean, margin, worst = each["share_lost"].values()
+        cells = f"{mean:.2%}", "-" if margin is None else f"±{margin:.2%}", f"{worst:.2%}"
+        tail = f"{each['share_lost_last_tenth']['mean']:.2%}"
+        table.add_row(each["world"], each["policy"], *cells, tail, f"{each['regret']['mean']:,.1f}")
+    return table

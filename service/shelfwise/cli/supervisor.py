@@ -1,0 +1,159 @@
+"""Starts Redis, the learner and the workers, restarts any that dies, and stops them in order."""
+
+import asyncio
+import ipaddress
+import logging
+import os
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
+from dataclasses import dataclass, field
+
+from shelfwise.cli.child import GRACE_SECONDS, link_for
+from shelfwise.config import Config
+from shelfwise.errors import Conflict, Invalid, Unavailable
+from shelfwise.store.embedded import EmbeddedRedis
+
+_logger = logging.getLogger("shelfwise.serve")
+
+_RESTART_SECONDS = 1.0
+
+
+class _Child:
+    def __init__(
+        self, role: str, config: Config, metrics_dir: str, descriptors: tuple[int, ...] = ()
+    ) -> None:
+        self.role, self._config, self._descriptors = role, config, descriptors
+        self._environment = {
+            "PROMETHEUS_DISABLE_CREATED_SERIES": "true",
+            **os.environ,
+            "PROMETHEUS_MULTIPROC_DIR": metrics_dir,
+            "OPENBLAS_NUM_THREADS": "1",
+        }
+        self.launch()
+
+    def launch(self) -> None:
+        # In its own session, so that Ctrl-C reaches only the supervisor, which knows the order to stop in.
+        self.process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "shelfwise.cli.child", self.role, *map(str, self._descriptors)],
+            stdin=subprocess.PIPE,
+            bufsize=0,
+            env=self._environment,
+            pass_fds=self._descriptors,
+            start_new_session=True,
+        )
+        self.started_at = time.monotonic()
+        assert self.process.stdin is not None
+        with suppress(BrokenPipeError):
+            self.process.stdin.write(self._config.model_dump_json().encode() + b"\n")
+        _logger.info("started", extra={"role": self.role, "pid": self.process.pid})
+
+    def reap(self) -> None:
+        with self.process:
+            try:
+                self.process.wait(GRACE_SECONDS)
+            except subprocess.TimeoutExpired:
+                self.process.kill()
+
+
+@dataclass
+class Service:
+    url: str
+    stopping: threading.Event
+    children: list[_Child] = field(default_factory=list)
+    redis: EmbeddedRedis | None = None
+
+    def supervise(self) -> None:
+        """Returns on SIGINT, SIGTERM or SIGHUP."""
+        while not self.stopping.is_set():
+            time.sleep(0.1)
+            for child in self.children:
+                if (
+                    child.process.poll() is not None
+                    and time.monotonic() - child.started_at > _RESTART_SECONDS
+                ):
+                    _logger.error("died", extra={"role": child.role, "status": child.process.returncode})
+                    child.reap()
+                    child.launch()
+            if self.redis and self.redis.process and self.redis.process.poll() is not None:
+                _logger.error("died", extra={"role": "redis", "status": self.redis.process.returncode})
+                self.redis.launch()
+                _logger.info("started", extra={"role": "redis", "pid": self.redis.process.pid})
+                time.sleep(_RESTART_SECONDS)
+
+    def stop_children(self) -> None:
+        for child in self.children:
+            child.process.terminate()
+        for child in self.children:
+            child.reap()
+
+
+@contextmanager
+def running(config: Config) -> Iterator[Service]:
+    stopping = threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup ignores it
+            signal.signal(number, lambda *_: stopping.set())
+    family, address = _address(config)
+    with ExitStack() as stack:
+        redis = None if config.redis_url else stack.enter_context(closing(EmbeddedRedis(config.data_dir)))
+        listener = stack.enter_context(_listen(family, address))
+        if redis is not None:
+            redis.start()
+            _logger.info("started", extra={"role": "redis", "pid": redis.process and redis.process.pid})
+            config = config.model_copy(update={"redis_url": redis.url})
+        asyncio.run(_check_redis(config))
+
+        host = f"[{address[0]}]" if family == socket.AF_INET6 else address[0]
+        service = Service(f"http://{host}:{listener.getsockname()[1]}", stopping, redis=redis)
+        metrics_dir = stack.enter_context(tempfile.TemporaryDirectory(prefix="shelfwise-metrics-"))
+        stack.callback(service.stop_children)
+        for _ in range(config.workers):
+            service.children.append(_Child("worker", config, metrics_dir, (listener.fileno(),)))
+        if config.learner:
+            service.children.append(_Child("learner", config, metrics_dir))
+        _logger.info(
+            "listening; /readyz answers 200 once the kernels are compiled", extra={"url": service.url}
+        )
+        yield service
+
+
+def _address(config: Config) -> tuple[socket.AddressFamily, tuple[str, int]]:
+    try:
+        found = socket.getaddrinfo(config.host, config.port, type=socket.SOCK_STREAM)
+    except (OSError, UnicodeError) as error:
+        raise Invalid(f"--host {config.host} is not an address: {error}") from None
+    family, *_, address = min(found, key=lambda each: each[0] != socket.AF_INET)
+    is_open = not (config.api_key or config.admin_key or config.allow_no_keys)
+    if is_open and not ipaddress.ip_address(address[0]).is_loopback:
+        raise Invalid(
+            f"listening on {config.host} without keys would let anyone set your prices; "
+            "set SHELFWISE_API_KEY and SHELFWISE_ADMIN_KEY, or pass --allow-no-keys"
+        )
+    return family, (str(address[0]), config.port)
+
+
+def _listen(family: socket.AddressFamily, address: tuple[str, int]) -> socket.socket:
+    try:
+        return socket.create_server(address, family=family, backlog=2048)
+    except OSError as error:
+        raise Conflict(
+            f"cannot listen on {address[0]}:{address[1]}: {os.strerror(error.errno or 0)}"
+        ) from None
+
+
+async def _check_redis(config: Config) -> None:
+    link = link_for(config)
+    try:
+        for warning in await link.warnings():
+            _logger.warning(warning)
+    except Unavailable as error:
+        _logger.warning("starting without Redis, and will keep trying", extra={"cause": str(error)})
+    finally:
+        await link.close()

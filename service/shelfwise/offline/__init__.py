@@ -1,0 +1,1 @@
+"""Estimates and recommendations from past sales alone."""

@@ -1,0 +1,120 @@
+"""The pessimistic offer for a history, beside the plug-in offer and today's prices."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from shelfwise.catalog.outcomes import LIST_PRICE, PRICE
+from shelfwise.choice.arrays import Floats
+from shelfwise.choice.best_offer import best_offer
+from shelfwise.choice.demand import Offer, demand_at
+from shelfwise.choice.gaussian import Gaussian
+from shelfwise.choice.widths import utility_variances
+from shelfwise.errors import Invalid
+from shelfwise.offline.modelling import Study
+from shelfwise.policies.decider import Decider
+from shelfwise.policies.pessimistic import Pessimistic
+from shelfwise.policies.snapshot import Snapshot
+
+_THIN_ROWS = 30
+_NEAR = 0.05
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """Values are of the objective, for each visit."""
+
+    offers: list[dict[str, Any]]
+    expected: float
+    lower_bound: float
+
+
+@dataclass(frozen=True)
+class Gap:
+    item_id: str
+    price: float
+    times_shown: int
+    times_near_price: int
+    logged_prices: tuple[float, float] | None
+
+
+class Recommendation:
+    def __init__(self, found: Study, posterior: Gaussian, adaptive: bool = False) -> None:
+        self._found, shelf, snapshot = found, found.shelf, Snapshot(posterior)
+        if not len(shelf.in_stock):
+            raise Invalid("no item of the catalogue is available")
+        self._policy = Pessimistic(shelf, snapshot, adaptive)
+        customer = Decider(shelf, snapshot).anyone
+        items = self._items = shelf.items(*customer)
+        self._variances, demand = (
+            utility_variances(items, posterior.covariance),
+            demand_at(items, posterior.mean),
+        )
+        list_prices = customer.table[LIST_PRICE]
+        self.offers = {
+            "pessimistic": self._policy.choose(items, np.random.default_rng()).offer,
+            "plug_in": best_offer(items, demand, 0.0)[0],
+            "today": best_offer(items._replace(low=list_prices, high=list_prices), demand, 0.0)[0],
+        }
+
+    def proposal(self, name: str) -> Proposal:
+        offer = self.offers[name]
+        listed = [
+            {"item_id": self.item_id(row), "price": round(float(price), 6)}
+            for row, price in zip(*offer, strict=True)
+        ]
+        lower, expected, _ = self.band(offer)
+        return Proposal(listed, expected, lower)
+
+    def item_id(self, row: int) -> str:
+        return self._found.shelf.ids[int(self._found.shelf.in_stock[row])]
+
+    def band(self, offer: Offer) -> list[float]:
+        return [self._policy.bound(self._items, offer, self._variances, side) for side in (-1, 0, 1)]
+
+    def price_curve(self, slot: int) -> tuple[Floats, Floats]:
+        """The pessimistic offer's (lower, expected, upper) value as one of its prices moves."""
+        rows, chosen = self.offers["pessimistic"]
+        low, high = self._items.low[rows[slot]], self._items.high[rows[slot]]
+        prices = np.linspace(low, high, 60) if low < high else np.linspace(0.8 * low, 1.2 * low, 60)
+        moved = (Offer(rows, np.where(np.arange(len(rows)) == slot, price, chosen)) for price in prices)
+        return prices, np.array([self.band(offer) for offer in moved]).T
+
+    def logged_prices(self, item_id: str) -> Floats:
+        history = self._found.history
+        if item_id not in history.item_ids:
+            return np.empty(0)
+        prices: Floats = self._found.outcomes.shown[PRICE, history.items == history.item_ids.index(item_id)]
+        return prices
+
+    def thin_coverage(self) -> list[Gap]:
+        """The proposed prices near which the log has few rows, then the other items that it seldom shows."""
+        shelf, history = self._found.shelf, self._found.history
+        counts = dict(zip(history.item_ids, np.bincount(history.items).tolist(), strict=True))
+        points = {
+            (each["item_id"], each["price"]): None
+            for name in self.offers
+            for each in self.proposal(name).offers
+        }
+        proposed = {item_id for item_id, _ in points}
+        for row in shelf.in_stock.tolist():
+            if shelf.ids[row] not in proposed and counts.get(shelf.ids[row], 0) < _THIN_ROWS:
+                points[shelf.ids[row], float(shelf.table[LIST_PRICE, row])] = None
+        gaps = []
+        for item_id, price in points:
+            logged = self.logged_prices(item_id) if item_id in counts else np.empty(0)
+            if (near := int((np.abs(logged - price) <= _NEAR * price).sum())) < _THIN_ROWS:
+                span = (float(logged.min()), float(logged.max())) if len(logged) else None
+                gaps.append(Gap(item_id, price, len(logged), near, span))
+        return gaps
+
+    def as_json(self) -> dict[str, Any]:
+        settings = self._found.shelf.settings
+        return {
+            "objective": settings.objective,
+            "confidence": settings.confidence,
+            "radius": self._policy.radius,
+            **{name: asdict(self.proposal(name)) for name in self.offers},
+            "thin_coverage": [asdict(gap) for gap in self.thin_coverage()],
+        }

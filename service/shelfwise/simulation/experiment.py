@@ -1,0 +1,112 @@
+"""Named policies in named worlds, over many seeds."""
+
+import multiprocessing
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.stats import t as student
+from threadpoolctl import threadpool_limits
+
+from shelfwise.policies.greedy import Greedy
+from shelfwise.simulation.benchmarks import PUBLISHED, SHAPES, Overrides, published, standard
+from shelfwise.simulation.run import Run, run
+from shelfwise.simulation.sellers import LearningSeller, RandomSeller, Seller, TopSellers, explore_then_commit
+from shelfwise.simulation.troubles import TROUBLES
+from shelfwise.simulation.vowpal import DEFAULT_OPTIONS, VowpalSeller
+from shelfwise.simulation.world import World
+
+MakeWorld = Callable[[np.random.Generator, Overrides], World]
+
+WORLDS = (*SHAPES, *PUBLISHED, *TROUBLES)
+MODES: dict[str, Overrides] = {
+    "supcb": {"mode": "supcb"},
+    "thompson": {"mode": "thompson"},
+    "ucb": {"mode": "ucb"},
+    "pessimistic": {"mode": "pessimistic"},
+    "mcmc": {"mode": "thompson", "sampler": "mcmc"},
+    "textbook": {"mode": "supcb", "search": "exhaustive", "width": "itemwise"},
+}
+POLICIES = (*MODES, "greedy", "explore-then-commit", "top-sellers", "random", "vw")
+
+
+def world_named(name: str, customers: int, decide: str = "both") -> MakeWorld:
+    if name in SHAPES:
+        return partial(standard, SHAPES[name], decide=decide)
+    if name in PUBLISHED:
+        return partial(published, PUBLISHED[name])
+    return partial(TROUBLES[name], midway=customers // 2)
+
+
+@dataclass(frozen=True)
+class Case:
+    world: str
+    make_world: MakeWorld
+    policy: str
+    customers: int
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    vw_options: str = DEFAULT_OPTIONS
+
+    def prepare(self, seed: int) -> tuple[World, Seller, np.random.Generator]:
+        """A seed gives every policy the same world and the same shoppers' luck."""
+        for_world, for_seller, for_shoppers = (np.random.default_rng([seed, stream]) for stream in range(3))
+        world = self.make_world(for_world, {**MODES.get(self.policy, MODES["thompson"]), **self.settings})
+        sellers: dict[str, Callable[[], Seller]] = {
+            "greedy": lambda: LearningSeller(world.shelf, for_seller, Greedy),
+            "explore-then-commit": lambda: explore_then_commit(world.shelf, for_seller, self.customers),
+            "top-sellers": TopSellers,
+            "random": lambda: RandomSeller(world.shelf, for_seller),
+            "vw": lambda: VowpalSeller(for_seller, self.vw_options),
+        }
+        seller = sellers.get(self.policy, lambda: LearningSeller(world.shelf, for_seller))()
+        return world, seller, for_shoppers
+
+    def play(self, seed: int) -> Run:
+        world, seller, rng = self.prepare(seed)
+        with threadpool_limits(1):
+            return run(world, seller, self.customers, rng)
+
+
+def play_all(cases: Sequence[Case], seeds: Sequence[int], jobs: int) -> Iterator[Run]:
+    """Every seed of the first case, then of the second, and so on."""
+    work = [case for case in cases for _ in seeds], [*seeds] * len(cases)
+    if jobs == 1:
+        yield from map(Case.play, *work)
+        return
+    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"))
+    try:
+        yield from pool.map(Case.play, *work)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+class Spread(NamedTuple):
+    mean: float
+    margin: float | None  # half the 95% confidence interval of the mean
+    worst: float
+
+    @staticmethod
+    def of(values: Sequence[float]) -> "Spread":
+        count, margin = len(values), None
+        if count > 1:
+            margin = float(student.ppf(0.975, count - 1) * np.std(values, ddof=1) / np.sqrt(count))
+        return Spread(float(np.mean(values)), margin, max(values))
+
+
+def summary(case: Case, seeds: Sequence[int], runs: Sequence[Run]) -> dict[str, Any]:
+    lost = [each.share_lost() for each in runs]
+    return {
+        "world": case.world,
+        "policy": case.policy,
+        "customers": case.customers,
+        "settings": dict(case.settings),
+        "share_lost": Spread.of(lost)._asdict(),
+        "share_lost_last_tenth": Spread.of([each.share_lost(0.9) for each in runs])._asdict(),
+        "regret": Spread.of([each.regret for each in runs])._asdict(),
+        "worst_seed": seeds[int(np.argmax(lost))],
+        "share_lost_by_seed": dict(zip(map(str, seeds), lost, strict=True)),
+        "regret_curve": np.mean([np.cumsum(each.best - each.earned) for each in runs], axis=0).tolist(),
+    }

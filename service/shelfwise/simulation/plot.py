@@ -1,0 +1,23 @@
+"""Cumulative regret against customers, a panel for each world."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from shelfwise.plotting import panels, save
+from shelfwise.simulation.experiment import POLICIES
+
+
+def plot_regret(summaries: Sequence[dict[str, Any]], path: Path) -> None:
+    worlds = list(dict.fromkeys(each["world"] for each in summaries))
+    policies = sorted({each["policy"] for each in summaries}, key=POLICIES.index)
+    figure, axes = panels(len(worlds))
+    for each in summaries:
+        panel, curve = axes[worlds.index(each["world"])], each["regret_curve"]
+        customers = np.linspace(0, each["customers"], len(curve) + 1)[1:]
+        panel.plot(customers, curve, label=each["policy"], color=f"C{policies.index(each['policy'])}")
+        panel.set(xlabel="customers", ylabel="mean cumulative regret", yscale="log")
+        panel.set_title(each["world"], parse_math=False)
+    save(figure, path)

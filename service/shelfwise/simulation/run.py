@@ -1,0 +1,52 @@
+"""One seller in one world."""
+
+from collections import deque
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from shelfwise.choice.arrays import Floats
+from shelfwise.choice.likelihood import NO_PURCHASE
+from shelfwise.policies.decider import Decision
+from shelfwise.simulation.sellers import Seller
+from shelfwise.simulation.world import World, shop
+
+PERIODS = 100
+
+
+@dataclass(frozen=True)
+class Run:
+    """Expected values under the truth, summed over each hundredth of the customers."""
+
+    best: Floats
+    earned: Floats
+    revenue: Floats
+    forecast: Floats  # of that revenue, by the seller's own model
+
+    def share_lost(self, start: float = 0.0) -> float:
+        """Of the best value, from this share of the run onwards."""
+        periods = slice(round(start * PERIODS), None)
+        return float(1 - self.earned[periods].sum() / self.best[periods].sum())
+
+    @property
+    def regret(self) -> float:
+        return float(self.best.sum() - self.earned.sum())
+
+
+def run(world: World, seller: Seller, customers: int, rng: np.random.Generator) -> Run:
+    chances, delays = rng.random(customers), rng.integers(0, world.wait + 1, customers)
+    pays_costs = world.shelf.settings.objective == "profit"
+    ledger = np.empty((customers, 4))
+    open_decisions: deque[tuple[int, Decision, int]] = deque()
+    for now, visit in enumerate(islice(world.visits, customers)):
+        decision = seller.offer(visit)
+        chosen, revenue, cost = shop(visit.demand, decision.rows, decision.table, chances[now])
+        ledger[now] = visit.best, revenue - pays_costs * cost, revenue, decision.expected_revenue
+        # As in the service: outcomes are learned in decision order, up to the first that is still open.
+        open_decisions.append(
+            (now + (world.wait if chosen == NO_PURCHASE else delays[now]), decision, chosen)
+        )
+        while open_decisions and open_decisions[0][0] <= now:
+            seller.observe(*open_decisions.popleft()[1:])
+    return Run(*np.add.reduceat(ledger, np.arange(PERIODS) * customers // PERIODS).T)

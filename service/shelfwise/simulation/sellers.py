@@ -1,0 +1,109 @@
+"""Who faces the shoppers: the product itself, or a simple baseline."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+
+from shelfwise.catalog.outcomes import Outcomes
+from shelfwise.catalog.shelf import Shelf
+from shelfwise.choice.demand import Items, Offer
+from shelfwise.learning.learner import Learner
+from shelfwise.policies.decider import Decider, Decision
+from shelfwise.policies.greedy import Greedy
+from shelfwise.policies.modes import policy_for
+from shelfwise.policies.protocol import Choice, Policy
+from shelfwise.policies.snapshot import Snapshot
+from shelfwise.simulation.world import Visit
+
+
+class Seller(Protocol):
+    def offer(self, visit: Visit) -> Decision: ...
+
+    def observe(self, decision: Decision, chosen: int) -> None: ...
+
+
+class LearningSeller:
+    """The service's decider and learner, joined directly rather than through Redis."""
+
+    def __init__(
+        self,
+        shelf: Shelf,
+        rng: np.random.Generator,
+        make_policy: Callable[[Shelf, Snapshot], Policy] = policy_for,
+        learn_until: float = np.inf,
+    ) -> None:
+        self.learner = Learner.blank(shelf)
+        self.decider = Decider(shelf, self.learner.snapshot, make_policy)
+        self._rng, self._make_policy = rng, make_policy
+        self._appetite = learn_until
+        self._pending: list[tuple[Decision, int]] = []
+
+    def offer(self, visit: Visit) -> Decision:
+        if visit.shelf is not self.learner.shelf or len(self._pending) >= self.learner.batch_size:
+            self.learner.shelf = visit.shelf
+            self.refit()
+        return self.decider.decide(visit.customer or self.decider.anyone, self._rng)
+
+    def observe(self, decision: Decision, chosen: int) -> None:
+        if self._appetite > 0 and len(decision.rows):
+            self._appetite -= 1
+            self._pending.append((decision, chosen))
+
+    def refit(self) -> None:
+        outcomes = None
+        if self._pending:
+            decisions, chosen = zip(*self._pending, strict=True)
+            tables, contexts = [each.table for each in decisions], [each.context for each in decisions]
+            outcomes = Outcomes.of(tables, contexts, chosen, [each.bin for each in decisions])
+            self._pending.clear()
+        self.decider = Decider(self.learner.shelf, self.learner.learn(outcomes), self._make_policy)
+
+
+class RandomOffers:
+    randomised = True
+
+    def __init__(self, shelf: Shelf, snapshot: Snapshot) -> None:
+        pass
+
+    def choose(self, items: Items, rng: np.random.Generator) -> Choice:
+        rows = np.argsort(rng.random(len(items.low)) - items.pinned)[: items.max_items]
+        steps = np.rint((items.high[rows] - items.low[rows]) / items.step)
+        return Choice(
+            Offer(rows, items.low[rows] + items.step * np.floor(rng.random(len(rows)) * (steps + 1)))
+        )
+
+
+class RandomSeller(LearningSeller):
+    def __init__(self, shelf: Shelf, rng: np.random.Generator) -> None:
+        super().__init__(shelf, rng, RandomOffers, learn_until=0)
+
+    def offer(self, visit: Visit) -> Decision:
+        if visit.shelf is not self.learner.shelf:
+            self.learner.shelf = visit.shelf
+            self.refit()
+        # A copy of the usual customer is not served from the pool, which would never be renewed here.
+        return self.decider.decide(visit.customer or self.decider.anyone._replace(), self._rng)
+
+
+def explore_then_commit(shelf: Shelf, rng: np.random.Generator, customers: int) -> Seller:
+    """Random offers for the first T^(2/3) customers, then the best offer under their fit for good."""
+    trial = round(customers ** (2 / 3))
+
+    def make_policy(shelf: Shelf, snapshot: Snapshot) -> Policy:
+        return (RandomOffers if snapshot.observations < 0.97 * trial else Greedy)(shelf, snapshot)
+
+    return LearningSeller(shelf, rng, make_policy, learn_until=trial)
+
+
+class TopSellers:
+    """The truly most popular items at list price: a sales ranking with no noise and no learning cost."""
+
+    def offer(self, visit: Visit) -> Decision:
+        shelf, stock = visit.shelf, visit.shelf.in_stock
+        ranking = np.lexsort((-visit.popularity[stock], ~shelf.pinned[stock]))
+        rows = stock[ranking[: shelf.settings.max_items]]
+        return Decision(rows, shelf.table.take(rows, axis=1), shelf.unknown_context, 0, np.nan)
+
+    def observe(self, decision: Decision, chosen: int) -> None:
+        pass

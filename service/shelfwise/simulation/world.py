@@ -1,0 +1,80 @@
+"""A shelf together with the truth about its shoppers."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import repeat
+from typing import NamedTuple
+
+import numpy as np
+
+from shelfwise.catalog.outcomes import COST, FIRST_FEATURE, LIST_PRICE, PRICE
+from shelfwise.catalog.shelf import Shelf
+from shelfwise.choice.arrays import Floats, Indices
+from shelfwise.choice.best_offer import best_offer
+from shelfwise.choice.compilation import kernel
+from shelfwise.choice.demand import Demand, Offer
+from shelfwise.choice.likelihood import NO_PURCHASE, to_probabilities
+from shelfwise.policies.decider import Customer
+
+# A shelf's table in, every item's true demand out.
+Truth = Callable[[Floats], Demand]
+
+
+class Visit(NamedTuple):
+    shelf: Shelf
+    customer: Customer | None  # None when the request says nothing of the customer
+    demand: Demand  # the truth, for every item of the shelf
+    best: float  # the value of the best offer under it
+    best_offer: Offer  # its rows count among the items in stock
+    popularity: Floats  # what a shop's sales ranking would show: log-attraction at list price
+
+
+@dataclass(frozen=True)
+class World:
+    shelf: Shelf
+    visits: Iterator[Visit]
+    wait: int = 0  # only purchases are reported, up to this many customers late
+
+
+def visit(shelf: Shelf, truth: Truth, features: Floats | None = None) -> Visit:
+    table = shelf.table if features is None else np.concatenate([shelf.table[:FIRST_FEATURE], features])
+    demand, rows = truth(table), shelf.in_stock
+    customer = Customer(rows, table.take(rows, axis=1), shelf.unknown_context, shelf.settings.max_items)
+    # The solver divides by sensitivity; one that is not positive means the highest price either way.
+    in_stock = Demand(demand.appeal[rows], np.maximum(demand.sensitivity[rows], 1e-12))
+    offer, best = best_offer(shelf.items(*customer), in_stock, 0.0)
+    popularity = demand.appeal - demand.sensitivity * table[LIST_PRICE]
+    return Visit(shelf, None if features is None else customer, demand, best, offer, popularity)
+
+
+def steady(shelf: Shelf, truth: Truth) -> World:
+    return World(shelf, repeat(visit(shelf, truth)))
+
+
+def linear_truth(level: Floats, slope: Floats, rows: Sequence[int] | None = None) -> Truth:
+    """Utility is level·x − (slope·x)(price / list − 1), where x is 1 followed by these feature rows."""
+    wanted = FIRST_FEATURE + np.array(range(len(level) - 1) if rows is None else rows, np.int64)
+
+    def truth(table: Floats) -> Demand:
+        features = table[wanted]
+        sensitivity = slope[0] + slope[1:] @ features
+        return Demand(level[0] + level[1:] @ features + sensitivity, sensitivity / table[LIST_PRICE])
+
+    return truth
+
+
+@kernel
+def shop(demand: Demand, rows: Indices, shown: Floats, chance: float) -> tuple[int, float, float]:
+    """One shopper's choice, given a uniform `chance`, and the offer's true expected revenue and cost."""
+    shares = np.empty(len(rows))
+    for slot, row in enumerate(rows):
+        shares[slot] = demand.appeal[row] - demand.sensitivity[row] * shown[PRICE, slot]
+    to_probabilities(shares, len(rows))
+    chosen, revenue, cost = NO_PURCHASE, 0.0, 0.0
+    for slot, share in enumerate(shares):
+        if 0.0 <= chance < share:
+            chosen = slot
+        chance -= share
+        revenue += share * shown[PRICE, slot]
+        cost += share * shown[COST, slot]
+    return chosen, revenue, cost

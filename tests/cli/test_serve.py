@@ -1,0 +1,133 @@
+import os
+import signal
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import httpx
+import pytest
+
+from loadtest.servers import RedisServer, Shelfwise, eventually, free_port, learner
+from shelfwise.cli.main import main
+from tests.api.conftest import Shop, assert_problem
+from tests.support import need
+
+
+def is_running(pid):
+    state = subprocess.run(["ps", "-o", "stat=", "-p", str(pid)], capture_output=True, text=True).stdout
+    return state.strip()[:1] not in ("", "Z")
+
+
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
+def test_everything_stops_together_and_is_all_there_after_a_restart(tmp_path, ending):
+    with Shelfwise(tmp_path / ("a long name " * 10)) as server:
+        shop = Shop(server, "laptops").put()
+        for _ in range(20):
+            decision = shop.decide()
+            shop.report(decision, decision["offers"][0]["item_id"])
+        eventually(lambda: shop.model()["observations"] == 20)
+        still_open, before = shop.decide(request_id="r"), (shop.stats(), shop.model())
+        pids = [pid for role in ("worker", "learner", "redis") for pid in server.pids(role)]
+
+        server.process.send_signal(ending)
+        assert server.process.wait(30) == (0 if ending == signal.SIGINT else -ending)
+        if sys.platform == "linux" or ending == signal.SIGINT:
+            eventually(lambda: not any(map(is_running, pids)))
+        server.launch()
+        server.ready()
+        assert (shop.stats(), shop.model()) == before
+        assert shop.decide(request_id="r") == still_open
+        assert shop.report(still_open, None).json()["status"] == "recorded"
+
+
+def test_a_dead_child_is_replaced(tmp_path):
+    with Shelfwise(tmp_path) as server:
+        shop = Shop(server, "laptops").put()
+        decision = shop.decide()
+        for role in ("learner", "redis", "worker"):
+            os.kill(server.pids(role)[0], signal.SIGKILL)
+        eventually(lambda: shop.report(decision, None).is_success, 90)
+        assert eventually(lambda: shop.model()["observations"], 90) == 1
+
+
+def test_a_second_server_on_the_same_directory_or_port_is_refused(server, tmp_path):
+    for flags, cause in (
+        (["--data-dir", server.data_dir, "--port", free_port()], "in use by another Shelfwise server"),
+        (["--data-dir", tmp_path, "--port", server.port], "cannot listen"),
+        (["--data-dir", tmp_path, "--host", "0.0.0.0"], "without keys"),
+        (["--workers", "0"], "--workers or SHELFWISE_WORKERS"),
+    ):
+        command = [sys.executable, "-m", "shelfwise", "serve", *map(str, flags)]
+        result = subprocess.run(command, capture_output=True, text=True, timeout=60, cwd=tmp_path)
+        assert (result.returncode, cause in result.stderr, "Traceback" in result.stderr) == (1, True, False)
+    assert server.http.get("/readyz").is_success
+
+
+def test_replicas_share_one_redis_and_answer_without_it(tmp_path):
+    need("redis-server")
+    with (
+        RedisServer(tmp_path / "redis") as redis,
+        learner(tmp_path, redis.url),
+        Shelfwise(tmp_path / "a", "--redis-url", redis.url, "--no-learner", "--redis-timeout", 2) as one,
+        Shelfwise(
+            tmp_path / "b",
+            "--no-learner",
+            "--max-in-flight",
+            2,
+            environment={"SHELFWISE_REDIS_URL": redis.url},
+        ) as two,
+    ):
+        first, second = Shop(one, "laptops").put(), Shop(two, "laptops")
+        decision = first.decide()
+        assert second.report(decision, None).json() == {"status": "recorded", "bin": decision["bin"]}
+        eventually(lambda: first.model()["observations"] == 1)
+        for item_id in ("a1", "a2", "a3"):
+            two.http.patch(f"/shelves/laptops/items/{item_id}", json={"available": False}).raise_for_status()
+            assert item_id not in first.shown()
+
+        redis.process.send_signal(signal.SIGSTOP)
+        with ThreadPoolExecutor(12) as pool:
+            assert {answer.status_code for answer in pool.map(lambda _: second.ask(), range(12))} <= {
+                200,
+                503,
+            }
+        redis.kill()
+        degraded = first.decide()
+        assert (degraded["degraded"], degraded["decision_id"], degraded["offers"][0]["item_id"]) == (
+            True,
+            None,
+            "a4",
+        )
+        refusal = first.report(decision, None)
+        assert_problem(refusal, 503, "Redis")
+        assert refusal.headers["retry-after"] == "1"
+        assert [one.http.get(path).status_code for path in ("/healthz", "/readyz")] == [200, 503]
+        assert 'shelfwise_degraded_total{shelf="laptops"} 1.0' in one.http.get("/metrics").text
+
+        redis.launch()
+        eventually(lambda: not first.decide()["degraded"])
+        assert first.report(decision, None).json() == {"status": "duplicate"}
+
+
+def test_metrics_add_up_over_workers(tmp_path):
+    with Shelfwise(tmp_path, "--workers", 2, "--no-learner", "--redis-timeout", 10) as server:
+        Shop(server, "default").put()
+        with ThreadPoolExecutor(8) as pool:
+            list(
+                pool.map(lambda _: httpx.post(f"{server.url}/decide", timeout=60, trust_env=False), range(40))
+            )
+        counted = 'shelfwise_request_duration_seconds_count{route="/decide",status="200"} 40.0'
+        eventually(lambda: counted in server.http.get("/metrics").text)
+        assert len(server.pids("worker")) == 2
+
+
+def test_export_and_import_move_a_shelf_between_data_directories(server, name, tmp_path):
+    shop, backup = Shop(server, name).put(), str(tmp_path / "shelves.gz")
+    decision = shop.decide()
+    assert main(["export", backup, "--shelf", name, "--data-dir", str(server.data_dir)]) == 0
+    assert main(["import", backup, "--data-dir", str(tmp_path / "data")]) == 0
+    assert main(["export", backup, "--shelf", "nowhere", "--data-dir", str(tmp_path / "data")]) == 1
+    assert sorted(path.name for path in Path(tmp_path).iterdir()) == ["data", "shelves.gz"]
+    with Shelfwise(tmp_path) as restored:
+        assert Shop(restored, name).report(decision, None).json()["status"] == "recorded"

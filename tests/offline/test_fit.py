@@ -1,0 +1,95 @@
+import json
+
+import numpy as np
+import pytest
+
+from shelfwise.cli.main import main
+from tests.support import draw_choices
+
+
+def fit(path, capsys, *flags):
+    assert main(["fit", str(path), "--json", *flags]) == 0
+    return json.loads(capsys.readouterr().out)
+
+
+@pytest.mark.parametrize("log", ["cracker", "yogurt", "yogurt_differenced"])
+def test_the_published_fits_are_reproduced(purchase_logs, capsys, log):
+    reference = json.loads((purchase_logs / "reference_fits.json").read_text())[log]
+    found = fit(purchase_logs / f"{log}.csv", capsys, "--no-prior")
+    rows = {name.replace("item=", "asc_"): entry for name, entry in found["taste"].items()}
+    price = found["price_sensitivity"]["intercept"]
+    rows["price"] = {**price, "estimate": -price["estimate"]}
+    assert found["log_likelihood"] == pytest.approx(reference["log_likelihood"], abs=1e-4)
+    assert {name: row["estimate"] for name, row in rows.items()} == pytest.approx(
+        reference["coefficients"], rel=1e-3
+    )
+    assert {name: row["std_error"] for name, row in rows.items()} == pytest.approx(
+        reference["standard_errors"], rel=1e-2
+    )
+    assert len(found["warnings"]) == (log == "yogurt_differenced")
+
+
+def write_log(path, spread=3.0, sensitivity=0.4, level=3.0, extra=None, never=None):
+    rng, lines = (
+        np.random.default_rng(0),
+        ["decision_id,item_id,price,chosen,promo,shelf_row" + ",extra" * bool(extra)],
+    )
+    for number in range(600):
+        prices, promos = 10 + np.arange(3) + rng.uniform(-spread, spread, 3).round(2), rng.integers(2, size=3)
+        utilities = level - sensitivity * prices + 0.5 * promos - 99 * (np.arange(3) == never)
+        (chosen,) = draw_choices([utilities[:, None]], np.ones(1), rng)
+        for item in range(3):
+            cells = [
+                number,
+                f"[i{item}]",
+                prices[item],
+                int(item == chosen),
+                promos[item],
+                rng.choice(["top", "low"]),
+            ]
+            lines.append(",".join(map(str, cells + ([extra(promos[item])] if extra else []))))
+    path.write_text("\n".join(lines))
+    return path
+
+
+@pytest.mark.parametrize("flags", [(), ("--no-prior",)])
+@pytest.mark.parametrize(
+    ("log", "warnings"),
+    [
+        ({}, []),
+        ({"spread": 0}, ["Prices never varied"]),
+        ({"extra": lambda promo: 3 * promo + 1}, ["Collinear: extra."]),
+        ({"extra": lambda promo: 5}, ["Collinear: extra."]),
+        (
+            {"level": 50},
+            [
+                "Every visit ends in a purchase",
+                "No finite estimate exists for item=[i0], item=[i1], item=[i2]:",
+            ],
+        ),
+        ({"level": -50}, ["No visit ends in a purchase", "No finite estimate"]),
+        ({"sensitivity": -0.3, "level": -5}, ["Demand rises with price"]),
+        ({"never": 2}, ["No finite estimate exists for item=[i2]:"]),
+    ],
+)
+def test_what_the_data_cannot_tell_is_said(tmp_path, capsys, log, warnings, flags):
+    found = fit(write_log(tmp_path / "log.csv", **log), capsys, *flags)["warnings"]
+    assert len(found) == len(warnings), found
+    assert all(text.startswith(start) for text, start in zip(found, warnings, strict=True)), found
+
+
+def test_what_can_be_estimated_still_is(tmp_path, capsys):
+    found = fit(write_log(tmp_path / "log.csv", level=50), capsys, "--no-prior")
+    sensitivity = found["price_sensitivity"]["intercept"]
+    assert abs(sensitivity["estimate"] - 0.4) < 3 * sensitivity["std_error"] < 0.15
+    assert found["taste"]["item=[i0]"] == {"estimate": None, "std_error": None}
+
+
+def test_the_table_shows_ids_as_text_and_errors_name_the_file(tmp_path, capsys):
+    assert main(["fit", str(write_log(tmp_path / "log.csv"))]) == 0
+    assert "item=[i1]" in capsys.readouterr().out
+    (tmp_path / "bad.csv").write_text("decision_id,item_id,price,chosen\n1,a,,1")
+    assert [main(["fit", str(tmp_path / name)]) for name in ("bad.csv", "absent.csv")] == [1, 1]
+    errors = capsys.readouterr().err
+    assert "bad.csv: row 2, column 'price'" in errors
+    assert "absent.csv: No such file" in errors
