@@ -69,10 +69,10 @@ class Decider:
 
     def decide(self, customer: Customer, rng: np.random.Generator) -> Decision:
         if customer is not self.anyone:
-            return self._decide_afresh(customer, rng)
+            return self.decide_afresh(customer, rng)
         slot = int(rng.random() * POOL_SIZE) if self.policy.randomised else 0
         if slot not in self._pool:
-            self._pool[slot] = self._decide_afresh(customer, rng)
+            self._pool[slot] = self.decide_afresh(customer, rng)
         return self._pool[slot]
 
     def at_list_prices(self, customer: Customer, positions: Sequence[int]) -> Decision:
@@ -84,7 +84,7 @@ class Decider:
         expected = expected_revenue(items, offer, self.snapshot.fit.mean)
         return Decision(customer.rows[chosen], table, customer.context, Choice(offer).bin, expected)
 
-    def _decide_afresh(self, customer: Customer, rng: np.random.Generator) -> Decision:
+    def decide_afresh(self, customer: Customer, rng: np.random.Generator) -> Decision:
         if not len(customer.rows):
             return self.at_list_prices(customer, ())
         items = self.items(customer)

@@ -1,0 +1,55 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+
+.PHONY: demo serve test lint speed drills regret offline pins
+
+demo: .venv/has-service
+	$(BIN)/shelfwise demo $(ARGS)
+
+serve: .venv/has-service
+	$(BIN)/shelfwise serve $(ARGS)
+
+# Compiling first spares every test process and server from doing it at once.
+test: .venv/has-test
+	$(BIN)/python -c "from shelfwise.api.warm_up import warm_up; warm_up()"
+	$(BIN)/python -m pytest -q -n 2 --dist worksteal $(ARGS)
+
+lint: .venv/has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/hadolint Dockerfile
+	$(BIN)/kubernetes-validate --strict $(filter-out %/kustomization.yaml,$(wildcard deploy/kubernetes/*.yaml))
+
+speed: .venv/has-bench
+	$(BIN)/python -m loadtest.throughput
+	$(BIN)/python -m loadtest.storefront
+	$(BIN)/python -m loadtest.decision
+	$(BIN)/python -m loadtest.growth
+
+drills: .venv/has-service
+	$(BIN)/python -m loadtest.drills $(ARGS)
+
+regret: .venv/has-bench
+	$(BIN)/python -m loadtest.regret $(ARGS)
+
+offline: .venv/has-bench
+	$(BIN)/python -m loadtest.pessimism
+	$(BIN)/python -m loadtest.fitting
+
+pins:
+	$(PYTHON) -m venv --clear .venv
+	$(PIP) -e ".[test,lint,bench]"
+	{ head -n 1 constraints.txt; $(BIN)/python -m pip freeze --exclude-editable; } > .venv/pins
+	mv .venv/pins constraints.txt
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit("Shelfwise needs Python 3.11 or later; try make PYTHON=python3.12" if sys.version_info < (3, 11) else 0)'
+	$(PYTHON) -m venv .venv
+
+.venv/has-%: pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing into .venv ..."
+	$(PIP) -c constraints.txt -e ".$(if $(filter service,$*),,[$*])"
+	@touch $@

@@ -1,0 +1,55 @@
+# Every replica reports the same shelf figures from Redis, so those are combined with max, never sum.
+groups:
+  - name: shelfwise
+    rules:
+      - alert: ShelfwiseLearnerStalled
+        expr: >-
+          max by (shelf) (shelfwise_learner_active) == 0
+          or (min by (shelf) (shelfwise_learner_lag_outcomes) > 0
+          unless max by (shelf) (shelfwise_snapshot_age_seconds) < 120)
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "Shelf {{ $labels.shelf }} is not learning. Check the learner's log."
+
+      # Silence is learned as no purchase, so a broken feedback call drives prices down.
+      - alert: ShelfwiseFeedbackStopped
+        expr: >-
+          sum by (shelf) (max by (shelf, mode) (increase(shelfwise_conversions_total[30m]))) == 0
+          and sum by (shelf) (max by (shelf, mode) (increase(shelfwise_decisions_total[30m]))) > 1000
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "Shelf {{ $labels.shelf }} has traffic but no purchases. Check the calls to /feedback."
+
+      - alert: ShelfwiseDegraded
+        expr: sum by (shelf) (rate(shelfwise_degraded_total[2m])) > 0
+        for: 3m
+        labels: {severity: critical}
+        annotations:
+          summary: "Shelf {{ $labels.shelf }} is answering without Redis, and recording nothing."
+
+      - alert: ShelfwiseDown
+        expr: absent(shelfwise_redis_up == 1)
+        for: 3m
+        labels: {severity: critical}
+        annotations:
+          summary: "No replica is both scraped and in touch with Redis."
+
+      # With 500 purchases, chance alone moves the ratio by about 5%.
+      - alert: ShelfwiseDemandDrift
+        expr: >-
+          abs(max by (shelf) (increase(shelfwise_realised_revenue_total[6h]))
+          / max by (shelf) (increase(shelfwise_expected_revenue_total[6h])) - 1) > 0.2
+          and sum by (shelf) (max by (shelf, mode) (increase(shelfwise_conversions_total[6h]))) > 500
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: "Revenue on shelf {{ $labels.shelf }} is over 20% from the model's forecast. Consider a half_life."
+
+      - alert: ShelfwiseNegativeUplift
+        expr: max by (shelf) (shelfwise_uplift_high) < 0
+        for: 15m
+        labels: {severity: critical}
+        annotations:
+          summary: "Shelf {{ $labels.shelf }} earns less than its holdout, beyond doubt."

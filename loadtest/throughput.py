@@ -1,0 +1,236 @@
+"""HTTP throughput and latency by wrk: python -m loadtest.throughput [section ...]"""
+
+import asyncio
+import json
+import statistics
+import subprocess
+import sys
+import tempfile
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from redis import Redis
+
+from loadtest.servers import Process, Shelfwise, eventually, free_port
+from loadtest.tables import chosen, header, row
+from loadtest.traffic import Connection, Shoppers, open_store
+from shelfwise.store.embedded import running_url
+
+SECONDS, ROUNDS = 2, 3
+CONTEXT = {"basket": {"min": 0, "max": 500}}
+
+
+class Load(NamedTuple):
+    requests: int
+    per_second: float
+    median_ms: float
+    p99_ms: float
+    failures: int
+
+
+def wrk(
+    port: int,
+    path: str,
+    bodies: Sequence[Any],
+    connections: int = 32,
+    pause_ms: float = 0,
+    seconds: int = SECONDS,
+) -> Load:
+    with tempfile.NamedTemporaryFile("w") as file:
+        print(*map(json.dumps, bodies), sep="\n", file=file, flush=True)
+        command = [
+            "wrk",
+            "-t1",
+            f"-c{connections}",
+            f"-d{seconds}s",
+            "-s",
+            Path(__file__).with_name("post.lua"),
+        ]
+        command += [f"http://127.0.0.1:{port}", "--", path, file.name, str(pause_ms)]
+        output = subprocess.run(command, check=True, capture_output=True, text=True, timeout=120).stdout
+    requests, micros, median, p99, failures = map(int, output.split("RESULT")[1].split())
+    return Load(requests, requests / micros * 1e6, median / 1000, p99 / 1000, failures)
+
+
+def _context(rng: np.random.Generator) -> dict[str, Any]:
+    return {"context": {"basket": round(rng.uniform(0, 500), 2)}}
+
+
+def _overrides(rng: np.random.Generator, items: int, features: int) -> dict[str, Any]:
+    names = [f"x{index + 1}" for index in range(features)]
+    rows = rng.permutation(100)[:items]
+    return {
+        "item_features": {f"item-{n}": {name: round(rng.uniform(-1, 1), 3) for name in names} for n in rows}
+    }
+
+
+def taught(server: Shelfwise, shelf: str, **settings: Any) -> Shoppers:
+    """A shelf that has learned from 20,000 customers."""
+    shoppers = Shoppers(server.port, shelf, open_store(server, shelf, **settings))
+    if "context" in settings:
+        shoppers.describe = _context
+    asyncio.run(shoppers.send(20_000))
+    eventually(lambda: server.model(shelf)["observations"] == 20_000)
+    return shoppers
+
+
+async def _first_reports(port: int, shelf: str, count: int) -> list[dict[str, Any]]:
+    reports = []
+
+    async def gather() -> None:
+        connection = Connection(port)
+        while len(reports) < count:
+            _, decision = await connection.post("/decide", {"shelf": shelf})
+            item_id = decision["offers"][0]["item_id"] if len(reports) % 3 == 0 else None
+            reports.append({"decision_id": decision["decision_id"], "item_id": item_id})
+        await connection.close()
+
+    await asyncio.gather(*(gather() for _ in range(32)))
+    return reports
+
+
+def ratios(server: Shelfwise) -> None:
+    """Each figure is the median of rounds that alternate with the empty route."""
+    port, rng = free_port(), np.random.default_rng(0)
+    command = [
+        sys.executable,
+        "-m",
+        "uvicorn",
+        "--app-dir",
+        Path(__file__).parent,
+        "empty_app:app",
+        "--port",
+        port,
+    ]
+    quiet = ["--no-access-log", "--no-proxy-headers", "--no-server-header"]
+    header("route", "mode", "× empty route", "a second", "empty route")
+
+    def compare(
+        label: str, mode: str, path: str, rounds: Sequence[Sequence[Any]], seconds: int = SECONDS
+    ) -> None:
+        pairs = [
+            (wrk(server.port, path, each, seconds=seconds), wrk(port, "/empty", each[:500], seconds=1))
+            for each in rounds
+        ]
+        if any(
+            ours.failures or (path == "/feedback" and ours.requests > len(rounds[0])) for ours, _ in pairs
+        ):
+            raise RuntimeError(f"{label}: requests failed, or reports ran out and were repeated: {pairs}")
+        rates = (statistics.median(pair[side].per_second for pair in pairs) for side in (0, 1))
+        ratio = statistics.median(ours.per_second / empty.per_second for ours, empty in pairs)
+        row(label, mode, f"{ratio:.2f}", *(f"{rate:,.0f}" for rate in rates))
+
+    with Process([*command, *quiet], server.log.with_name("empty.log")):
+        for mode in ("thompson", "supcb"):
+            taught(server, mode, mode=mode)
+            reports = asyncio.run(_first_reports(server.port, mode, ROUNDS * 30_000))
+            rounds = [reports[first : first + 30_000] for first in range(0, ROUNDS * 30_000, 30_000)]
+            compare("/decide", mode, "/decide", [[{"shelf": mode}]] * ROUNDS)
+            for label, shape in (
+                ("1 feature of 10 items", (10, 1)),
+                ("all 5 features of all 100 items", (100, 5)),
+            ):
+                bodies = [{"shelf": mode, **_overrides(rng, *shape)} for _ in range(200)]
+                compare(f"/decide, {label}", mode, "/decide", [bodies] * ROUNDS)
+            compare("/feedback", mode, "/feedback", rounds, seconds=1)
+            taught(server, "context", mode=mode, context=CONTEXT)
+            compare(
+                "/decide, context",
+                mode,
+                "/decide",
+                [[{"shelf": "context", **_context(rng)} for _ in range(200)]] * ROUNDS,
+            )
+            for shelf in (mode, "context"):
+                server.http.delete(f"/shelves/{shelf}")
+
+
+def latency(server: Shelfwise) -> None:
+    taught(server, "small")
+    # Silence closes decisions within a second, so the learner refits all through the run.
+    open_store(server, "small", feedback_wait_seconds=1)
+    body = [{"shelf": "small"}]
+    peak = wrk(server.port, "/decide", body, seconds=4)
+    pause = 32 * 1000 / (peak.per_second / 2)
+    for _ in range(3):
+        pause = max(
+            1.0,
+            pause
+            + 32_000
+            * (2 / peak.per_second - 1 / wrk(server.port, "/decide", body, pause_ms=pause).per_second),
+        )
+
+    header("load on a small shelf", "a second", "median ms", "p99 ms", "p99 ÷ median", "refits meanwhile")
+
+    def measure(label: str, pause_ms: float) -> None:
+        version = server.model("small")["version"]
+        load = wrk(server.port, "/decide", body, pause_ms=pause_ms, seconds=6)
+        figures = (f"{each:.2f}" for each in (load.median_ms, load.p99_ms, load.p99_ms / load.median_ms))
+        row(label, f"{load.per_second:,.0f}", *figures, server.model("small")["version"] - version)
+
+    measure("peak", 0)
+    measure("half of peak", pause)
+    measure("light", 30)
+    items = [
+        {"id": f"i{n}", "price": 9, "min_price": 5, "max_price": 15, "features": {"x": n % 997}}
+        for n in range(100_000)
+    ]
+    server.http.put("/shelves/large", json={"max_items": 10, "items": items}).raise_for_status()
+    rows = "".join(f"{n // 4},i{n % 100_000},{5 + n % 9},{int(n % 12 == 0)}\n" for n in range(3_000_000))
+    history = f"decision_id,item_id,price,chosen\n{rows}".encode()
+    beside = {
+        "light, while a 100,000-item shelf is flat out": lambda: wrk(
+            server.port, "/decide", [{"shelf": "large", "exclude": ["i1"]}], connections=4, seconds=6
+        ),
+        "light, while 3,000,000 rows are imported": lambda: server.http.post(
+            "/shelves/large/history", content=history
+        ).raise_for_status(),
+    }
+    with ThreadPoolExecutor(1) as pool:
+        for label, job in beside.items():
+            running = pool.submit(job)
+            measure(label, 30)
+            running.result()
+
+    flood = wrk(server.port, "/decide", body, connections=900, seconds=3)
+    print(
+        f"\n900 connections: {flood.failures / flood.requests:.0%} refused, median {flood.median_ms:.0f} ms, p99 {flood.p99_ms:.0f} ms"
+    )
+
+
+def memory(server: Shelfwise) -> None:
+    header("Redis bytes for each decision, K = 5", "open", "with a request_id")
+    with Redis.from_url(running_url(server.data_dir)) as redis:
+        sizes = []
+        for shelf, bodies in (
+            ("plain", [{}]),
+            ("named", [{"request_id": f"visit-{n}"} for n in range(200_000)]),
+        ):
+            open_store(server, shelf, mode="thompson")
+            before = redis.info()["used_memory"]
+            wrk(server.port, "/decide", [{"shelf": shelf, **body} for body in bodies], seconds=5)
+            sizes.append(round((redis.info()["used_memory"] - before) / server.stats(shelf)["decisions"]))
+        row("`store`", *sizes)
+
+        def processor_seconds() -> float:
+            return sum(redis.info()[f"used_cpu_{kind}"] for kind in ("sys", "user"))
+
+        before = processor_seconds()
+        asyncio.run(Shoppers(server.port, "whole", open_store(server, "whole")).send(30_000, at_once=64))
+        print(
+            f"\nRedis processor time for a decision, its feedback and its learning: {(processor_seconds() - before) / 30_000 * 1e6:.0f} µs"
+        )
+
+
+if __name__ == "__main__":
+    for section in chosen({each.__name__: each for each in (ratios, latency, memory)}, sys.argv[1:]):
+        with tempfile.TemporaryDirectory() as directory, Shelfwise(Path(directory)) as running:
+            section(running)
+            counts = [
+                line
+                for line in running.http.get("/metrics").text.splitlines()
+                if line.startswith("shelfwise_degraded_total")
+            ]
+            print(f"\nDegraded answers: {sum(float(line.split()[-1]) for line in counts):.0f}")

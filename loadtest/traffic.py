@@ -1,0 +1,116 @@
+"""Shoppers of the `store` world, sent far faster than a Python HTTP client library can."""
+
+import asyncio
+import json
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from decimal import Decimal
+from itertools import count
+from typing import Any
+from uuid import uuid4
+
+import numpy as np
+
+from loadtest.servers import Shelfwise
+from shelfwise.simulation.benchmarks import SHAPES, draw_shop
+from shelfwise.simulation.storefront import browse, shelf_document
+from shelfwise.simulation.world import Visit, visit
+
+_PATIENCE_SECONDS = 90
+
+
+def store_world(**settings: Any) -> tuple[dict[str, Any], Visit]:
+    drawn = draw_shop(SHAPES["store"], np.random.default_rng([1000, 0]), settings)
+    return shelf_document(drawn.settings, drawn.items), visit(drawn.shelf(), drawn.truth)
+
+
+def open_store(server: Shelfwise, shelf: str, **settings: Any) -> Visit:
+    document, here = store_world(**settings)
+    server.http.put(f"/shelves/{shelf}", json=document).raise_for_status()
+    return here
+
+
+class Connection:
+    def __init__(self, port: int, key: str = "none") -> None:
+        self._port, self._key, self._streams = port, key, None
+
+    async def post(self, path: str, document: object) -> tuple[int, Any]:
+        """Status 0 stands for a broken connection."""
+        body = json.dumps(document).encode()
+        try:
+            async with asyncio.timeout(_PATIENCE_SECONDS):
+                reader, writer = self._streams = self._streams or await asyncio.open_connection(
+                    "127.0.0.1", self._port
+                )
+                headers = f"Host: shop\r\nAuthorization: Bearer {self._key}\r\nContent-Length: {len(body)}"
+                writer.write(f"POST {path} HTTP/1.1\r\n{headers}\r\n\r\n".encode() + body)
+                head = (await reader.readuntil(b"\r\n\r\n")).lower()
+                length = int(head.split(b"content-length: ")[1].split(b"\r")[0])
+                return int(head[9:12]), json.loads(await reader.readexactly(length))
+        except (OSError, asyncio.IncompleteReadError):
+            await self.close()
+            return 0, None
+
+    async def close(self) -> None:
+        if self._streams:
+            writer, self._streams = self._streams[1], None
+            writer.close()
+            with suppress(OSError):
+                await writer.wait_closed()
+
+
+@dataclass
+class Shoppers:
+    """Retries as a storefront should, and keeps its own ledger of what was acknowledged."""
+
+    port: int
+    shelf: str
+    here: Visit
+    describe: Callable[[np.random.Generator], dict[str, Any]] = lambda rng: {}
+    acknowledged: list[dict[str, Any]] = field(default_factory=list)
+    revenue: Decimal = Decimal(0)
+    purchases: int = 0
+    degraded: int = 0
+    refused: int = 0  # feedback for a decision that the service no longer knew
+    slowest_degraded: float = 0.0
+    keep_going: bool = True
+    key: str = "none"
+
+    async def send(self, customers: int, at_once: int = 16) -> None:
+        rng, numbers, run = np.random.default_rng([self.port, len(self.acknowledged)]), count(), uuid4().hex
+
+        async def one_after_another() -> None:
+            connection = Connection(self.port, self.key)
+            while self.keep_going and (number := next(numbers)) < customers:
+                await self._one(connection, f"{run}-{number}", rng)
+            await connection.close()
+
+        await asyncio.gather(*(one_after_another() for _ in range(at_once)))
+
+    async def _one(self, connection: Connection, request_id: str, rng: np.random.Generator) -> None:
+        request = {"shelf": self.shelf, "request_id": request_id, **self.describe(rng)}
+        _, decision, seconds = await _until_answered(connection, "/decide", request)
+        if decision["degraded"]:
+            self.degraded, self.slowest_degraded = self.degraded + 1, max(self.slowest_degraded, seconds)
+            await asyncio.sleep(0.02)
+            return
+        bought, _ = browse(self.here, decision["offers"], rng.random())
+        report = {"decision_id": decision["decision_id"], "item_id": bought and bought["item_id"]}
+        if (await _until_answered(connection, "/feedback", report))[0] != 200:
+            self.refused += 1
+            return
+        self.acknowledged.append(report)
+        if bought:
+            self.purchases, self.revenue = self.purchases + 1, self.revenue + Decimal(str(bought["price"]))
+
+
+async def _until_answered(connection: Connection, path: str, document: object) -> tuple[int, Any, float]:
+    clock = asyncio.get_running_loop().time
+    async with asyncio.timeout(_PATIENCE_SECONDS):
+        while True:
+            started = clock()
+            status, answer = await connection.post(path, document)
+            if status not in (0, 503):
+                return status, answer, clock() - started
+            await asyncio.sleep(0.05)

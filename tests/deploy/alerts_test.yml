@@ -1,0 +1,72 @@
+# Shelf "bad" has each trouble, and shelf "good" comes near it.
+rule_files: [../../deploy/prometheus/alerts.yml]
+evaluation_interval: 1m
+tests:
+  - interval: 1m
+    input_series:
+      - {series: 'shelfwise_learner_active{shelf="absent"}', values: 0x20}
+      - {series: 'shelfwise_learner_active{shelf="bad"}', values: 1x20}
+      - {series: 'shelfwise_learner_lag_outcomes{shelf="bad"}', values: 1+5x20}
+      - {series: 'shelfwise_snapshot_age_seconds{shelf="bad"}', values: 0+60x20}
+      - {series: 'shelfwise_learner_lag_outcomes{shelf="busy"}', values: 500x20}
+      - {series: 'shelfwise_snapshot_age_seconds{shelf="busy"}', values: 1x20}
+      - {series: 'shelfwise_learner_lag_outcomes{shelf="idle"}', values: 0x20}
+      - {series: 'shelfwise_snapshot_age_seconds{shelf="idle"}', values: 0+60x20}
+      - {series: 'shelfwise_degraded_total{shelf="bad", instance="a"}', values: 0+9x20}
+      - {series: 'shelfwise_degraded_total{shelf="good", instance="a"}', values: 0x8 3x12}
+      - {series: 'shelfwise_uplift_high{shelf="bad"}', values: -0.01x20}
+      - {series: 'shelfwise_uplift_high{shelf="good"}', values: 0.01x20}
+      - {series: 'shelfwise_redis_up{instance="a"}', values: 0x20}
+      - {series: 'shelfwise_redis_up{instance="b"}', values: 1x10 0x10}
+    alert_rule_test:
+      - alertname: ShelfwiseLearnerStalled
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {shelf: absent, severity: critical}
+            exp_annotations: {summary: "Shelf absent is not learning. Check the learner's log."}
+          - exp_labels: {shelf: bad, severity: critical}
+            exp_annotations: {summary: "Shelf bad is not learning. Check the learner's log."}
+      - alertname: ShelfwiseDegraded
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {shelf: bad, severity: critical}
+            exp_annotations: {summary: "Shelf bad is answering without Redis, and recording nothing."}
+      - alertname: ShelfwiseNegativeUplift
+        eval_time: 18m
+        exp_alerts:
+          - exp_labels: {shelf: bad, severity: critical}
+            exp_annotations: {summary: "Shelf bad earns less than its holdout, beyond doubt."}
+      - {alertname: ShelfwiseDown, eval_time: 10m, exp_alerts: []}
+      - alertname: ShelfwiseDown
+        eval_time: 18m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations: {summary: "No replica is both scraped and in touch with Redis."}
+
+  - interval: 1m
+    input_series:
+      - {series: 'shelfwise_decisions_total{shelf="bad", mode="supcb"}', values: 0+100x90}
+      - {series: 'shelfwise_conversions_total{shelf="bad", mode="supcb"}', values: 0+20x40 800x50}
+      - {series: 'shelfwise_expected_revenue_total{shelf="bad"}', values: 0+100x90}
+      - {series: 'shelfwise_realised_revenue_total{shelf="bad"}', values: 0+70x90}
+      - {series: 'shelfwise_decisions_total{shelf="good", mode="supcb"}', values: 0+100x90}
+      - {series: 'shelfwise_conversions_total{shelf="good", mode="supcb"}', values: 0+20x90}
+      - {series: 'shelfwise_expected_revenue_total{shelf="good"}', values: 0+100x90}
+      - {series: 'shelfwise_realised_revenue_total{shelf="good"}', values: 0+90x90}
+      # Two replicas must not make a quiet shelf look busy.
+      - {series: 'shelfwise_decisions_total{shelf="quiet", mode="supcb", instance="a"}', values: 0+20x90}
+      - {series: 'shelfwise_decisions_total{shelf="quiet", mode="supcb", instance="b"}', values: 0+20x90}
+      - {series: 'shelfwise_conversions_total{shelf="quiet", mode="supcb"}', values: 0x90}
+      - {series: 'shelfwise_expected_revenue_total{shelf="quiet"}', values: 0+1x90}
+      - {series: 'shelfwise_realised_revenue_total{shelf="quiet"}', values: 0x90}
+    alert_rule_test:
+      - alertname: ShelfwiseFeedbackStopped
+        eval_time: 85m
+        exp_alerts:
+          - exp_labels: {shelf: bad, severity: critical}
+            exp_annotations: {summary: "Shelf bad has traffic but no purchases. Check the calls to /feedback."}
+      - alertname: ShelfwiseDemandDrift
+        eval_time: 85m
+        exp_alerts:
+          - exp_labels: {shelf: bad, severity: warning}
+            exp_annotations: {summary: "Revenue on shelf bad is over 20% from the model's forecast. Consider a half_life."}
