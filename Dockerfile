@@ -1,11 +1,11 @@
-FROM python:3.12-slim-bookworm AS build
+FROM python:3.11-slim-bookworm AS build
 WORKDIR /src
 COPY pyproject.toml constraints.txt README.md ./
 COPY service service
 RUN python -m venv /opt/shelfwise \
  && /opt/shelfwise/bin/pip install --no-cache-dir -c constraints.txt .
 
-FROM python:3.12-slim-bookworm
+FROM python:3.11-slim-bookworm
 COPY --from=build /opt/shelfwise /opt/shelfwise
 RUN install -d -o 10001 -g 10001 /data
 # Only /tmp, and /data when there is no Redis URL, need to be writable.

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from loadtest.tables import header, row
 from shelfwise.learning.uplift import BUCKETS, REVENUE, empty_tally, uplift
 
 _CONVERSION = 0.1
@@ -19,7 +20,7 @@ class Trial(NamedTuple):
 def watch(
     rng: np.random.Generator, lift: float, looks: int, customers_per_look: int, share: float = 0.1
 ) -> Trial:
-    """Customers visit five times on average, at random moments, each with a taste and a budget of their own."""
+    """Customers visit five times on average, each with a keenness and a budget of their own."""
     count = looks * customers_per_look
     arms, buckets = (rng.random(count) < share).astype(int), rng.integers(BUCKETS, size=count)
     keenness = rng.beta(1, 4, count) * 5 * _CONVERSION * np.where(arms, 1, 1 + lift)
@@ -45,16 +46,13 @@ def watch(
 
 
 def main() -> None:
-    print(
-        "| true uplift | held the truth at all 200 looks | an ordinary 95% interval did | showed a gain at the end |"
-    )
-    print("|---|---|---|---|")
+    header("true uplift", "held the truth at all 200 looks", "an ordinary interval did", "showed a gain")
     for lift in (0.0, 0.05, 0.2):
         trials = [
             watch(np.random.default_rng([seed, int(100 * lift)]), lift, 200, 250)
             for seed in range(1_000, 2_000)
         ]
-        print(f"| {lift:.0%} | " + " | ".join(f"{rate:.1%}" for rate in np.mean(trials, axis=0)) + " |")
+        row(f"{lift:.0%}", *(f"{rate:.1%}" for rate in np.mean(trials, axis=0)))
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ from shelfwise.simulation.run import run
 
 
 def audit(world_name: str, seed: int) -> tuple[float, float, float]:
-    """After 10,000 customers: the coverage of each bin's intervals, and how often the best offer is dropped."""
+    """After 10,000 customers: each bin's coverage, and how often the best offer is dropped."""
     world, seller, rng = case(world_name, "supcb").prepare(seed)
     run(world, seller, 10_000, rng)
     decider, covered, on_offer, dropped = seller.decider, [], [], []

@@ -1,4 +1,4 @@
-"""A storefront whose shoppers choose by the `store` world's logit. `python -m loadtest.storefront` runs it."""
+"""Shoppers who choose by the `store` world's logit. `python -m loadtest.storefront` runs it."""
 
 import random
 from decimal import Decimal

@@ -1,11 +1,11 @@
 """Pessimistic against plug-in offers, from logs with narrow coverage: python -m loadtest.pessimism"""
 
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
+from loadtest.tables import header, results_folder, row
 from shelfwise.catalog.files.history import read_history
 from shelfwise.catalog.files.options import Source
 from shelfwise.catalog.outcomes import LIST_PRICE
@@ -42,7 +42,7 @@ def narrow_log(here: Visit, covered: np.ndarray, customers: int, rng: np.random.
 
 
 def trial(seed: int, customers: int, covers_the_best: bool = False) -> Trial:
-    """The log shows 8 of the `store` world's 100 items: at random, or including the 5 that are best to offer."""
+    """The log shows 8 of the `store` world's 100 items: at random, or including the best 5."""
     rng = np.random.default_rng(seed)
     drawn = draw_shop(SHAPES["store"], rng, {})
     here, covered = visit(drawn.shelf(), drawn.truth), rng.permutation(100)
@@ -59,18 +59,15 @@ def trial(seed: int, customers: int, covers_the_best: bool = False) -> Trial:
 
 def main() -> None:
     figure, axes = panels(2)
-    print(
-        "| the log's 8 items | customers | pessimistic lost | plug-in lost | difference, 95% CI | bound held |"
-    )
-    print("|---|---|---|---|---|---|")
+    header("the log's 8 items", "customers", "pessimistic lost", "plug-in lost", "difference", "bound held")
     for panel, (title, covers) in zip(
         axes, (("include the best 5", True), ("are random", False)), strict=True
     ):
         results = np.array([[trial(seed, size, covers) for seed in range(1_000, 1_200)] for size in SIZES])
         for size, (cautious, plug_in, held) in zip(SIZES, results.transpose(0, 2, 1), strict=True):
             gain, margin = (plug_in - cautious).mean(), 1.96 * (plug_in - cautious).std() / np.sqrt(len(held))
-            cells = f"{cautious.mean():.1%} | {plug_in.mean():.1%} | {gain:.1%} ± {margin:.1%} | {held.mean():.1%}"
-            print(f"| {title} | {size:,} | {cells} |", flush=True)
+            losses = f"{cautious.mean():.1%}", f"{plug_in.mean():.1%}", f"{gain:.1%} ± {margin:.1%}"
+            row(title, f"{size:,}", *losses, f"{held.mean():.1%}")
         for column, label in enumerate(("pessimistic", "plug-in")):
             panel.plot(SIZES, 100 * results[:, :, column].mean(axis=1), marker="o", label=label)
         panel.set(
@@ -80,8 +77,7 @@ def main() -> None:
             ylabel="% of best profit lost",
         )
         panel.set_ylim(bottom=0)
-    Path("results").mkdir(exist_ok=True)
-    save(figure, Path("results/pessimism.png"))
+    save(figure, results_folder() / "pessimism.png")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The regret tables: python -m loadtest.regret [section ...]. Seeds below 1000 are for tuning."""
+"""The regret tables: python -m loadtest.regret [section ...]. Seeds below 2000 were seen in tuning."""
 
 import os
 import sys
@@ -20,7 +20,7 @@ from shelfwise.simulation.own_catalog import fitted_shoppers
 from shelfwise.simulation.plot import plot_regret
 from shelfwise.simulation.run import Run, run
 
-SEEDS = range(1_000, 1_020)
+SEEDS = range(2_000, 2_020)
 MODES = ("supcb", "thompson")
 VW_GRID = [
     f"{exploration} -l {rate}"

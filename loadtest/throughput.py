@@ -196,7 +196,8 @@ def latency(server: Shelfwise) -> None:
 
     flood = wrk(server.port, "/decide", body, connections=900, seconds=3)
     print(
-        f"\n900 connections: {flood.failures / flood.requests:.0%} refused, median {flood.median_ms:.0f} ms, p99 {flood.p99_ms:.0f} ms"
+        f"\n900 connections: {flood.failures / flood.requests:.0%} refused, "
+        f"median {flood.median_ms:.0f} ms, p99 {flood.p99_ms:.0f} ms"
     )
 
 
@@ -220,7 +221,8 @@ def memory(server: Shelfwise) -> None:
         before = processor_seconds()
         asyncio.run(Shoppers(server.port, "whole", open_store(server, "whole")).send(30_000, at_once=64))
         print(
-            f"\nRedis processor time for a decision, its feedback and its learning: {(processor_seconds() - before) / 30_000 * 1e6:.0f} µs"
+            f"\nRedis processor time for a decision, its feedback and its learning: "
+            f"{(processor_seconds() - before) / 30_000 * 1e6:.0f} µs"
         )
 
 

@@ -59,8 +59,10 @@ FORMS = {
     "euros and thousands": EUROPEAN.replace("1234,5", "1.234,50 €").replace("1100", "1\u00a0100 €"),
     "headers": CLEAN.replace(f"{HEADER},on_sale", " Decision ID,ItemId, PRICE (€) ,Chosen,On Sale"),
     "title and empty rows": 'Sales, "May"\n\n' + CLEAN.replace("\n2,007", "\n,,,,\n\n2,007") + "\n\n",
-    "words": f"{HEADER},on_sale\n1,007,1234.5,TRUE,no\n1,café,2.25,false,Yes\n2,007,1100,No,yes\n2,café,2.5,0,FALSE\n",
-    "only purchases marked": f"{HEADER},on_sale\n1,007,1234.5,x,0\n1,café,2.25,,1\n2,007,1100,,1\n2,café,2.5,,0\n",
+    "words": f"{HEADER},on_sale\n1,007,1234.5,TRUE,no\n1,café,2.25,false,Yes\n"
+    "2,007,1100,No,yes\n2,café,2.5,0,FALSE\n",
+    "only purchases marked": f"{HEADER},on_sale\n1,007,1234.5,x,0\n1,café,2.25,,1\n"
+    "2,007,1100,,1\n2,café,2.5,,0\n",
     "interleaved": "\n".join(CLEAN.splitlines()[row] for row in (0, 1, 3, 2, 4)),
     "padded": CLEAN.replace(",", " , "),
     "trailing delimiters": CLEAN.replace("\n", ",,\n"),
@@ -156,6 +158,11 @@ def test_a_code_page_is_known_by_the_catalogue_or_by_an_option(word, encoding):
     assert read_history(source(data, encoding=encoding)).item_ids == [word]
 
 
+def test_a_no_break_space_makes_no_new_category():
+    items = read_catalog(source("id,price,brand\na,1,Acme Co\nb,1,Acme\u00a0Co")).items
+    assert {item.features["brand"] for item in items} == {"Acme Co"}
+
+
 def test_a_guessed_code_page_is_reported():
     assert "read as cp1252" in read_history(source(CLEAN.encode("cp1252"))).table.notes[0]
 
@@ -173,7 +180,8 @@ def test_archives_that_unpack_past_the_limit_are_refused():
 
 def test_an_item_that_left_is_learned_from_and_not_put_on_the_shelf():
     shelf = shelf_of(laptops(item_effects=True))
-    text = f"{HEADER},rating,brand,segment,note\n1,a1,9,0,,,new,x\n1,old,20,1,3.0,west,new,x\n2,old,30,0,3.0,west,,x"
+    text = f"{HEADER},rating,brand,segment,note\n1,a1,9,0,,,new,x\n"
+    text += "1,old,20,1,3.0,west,new,x\n2,old,30,0,3.0,west,,x"
     outcomes, grown, ignored = match_history(read_history(source(text)), shelf)
     assert outcomes.shown[LIST_PRICE].tolist() == [10, 25, 25]
     assert outcomes.shown[FIRST_FEATURE:].tolist() == [[4.5, 3, 3], [0, 2, 2], [0, 4, 4]]
@@ -182,7 +190,8 @@ def test_an_item_that_left_is_learned_from_and_not_put_on_the_shelf():
 
 
 def test_a_catalogue_reads_into_typed_items():
-    text = "ID;Price;Min Price;Max-Price;Pinned;Screen Size;Brand;Zip;Eco\n007;9,99 €;7;;yes;13,3;north;01234;TRUE\n8;5;;;;15;south;99999;no"
+    text = "ID;Price;Min Price;Max-Price;Pinned;Screen Size;Brand;Zip;Eco\n"
+    text += "007;9,99 €;7;;yes;13,3;north;01234;TRUE\n8;5;;;;15;south;99999;no"
     first, second = read_catalog(source(text)).items
     assert (first.id, first.price, first.min_price, first.max_price, first.pinned) == (
         "007",
@@ -200,6 +209,8 @@ def test_a_catalogue_reads_into_typed_items():
     [
         ("id,price\na,1\na,2", "row 3, column 'id': the id 'a' is in an earlier row too"),
         ("id,price,min_price\na,1,2", "row 2: min_price 2.0 is above price 1.0"),
+        ("id,price\na,1\nb,2\nTotal,3", "row 4, column 'id': this looks like a row of totals"),
+        (b"id,price\nx\x96,1\n" + "déjà-café,2".encode(), "row 2 is not valid utf-8"),
         ("id,price\na,0", "row 2, column price"),
         ("id,price,rating\na,1,4\nb,1,5\nc,1,n/a", "row 4, column 'rating': 'n/a' is not a number"),
     ],

@@ -45,7 +45,7 @@ def test_no_decision_in_a_bin_depends_on_outcomes_in_that_bin_or_above(per_custo
 
 
 def decide(levels, **settings):
-    """On a shelf of two items at one fixed price; a level is (guide's liking for b, own liking for b, precision)."""
+    """Items a and b have one price. A level is (guide's liking for b, own liking, precision[, that of b])."""
     shelf = shelf_of(
         {"max_items": 1, "items": [{"id": "a", "price": 1}, {"id": "b", "price": 1}], **settings}
     )
@@ -83,3 +83,11 @@ def test_an_offer_that_a_lower_bin_has_ruled_out_is_not_served():
 
 def test_once_every_bin_is_sure_the_best_offer_is_exploited():
     assert decide([(1, 1, 1e4)] * 20, tolerance=0.2) == ("b", EXPLOIT_BIN)
+
+
+def test_a_shelf_just_switched_to_supcb_does_not_go_back_to_the_prior():
+    shelf = shelf_of({"max_items": 1, "items": [{"id": "a", "price": 1}, {"id": "b", "price": 1}]})
+    likes_b = Gaussian(np.array([0, 0, 1, 2.0]), 1e6 * np.eye(4))
+    decider, rng = Decider(shelf, Snapshot(likes_b, 1, 500, {0: 500})), np.random.default_rng(0)
+    served = [decider.decide(decider.anyone, rng) for _ in range(30)]
+    assert {(each.rows[0], each.bin) for each in served} == {(1, 1)}

@@ -87,3 +87,16 @@ async def test_the_same_history_twice_counts_once(url, name):
         )
         await catch_up(shelf.tutor())
         assert (sorted(statuses), (await shelf.snapshot()).bin_counts) == (["duplicate", "imported"], {0: 90})
+
+
+async def test_empty_offers_do_not_pile_up_in_the_log(url, name):
+    async with stored_shelf(url, name) as shelf:
+        await shelf.sell(12)
+        await shelf.put(laptops(items=[{**item, "available": False} for item in laptops()["items"]]))
+        for _ in range(3):
+            for _ in range(20):
+                await shelf.ledger.report((await shelf.decide())[0], None)
+            tutor = shelf.tutor(window_size=15)
+            await catch_up(tutor)
+            await tutor.claim(0)
+        assert ((await shelf.meta()).log_length, (await shelf.snapshot()).observations) == (0, 12)

@@ -82,7 +82,7 @@ class LiveShelves:
         while True:
             try:
                 for shelf in {*await shelf_names(self._link), *self.loaded}:
-                    with suppress(NotFound, NewerFormat):
+                    with suppress(ShelfwiseError):  # one Cluster node may be away while the others answer
                         await self.refresh(shelf)
                 if not reachable:
                     _logger.info("Redis answers again")

@@ -1,4 +1,4 @@
-"""The storefront's routes as /docs shows them. In the server, the gateway answers them before FastAPI does."""
+"""The storefront's routes as /docs shows them. The gateway answers them before FastAPI can."""
 
 from typing import Any
 

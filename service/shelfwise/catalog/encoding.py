@@ -21,8 +21,9 @@ CONSTANT = -1  # in place of an attribute's index: the constant 1
 
 # (mean, standard deviation) of the prior, on standardised features.
 _UTILITY_AT_LIST_PRICE = (-3.0, 2.0)
-_SENSITIVITY = (2.75, 1.2)
-_ALL_FEATURES_DEVIATION = 1.1
+_SENSITIVITY = (3.0, 1.0)
+_ALL_TASTES_DEVIATION = 1.1
+_ALL_PRICE_FEATURES_DEVIATION = 0.9
 
 
 class Parameter(NamedTuple):
@@ -84,7 +85,7 @@ class Encoder:
         return replace(wider, parameters=tuple(dict.fromkeys((*self.parameters, *needed))))
 
     def design(self, features: Floats, context: Floats) -> Design:
-        """Encode raw `features` (attributes, items) and `context` (attributes, 1 or items; NaN if unknown)."""
+        """From raw `features` (attributes, items) and `context` (attributes, 1 or items; NaN if unknown)."""
         return _encode(self._layout, features, context)
 
     def scales(self, list_prices: Floats) -> Floats:
@@ -119,9 +120,10 @@ class Encoder:
         # A feature that is not also a taste has only this coefficient to carry its whole effect.
         if is_category or parameter._replace(of_price=False) not in self.column_of:
             deviation = 1.0
+        elif parameter.of_price:
+            deviation = _ALL_PRICE_FEATURES_DEVIATION / math.sqrt(len(self.price_features) or 1)
         else:
-            features = self.price_features if parameter.of_price else self.taste_features
-            deviation = min(1.0, _ALL_FEATURES_DEVIATION / math.sqrt(max(len(features), 1)))
+            deviation = min(1.0, _ALL_TASTES_DEVIATION / math.sqrt(len(self.taste_features) or 1))
         return 0.0, deviation if CONSTANT in (parameter.feature, parameter.context) else deviation / 2
 
     def _terms(self) -> Iterator[tuple[bool, int, int]]:

@@ -50,7 +50,7 @@ class Shelf:
         return DEFAULT_MIN_SENSITIVITY if given is None else given * (self.encoder.price_unit or 1.0)
 
     def raw_context(self, context: Mapping[str, Value]) -> Floats:
-        """A customer's attributes as a column. A number outside its declared range counts as the nearer end."""
+        """A customer's attributes as a column. A number outside its range counts as the nearer end."""
         declared = self.settings.context or {}
         for name in context.keys() - declared.keys():
             raise Invalid(f"context: the shelf declares no attribute {quoted(name)}")

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 
-import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from shelfwise.choice.arrays import Floats

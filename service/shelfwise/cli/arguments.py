@@ -96,7 +96,7 @@ def _simulate(parser: ArgumentParser) -> None:
         "--customers", type=_at_least(100), help="default: 20000, or 2000 in the published worlds"
     )
     parser.add_argument("--seeds", type=_at_least(1), default=5, help="how many (default: 5)")
-    parser.add_argument("--first-seed", type=_at_least(0), default=1000)
+    parser.add_argument("--first-seed", type=_at_least(0), default=2000)
     parser.add_argument(
         "--decide", choices=("both", "assortment", "prices"), default="both", help="what is chosen"
     )

@@ -62,7 +62,8 @@ def _print(result: dict[str, Any]) -> None:
         seen = "never shown"
         if gap["logged_prices"]:
             low, high = map(_money, gap["logged_prices"])
-            seen = f"{gap['times_near_price']} of its {gap['times_shown']:,} rows ({low} to {high}) are near that"
+            near, shown = gap["times_near_price"], gap["times_shown"]
+            seen = f"{near} of its {shown:,} rows ({low} to {high}) are near that"
         console.print(f"  {gap['item_id']} at {_money(gap['price'])}: {seen}")
     if len(gaps) > _GAPS_SHOWN:
         console.print(f"  and {len(gaps) - _GAPS_SHOWN:,} more, which --json lists")

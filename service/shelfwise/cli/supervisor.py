@@ -141,11 +141,13 @@ def _address(config: Config) -> tuple[socket.AddressFamily, tuple[str, int]]:
 
 def _listen(family: socket.AddressFamily, address: tuple[str, int]) -> socket.socket:
     try:
-        return socket.create_server(address, family=family, backlog=2048)
+        listener = socket.create_server(address, family=family, backlog=2048)
     except OSError as error:
-        raise Conflict(
-            f"cannot listen on {address[0]}:{address[1]}: {os.strerror(error.errno or 0)}"
-        ) from None
+        cause = os.strerror(error.errno or 0)
+        raise Conflict(f"cannot listen on {address[0]}:{address[1]}: {cause}") from None
+    # Connections inherit this. Without it, a body waits 40 ms for the acknowledgement of its headers.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
 
 
 async def _check_redis(config: Config) -> None:

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any
 
 from shelfwise.catalog.shelf import Shelf
@@ -59,16 +60,18 @@ class Checkpoint:
         return checkpoint
 
     def learn(self, shelf: Shelf, entries: Sequence[bytes], meta: Meta) -> tuple[int, list[str | bytes]]:
-        """Take in log entries; return how many old ones Redis may drop, and the changed (name, value) pairs."""
+        """Take in log entries; return how many Redis may now drop, and the changed (name, value) pairs."""
         batch = decode_entries(entries, len(shelf.encoder.context))
         learner, memory = self.learner, self.learner.memory
         learner.shelf = shelf
-        snapshot = learner.learn(batch.outcomes)
+        self.entry_sizes.extend(batch.sizes)
+        # Empty offers take entries but no room in the window, so the entries need a bound of their own.
+        latest = sum(islice(reversed(self.entry_sizes), 2 * learner.window_size))
+        snapshot = learner.learn(batch.outcomes, latest)
         self.report.add(batch.served, shelf.experiment)
         self.report.sample(meta)
         self.position += len(entries)
 
-        self.entry_sizes.extend(batch.sizes)
         folded, dropped = sum(self.entry_sizes) - memory.retained, 0
         while self.entry_sizes and self.entry_sizes[0] <= folded:
             folded -= self.entry_sizes.popleft()

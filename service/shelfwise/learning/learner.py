@@ -1,5 +1,6 @@
 """Outcomes in, snapshots out. The service and the simulator both run this class."""
 
+import sys
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -12,10 +13,9 @@ from shelfwise.choice.gaussian import Gaussian
 from shelfwise.choice.sampling import metropolis_draws
 from shelfwise.learning.memory import Memory
 from shelfwise.learning.window import Window
-from shelfwise.policies.snapshot import EXPLOIT_BIN, PILOT_BIN, Level, Snapshot
+from shelfwise.policies.snapshot import EXPLOIT_BIN, PILOT_BIN, PILOT_SIZE, Level, Snapshot
 
 WINDOW = 20_000
-PILOT = 10
 REFIT_GROWTH = 0.02
 _POOL_DRAWS = 64
 _POOL_GROWTH = 0.1
@@ -40,8 +40,8 @@ class Learner:
         remembered = min(self.memory.observations, self.shelf.settings.half_life or np.inf)
         return max(1, int(REFIT_GROWTH * remembered))
 
-    def learn(self, outcomes: Outcomes | None) -> Snapshot:
-        """Take in any new outcomes and any change of `shelf`, and refit."""
+    def learn(self, outcomes: Outcomes | None, keep_at_most: int = sys.maxsize) -> Snapshot:
+        """Take in any new outcomes and any change of `shelf`, refit, and fold what overflows the window."""
         settings, memory, prior = self.shelf.settings, self.memory, self.shelf.encoder.prior
         snapshot, binned = self.snapshot.extended(prior), settings.mode == "supcb"
         memory.half_life = settings.half_life
@@ -67,17 +67,15 @@ class Learner:
             observations=memory.observations,
             bin_counts=dict(memory.bin_counts),
         )
-        if memory.retained > self.window_size:
-            memory.fold(
-                memory.retained - self.window_size, snapshot.fit.mean, self._anchors if binned else None
-            )
+        if (overflow := memory.retained - min(self.window_size, keep_at_most)) > 0:
+            memory.fold(overflow, snapshot.fit.mean, self._anchors if binned else None)
         return self.snapshot
 
     def _levels(self, old: tuple[Level, ...]) -> tuple[Level, ...]:
-        """Refit the levels whose data have grown. Nothing here for bin ℓ, not even a warm start, looks higher."""
+        """Refit the levels whose data have grown. Not even a warm start may look at a higher bin."""
         memory, prior = self.memory, self.shelf.encoder.prior
         below = memory.bin_counts.get(PILOT_BIN, 0)
-        if below < PILOT:
+        if below < PILOT_SIZE:
             return ()
         levels: list[Level] = []
         for bin_ in range(1, EXPLOIT_BIN):

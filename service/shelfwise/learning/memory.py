@@ -26,12 +26,12 @@ class Memory:
     overall: Summary | None = None
     bins: dict[int, BinSummary] = field(default_factory=dict)
     ladder_start: int = 0  # the first this many observations are in the pilot bin, whichever they named
-    window: Window | None = None
+    window: Window = field(default_factory=Window.empty)
     half_life: float | None = None
 
     @property
     def retained(self) -> int:
-        return len(self.window or ())
+        return len(self.window)
 
     def add(self, arrivals: Window) -> None:
         self.window = self.window.followed_by(arrivals) if self.window else arrivals
@@ -47,8 +47,7 @@ class Memory:
         self.relabel()
 
     def relabel(self) -> None:
-        if self.window:
-            self.window.bins[: max(0, self.ladder_start - (self.observations - self.retained))] = PILOT_BIN
+        self.window.bins[: max(0, self.ladder_start - (self.observations - self.retained))] = PILOT_BIN
 
     def everything(self, prior: Evidence) -> tuple[Sample, Evidence]:
         return self._sample(None), self._plus(prior, self.overall)
@@ -58,35 +57,30 @@ class Memory:
         for bin_, summary in sorted(self.bins.items()):
             if first <= bin_ <= last:
                 prior = self._plus(prior, summary.outcomes)
-        bins = self._window.bins
+        bins = self.window.bins
         return self._sample((bins >= first) & (bins <= last)), prior
 
     def information(self, bin_: int, prior: Evidence, guide: Floats) -> Floats:
         """The Hessian of one bin's offers at the guide."""
         folded = self._plus(prior, self.bins[bin_].offers if bin_ in self.bins else None)
-        return folded.precision + summarise(self._sample(self._window.bins == bin_), guide).precision
+        return folded.precision + summarise(self._sample(self.window.bins == bin_), guide).precision
 
     def fold(self, count: int, fit: Floats, anchors: Callable[[int], tuple[Floats, Floats]] | None) -> None:
         """Replace the oldest outcomes by summaries. `anchors` gives a bin's two points of expansion."""
         oldest = np.arange(self.retained) < count
         self.overall = self._folded(self.overall, oldest, fit)
-        for bin_ in np.unique(self._window.bins[oldest]).tolist():
+        for bin_ in np.unique(self.window.bins[oldest]).tolist():
             if anchors is not None and bin_ != EXPLOIT_BIN:
                 estimate, guide = anchors(bin_)
-                rows, old = oldest & (self._window.bins == bin_), self.bins.get(bin_)
+                rows, old = oldest & (self.window.bins == bin_), self.bins.get(bin_)
                 self.bins[bin_] = BinSummary(
                     self._folded(old.outcomes if old else None, rows, estimate),
                     self._folded(old.offers if old else None, rows, guide),
                 )
-        self.window = self._window.without_oldest(count)
-
-    @property
-    def _window(self) -> Window:
-        assert self.window is not None
-        return self.window
+        self.window = self.window.without_oldest(count)
 
     def _sample(self, wanted: Flags | None) -> Sample:
-        return self._window.sample(wanted, self.half_life)
+        return self.window.sample(wanted, self.half_life)
 
     def _plus(self, evidence: Evidence, summary: Summary | None) -> Evidence:
         return evidence + summary.at(self.observations, self.half_life) if summary else evidence

@@ -5,7 +5,11 @@ import logging
 import time
 from contextlib import suppress
 
+from shelfwise.catalog.building import build_shelf
+from shelfwise.catalog.outcomes import Outcomes
+from shelfwise.catalog.settings import Item, Settings
 from shelfwise.errors import NotFound, ShelfwiseError
+from shelfwise.learning.learner import Learner
 from shelfwise.learning.tutor import Claim, Tutor
 from shelfwise.store.link import Link
 from shelfwise.store.shelves import shelf_names
@@ -22,6 +26,7 @@ _MAX_REST_SECONDS = 2.0
 
 async def run_learner(link: Link, retention_seconds: float) -> None:
     """Runs until it is cancelled."""
+    await asyncio.to_thread(_warm_up)
     tasks: dict[str, asyncio.Task[None]] = {}
     try:
         while True:
@@ -36,6 +41,12 @@ async def run_learner(link: Link, retention_seconds: float) -> None:
         for task in tasks.values():
             task.cancel()
         await asyncio.gather(*tasks.values(), return_exceptions=True)
+
+
+def _warm_up() -> None:
+    """Compile now, rather than while a new shelf's first customers go unlearned."""
+    shelf = build_shelf(Settings(max_items=1), [Item(id="a", price=1)])
+    Learner.blank(shelf).learn(Outcomes.of([shelf.table], [shelf.unknown_context], [0], [0]))
 
 
 async def _tend(tutor: Tutor, shelf: str) -> None:

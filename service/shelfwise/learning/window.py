@@ -28,6 +28,13 @@ class Window:
     choices: Choices
     bins: Indices
 
+    @staticmethod
+    def empty() -> "Window":
+        none = np.empty(0, np.int64)
+        return Window(
+            Choices(np.empty((0, 0)), np.empty((0, 0), np.uint16), np.zeros(1, np.int64), none), none
+        )
+
     def __len__(self) -> int:
         return len(self.bins)
 

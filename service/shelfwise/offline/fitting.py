@@ -139,7 +139,7 @@ def _independent(gram: Floats, order: list[int]) -> tuple[list[int], Floats]:
 
 
 def _is_expected_dependence(encoder: Encoder, column: int) -> bool:
-    """The intercept beside item constants, and the last category of each set, which the others are measured from."""
+    """The intercept beside item constants, and each last category, which the others are measured from."""
     parameter = encoder.parameters[column]
     parts = ((encoder.features, parameter.feature, parameter.level), (encoder.context, *parameter[3:]))
     is_last = any(
@@ -176,8 +176,8 @@ def _warnings(
         warnings.append("Some prices are negative, and were taken as differences from a reference product's.")
     if purchases == len(history.chosen):
         warnings.append(
-            "Every visit ends in a purchase, so the data cannot say how many customers a higher price would drive "
-            "away. Add the visits that bought nothing."
+            "Every visit ends in a purchase, so the data cannot say how many customers a higher price "
+            "would drive away. Add the visits that bought nothing."
         )
     if purchases == 0:
         warnings.append("No visit ends in a purchase, so the data cannot say what customers like.")
@@ -186,13 +186,13 @@ def _warnings(
     expected = np.array([_is_expected_dependence(encoder, column) for column in range(len(labels))])
     if (collinear := plain.is_dependent & ~expected & ~unseen & ~(of_price & never_varied)).any():
         warnings.append(
-            f"Collinear: {_listing(labels, collinear)}. Each is constant, or follows from the item or from other "
-            f"columns, so the data cannot tell its own effect. {consequence}"
+            f"Collinear: {_listing(labels, collinear)}. Each is constant, or follows from the item or "
+            f"from other columns, so the data cannot tell its own effect. {consequence}"
         )
     if plain.runs_away.any():
         warnings.append(
-            f"No finite estimate exists for {_listing(labels, plain.runs_away)}: the data fit ever better as these "
-            f"grow, as when an item is always or never chosen. {consequence}"
+            f"No finite estimate exists for {_listing(labels, plain.runs_away)}: the data fit ever better "
+            f"as these grow, as when an item is always or never chosen. {consequence}"
         )
 
     values, columns = found.sample.choices[:2]
@@ -200,7 +200,7 @@ def _warnings(
     slopes = (values[:, price_terms] * plain.theta[columns[:, price_terms]]).sum(axis=1)[priced]
     if not (plain.is_dependent | plain.runs_away)[of_price].all() and (slopes > 0).any():
         warnings.append(
-            f"Demand rises with price in {(slopes > 0).mean():.0%} of the rows. Prices were probably raised when demand "
-            "was high for a reason that the file does not show. Do not set prices from this fit."
+            f"Demand rises with price in {(slopes > 0).mean():.0%} of the rows. Prices were probably raised "
+            "when demand was high for a reason that the file does not show. Do not set prices from this fit."
         )
     return warnings

@@ -2,33 +2,39 @@
 
 import numpy as np
 
-from shelfwise.catalog.encoding import CONSTANT, Encoder, Parameter
+from shelfwise.catalog.encoding import CONSTANT, Parameter
+from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import Floats
 from shelfwise.choice.compilation import kernel
 from shelfwise.choice.demand import Demand, Items, demand_at
 
-# As shares of the posterior's own spread. Tastes are learned from whatever is shown, but the price
-# sensitivity only from moving prices, so its draws are the widest.
-_TASTE_SPREAD = 0.35
-_SENSITIVITY_SPREAD = 0.6
-_PRICE_FEATURE_SPREAD = 0.2
-_FULL_WIDTH_SHARE = 0.02  # so that an unlucky start cannot become permanent
+_FULL_WIDTH_SHARE = 0.02
+_EARLY_CUSTOMERS = 1_500
+_MATURE_CUSTOMERS = 150_000
 
 
 class Narrowing:
-    """Scales standard normal noise, since full-width draws explore more than pays."""
+    """Scales standard normal noise, since on a young shelf full-width draws explore more than pays.
 
-    def __init__(self, encoder: Encoder) -> None:
-        self._spreads = np.array([_spread(parameter) for parameter in encoder.parameters])
+    Tastes are learned from whatever is shown, so their draws start narrow. The price sensitivity is learned
+    only from moving prices, and is worth most when learned early, so its draws start wide. So that an unlucky
+    start cannot become permanent, a few draws are always at full width, and all tend to it with age.
+    """
+
+    def __init__(self, shelf: Shelf, observations: int) -> None:
+        age = min(observations, shelf.settings.half_life or np.inf)
+        early, mature = _EARLY_CUSTOMERS / (_EARLY_CUSTOMERS + age), age / (_MATURE_CUSTOMERS + age)
+        young = np.array([_young_spread(parameter, early) for parameter in shelf.encoder.parameters])
+        self._spreads = young + (1 - young) * mature
 
     def __call__(self, noise: Floats, rng: np.random.Generator) -> Floats:
         return noise if rng.random() < _FULL_WIDTH_SHARE else noise * self._spreads
 
 
-def _spread(parameter: Parameter) -> float:
+def _young_spread(parameter: Parameter, early: float) -> float:
     if not parameter.of_price:
-        return _TASTE_SPREAD
-    return _SENSITIVITY_SPREAD if parameter.feature == CONSTANT else _PRICE_FEATURE_SPREAD
+        return 0.35
+    return 0.3 + 0.6 * early if parameter.feature == CONSTANT else 0.1
 
 
 @kernel

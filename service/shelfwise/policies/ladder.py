@@ -12,7 +12,6 @@ from shelfwise.choice.demand import Items, Offer, forecast
 from shelfwise.choice.widths import itemwise_width, tight_width
 from shelfwise.policies.snapshot import Level
 
-
 TAKES_EVERYONE = -1.0  # as a threshold
 ELIMINATION_ERRORS = 2.5  # an offer is dropped when two intervals of this many standard errors part
 
@@ -43,7 +42,7 @@ def build_ladder(levels: Sequence[Level], thresholds: Sequence[float], itemwise:
 
 @kernel
 def uncertainty(items: Items, offer: Offer, ladder: Ladder, level: int) -> float:
-    """How little the bin's offers say of this one, relative to its size. It reads none of the bin's outcomes."""
+    """How little the bin's offers say of this one, relative to its size. It reads none of their outcomes."""
     expected = forecast(items, offer, ladder.guides[level])
     if ladder.itemwise:
         return itemwise_width(items, offer, expected, ladder.roots[level])
@@ -52,7 +51,7 @@ def uncertainty(items: Items, offer: Offer, ladder: Ladder, level: int) -> float
 
 @kernel
 def value_bound(items: Items, offer: Offer, estimate: Floats, width: float) -> float:
-    """One end of the offer's interval: the upper for a positive relative width. Errors in utility multiply."""
+    """One end of the offer's interval: the upper for a positive width. Errors in utility multiply."""
     expected = forecast(items, offer, estimate)
     return expected.value + expected.turnover * math.expm1(min(ELIMINATION_ERRORS * width, 100.0))
 

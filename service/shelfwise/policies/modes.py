@@ -1,10 +1,12 @@
 """Which policy a shelf's settings ask for."""
 
+from dataclasses import replace
+
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.policies.greedy import Greedy
 from shelfwise.policies.pessimistic import Pessimistic
 from shelfwise.policies.protocol import Policy
-from shelfwise.policies.snapshot import Snapshot
+from shelfwise.policies.snapshot import PILOT_BIN, PILOT_SIZE, Level, Snapshot
 from shelfwise.policies.supcb import SupCB
 from shelfwise.policies.textbook import TextbookSupCB
 from shelfwise.policies.thompson import Thompson
@@ -19,6 +21,10 @@ def policy_for(shelf: Shelf, snapshot: Snapshot) -> Policy:
         return Optimistic(shelf, snapshot)
     if settings.mode == "pessimistic":
         return Pessimistic(shelf, snapshot)
+    if not snapshot.levels and snapshot.bin_counts.get(PILOT_BIN, 0) >= PILOT_SIZE:
+        # Just switched from another mode. Every outcome is in the pilot bin, so its fit is the first guide.
+        first = Level(snapshot.fit, shelf.encoder.prior, snapshot.observations, 0)
+        snapshot = replace(snapshot, levels=(first,))
     if snapshot.levels:
         return (TextbookSupCB if settings.search == "exhaustive" else SupCB)(shelf, snapshot)
     # The pilot draws from the prior, so it reads no outcome.

@@ -33,6 +33,6 @@ class Pessimistic:
         return Choice(offer, lower_bound=self.bound(items, offer, variances, -1))
 
     def bound(self, items: Items, offer: Offer, variances: Variances, side: int) -> float:
-        """The offer's worst (−1), estimated (0) or best (+1) value, from the data alone: without the floor."""
+        """The offer's worst (−1), estimated (0) or best (+1) value, without the sensitivity floor."""
         demand = demand_at(items._replace(min_sensitivity=-math.inf), self._mean)
         return bounded_value(items, offer, demand, variances, side * self.radius)

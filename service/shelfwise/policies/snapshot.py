@@ -6,6 +6,7 @@ from shelfwise.choice.arrays import Floats
 from shelfwise.choice.gaussian import Gaussian
 
 PILOT_BIN = 0
+PILOT_SIZE = 10
 EXPLOIT_BIN = 99
 
 

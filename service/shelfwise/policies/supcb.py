@@ -30,7 +30,7 @@ class SupCB:
     def __init__(self, shelf: Shelf, snapshot: Snapshot) -> None:
         thresholds = list(_thresholds(snapshot.levels, shelf.settings.tolerance))
         self.ladder = build_ladder(snapshot.levels, thresholds, shelf.settings.width == "itemwise")
-        self._narrow = Narrowing(shelf.encoder)
+        self._narrow = Narrowing(shelf, snapshot.observations)
 
     def choose(self, items: Items, rng: np.random.Generator) -> Choice:
         offer, bin_, _ = self.climb(items, rng)
@@ -88,7 +88,7 @@ def _climb(items: Items, ladder: Ladder, noise: Floats) -> tuple[Offer, int, Flo
 
 @kernel
 def _survivor(items: Items, offer: Offer, passed: list[Offer], ladder: Ladder, floors: Floats) -> Offer:
-    """The offer, or if a floor eliminates it, the latest candidate that stands. The first level's always does."""
+    """The offer, or else the latest candidate that survived the floors below its own level."""
     for level in range(len(floors), 0, -1):
         if survives(items, offer, ladder, floors[:level]):
             break

@@ -73,7 +73,7 @@ def draw_shop(shape: Shape, rng: np.random.Generator, overrides: Overrides) -> S
 
 
 def standard(shape: Shape, rng: np.random.Generator, overrides: Overrides, decide: str = "both") -> World:
-    """`decide` leaves the policy only the "assortment" (at list prices) or only the "prices" (of pinned items)."""
+    """`decide` may leave only the "assortment" (at list prices) or the "prices" (of pinned items)."""
     drawn = draw_shop(shape, rng, overrides)
     if decide == "assortment":
         fixed = {"min_price": None, "max_price": None}
@@ -99,7 +99,7 @@ class Published(NamedTuple):
     floor: float
 
 
-_PUBLISHED_LIST_PRICE = 2.5  # the benchmark has none; a shelf needs one, and states its prior there
+_PUBLISHED_LIST_PRICE = 3.0  # the benchmark has none; a shelf needs one, and states its prior there
 PUBLISHED = {
     "published-1": Published(5, 5, 5, 0.5),
     "published-2": Published(100, 5, 10, 0.5),

@@ -1,4 +1,4 @@
-"""Vowpal Wabbit as a baseline. It sets no prices, so each item at each of five prices is one of its actions."""
+"""Vowpal Wabbit as a baseline. It sets no prices, so its actions are each item at five prices."""
 
 from collections import deque
 from typing import Any
@@ -16,7 +16,7 @@ DEFAULT_OPTIONS = "--softmax --lambda 200 -l 0.05"
 
 
 class VowpalSeller:
-    """Fills the slate by sampling VW's distribution without repeating an item, and teaches it each item shown."""
+    """Fills the offer by sampling VW's distribution without repeats, and teaches it each item shown."""
 
     def __init__(self, rng: np.random.Generator, options: str = DEFAULT_OPTIONS) -> None:
         try:

@@ -115,7 +115,7 @@ async def _pages(link: Link, key: str, list_length: int | None) -> AsyncIterator
 
 
 def _read(path: Path) -> Iterator[Any]:
-    """The shelves' names, then (shelf, role, values) for each page and (shelf, None, lengths) for each end."""
+    """The shelves' names, then (shelf, role, values) for a page and (shelf, None, lengths) for an end."""
     try:
         with gzip.open(path, "rt", encoding="utf-8") as text:
             header = json.loads(text.readline())

@@ -56,7 +56,9 @@ class Ledger:
 
     def heard_from(self, shelf: str, now_ms: int) -> None:
         """Note that the shelf's server answers, and what its clock says."""
-        self._clock_offsets[shelf] = now_ms - time.monotonic() * 1000
+        # A reply that was slow to be read understates the offset, so a lower one is taken up gradually.
+        offset = now_ms - time.monotonic() * 1000
+        self._clock_offsets[shelf] = max(offset, self._clock_offsets.get(shelf, offset) - 1)
         self._decisions.answered(shelf)
         self._reports.answered(shelf)
 

@@ -89,7 +89,7 @@ class Watched(Single):
 
 
 class Sharded(Single):
-    """Learns each slot's owner from MOVED replies. Plain clients keep a script and its WAIT on one connection."""
+    """Learns slot owners from MOVED replies. Plain clients keep a script and its WAIT on one connection."""
 
     def __init__(self, options: dict[str, Any], seeds: list[Address]) -> None:
         super().__init__(options)

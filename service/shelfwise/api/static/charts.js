@@ -62,9 +62,9 @@ export function drawBins(container, bins) {
   });
 }
 
-export function drawDemand(container, item) {
+export function drawDemand(container, item, highestChance) {
   const { prices, chance, lower, upper } = item.curve;
-  const range = { high: Math.max(...upper, 1e-4), ticks: 2, left: 34, format: percent };
+  const range = { high: highestChance, ticks: 3, left: 34, format: percent };
   const { root, y, left, right, floor, caption } = frame(container, "Chance of a sale against price", range);
   const x = scale(prices[0], prices.at(-1), left, right);
   const xs = prices.map(x);

@@ -55,7 +55,9 @@ function showItems(items) {
     );
   };
   byId("items").replaceChildren(...(items.length ? items.map(card) : [quiet("No item matches.")]));
-  items.forEach((item, index) => drawDemand(charts[index], item));
+  // One scale for all, so that the items can be compared by eye.
+  const highestChance = Math.max(1e-4, ...items.flatMap((item) => item.curve.upper));
+  items.forEach((item, index) => drawDemand(charts[index], item, highestChance));
 }
 
 export function showOverview({ settings, stats, timeline, bins, items }) {

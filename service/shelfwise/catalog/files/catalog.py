@@ -12,6 +12,7 @@ from shelfwise.catalog.files.table import key_of, read_table
 from shelfwise.catalog.settings import MAX_ITEMS, Item, parse
 from shelfwise.errors import Invalid, quoted
 
+_TOTALS = ("total", "totals", "grandtotal", "sum", "summe", "gesamt")
 _FIELDS = {
     "price": cells.numbers,
     "min_price": cells.numbers,
@@ -44,6 +45,9 @@ def read_catalog(
     fields |= {
         name: read(table, key_of(name)) for name, read in _FIELDS.items() if key_of(name) in table.headers
     }
+
+    if len(table.rows) > 1 and key_of(fields["id"][-1]) in _TOTALS:
+        raise table.error(-1, id_key, "this looks like a row of totals, not an item; remove it")
 
     known = {key_of(attribute.name): attribute for attribute in features}
     for key in sorted(known.keys() - table.headers.keys()) if are_required else ():

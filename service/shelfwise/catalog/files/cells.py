@@ -1,6 +1,7 @@
 """Columns of text as numbers, flags, names and features. An empty cell stays null."""
 
 import re
+from collections.abc import Sequence
 
 import polars as pl
 
@@ -123,10 +124,17 @@ def names(table: Table, key: str) -> pl.Series:
     return cells
 
 
+def _categories(table: Table, key: str, known: Sequence[str]) -> pl.Series:
+    """A no-break space looks like a space, so it does not make a new category."""
+    cells = names(table, key)
+    spaced = cells.str.replace_all("\u00a0", " ")
+    return cells.zip_with(cells.is_in(list(known)), spaced) if known else spaced
+
+
 def feature(table: Table, key: str, known: Attribute | None = None) -> pl.Series:
     """Numbers or category names: whichever the shelf has, or else whichever most of the cells are."""
     if known is not None and known.levels is not None:
-        return names(table, key)
+        return _categories(table, key, known.levels)
     distinct = table.cells[key].drop_nulls().unique()
     if len(distinct) < 50:
         spellings = {cell.lower() for cell in distinct}
@@ -136,7 +144,7 @@ def feature(table: Table, key: str, known: Attribute | None = None) -> pl.Series
         sample = table.cells[key].drop_nulls().head(10_000)
         is_code = sample.str.contains("^0[0-9]+$").any()
         if is_code or 2 * _looks_numeric(sample).sum() <= len(sample):
-            return names(table, key)
+            return _categories(table, key, ())
     return numbers(table, key)
 
 

@@ -25,6 +25,7 @@ _CODE_PAGES = (
 _SAMPLE_BYTES = 2**20
 # What other alphabets look like when they are read as Western European.
 _NOT_WESTERN = re.compile(r"[À-ÿ]{3}|[A-Za-zÀ-ÿ][¡¢£¥¹³¼½¾¿¯][A-Za-z]|[a-z][¹¿]|[ƒ†‡ˆ‰˜¦¨¬¸]")
+_HALF_WIDTH_KANA = re.compile(r"[\uff61-\uff9f]")  # what they look like when read as Japanese
 
 
 def decode(data: bytes, encoding: str | None, known_words: Collection[str]) -> tuple[str, str | None]:
@@ -38,8 +39,7 @@ def decode(data: bytes, encoding: str | None, known_words: Collection[str]) -> t
     except UnicodeError as error:
         start = getattr(error, "start", 0)
         row = data.count(b"\n", 0, start) + 1
-        # Valid multi-byte sequences before the bad one mean damaged UTF-8, not a code page.
-        if stated or (not data[:start].isascii() and sum(byte > 127 for byte in data[:start][-4096:]) > 4):
+        if stated or _is_mostly_utf8(data):
             raise Invalid(f"row {row} is not valid {stated or 'utf-8'}; set the option 'encoding'") from None
     code_page, is_certain = _code_page(data, known_words)
     if code_page is None:
@@ -48,6 +48,13 @@ def decode(data: bytes, encoding: str | None, known_words: Collection[str]) -> t
         f"The file is not UTF-8 and was read as {code_page}. If names look wrong, set the option 'encoding'."
     )
     return data.decode(code_page), None if is_certain else note
+
+
+def _is_mostly_utf8(data: bytes) -> bool:
+    """Damaged UTF-8, which any code page would turn into nonsense."""
+    text = data.decode(errors="replace")
+    broken = text.count("\ufffd")
+    return len(text) - len(text.encode("ascii", "ignore")) - broken > 2 * broken
 
 
 def _unmarked_utf16(data: bytes) -> str | None:
@@ -66,7 +73,8 @@ def _code_page(data: bytes, known_words: Collection[str]) -> tuple[str | None, b
         return max(matches, key=lambda name: matches[name]), True
     if "cp1252" in readings and not _NOT_WESTERN.search(readings["cp1252"]):
         return "cp1252", False
-    guess = from_bytes(sample, cp_isolation=list(readings)).best() if readings else None
+    plausible = [name for name, text in readings.items() if not _HALF_WIDTH_KANA.search(text)]
+    guess = from_bytes(sample, cp_isolation=plausible).best() if plausible else None
     return (guess.encoding if guess else None), False
 
 

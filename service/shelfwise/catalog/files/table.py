@@ -172,8 +172,9 @@ def _tidy(cells: pl.DataFrame, header: Sequence[str], first_row: int, source: So
         if key:
             headers[key], columns[key] = name, column
         elif position > 0 and column.is_not_null().any():  # an unnamed first column is a data frame's index
+            row = rows[column.is_not_null().arg_true()[0]]
             raise Invalid(
-                f"row {rows[column.is_not_null().arg_true()[0]]}, column {position + 1}: a value has no header; "
+                f"row {row}, column {position + 1}: a value has no header; "
                 "a comma inside a number or a name needs quotes around its cell"
             )
     return Table(pl.DataFrame(columns), headers, rows, source.hints.decimal, usual)
