@@ -17,7 +17,7 @@ from shelfwise.simulation.benchmarks import SHAPES, draw_shop
 from shelfwise.simulation.storefront import browse
 from shelfwise.simulation.world import Visit, visit
 
-SIZES = (250, 1_000, 4_000, 16_000, 64_000)
+SIZES = (250, 1_000, 4_000, 16_000)
 
 
 class Trial(NamedTuple):
@@ -41,7 +41,7 @@ def narrow_log(here: Visit, covered: np.ndarray, customers: int, rng: np.random.
     return pl.DataFrame(columns).write_csv().encode()
 
 
-def trial(seed: int, customers: int, covers_the_best: bool = False) -> Trial:
+def trial(seed: int, customers: int, covers_the_best: bool) -> Trial:
     """The log shows 8 of the `store` world's 100 items: at random, or including the best 5."""
     rng = np.random.default_rng(seed)
     drawn = draw_shop(SHAPES["store"], rng, {})

@@ -19,7 +19,7 @@ from tests.support import laptops
         ('"context": {"basket": "12"}', 422, "'basket' is a number"),
         ('"context": {"segment": "vip"}', 422, "'vip' is not a category of 'segment'"),
         ('"context": {"age": 3}', 422, "no attribute 'age'"),
-        ('"item_features": {"a1": {"rating": 1e9}}', 422, "item_features['a1']"),
+        ('"item_features": {"a1": {"rating": 1e9}}', 422, "item_features: 1e+09 is more than"),
         ('"item_features": {"a1": {"colour": 1}}', 422, "no feature 'colour'"),
         (f'"max_items": {10**400}', 422, "max_items"),
         ('"max_items": true', 422, "max_items"),

@@ -76,6 +76,19 @@ def test_a_request_narrows_what_may_be_shown(shop):
     shop.report(shop.decide(), None)
 
 
+def test_item_features_change_the_offer_for_that_customer_alone(shop):
+    items = [
+        {"id": name, "price": 5, "features": {"relevance": x, "tag": "no"}}
+        for name, x in (("a", 0), ("b", 1))
+    ]
+    shop.put({"max_items": 1, "mode": "pessimistic", "items": items})
+    rows = "".join(f"{n},a,5,0\n{n},b,5,{n % 2}\n" for n in range(200))
+    shop.upload(f"decision_id,item_id,price,chosen\n{rows}").raise_for_status()
+    eventually(lambda: shop.model()["observations"])
+    swapped = {"b": {"relevance": False}, "gone": {"relevance": 1}, "a": {"relevance": 1, "tag": "no"}}
+    assert [list(shop.shown(**fields)) for fields in ({"item_features": swapped}, {})] == [["a"], ["b"]]
+
+
 def test_stock_and_pins_take_effect_at_once(shop):
     shop.put()
     for item_id, change in (("a1", {"pinned": True}), ("a2", {"available": False}), ("a3", {"pinned": True})):

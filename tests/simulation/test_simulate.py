@@ -93,4 +93,4 @@ def test_a_strong_new_item_is_found(mode):
 
 def test_vowpal_wabbit_learns_too():
     pytest.importorskip("vowpalwabbit", reason="it is in the extra 'bench'")
-    assert play("small", "vw", 3_000).share_lost(0.5) < 0.7 * play("small", "random", 3_000).share_lost()
+    assert play("store", "vw", 2_000).share_lost(0.5) < 0.7 * play("store", "random", 2_000).share_lost()

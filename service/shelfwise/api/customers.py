@@ -1,12 +1,13 @@
 """A /decide request in the terms that the policies use."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from shelfwise.api.schemas import DecideRequest
 from shelfwise.catalog.attributes import Value
-from shelfwise.catalog.outcomes import FIRST_FEATURE
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import Floats, Indices
 from shelfwise.errors import Invalid, quoted
@@ -75,19 +76,20 @@ def _eligible(shelf: Shelf, request: DecideRequest) -> Indices:
 
 
 def _with_features(shelf: Shelf, overrides: Mapping[str, Mapping[str, Value]]) -> Floats:
+    """A feature at a time, because a search page may override hundreds of values."""
+    alike: defaultdict[tuple[str, ...], list[tuple[Any, ...]]] = defaultdict(list)
+    for row, values in zip(map(shelf.row_of.get, overrides), overrides.values(), strict=True):
+        if row is not None:
+            alike[tuple(values)].append((row, *values.values()))
     table = shelf.table.copy()
-    features = {
-        each.name: (field, each) for field, each in enumerate(shelf.encoder.named_features, FIRST_FEATURE)
-    }
-    for item_id, values in overrides.items():
-        if (row := shelf.row_of.get(item_id)) is None:
-            continue
-        try:
-            for name, value in values.items():
-                if name not in features:
+    try:
+        for names, entries in alike.items():
+            rows, *columns = zip(*entries, strict=True)
+            for name, column in zip(names, columns, strict=True):
+                if name not in shelf.feature_fields:
                     raise Invalid(f"the shelf has no feature {quoted(name)}")
-                field, attribute = features[name]
-                table[field, row] = attribute.raw(value)
-        except Invalid as error:
-            raise Invalid(f"item_features[{quoted(item_id)}]: {error}") from None
+                field, attribute = shelf.feature_fields[name]
+                table[field].put(rows, attribute.all_raw(column))
+    except Invalid as error:
+        raise Invalid(f"item_features: {error}") from None
     return table

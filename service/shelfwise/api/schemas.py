@@ -18,7 +18,7 @@ class DecideRequest(Strict):
     candidates: list[Text] | None = None
     exclude: list[Text] | None = None
     max_items: OfferSize | None = None
-    item_features: dict[Text, dict[Text, FeatureValue]] | None = None
+    item_features: dict[str, dict[str, FeatureValue]] | None = None
     baseline: Annotated[list[Text], Field(max_length=MAX_OFFER)] | None = None
 
 

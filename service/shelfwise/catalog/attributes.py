@@ -1,8 +1,9 @@
 """One feature of items or customers, and how its values become numbers."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 from shelfwise.errors import Invalid, quoted
 
@@ -54,3 +55,10 @@ class Attribute:
                 f"had when the shelf was created ({self.centre:g} ± {self.spread:g})"
             )
         return float(value)
+
+    def all_raw(self, values: Sequence[Any]) -> Sequence[float]:
+        if self.levels is not None or str in map(type, values):
+            return [self.raw(value) for value in values]
+        for extreme in (min(values), max(values)):
+            self.raw(extreme)
+        return values

@@ -88,6 +88,9 @@ class Encoder:
         """From raw `features` (attributes, items) and `context` (attributes, 1 or items; NaN if unknown)."""
         return _encode(self._layout, features, context)
 
+    def is_category(self, parameter: Parameter) -> bool:
+        return parameter.feature != CONSTANT and self.features[parameter.feature].levels is not None
+
     def scales(self, list_prices: Floats) -> Floats:
         return list_prices if self.price_unit is None else np.full(len(list_prices), self.price_unit)
 
@@ -116,9 +119,8 @@ class Encoder:
         """Many features share one budget of variance, so adding some does not make utilities wilder."""
         if parameter.feature == parameter.context == CONSTANT:
             return _SENSITIVITY if parameter.of_price else _UTILITY_AT_LIST_PRICE
-        is_category = parameter.feature != CONSTANT and self.features[parameter.feature].levels is not None
         # A feature that is not also a taste has only this coefficient to carry its whole effect.
-        if is_category or parameter._replace(of_price=False) not in self.column_of:
+        if self.is_category(parameter) or parameter._replace(of_price=False) not in self.column_of:
             deviation = 1.0
         elif parameter.of_price:
             deviation = _ALL_PRICE_FEATURES_DEVIATION / math.sqrt(len(self.price_features) or 1)

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from shelfwise.catalog.attributes import Value
+from shelfwise.catalog.attributes import Attribute, Value
 from shelfwise.catalog.encoding import Encoder
 from shelfwise.catalog.outcomes import COST, FIRST_FEATURE, LIST_PRICE
 from shelfwise.catalog.settings import Range, Settings
@@ -35,6 +35,12 @@ class Shelf:
     @cached_property
     def row_of(self) -> dict[str, int]:
         return {item_id: row for row, item_id in enumerate(self.ids)}
+
+    @cached_property
+    def feature_fields(self) -> dict[str, tuple[int, Attribute]]:
+        """Each named feature's row of `table`, and its coding."""
+        features = enumerate(self.encoder.named_features, FIRST_FEATURE)
+        return {attribute.name: (field, attribute) for field, attribute in features}
 
     @cached_property
     def in_stock(self) -> Indices:

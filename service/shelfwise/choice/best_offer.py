@@ -58,6 +58,13 @@ def _best_step(low: float, high: float, step: float, sensitivity: float, break_e
 
 
 @kernel
+def _log_score(line: tuple[float, float, float, float], step: float, break_even: float) -> float:
+    appeal, sensitivity, low, high = line
+    price = _best_step(low, high, step, sensitivity, break_even)
+    return appeal - sensitivity * price + math.log(price - break_even) if price > break_even else -math.inf
+
+
+@kernel
 def best_offer(items: Items, demand: Demand, guess: float) -> tuple[Offer, float]:
     """The best offer and its value. A `guess` near that value saves rounds; any guess is safe."""
     return improve(items, demand, guess, MAX_ROUNDS)
@@ -81,18 +88,21 @@ def improve(items: Items, demand: Demand, guess: float, rounds: int) -> tuple[Of
             ceiling = appeal[item] - sensitivity[item] * price + _log_ceiling(price - break_even)
             ceilings[item] = math.inf if pinned[item] else (ceiling if price > break_even else -math.inf)
 
-        count, bar = 0, -math.inf
+        # Nothing that scores below all of the last round's items can displace them.
+        bar = math.inf if best_count == room else -math.inf
+        for item in best_rows[:best_count]:
+            if not pinned[item]:
+                line = (appeal[item], sensitivity[item], low[item], high[item])
+                bar = min(bar, _log_score(line, step, cost[item] + target) - 1e-9)
+        count, bar = 0, min(bar, 1e300)
         for item in range(len(low)):
             if ceilings[item] <= bar:
                 continue
-            score = math.inf
-            if not pinned[item]:
-                break_even = cost[item] + target
-                price = _best_step(low[item], high[item], step, sensitivity[item], break_even)
-                score = appeal[item] - sensitivity[item] * price + math.log(price - break_even)
+            line = (appeal[item], sensitivity[item], low[item], high[item])
+            score = math.inf if pinned[item] else _log_score(line, step, cost[item] + target)
             if score > bar:
                 count = admit(scores, rows, count, score, item)
-                bar = scores[room - 1] if count == room else -math.inf
+                bar = scores[room - 1] if count == room else bar
 
         for slot in range(count):
             item = rows[slot]

@@ -16,19 +16,25 @@ _MATURE_CUSTOMERS = 150_000
 class Narrowing:
     """Scales standard normal noise, since on a young shelf full-width draws explore more than pays.
 
-    Tastes are learned from whatever is shown, so their draws start narrow. The price sensitivity is learned
-    only from moving prices, and is worth most when learned early, so its draws start wide. So that an unlucky
-    start cannot become permanent, a few draws are always at full width, and all tend to it with age.
+    Tastes are learned from whatever is shown, so their draws start narrow; but a category teaches nothing
+    until it is shown, so its draws are as wide as it is unknown. The price sensitivity is learned only from
+    moving prices, and is worth most when learned early, so its draws start wide. Lest an unlucky start become
+    permanent, a few draws are always at full width, and all tend to it with age.
     """
 
-    def __init__(self, shelf: Shelf, observations: int) -> None:
-        age = min(observations, shelf.settings.half_life or np.inf)
+    def __init__(self, shelf: Shelf, observations: int, roots: Floats) -> None:
+        """`roots` is one `Gaussian.root` or a stack of them, and the noise comes out with a row for each."""
+        encoder, age = shelf.encoder, min(observations, shelf.settings.half_life or np.inf)
         early, mature = _EARLY_CUSTOMERS / (_EARLY_CUSTOMERS + age), age / (_MATURE_CUSTOMERS + age)
-        young = np.array([_young_spread(parameter, early) for parameter in shelf.encoder.parameters])
-        self._spreads = young + (1 - young) * mature
+        young = np.array([_young_spread(parameter, early) for parameter in encoder.parameters])
+        is_category = [encoder.is_category(each) and not each.of_price for each in encoder.parameters]
+        unknown = np.diagonal(roots, axis1=-2, axis2=-1) / np.diagonal(encoder.prior.root)
+        self._spreads = np.maximum(young + (1 - young) * mature, unknown * is_category)
+        self._full = np.ones_like(self._spreads)
 
     def __call__(self, noise: Floats, rng: np.random.Generator) -> Floats:
-        return noise if rng.random() < _FULL_WIDTH_SHARE else noise * self._spreads
+        spreads: Floats = self._full if rng.random() < _FULL_WIDTH_SHARE else self._spreads
+        return noise * spreads
 
 
 def _young_spread(parameter: Parameter, early: float) -> float:

@@ -30,7 +30,7 @@ class SupCB:
     def __init__(self, shelf: Shelf, snapshot: Snapshot) -> None:
         thresholds = list(_thresholds(snapshot.levels, shelf.settings.tolerance))
         self.ladder = build_ladder(snapshot.levels, thresholds, shelf.settings.width == "itemwise")
-        self._narrow = Narrowing(shelf, snapshot.observations)
+        self._narrow = Narrowing(shelf, snapshot.observations, self.ladder.guide_roots)
 
     def choose(self, items: Items, rng: np.random.Generator) -> Choice:
         offer, bin_, _ = self.climb(items, rng)
@@ -64,7 +64,7 @@ def _climb(items: Items, ladder: Ladder, noise: Floats) -> tuple[Offer, int, Flo
     floors = np.empty(len(ladder.thresholds))
     passed, value = [Offer(np.empty(0, np.int64), np.empty(0))], 0.0
     for level, threshold in enumerate(ladder.thresholds):
-        demand = drawn_demand(items, ladder.guides[level], ladder.guide_roots[level], noise)
+        demand = drawn_demand(items, ladder.guides[level], ladder.guide_roots[level], noise[level])
         # Most levels are only passed through, and one round of the solver is enough to see that.
         offer, value = improve(items, demand, 0.9 * value, 1)
         width = uncertainty(items, offer, ladder, level)

@@ -17,7 +17,7 @@ class Thompson:
 
     def __init__(self, shelf: Shelf, snapshot: Snapshot) -> None:
         self._mean, self._root = snapshot.fit.mean, snapshot.fit.root
-        self._narrow = Narrowing(shelf, snapshot.observations)
+        self._narrow = Narrowing(shelf, snapshot.observations, self._root)
         self._pool = None
         if shelf.settings.sampler == "mcmc" and snapshot.deviations is not None:
             # In the Laplace approximation's coordinates, so that both samplers share one kernel.
