@@ -86,12 +86,23 @@ def troubles() -> None:
     for each, runs in zip(cases, play(cases, SEEDS[:10]), strict=True):
         bias = np.mean([one.forecast[50:].sum() / one.revenue[50:].sum() for one in runs])
         row(f"{each.world} {each.settings or ''}", each.policy, lost(runs), lost(runs, 0.9), f"{bias:.3f}")
-    for policy in MODES:
-        world, seller, rng = case("new-item", policy).prepare(SEEDS[0])
-        run(world, seller, 11_000, rng)
+
+
+def _newcomer_shares(policy: str, seed: int) -> list[float]:
+    world, seller, rng = case("new-item", policy).prepare(seed)
+    shares = []
+    for customers in (12_000, 3_000, 5_000):
+        run(world, seller, customers, rng)
         here = next(world.visits)
-        shown = np.mean([len(here.shelf.ids) - 1 in seller.offer(here).rows for _ in range(500)])
-        print(f"{policy}: 1,000 customers after it arrives, the new item is in {shown:.0%} of offers")
+        shares.append(np.mean([len(here.shelf.ids) - 1 in seller.offer(here).rows for _ in range(200)]))
+    return shares
+
+
+def newcomer() -> None:
+    header("seeds with the new item in most offers, after", "2,000 customers", "5,000", "10,000")
+    for policy in MODES:
+        found = (np.array([_newcomer_shares(policy, seed) for seed in SEEDS[:10]]) > 0.5).sum(axis=0)
+        row(policy, *(f"{count} of 10" for count in found))
 
 
 def _cracker_cases() -> list[Case]:
@@ -152,6 +163,6 @@ def vowpal_wabbit() -> None:
 
 
 if __name__ == "__main__":
-    sections = (standard, published, long_run, troubles, variants, one_sided, vowpal_wabbit)
+    sections = (standard, published, long_run, troubles, newcomer, variants, one_sided, vowpal_wabbit)
     for section in chosen({each.__name__: each for each in sections}, sys.argv[1:]):
         section()

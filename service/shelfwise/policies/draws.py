@@ -9,6 +9,7 @@ from shelfwise.choice.compilation import kernel
 from shelfwise.choice.demand import Demand, Items, demand_at
 
 _FULL_WIDTH_SHARE = 0.02
+_NEWCOMER_REACH = 3.0  # in those draws: an unseen category must leap the best of a whole catalogue
 _EARLY_CUSTOMERS = 1_500
 _MATURE_CUSTOMERS = 150_000
 
@@ -30,7 +31,7 @@ class Narrowing:
         is_category = [encoder.is_category(each) and not each.of_price for each in encoder.parameters]
         unknown = np.diagonal(roots, axis1=-2, axis2=-1) / np.diagonal(encoder.prior.root)
         self._spreads = np.maximum(young + (1 - young) * mature, unknown * is_category)
-        self._full = np.ones_like(self._spreads)
+        self._full = np.maximum(1.0, _NEWCOMER_REACH * unknown**2 * is_category)
 
     def __call__(self, noise: Floats, rng: np.random.Generator) -> Floats:
         spreads: Floats = self._full if rng.random() < _FULL_WIDTH_SHARE else self._spreads
