@@ -18,7 +18,12 @@ from shelfwise.simulation.world import steady
 
 def microseconds(job: Callable[[], object], calls: int) -> float:
     job()
-    return float(np.median(timeit.repeat(job, number=calls, repeat=7))) / calls * 1e6
+    return min(timeit.repeat(job, number=calls, repeat=5)) / calls * 1e6
+
+
+def against(job: Callable[[], object], yardstick: Callable[[], object]) -> float:
+    """In alternating rounds, since a shared machine's speed drifts."""
+    return float(np.median([microseconds(job, 30) / microseconds(yardstick, 20) for _ in range(11)]))
 
 
 def main() -> None:
@@ -34,35 +39,25 @@ def main() -> None:
     for index in range(200):
         model.learn([f"0:{-rng.random()}:0.5 {lines[index]}", lines[index + 1]])
     parsed = model.parse(lines)
+    predict, sizes = partial(model.predict, parsed), (1_000, 10_000, 100_000)
     header(
-        "N = 1,000, K = 10, d = 16",
-        "µs",
-        "× VW",
-        "with features encoded afresh",
-        "µs at N = 10,000",
-        "µs at N = 100,000",
+        "K = 10, d = 16", "× VW at N = 1,000", "encoding features too", *(f"µs at {size:,}" for size in sizes)
     )
     for mode in ("thompson", "supcb"):
         settings = drawn.settings.model_copy(update={"mode": mode})
         shelf = thousand._replace(settings=settings).shelf()
         seller = LearningSeller(shelf, rng)
         run(steady(shelf, drawn.truth), seller, 20_000, rng)
-        times = []
-        for count in (1_000, 10_000, 100_000):
-            wider = drawn._replace(settings=settings, items=drawn.items[:count]).shelf(shelf)
+        times, ratios = [], []
+        for size in sizes:
+            wider = drawn._replace(settings=settings, items=drawn.items[:size]).shelf(shelf)
             decider = Decider(wider, seller.learner.snapshot)
-            times.append(microseconds(partial(decider.decide_afresh, decider.anyone, rng), 200_000 // count))
-            if count == 1_000:
-                vowpal = microseconds(lambda: model.predict(parsed), 100)
-                encoded = microseconds(partial(decider.decide, decider.anyone._replace(), rng), 200)
-        row(
-            mode,
-            f"{times[0]:.0f}",
-            f"{times[0] / vowpal:.2f}",
-            f"{encoded / vowpal:.2f}",
-            *(f"{each:,.0f}" for each in times[1:]),
-        )
-    row("Vowpal Wabbit's predict", f"{vowpal:.0f}", "1", "", "", "")
+            uncached = partial(decider.decide_afresh, decider.anyone, rng)
+            times.append(microseconds(uncached, 200_000 // size))
+            if size == 1_000:
+                described = partial(decider.decide, decider.anyone._replace(), rng)
+                ratios = [against(uncached, predict), against(described, predict)]
+        row(mode, *(f"{ratio:.2f}" for ratio in ratios), *(f"{each:,.0f}" for each in times))
     model.finish_example(parsed)
 
 

@@ -67,12 +67,11 @@ def main() -> None:
         path = Path(directory) / "log.csv"
         write_log(path, 1_000)
         measure("shelfwise", "fit", path, "--json")  # compiles, if nothing has yet
-        for decisions in (250_000, 500_000, 1_000_000):
+        for decisions in (250_000, 1_000_000):
             write_log(path, decisions)
-            ours, theirs = (
-                measure("shelfwise", "fit", path, "--no-prior", "--json"),
-                measure("loadtest.fitting", path),
-            )
+            commands = ("shelfwise", "fit", path, "--no-prior", "--json"), ("loadtest.fitting", path)
+            rounds = [[measure(*command) for command in commands] for _ in range(2)]
+            ours, theirs = map(min, zip(*rounds, strict=True))
             cells = (f"{seconds:.1f} | {megabytes:,.0f}" for seconds, megabytes, _ in (ours, theirs))
             row(f"{decisions:,}", *cells, f"{ours[0] / theirs[0]:.2f}", f"{abs(ours[2] - theirs[2]):.1g}")
 

@@ -9,6 +9,7 @@ from loadtest.tables import header, results_folder, row
 from shelfwise.catalog.files.history import read_history
 from shelfwise.catalog.files.options import Source
 from shelfwise.catalog.outcomes import LIST_PRICE
+from shelfwise.choice.estimation import fit
 from shelfwise.offline.fitting import fit_study
 from shelfwise.offline.modelling import ModelOptions, study
 from shelfwise.offline.recommending import Recommendation
@@ -23,6 +24,7 @@ SIZES = (250, 1_000, 4_000, 16_000)
 class Trial(NamedTuple):
     pessimistic_loss: float
     plug_in_loss: float
+    flat_plug_in_loss: float  # with the prior ten times as wide, which is nearly the plain MLE
     bound_held: bool
 
 
@@ -53,22 +55,32 @@ def trial(seed: int, customers: int, covers_the_best: bool) -> Trial:
     found = study(history, drawn.items, options, max_items=5, objective="profit")
     recommendation = Recommendation(found, fit_study(found).posterior)
     cautious, plug_in = (recommendation.proposal(name) for name in ("pessimistic", "plug_in"))
-    earned = [browse(here, proposal.offers, 0.0)[1] for proposal in (cautious, plug_in)]
-    return Trial(1 - earned[0] / here.best, 1 - earned[1] / here.best, earned[0] >= cautious.lower_bound)
+    prior = found.shelf.encoder.prior
+    flat = Recommendation(found, fit(found.sample, prior.evidence * 0.01, prior.mean)).proposal("plug_in")
+    earned = [browse(here, proposal.offers, 0.0)[1] for proposal in (cautious, plug_in, flat)]
+    return Trial(*(1 - each / here.best for each in earned), earned[0] >= cautious.lower_bound)
 
 
 def main() -> None:
     figure, axes = panels(2)
-    header("the log's 8 items", "customers", "pessimistic lost", "plug-in lost", "difference", "bound held")
+    header(
+        "the log's 8 items",
+        "customers",
+        "pessimistic lost",
+        "plug-in lost",
+        "difference",
+        "plug-in, flat prior",
+        "bound held",
+    )
     for panel, (title, covers) in zip(
         axes, (("include the best 5", True), ("are random", False)), strict=True
     ):
         results = np.array([[trial(seed, size, covers) for seed in range(1_000, 1_200)] for size in SIZES])
-        for size, (cautious, plug_in, held) in zip(SIZES, results.transpose(0, 2, 1), strict=True):
+        for size, (cautious, plug_in, flat, held) in zip(SIZES, results.transpose(0, 2, 1), strict=True):
             gain, margin = (plug_in - cautious).mean(), 1.96 * (plug_in - cautious).std() / np.sqrt(len(held))
             losses = f"{cautious.mean():.1%}", f"{plug_in.mean():.1%}", f"{gain:.1%} ± {margin:.1%}"
-            row(title, f"{size:,}", *losses, f"{held.mean():.1%}")
-        for column, label in enumerate(("pessimistic", "plug-in")):
+            row(title, f"{size:,}", *losses, f"{flat.mean():.1%}", f"{held.mean():.1%}")
+        for column, label in enumerate(("pessimistic", "plug-in", "plug-in, flat prior")):
             panel.plot(SIZES, 100 * results[:, :, column].mean(axis=1), marker="o", label=label)
         panel.set(
             title=f"The 8 logged items {title}",

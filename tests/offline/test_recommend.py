@@ -48,9 +48,8 @@ def test_the_table_and_plot_take_any_id(recommend, tmp_path):
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_on_narrow_logs_that_show_the_best_items_pessimism_loses_less_and_its_bound_holds():
-    cautious, plug_in, held = np.mean(
-        [trial(seed, 1_000, covers_the_best=True) for seed in range(1_000, 1_200)], axis=0
-    )
-    assert cautious < plug_in
+def test_on_short_narrow_logs_pessimism_loses_less_and_its_bound_holds():
+    trials = [trial(seed, 250, covers_the_best=True) for seed in range(1_000, 1_200)]
+    cautious, plug_in, flat_plug_in, held = np.mean(trials, axis=0)
+    assert cautious < plug_in < flat_plug_in
     assert held >= 0.95

@@ -3,7 +3,6 @@
 import json
 import os
 from contextlib import asynccontextmanager
-from dataclasses import replace
 
 import numpy as np
 
@@ -52,7 +51,7 @@ class StoredShelf:
         envelope = Envelope(os.urandom(8), request, shelf.settings.mode, NO_EXPERIMENT, 0, 0, 0)
         return (
             stamp,
-            pack_record(envelope, decision if bin_ is None else replace(decision, bin=bin_), ids),
+            pack_record(envelope, decision if bin_ is None else decision._replace(bin=bin_), ids),
             ids,
         )
 

@@ -53,14 +53,25 @@ class Forecast(NamedTuple):
 def dot_terms(design: Design, theta: Floats, first: int, last: int) -> Floats:
     values, columns = design.values, design.columns
     total = np.zeros(values.shape[1])
-    for term in range(first, last):
-        if design.shared[term] and len(total):
-            coefficient = theta[columns[term, 0]]
+    shared, term = design.shared, first
+    while term < last and len(total):
+        # Four terms a pass keep the running total in registers.
+        if term + 4 <= last and shared[term] and shared[term + 1] and shared[term + 2] and shared[term + 3]:
+            a, b = theta[columns[term, 0]], theta[columns[term + 1, 0]]
+            c, d = theta[columns[term + 2, 0]], theta[columns[term + 3, 0]]
+            w, x, y, z = values[term], values[term + 1], values[term + 2], values[term + 3]
             for item in range(len(total)):
-                total[item] += coefficient * values[term, item]
+                total[item] += a * w[item] + b * x[item] + c * y[item] + d * z[item]
+            term += 4
+            continue
+        if shared[term]:
+            a = theta[columns[term, 0]]
+            for item in range(len(total)):
+                total[item] += a * values[term, item]
         else:
             for item in range(len(total)):
                 total[item] += theta[columns[term, item]] * values[term, item]
+        term += 1
     return total
 
 

@@ -15,6 +15,7 @@ from shelfwise.choice.likelihood import NO_PURCHASE, Expansion, Sample, expand
 from shelfwise.offline.modelling import Study
 
 _TOLERANCE = 1e-8
+_THINNED_SIZE = 50_000
 _DEPENDENT = 1e-11  # the share of a column's variance that the earlier columns leave unexplained
 _RUNAWAY = 1e5  # a variance, in squared units of utility, that no data with a finite maximum give
 _LISTED = 6
@@ -56,7 +57,11 @@ class _Unregularised:
 
 def fit_study(found: Study, regularised: bool = True) -> Fit:
     encoder, sample = found.shelf.encoder, found.sample
-    posterior = fit(sample, encoder.prior.evidence, encoder.prior.mean, _TOLERANCE)
+    # A thinned log takes the long first steps, and leaves two or three for the whole one.
+    stride = 1 + len(sample.selection) // _THINNED_SIZE
+    thinned = Sample(sample.choices, sample.selection[::stride].copy(), sample.weights[::stride].copy())
+    start = fit(thinned, encoder.prior.evidence, encoder.prior.mean).mean
+    posterior = fit(sample, encoder.prior.evidence, start, 1e-3)
     to_user = to_user_units(encoder)
     plain = _unregularised(sample, encoder, to_user, posterior.mean)
 

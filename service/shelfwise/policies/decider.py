@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -30,8 +29,7 @@ class Customer(NamedTuple):
     max_items: int
 
 
-@dataclass(frozen=True, eq=False)
-class Decision:
+class Decision(NamedTuple):
     rows: Indices
     table: Floats  # the shown items' columns, at the served prices
     context: Floats

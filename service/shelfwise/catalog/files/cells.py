@@ -19,6 +19,7 @@ _FLAGS = {
     **dict.fromkeys(("0", "0.0", "0,0", "0.00", "0,00", "n", "f"), False),
 }
 _CURRENCY = r"(?:[A-Z]{0,2}\p{Sc}|USD|EUR|GBP|JPY|CHF|CAD|AUD|CNY|INR|SEK|NOK|DKK|PLN|CZK|BRL|kr\.?|zł|Kč|円)"
+_WHOLE_OR_GROUPED = r"^[+-]?(?:[0-9]+|[1-9][0-9]{0,2}\.[0-9]{3})$"
 _MARKS = {"point": (".", ","), "comma": (",", ".")}
 
 
@@ -77,8 +78,10 @@ def numbers(table: Table, key: str) -> pl.Series:
     cells = table.cells[key]
     values = cells.cast(pl.Float64, strict=False)
     is_plain = values.null_count() == cells.null_count() and table.decimal != "comma"
-    if not is_plain or cells.drop_nulls().str.contains(r"^[+-]?(?:[0-9]+|[1-9][0-9]{0,2}\.[0-9]{3})$").all():
-        values = _formatted_numbers(table, key) if not is_plain or (values % 1 != 0).any() else values
+    # The first rows nearly always show that a point is not a thousands mark.
+    may_be_grouped = all(part.str.contains(_WHOLE_OR_GROUPED).all() for part in (cells.head(100), cells))
+    if not is_plain or (may_be_grouped and (values % 1 != 0).any()):
+        values = _formatted_numbers(table, key)
     table.refuse(key, ~(values.abs() <= MAX_NUMBER), f"{{}} is not a finite number within ±{MAX_NUMBER:g}")
     return values
 
@@ -102,12 +105,11 @@ def _formatted_numbers(table: Table, key: str) -> pl.Series:
 
 def flags(table: Table, key: str) -> pl.Series:
     cells = table.cells[key]
-    meaning = {cell: _FLAGS.get(cell.lower()) for cell in cells.drop_nulls().unique()}
-    values = cells.replace_strict(meaning, default=None, return_dtype=pl.Boolean)
-    table.refuse(
-        key, values.is_null() & cells.is_not_null(), "{} is neither 1, true or yes, nor 0, false or no"
-    )
-    return values
+    meaning = {cell: _FLAGS.get(cell.lower()) for cell in cells.unique().drop_nulls()}
+    if unclear := [cell for cell, value in meaning.items() if value is None]:
+        table.refuse(key, cells.is_in(unclear), "{} is neither 1, true or yes, nor 0, false or no")
+    true = [cell for cell, value in meaning.items() if value]
+    return cells == true[0] if len(true) == 1 else cells.is_in(true)
 
 
 def names(table: Table, key: str) -> pl.Series:

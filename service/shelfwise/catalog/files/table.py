@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import islice
 
@@ -123,14 +124,17 @@ def _schema(width: int) -> dict[str, type[pl.String]]:
 
 
 def _parse(body: str, delimiter: str, width: int, first_row: int) -> pl.DataFrame:
-    """Without quotes a split is exact, and fast. With them, the csv module can say which row is broken."""
-    if '"' in body:
-        return _frame(_quoted_rows(body, delimiter, first_row), width)
-    lines = pl.Series([body]).str.split("\n").explode()
-    return lines.str.splitn(delimiter, width + 1).struct.rename_fields(list(_schema(width))).struct.unnest()
+    """Polars reads a regular file fast. For any other, the csv module can say which row is broken."""
+    if '"' not in body:
+        with suppress(pl.exceptions.PolarsError, ValueError):
+            columns = dict(islice(_schema(width).items(), width))
+            cells = pl.read_csv(body.encode(), has_header=False, separator=delimiter, schema=columns)
+            if len(cells) == body.count("\n") + (not body.endswith("\n")):  # no line was skipped
+                return cells.with_columns(pl.lit("").alias(_OVERFLOW))
+    return _frame(_rows(body, delimiter, first_row), width)
 
 
-def _quoted_rows(body: str, delimiter: str, first_row: int) -> Iterator[list[str]]:
+def _rows(body: str, delimiter: str, first_row: int) -> Iterator[list[str]]:
     # Padding after a closing quote is harmless, and strict parsing would refuse it.
     body = re.sub(rf'" +(?={re.escape(delimiter)}|$)', '"', body, flags=re.MULTILINE)
     row = first_row
