@@ -154,7 +154,7 @@ def latency(server: Shelfwise) -> None:
     body = [{"shelf": "small"}]
     peak = wrk(server.port, "/decide", body, seconds=4)
     pause = 32 * 1000 / (peak.per_second / 2)
-    for _ in range(3):
+    for _ in range(5):
         pause = max(
             1.0,
             pause

@@ -69,6 +69,7 @@ class Shoppers:
     here: Visit
     describe: Callable[[np.random.Generator], dict[str, Any]] = lambda rng: {}
     acknowledged: list[dict[str, Any]] = field(default_factory=list)
+    values: list[float] = field(default_factory=list)  # the true expected value of each offer
     revenue: Decimal = Decimal(0)
     purchases: int = 0
     degraded: int = 0
@@ -78,7 +79,7 @@ class Shoppers:
     key: str = "none"
 
     async def send(self, customers: int, at_once: int = 16) -> None:
-        rng, numbers, run = np.random.default_rng([self.port, len(self.acknowledged)]), count(), uuid4().hex
+        rng, numbers, run = np.random.default_rng(len(self.acknowledged)), count(), uuid4().hex
 
         async def one_after_another() -> None:
             connection = Connection(self.port, self.key)
@@ -95,7 +96,8 @@ class Shoppers:
             self.degraded, self.slowest_degraded = self.degraded + 1, max(self.slowest_degraded, seconds)
             await asyncio.sleep(0.02)
             return
-        bought, _ = browse(self.here, decision["offers"], rng.random())
+        bought, value = browse(self.here, decision["offers"], rng.random())
+        self.values.append(value)
         report = {"decision_id": decision["decision_id"], "item_id": bought and bought["item_id"]}
         if (await _until_answered(connection, "/feedback", report))[0] != 200:
             self.refused += 1

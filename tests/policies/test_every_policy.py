@@ -104,14 +104,16 @@ def test_a_customer_with_no_eligible_item_gets_an_empty_offer(mode):
     assert (len(decision.rows), decision.expected_revenue) == (0, 0)
 
 
-def test_context_is_learned():
+def loss_with_two_segments(sends_context):
     drawn = small_shop("thompson", price_step=0.01, context={"segment": ["careful", "lavish"]})
     shelf, rng = drawn.shelf(), np.random.default_rng(3)
     seller, visits = LearningSeller(shelf, rng), {}
     for segment, slope in (("careful", 5.0), ("lavish", 1.0)):
         here = visit(shelf, drawn._replace(slope=np.array([slope, 0, 0])).truth)
         visits[segment] = here._replace(
-            customer=seller.decider.anyone._replace(context=shelf.raw_context({"segment": segment}))
+            customer=seller.decider.anyone._replace(
+                context=shelf.raw_context({"segment": segment} if sends_context else {})
+            )
         )
     lost = []
     for here in [*visits.values()] * 2_000:
@@ -119,7 +121,11 @@ def test_context_is_learned():
         chosen, revenue, cost = shop(here.demand, decision.rows, decision.table, rng.random())
         seller.observe(decision, chosen)
         lost.append(1 - (revenue - cost) / here.best)
-    assert np.mean(lost[-1000:]) < 0.04
+    return np.mean(lost[-1000:])
+
+
+def test_context_is_learned():
+    assert loss_with_two_segments(sends_context=True) < 0.6 * loss_with_two_segments(sends_context=False)
 
 
 def test_the_textbook_form_runs_with_either_width_and_the_sampled_search_with_both():
