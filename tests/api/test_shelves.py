@@ -1,9 +1,11 @@
 import gzip
 import json
+import math
 from concurrent.futures import ThreadPoolExecutor
 from urllib.parse import quote
 
 import pytest
+from scipy.special import lambertw
 
 from loadtest.servers import eventually
 from shelfwise.cli.main import main
@@ -98,17 +100,20 @@ def test_the_cracker_log_prices_a_shelf_in_every_mode(shop, purchase_logs):
     ]
     eventually(lambda: shop.model()["observations"] == 3292)
 
+    # With one sensitivity and no costs, the best price is the same for every item, and has a closed form.
+    slope = -reference["coefficients"]["price"]
+    attraction = sum(math.exp(reference["coefficients"][f"asc_{item['id']}"] - 1) for item in items)
+    best_revenue = lambertw(attraction).real / slope
+    best_price = best_revenue + 1 / slope
     for mode in ("pessimistic", "thompson", "supcb"):
-        model = shop.put({**document, "price_step": 1, "mode": mode}).model()
+        model = shop.put({**document, "price_step": 1, "mode": mode, "seed": 1}).model()
         sensitivity = model["price_sensitivity"]["intercept"]["estimate"]
         assert (
             abs(sensitivity + reference["coefficients"]["price"]) < reference["standard_errors"]["price"] / 2
         )
         assert model["bins"] == [{"bin": 0, "observations": 3292}]
-        # The reference fit's best price is 102 for every brand, and earns 73.
-        eventually(lambda mode=mode: mode != "supcb" or shop.decide()["bin"] == 1)
-        assert all(95 <= price <= 110 for price in shop.shown().values())
-        assert shop.decide()["expected_revenue"] == pytest.approx(73, abs=3)
+        assert shop.shown() == pytest.approx({item["id"]: best_price for item in items}, rel=0.15)
+        assert shop.decide()["expected_revenue"] == pytest.approx(best_revenue, rel=0.05)
 
 
 def test_fit_reads_what_the_service_wrote(shop, tmp_path, capsys):

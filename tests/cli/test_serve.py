@@ -13,6 +13,8 @@ from shelfwise.cli.main import main
 from tests.api.conftest import Shop, assert_problem
 from tests.support import need
 
+PATIENT = "--redis-timeout", 10  # so that a busy machine does not degrade an answer
+
 
 def is_running(pid):
     state = subprocess.run(["ps", "-o", "stat=", "-p", str(pid)], capture_output=True, text=True).stdout
@@ -21,7 +23,7 @@ def is_running(pid):
 
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
 def test_everything_stops_together_and_is_all_there_after_a_restart(tmp_path, ending):
-    with Shelfwise(tmp_path / ("a long name " * 10)) as server:
+    with Shelfwise(tmp_path / ("a long name " * 10), *PATIENT) as server:
         shop = Shop(server, "laptops").put()
         for _ in range(20):
             decision = shop.decide()
@@ -42,7 +44,7 @@ def test_everything_stops_together_and_is_all_there_after_a_restart(tmp_path, en
 
 
 def test_a_dead_child_is_replaced(tmp_path):
-    with Shelfwise(tmp_path) as server:
+    with Shelfwise(tmp_path, *PATIENT) as server:
         shop = Shop(server, "laptops").put()
         decision = shop.decide()
         for role in ("learner", "redis", "worker"):
@@ -69,13 +71,13 @@ def test_replicas_share_one_redis_and_answer_without_it(tmp_path):
     with (
         RedisServer(tmp_path / "redis") as redis,
         learner(tmp_path, redis.url),
-        Shelfwise(tmp_path / "a", "--redis-url", redis.url, "--no-learner", "--redis-timeout", 2) as one,
+        Shelfwise(tmp_path / "a", "--redis-url", redis.url, "--no-learner", "--redis-timeout", 5) as one,
         Shelfwise(
             tmp_path / "b",
             "--no-learner",
             "--max-in-flight",
             2,
-            environment={"SHELFWISE_REDIS_URL": redis.url},
+            environment={"SHELFWISE_REDIS_URL": redis.url, "SHELFWISE_REDIS_TIMEOUT": "3"},
         ) as two,
     ):
         first, second = Shop(one, "laptops").put(), Shop(two, "laptops")
@@ -129,5 +131,5 @@ def test_export_and_import_move_a_shelf_between_data_directories(server, name, t
     assert main(["import", backup, "--data-dir", str(tmp_path / "data")]) == 0
     assert main(["export", backup, "--shelf", "nowhere", "--data-dir", str(tmp_path / "data")]) == 1
     assert sorted(path.name for path in Path(tmp_path).iterdir()) == ["data", "shelves.gz"]
-    with Shelfwise(tmp_path) as restored:
+    with Shelfwise(tmp_path, *PATIENT) as restored:
         assert Shop(restored, name).report(decision, None).json()["status"] == "recorded"

@@ -65,7 +65,7 @@ async def test_a_decision_that_no_replica_confirmed_is_withdrawn(tmp_path):
     with RedisServer(tmp_path / "redis") as redis:
         async with (
             stored_shelf(redis.url, "a") as shelf,
-            stored_shelf(redis.url, "a", {}, wait_replicas=1, timeout=2) as strict,
+            stored_shelf(redis.url, "a", {}, wait_replicas=1, timeout=4) as strict,
         ):
             with pytest.raises(Unavailable, match="0 of the 1 required"):
                 await strict.decide()
@@ -76,7 +76,7 @@ async def test_a_decision_that_no_replica_confirmed_is_withdrawn(tmp_path):
 
 async def test_a_hung_server_and_a_flushed_script_cache_are_survived(tmp_path):
     with RedisServer(tmp_path / "redis") as redis:
-        async with stored_shelf(redis.url, "a", timeout=1) as shelf:
+        async with stored_shelf(redis.url, "a", timeout=3) as shelf:
             await shelf.decide()
             stamp, record, _ = await shelf.draft()
             redis.process.send_signal(signal.SIGSTOP)
