@@ -6,10 +6,10 @@ import numpy as np
 import polars as pl
 
 from loadtest.tables import header, results_folder, row
-from shelfwise.catalog.files.history import read_history
-from shelfwise.catalog.files.options import Source
 from shelfwise.catalog.outcomes import LIST_PRICE
 from shelfwise.choice.estimation import fit
+from shelfwise.files.history import read_history
+from shelfwise.files.options import Source
 from shelfwise.offline.fitting import fit_study
 from shelfwise.offline.modelling import ModelOptions, study
 from shelfwise.offline.recommending import Recommendation

@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from loadtest.tables import chosen, header, results_folder, row
-from shelfwise.catalog.files.history import read_history
-from shelfwise.catalog.files.options import Source
 from shelfwise.catalog.settings import Item
+from shelfwise.files.history import read_history
+from shelfwise.files.options import Source
 from shelfwise.offline.fitting import fit_study
 from shelfwise.offline.modelling import ModelOptions, study
 from shelfwise.simulation.benchmarks import PUBLISHED, SHAPES

@@ -7,7 +7,7 @@ from contextlib import asynccontextmanager
 import numpy as np
 
 from shelfwise.api import editing
-from shelfwise.catalog.files.options import Hints
+from shelfwise.files.options import Hints
 from shelfwise.learning.tutor import Tutor
 from shelfwise.policies.decider import Decider
 from shelfwise.store import parts, shelves

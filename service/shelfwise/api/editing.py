@@ -10,14 +10,14 @@ from pydantic import TypeAdapter
 from shelfwise.api.bodies import Body, content
 from shelfwise.catalog.building import build_shelf, feature_lists
 from shelfwise.catalog.encoding import Encoder
-from shelfwise.catalog.files.catalog import read_catalog
-from shelfwise.catalog.files.export import write_history
-from shelfwise.catalog.files.history import read_history
-from shelfwise.catalog.files.matching import known_words, match_history
-from shelfwise.catalog.files.options import Hints, Source
 from shelfwise.catalog.settings import MAX_UPLOAD_BYTES, Item, ItemEdit, Settings, ShelfSpec, parse
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.errors import Invalid, NotFound, quoted
+from shelfwise.files.catalog import read_catalog
+from shelfwise.files.export import write_history
+from shelfwise.files.history import read_history
+from shelfwise.files.matching import known_words, match_history
+from shelfwise.files.options import Hints, Source
 from shelfwise.store.codec import pack_shelf, unpack_shelf
 from shelfwise.store.journal import decode_entries
 from shelfwise.store.records import history_entries

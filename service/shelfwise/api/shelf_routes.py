@@ -15,10 +15,10 @@ from shelfwise.api import editing
 from shelfwise.api.bodies import SMALL_BYTES, Body, read_json_body, read_upload
 from shelfwise.api.openapi import CSV_BODY, json_body
 from shelfwise.api.services import Services, Shared, ShelfPath, json_response
-from shelfwise.catalog.files.archives import is_packed
-from shelfwise.catalog.files.options import Hints
 from shelfwise.catalog.settings import ItemEdit, ShelfSpec, parse
 from shelfwise.errors import Overloaded, ShelfwiseError
+from shelfwise.files.archives import is_packed
+from shelfwise.files.options import Hints
 from shelfwise.store import parts, shelves
 from shelfwise.store.journal import retained_entries
 from shelfwise.store.shelves import Stored

@@ -9,11 +9,11 @@ from typing import Any
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
-from shelfwise.catalog.files.catalog import Catalog, read_catalog
-from shelfwise.catalog.files.history import read_history
-from shelfwise.catalog.files.options import Hints, Source
 from shelfwise.catalog.settings import parse
 from shelfwise.errors import Invalid
+from shelfwise.files.catalog import Catalog, read_catalog
+from shelfwise.files.history import read_history
+from shelfwise.files.options import Hints, Source
 from shelfwise.offline.modelling import ModelOptions, Study, study
 
 Step = Callable[[str], None]

@@ -8,15 +8,15 @@ import numpy as np
 import polars as pl
 
 from shelfwise.catalog.building import build_shelf
-from shelfwise.catalog.files import cells
-from shelfwise.catalog.files.history import CONTEXT_PREFIX, NOT_FEATURES, History
-from shelfwise.catalog.files.matching import match_history
-from shelfwise.catalog.files.table import key_of
 from shelfwise.catalog.outcomes import Outcomes
 from shelfwise.catalog.settings import Item, Range, Settings, parse
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.likelihood import Sample
 from shelfwise.errors import Invalid, quoted
+from shelfwise.files import cells
+from shelfwise.files.history import CONTEXT_PREFIX, NOT_FEATURES, History
+from shelfwise.files.matching import match_history
+from shelfwise.files.table import key_of
 
 _MAX_CATEGORIES = 50
 _MAX_ITEM_EFFECTS = 200

@@ -11,11 +11,11 @@ from itertools import islice
 import numpy as np
 import polars as pl
 
-from shelfwise.catalog.files.archives import gunzipped, is_workbook, sheets
-from shelfwise.catalog.files.decoding import decode
-from shelfwise.catalog.files.options import Source
 from shelfwise.choice.arrays import Indices
 from shelfwise.errors import Invalid, quoted
+from shelfwise.files.archives import gunzipped, is_workbook, sheets
+from shelfwise.files.decoding import decode
+from shelfwise.files.options import Source
 
 _HEADER_SEARCH_ROWS = 50
 _MAX_COLUMNS = 1_024

@@ -9,13 +9,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from shelfwise.catalog.files.catalog import read_catalog
-from shelfwise.catalog.files.export import write_history
-from shelfwise.catalog.files.history import read_history
-from shelfwise.catalog.files.matching import known_words, match_history
-from shelfwise.catalog.files.options import Hints, Source
 from shelfwise.catalog.outcomes import FIRST_FEATURE, LIST_PRICE, PRICE
 from shelfwise.errors import Invalid, TooLarge
+from shelfwise.files.catalog import read_catalog
+from shelfwise.files.export import write_history
+from shelfwise.files.history import read_history
+from shelfwise.files.matching import known_words, match_history
+from shelfwise.files.options import Hints, Source
 from tests.support import laptops, shelf_of
 
 HEADER = "decision_id,item_id,price,chosen"

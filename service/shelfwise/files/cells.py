@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import polars as pl
 
 from shelfwise.catalog.attributes import Attribute
-from shelfwise.catalog.files.table import FORMULA, Table
 from shelfwise.catalog.settings import MAX_NUMBER, MAX_TEXT, PRINTABLE
+from shelfwise.files.table import FORMULA, Table
 
 _WORDS = {
     **dict.fromkeys(("true", "yes", "wahr", "vrai", "verdadero", "ja", "oui"), True),

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from shelfwise.catalog.files import cells
-from shelfwise.catalog.files.options import Source
-from shelfwise.catalog.files.table import Table, read_table
 from shelfwise.catalog.outcomes import offsets_of
 from shelfwise.catalog.settings import MAX_MONEY, MAX_OFFER
 from shelfwise.choice.arrays import Floats, Indices
 from shelfwise.choice.likelihood import NO_PURCHASE
+from shelfwise.files import cells
+from shelfwise.files.options import Source
+from shelfwise.files.table import Table, read_table
 
 DECISION, ITEM, PRICE, CHOSEN = "decisionid", "itemid", "price", "chosen"
 LIST_PRICE, COST = "listprice", "cost"

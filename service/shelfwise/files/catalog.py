@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from shelfwise.catalog.attributes import Attribute
-from shelfwise.catalog.files import cells
-from shelfwise.catalog.files.options import Source
-from shelfwise.catalog.files.table import key_of, read_table
 from shelfwise.catalog.settings import MAX_ITEMS, Item, parse
 from shelfwise.errors import Invalid, quoted
+from shelfwise.files import cells
+from shelfwise.files.options import Source
+from shelfwise.files.table import key_of, read_table
 
 _TOTALS = ("total", "totals", "grandtotal", "sum", "summe", "gesamt")
 _FIELDS = {

@@ -7,10 +7,10 @@ import polars as pl
 
 from shelfwise.catalog.attributes import Attribute
 from shelfwise.catalog.encoding import Encoder
-from shelfwise.catalog.files.history import CONTEXT_PREFIX, NOT_FEATURES
-from shelfwise.catalog.files.table import FORMULA, key_of
 from shelfwise.catalog.outcomes import COST, FIRST_FEATURE, LIST_PRICE, PRICE, Outcomes
 from shelfwise.choice.arrays import Floats
+from shelfwise.files.history import CONTEXT_PREFIX, NOT_FEATURES
+from shelfwise.files.table import FORMULA, key_of
 
 _EMPTY = b"decision_id,item_id,price,chosen\n"
 

@@ -7,14 +7,14 @@ import numpy as np
 import polars as pl
 
 from shelfwise.catalog.attributes import MAX_SPREADS, Attribute
-from shelfwise.catalog.files import cells
-from shelfwise.catalog.files import history as columns
-from shelfwise.catalog.files.history import History
-from shelfwise.catalog.files.table import Table, key_of
 from shelfwise.catalog.outcomes import COST, FIRST_FEATURE, LIST_PRICE, PRICE, Outcomes
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import Floats
 from shelfwise.errors import Invalid, quoted
+from shelfwise.files import cells
+from shelfwise.files import history as columns
+from shelfwise.files.history import History
+from shelfwise.files.table import Table, key_of
 
 
 class Matched(NamedTuple):
