@@ -17,8 +17,8 @@ from typing import NamedTuple
 from loadtest.servers import RedisServer, Shelfwise, cluster, eventually, learner, move_slot, sentinel_group
 from loadtest.tables import chosen, header, row
 from loadtest.traffic import Shoppers, open_store
-from shelfwise.learning.tutor import LEASE_SECONDS
 from shelfwise.store.keys import keys_of
+from shelfwise.tutoring.tutor import LEASE_SECONDS
 
 SHELF = "store"
 _MAX_CUSTOMERS = 500_000

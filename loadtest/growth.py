@@ -14,7 +14,6 @@ from loadtest.tables import header, row
 from loadtest.traffic import store_world
 from shelfwise.api.editing import put_shelf
 from shelfwise.choice.likelihood import NO_PURCHASE
-from shelfwise.learning.tutor import Tutor
 from shelfwise.policies.decider import Decider
 from shelfwise.simulation.world import shop
 from shelfwise.store import parts
@@ -23,6 +22,7 @@ from shelfwise.store.keys import keys_of
 from shelfwise.store.link import Link
 from shelfwise.store.records import NO_EXPERIMENT, NO_REQUEST, Envelope, pack_record
 from shelfwise.store.shelves import save_definition
+from shelfwise.tutoring.tutor import Tutor
 
 _BATCH = 5_000
 _CHECKPOINTS = (200_000, 2_000_000)

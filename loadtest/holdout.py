@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from loadtest.tables import header, row
-from shelfwise.learning.uplift import BUCKETS, REVENUE, empty_tally, uplift
+from shelfwise.holdout.uplift import BUCKETS, REVENUE, empty_tally, uplift
 
 _CONVERSION = 0.1
 _MEAN_PRICE = 20 * np.exp(0.5**2 / 2)

@@ -8,13 +8,13 @@ import numpy as np
 
 from shelfwise.api import editing
 from shelfwise.files.options import Hints
-from shelfwise.learning.tutor import Tutor
 from shelfwise.policies.decider import Decider
 from shelfwise.store import parts, shelves
 from shelfwise.store.journal import decode_entries, retained_entries
 from shelfwise.store.ledger import Ledger, decision_id
 from shelfwise.store.link import Link
 from shelfwise.store.records import NO_EXPERIMENT, NO_REQUEST, Envelope, pack_record
+from shelfwise.tutoring.tutor import Tutor
 from tests.support import laptops
 
 

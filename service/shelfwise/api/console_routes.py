@@ -14,7 +14,7 @@ from shelfwise.api.openapi import json_body
 from shelfwise.api.schemas import DecideRequest
 from shelfwise.api.services import Shared, ShelfPath, json_response
 from shelfwise.catalog.settings import MAX_ITEMS, parse
-from shelfwise.learning.report import timeline_point
+from shelfwise.tutoring.report import timeline_point
 
 router = APIRouter(tags=["console"])
 

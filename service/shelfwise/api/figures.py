@@ -6,11 +6,11 @@ from typing import Any
 
 from shelfwise.api.live import LiveShelves
 from shelfwise.catalog.settings import Settings
-from shelfwise.learning.report import Report
-from shelfwise.learning.uplift import CONFIDENCE, PROFIT, REVENUE, Uplift, uplift
+from shelfwise.holdout.uplift import CONFIDENCE, PROFIT, REVENUE, Uplift, uplift
 from shelfwise.policies.snapshot import PILOT_BIN, Snapshot
 from shelfwise.store import parts
 from shelfwise.store.link import Link
+from shelfwise.tutoring.report import Report
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from shelfwise.api.schemas import DecideRequest, DecideResponse, FeedbackBatch, 
 from shelfwise.catalog.outcomes import PRICE
 from shelfwise.catalog.settings import parse
 from shelfwise.errors import Conflict, Invalid, ShelfwiseError, Unavailable
-from shelfwise.learning.uplift import assign
+from shelfwise.holdout.uplift import assign
 from shelfwise.policies.decider import Decision
 from shelfwise.store.ledger import STALE, Ledger, decision_id
 from shelfwise.store.link import Link

@@ -50,7 +50,7 @@ def run_worker(config: Config, descriptor: int) -> None:
 
 
 def run_learner(config: Config) -> None:
-    from shelfwise.learning import process
+    from shelfwise.tutoring import process
 
     async def learn_until_signalled() -> None:
         link = link_for(config)

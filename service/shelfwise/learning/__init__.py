@@ -1,1 +1,1 @@
-"""Outcomes in, snapshots out, and the process that does it."""
+"""From outcomes to snapshots, with no I/O."""

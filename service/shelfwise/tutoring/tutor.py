@@ -5,12 +5,12 @@ import secrets
 import time
 from typing import NamedTuple
 
-from shelfwise.learning.checkpoint import Checkpoint
 from shelfwise.learning.learner import WINDOW
 from shelfwise.store import parts
 from shelfwise.store.journal import read_entries
 from shelfwise.store.keys import new_stamp
 from shelfwise.store.link import PATIENT_SECONDS, Link
+from shelfwise.tutoring.checkpoint import Checkpoint
 
 LEASE_SECONDS = 3.0
 _SWEEP_LIMIT = 250

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from shelfwise.catalog.outcomes import COST, PRICE
 from shelfwise.choice.arrays import Floats
 from shelfwise.choice.likelihood import NO_PURCHASE
-from shelfwise.learning.uplift import empty_tally
+from shelfwise.holdout.uplift import empty_tally
 from shelfwise.store.parts import Meta
 from shelfwise.store.records import HELD_OUT, NO_EXPERIMENT, Record
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from loadtest.holdout import watch
-from shelfwise.learning.uplift import REVENUE, assign, empty_tally, uplift
+from shelfwise.holdout.uplift import REVENUE, assign, empty_tally, uplift
 
 
 @pytest.mark.parametrize("lift", [0.0, 0.2])

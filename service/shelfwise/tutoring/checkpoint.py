@@ -10,11 +10,11 @@ from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.gaussian import Evidence
 from shelfwise.learning.learner import Learner
 from shelfwise.learning.memory import BinSummary, Memory
-from shelfwise.learning.report import Report
 from shelfwise.learning.window import Summary, Window
 from shelfwise.store.codec import pack
 from shelfwise.store.journal import decode_entries
 from shelfwise.store.parts import FIT, LEVEL, REPORT, SHELF, Meta, Parts, fit_part, snapshot_in
+from shelfwise.tutoring.report import Report
 
 _STATE = "learn:state"
 _BIN = "learn:bin:"

@@ -10,9 +10,9 @@ from shelfwise.catalog.outcomes import Outcomes
 from shelfwise.catalog.settings import Item, Settings
 from shelfwise.errors import NotFound, ShelfwiseError
 from shelfwise.learning.learner import Learner
-from shelfwise.learning.tutor import Claim, Tutor
 from shelfwise.store.link import Link
 from shelfwise.store.shelves import shelf_names
+from shelfwise.tutoring.tutor import Claim, Tutor
 
 _logger = logging.getLogger("shelfwise.learner")
 

@@ -1,0 +1,1 @@
+"""The learner as a process: leases, checkpoints and publishing."""
