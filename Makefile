@@ -12,7 +12,7 @@ serve: .venv/has-service
 
 # Compiling first spares every test process and server from doing it at once.
 test: .venv/has-test
-	$(BIN)/python -c "from shelfwise.api.warm_up import warm_up; warm_up()"
+	$(BIN)/python -c "from shelfwise.api.storefront.warm_up import warm_up; warm_up()"
 	$(BIN)/python -m pytest -q -n 2 --dist worksteal $(ARGS)
 
 lint: .venv/has-lint

@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from loadtest.tables import header, row
 from loadtest.traffic import store_world
-from shelfwise.api.editing import put_shelf
+from shelfwise.api.admin.editing import put_shelf
 from shelfwise.choice.likelihood import NO_PURCHASE
 from shelfwise.policies.decider import Decider
 from shelfwise.simulation.world import shop

@@ -6,7 +6,7 @@ from contextlib import asynccontextmanager
 
 import numpy as np
 
-from shelfwise.api import editing
+from shelfwise.api.admin import editing
 from shelfwise.files.options import Hints
 from shelfwise.policies.decider import Decider
 from shelfwise.store import parts, shelves

@@ -14,17 +14,18 @@ from starlette.responses import Response
 from starlette.staticfiles import StaticFiles
 
 from shelfwise import __version__
-from shelfwise.api import console_routes, shelf_routes, status_routes
+from shelfwise.api.admin import shelf_routes, status_routes
 from shelfwise.api.auth import Keys
-from shelfwise.api.console import STATIC
+from shelfwise.api.console import routes as console_routes
+from shelfwise.api.console.page import STATIC
 from shelfwise.api.gateway import Gateway
 from shelfwise.api.metrics import Metrics
 from shelfwise.api.openapi import PROBLEMS, complete_schema
 from shelfwise.api.problems import problem_response
 from shelfwise.api.services import Services
-from shelfwise.api.storefront import Storefront
-from shelfwise.api.storefront_routes import storefront_routes
-from shelfwise.api.warm_up import warm_up
+from shelfwise.api.storefront.routes import storefront_routes
+from shelfwise.api.storefront.service import Storefront
+from shelfwise.api.storefront.warm_up import warm_up
 from shelfwise.config import Config
 from shelfwise.errors import ShelfwiseError
 from shelfwise.store.link import Link

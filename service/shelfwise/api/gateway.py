@@ -10,7 +10,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from shelfwise.api.auth import Keys, header
 from shelfwise.api.bodies import read_json_body
-from shelfwise.api.console import console_page
+from shelfwise.api.console.page import console_page
 from shelfwise.api.metrics import Metrics
 from shelfwise.api.problems import problem_response
 from shelfwise.errors import Overloaded, ShelfwiseError, Unauthorized

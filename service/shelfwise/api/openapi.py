@@ -7,7 +7,7 @@ from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
 from shelfwise.api.problems import MEDIA_TYPE
-from shelfwise.api.schemas import DecideRequest, FeedbackBatch, FeedbackRequest
+from shelfwise.api.storefront.schemas import DecideRequest, FeedbackBatch, FeedbackRequest
 from shelfwise.catalog.settings import ItemEdit, ShelfSpec
 
 _MODELS = (DecideRequest, FeedbackRequest, FeedbackBatch, ShelfSpec, ItemEdit)

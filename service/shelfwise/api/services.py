@@ -11,7 +11,7 @@ from starlette.responses import Response
 
 from shelfwise.api.metrics import Metrics
 from shelfwise.api.offload import Helpers
-from shelfwise.api.storefront import Storefront
+from shelfwise.api.storefront.service import Storefront
 from shelfwise.catalog.settings import SHELF_NAME
 from shelfwise.store.keys import keys_of
 from shelfwise.store.link import Link

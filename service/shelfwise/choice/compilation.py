@@ -14,7 +14,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 def _cache_directory() -> Path | None:
     """A writable folder named after the kernels' source, as numba misses edits to callees in other files."""
     digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parents[1].glob("*/*.py")):
+    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
         source = path.read_bytes()
         if b"@kernel" in source:
             digest.update(source)

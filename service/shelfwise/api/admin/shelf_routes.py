@@ -11,7 +11,7 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Query, Request
 from starlette.responses import Response
 
-from shelfwise.api import editing
+from shelfwise.api.admin import editing
 from shelfwise.api.bodies import SMALL_BYTES, Body, read_json_body, read_upload
 from shelfwise.api.openapi import CSV_BODY, json_body
 from shelfwise.api.services import Services, Shared, ShelfPath, json_response

@@ -6,13 +6,13 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request
 from starlette.responses import Response
 
+from shelfwise.api.admin.figures import bins_of, read_figures
 from shelfwise.api.bodies import read_json_body
-from shelfwise.api.console import console_page
-from shelfwise.api.figures import bins_of, read_figures
-from shelfwise.api.item_views import item_views
+from shelfwise.api.console.item_views import item_views
+from shelfwise.api.console.page import console_page
 from shelfwise.api.openapi import json_body
-from shelfwise.api.schemas import DecideRequest
 from shelfwise.api.services import Shared, ShelfPath, json_response
+from shelfwise.api.storefront.schemas import DecideRequest
 from shelfwise.catalog.settings import MAX_ITEMS, parse
 from shelfwise.tutoring.report import timeline_point
 

@@ -7,14 +7,14 @@ from fastapi import APIRouter, Request
 from shelfwise.api.bodies import read_json_body
 from shelfwise.api.gateway import Handler
 from shelfwise.api.openapi import json_body
-from shelfwise.api.schemas import (
+from shelfwise.api.storefront.schemas import (
     DecideRequest,
     DecideResponse,
     FeedbackBatch,
     FeedbackRequest,
     FeedbackResponse,
 )
-from shelfwise.api.storefront import Storefront
+from shelfwise.api.storefront.service import Storefront
 
 
 def storefront_routes(storefront: Storefront) -> tuple[APIRouter, dict[str, Handler]]:

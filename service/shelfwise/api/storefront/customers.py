@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from shelfwise.api.schemas import DecideRequest
+from shelfwise.api.storefront.schemas import DecideRequest
 from shelfwise.catalog.attributes import Value
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import Floats, Indices

@@ -7,7 +7,7 @@ from typing import Any
 from prometheus_client import Metric
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 
-from shelfwise.api.figures import Figures, bins_of
+from shelfwise.api.admin.figures import Figures, bins_of
 
 Counter, Gauge = CounterMetricFamily, GaugeMetricFamily
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
-from shelfwise.api.live import LiveShelves
+from shelfwise.api.storefront.live import LiveShelves
 from shelfwise.catalog.settings import Settings
 from shelfwise.holdout.uplift import CONFIDENCE, PROFIT, REVENUE, Uplift, uplift
 from shelfwise.policies.snapshot import PILOT_BIN, Snapshot

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 from msgspec import json
 
-from shelfwise.api.customers import baseline_positions, customer_for, unknown_items
-from shelfwise.api.live import Live, LiveShelves
 from shelfwise.api.metrics import Metrics
 from shelfwise.api.offload import HeavyDecisions
 from shelfwise.api.problems import problem
-from shelfwise.api.schemas import DecideRequest, DecideResponse, FeedbackBatch, FeedbackRequest
+from shelfwise.api.storefront.customers import baseline_positions, customer_for, unknown_items
+from shelfwise.api.storefront.live import Live, LiveShelves
+from shelfwise.api.storefront.schemas import DecideRequest, DecideResponse, FeedbackBatch, FeedbackRequest
 from shelfwise.catalog.outcomes import PRICE
 from shelfwise.catalog.settings import parse
 from shelfwise.errors import Conflict, Invalid, ShelfwiseError, Unavailable

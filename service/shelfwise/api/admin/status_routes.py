@@ -6,9 +6,9 @@ from fastapi import APIRouter
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 from starlette.responses import Response
 
-from shelfwise.api.figures import bins_of, read_figures
+from shelfwise.api.admin.figures import bins_of, read_figures
+from shelfwise.api.admin.shelf_metrics import shelf_metrics
 from shelfwise.api.services import Shared, ShelfPath, json_response
-from shelfwise.api.shelf_metrics import shelf_metrics
 from shelfwise.catalog.coefficients import coefficients
 from shelfwise.errors import NewerFormat, NotFound, Unavailable
 from shelfwise.store.shelves import shelf_names
