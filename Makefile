@@ -33,11 +33,11 @@ drills: .venv/has-service
 	$(BIN)/python -m loadtest.drills $(ARGS)
 
 regret: .venv/has-bench
-	$(BIN)/python -m loadtest.regret $(ARGS)
+	$(BIN)/python -m loadtest.studies.regret $(ARGS)
 
 offline: .venv/has-bench
-	$(BIN)/python -m loadtest.pessimism
-	$(BIN)/python -m loadtest.fitting
+	$(BIN)/python -m loadtest.studies.pessimism
+	$(BIN)/python -m loadtest.studies.fitting
 
 pins:
 	$(PYTHON) -m venv --clear .venv

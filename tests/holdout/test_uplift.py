@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from loadtest.holdout import watch
+from loadtest.studies.holdout import watch
 from shelfwise.holdout.uplift import REVENUE, assign, empty_tally, uplift
 
 

@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from loadtest.pessimism import trial
+from loadtest.studies.pessimism import trial
 from shelfwise.cli.main import main
 from tests.offline.test_fit import write_log
 

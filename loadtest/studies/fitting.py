@@ -1,4 +1,4 @@
-"""`shelfwise fit` beside xlogit, each as a whole process on the same file: python -m loadtest.fitting"""
+"""`shelfwise fit` beside xlogit, each as a whole process on the same file: python -m loadtest.studies.fitting"""
 
 import json
 import os
@@ -69,7 +69,7 @@ def main() -> None:
         measure("shelfwise", "fit", path, "--json")  # compiles, if nothing has yet
         for decisions in (250_000, 1_000_000):
             write_log(path, decisions)
-            commands = ("shelfwise", "fit", path, "--no-prior", "--json"), ("loadtest.fitting", path)
+            commands = ("shelfwise", "fit", path, "--no-prior", "--json"), ("loadtest.studies.fitting", path)
             rounds = [[measure(*command) for command in commands] for _ in range(2)]
             ours, theirs = map(min, zip(*rounds, strict=True))
             cells = (f"{seconds:.1f} | {megabytes:,.0f}" for seconds, megabytes, _ in (ours, theirs))

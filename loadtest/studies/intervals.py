@@ -1,9 +1,9 @@
-"""Whether SupCB's intervals can be believed: python -m loadtest.intervals"""
+"""Whether SupCB's intervals can be believed: python -m loadtest.studies.intervals"""
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from loadtest.regret import SEEDS, case
+from loadtest.studies.regret import SEEDS, case
 from loadtest.tables import header, row
 from shelfwise.choice.demand import demand_at
 from shelfwise.choice.widths import utility_variances

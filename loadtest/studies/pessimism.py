@@ -1,4 +1,4 @@
-"""Pessimistic against plug-in offers, from logs with narrow coverage: python -m loadtest.pessimism"""
+"""Pessimistic against plug-in offers, from logs with narrow coverage: python -m loadtest.studies.pessimism"""
 
 from typing import NamedTuple
 

@@ -1,4 +1,4 @@
-"""How often the uplift's interval holds the truth at every look: python -m loadtest.holdout"""
+"""How often the uplift's interval holds the truth at every look: python -m loadtest.studies.holdout"""
 
 from typing import NamedTuple
 

@@ -1,0 +1,1 @@
+"""Statistical studies. They need no server."""
