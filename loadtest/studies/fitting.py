@@ -1,4 +1,4 @@
-"""`shelfwise fit` beside xlogit, each as a whole process on the same file: python -m loadtest.studies.fitting"""
+"""`shelfwise fit` beside xlogit, as whole processes on one file: python -m loadtest.studies.fitting"""
 
 import json
 import os

@@ -1,4 +1,4 @@
-"""The regret tables: python -m loadtest.studies.regret [section ...]. Seeds below 2000 were seen in tuning."""
+"""The regret tables: python -m loadtest.studies.regret [section ...]"""
 
 import os
 import sys

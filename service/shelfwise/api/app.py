@@ -21,7 +21,7 @@ from shelfwise.api.console.page import STATIC
 from shelfwise.api.gateway import Gateway
 from shelfwise.api.metrics import Metrics
 from shelfwise.api.openapi import PROBLEMS, complete_schema
-from shelfwise.api.problems import problem_response
+from shelfwise.api.problems import INTERNAL_ERROR, problem_response
 from shelfwise.api.services import Services
 from shelfwise.api.storefront.routes import storefront_routes
 from shelfwise.api.storefront.service import Storefront
@@ -69,7 +69,7 @@ async def _as_problem(request: Request, error: Exception) -> Response:
         )
         response.headers.update(error.headers or {})
         return response
-    return problem_response(500, "an internal error; the server's log has its trace")
+    return problem_response(500, INTERNAL_ERROR)
 
 
 @asynccontextmanager

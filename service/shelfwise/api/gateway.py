@@ -12,7 +12,7 @@ from shelfwise.api.auth import Keys, header
 from shelfwise.api.bodies import read_json_body
 from shelfwise.api.console.page import console_page
 from shelfwise.api.metrics import Metrics
-from shelfwise.api.problems import problem_response
+from shelfwise.api.problems import INTERNAL_ERROR, problem_response
 from shelfwise.errors import Overloaded, ShelfwiseError, Unauthorized
 
 _logger = logging.getLogger("shelfwise.api")
@@ -53,9 +53,7 @@ class Gateway:
         except Exception:
             status = 500
             _logger.exception("a request failed")
-            await problem_response(status, "an internal error; the server's log has its trace")(
-                scope, receive, send
-            )
+            await problem_response(status, INTERNAL_ERROR)(scope, receive, send)
         route, seconds = (
             path if handler else getattr(scope.get("route"), "path", "other"),
             perf_counter() - started,

@@ -6,6 +6,7 @@ from msgspec import json
 from starlette.responses import Response
 
 MEDIA_TYPE = "application/problem+json"
+INTERNAL_ERROR = "an internal error; the server's log has its trace"
 _HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": "1"}}
 
 

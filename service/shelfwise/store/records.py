@@ -1,9 +1,10 @@
-"""The bytes of one decision, and of the entries in a shelf's log. The Lua scripts read the same offsets."""
+"""The bytes of one decision, and of the entries in a shelf's log."""
 
 import math
 import struct
 import zlib
 from collections.abc import Iterator, Sequence
+from itertools import accumulate
 from typing import NamedTuple, get_args
 
 import numpy as np
@@ -18,11 +19,24 @@ NO_EXPERIMENT, TREATED, HELD_OUT = range(3)
 NO_REQUEST = bytes(24)
 
 _MODES: tuple[Mode, ...] = get_args(Mode)
-# Redis adds the time (8 bytes). Then: token; request key and body fingerprint; mode, bin, arm, offer size,
-# customer bucket; experiment; model version; expected revenue, lower bound; length of the ids.
-# The ids follow, one a line, then the table of shown items and the context, as doubles.
-_HEAD = struct.Struct("<8s24sBBBBBIIddH")
-_TIME = 8
+# The ids follow the head, one a line, then the table of shown items and the context, as doubles.
+_FIELDS = {
+    "created": "d",  # Redis adds it
+    "token": "8s",
+    "request": "24s",  # a hash of the request_id, then 8 bytes of one of the body
+    "mode": "B",
+    "bin": "B",
+    "arm": "B",
+    "size": "B",
+    "bucket": "B",
+    "experiment": "I",
+    "model_version": "I",
+    "expected_revenue": "d",
+    "lower_bound": "d",
+    "ids_length": "H",
+}
+_TIME = struct.calcsize(_FIELDS["created"])
+_HEAD = struct.Struct("<" + "".join(_FIELDS.values())[1:])
 _DECISION, _HISTORY = b"dh"
 _BLOCK_OUTCOMES = 2_000
 
@@ -54,6 +68,14 @@ class Block(NamedTuple):
 
     outcomes: Outcomes
     ids: list[str]
+
+
+def lua_declarations() -> str:
+    """The layout for the scripts: FIELD_AT is where a field starts, counting from 1."""
+    starts = accumulate(map(struct.calcsize, _FIELDS.values()), initial=1)
+    lines = [f"local {name.upper()}_AT = {at}" for name, at in zip([*_FIELDS, "ids"], starts, strict=True)]
+    modes = ", ".join(map(repr, _MODES))
+    return "\n".join([*lines, f"local HELD_OUT, MODES = {HELD_OUT}, {{[0] = {modes}}}"])
 
 
 def pack_record(envelope: Envelope, decision: Decision, ids: Sequence[str]) -> bytes:

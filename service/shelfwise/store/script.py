@@ -6,6 +6,7 @@ from importlib.resources import files
 from typing import NamedTuple
 
 from shelfwise.store.keys import FORMAT, ROLES
+from shelfwise.store.records import lua_declarations
 
 
 class Script(NamedTuple):
@@ -18,5 +19,7 @@ def script(name: str) -> Script:
     folder = files("shelfwise.store") / "scripts"
     shebang, body = (folder / f"{name}.lua").read_text("utf-8").split("\n", 1)
     names = f"local FORMAT = {FORMAT}\nlocal {', '.join(ROLES)} = unpack(KEYS)"
-    source = "\n".join([shebang, names, (folder / "prelude.lua").read_text("utf-8"), body])
+    source = "\n".join(
+        [shebang, names, lua_declarations(), (folder / "prelude.lua").read_text("utf-8"), body]
+    )
     return Script(source, hashlib.sha1(source.encode(), usedforsecurity=False).hexdigest())

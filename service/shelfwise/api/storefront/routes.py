@@ -1,10 +1,9 @@
-"""The storefront's routes as /docs shows them. The gateway answers them before FastAPI can."""
+"""The storefront's routes. The gateway answers them; FastAPI only describes them in /docs."""
 
 from typing import Any
 
-from fastapi import APIRouter, Request
+from fastapi import APIRouter
 
-from shelfwise.api.bodies import read_json_body
 from shelfwise.api.gateway import Handler
 from shelfwise.api.openapi import json_body
 from shelfwise.api.storefront.schemas import (
@@ -21,10 +20,7 @@ def storefront_routes(storefront: Storefront) -> tuple[APIRouter, dict[str, Hand
     router, handlers = APIRouter(tags=["storefront"]), dict[str, Handler]()
 
     def add(path: str, summary: str, handler: Handler, body: Any, answer: Any) -> None:
-        async def endpoint(request: Request) -> Any:
-            return await handler(await read_json_body(request.scope, request.receive))
-
-        router.post(path, name=summary, response_model=answer, openapi_extra=json_body(body))(endpoint)
+        router.post(path, name=summary, response_model=answer, openapi_extra=json_body(body))(lambda: None)
         handlers[path] = handler
 
     add("/decide", "Choose items and prices", storefront.decide, DecideRequest, DecideResponse)

@@ -7,9 +7,9 @@ local now, wait, in_order = now_ms(), number_at('wait_ms'), silence_is_no_purcha
 
 -- The item's position in the offer, its price and its cost.
 local function find(record, item)
-  local size, ids_length = string.byte(record, 44), struct.unpack('<H', record, 70)
-  local numbers, position = 72 + ids_length, 0
-  for id in string.gmatch(string.sub(record, 72, numbers - 1), '[^\n]+') do
+  local size, ids_length = string.byte(record, SIZE_AT), struct.unpack('<H', record, IDS_LENGTH_AT)
+  local numbers, position = IDS_AT + ids_length, 0
+  for id in string.gmatch(string.sub(record, IDS_AT, numbers - 1), '[^\n]+') do
     if id == item then
       local price = struct.unpack('<d', record, numbers + 8 * position)
       return position, price, (struct.unpack('<d', record, numbers + 8 * (size + position)))

@@ -1,4 +1,4 @@
--- Joined to the top of every script. FORMAT and the key names are declared by script.py.
+-- Joined to the top of every script. FORMAT, the key names and a record's layout are declared by script.py.
 
 local function now_ms()
   local time = redis.call('TIME')
@@ -40,15 +40,14 @@ end
 
 local function stamp_of(part) return redis.call('HGET', stamps, part) or '' end
 
--- Fields of a stored decision. records.py defines the layout.
-local LABELS = {[0] = 'supcb', 'thompson', 'ucb', 'pessimistic'}
+-- Fields of a stored decision.
 local NO_REQUEST = string.rep('\0', 16)
-local function created_at(record) return (struct.unpack('<d', record)) end
-local function token_of(record) return string.sub(record, 9, 16) end
-local function request_of(record) return string.sub(record, 17, 32) end
-local function bin_of(record) return string.byte(record, 42) end
+local function created_at(record) return (struct.unpack('<d', record, CREATED_AT)) end
+local function token_of(record) return string.sub(record, TOKEN_AT, REQUEST_AT - 1) end
+local function request_of(record) return string.sub(record, REQUEST_AT, REQUEST_AT + #NO_REQUEST - 1) end
+local function bin_of(record) return string.byte(record, BIN_AT) end
 local function label_of(record)
-  return string.byte(record, 43) == 2 and 'holdout' or LABELS[string.byte(record, 41)]
+  return string.byte(record, ARM_AT) == HELD_OUT and 'holdout' or MODES[string.byte(record, MODE_AT)]
 end
 
 -- An outcome is a state, then the chosen position as a byte. An open decision has no outcome.
