@@ -28,6 +28,7 @@ speed: .venv/has-bench
 	$(BIN)/python -m loadtest.storefront
 	$(BIN)/python -m loadtest.decision
 	$(BIN)/python -m loadtest.growth
+	$(BIN)/python -m loadtest.scale
 
 drills: .venv/has-service
 	$(BIN)/python -m loadtest.drills $(ARGS)

@@ -4,8 +4,10 @@ import asyncio
 import json
 import tempfile
 import time
+from collections.abc import Callable, Coroutine
 from contextlib import closing
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -15,7 +17,7 @@ from loadtest.traffic import store_world
 from shelfwise.api.admin.editing import put_shelf
 from shelfwise.choice.likelihood import NO_PURCHASE
 from shelfwise.policies.decider import Decider
-from shelfwise.simulation.world import shop
+from shelfwise.simulation.world import Visit, shop
 from shelfwise.store import parts
 from shelfwise.store.embedded import EmbeddedRedis
 from shelfwise.store.keys import keys_of
@@ -28,22 +30,27 @@ _BATCH = 5_000
 _CHECKPOINTS = (200_000, 2_000_000)
 
 
+def log_entry(decider: Decider, here: Visit, rng: np.random.Generator) -> bytes:
+    """One customer's decision and choice, as Redis would queue them for the learner."""
+    decision, shelf = decider.decide(decider.anyone, rng), decider.shelf
+    chosen = shop(here.demand, decision.rows, decision.table, rng.random())[0]
+    envelope = Envelope(
+        bytes(8), NO_REQUEST, shelf.settings.mode, NO_EXPERIMENT, 0, 0, 0, shelf.encoder.layout
+    )
+    record = pack_record(envelope, decision, [shelf.ids[each] for each in decision.rows.tolist()])
+    return b"d" + bytes([255 if chosen == NO_PURCHASE else chosen]) + bytes(8) + record
+
+
 async def age(link: Link, mode: str) -> None:
     """Outcomes go straight into the log, and the real learner takes them from there."""
     document, here = store_world(mode=mode)
     await save_definition(link, mode, None, put_shelf(json.dumps(document).encode(), None).revision)
     tutor, rng, seconds, figures = Tutor(link, mode, 3600), np.random.default_rng(1000), [], []
-    envelope, seen = Envelope(bytes(8), NO_REQUEST, mode, NO_EXPERIMENT, 0, 0, 0), 0
+    seen = 0
     while seen < _CHECKPOINTS[-1]:
         snapshot = parts.snapshot_in((await parts.read(link, mode, parts.SERVING)).parts())
-        decider, entries = Decider(here.shelf, snapshot), []
-        for chance in rng.random(min(max(10, seen // 20), _BATCH - seen % _BATCH)):
-            decision = decider.decide(decider.anyone, rng)
-            chosen = shop(here.demand, decision.rows, decision.table, chance)[0]
-            record = pack_record(
-                envelope, decision, [here.shelf.ids[each] for each in decision.rows.tolist()]
-            )
-            entries.append(b"d" + bytes([255 if chosen == NO_PURCHASE else chosen]) + bytes(8) + record)
+        decider, count = Decider(here.shelf, snapshot), min(max(10, seen // 20), _BATCH - seen % _BATCH)
+        entries = [log_entry(decider, here, rng) for _ in range(count)]
         await link.command("RPUSH", keys_of(mode)[6], *entries)
         started, seen = time.perf_counter(), seen + len(entries)
         await tutor.learn(await tutor.claim(60))
@@ -53,8 +60,11 @@ async def age(link: Link, mode: str) -> None:
                 [await link.command("MEMORY", "USAGE", key, "SAMPLES", 0) or 0 for key in keys_of(mode)]
             )
             figures.append((1000 * np.median(seconds[-15:]), size / 2**20))
-    beliefs = [snapshot.fit, *(belief for level in snapshot.levels for belief in (level.guide, level.own))]
-    finite = all(np.isfinite(each.mean).all() and np.isfinite(each.root).all() for each in beliefs)
+    beliefs = [
+        snapshot.fit,
+        *(belief for level in snapshot.levels for belief in (level.guide, level.own) if belief),
+    ]
+    finite = all(np.isfinite(each.mean).all() and np.isfinite(each.factor.root).all() for each in beliefs)
     cells = (f"{old:.1f} → {new:.1f} ({new / old:.2f}×)" for old, new in zip(*figures, strict=True))
     row(mode, *cells, finite)
 
@@ -67,11 +77,15 @@ async def main(url: str) -> None:
     await link.close()
 
 
-if __name__ == "__main__":
+def with_redis(job: Callable[[str], Coroutine[Any, Any, None]]) -> None:
     with (
         tempfile.TemporaryDirectory() as directory,
         closing(EmbeddedRedis(Path(directory))) as redis,
         threadpool_limits(1),
     ):
         redis.start()
-        asyncio.run(main(redis.url))
+        asyncio.run(job(redis.url))
+
+
+if __name__ == "__main__":
+    with_redis(main)

@@ -7,11 +7,15 @@ import shutil
 
 import numpy as np
 import pytest
+from scipy.linalg import block_diag
 
+from shelfwise.catalog.belief import Belief
 from shelfwise.catalog.building import build_shelf
 from shelfwise.catalog.settings import ShelfSpec, parse
-from shelfwise.choice.demand import Design, Items
+from shelfwise.choice.demand import Design, Items, Places
+from shelfwise.choice.factor import root_of
 from shelfwise.choice.likelihood import Choices, Sample
+from shelfwise.choice.model import Model
 
 _LAPTOPS = {
     "max_items": 2,
@@ -57,7 +61,7 @@ def need(program):
 def dense_sample(offers, chosen):
     """`offers` is a list of (items, parameters) matrices."""
     values = np.concatenate(offers).astype(float)
-    columns = np.tile(np.arange(values.shape[1], dtype=np.uint16), (len(values), 1))
+    columns = np.tile(np.arange(values.shape[1], dtype=np.int32), (len(values), 1))
     offsets = np.cumsum([0, *map(len, offers)])
     return Sample.whole(Choices(values, columns, offsets, np.array(chosen, np.int64)))
 
@@ -77,12 +81,13 @@ def random_items(rng, count=4, terms=2, most_steps=4):
     max_items, step = int(rng.integers(1, 4)), float(rng.choice([0.25, 0.5, 1.0]))
     values = rng.uniform(-1, 1, (2 * terms, count))
     values[[0, terms]] = 1.0
-    columns = np.repeat(np.arange(2 * terms, dtype=np.uint16)[:, None], count, axis=1)
+    columns = np.repeat(np.arange(2 * terms, dtype=np.int32)[:, None], count, axis=1)
     low = step * rng.integers(0, 6, count)
     pinned = np.zeros(count, bool)
     pinned[rng.permutation(count)[: rng.integers(0, max_items + 1) * rng.integers(2)]] = True
     return Items(
-        Design(values, columns, np.ones(2 * terms, bool), terms),
+        Design(values, columns, np.ones(2 * terms, bool), terms, 2 * terms - 1),
+        np.arange(count),
         low,
         low + step * rng.integers(0, most_steps + 1, count),
         rng.uniform(0, 2, count) * rng.integers(2),
@@ -94,25 +99,40 @@ def random_items(rng, count=4, terms=2, most_steps=4):
     )
 
 
-def features_at(items, row, price):
-    values, taste = items.design.values[:, row], items.design.taste_terms
-    dense = np.zeros(items.design.columns.max() + 1)
-    dense[items.design.columns[:, row]] = np.append(
-        values[:taste], -values[taste:] * price / items.scale[row]
+def random_model(rng, items, slots=None):
+    """θ is four shared coefficients, the items' tastes, their sensitivities, the level, and the slots."""
+    count, size = len(items.low), 4 + 2 * len(items.low) + 1
+    spread = rng.normal(size=(size, size))
+    root = root_of(block_diag(spread @ spread.T / 2 + np.eye(size), 1e18 * np.eye(3)))
+    mean = np.append(rng.normal(0, 0.5, size), np.zeros(3) if slots is None else slots)
+    mean[2] += 1.5
+    own = 4 + np.arange(count)
+    belief = Belief.dense(np.arange(size + 3), mean, root)
+    return Model(
+        belief.labels,
+        mean,
+        belief.factor,
+        Places(np.arange(4), own, own + count, size + np.arange(3), size - 1),
+        size,
     )
-    return dense
 
 
-def every_offer(items):
-    required = set(np.flatnonzero(items.pinned))
-    for size in range(items.max_items + 1):
-        for rows in itertools.combinations(range(len(items.low)), size):
-            if required <= set(rows):
-                grids = (
-                    np.arange(items.low[row], items.high[row] + items.step / 2, items.step) for row in rows
-                )
-                for prices in itertools.product(*grids):
-                    yield np.array(rows, np.int64), np.array(prices, float)
+def features_at(items, row, price):
+    """z, in the order of `random_model`. The last price term is measured from price zero."""
+    count, markup = len(items.low), price / items.scale[row] - 1
+    shared = items.design.values[:, row] * [1, 1, -markup, -markup - 1]
+    return np.concatenate([shared, np.eye(count)[row], -markup * np.eye(count)[row], [1, 0, 0, 0]])
+
+
+def every_offer(items, in_any_order=False):
+    """Pinned items come first, as they are listed."""
+    pinned, others = np.flatnonzero(items.pinned), np.flatnonzero(~items.pinned)
+    for size in range(items.max_items - len(pinned) + 1):
+        for extra in (itertools.permutations if in_any_order else itertools.combinations)(others, size):
+            rows = [*pinned, *extra]
+            grids = (np.arange(items.low[row], items.high[row] + items.step / 2, items.step) for row in rows)
+            for prices in itertools.product(*grids):
+                yield np.array(rows, np.int64), np.array(prices, float)
 
 
 def value_of(utilities, margins):

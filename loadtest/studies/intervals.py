@@ -1,44 +1,71 @@
-"""Whether SupCB's intervals can be believed: python -m loadtest.studies.intervals"""
+"""Whether the model's intervals can be believed: python -m loadtest.studies.intervals"""
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from loadtest.studies.regret import SEEDS, case
+from loadtest.studies.shoppers import believed, random_traffic, taught
 from loadtest.tables import header, row
-from shelfwise.choice.demand import demand_at
+from shelfwise.catalog.belief import model_of
+from shelfwise.choice.model import expected_demand
 from shelfwise.choice.widths import utility_variances
-from shelfwise.policies.ladder import survives
+from shelfwise.simulation.catalogues import Catalogue, draw_stock
 from shelfwise.simulation.run import run
+
+_Z_95 = 1.96
+
+
+def item_coverage(base: float, size: int, customers: int, seed: int) -> tuple[float, float, float]:
+    """After random offers of 40 items: the conversion, and how often the 95% intervals hold the truth."""
+    rng = np.random.default_rng(seed)
+    settings, stock = draw_stock(
+        Catalogue(40, base, 0.7, 0.35), 40, rng, {"mode": "thompson", "max_items": size}
+    )
+    here = stock.visit(settings)
+    outcomes = random_traffic(here, customers, rng, size)
+    found = believed(taught(here.shelf, outcomes, window_size=customers // 2, batch=customers // 10))
+    return (
+        np.mean(outcomes.chosen >= 0),
+        np.mean(np.abs(found.appeal - stock.appeal) <= _Z_95 * found.appeal_error),
+        np.mean(np.abs(found.sensitivity - stock.sensitivity) <= _Z_95 * found.sensitivity_error),
+    )
 
 
 def audit(world_name: str, seed: int) -> tuple[float, float, float]:
-    """After 10,000 customers: each bin's coverage, and how often the best offer is dropped."""
+    """After 10,000 customers: each full bin's coverage, and how often the best offer is dropped."""
     world, seller, rng = case(world_name, "supcb").prepare(seed)
     run(world, seller, 10_000, rng)
     decider, covered, on_offer, dropped = seller.decider, [], [], []
-    for _ in range(50):
+    for draw in range(50):
         here = next(world.visits)
         items = decider.items(here.customer or decider.anyone)
-        offer, _, floors = decider.policy.climb(items, rng)
-        dropped.append(not survives(items, here.best_offer, decider.policy.ladder, floors))
+        offer, _, floors = decider.policy.climb(items, draw)
+        dropped.append(not all(floor.admits(items, here.best_offer) for floor in floors))
         prices = rng.uniform(items.low, items.high)
         prices[offer.rows] = offer.prices
-        for level in decider.snapshot.levels[:-1]:
-            appeal, sensitivity = demand_at(items._replace(min_sensitivity=-np.inf), level.own.mean)
-            least, curvature, centre = utility_variances(items, level.own.covariance)
+        for model in (model_of(decider.shelf, level.own) for level in decider.snapshot.levels if level.own):
+            appeal, sensitivity, _ = expected_demand(items._replace(min_sensitivity=-np.inf), model)
+            least, curvature, centre = utility_variances(
+                items, model._replace(first_slot=len(model.factor.root))
+            )
             error = appeal - here.demand.appeal - (sensitivity - here.demand.sensitivity) * prices
-            holds = np.abs(error) <= 1.96 * np.sqrt(least + curvature * (prices - centre) ** 2)
+            holds = np.abs(error) <= _Z_95 * np.sqrt(least + curvature * (prices - centre) ** 2)
             covered.append(holds.mean())
             on_offer.append(holds[offer.rows].mean())
-    return np.mean(covered), np.mean(on_offer), np.mean(dropped)
+    return np.mean(on_offer), np.mean(covered), np.mean(dropped)
+
+
+def _mean_row(name: str, rates: list[tuple[float, float, float]]) -> None:
+    row(name, *(f"{rate:.1%}" for rate in np.mean(rates, axis=0)))
 
 
 if __name__ == "__main__":
-    header(
-        "world", "95% interval holds, any item and price", "on the served offer", "true best offer eliminated"
-    )
     with threadpool_limits(1):
-        for name in ("small", "store", "contextual", "low-conversion"):
-            row(
-                name, *(f"{rate:.1%}" for rate in np.mean([audit(name, seed) for seed in SEEDS[:10]], axis=0))
-            )
+        header("offer size", "conversion", "interval holds an item's appeal", "its sensitivity")
+        for size, base in ((5, -6.0), (5, -4.0), (5, -0.5), (5, 1.0), (1, 1.0)):
+            _mean_row(str(size), [item_coverage(base, size, 20_000, seed) for seed in SEEDS])
+        header(
+            "world", "a bin's interval holds a served item", "any item at any price", "best offer eliminated"
+        )
+        for name in ("store", "quirks"):
+            _mean_row(name, [audit(name, seed) for seed in SEEDS[:10]])

@@ -1,15 +1,18 @@
 """Pessimistic against plug-in offers, from logs with narrow coverage: python -m loadtest.studies.pessimism"""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from loadtest.tables import header, results_folder, row
+from shelfwise.catalog.belief import Belief
 from shelfwise.catalog.outcomes import LIST_PRICE
-from shelfwise.choice.estimation import fit
+from shelfwise.choice.likelihood import Sample
 from shelfwise.files.history import read_history
 from shelfwise.files.options import Source
+from shelfwise.learning.problem import Data, Problem
 from shelfwise.offline.fitting import fit_study
 from shelfwise.offline.modelling import ModelOptions, study
 from shelfwise.offline.recommending import Recommendation
@@ -55,8 +58,11 @@ def trial(seed: int, customers: int, covers_the_best: bool) -> Trial:
     found = study(history, drawn.items, options, max_items=5, objective="profit")
     recommendation = Recommendation(found, fit_study(found).posterior)
     cautious, plug_in = (recommendation.proposal(name) for name in ("pessimistic", "plug_in"))
-    prior = found.shelf.encoder.prior
-    flat = Recommendation(found, fit(found.sample, prior.evidence * 0.01, prior.mean)).proposal("plug_in")
+    problem = Problem(found.shelf, Data(found.rows, Sample.whole(found.rows.choices)))
+    wide = replace(
+        Belief.blank(), spreads={group: 10.0 for group in problem.prior.groups.tolist() if group >= 0}
+    )
+    flat = Recommendation(found, problem.fit(wide, 1e-2)).proposal("plug_in")
     earned = [browse(here, proposal.offers, 0.0)[1] for proposal in (cautious, plug_in, flat)]
     return Trial(*(1 - each / here.best for each in earned), earned[0] >= cautious.lower_bound)
 

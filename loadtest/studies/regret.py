@@ -4,6 +4,7 @@ import os
 import sys
 from collections.abc import Sequence
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -15,12 +16,14 @@ from shelfwise.files.options import Source
 from shelfwise.offline.fitting import fit_study
 from shelfwise.offline.modelling import ModelOptions, study
 from shelfwise.simulation.benchmarks import PUBLISHED, SHAPES
-from shelfwise.simulation.experiment import Case, Spread, play_all, summary, world_named
+from shelfwise.simulation.catalogues import Sales
+from shelfwise.simulation.experiment import Case, Spread, play_all, summary, usual_length, world_named
 from shelfwise.simulation.own_catalog import fitted_shoppers
 from shelfwise.simulation.plot import plot_regret
 from shelfwise.simulation.run import Run, run
 
-SEEDS = range(2_000, 2_020)
+SEEDS = range(2_000, 2_020)  # the defaults were tuned on others
+LIST_PRICES = (1, 3, 10)
 MODES = ("supcb", "thompson")
 VW_GRID = [
     f"{exploration} -l {rate}"
@@ -29,8 +32,17 @@ VW_GRID = [
 ]
 
 
-def case(world: str, policy: str, customers: int = 20_000, decide: str = "both", **settings: object) -> Case:
-    return Case(world, world_named(world, customers, decide), policy, customers, settings)
+def case(
+    world: str,
+    policy: str,
+    customers: int | None = None,
+    decide: str = "both",
+    sales: Sales = "none",
+    list_price: float | None = None,
+    **settings: object,
+) -> Case:
+    customers = customers or usual_length(world)
+    return Case(world, world_named(world, customers, decide, sales, list_price), policy, customers, settings)
 
 
 def play(cases: Sequence[Case], seeds: Sequence[int] = SEEDS) -> list[list[Run]]:
@@ -38,8 +50,8 @@ def play(cases: Sequence[Case], seeds: Sequence[int] = SEEDS) -> list[list[Run]]
     return [runs[first : first + len(seeds)] for first in range(0, len(runs), len(seeds))]
 
 
-def lost(runs: Sequence[Run], start: float = 0.0) -> str:
-    mean, margin, worst = Spread.of([100 * each.share_lost(start) for each in runs])
+def lost(runs: Sequence[Run], start: float = 0.0, end: float = 1.0) -> str:
+    mean, margin, worst = Spread.of([100 * each.share_lost(start, end) for each in runs])
     return (
         f"{mean:.2f} ± {margin:.2f} ({worst:.1f})"
         if mean < 10
@@ -47,31 +59,82 @@ def lost(runs: Sequence[Run], start: float = 0.0) -> str:
     )
 
 
-def standard() -> None:
-    header("policy", *SHAPES)
+def catalogues() -> None:
+    header("world", "sales", "policy", "lost", "first 2,000", "last tenth", "seeds behind top sellers")
     summaries = []
-    for policy in ("thompson", "supcb", "ucb", "greedy", "explore-then-commit", "top-sellers", "random"):
-        cases = [case(world, policy) for world in SHAPES]
-        results = play(cases)
-        row(policy, *map(lost, results))
-        summaries += map(summary, cases, [SEEDS] * len(cases), results)
+    for world in ("quirks", "slots", "catalogue", "real"):
+        seeds, top = SEEDS[:10] if world == "real" else SEEDS, case(world, "top-sellers")
+        (baseline,) = play([top], seeds)
+        row(world, "", top.policy, lost(baseline), "", "", "")
+        summaries.append(summary(top, seeds, baseline))
+        for sales, policy in product(
+            ("none", "true") if world in ("catalogue", "real") else ("none",), MODES
+        ):
+            each = case(world, policy, sales=sales)
+            (runs,) = play([each], seeds)
+            behind = sum(one.regret > other.regret for one, other in zip(runs, baseline, strict=True))
+            row(
+                world,
+                sales,
+                policy,
+                lost(runs),
+                lost(runs, 0, 2_000 / each.customers),
+                lost(runs, 0.9),
+                behind,
+            )
+            label = policy if sales == "none" else f"{policy}, recent sales"
+            summaries.append({**summary(each, seeds, runs), "policy": label})
     plot_regret(summaries, results_folder() / "regret.png")
 
 
-def published() -> None:
-    header("policy", *PUBLISHED)
-    for policy in MODES:
-        spreads = (
-            Spread.of([each.regret for each in runs])
-            for runs in play([case(w, policy, 2_000) for w in PUBLISHED])
+def sales_counts() -> None:
+    header("catalogue, thompson", "lost", "first 2,000", "last tenth")
+    for sales in ("stale", "misleading", "refreshed"):
+        (runs,) = play([case("catalogue", "thompson", sales=sales)], SEEDS[:10])
+        row(sales, lost(runs), lost(runs, 0, 0.1), lost(runs, 0.9))
+
+
+def ablations() -> None:
+    header("thompson", "change", "as it is", "changed")
+    changes = (
+        ("quirks", {"item_effects": False}),
+        ("quirks", {"item_sensitivities": False}),
+        ("slots", {"position_effects": False}),
+        ("brands", {"features": ["x1", "x2", "x3", "x4", "x5"]}),
+    )
+    for world, change in changes:
+        row(
+            world,
+            change,
+            *map(lost, play([case(world, "thompson"), case(world, "thompson", **change)], SEEDS[:10])),
         )
-        row(policy, *(f"{mean:,.0f} ± {margin:.0f}" for mean, margin, _ in spreads))
+
+
+def standard() -> None:
+    header("policy", *SHAPES)
+    for policy in (*MODES, "top-sellers"):
+        row(policy, *map(lost, play([case(world, policy) for world in SHAPES])))
+
+
+def baselines() -> None:
+    worlds = ("small", "store", "quirks")
+    header("policy", *worlds)
+    for policy in ("ucb", "greedy", "explore-then-commit", "random"):
+        row(policy, *map(lost, play([case(world, policy) for world in worlds], SEEDS[:10])))
+
+
+def published() -> None:
+    header("world", "policy", *(f"list price {price}" for price in LIST_PRICES))
+    for world, policy in product(PUBLISHED, MODES):
+        results = play([case(world, policy, list_price=price) for price in LIST_PRICES], SEEDS[:10])
+        spreads = (Spread.of([each.regret for each in runs]) for runs in results)
+        row(world, policy, *(f"{mean:,.0f} ± {margin:.0f} ({worst:,.0f})" for mean, margin, worst in spreads))
 
 
 def long_run() -> None:
     header("store, 200,000 customers", "lost", "lost in the last tenth")
     for policy in MODES:
-        (runs,) = play([case("store", policy, 200_000)])
+        (runs,) = play([case("store", policy, 200_000)], SEEDS[:6])
         row(policy, lost(runs), lost(runs, 0.9))
 
 
@@ -86,6 +149,16 @@ def troubles() -> None:
     for each, runs in zip(cases, play(cases, SEEDS[:10]), strict=True):
         bias = np.mean([one.forecast[50:].sum() / one.revenue[50:].sum() for one in runs])
         row(f"{each.world} {each.settings or ''}", each.policy, lost(runs), lost(runs, 0.9), f"{bias:.3f}")
+
+
+def shifts() -> None:
+    header("world", "policy", "lost", "lost in the last tenth")
+    for world in ("false-silence", "weekly-swing", "conversion-halves", "churn"):
+        cases = [case(world, policy) for policy in MODES]
+        cases += [] if world == "churn" else [case(world, "thompson", period_effects=False)]
+        for each in cases:
+            (runs,) = play([each], SEEDS if world == "false-silence" and not each.settings else SEEDS[:10])
+            row(world, f"{each.policy} {each.settings or ''}", lost(runs), lost(runs, 0.9))
 
 
 def _newcomer_shares(policy: str, seed: int) -> list[float]:
@@ -116,7 +189,7 @@ def _cracker_cases() -> list[Case]:
         Item(id=name, price=price, min_price=0.6 * price, max_price=1.6 * price) for name, price in prices
     ]
     found = study(history, items, ModelOptions(), max_items=3, price_step=1.0)
-    world = partial(fitted_shoppers, found.shelf, fit_study(found).posterior.mean)
+    world = partial(fitted_shoppers, found.shelf, fit_study(found).posterior)
     return [Case("cracker", world, policy, 20_000) for policy in (*MODES, "top-sellers")]
 
 
@@ -163,6 +236,20 @@ def vowpal_wabbit() -> None:
 
 
 if __name__ == "__main__":
-    sections = (standard, published, long_run, troubles, newcomer, variants, one_sided, vowpal_wabbit)
+    sections = (
+        catalogues,
+        sales_counts,
+        ablations,
+        standard,
+        baselines,
+        published,
+        shifts,
+        troubles,
+        newcomer,
+        long_run,
+        variants,
+        one_sided,
+        vowpal_wabbit,
+    )
     for section in chosen({each.__name__: each for each in sections}, sys.argv[1:]):
         section()

@@ -22,7 +22,7 @@ def test_a_shelf_round_trips_and_is_deleted_whole(shop):
     )
     assert shop.http.put(shop.path, json=document).json() == document
     assert shop.name in shop.http.get("/shelves").json()["shelves"]
-    assert_problem(shop.http.put(shop.path, json=laptops(features=["brand"])), 409, "features would change")
+    assert_problem(shop.http.put(shop.path, json=laptops(price_scale="absolute")), 409, "price_scale would")
 
     assert shop.http.delete(shop.path).status_code == 204
     assert shop.name not in shop.http.get("/shelves").json()["shelves"]
@@ -56,10 +56,51 @@ def test_a_catalogue_file_replaces_the_items_and_keeps_the_model(shop):
     shop.http.put(catalog, content=gzip.compress(b"id,price,brand\nz,3,east")).raise_for_status()
     assert shop.shown() == {"z": 3}
     assert shop.model()["taste"]["brand=north"] == pytest.approx(before["taste"]["brand=north"], abs=0.01)
-    assert_problem(shop.http.put(catalog, content="id,price\nz,3"), 422, "feature 'brand'")
-    assert_problem(
-        shop.http.put(catalog, content="id,price,brand,size\nz,3,east,1"), 409, "features would change"
+
+
+def test_features_come_and_go_while_decisions_are_open(shop):
+    shop.put(features=None, price_features=None)
+    before = shop.decide(request_id="r", context={"basket": 5})
+    answer = shop.http.put(
+        f"{shop.path}/catalog", content="id,price,cost,brand,size\na1,9,1,north,3\nz,3,1,,"
     )
+    assert answer.json()["notes"] == ["The feature 'size' was added.", "The feature 'rating' was dropped."]
+    assert shop.http.patch(
+        f"{shop.path}/items/z", json={"features": {"size": 5}, "recent_sales": 3}
+    ).is_success
+    between = shop.decide()
+    assert shop.decide(request_id="r", context={"basket": 5}) == before
+    shop.put(context={"country": ["de", "fr"]})
+    for decision in (before, between, shop.decide(context={"country": "de"})):
+        assert shop.report(decision, decision["offers"][0]["item_id"]).json()["status"] == "recorded"
+    model = eventually(lambda: (model := shop.model())["observations"] == 3 and model)
+    assert {"rating", "context.country=de"} <= model["taste"].keys()
+    assert not {"size", "context.basket"} & model["taste"].keys()
+    assert shop.http.get(f"{shop.path}/history").text.count("\n") > 3
+
+    refusal = shop.http.put(f"{shop.path}/catalog", content="id,price,cost,brand\nz,3,1,east")
+    assert_problem(refusal, 422, "feature 'rating'; add one, even a blank one")
+    assert shop.http.put(f"{shop.path}/catalog", content="id,price,cost,brand,rating\nz,3,1,east,").is_success
+
+
+def test_a_shelf_without_features_keeps_its_item_sensitivities_through_a_round_trip(shop):
+    shop.put({"max_items": 1, "items": [{"id": "a", "price": 1}]})
+    shop.put(shop.http.get(shop.path).json())
+    assert "item=a" in shop.model()["price_sensitivity"]
+
+
+def test_thousands_of_products_in_hundreds_of_categories_are_served_and_learned(shop):
+    rows = "".join(f"p{n},10,8,12,{n % 7},b{n % 300},c{n % 80 if n % 9 else ''}\n" for n in range(5_000))
+    shop.put({"max_items": 3, "context": {"segment": ["new", "old"]}, "items": [{"id": "x", "price": 1}]})
+    header = "id,price,min_price,max_price,recent_sales,brand,category\n"
+    shop.http.put(f"{shop.path}/catalog", content=header + rows).raise_for_status()
+    sales = "".join(f"{n},p{n % 3_000},10,{int(n % 300 == 7 or n % 41 == 0)}\n" for n in range(9_000))
+    shop.upload("decision_id,item_id,price,chosen\n" + sales).raise_for_status()
+    eventually(lambda: shop.model()["observations"] == 9_000)
+    unseen = [f"p{n}" for n in range(3_000, 5_000)]
+    assert {
+        int(item_id[1:]) % 300 for item_id in shop.shown(candidates=unseen, context={"segment": "new"})
+    } == {7}
 
 
 def test_a_history_with_one_bad_row_changes_nothing(shop):

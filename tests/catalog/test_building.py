@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
 
-from shelfwise.catalog.coefficients import coefficients
+from shelfwise.catalog.belief import Belief, model_of
+from shelfwise.catalog.coefficients import describe_model
+from shelfwise.catalog.labels import ITEM_PRICE, ITEM_TASTE
+from shelfwise.catalog.outcomes import FIRST_FEATURE
 from shelfwise.choice.demand import Offer, forecast
-from shelfwise.choice.gaussian import Gaussian
 from shelfwise.errors import Conflict, Invalid
 from tests.support import laptops, shelf_of
 
@@ -24,7 +26,6 @@ def edited(item=None, **changes):
         (edited({"price": float("nan")}), "items[0].price"),
         (edited({"max_price": 1e300}), "items[0].max_price"),
         (edited({"min_price": 9.5, "max_price": 10.5}, price_step=4), "no multiple of price_step 4"),
-        (edited({"features": {"brand": "north"}}), "'a1' lacks the feature 'rating'"),
         (
             edited({"features": {"brand": "north", "rating": [1]}}),
             "features.rating: should be a finite number",
@@ -34,9 +35,13 @@ def edited(item=None, **changes):
         (laptops(max_items=101), "max_items"),
         (laptops(search="exhaustive"), "at most 50,000 offers"),
         (laptops(context={"age": {"min": 3, "max": 3}}), "min must be below max"),
+        (edited({"recent_sales": -1}), "items[0].recent_sales"),
         (
-            {"max_items": 1, "items": [{"id": str(n), "price": 1} for n in range(600)]},
-            "set item_effects to false",
+            {
+                "max_items": 1,
+                "items": [{"id": "a", "price": 1, "features": {f"x{n}": n for n in range(300)}}],
+            },
+            "602 terms, and the limit is 512; name fewer features",
         ),
         ({"max_items": 1, "items": [{"id": n, "price": 1, "pinned": True} for n in "ab"]}, "2 are pinned"),
     ],
@@ -47,19 +52,17 @@ def test_a_bad_shelf_is_refused_with_its_cause(document, cause):
     assert cause in str(refusal.value)
 
 
-@pytest.mark.parametrize(
-    "change",
-    [
-        {"features": ["brand"]},
-        {"price_features": []},
-        {"price_scale": "absolute"},
-        {"item_effects": True},
-        {"context": {}},
-    ],
-)
-def test_a_change_of_meaning_is_a_conflict(change):
-    with pytest.raises(Conflict, match=f"^{next(iter(change))} would change"):
-        shelf_of(laptops(**change), shelf_of(laptops()))
+def test_another_price_scale_is_a_conflict():
+    with pytest.raises(Conflict, match=r"^price_scale would change"):
+        shelf_of(laptops(price_scale="absolute"), shelf_of(laptops()))
+
+
+def test_the_advice_on_a_far_value_can_be_followed():
+    old, far = shelf_of(laptops()), {"features": {"brand": "north", "rating": 1e6}}
+    with pytest.raises(Invalid, match="feature_ranges can widen"):
+        shelf_of(edited(far), old)
+    wider = shelf_of(edited(far, feature_ranges={"rating": {"min": 0, "max": 1e6}}), old)
+    assert wider.table[wider.feature_fields["rating"][0], 0] == 1e6
 
 
 def test_price_steps_stay_inside_the_range_despite_float_noise():
@@ -69,52 +72,72 @@ def test_price_steps_stay_inside_the_range_despite_float_noise():
     assert (shelf.low.tolist(), shelf.high.tolist()) == ([0.07, 0.08, 9.999], [0.29, 0.28, 9.999])
 
 
-def utility(shelf, theta, item_id, price, context):
-    rows = np.array([shelf.row_of[item_id]])
+def random_belief(shelf, seed):
+    labels = np.concatenate([shelf.encoder.column_labels, ITEM_PRICE | shelf.keys, ITEM_TASTE | shelf.keys])
+    return Belief.dense(labels, np.random.default_rng(seed).normal(0, 0.3, len(labels)), np.eye(len(labels)))
+
+
+def utility(shelf, belief, item_id, price, context):
+    rows, model = np.array([shelf.row_of[item_id]]), model_of(shelf, belief)
     items = shelf.items(rows, shelf.table.take(rows, axis=1), shelf.raw_context(context), 1)
-    share = forecast(items, Offer(np.array([0]), np.array([price])), theta).shares[0]
+    share = forecast(items, Offer(np.array([0]), np.array([price])), model.places, model.mean).shares[0]
     return np.log(share / (1 - share))
 
 
-def test_new_categories_leave_old_utilities_as_they_were():
+def test_new_items_categories_features_and_context_leave_old_utilities_as_they_were():
     old = shelf_of(laptops())
-    document = laptops(context={"basket": {"min": 0, "max": 900}, "segment": ["trade", "new", "returning"]})
-    document["items"].insert(
-        0, {"id": "z", "price": 99, "cost": 1, "features": {"rating": 1, "brand": "east"}}
-    )
-    new = shelf_of(document, old)
-    belief = Gaussian(
-        np.random.default_rng(0).normal(0, 0.3, len(old.encoder.parameters)), old.encoder.prior.precision
-    )
-    wider, context = belief.extended(new.encoder.prior), {"basket": 40, "segment": "returning"}
-    assert len(wider.mean) > len(belief.mean)
-    assert utility(new, wider.mean, "a2", 11.0, context) == pytest.approx(
-        utility(old, belief.mean, "a2", 11.0, context)
+    context = {
+        "age": {"min": 0, "max": 99},
+        "basket": {"min": 0, "max": 900},
+        "segment": ["trade", "new", "returning"],
+    }
+    document = laptops(context=context, features=["size", "rating", "brand"])
+    document["items"].insert(0, {"id": "z", "price": 99, "cost": 1, "features": {"size": 1, "brand": "east"}})
+    new, belief = shelf_of(document, old), random_belief(old, 0)
+    customer = {"basket": 40, "segment": "returning"}
+    assert new.is_newcomer.tolist() == [True, False, False, False, False]
+    assert utility(new, belief, "a2", 11.0, customer) == pytest.approx(
+        utility(old, belief, "a2", 11.0, customer)
     )
 
 
+@pytest.mark.parametrize("blank", [{}, {"rating": None, "brand": None}])
+def test_a_blank_number_counts_as_the_median_and_a_blank_category_as_none(blank):
+    shelf = shelf_of(edited({"features": blank}, context=None))
+    design = shelf.encoder.design(shelf.table[FIRST_FEATURE:], shelf.unknown_context)
+    _, rating, brand = design.values[:3]
+    assert (rating[0], brand.tolist()) == (rating[2], [0, 1, 1, 1])
+
+
+@pytest.mark.parametrize("features", [["rating", "brand"], ["brand"]], ids=["taste too", "price only"])
 @pytest.mark.parametrize(("price_scale", "lever"), [("absolute", 11.5), ("relative", 11.5 / 12)])
-def test_reported_coefficients_rebuild_the_utility_from_raw_values(price_scale, lever):
-    shelf = shelf_of(laptops(price_scale=price_scale, price_features=["rating", "brand"]))
-    theta = np.random.default_rng(1).normal(0, 0.3, len(shelf.encoder.parameters))
-    table = coefficients(shelf.encoder, Gaussian(theta, shelf.encoder.prior.precision))
-    raw = {"intercept": 1, "rating": 3.9, "brand=south": 1, "context.basket": 120, "context.segment=new": 1}
+def test_reported_coefficients_rebuild_the_utility_from_raw_values(price_scale, lever, features):
+    shelf = shelf_of(laptops(price_scale=price_scale, features=features, price_features=["rating", "brand"]))
+    belief = random_belief(shelf, 1)
+    table = describe_model(shelf, belief)
+    raw = {"intercept": 1, "rating": 3.9, "brand=south": 1, "item=a2": 1}
+    raw |= {"context.basket": 120, "context.segment=new": 1}
     taste, sensitivity = (
         sum(
             entry["estimate"] * np.prod([raw.get(part, 0) for part in name.split(" × ")])
-            for name, entry in rows.items()
+            for name, entry in table[section].items()
         )
-        for rows in table.values()
+        for section in ("taste", "price_sensitivity")
     )
     assert taste - sensitivity * lever == pytest.approx(
-        utility(shelf, theta, "a2", 11.5, {"basket": 120, "segment": "new"})
+        utility(shelf, belief, "a2", 11.5, {"basket": 120, "segment": "new"})
     )
 
 
-def test_the_prior_ties_level_to_slope_only_away_from_list_price():
-    prior = shelf_of(
-        {"max_items": 1, "item_effects": False, "items": [{"id": "a", "price": 7}]}
-    ).encoder.prior
-    at_list_price, slope = np.array([1.0, -1.0]), np.array([0.0, 1.0])
-    assert at_list_price @ prior.covariance @ slope == pytest.approx(0, abs=1e-12)
-    assert at_list_price @ prior.covariance @ at_list_price == pytest.approx(4)
+@pytest.mark.parametrize(
+    ("settings", "sections"),
+    [
+        ({}, ["taste", "price_sensitivity"]),
+        ({"price_features": []}, ["taste"]),
+        ({"price_features": [], "item_sensitivities": True}, ["taste", "price_sensitivity"]),
+        ({"item_effects": False}, []),
+    ],
+)
+def test_which_effects_an_item_has(settings, sections):
+    table = describe_model(shelf_of(laptops(**settings)), Belief.blank())
+    assert [section for section in table if "item=a1" in table[section]] == sections

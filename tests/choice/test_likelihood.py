@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from shelfwise.choice.likelihood import Choices, Sample, expand
+from shelfwise.choice.dense import expand
+from shelfwise.choice.likelihood import Choices, Sample, curvature, evaluate
 from tests.support import dense_sample, probabilities
 
 
@@ -17,7 +18,7 @@ def sparse_case(rng, categories):
     offsets, chosen = np.cumsum([0, *sizes]), rng.integers(-1, sizes)
     selection = np.flatnonzero(rng.random(len(sizes)) < 0.8)
     sample = Sample(
-        Choices(values, columns.astype(np.uint16), offsets, chosen), selection, rng.random(len(selection))
+        Choices(values, columns.astype(np.int32), offsets, chosen), selection, rng.random(len(selection))
     )
 
     def log_likelihood(theta):
@@ -30,19 +31,18 @@ def sparse_case(rng, categories):
 @pytest.mark.parametrize("categories", [3, 20], ids=["by blocks", "by entries"])
 def test_value_gradient_and_hessian_match_finite_differences(categories):
     sample, log_likelihood, theta = sparse_case(np.random.default_rng(1), categories)
-    value, gradient, information = expand(sample, theta, True)
+    value, gradient, information = expand(sample, theta)
     nudges = 1e-5 * np.eye(len(theta))
 
     assert value == pytest.approx(log_likelihood(theta))
     slopes = [(log_likelihood(theta + nudge) - log_likelihood(theta - nudge)) / 2e-5 for nudge in nudges]
     np.testing.assert_allclose(gradient, slopes, atol=1e-6)
-    bends = [
-        expand(sample, theta - nudge, True)[1] - expand(sample, theta + nudge, True)[1] for nudge in nudges
-    ]
+    bends = [expand(sample, theta - nudge)[1] - expand(sample, theta + nudge)[1] for nudge in nudges]
     np.testing.assert_allclose(information, np.array(bends) / 2e-5, atol=1e-6)
+    np.testing.assert_allclose(curvature(sample, evaluate(sample, theta).shares, theta), information @ theta)
 
 
 def test_utilities_of_a_thousand_stay_finite():
     sample = dense_sample([np.array([[1.0], [-1.0]])] * 3, [0, 1, -1])
-    value, gradient, information = expand(sample, np.array([1000.0]), True)
+    value, gradient, information = expand(sample, np.array([1000.0]))
     assert (value, gradient[0], information[0, 0]) == pytest.approx((-3000, -3, 0))

@@ -1,100 +1,119 @@
 import itertools
+from functools import partial
 
 import numpy as np
 import pytest
 
 from shelfwise.choice.best_offer import best_offer
 from shelfwise.choice.bounded_offer import bounded_offer
-from shelfwise.choice.demand import Demand, Offer, demand_at, forecast
-from shelfwise.choice.gaussian import Gaussian
+from shelfwise.choice.demand import Demand, Offer, forecast
+from shelfwise.choice.model import expected_demand
 from shelfwise.choice.widths import itemwise_width, tight_width, utility_variances
-from tests.support import every_offer, features_at, probabilities, random_items, value_of
+from tests.support import every_offer, features_at, probabilities, random_items, random_model, value_of
+
+
+def utilities_of(demand, rows, prices):
+    return demand.appeal[rows] - demand.sensitivity[rows] * prices + demand.slots[: len(rows)]
 
 
 def plain_value(items, demand, rows, prices):
-    return value_of(demand.appeal[rows] - demand.sensitivity[rows] * prices, prices - items.cost[rows])
+    return value_of(utilities_of(demand, rows, prices), prices - items.cost[rows])
 
 
 def assert_is_allowed(items, offer):
     assert len(set(offer.rows)) == len(offer.rows) <= items.max_items
-    assert set(np.flatnonzero(items.pinned)) <= set(offer.rows)
+    assert offer.rows[: items.pinned.sum()].tolist() == np.flatnonzero(items.pinned).tolist()
     assert (items.low[offer.rows] <= offer.prices).all()
     assert (offer.prices <= items.high[offer.rows]).all()
     assert not (offer.prices % items.step).any()
 
 
-def random_belief(rng, size=4):
-    spread = rng.normal(size=(size, size))
-    return Gaussian(rng.normal([0, 0, 1.5, 0], 0.7), spread @ spread.T + 0.5 * np.eye(size))
+def assert_is_best(items, offer, value, value_of_offer, has_slots):
+    """An item that can only sell at a loss is never shown just to open a better slot."""
+    assert_is_allowed(items, offer)
+    assert value == pytest.approx(value_of_offer(*offer), abs=1e-9)
+    loses = (items.high < items.cost) & ~items.pinned & has_slots
+    offers = (each for each in every_offer(items, has_slots) if value < 0 or not loses[each[0]].any())
+    if value >= 0 or not loses.any():
+        assert value == pytest.approx(max(value_of_offer(*each) for each in offers), abs=1e-9)
 
 
+@pytest.mark.parametrize("has_slots", [False, True])
 @pytest.mark.parametrize("extreme", [0, 1000], ids=["ordinary", "utilities of ±1000"])
-def test_the_best_offer_equals_brute_force(extreme):
+def test_the_best_offer_equals_brute_force(extreme, has_slots):
     rng = np.random.default_rng(4)
     for _ in range(150):
-        items = random_items(rng, count=5)
-        demand = Demand(rng.normal(1, 2, 5) + extreme * rng.integers(-1, 2, 5), rng.uniform(0.1, 3, 5))
+        items = random_items(rng, count=5, most_steps=4 - 2 * has_slots)
+        appeal = rng.normal(1, 2, 5) + extreme * rng.integers(-1, 2, 5)
+        demand = Demand(appeal, rng.uniform(0.1, 3, 5), rng.normal(0, 1, 3) * has_slots)
         offer, value = best_offer(items, demand, float(rng.choice([0, 1, 50, -3])))
-        assert_is_allowed(items, offer)
-        assert value == pytest.approx(plain_value(items, demand, *offer), abs=1e-9)
-        assert value == pytest.approx(
-            max(plain_value(items, demand, *each) for each in every_offer(items)), abs=1e-9
-        )
+        assert_is_best(items, offer, value, partial(plain_value, items, demand), has_slots)
+
+
+def test_a_filler_opens_a_better_slot_unless_it_would_sell_at_a_loss():
+    items = random_items(np.random.default_rng(0), count=2)
+    prices = np.array([10.0, 1.0])
+    items = items._replace(low=prices, high=prices, pinned=np.zeros(2, bool), max_items=2, step=1.0)
+    demand = Demand(np.array([10.0, -3.0]), np.ones(2), np.array([0.0, 1.0]))
+    shown = [
+        best_offer(items._replace(cost=np.array([0, cost])), demand)[0].rows.tolist() for cost in (1.0, 1.1)
+    ]
+    assert shown == [[1, 0], [0]]
 
 
 @pytest.mark.parametrize("radius", [-2.0, -0.5, 0.5, 2.0])
-@pytest.mark.parametrize(("count", "most_steps"), [(4, 2), (2, 14)])
-def test_pessimistic_and_optimistic_offers_equal_brute_force(radius, count, most_steps):
+@pytest.mark.parametrize(("count", "most_steps", "has_slots"), [(4, 2, False), (2, 14, False), (3, 2, True)])
+def test_pessimistic_and_optimistic_offers_equal_brute_force(radius, count, most_steps, has_slots):
     rng = np.random.default_rng(5)
     for _ in range(25):
-        items, belief = random_items(rng, count, most_steps=most_steps), random_belief(rng)
-        demand = demand_at(items, belief.mean)
+        items = random_items(rng, count, most_steps=most_steps)
+        model = random_model(rng, items, rng.normal(0, 1, 3) * has_slots)
+        demand = expected_demand(items, model)
 
-        def over_all_corners(rows, prices, items=items, belief=belief, demand=demand):
+        def over_all_corners(rows, prices, items=items, root=model.factor.root, demand=demand):
             rows_z = [features_at(items, row, price) for row, price in zip(rows, prices, strict=True)]
-            widths = np.array(
-                [abs(radius) * np.sqrt(z @ np.linalg.solve(belief.precision, z)) for z in rows_z]
+            widths = np.array([abs(radius) * np.linalg.norm(z @ root) for z in rows_z])
+            utilities, corners = (
+                utilities_of(demand, rows, prices),
+                itertools.product((-1, 1), repeat=len(rows)),
             )
-            utilities = demand.appeal[rows] - demand.sensitivity[rows] * prices
-            corners = itertools.product((-1, 1), repeat=len(rows))
             values = [value_of(utilities + widths * corner, prices - items.cost[rows]) for corner in corners]
             return max(values) if radius > 0 else min(values)
 
-        offer, value = bounded_offer(items, demand, utility_variances(items, belief.covariance), radius)
-        assert_is_allowed(items, offer)
-        assert value == pytest.approx(over_all_corners(*offer), abs=1e-9)
-        assert value == pytest.approx(max(over_all_corners(*each) for each in every_offer(items)), abs=1e-9)
+        offer, value = bounded_offer(items, demand, utility_variances(items, model), radius)
+        assert_is_best(items, offer, value, over_all_corners, has_slots)
 
 
 def test_the_widths_match_their_definitions():
     rng = np.random.default_rng(6)
-    items, belief = random_items(rng), random_belief(rng)
-    offer = Offer(np.array([2, 0]), np.array([2.0, 3.0]))
+    items = random_items(rng)
+    model, offer = random_model(rng, items, [0.0, -0.4, 0.2]), Offer(np.array([2, 0]), np.array([2.0, 3.0]))
     rows_z = np.array([features_at(items, *each) for each in zip(*offer, strict=True)])
-    covariance, margins = np.linalg.inv(belief.precision), offer.prices - items.cost[offer.rows]
-    expected = forecast(items, offer, belief.mean)
+    rows_z[[0, 1], model.places.slots[:2]] = 1
+    covariance, margins = model.factor.root @ model.factor.root.T, offer.prices - items.cost[offer.rows]
+    expected = forecast(items, offer, model.places, model.mean)
 
     def value(theta):
         return value_of(rows_z @ theta, margins)
 
-    slope = (
-        np.array([value(belief.mean + nudge) - value(belief.mean - nudge) for nudge in 1e-6 * np.eye(4)])
-        / 2e-6
-    )
-    assert expected.value == pytest.approx(value(belief.mean))
-    assert tight_width(items, offer, expected, belief.root) == pytest.approx(
-        np.sqrt(slope @ covariance @ slope)
-    )
+    nudges = 1e-6 * np.eye(len(model.mean))
+    slope = np.array([value(model.mean + nudge) - value(model.mean - nudge) for nudge in nudges]) / 2e-6
+    assert expected.value == pytest.approx(value(model.mean))
+    assert tight_width(items, offer, expected, model) == pytest.approx(np.sqrt(slope @ covariance @ slope))
     variances, (*shares, outside) = (
         np.diag(rows_z @ covariance @ rows_z.T),
-        probabilities(rows_z @ belief.mean),
+        probabilities(rows_z @ model.mean),
     )
     itemwise = np.sqrt(outside * (shares @ variances)) + variances.max()
-    assert itemwise_width(items, offer, expected, belief.root) == pytest.approx(itemwise)
+    assert itemwise_width(items, offer, expected, model) == pytest.approx(itemwise)
 
 
 def test_demand_that_rises_with_price_is_priced_at_the_floor():
-    items = random_items(np.random.default_rng(7))
-    demand = demand_at(items, np.array([0.5, 0.0, -2.0, 0.0]))
+    rng = np.random.default_rng(7)
+    items = random_items(rng)
+    model = random_model(rng, items)
+    model.mean[2] = -9.0
+    demand = expected_demand(items, model)
+    at_list_price = [features_at(items, row, price) @ model.mean for row, price in enumerate(items.scale)]
     np.testing.assert_allclose(demand.sensitivity * items.scale, items.min_sensitivity)
-    np.testing.assert_allclose(demand.appeal - demand.sensitivity * items.scale, 2.5)
+    np.testing.assert_allclose(demand.appeal - demand.sensitivity * items.scale, at_list_price)

@@ -104,7 +104,7 @@ def test_other_sales_have_another_digest():
         ),
         (f"title\n{HEADER}\n1,007,,1", "row 3, column 'price': the value is missing"),
         (f"{HEADER}\n1,007,5,0\n2,007,5,", "row 3, column 'chosen': the value is missing"),
-        (f"{HEADER}\n1,007,5,1\n2,gone,5,0", "row 3, column 'item_id': 'gone' is not in the catalogue"),
+        (f"{HEADER}\n1,gone,5,1\n2,7,5,0", "row 2, column 'item_id': 'gone' is not in the catalogue"),
         (f"{HEADER}\n1,007,5,1\n1,007,6,0", "row 3, column 'item_id': '007' is in this decision twice"),
         (f"{HEADER}\n1,007,cheap,1", "row 2, column 'price': 'cheap' is not a number"),
         (f"{HEADER}\n1,007,NaN,1", "row 2, column 'price'"),
@@ -184,9 +184,21 @@ def test_an_item_that_left_is_learned_from_and_not_put_on_the_shelf():
     text += "1,old,20,1,3.0,west,new,x\n2,old,30,0,3.0,west,,x"
     outcomes, grown, ignored = match_history(read_history(source(text)), shelf)
     assert outcomes.shown[LIST_PRICE].tolist() == [10, 25, 25]
-    assert outcomes.shown[FIRST_FEATURE:].tolist() == [[4.5, 3, 3], [0, 2, 2], [0, 4, 4]]
+    assert outcomes.shown[FIRST_FEATURE:].tolist() == [[4.5, 3, 3], [0, 2, 2]]
     np.testing.assert_array_equal(outcomes.context, [[np.nan, np.nan], [0, np.nan]])
     assert (grown.ids, ignored) == (shelf.ids, ["note"])
+
+
+def test_an_item_that_left_without_its_features_is_noted():
+    history = read_history(source(f"{HEADER}\n1,007,5,1\n2,gone,5,0"))
+    np.testing.assert_array_equal(match_history(history, SHELF).outcomes.shown[FIRST_FEATURE], [0, np.nan])
+    assert "'gone'" in history.table.notes[0]
+
+
+def test_recent_sales_are_no_feature_and_blanks_stay_blank():
+    first, second = read_catalog(source("id,price,Recent Sales,brand\na,1,12,\nb,1,,north")).items
+    assert (first.recent_sales, first.features) == (12, {})
+    assert (second.recent_sales, second.features) == (None, {"brand": "north"})
 
 
 def test_a_catalogue_reads_into_typed_items():

@@ -37,6 +37,14 @@ def test_each_offer_is_best_by_its_own_measure(recommend):
     assert ("$new^{", 0) in {(gap["item_id"], gap["times_shown"]) for gap in found["thin_coverage"]}
 
 
+def test_recent_sales_speak_for_an_item_that_the_log_never_showed(recommend, tmp_path):
+    offers = []
+    for sold in (0, 5_000):
+        (tmp_path / "catalog.csv").write_text(f"id,price,recent_sales\n[i0],10,20\n[i1],11,20\nnew,11,{sold}")
+        offers.append(recommend("--json", "--max-items", "1")["plug_in"]["offers"][0]["item_id"])
+    assert offers[0] != offers[1] == "new"
+
+
 def test_more_caution_lowers_the_bound(recommend):
     options = (("--confidence", "0.8"), (), ("--adaptive",))
     bounds = [recommend("--json", *flags)["pessimistic"]["lower_bound"] for flags in options]

@@ -1,4 +1,5 @@
 import json
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -47,6 +48,7 @@ def test_a_users_catalogue_with_invented_or_fitted_shoppers(capsys, tmp_path):
     ("flags", "cause"),
     [
         (["--world", "mars"], "'mars' is not one of"),
+        (["--world", "store", "--recent-sales"], "--recent-sales applies only"),
         (["--set", "half_life=0"], "half_life"),
         (["--policy", "textbook"], "50,000"),
     ],
@@ -76,6 +78,35 @@ def test_the_published_worlds_keep_their_floor_and_leave_prices_free(name):
         assert here.demand.sensitivity.min() >= PUBLISHED[name].floor
         assert here.demand.appeal.min() >= 0
         assert here.best_offer.prices.max() < world.shelf.high[0]
+
+
+def test_item_effects_and_recent_sales_each_earn_their_place(capsys):
+    common = ("--world", "quirks", "--policy", "thompson", "--customers", "4000", "--first-seed", "0")
+    without, plain, informed = (
+        simulate(capsys, *common, *flags)["thompson"]
+        for flags in (("--set", "item_effects=false"), (), ("--recent-sales",))
+    )
+    assert plain["share_lost_last_tenth"]["mean"] < 0.7 * without["share_lost_last_tenth"]["mean"]
+    assert informed["share_lost_first_tenth"]["mean"] < plain["share_lost_first_tenth"]["mean"]
+
+
+def test_the_changing_worlds_change_as_they_say():
+    def visits(name, **options):
+        return list(islice(world_named(name, 10_000, **options)(np.random.default_rng(0), {}).visits, 10_000))
+
+    assert [each.is_reported for each in visits("false-silence")] == [True] * 4_000 + [False] * 2_000 + [
+        True
+    ] * 4_000
+    assert np.ptp([each.popularity[0] for each in visits("weekly-swing")]) == pytest.approx(1.2, abs=0.01)
+    first, *_, last = visits("churn")
+    assert 5 <= len(set(last.shelf.ids) - set(first.shelf.ids)) == last.shelf.is_newcomer.sum() <= 9
+    first, *_, last = visits("conversion-halves")
+    rows, prices = first.best_offer
+    before, after = (
+        1 - probabilities(each.demand.appeal[rows] - each.demand.sensitivity[rows] * prices)[-1]
+        for each in (first, last)
+    )
+    assert after == pytest.approx(before / 2)
 
 
 def test_late_purchases_do_not_inflate_the_forecast():

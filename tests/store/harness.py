@@ -39,6 +39,9 @@ class StoredShelf:
     async def meta(self):
         return (await self.read()).meta
 
+    async def definition(self):
+        return (await self.read()).parts()[parts.SHELF].value
+
     async def snapshot(self):
         return parts.snapshot_in((await self.read()).parts())
 
@@ -48,7 +51,9 @@ class StoredShelf:
         decider = Decider(shelf, parts.snapshot_in(found))
         decision = decider.decide(decider.anyone, self.rng)
         ids = [shelf.ids[row] for row in decision.rows]
-        envelope = Envelope(os.urandom(8), request, shelf.settings.mode, NO_EXPERIMENT, 0, 0, 0)
+        envelope = Envelope(
+            os.urandom(8), request, shelf.settings.mode, NO_EXPERIMENT, 0, 0, 0, shelf.encoder.layout
+        )
         return (
             stamp,
             pack_record(envelope, decision if bin_ is None else decision._replace(bin=bin_), ids),
@@ -66,7 +71,7 @@ class StoredShelf:
 
     async def logged(self):
         """(bin, position chosen) of each decision that is queued for learning, in order."""
-        batch = decode_entries(await retained_entries(self.link, self.name), context_size=2)
+        batch = decode_entries(await retained_entries(self.link, self.name), await self.definition())
         return [(record.bin, chosen) for record, chosen in batch.served]
 
     def tutor(self, retention=3600, **options):

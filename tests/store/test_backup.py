@@ -1,7 +1,5 @@
 import gzip
 import json
-from decimal import Decimal
-from pathlib import Path
 
 import pytest
 
@@ -10,8 +8,6 @@ from shelfwise.store import shelves
 from shelfwise.store.backup import export_shelves, import_shelves
 from shelfwise.store.keys import FORMAT, keys_of
 from tests.store.harness import catch_up, stored_shelf
-
-DATA = Path(__file__).parents[1] / "data"
 
 
 async def contents(shelf):
@@ -61,27 +57,3 @@ async def test_a_damaged_or_newer_backup_restores_nothing(url, name, tmp_path, d
         with pytest.raises(error):
             await import_shelves(shelf.link, path)
         assert await shelf.link.command("KEYS", f"*{{{name}}}*") == []
-
-
-async def test_format_1_opens_and_goes_on_learning(url):
-    """These two files were written by the release that brought in format 1. Never write them again."""
-    expected = json.loads((DATA / "format-1.json").read_text(), parse_float=Decimal)
-    async with stored_shelf(url, "laptops", {}) as shelf:
-        assert await import_shelves(shelf.link, DATA / "format-1.backup.gz") == ["laptops"]
-        snapshot, meta = await shelf.snapshot(), await shelf.meta()
-        assert snapshot.bin_counts == {
-            each["bin"]: each["observations"] for each in expected["model"]["bins"]
-        }
-        assert (meta.money("revenue"), meta.pending) == (expected["stats"]["revenue"], 1)
-        assert await shelf.add_history(expected["history"]) == "duplicate"
-
-        decision = expected["open_decision"]
-        answer = await shelf.ledger.report(decision["decision_id"], decision["offers"][0]["item_id"])
-        assert answer["status"] in ("recorded", "late")
-        assert (await shelf.meta()).money("revenue") == expected["stats"]["revenue"] + decision["offers"][0][
-            "price"
-        ]
-        await catch_up(shelf.tutor())
-        relearned = await shelf.snapshot()
-        assert relearned.observations == snapshot.observations + 1
-        assert abs(relearned.fit.mean - snapshot.fit.mean).max() < 0.2

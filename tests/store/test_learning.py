@@ -3,7 +3,7 @@ import asyncio
 import numpy as np
 import pytest
 
-from shelfwise.choice.estimation import FitFailed
+from shelfwise.choice.newton import FitFailed
 from shelfwise.store.codec import pack
 from tests.store.harness import catch_up, stored_shelf
 from tests.support import laptops
@@ -53,7 +53,7 @@ async def test_a_failed_fit_leaves_the_last_snapshot_and_loses_no_outcome(url, n
         await catch_up(tutor)
         await shelf.sell(5)
         with monkeypatch.context() as patch:
-            patch.setattr("shelfwise.choice.estimation._MAX_STEPS", 0)
+            patch.setattr("shelfwise.choice.newton.MAX_STEPS", 0)
             with pytest.raises(FitFailed):
                 await catch_up(tutor)
         assert (await shelf.snapshot()).observations == 5
@@ -77,7 +77,7 @@ async def test_a_catalogue_edit_does_not_change_what_an_open_decision_teaches(ur
             await shelf.ledger.report(decision, ids[0])
             await catch_up(shelf.tutor())
             fits.append((await shelf.snapshot()).fit.mean)
-    np.testing.assert_allclose(fits[1][: len(fits[0])], fits[0], atol=1e-9)
+    np.testing.assert_allclose(fits[1], fits[0], atol=1e-9)
 
 
 async def test_the_same_history_twice_counts_once(url, name):

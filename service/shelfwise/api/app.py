@@ -76,7 +76,7 @@ async def _as_problem(request: Request, error: Exception) -> Response:
 async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     services: Services = app.state.services
 
-    async def compile_kernels() -> None:
+    async def start() -> None:
         try:
             await asyncio.to_thread(warm_up)
         except Exception:
@@ -84,14 +84,13 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
             raise
         gc.freeze()  # numba leaves many objects, and walking them would pause requests
         services.compiled.set()
+        # Only now, since loading a shelf may migrate it, and then older workers can no longer serve it.
+        await services.storefront.shelves.keep_fresh()
 
-    tasks = [
-        asyncio.create_task(job) for job in (compile_kernels(), services.storefront.shelves.keep_fresh())
-    ]
+    task = asyncio.create_task(start())
     yield
-    for task in tasks:
-        task.cancel()
-    await asyncio.gather(*tasks, return_exceptions=True)
+    task.cancel()
+    await asyncio.gather(task, return_exceptions=True)
     services.storefront.heavy.close()
     services.helpers.close()
     await services.link.close()

@@ -21,6 +21,8 @@ class Attribute:
     centre: float = 0.0
     spread: float = 1.0
     levels: tuple[str, ...] | None = None
+    serial: int = 0  # never used twice on a shelf
+    blank: float = 0.0  # the standardised value that an unknown number counts as
 
     @staticmethod
     def spanning(name: str, low: float, high: float) -> "Attribute":
@@ -52,7 +54,8 @@ class Attribute:
         if abs(value - self.centre) > MAX_SPREADS * self.spread:
             raise Invalid(
                 f"{value:g} is more than {MAX_SPREADS:,} times outside the range that {quoted(self.name)} "
-                f"had when the shelf was created ({self.centre:g} ± {self.spread:g})"
+                f"had when it joined the shelf ({self.centre:g} ± {self.spread:g}); "
+                "feature_ranges can widen that"
             )
         return float(value)
 

@@ -1,174 +1,179 @@
 """Features and context as the sparse rows that the choice model reads."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
+from shelfwise.catalog import labels
 from shelfwise.catalog.attributes import Attribute
-from shelfwise.catalog.settings import MAX_PARAMETERS
 from shelfwise.choice.arrays import Columns, Flags, Floats, Indices
 from shelfwise.choice.compilation import kernel
 from shelfwise.choice.demand import Design
-from shelfwise.choice.gaussian import Gaussian
-from shelfwise.errors import Invalid
+from shelfwise.errors import Invalid, quoted
 
 CONSTANT = -1  # in place of an attribute's index: the constant 1
-
-# (mean, standard deviation) of the prior, on standardised features.
-_UTILITY_AT_LIST_PRICE = (-3.0, 2.0)
-_SENSITIVITY = (3.0, 1.0)
-_ALL_TASTES_DEVIATION = 1.1
-_ALL_PRICE_FEATURES_DEVIATION = 0.9
+MAX_TERMS = 512
+MAX_COLUMNS = 1_000_000
 
 
-class Parameter(NamedTuple):
-    """The meaning of an entry of θ: an item attribute times a customer attribute, in taste or in price."""
+class Term(NamedTuple):
+    """An item attribute times a customer attribute, in taste or in price, with a column a category."""
 
-    of_price: bool
+    kind: int
     feature: int
-    level: int
     context: int
-    context_level: int
+    label: int
+    start: int
+    levels: int
+    context_levels: int
+    is_category: bool  # on the item's side
+
+    @property
+    def of_price(self) -> bool:
+        return self.kind != labels.TASTE
+
+
+class Layout(NamedTuple):
+    """The serials of the attributes that a table of items, and a customer's context, hold."""
+
+    features: tuple[int, ...]
+    context: tuple[int, ...]
 
 
 class _Standardiser(NamedTuple):
     centre: Floats
     spread: Floats
+    blank: Floats
     is_category: Flags
 
 
-class _Layout(NamedTuple):
+class _Plan(NamedTuple):
     features: _Standardiser
     context: _Standardiser
-    terms: Indices  # (terms, 4): feature, context, start in `lookup`, number of context levels
-    lookup: Columns
+    terms: Indices  # (terms, 4): feature, context, first column, number of context levels
     shared: Flags
     taste_terms: int
+    pivoted_terms: int
 
 
 @dataclass(frozen=True)
 class Encoder:
-    """Frozen when a shelf is created, except that new categories append parameters."""
-
-    features: tuple[Attribute, ...]  # with item effects, the last one is the item's id
+    features: tuple[Attribute, ...]
     context: tuple[Attribute, ...]
     taste_features: tuple[str, ...]
     price_features: tuple[str, ...]
-    item_effects: bool
     price_unit: float | None  # the one price scale of an `absolute` shelf
-    parameters: tuple[Parameter, ...] = ()
+    layouts: tuple[Layout, ...] = ()  # all that it has had, so that old decisions can still be read
 
     @property
-    def named_features(self) -> tuple[Attribute, ...]:
-        return self.features[:-1] if self.item_effects else self.features
+    def layout(self) -> int:
+        return len(self.layouts) - 1
 
-    def grown(self, features: Sequence[Attribute], context: Sequence[Attribute]) -> "Encoder":
-        """This encoder over the same attributes with more categories."""
-        wider = replace(self, features=tuple(features), context=tuple(context))
-        terms = list(wider._terms())
-        count = sum(
-            _level_count(features, feature) * _level_count(context, attribute)
-            for _, feature, attribute in terms
+    def over(self, features: Sequence[Attribute], context: Sequence[Attribute]) -> "Encoder":
+        """This encoder with other attributes. One without a serial is new, and is given one."""
+        last = max((serial for layout in self.layouts for side in layout for serial in side), default=0)
+        serials = iter(range(last + 1, last + 1 + len(features) + len(context)))
+        features, context = (
+            tuple(each if each.serial else replace(each, serial=next(serials)) for each in side)
+            for side in (features, context)
         )
-        if count > MAX_PARAMETERS:
-            advice = "set item_effects to false, or use" if self.item_effects else "use"
-            raise Invalid(
-                f"the model would have {count:,} parameters, and the limit is {MAX_PARAMETERS}; "
-                f"{advice} fewer features, price_features, categories or context attributes"
-            )
-        needed = (parameter for term in terms for parameter in wider._parameters_of(*term))
-        return replace(wider, parameters=tuple(dict.fromkeys((*self.parameters, *needed))))
+        layout = Layout(*(tuple(each.serial for each in side) for side in (features, context)))
+        layouts = self.layouts if self.layouts[-1:] == (layout,) else (*self.layouts, layout)
+        encoder = replace(self, features=features, context=context, layouts=layouts)
+        encoder._check_size()
+        return encoder
 
     def design(self, features: Floats, context: Floats) -> Design:
-        """From raw `features` (attributes, items) and `context` (attributes, 1 or items; NaN if unknown)."""
-        return _encode(self._layout, features, context)
-
-    def is_category(self, parameter: Parameter) -> bool:
-        return parameter.feature != CONSTANT and self.features[parameter.feature].levels is not None
+        """From raw `features` (attributes, items) and `context` (attributes, 1 or items); NaN if unknown."""
+        return _encode(self._plan, features, context)
 
     def scales(self, list_prices: Floats) -> Floats:
         return list_prices if self.price_unit is None else np.full(len(list_prices), self.price_unit)
 
     @cached_property
-    def column_of(self) -> dict[Parameter, int]:
-        return {parameter: column for column, parameter in enumerate(self.parameters)}
+    def terms(self) -> tuple[Term, ...]:
+        index = {attribute.name: position for position, attribute in enumerate(self.features)}
+        tastes, prices = (
+            [index[name] for name in names] for names in (self.taste_features, self.price_features)
+        )
+        sides = {
+            labels.TASTE: [CONSTANT, *tastes],
+            labels.PRICE: [CONSTANT, *(each for each in prices if each in tastes)],
+            labels.PRICE_FROM_ZERO: [each for each in prices if each not in tastes],
+        }
+        features, context = (*self.features, Attribute("")), (*self.context, Attribute(""))
+        terms, start = [], 0
+        for kind, members in sides.items():
+            for customer in range(CONSTANT, len(self.context)):
+                for feature in members:
+                    label = labels.term_label(kind, features[feature].serial, context[customer].serial)
+                    counts = (len(each.levels or "1") for each in (features[feature], context[customer]))
+                    is_category = features[feature].levels is not None
+                    terms.append(
+                        Term(kind, feature, customer, label, start, next(counts), next(counts), is_category)
+                    )
+                    start += terms[-1].levels * terms[-1].context_levels
+        return tuple(terms)
 
     @cached_property
-    def from_list_price(self) -> Floats:
-        """Takes tastes stated at price = scale to θ, whose tastes are utilities at price zero."""
-        matrix = np.eye(len(self.parameters))
-        for column, parameter in enumerate(self.parameters):
-            twin = self.column_of.get(parameter._replace(of_price=False))
-            if parameter.of_price and twin is not None:
-                matrix[twin, column] = 1.0
-        return matrix
+    def term_labels(self) -> Indices:
+        return np.array([term.label for term in self.terms])
 
     @cached_property
-    def prior(self) -> Gaussian:
-        """Independent beliefs about utility *at list price* and sensitivity, rewritten in terms of θ."""
-        means, deviations = np.array([self._prior_of(parameter) for parameter in self.parameters]).T
-        whitener = np.linalg.inv(self.from_list_price) / deviations[:, None]
-        return Gaussian(self.from_list_price @ means, whitener.T @ whitener)
-
-    def _prior_of(self, parameter: Parameter) -> tuple[float, float]:
-        """Many features share one budget of variance, so adding some does not make utilities wilder."""
-        if parameter.feature == parameter.context == CONSTANT:
-            return _SENSITIVITY if parameter.of_price else _UTILITY_AT_LIST_PRICE
-        # A feature that is not also a taste has only this coefficient to carry its whole effect.
-        if self.is_category(parameter) or parameter._replace(of_price=False) not in self.column_of:
-            deviation = 1.0
-        elif parameter.of_price:
-            deviation = _ALL_PRICE_FEATURES_DEVIATION / math.sqrt(len(self.price_features) or 1)
-        else:
-            deviation = min(1.0, _ALL_TASTES_DEVIATION / math.sqrt(len(self.taste_features) or 1))
-        return 0.0, deviation if CONSTANT in (parameter.feature, parameter.context) else deviation / 2
-
-    def _terms(self) -> Iterator[tuple[bool, int, int]]:
-        index = {attribute.name: position for position, attribute in enumerate(self.named_features)}
-        for of_price, names in ((False, self.taste_features), (True, self.price_features)):
-            for attribute in (CONSTANT, *range(len(self.context))):
-                for feature in (CONSTANT, *(index[name] for name in names)):
-                    yield of_price, feature, attribute
-            if self.item_effects and not of_price:
-                yield False, len(self.features) - 1, CONSTANT
-
-    def _parameters_of(self, of_price: bool, feature: int, attribute: int) -> Iterator[Parameter]:
-        levels = range(_level_count(self.features, feature))
-        for level, context_level in product(levels, range(_level_count(self.context, attribute))):
-            yield Parameter(of_price, feature, level, attribute, context_level)
+    def category_terms(self) -> Indices:
+        return np.array([term.label for term in self.terms if term.is_category], np.int64)
 
     @cached_property
-    def _layout(self) -> _Layout:
-        terms, shared, taste_terms = [], [], 0
-        lookup: list[int] = []
-        for of_price, feature, attribute in self._terms():
-            terms.append((feature, attribute, len(lookup), _level_count(self.context, attribute)))
-            shared.append(_level_count(self.features, feature) == 1)
-            lookup += (self.column_of[each] for each in self._parameters_of(of_price, feature, attribute))
-            taste_terms += not of_price
-        return _Layout(
-            _standardiser(self.features),
-            _standardiser(self.context),
-            np.array(terms, np.int64),
-            np.array(lookup, np.uint16),
-            np.array(shared),
-            taste_terms,
+    def column_labels(self) -> Indices:
+        return np.concatenate(
+            [labels.category_labels(term.label, term.levels, term.context_levels) for term in self.terms]
         )
 
+    def _check_size(self) -> None:
+        limits = ((self.features, labels.MAX_CATEGORIES), (self.context, labels.MAX_CONTEXT_CATEGORIES))
+        for attributes, limit in limits:
+            for attribute in attributes:
+                if len(attribute.levels or ()) > limit:
+                    raise Invalid(f"{quoted(attribute.name)} has had more than {limit:,} categories; drop it")
+                if attribute.serial > labels.MAX_SERIAL:
+                    raise Invalid(
+                        f"the shelf has had {labels.MAX_SERIAL:,} features in all; create a new one"
+                    )
+        columns = sum(term.levels * term.context_levels for term in self.terms)
+        for count, limit, unit in (
+            (len(self.terms), MAX_TERMS, "terms"),
+            (columns, MAX_COLUMNS, "coefficients"),
+        ):
+            if count > limit:
+                raise Invalid(
+                    f"crossing the features with the context gives {count:,} {unit}, and the limit is "
+                    f"{limit:,}; name fewer features, price_features or context attributes"
+                )
 
-def _level_count(attributes: Sequence[Attribute], index: int) -> int:
-    return 1 if index == CONSTANT else len(attributes[index].levels or "1")
+    @cached_property
+    def _plan(self) -> _Plan:
+        terms = self.terms
+        return _Plan(
+            _standardiser(self.features),
+            _standardiser(self.context),
+            np.array(
+                [(each.feature, each.context, each.start, each.context_levels) for each in terms], np.int64
+            ),
+            np.array([term.levels == 1 for term in terms]),
+            sum(term.kind == labels.TASTE for term in terms),
+            sum(term.kind != labels.PRICE_FROM_ZERO for term in terms),
+        )
 
 
 def _standardiser(attributes: Sequence[Attribute]) -> _Standardiser:
     return _Standardiser(
         np.array([attribute.centre for attribute in attributes], np.float64),
         np.array([attribute.spread for attribute in attributes], np.float64),
+        np.array([attribute.blank for attribute in attributes], np.float64),
         np.array([attribute.levels is not None for attribute in attributes], np.bool_),
     )
 
@@ -177,13 +182,13 @@ def _standardiser(attributes: Sequence[Attribute]) -> _Standardiser:
 def _standardise(standardiser: _Standardiser, raw: Floats) -> tuple[Floats, Columns]:
     """Values and levels, with the constant as an extra last row, where the index CONSTANT finds it."""
     shape = (raw.shape[0] + 1, raw.shape[1])
-    values, levels = np.ones(shape), np.zeros(shape, np.uint16)
+    values, levels = np.ones(shape), np.zeros(shape, np.int32)
     for attribute in range(len(raw)):
         centre, spread = standardiser.centre[attribute], standardiser.spread[attribute]
         is_category = standardiser.is_category[attribute]
         for item in range(raw.shape[1]):
             if math.isnan(raw[attribute, item]):
-                values[attribute, item] = 0.0
+                values[attribute, item] = standardiser.blank[attribute]
             elif is_category:
                 levels[attribute, item] = raw[attribute, item]
             else:
@@ -192,18 +197,18 @@ def _standardise(standardiser: _Standardiser, raw: Floats) -> tuple[Floats, Colu
 
 
 @kernel
-def _encode(layout: _Layout, features: Floats, context: Floats) -> Design:
-    feature_values, feature_levels = _standardise(layout.features, features)
-    context_values, context_levels = _standardise(layout.context, context)
-    shape = (len(layout.terms), features.shape[1])
-    values, columns, lookup = np.empty(shape), np.empty(shape, np.uint16), layout.lookup
+def _encode(plan: _Plan, features: Floats, context: Floats) -> Design:
+    feature_values, feature_levels = _standardise(plan.features, features)
+    context_values, context_levels = _standardise(plan.context, context)
+    shape = (len(plan.terms), features.shape[1])
+    values, columns = np.empty(shape), np.empty(shape, np.int32)
     one_customer = context.shape[1] == 1
     for term in range(shape[0]):
-        feature, attribute, start, stride = layout.terms[term]
+        feature, attribute, start, stride = plan.terms[term]
         for item in range(shape[1]):
             customer = 0 if one_customer else item
             values[term, item] = feature_values[feature, item] * context_values[attribute, customer]
             level = feature_levels[feature, item] * stride + context_levels[attribute, customer]
-            columns[term, item] = lookup[start + level]
-    shared = layout.shared if one_customer else np.zeros(shape[0], np.bool_)
-    return Design(values, columns, shared, layout.taste_terms)
+            columns[term, item] = start + level
+    shared = plan.shared if one_customer else np.zeros(shape[0], np.bool_)
+    return Design(values, columns, shared, plan.taste_terms, plan.pivoted_terms)

@@ -1,27 +1,34 @@
 """What customers were shown and what they chose, in the user's units."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from shelfwise.catalog.encoding import Encoder
 from shelfwise.choice.arrays import Floats, Indices
-from shelfwise.choice.likelihood import Choices
 
 # The first rows of a table of shown items. The raw features follow.
 PRICE, COST, LIST_PRICE, FIRST_FEATURE = range(4)
 
-_ENCODING_BATCH = 16_384
+UNKNOWN_SLOT = -1
+# As period marks. The learner cuts live traffic into periods itself; a history with no times is one period.
+LIVE, UNTIMED = -1, 0
+
+_BY_ROW = ("shown", "items", "slots")
 
 
 @dataclass(frozen=True)
 class Outcomes:
     shown: Floats  # (FIRST_FEATURE + features, items shown)
+    items: Indices  # the key of each
+    slots: Indices  # and its slot, from 0
     context: Floats  # (context attributes, outcomes)
     offsets: Indices  # outcome t showed the items offsets[t]:offsets[t + 1]
     chosen: Indices  # the position in the offer, or NO_PURCHASE
     bins: Indices
+    times: Floats  # in seconds since 1970; NaN if unknown
+    marks: Indices  # a new period begins wherever this changes
+    layout: int  # the encoder's, which says what the rows of `shown` and `context` are
 
     def __len__(self) -> int:
         return len(self.chosen)
@@ -29,46 +36,53 @@ class Outcomes:
     def __getitem__(self, span: slice) -> "Outcomes":
         first, last, _ = span.indices(len(self))
         offsets = self.offsets[first : last + 1]
-        shown = self.shown[:, offsets[0] : offsets[-1]]
-        return Outcomes(
-            shown, self.context[:, span], offsets - offsets[0], self.chosen[span], self.bins[span]
-        )
+        return self._taken(span, slice(offsets[0], offsets[-1]), offsets - offsets[0])
+
+    def in_order(self, order: Indices) -> "Outcomes":
+        sizes = np.diff(self.offsets)[order]
+        offsets = offsets_of(sizes)
+        rows = np.repeat(self.offsets[order] - offsets[:-1], sizes) + np.arange(offsets[-1])
+        return self._taken(order, rows, offsets)
 
     @staticmethod
-    def of(
-        tables: Sequence[Floats], contexts: Sequence[Floats], chosen: Sequence[int], bins: Sequence[int]
+    def served(
+        tables: Sequence[Floats],
+        items: Indices,
+        contexts: Sequence[Floats],
+        chosen: Sequence[int],
+        bins: Sequence[int],
+        layout: int,
+        times: Sequence[float] | None = None,
     ) -> "Outcomes":
+        """Of Shelfwise's own decisions, whose items fill the slots in order."""
+        sizes = np.array([table.shape[1] for table in tables])
+        offsets = offsets_of(sizes)
         return Outcomes(
             np.concatenate(tables, axis=1),
+            items,
+            np.arange(offsets[-1]) - np.repeat(offsets[:-1], sizes),
             np.concatenate(contexts, axis=1),
-            offsets_of(np.array([table.shape[1] for table in tables])),
+            offsets,
             np.array(chosen, np.int64),
             np.array(bins, np.int64),
+            np.full(len(sizes), np.nan) if times is None else np.array(times, np.float64),
+            np.full(len(sizes), LIVE),
+            layout,
         )
 
     @staticmethod
     def joined(parts: Sequence["Outcomes"]) -> "Outcomes":
-        return Outcomes(
-            np.concatenate([part.shown for part in parts], axis=1),
-            np.concatenate([part.context for part in parts], axis=1),
-            offsets_of(np.concatenate([np.diff(part.offsets) for part in parts])),
-            np.concatenate([part.chosen for part in parts]),
-            np.concatenate([part.bins for part in parts]),
-        )
+        """They must share a layout."""
+        arrays = {name: np.concatenate([getattr(part, name) for part in parts], axis=-1) for name in _ARRAYS}
+        offsets = offsets_of(np.concatenate([np.diff(part.offsets) for part in parts]))
+        return Outcomes(**arrays, offsets=offsets, layout=parts[0].layout)
 
-    def encoded(self, encoder: Encoder) -> Choices:
-        count = self.shown.shape[1]
-        context = np.repeat(self.context, np.diff(self.offsets), axis=1)
-        for first in range(0, max(count, 1), _ENCODING_BATCH):
-            batch = slice(first, first + _ENCODING_BATCH)
-            shown = self.shown[:, batch]
-            design = encoder.design(shown[FIRST_FEATURE:].copy(), context[:, batch].copy())
-            design.values[design.taste_terms :] *= -shown[PRICE] / encoder.scales(shown[LIST_PRICE])
-            if first == 0:
-                values = np.empty((count, len(design.values)))
-                columns = np.empty(values.shape, np.uint16)
-            values[batch], columns[batch] = design.values.T, design.columns.T
-        return Choices(values, columns, self.offsets.copy(), self.chosen.copy())
+    def _taken(self, outcomes: slice | Indices, rows: slice | Indices, offsets: Indices) -> "Outcomes":
+        arrays = {name: getattr(self, name)[..., rows if name in _BY_ROW else outcomes] for name in _ARRAYS}
+        return replace(self, **arrays, offsets=offsets)
+
+
+_ARRAYS = [field.name for field in fields(Outcomes) if field.name not in ("offsets", "layout")]
 
 
 def offsets_of(sizes: Indices) -> Indices:

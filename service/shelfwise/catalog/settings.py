@@ -17,7 +17,7 @@ from shelfwise.errors import Invalid, Malformed, quoted
 
 MAX_ITEMS = 100_000
 MAX_OFFER = 100
-MAX_PARAMETERS = 512
+MAX_FEATURES = 512
 MAX_TEXT = 200
 MAX_MONEY = 1e9
 MAX_NUMBER = 1e12
@@ -46,9 +46,10 @@ Text = Annotated[str, StringConstraints(min_length=1, max_length=MAX_TEXT, patte
 Number = Annotated[float, Field(ge=-MAX_NUMBER, le=MAX_NUMBER)]
 Money = Annotated[float, Field(ge=0, le=MAX_MONEY)]
 Price = Annotated[float, Field(ge=10**-MONEY_DECIMALS, le=MAX_MONEY)]
+Units = Annotated[float, Field(ge=0, le=MAX_NUMBER)]
 OfferSize = Annotated[int, Field(ge=1, le=MAX_OFFER)]
 FeatureValue = Annotated[Number | bool | Text, Field(union_mode="left_to_right"), _NumberOrText()]
-Names = Annotated[list[Text], Field(max_length=MAX_PARAMETERS)]
+Names = Annotated[list[Text], Field(max_length=MAX_FEATURES)]
 Mode = Literal["supcb", "thompson", "ucb", "pessimistic"]
 
 
@@ -75,7 +76,8 @@ class Item(Strict):
     cost: Money | None = None
     pinned: bool = False
     available: bool = True
-    features: dict[Text, FeatureValue] = Field(default_factory=dict, max_length=MAX_PARAMETERS)
+    recent_sales: Units | None = Field(default=None, description="Units sold lately, over any one period.")
+    features: dict[Text, FeatureValue | None] = Field(default_factory=dict, max_length=MAX_FEATURES)
 
     @model_validator(mode="after")
     def _price_is_in_range(self) -> Self:
@@ -95,7 +97,8 @@ class ItemEdit(Strict):
     cost: Money | None = None
     pinned: bool | None = None
     available: bool | None = None
-    features: dict[Text, FeatureValue] | None = None
+    recent_sales: Units | None = None
+    features: dict[Text, FeatureValue | None] | None = None
 
 
 class Settings(Strict):
@@ -105,7 +108,10 @@ class Settings(Strict):
     features: Names | None = None
     price_features: Names | None = None
     item_effects: bool | None = None
-    feature_ranges: dict[Text, Range] = Field(default_factory=dict, max_length=MAX_PARAMETERS)
+    item_sensitivities: bool | None = None
+    position_effects: bool = True
+    period_effects: bool = True
+    feature_ranges: dict[Text, Range] = Field(default_factory=dict, max_length=MAX_FEATURES)
     context: dict[Text, Range | Annotated[Names, Field(min_length=1)]] | None = Field(
         default=None, max_length=64
     )
@@ -123,6 +129,15 @@ class Settings(Strict):
     width: Literal["tight", "itemwise"] = "tight"
     tolerance: float = Field(default=0.002, ge=0.001, le=1)
     confidence: float = Field(default=0.95, ge=0.5, le=0.999999)
+
+    @property
+    def has_item_tastes(self) -> bool:
+        return self.item_effects is not False
+
+    @property
+    def has_item_sensitivities(self) -> bool:
+        wanted = self.price_features != [] if self.item_sensitivities is None else self.item_sensitivities
+        return self.has_item_tastes and wanted
 
     @model_validator(mode="after")
     def _step_is_money(self) -> Self:

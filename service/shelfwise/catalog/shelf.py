@@ -2,16 +2,17 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from hashlib import blake2b
 
 import numpy as np
 
 from shelfwise.catalog.attributes import Attribute, Value
 from shelfwise.catalog.encoding import Encoder
-from shelfwise.catalog.outcomes import COST, FIRST_FEATURE, LIST_PRICE
+from shelfwise.catalog.outcomes import COST, FIRST_FEATURE, LIST_PRICE, Outcomes
 from shelfwise.catalog.settings import Range, Settings
-from shelfwise.choice.arrays import Flags, Floats, Indices
+from shelfwise.choice.arrays import ABSENT, Flags, Floats, Indices, find
 from shelfwise.choice.demand import Items
 from shelfwise.errors import Invalid, quoted
 
@@ -28,6 +29,9 @@ class Shelf:
     high: Floats
     pinned: Flags
     available: Flags
+    keys: Indices  # of the ids
+    sales: Floats  # log(1 + recent_sales), centred; NaN where there is no count
+    is_newcomer: Flags  # it joined a shelf that was already in use
     salt: str  # keys the hash that assigns customers to the holdout
     ladder: int = 0  # rises when SupCB's bins must start again
     experiment: int = 0  # rises when the comparison with the holdout must start again
@@ -38,9 +42,40 @@ class Shelf:
 
     @cached_property
     def feature_fields(self) -> dict[str, tuple[int, Attribute]]:
-        """Each named feature's row of `table`, and its coding."""
-        features = enumerate(self.encoder.named_features, FIRST_FEATURE)
+        """Each feature's row of `table`, and its coding."""
+        features = enumerate(self.encoder.features, FIRST_FEATURE)
         return {attribute.name: (field, attribute) for field, attribute in features}
+
+    def columns_of(self, keys: Indices) -> Floats:
+        """These items' columns of `table`; NaN for one that is not in the catalogue."""
+        rows = find(keys, self.keys)
+        return np.where(rows == ABSENT, math.nan, self.table[:, rows])
+
+    def adopt(self, outcomes: Outcomes) -> Outcomes:
+        """In the present layout. A feature that was added since takes its values from the catalogue."""
+        encoder = self.encoder
+        if outcomes.layout == encoder.layout:
+            return outcomes
+        then, now = encoder.layouts[outcomes.layout], encoder.layouts[-1]
+        shown, context = self.columns_of(outcomes.items), np.full((len(now.context), len(outcomes)), math.nan)
+        shown[:FIRST_FEATURE] = outcomes.shown[:FIRST_FEATURE]
+        for rows, old_rows, serials, old_serials in (
+            (shown[FIRST_FEATURE:], outcomes.shown[FIRST_FEATURE:], now.features, then.features),
+            (context, outcomes.context, now.context, then.context),
+        ):
+            for serial in set(serials) & set(old_serials):
+                rows[serials.index(serial)] = old_rows[old_serials.index(serial)]
+        return replace(outcomes, shown=shown, context=context, layout=encoder.layout)
+
+    @cached_property
+    def basis(self) -> str:
+        """A digest of all that a fit takes from the shelf. Prices and stock are no part of it."""
+        settings, digest = self.settings, blake2b(digest_size=8)
+        effects = settings.has_item_tastes, settings.has_item_sensitivities
+        switches = np.array([*effects, settings.position_effects, settings.period_effects])
+        for part in (switches, self.encoder.term_labels, self.sales[~np.isnan(self.sales)]):
+            digest.update(part.tobytes())
+        return digest.hexdigest()
 
     @cached_property
     def in_stock(self) -> Indices:
@@ -77,6 +112,7 @@ class Shelf:
         """The given rows as one customer sees them; `table` holds those rows' columns."""
         return Items(
             self.encoder.design(table[FIRST_FEATURE:], context),
+            rows,
             self.low[rows],
             self.high[rows],
             table[COST] if self.settings.objective == "profit" else np.zeros(len(rows)),

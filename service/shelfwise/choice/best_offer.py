@@ -1,7 +1,7 @@
 """The exact best offer for a known θ.
 
 An offer is worth at least r exactly when Σ attraction · (margin − r) ≥ r. The sum separates by item, so
-each round prices every item against r, keeps the best, and raises r to that offer's value (Dinkelbach's
+each round prices every item against r, seats the best, and raises r to that offer's value (Dinkelbach's
 method). Scores are logarithms, which keeps utilities of ±1000 finite.
 """
 
@@ -13,6 +13,7 @@ from shelfwise.choice.arrays import Floats, Indices
 from shelfwise.choice.compilation import kernel
 from shelfwise.choice.demand import Demand, Items, Offer
 from shelfwise.choice.likelihood import to_probabilities
+from shelfwise.choice.seating import admit, may_fill, rewards_filling, seated
 
 # Where nearly everyone buys, a round lowers utilities by only about 1. Ordinary shelves take 3 to 6.
 MAX_ROUNDS = 5_000
@@ -22,19 +23,6 @@ MAX_ROUNDS = 5_000
 def just_above(value: float) -> float:
     """The next target. Aiming past rounding error drops an item whose margin only equals the value."""
     return value + 1e-12 * abs(value)
-
-
-@kernel
-def admit(scores: Floats, rows: Indices, count: int, score: float, row: int) -> int:
-    """Insert a row among the `count` best so far, which are sorted; return the new count."""
-    slot = count
-    while slot > 0 and scores[slot - 1] < score:
-        if slot < len(scores):
-            scores[slot], rows[slot] = scores[slot - 1], rows[slot - 1]
-        slot -= 1
-    if slot < len(scores):
-        scores[slot], rows[slot] = score, row
-    return min(count + 1, len(scores))
 
 
 @kernel
@@ -58,62 +46,110 @@ def _best_step(low: float, high: float, step: float, sensitivity: float, break_e
 
 
 @kernel
-def _log_score(line: tuple[float, float, float, float], step: float, break_even: float) -> float:
-    appeal, sensitivity, low, high = line
-    price = _best_step(low, high, step, sensitivity, break_even)
-    return appeal - sensitivity * price + math.log(price - break_even) if price > break_even else -math.inf
+def _price_and_score(items: Items, demand: Demand, item: int, target: float) -> tuple[float, float]:
+    """The item's best price, and the logarithm of attraction · (margin − target) if that is positive."""
+    sensitivity, break_even = demand.sensitivity[item], items.cost[item] + target
+    price = _best_step(items.low[item], items.high[item], items.step, sensitivity, break_even)
+    if price <= break_even:
+        return price, -math.inf
+    return price, demand.appeal[item] - sensitivity * price + math.log(price - break_even)
 
 
 @kernel
-def best_offer(items: Items, demand: Demand, guess: float) -> tuple[Offer, float]:
-    """The best offer and its value. A `guess` near that value saves rounds; any guess is safe."""
-    return improve(items, demand, guess, MAX_ROUNDS)
+def _ceilings(items: Items, demand: Demand, target: float) -> Floats:
+    """A cheap bound on each item's score, which spares most of them the exact one."""
+    appeal, sensitivity, _ = demand
+    low, high, cost, pinned = items.low, items.high, items.cost, items.pinned
+    ceilings = np.empty(len(low))
+    for item in range(len(low)):
+        break_even = cost[item] + target
+        price = min(max(break_even + 1.0 / sensitivity[item], low[item]), high[item])
+        ceiling = appeal[item] - sensitivity[item] * price + _log_ceiling(price - break_even)
+        ceilings[item] = math.inf if pinned[item] else (ceiling if price > break_even else -math.inf)
+    return ceilings
+
+
+@kernel
+def _shortlist(items: Items, demand: Demand, target: float, rivals: Indices, rows: Indices) -> int:
+    """Fill `rows` with the pinned items and then the best that gain; return how many there are."""
+    room, scores = len(rows), np.empty(len(rows))
+    # Nothing that scores below all of a full offer's items can displace them.
+    bar = 1e300 if len(rivals) == room else -math.inf
+    for item in rivals:
+        if not items.pinned[item]:
+            bar = min(bar, _price_and_score(items, demand, item, target)[1] - 1e-9)
+    count, ceilings = 0, _ceilings(items, demand, target)
+    for item in range(len(ceilings)):
+        if ceilings[item] <= bar:
+            continue
+        score = math.inf if items.pinned[item] else _price_and_score(items, demand, item, target)[1]
+        if score > bar:
+            count = admit(scores, rows, count, score, item)
+            bar = scores[room - 1] if count == room else bar
+    return count
+
+
+@kernel
+def _fillers(items: Items, demand: Demand, target: float, rows: Indices) -> int:
+    """Fill `rows` with the items that lose least against the target; return how many there are."""
+    count, scores = 0, np.empty(len(rows))
+    for item in range(len(items.low)):
+        if may_fill(items, item, target):
+            price = items.high[item]
+            loss = demand.appeal[item] - demand.sensitivity[item] * price
+            count = admit(
+                scores, rows, count, -loss - math.log(items.cost[item] + target - price + 1e-300), item
+            )
+    return count
+
+
+@kernel
+def _best_against(items: Items, demand: Demand, target: float, rivals: Indices) -> Offer:
+    rows = np.empty(min(items.max_items, len(items.low)), np.int64)
+    count = needed = _shortlist(items, demand, target, rivals, rows)
+    if rewards_filling(demand.slots[: len(rows)], needed):
+        count += _fillers(items, demand, target, rows[needed:])
+    prices, utilities = np.empty(count), np.empty(count)
+    for index in range(count):
+        item = rows[index]
+        prices[index] = _price_and_score(items, demand, item, target)[0]
+        utilities[index] = demand.appeal[item] - demand.sensitivity[item] * prices[index]
+    return seated(items, Offer(rows[:count], prices), utilities, needed, target, demand.slots)
+
+
+@kernel
+def value_of(items: Items, demand: Demand, offer: Offer) -> float:
+    shares = np.empty(len(offer.rows))
+    for slot, item in enumerate(offer.rows):
+        shares[slot] = (
+            demand.appeal[item] - demand.sensitivity[item] * offer.prices[slot] + demand.slots[slot]
+        )
+    to_probabilities(shares, len(shares))
+    value = 0.0
+    for slot, item in enumerate(offer.rows):
+        value += shares[slot] * (offer.prices[slot] - items.cost[item])
+    return value
+
+
+@kernel
+def best_price(items: Items, demand: Demand, item: int, value: float) -> float:
+    """For an item that joins an offer of this value."""
+    return _price_and_score(items, demand, item, value)[0]
 
 
 @kernel
 def improve(items: Items, demand: Demand, guess: float, rounds: int) -> tuple[Offer, float]:
     """The best offer found in so many rounds. One round from a close guess is nearly exact."""
-    appeal, sensitivity = demand
-    low, high, cost, pinned, step = items.low, items.high, items.cost, items.pinned, items.step
-    room = min(items.max_items, len(low))
-    rows, prices, scores = np.empty(room, np.int64), np.empty(room), np.empty(room)
-    best_rows, best_prices, best_count, best_value = np.empty(room, np.int64), np.empty(room), 0, -math.inf
-    ceilings = np.empty(len(low))
-
-    target = guess
+    best, best_value, target = Offer(np.empty(0, np.int64), np.empty(0)), -math.inf, guess
     for done in range(rounds):
-        for item in range(len(low)):
-            break_even = cost[item] + target
-            price = min(max(break_even + 1.0 / sensitivity[item], low[item]), high[item])
-            ceiling = appeal[item] - sensitivity[item] * price + _log_ceiling(price - break_even)
-            ceilings[item] = math.inf if pinned[item] else (ceiling if price > break_even else -math.inf)
-
-        # Nothing that scores below all of the last round's items can displace them.
-        bar = math.inf if best_count == room else -math.inf
-        for item in best_rows[:best_count]:
-            if not pinned[item]:
-                line = (appeal[item], sensitivity[item], low[item], high[item])
-                bar = min(bar, _log_score(line, step, cost[item] + target) - 1e-9)
-        count, bar = 0, min(bar, 1e300)
-        for item in range(len(low)):
-            if ceilings[item] <= bar:
-                continue
-            line = (appeal[item], sensitivity[item], low[item], high[item])
-            score = math.inf if pinned[item] else _log_score(line, step, cost[item] + target)
-            if score > bar:
-                count = admit(scores, rows, count, score, item)
-                bar = scores[room - 1] if count == room else bar
-
-        for slot in range(count):
-            item = rows[slot]
-            prices[slot] = _best_step(low[item], high[item], step, sensitivity[item], cost[item] + target)
-            scores[slot] = appeal[item] - sensitivity[item] * prices[slot]
-        to_probabilities(scores, count)
-        value = 0.0
-        for slot in range(count):
-            value += scores[slot] * (prices[slot] - cost[rows[slot]])
+        offer = _best_against(items, demand, target, best.rows)
+        value = value_of(items, demand, offer)
         if done and not value > target:
             break
-        rows, best_rows, prices, best_prices = best_rows, rows, best_prices, prices
-        best_count, best_value, target = count, value, just_above(value)
-    return Offer(best_rows[:best_count], best_prices[:best_count]), best_value
+        best, best_value, target = offer, value, just_above(value)
+    return best, best_value
+
+
+def best_offer(items: Items, demand: Demand, guess: float = 0.0) -> tuple[Offer, float]:
+    """The best offer and its value. A `guess` near that value saves rounds; any guess is safe."""
+    return improve(items, demand, guess, MAX_ROUNDS)

@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shelfwise.choice.best_offer import MAX_ROUNDS, admit, just_above
+from shelfwise.choice.best_offer import MAX_ROUNDS, just_above
 from shelfwise.choice.compilation import kernel
 from shelfwise.choice.demand import Demand, Items, Offer, steps_in
 from shelfwise.choice.likelihood import to_probabilities
+from shelfwise.choice.seating import admit, may_fill, rewards_filling, seated
 from shelfwise.choice.widths import Variances
 
 
@@ -89,7 +90,7 @@ def bounded_value(items: Items, offer: Offer, demand: Demand, variances: Varianc
         for slot, row in enumerate(offer.rows):
             gains = offer.prices[slot] - items.cost[row] > value
             curve = _curve(demand, variances, row, radius if gains else -radius)
-            shares[slot] = _utility(curve, offer.prices[slot])[0]
+            shares[slot] = _utility(curve, offer.prices[slot])[0] + demand.slots[slot]
         to_probabilities(shares, count)
         previous, value = value, 0.0
         for slot, row in enumerate(offer.rows):
@@ -100,29 +101,49 @@ def bounded_value(items: Items, offer: Offer, demand: Demand, variances: Varianc
 
 
 @kernel
+def _priced(
+    items: Items, demand: Demand, variances: Variances, radius: float, row: int, target: float
+) -> tuple[float, float, float]:
+    """An item's best price against the target, its score, and its utility there."""
+    low, high, step, break_even = items.low[row], items.high[row], items.step, items.cost[row] + target
+    gains = high > break_even
+    if gains and low <= break_even:
+        low = min(low + step * (math.floor((break_even - low) / step) + 1), high)
+        if low <= break_even:
+            low = min(low + step, high)
+    curve = _curve(demand, variances, row, radius if gains else -radius)
+    price, score = _search(curve, low, steps_in(low, high, step), step, break_even)
+    return price, score, _utility(curve, price)[0]
+
+
+@kernel
+def _best_against(items: Items, demand: Demand, variances: Variances, radius: float, target: float) -> Offer:
+    room = min(items.max_items, len(items.low))
+    rows, scores, needed, fillers = np.empty(room, np.int64), np.empty(room), 0, 0
+    for row in range(len(items.low)):
+        if items.pinned[row]:
+            needed = admit(scores, rows, needed, math.inf, row)
+        elif items.high[row] > items.cost[row] + target:
+            needed = admit(
+                scores, rows, needed, _priced(items, demand, variances, radius, row, target)[1], row
+            )
+    for row in range(len(items.low) if rewards_filling(demand.slots[:room], needed) else 0):
+        if may_fill(items, row, target):
+            score = _priced(items, demand, variances, radius, row, target)[1]
+            fillers = admit(scores[needed:], rows[needed:], fillers, score, row)
+    count = needed + fillers
+    prices, utilities = np.empty(count), np.empty(count)
+    for index in range(count):
+        prices[index], _, utilities[index] = _priced(items, demand, variances, radius, rows[index], target)
+    return seated(items, Offer(rows[:count], prices), utilities, needed, target, demand.slots)
+
+
+@kernel
 def bounded_offer(items: Items, demand: Demand, variances: Variances, radius: float) -> tuple[Offer, float]:
     """The offer with the highest `bounded_value`, by the rounds of `best_offer`."""
-    room, step = min(items.max_items, len(items.low)), items.step
-    scores, item_prices = np.empty(room), np.empty(len(items.low))
-    best, best_value = Offer(np.empty(0, np.int64), np.empty(0)), -math.inf
-    target = 0.0
+    best, best_value, target = Offer(np.empty(0, np.int64), np.empty(0)), -math.inf, 0.0
     for done in range(MAX_ROUNDS):
-        rows, count = np.empty(room, np.int64), 0
-        for row in range(len(items.low)):
-            low, high, break_even = items.low[row], items.high[row], items.cost[row] + target
-            gains = high > break_even
-            if not gains and not items.pinned[row]:
-                continue
-            if gains and low <= break_even:
-                low = min(low + step * (math.floor((break_even - low) / step) + 1), high)
-                if low <= break_even:
-                    low = min(low + step, high)
-            curve = _curve(demand, variances, row, radius if gains else -radius)
-            item_prices[row], score = _search(curve, low, steps_in(low, high, step), step, break_even)
-            count = admit(scores, rows, count, math.inf if items.pinned[row] else score, row)
-        offer = Offer(rows[:count], np.empty(count))
-        for slot in range(count):
-            offer.prices[slot] = item_prices[rows[slot]]
+        offer = _best_against(items, demand, variances, radius, target)
         value = bounded_value(items, offer, demand, variances, radius)
         if done and not value > target:
             break

@@ -1,4 +1,4 @@
-"""How unsure an estimate is of a utility, and of an offer's value. `root` is `Gaussian.root`."""
+"""How unsure a model is of a utility, and of an offer's value."""
 
 import math
 from typing import NamedTuple
@@ -7,7 +7,9 @@ import numpy as np
 
 from shelfwise.choice.arrays import Floats
 from shelfwise.choice.compilation import kernel
-from shelfwise.choice.demand import Forecast, Items, Offer, feature_row
+from shelfwise.choice.demand import Forecast, Items, Offer, blank_line, trace_line
+from shelfwise.choice.factor import covariance, scratch_for
+from shelfwise.choice.model import Model
 
 
 class Variances(NamedTuple):
@@ -19,68 +21,59 @@ class Variances(NamedTuple):
 
 
 @kernel
-def utility_variances(items: Items, covariance: Floats) -> Variances:
-    values, columns, _, taste_terms = items.design
-    count = len(items.scale)
+def utility_variances(items: Items, model: Model) -> Variances:
+    """Given the slots' effects: an item that has always had one slot is well known there."""
+    count, line, scratch = len(items.scale), blank_line(items), scratch_for(model.factor)
     least, curvature, centre = np.empty(count), np.empty(count), np.empty(count)
     for item in range(count):
-        taste = mixed = price = 0.0
-        for a in range(len(values)):
-            for b in range(len(values)):
-                entry = values[a, item] * values[b, item] * covariance[columns[a, item], columns[b, item]]
-                if a < taste_terms and b < taste_terms:
-                    taste += entry
-                elif a < taste_terms:
-                    mixed += entry
-                elif b >= taste_terms:
-                    price += entry
-        surest = mixed / price if price > 0.0 else 0.0
-        least[item] = max(taste - mixed * surest, 1e-30)
-        curvature[item] = price / items.scale[item] ** 2
-        centre[item] = surest * items.scale[item]
+        trace_line(items, model.places, item, line)
+        taste, mixed, price = covariance(
+            model.factor, line.places, line.appeal, line.sensitivity, model.first_slot, scratch
+        )
+        centre[item] = mixed / price if price > 0.0 else 0.0
+        least[item], curvature[item] = max(taste - mixed * centre[item], 1e-30), price
     return Variances(least, curvature, centre)
 
 
 @kernel
-def _norm(direction: Floats, root: Floats) -> float:
-    image = np.zeros(len(direction))
-    for a in range(len(direction)):
-        weight = direction[a]
-        if weight != 0.0:
-            for b in range(len(direction)):
-                image[b] += weight * root[a, b]
-    total = 0.0
-    for entry in image:
-        total += entry * entry
-    return math.sqrt(total)
+def _variance(items: Items, offer: Offer, weights: Floats, model: Model) -> float:
+    """Of a weighted sum of the offer's utilities."""
+    line = blank_line(items)
+    size = len(line.places) + 1
+    places, loads = np.empty(size * len(weights), np.int64), np.empty(size * len(weights))
+    for slot, row in enumerate(offer.rows):
+        trace_line(items, model.places, row, line)
+        for term, place in enumerate(line.places):
+            value = line.appeal[term] - line.sensitivity[term] * offer.prices[slot]
+            places[slot * size + term], loads[slot * size + term] = place, weights[slot] * value
+        places[slot * size + size - 1], loads[slot * size + size - 1] = (
+            model.places.slots[slot],
+            weights[slot],
+        )
+    factor = model.factor
+    return covariance(factor, places, loads, loads, len(factor.root), scratch_for(factor))[0]
 
 
 @kernel
-def tight_width(items: Items, offer: Offer, expected: Forecast, root: Floats) -> float:
+def tight_width(items: Items, offer: Offer, expected: Forecast, model: Model) -> float:
     """The standard error of the offer's value, ‖∇R‖ in H⁻¹, where ∇R = Σ qⱼ (mⱼ − R) zⱼ."""
-    columns = items.design.columns
-    gradient, features = np.zeros(len(root)), np.empty(len(columns))
+    weights = np.empty(len(offer.rows))
     for slot, row in enumerate(offer.rows):
-        feature_row(items, row, offer.prices[slot], features)
-        weight = expected.shares[slot] * (offer.prices[slot] - items.cost[row] - expected.value)
-        for term in range(len(columns)):
-            gradient[columns[term, row]] += weight * features[term]
-    return _norm(gradient, root)
+        weights[slot] = expected.shares[slot] * (offer.prices[slot] - items.cost[row] - expected.value)
+    return math.sqrt(_variance(items, offer, weights, model))
 
 
 @kernel
-def itemwise_width(items: Items, offer: Offer, expected: Forecast, root: Floats) -> float:
+def itemwise_width(items: Items, offer: Offer, expected: Forecast, model: Model) -> float:
     """The paper's √(Σ qⱼ q₀ wⱼ²) + max wⱼ², in units of the largest margin."""
-    columns = items.design.columns
-    features = np.empty(len(columns))
     walks_away, weighted, largest = 1.0, 0.0, 0.0
-    for slot, row in enumerate(offer.rows):
-        feature_row(items, row, offer.prices[slot], features)
-        direction = np.zeros(len(root))
-        for term in range(len(columns)):
-            direction[columns[term, row]] = features[term]
-        variance = _norm(direction, root) ** 2
-        walks_away -= expected.shares[slot]
-        weighted += expected.shares[slot] * variance
-        largest = max(largest, variance)
+    for slot, share in enumerate(expected.shares):
+        alone = np.zeros(len(offer.rows))
+        alone[slot] = 1.0
+        variance = _variance(items, offer, alone, model)
+        walks_away, weighted, largest = (
+            walks_away - share,
+            weighted + share * variance,
+            max(largest, variance),
+        )
     return math.sqrt(max(walks_away, 0.0) * weighted) + largest

@@ -93,13 +93,24 @@ def _simulate(parser: ArgumentParser) -> None:
         "--policy", type=_names, default="supcb,thompson,greedy,top-sellers", help="comma-separated"
     )
     parser.add_argument(
-        "--customers", type=_at_least(100), help="default: 20000, or 2000 in the published worlds"
+        "--customers",
+        type=_at_least(100),
+        help="default: 20000; 100000 in real, and 2000 in the published worlds",
     )
     parser.add_argument("--seeds", type=_at_least(1), default=5, help="how many (default: 5)")
     parser.add_argument("--first-seed", type=_at_least(0), default=2000)
     parser.add_argument(
         "--decide", choices=("both", "assortment", "prices"), default="both", help="what is chosen"
     )
+    parser.add_argument(
+        "--recent-sales",
+        nargs="?",
+        choices=("none", "true", "stale", "misleading", "refreshed"),
+        default="none",
+        const="true",
+        help="the sales counts that the shelf is given, in the worlds with hidden qualities",
+    )
+    parser.add_argument("--list-price", type=float, help="in the published worlds (default: 3)")
     parser.add_argument("--set", action="append", default=[], metavar="FIELD=VALUE", help="a shelf setting")
     parser.add_argument("--catalog", type=Path, help="simulate your own catalogue, with invented shoppers")
     parser.add_argument(
@@ -121,11 +132,14 @@ def _model(parser: ArgumentParser, needs_catalog: bool) -> None:
     parser.add_argument(
         "--features", type=_names, help="those that affect taste (default: every other column)"
     )
+    parser.add_argument("--price-features", type=_names, help="those that affect price sensitivity")
     parser.add_argument(
-        "--price-features", type=_names, default=[], help="those that affect price sensitivity"
+        "--item-effects", action=BooleanOptionalAction, help="an appeal for each item (default: on)"
     )
     parser.add_argument(
-        "--item-effects", action=BooleanOptionalAction, help="default: on for up to 200 items"
+        "--item-sensitivities",
+        action=BooleanOptionalAction,
+        help="a price sensitivity for each item (default: off in fit, on in recommend)",
     )
     parser.add_argument("--price-scale", choices=("absolute", "relative"), default="absolute")
     _files(parser)
@@ -133,6 +147,7 @@ def _model(parser: ArgumentParser, needs_catalog: bool) -> None:
 
 def _fit(parser: ArgumentParser) -> None:
     _model(parser, needs_catalog=False)
+    parser.set_defaults(item_sensitivities=False)
     parser.add_argument("--no-prior", action="store_true", help="the unregularised maximum-likelihood fit")
 
 

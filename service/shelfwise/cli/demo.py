@@ -69,7 +69,7 @@ async def _open_shop(service: Service, config: Config, customers: int) -> None:
             f"\nA shop shows 4 of its 12 coffees. The best possible offer earns {visit.best:.3f} a visit.\n"
         )
         print("customers     revenue   profit a visit   share of the best possible", flush=True)
-        crowd = Crowd(client, _SHELF, visit, np.random.default_rng())
+        crowd = Crowd(client, _SHELF, visit, np.random.default_rng(sample_shop.SEED))
         while crowd.customers < customers and not service.stopping.is_set():
             batch = min(max(crowd.customers, 25), 2_500, customers - crowd.customers)
             await crowd.send(batch, 4, lambda: not service.stopping.is_set())

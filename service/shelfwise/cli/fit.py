@@ -3,12 +3,15 @@
 import json
 import math
 from argparse import Namespace
+from itertools import islice
 
 from rich import box
 from rich.table import Column, Table
 
 from shelfwise.cli.reading import is_long, load_study, model_options, plain_console, progress
 from shelfwise.offline.fitting import fit_study
+
+_ROWS_SHOWN = 600
 
 
 def fit(arguments: Namespace) -> None:
@@ -22,13 +25,22 @@ def fit(arguments: Namespace) -> None:
 
     figures = Column("estimate", justify="right"), Column("std. error", justify="right")
     table = Table("", Column("coefficient", overflow="fold"), *figures, box=box.SIMPLE_HEAD)
-    for (section, name), *values in zip(result.labels, result.estimates, result.errors, strict=True):
+    for (section, name), *values in islice(
+        zip(result.names, result.estimates, result.errors, strict=True), _ROWS_SHOWN
+    ):
         table.add_row(
             section.replace("_", " "), name, *("-" if math.isnan(each) else f"{each:.5g}" for each in values)
         )
     unit = "one unit of money" if arguments.price_scale == "absolute" else "a rise of 100% of the list price"
     console = plain_console()
     console.print(table)
+    if len(result.names) > _ROWS_SHOWN:
+        console.print(f"and {len(result.names) - _ROWS_SHOWN:,} more coefficients, which --json lists")
+    if spreads := result.item_spreads:
+        appeal, sensitivity = spreads.values()
+        console.print(
+            f"Items' own effects spread by {appeal:.3g} in appeal, {sensitivity:.3g} in sensitivity."
+        )
     console.print(f"{result.decisions:,} decisions, {result.purchases:,} purchases")
     console.print(
         f"log-likelihood {result.log_likelihood:.4f}, {'with' if result.regularised else 'without'} the prior"

@@ -71,8 +71,14 @@ def load_catalog(arguments: Namespace) -> Catalog:
 
 
 def model_options(arguments: Namespace) -> ModelOptions:
+    """Items have sensitivities of their own by default only in `recommend`, where "" still asks for one."""
+    own = arguments.item_sensitivities
     return ModelOptions(
-        arguments.features, arguments.price_features, arguments.item_effects, arguments.price_scale
+        arguments.features,
+        arguments.price_features or (),
+        arguments.item_effects,
+        arguments.price_features != [] if own is None else own,
+        arguments.price_scale,
     )
 
 

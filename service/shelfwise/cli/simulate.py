@@ -16,7 +16,17 @@ from shelfwise.offline.fitting import fit_study
 from shelfwise.offline.modelling import ModelOptions
 from shelfwise.plotting import check_plot_path
 from shelfwise.simulation.benchmarks import PUBLISHED, SHAPES
-from shelfwise.simulation.experiment import POLICIES, WORLDS, Case, MakeWorld, play_all, summary, world_named
+from shelfwise.simulation.catalogues import CATALOGUES
+from shelfwise.simulation.experiment import (
+    POLICIES,
+    WORLDS,
+    Case,
+    MakeWorld,
+    play_all,
+    summary,
+    usual_length,
+    world_named,
+)
 from shelfwise.simulation.own_catalog import fitted_shoppers, invented_shoppers
 from shelfwise.simulation.plot import plot_regret
 
@@ -52,13 +62,21 @@ def _cases(arguments: Namespace) -> list[Case]:
     names = arguments.world or ([] if arguments.catalog else ["small", "store"])
     if names:
         _check_names("--world", names, WORLDS)
-    if arguments.decide != "both" and (arguments.catalog or not set(names) <= SHAPES.keys()):
-        raise Invalid(f"--decide applies only to the worlds {', '.join(SHAPES)}")
+    for flag, is_given, known in (
+        ("--decide", arguments.decide != "both", SHAPES),
+        ("--recent-sales", arguments.recent_sales != "none", CATALOGUES),
+        ("--list-price", arguments.list_price is not None, PUBLISHED),
+    ):
+        if is_given and (arguments.catalog or not set(names) <= set(known)):
+            raise Invalid(f"{flag} applies only to the worlds {', '.join(known)}")
+    if arguments.list_price is not None and not 0.01 <= arguments.list_price <= 10:
+        raise Invalid("--list-price must be between 0.01 and 10")
     if arguments.history and not arguments.catalog:
         raise Invalid("--history needs --catalog")
 
-    lengths = {name: arguments.customers or (2_000 if name in PUBLISHED else 20_000) for name in names}
-    worlds = [(name, world_named(name, length, arguments.decide), length) for name, length in lengths.items()]
+    lengths = {name: arguments.customers or usual_length(name) for name in names}
+    variant = arguments.decide, arguments.recent_sales, arguments.list_price
+    worlds = [(name, world_named(name, length, *variant), length) for name, length in lengths.items()]
     if arguments.catalog:
         worlds.append(
             (arguments.catalog.stem, _own_world(arguments, settings), arguments.customers or 20_000)
@@ -76,7 +94,7 @@ def _own_world(arguments: Namespace, settings: dict[str, Any]) -> MakeWorld:
     if not arguments.history:
         return partial(invented_shoppers, load_catalog(arguments).items)
     found = load_study(arguments, ModelOptions(), lambda _: None, **settings)
-    return partial(fitted_shoppers, found.shelf, fit_study(found).posterior.mean)
+    return partial(fitted_shoppers, found.shelf, fit_study(found).posterior)
 
 
 def _setting(text: str) -> tuple[str, Any]:

@@ -1,4 +1,4 @@
-"""A catalogue file: id, price[, min_price, max_price, cost, pinned, available, features...]."""
+"""A catalogue file: id, price[, min_price, max_price, cost, pinned, available, recent_sales, features...]."""
 
 from collections.abc import Collection
 from typing import Any, NamedTuple
@@ -20,6 +20,7 @@ _FIELDS = {
     "cost": cells.numbers,
     "pinned": cells.flags,
     "available": cells.flags,
+    "recent_sales": cells.numbers,
 }
 
 
@@ -32,7 +33,7 @@ def read_catalog(
     source: Source,
     features: Collection[Attribute] = (),
     known_words: Collection[str] = (),
-    are_required: bool = False,
+    required: Collection[str] = (),
 ) -> Catalog:
     """A column that matches one of the shelf's `features` takes that one's name and kind."""
     table = read_table(source, [("id", "item_id"), ("price",)], known_words)
@@ -42,21 +43,22 @@ def read_catalog(
     table.refuse(id_key, ~table.required(id_key).is_first_distinct(), "the id {} is in an earlier row too")
     table.required("price")
     fields = {"id": cells.names(table, id_key)}
-    fields |= {
-        name: read(table, key_of(name)) for name, read in _FIELDS.items() if key_of(name) in table.headers
-    }
+    known = {key_of(attribute.name): attribute for attribute in features}
+    # A shelf that already has a feature called recent_sales keeps it as one.
+    present = table.headers.keys() - (known.keys() & {"recentsales"})
+    fields |= {name: read(table, key_of(name)) for name, read in _FIELDS.items() if key_of(name) in present}
 
     if len(table.rows) > 1 and key_of(fields["id"][-1]) in _TOTALS:
         raise table.error(-1, id_key, "this looks like a row of totals, not an item; remove it")
 
-    known = {key_of(attribute.name): attribute for attribute in features}
-    for key in sorted(known.keys() - table.headers.keys()) if are_required else ():
-        raise Invalid(f"the header has no column for the shelf's feature {quoted(known[key].name)}")
+    for name in [name for name in required if key_of(name) not in table.headers][:1]:
+        raise Invalid(
+            f"the header has no column for the shelf's feature {quoted(name)}; add one, even a blank one, "
+            "or take the feature out of the shelf's settings"
+        )
     columns: dict[str, pl.Series] = {}
     for key, header in table.headers.items():
         if key in known:
-            if are_required:
-                table.required(key)
             columns[known[key].name] = cells.feature(table, key, known[key])
         elif key not in (id_key, *map(key_of, _FIELDS)):
             columns[cells.feature_name(header)] = cells.feature(table, key)

@@ -7,8 +7,9 @@ import polars as pl
 
 from shelfwise.catalog.attributes import Attribute
 from shelfwise.catalog.encoding import Encoder
-from shelfwise.catalog.outcomes import COST, FIRST_FEATURE, LIST_PRICE, PRICE, Outcomes
+from shelfwise.catalog.outcomes import COST, FIRST_FEATURE, LIST_PRICE, PRICE, UNKNOWN_SLOT, Outcomes
 from shelfwise.choice.arrays import Floats
+from shelfwise.files.circumstances import POSITION, TIME
 from shelfwise.files.history import CONTEXT_PREFIX, NOT_FEATURES
 from shelfwise.files.table import FORMULA, key_of
 
@@ -28,20 +29,24 @@ def write_history(outcomes: Outcomes | None, ids: Sequence[str], encoder: Encode
         "list_price": pl.Series(outcomes.shown[LIST_PRICE]),
         "cost": pl.Series(outcomes.shown[COST]),
     }
-    for attribute, values in zip(encoder.named_features, outcomes.shown[FIRST_FEATURE:], strict=False):
-        prefix = "feature " if key_of(attribute.name) in NOT_FEATURES else ""
+    for attribute, values in zip(encoder.features, outcomes.shown[FIRST_FEATURE:], strict=True):
+        prefix = "feature " if key_of(attribute.name) in (*NOT_FEATURES, POSITION, TIME) else ""
         columns[_inert(pl.Series([prefix + attribute.name])).item()] = _cells(attribute, values)
     for attribute, values in zip(encoder.context, outcomes.context, strict=True):
         columns[CONTEXT_PREFIX + attribute.name] = _cells(attribute, values[decisions])
+    slots = pl.Series(outcomes.slots + 1).replace(UNKNOWN_SLOT + 1, None)
+    milliseconds = pl.Series(outcomes.times[decisions] * 1000, nan_to_null=True).round().cast(pl.Int64)
+    times = pl.from_epoch(milliseconds, "ms").dt.to_string("%Y-%m-%dT%H:%M:%S%.3fZ")
+    columns |= {
+        name: cells for name, cells in ((POSITION, slots), (TIME, times)) if cells.is_not_null().any()
+    }
     return pl.DataFrame(columns).write_csv().encode()
 
 
 def _cells(attribute: Attribute, raw: Floats) -> pl.Series:
     values = pl.Series(raw, nan_to_null=True)
     return (
-        values
-        if attribute.levels is None
-        else _inert(pl.Series(attribute.levels)).gather(values.cast(pl.Int64))
+        values if not attribute.levels else _inert(pl.Series(attribute.levels)).gather(values.cast(pl.Int64))
     )
 
 

@@ -1,17 +1,20 @@
-"""A history file: decision_id, item_id, price, chosen[, features...], a row for each item shown."""
+"""A history file: decision_id, item_id, price, chosen[, position, time, features...] for each item shown."""
 
 import hashlib
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import polars as pl
 
+from shelfwise.catalog.labels import item_keys
 from shelfwise.catalog.outcomes import offsets_of
 from shelfwise.catalog.settings import MAX_MONEY, MAX_OFFER
-from shelfwise.choice.arrays import Floats, Indices
+from shelfwise.choice.arrays import Floats, Indices, find
 from shelfwise.choice.likelihood import NO_PURCHASE
 from shelfwise.files import cells
+from shelfwise.files.circumstances import POSITION, TIME, read_slots, read_times
 from shelfwise.files.options import Source
 from shelfwise.files.table import Table, read_table
 
@@ -31,6 +34,20 @@ class History:
     prices: Floats
     offsets: Indices
     chosen: Indices
+
+    @cached_property
+    def slots(self) -> Indices | None:
+        """Of each row, if the file gives them."""
+        return read_slots(self.table) if POSITION in self.table.headers else None
+
+    @cached_property
+    def times(self) -> Floats | None:
+        """Of each decision, if the file gives them: the earliest of its rows'."""
+        times = read_times(self.table) if TIME in self.table.headers else None
+        return None if times is None else np.fmin.reduceat(times, self.offsets[:-1])
+
+    def ids_of(self, keys: Indices) -> list[str]:
+        return [self.item_ids[place] for place in find(keys, item_keys(self.item_ids)).tolist()]
 
     def typical_prices(self) -> Floats:
         """Each item's list price if the file states one, or else its median price."""

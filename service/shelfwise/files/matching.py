@@ -7,19 +7,21 @@ import numpy as np
 import polars as pl
 
 from shelfwise.catalog.attributes import MAX_SPREADS, Attribute
-from shelfwise.catalog.outcomes import COST, FIRST_FEATURE, LIST_PRICE, PRICE, Outcomes
+from shelfwise.catalog.labels import item_keys
+from shelfwise.catalog.outcomes import COST, FIRST_FEATURE, LIST_PRICE, PRICE, UNKNOWN_SLOT, UNTIMED, Outcomes
 from shelfwise.catalog.shelf import Shelf
-from shelfwise.choice.arrays import Floats
+from shelfwise.choice.arrays import Flags, Floats
 from shelfwise.errors import Invalid, quoted
 from shelfwise.files import cells
 from shelfwise.files import history as columns
+from shelfwise.files.circumstances import POSITION, TIME, period_marks
 from shelfwise.files.history import History
 from shelfwise.files.table import Table, key_of
 
 
 class Matched(NamedTuple):
     outcomes: Outcomes
-    shelf: Shelf  # with parameters for the categories and items that only the history has
+    shelf: Shelf  # with the categories that only the history has
     ignored_columns: list[str]
 
 
@@ -30,44 +32,71 @@ def known_words(shelf: Shelf) -> list[str]:
 
 def match_history(history: History, shelf: Shelf) -> Matched:
     """A feature comes from the file where the file gives it, and otherwise from the catalogue."""
-    table, encoder = history.table, shelf.encoder
-    rows = np.array([shelf.row_of.get(item_id, -1) for item_id in history.item_ids])
-    per_item = np.where(rows >= 0, shelf.table[:, rows], np.nan)
-    if (rows < 0).any():
-        per_item[LIST_PRICE, rows < 0], per_item[COST, rows < 0] = history.typical_prices()[rows < 0], 0.0
-    features, used = list(encoder.features), set(columns.NOT_FEATURES)
-    if encoder.item_effects:
-        features[-1] = features[-1].with_levels(history.item_ids)
-        per_item[-1] = [features[-1].codes[item_id] for item_id in history.item_ids]
+    table, encoder, keys = history.table, shelf.encoder, item_keys(history.item_ids)
+    per_item = shelf.columns_of(keys)
+    if (has_left := np.isnan(per_item[PRICE])).any():
+        per_item[LIST_PRICE, has_left], per_item[COST, has_left] = history.typical_prices()[has_left], 0.0
     shown = per_item.take(history.items, axis=1)
     _set_prices(history, shelf, shown)
 
-    for position, attribute in enumerate(encoder.named_features):
-        values, key = shown[FIRST_FEATURE + position], key_of(attribute.name)
-        key = "feature" + key if key in columns.NOT_FEATURES else key
+    features, used = list(encoder.features), set(columns.NOT_FEATURES)
+    for position, attribute in enumerate(encoder.features):
+        key = key_of(attribute.name)
+        if key in columns.NOT_FEATURES or (key in (POSITION, TIME) and "feature" + key in table.headers):
+            key = "feature" + key
         if key in table.headers:
             used.add(key)
             features[position], given = _raw_values(table, key, attribute)
-            np.copyto(values, given, where=~np.isnan(given))
-        cause = (
-            f"{{}} is not in the catalogue, and the file does not give its feature {quoted(attribute.name)}"
-        )
-        table.refuse(columns.ITEM, pl.Series(np.isnan(values)), cause)
+            np.copyto(shown[FIRST_FEATURE + position], given, where=~np.isnan(given))
+    _account_for_strangers(history, has_left, shown)
 
     attributes, context = list(encoder.context), np.full((len(encoder.context), len(history.chosen)), np.nan)
     for position, attribute in enumerate(encoder.context):
-        keys = (key_of(columns.CONTEXT_PREFIX + attribute.name), key_of(attribute.name))
-        for key in [key for key in keys if key in table.headers and key not in used][:1]:
+        names = (key_of(columns.CONTEXT_PREFIX + attribute.name), key_of(attribute.name))
+        for key in [key for key in names if key in table.headers and key not in used][:1]:
             used.add(key)
             attributes[position], given = _raw_values(table, key, attribute)
             context[position] = _per_decision(history, key, given)
 
-    grown = encoder.grown(features, attributes)
+    unused, count = table.headers.keys() - used, len(history.chosen)
+    slots = history.slots if POSITION in unused else None
+    times = history.times if TIME in unused else None
+    used |= {key for key, found in ((POSITION, slots), (TIME, times)) if found is not None}
+    outcomes = Outcomes(
+        shown,
+        keys[history.items],
+        np.full(len(history.items), UNKNOWN_SLOT) if slots is None else slots,
+        context,
+        history.offsets,
+        history.chosen,
+        np.zeros(count, np.int64),
+        np.full(count, np.nan) if times is None else times,
+        np.full(count, UNTIMED),
+        encoder.layout,
+    )
+    if times is not None:
+        outcomes = outcomes.in_order(np.argsort(np.nan_to_num(times, nan=-np.inf), kind="stable"))
+        outcomes = replace(outcomes, marks=period_marks(outcomes.times))
+    grown = encoder.over(features, attributes)
     return Matched(
-        Outcomes(shown, context, history.offsets, history.chosen, np.zeros(len(history.chosen), np.int64)),
+        outcomes,
         shelf if grown == encoder else replace(shelf, encoder=grown),
         [header for key, header in table.headers.items() if key not in used],
     )
+
+
+def _account_for_strangers(history: History, has_left: Flags, shown: Floats) -> None:
+    """Items leave catalogues all the time. But if no row is of use, the ids are probably the wrong ones."""
+    is_blank = np.isnan(shown[FIRST_FEATURE:]).any(axis=0) & has_left[history.items]
+    if is_blank.all():
+        cause = "{} is not in the catalogue, nor is any other id, and the file does not give their features"
+        history.table.refuse(columns.ITEM, pl.Series(is_blank), cause)
+    if is_blank.any():
+        strangers = np.unique(history.items[is_blank])
+        history.table.notes.append(
+            f"{len(strangers):,} of the items, such as {quoted(history.item_ids[strangers[0]])}, are "
+            "not in the catalogue, and lack features. Those were taken as unknown."
+        )
 
 
 def _set_prices(history: History, shelf: Shelf, shown: Floats) -> None:

@@ -1,89 +1,123 @@
-"""All that a shelf has seen, in bounded space, and the fits that can be made from it."""
+"""All that a shelf has seen, in bounded space, and the data for each fit."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from shelfwise.choice.arrays import Flags, Floats
-from shelfwise.choice.estimation import summarise
-from shelfwise.choice.gaussian import Evidence
-from shelfwise.choice.likelihood import Sample
-from shelfwise.learning.window import Summary, Window
+from shelfwise.catalog.belief import Belief
+from shelfwise.catalog.outcomes import Outcomes
+from shelfwise.catalog.shelf import Shelf
+from shelfwise.choice.arrays import Flags
+from shelfwise.learning.periods import Calendar
+from shelfwise.learning.problem import Data, Problem
+from shelfwise.learning.summary import Summary
+from shelfwise.learning.window import Window
 from shelfwise.policies.snapshot import EXPLOIT_BIN, PILOT_BIN
 
-
-@dataclass(frozen=True, eq=False)
-class BinSummary:
-    outcomes: Summary  # expanded at a fit that reads no higher bin
-    offers: Summary  # expanded at the bin's guide, so its precision reads none of the bin's outcomes
+# For a bin: where its outcomes are expanded and, if it is a level's, where its offers are.
+Anchors = Callable[[int], tuple[Belief, Belief | None]]
 
 
 @dataclass(eq=False)
 class Memory:
+    shelf: Shelf
     observations: int = 0
     bin_counts: dict[int, int] = field(default_factory=dict)
-    overall: Summary | None = None
-    bins: dict[int, BinSummary] = field(default_factory=dict)
-    ladder_start: int = 0  # the first this many observations are in the pilot bin, whichever they named
-    window: Window = field(default_factory=Window.empty)
-    half_life: float | None = None
+    # By bin. Outcomes are expanded at a fit that reads no higher bin, and offers at the bin's guide.
+    outcomes: dict[int, Summary] = field(default_factory=dict)
+    offers: dict[int, Summary] = field(default_factory=dict)
+    first_bin: int = 1  # an outcome that names a lower bin is in the pilot bin
+    ladder_start: int = 0  # and so are the first this many observations, whichever they named
+    calendar: Calendar = field(default_factory=Calendar)
+    window: Window = field(init=False)
+
+    def __post_init__(self) -> None:
+        shelf = self.shelf
+        blank = Outcomes.served(
+            [shelf.table[:, :1]], shelf.keys[:1], [shelf.unknown_context], [0], [0], shelf.encoder.layout
+        )
+        self.restore_window(blank[:0])
 
     @property
     def retained(self) -> int:
         return len(self.window)
 
-    def add(self, arrivals: Window) -> None:
-        self.window = self.window.followed_by(arrivals) if self.window else arrivals
+    def follow(self, shelf: Shelf) -> None:
+        """Restate everything under the shelf's present features."""
+        is_recoded = not np.array_equal(shelf.encoder.term_labels, self.shelf.encoder.term_labels)
+        is_recoded |= shelf.encoder.layout != self.shelf.encoder.layout
+        self.shelf = shelf
+        for summaries in (self.outcomes, self.offers):
+            summaries.update({bin_: summary.under(shelf) for bin_, summary in summaries.items()})
+        if is_recoded:
+            self.restore_window(self.window.outcomes)
+
+    def restore_window(self, outcomes: Outcomes) -> None:
+        """From the latest outcomes, which have been counted already."""
+        self.window = self._encoded(outcomes, self.observations - len(outcomes))
+
+    def add(self, outcomes: Outcomes) -> None:
+        self.calendar = self.calendar.extended(outcomes.marks, self.observations)
+        arrivals = self._encoded(outcomes, self.observations)
+        self.window = self.window.followed_by(arrivals)
         self.observations += len(arrivals)
-        for bin_, count in enumerate(np.bincount(arrivals.bins).tolist()):
+        for bin_, count in enumerate(np.bincount(arrivals.outcomes.bins).tolist()):
             if count:
                 self.bin_counts[bin_] = self.bin_counts.get(bin_, 0) + count
 
-    def move_to_pilot(self) -> None:
-        self.ladder_start = self.observations
-        self.bin_counts = {PILOT_BIN: self.observations} if self.observations else {}
-        self.bins = {PILOT_BIN: BinSummary(self.overall, self.overall)} if self.overall else {}
-        self.relabel()
+    def retire(self, first_bin: int, everything: bool = False) -> None:
+        """Merge the bins below this one into the pilot bin; with `everything`, the exploited outcomes too."""
+        self.first_bin = first_bin
+        if everything:
+            self.ladder_start = self.observations
+        for bin_ in sorted(self.bin_counts.keys() - {PILOT_BIN}):
+            if everything or EXPLOIT_BIN != bin_ < first_bin:
+                self.bin_counts[PILOT_BIN] = self.bin_counts.get(PILOT_BIN, 0) + self.bin_counts.pop(bin_)
+                self.offers.pop(bin_, None)
+                if bin_ in self.outcomes:
+                    pilot, retired = (self._now(self.outcomes, each) for each in (PILOT_BIN, bin_))
+                    self.outcomes[PILOT_BIN] = pilot + retired
+                    del self.outcomes[bin_]
+        self._relabel(self.window.outcomes, self.observations - self.retained)
 
-    def relabel(self) -> None:
-        self.window.bins[: max(0, self.ladder_start - (self.observations - self.retained))] = PILOT_BIN
+    def everything(self) -> Problem:
+        return self.in_bins(sorted(self.bin_counts))
 
-    def everything(self, prior: Evidence) -> tuple[Sample, Evidence]:
-        return self._sample(None), self._plus(prior, self.overall)
+    def in_bins(self, bins: list[int]) -> Problem:
+        summary = sum((self._now(self.outcomes, bin_) for bin_ in bins), Summary())
+        return self._problem(np.isin(self.window.outcomes.bins, bins), summary)
 
-    def in_bins(self, first: int, last: int, prior: Evidence) -> tuple[Sample, Evidence]:
-        """The retained outcomes of these bins, and the prior joined with their folded ones."""
-        for bin_, summary in sorted(self.bins.items()):
-            if first <= bin_ <= last:
-                prior = self._plus(prior, summary.outcomes)
-        bins = self.window.bins
-        return self._sample((bins >= first) & (bins <= last)), prior
+    def offers_in(self, bin_: int) -> Problem:
+        return self._problem(self.window.outcomes.bins == bin_, self._now(self.offers, bin_))
 
-    def information(self, bin_: int, prior: Evidence, guide: Floats) -> Floats:
-        """The Hessian of one bin's offers at the guide."""
-        folded = self._plus(prior, self.bins[bin_].offers if bin_ in self.bins else None)
-        return folded.precision + summarise(self._sample(self.window.bins == bin_), guide).precision
-
-    def fold(self, count: int, fit: Floats, anchors: Callable[[int], tuple[Floats, Floats]] | None) -> None:
-        """Replace the oldest outcomes by summaries. `anchors` gives a bin's two points of expansion."""
-        oldest = np.arange(self.retained) < count
-        self.overall = self._folded(self.overall, oldest, fit)
-        for bin_ in np.unique(self.window.bins[oldest]).tolist():
-            if anchors is not None and bin_ != EXPLOIT_BIN:
-                estimate, guide = anchors(bin_)
-                rows, old = oldest & (self.window.bins == bin_), self.bins.get(bin_)
-                self.bins[bin_] = BinSummary(
-                    self._folded(old.outcomes if old else None, rows, estimate),
-                    self._folded(old.offers if old else None, rows, guide),
-                )
+    def fold(self, count: int, anchors: Anchors) -> None:
+        """Replace the oldest outcomes by summaries."""
+        bins, oldest = self.window.outcomes.bins, np.arange(self.retained) < count
+        for bin_ in np.unique(bins[oldest]).tolist():
+            problem = self._problem(oldest & (bins == bin_), Summary())
+            for summaries, anchor in zip((self.outcomes, self.offers), anchors(bin_), strict=True):
+                if anchor is not None:
+                    folded = problem.summarise(anchor, self.observations)
+                    summaries[bin_] = self._now(summaries, bin_) + folded
+            if bin_ in (PILOT_BIN, EXPLOIT_BIN):  # the others end up in the pilot bin
+                spreads = anchors(bin_)[0].spreads
+                self.outcomes[bin_] = self.outcomes[bin_].without_long_departed(self.shelf, spreads)
         self.window = self.window.without_oldest(count)
+        self.calendar = self.calendar.since(self.observations - self.retained)
 
-    def _sample(self, wanted: Flags | None) -> Sample:
-        return self.window.sample(wanted, self.half_life)
+    def _encoded(self, outcomes: Outcomes, first: int) -> Window:
+        outcomes = replace(self.shelf.adopt(outcomes), bins=outcomes.bins.copy())
+        self._relabel(outcomes, first)
+        return Window.of(outcomes, self.calendar.labels(first, len(outcomes)), self.shelf.encoder)
 
-    def _plus(self, evidence: Evidence, summary: Summary | None) -> Evidence:
-        return evidence + summary.at(self.observations, self.half_life) if summary else evidence
+    def _relabel(self, outcomes: Outcomes, first: int) -> None:
+        outcomes.bins[(outcomes.bins < self.first_bin) & (outcomes.bins != EXPLOIT_BIN)] = PILOT_BIN
+        outcomes.bins[: max(0, self.ladder_start - first)] = PILOT_BIN
 
-    def _folded(self, summary: Summary | None, rows: Flags, theta: Floats) -> Summary:
-        return Summary(self._plus(summarise(self._sample(rows), theta), summary), self.observations)
+    def _problem(self, wanted: Flags, summary: Summary) -> Problem:
+        sample = self.window.sample(wanted, self.shelf.settings.half_life)
+        return Problem(self.shelf, Data(self.window.rows, sample, summary))
+
+    def _now(self, summaries: dict[int, Summary], bin_: int) -> Summary:
+        return summaries.get(bin_, Summary()).at(self.observations, self.shelf.settings.half_life)

@@ -1,61 +1,35 @@
-"""The latest outcomes, kept whole, and the summaries of those before them."""
+"""The latest outcomes, kept whole."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from shelfwise.catalog.encoding import Encoder
+from shelfwise.catalog.outcomes import Outcomes
 from shelfwise.choice.arrays import Flags, Indices
-from shelfwise.choice.gaussian import Evidence
-from shelfwise.choice.likelihood import Choices, Sample
-
-
-@dataclass(frozen=True, eq=False)
-class Summary:
-    """Evidence from folded outcomes, weighted as it stood when the shelf had `as_of` observations."""
-
-    evidence: Evidence
-    as_of: int
-
-    def at(self, now: int, half_life: float | None) -> Evidence:
-        if half_life is None:
-            return self.evidence
-        return self.evidence * math.exp2((self.as_of - now) / half_life)
+from shelfwise.choice.likelihood import Sample
+from shelfwise.learning.rows import Rows
 
 
 @dataclass(frozen=True, eq=False)
 class Window:
-    choices: Choices
-    bins: Indices
+    outcomes: Outcomes  # as they came, to be encoded again when the features change
+    rows: Rows
 
     @staticmethod
-    def empty() -> "Window":
-        none = np.empty(0, np.int64)
-        return Window(
-            Choices(np.empty((0, 0)), np.empty((0, 0), np.uint16), np.zeros(1, np.int64), none), none
-        )
+    def of(outcomes: Outcomes, periods: Indices, encoder: Encoder) -> "Window":
+        return Window(outcomes, Rows.of(outcomes, periods, encoder))
 
     def __len__(self) -> int:
-        return len(self.bins)
+        return len(self.outcomes)
 
     def followed_by(self, later: "Window") -> "Window":
-        old, new = self.choices, later.choices
-        choices = Choices(
-            np.concatenate([old.values, new.values]),
-            np.concatenate([old.columns, new.columns]),
-            np.concatenate([old.offsets, new.offsets[1:] + old.offsets[-1]]),
-            np.concatenate([old.chosen, new.chosen]),
-        )
-        return Window(choices, np.concatenate([self.bins, later.bins]))
+        return Window(Outcomes.joined([self.outcomes, later.outcomes]), self.rows.followed_by(later.rows))
 
     def without_oldest(self, count: int) -> "Window":
-        values, columns, offsets, chosen = self.choices
-        row = offsets[count]
-        choices = Choices(values[row:], columns[row:], offsets[count:] - row, chosen[count:])
-        return Window(choices, self.bins[count:])
+        return Window(self.outcomes[count:], self.rows.without_oldest(count))
 
-    def sample(self, wanted: Flags | None, half_life: float | None) -> Sample:
-        selection = np.arange(len(self)) if wanted is None else np.flatnonzero(wanted)
-        if half_life is None:
-            return Sample(self.choices, selection, np.ones(len(selection)))
-        return Sample(self.choices, selection, np.exp2((selection + 1 - len(self)) / half_life))
+    def sample(self, wanted: Flags, half_life: float | None) -> Sample:
+        selection = np.flatnonzero(wanted)
+        ages = len(self) - 1 - selection
+        return Sample(self.rows.choices, selection, np.exp2(-ages / (half_life or np.inf)))

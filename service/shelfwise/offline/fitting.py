@@ -1,32 +1,35 @@
-"""The fit to a history, and what that history cannot tell."""
+"""The fit to a history."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy import sparse
 
-from shelfwise.catalog.coefficients import names, to_user_units
-from shelfwise.catalog.encoding import CONSTANT, Encoder
-from shelfwise.choice.arrays import Flags, Floats
-from shelfwise.choice.estimation import fit, maximise
-from shelfwise.choice.gaussian import Gaussian
-from shelfwise.choice.likelihood import NO_PURCHASE, Expansion, Sample, expand
-from shelfwise.offline.modelling import Study
+from shelfwise.catalog import labels as label
+from shelfwise.catalog.belief import Belief, model_of
+from shelfwise.catalog.coefficients import Coefficients, Name, coefficients_of, item_spreads, tabulate
+from shelfwise.catalog.prior import ITEM_TASTE_DEVIATION
+from shelfwise.choice.arrays import Floats, find, picked
+from shelfwise.choice.dense import expand
+from shelfwise.choice.factor import root_of
+from shelfwise.choice.likelihood import NO_PURCHASE, Sample, evaluate
+from shelfwise.learning.problem import Data, Problem
+from shelfwise.offline.doubts import doubts
+from shelfwise.offline.modelling import FEW_CATEGORIES, FEW_ITEMS, Study
+from shelfwise.offline.plain import MAX_DENSE, plain_fit, sample_over
 
-_TOLERANCE = 1e-8
 _THINNED_SIZE = 50_000
-_DEPENDENT = 1e-11  # the share of a column's variance that the earlier columns leave unexplained
-_RUNAWAY = 1e5  # a variance, in squared units of utility, that no data with a finite maximum give
-_LISTED = 6
+_TOLERANCE = 1e-3
 
 
 @dataclass(frozen=True)
 class Fit:
-    posterior: Gaussian  # with the prior, whichever fit is reported
-    labels: list[tuple[str, str]]
+    posterior: Belief  # with the prior, whichever fit is reported
+    names: list[Name]
     estimates: Floats  # NaN where there is none
     errors: Floats
+    item_spreads: dict[str, float] | None
     log_likelihood: float
     regularised: bool
     decisions: int
@@ -34,178 +37,100 @@ class Fit:
     warnings: list[str]
 
     def as_json(self) -> dict[str, Any]:
-        table: dict[str, Any] = {"taste": {}, "price_sensitivity": {}}
-        for (section, name), *figures in zip(
-            self.labels, self.estimates.tolist(), self.errors.tolist(), strict=True
-        ):
-            estimate, error = (None if np.isnan(figure) else figure for figure in figures)
-            table[section][name] = {"estimate": estimate, "std_error": error}
-        fields = ("decisions", "purchases", "regularised", "log_likelihood", "warnings")
-        return {**table, **{name: getattr(self, name) for name in fields}}
-
-
-@dataclass(frozen=True)
-class _Unregularised:
-    """Over the user's coefficients. Dependent ones are held at zero."""
-
-    estimates: Floats
-    root: Floats
-    theta: Floats
-    is_dependent: Flags
-    runs_away: Flags
+        fields = ("decisions", "purchases", "regularised", "log_likelihood", "item_spreads", "warnings")
+        return {
+            **tabulate(self.names, self.estimates, self.errors),
+            **{name: getattr(self, name) for name in fields},
+        }
 
 
 def fit_study(found: Study, regularised: bool = True) -> Fit:
-    encoder, sample = found.shelf.encoder, found.sample
-    # A thinned log takes the long first steps, and leaves two or three for the whole one.
-    stride = 1 + len(sample.selection) // _THINNED_SIZE
-    thinned = Sample(sample.choices, sample.selection[::stride].copy(), sample.weights[::stride].copy())
-    start = fit(thinned, encoder.prior.evidence, encoder.prior.mean).mean
-    posterior = fit(sample, encoder.prior.evidence, start, 1e-3)
-    to_user = to_user_units(encoder)
-    plain = _unregularised(sample, encoder, to_user, posterior.mean)
+    shelf, notes, learns = found.shelf, list(found.notes), _learns_spreads(found)
+    problem, posterior = _posterior(found, learns)
+    slots = np.unique(found.outcomes.slots[found.outcomes.slots > 0]).tolist()
+    coefficients = coefficients_of(shelf, found.item_ids, slots)
+    has_constants = shelf.settings.has_item_tastes and len(found.item_ids) <= FEW_ITEMS
+    plain = plain_fit(found, coefficients, posterior, has_constants, only_for_doubts=regularised)
 
-    # An item's constant is reported whole, as choice modellers expect, not as a departure from an intercept.
-    is_item, report = _item_constants(encoder), np.eye(len(to_user))
-    report[is_item, 0] = 1.0
-    shown = np.arange(int(is_item.any()), len(report))
-    shown = shown[np.argsort(~is_item[shown], kind="stable")]
     if regularised:
-        theta, estimates, root = posterior.mean, to_user @ posterior.mean, to_user @ posterior.root
+        coefficients = _with_whole_items(coefficients) if has_constants else coefficients
+        estimates, errors = coefficients.estimated(model_of(shelf, posterior))
+        if len(posterior.labels) > len(posterior.factor.root):
+            _make_exact(errors, coefficients, problem, posterior)
+            notes.append(
+                "The standard errors of items, and of features with many categories, are approximate."
+            )
+        theta = picked(posterior.mean, find(found.rows.labels, posterior.labels), 0.0)
+        likelihood = evaluate(Sample.whole(found.rows.choices), theta).value
+        names, labels = coefficients.names, coefficients.labels
     else:
-        theta, estimates, root = plain.theta, plain.estimates, plain.root
-    estimates, errors = report @ estimates, np.linalg.norm(report @ root, axis=1)
-    if not regularised:
-        unknown = plain.is_dependent | plain.runs_away
-        estimates[unknown] = errors[unknown] = np.nan
+        names, labels, likelihood = plain.names, plain.labels, plain.log_likelihood
+        if shelf.settings.has_item_tastes and not (labels >= label.ITEM_TASTE).any():
+            notes.append(f"With more than {FEW_ITEMS} items and no prior, no item has a constant of its own.")
+        # Beside item constants the intercept is held at zero, so they are whole already.
+        unknown = np.where(plain.is_dependent | plain.runs_away, np.nan, 1.0)
+        estimates, errors = plain.estimates * unknown, np.linalg.norm(plain.root, axis=1) * unknown
 
-    labels, purchases = names(encoder), int((sample.choices.chosen != NO_PURCHASE).sum())
-    warnings = _warnings(found, plain, labels, purchases, regularised)
+    shown = np.flatnonzero(label.kinds_of(labels) != label.PERIOD)[int(has_constants) :]
+    comes_later = labels[shown] < label.ITEM_TASTE if has_constants else labels[shown] >= label.ITEM_PRICE
+    shown = shown[np.argsort(comes_later, kind="stable")]
     return Fit(
         posterior,
-        [labels[index] for index in shown],
+        [names[index] for index in shown],
         estimates[shown],
         errors[shown],
-        expand(sample, theta, False).value,
+        item_spreads(shelf, posterior) if learns and regularised and shelf.settings.has_item_tastes else None,
+        likelihood,
         regularised,
-        len(sample.selection),
-        purchases,
-        found.notes + warnings,
+        len(found.outcomes),
+        int((found.outcomes.chosen != NO_PURCHASE).sum()),
+        notes + doubts(found, plain, regularised),
     )
 
 
-def _item_constants(encoder: Encoder) -> Flags:
-    return np.array(
-        [encoder.item_effects and each.feature == len(encoder.features) - 1 for each in encoder.parameters]
+def _learns_spreads(found: Study) -> bool:
+    """A small classical model keeps a fixed prior, so that its figures can be reproduced elsewhere."""
+    settings, features = found.shelf.settings, found.shelf.encoder.features
+    return (
+        (settings.has_item_tastes and len(found.item_ids) > FEW_ITEMS)
+        or any((settings.has_item_sensitivities, settings.position_effects, settings.period_effects))
+        or any(len(attribute.levels or ()) > FEW_CATEGORIES for attribute in features)
+        or not np.isnan(found.shelf.sales).all()
     )
 
 
-def _unregularised(sample: Sample, encoder: Encoder, to_user: Floats, start: Floats) -> _Unregularised:
-    from_user, flat = np.linalg.inv(to_user), expand(sample, np.zeros(len(start)), True).information
-    # Of columns that repeat each other the last is dropped: keep item constants first, and prices last.
-    order = np.lexsort(np.array([[each.of_price for each in encoder.parameters], ~_item_constants(encoder)]))
-    kept, factor = _independent(from_user.T @ flat @ from_user, order.tolist())
-    # In these coordinates the information at θ = 0 is the identity, whatever the user's units are.
-    whitener = solve_triangular(factor, np.eye(len(kept)), lower=True).T
-    basis = from_user[:, kept] @ whitener
+def _posterior(found: Study, learns: bool) -> tuple[Problem, Belief]:
+    """With the exact covariance, unless the model is large."""
+    whole = Sample.whole(found.rows.choices)
+    belief = replace(Belief.blank(), spreads={} if learns else {label.ITEM_TASTE: 1 / ITEM_TASTE_DEVIATION})
+    # A thinned log takes the long first steps, and leaves two or three for the whole one.
+    for stride in dict.fromkeys((1 + len(whole.selection) // _THINNED_SIZE, 1)):
+        sample = Sample(whole.choices, whole.selection[::stride].copy(), whole.weights[::stride].copy())
+        problem = Problem(found.shelf, Data(found.rows, sample))
+        belief = (problem.learn if learns else problem.fit)(belief, _TOLERANCE)
+    if len(belief.labels) > MAX_DENSE:
+        return problem, belief
 
-    def likelihood(position: Floats) -> Expansion:
-        value, gradient, information = expand(sample, basis @ position, True)
-        # A hair of curvature keeps the steps finite where the likelihood rises for ever.
-        return Expansion(value, basis.T @ gradient, basis.T @ information @ basis + 1e-15 * np.eye(len(kept)))
-
-    best = maximise(likelihood, basis.T @ flat @ start, _TOLERANCE)
-    estimates, root = np.zeros(len(start)), np.zeros((len(start), len(kept)))
-    estimates[kept], root[kept] = whitener @ best.mean, whitener @ best.root
-
-    variances, directions = np.linalg.eigh(best.covariance)
-    unbounded = whitener @ directions[:, variances > _RUNAWAY * len(sample.selection)]
-    runs_away = np.zeros(len(start), np.bool_)
-    runs_away[kept] = np.linalg.norm(unbounded, axis=1) > 1e-3 * np.linalg.norm(whitener, axis=1)
-    return _Unregularised(
-        estimates, root, basis @ best.mean, ~np.isin(np.arange(len(start)), kept), runs_away
-    )
+    kinds = label.kinds_of(belief.labels)
+    order = np.flatnonzero(kinds != label.TWIN)
+    order = order[np.argsort(kinds[order] == label.SLOT, kind="stable")]
+    labels, mean = belief.labels[order], belief.mean[order]
+    prior = problem.prior.quadratic(belief.spreads)[1][order][:, order]
+    root = root_of(expand(sample_over(found, labels), mean).information + prior.toarray())
+    return problem, replace(Belief.dense(labels, mean, root), spreads=belief.spreads)
 
 
-def _independent(gram: Floats, order: list[int]) -> tuple[list[int], Floats]:
-    """The columns that add something to those before them, and the Cholesky factor of their Gram matrix."""
-    kept: list[int] = []
-    factor = np.zeros(gram.shape)
-    for column in order:
-        size = len(kept)
-        overlap = (
-            solve_triangular(factor[:size, :size], gram[kept, column], lower=True) if size else np.zeros(0)
-        )
-        residual = gram[column, column] - overlap @ overlap
-        if residual > _DEPENDENT * gram[column, column] + 1e-20 * gram[0, 0]:
-            factor[size, :size], factor[size, size] = overlap, np.sqrt(residual)
-            kept.append(column)
-    return kept, factor[: len(kept), : len(kept)]
+def _make_exact(errors: Floats, coefficients: Coefficients, problem: Problem, belief: Belief) -> None:
+    """Each error of a coefficient in the core, by one solve with the exact Hessian."""
+    posterior, sums = problem.posterior(belief.spreads), coefficients.over(belief.labels, belief.last_period)
+    here, core = posterior.at(belief.mean), belief.labels[: len(belief.factor.root)]
+    for row in np.flatnonzero(np.isin(coefficients.labels, core)):
+        weights = sums[[row]].toarray()[0]
+        errors[row] = np.sqrt(weights @ posterior.solve(here, belief.factor, weights, 1e-6))
 
 
-def _is_expected_dependence(encoder: Encoder, column: int) -> bool:
-    """The intercept beside item constants, and each last category, which the others are measured from."""
-    parameter = encoder.parameters[column]
-    parts = ((encoder.features, parameter.feature, parameter.level), (encoder.context, *parameter[3:]))
-    is_last = any(
-        index != CONSTANT and level + 1 == len(attributes[index].levels or ())
-        for attributes, index, level in parts
-    )
-    return is_last or (column == 0 and encoder.item_effects)
-
-
-def _listing(labels: list[tuple[str, str]], wanted: Flags) -> str:
-    chosen = [
-        name if section == "taste" else f"sensitivity:{name}" for section, name in np.array(labels)[wanted]
-    ]
-    return ", ".join(chosen[:_LISTED]) + (
-        f" and {len(chosen) - _LISTED} more" if len(chosen) > _LISTED else ""
-    )
-
-
-def _warnings(
-    found: Study, plain: _Unregularised, labels: list[tuple[str, str]], purchases: int, regularised: bool
-) -> list[str]:
-    encoder, history, warnings = found.shelf.encoder, found.history, []
-    consequence = "The figures shown rest on the prior." if regularised else "No figure is shown for them."
-    of_price = np.array([parameter.of_price for parameter in encoder.parameters])
-
-    a_price = np.empty(len(history.item_ids))
-    a_price[history.items] = history.prices
-    never_varied = np.allclose(history.prices, a_price[history.items], rtol=1e-6)
-    if never_varied:
-        warnings.append(
-            "Prices never varied: each item had one price, so the data cannot say what a change would do."
-        )
-    if (history.prices < 0).any():
-        warnings.append("Some prices are negative, and were taken as differences from a reference product's.")
-    if purchases == len(history.chosen):
-        warnings.append(
-            "Every visit ends in a purchase, so the data cannot say how many customers a higher price "
-            "would drive away. Add the visits that bought nothing."
-        )
-    if purchases == 0:
-        warnings.append("No visit ends in a purchase, so the data cannot say what customers like.")
-
-    unseen = _item_constants(encoder) & plain.is_dependent
-    expected = np.array([_is_expected_dependence(encoder, column) for column in range(len(labels))])
-    if (collinear := plain.is_dependent & ~expected & ~unseen & ~(of_price & never_varied)).any():
-        warnings.append(
-            f"Collinear: {_listing(labels, collinear)}. Each is constant, or follows from the item or "
-            f"from other columns, so the data cannot tell its own effect. {consequence}"
-        )
-    if plain.runs_away.any():
-        warnings.append(
-            f"No finite estimate exists for {_listing(labels, plain.runs_away)}: the data fit ever better "
-            f"as these grow, as when an item is always or never chosen. {consequence}"
-        )
-
-    values, columns = found.sample.choices[:2]
-    price_terms, priced = of_price[columns[0]], history.prices > 0
-    slopes = (values[:, price_terms] * plain.theta[columns[:, price_terms]]).sum(axis=1)[priced]
-    if not (plain.is_dependent | plain.runs_away)[of_price].all() and (slopes > 0).any():
-        warnings.append(
-            f"Demand rises with price in {(slopes > 0).mean():.0%} of the rows. Prices were probably raised "
-            "when demand was high for a reason that the file does not show. Do not set prices from this fit."
-        )
-    return warnings
+def _with_whole_items(coefficients: Coefficients) -> Coefficients:
+    """Choice modellers expect an item's constant whole, and not as a departure from an intercept."""
+    items, size = np.flatnonzero(coefficients.labels >= label.ITEM_TASTE), len(coefficients.labels)
+    intercepts = sparse.csr_array((np.ones(len(items)), (items, 0 * items)), (size, size))
+    return replace(coefficients, matrix=coefficients.matrix + intercepts @ coefficients.matrix)

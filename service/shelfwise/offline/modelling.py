@@ -1,7 +1,7 @@
 """A shelf made to fit a history file, for the commands that run without a server."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -11,15 +11,17 @@ from shelfwise.catalog.building import build_shelf
 from shelfwise.catalog.outcomes import Outcomes
 from shelfwise.catalog.settings import Item, Range, Settings, parse
 from shelfwise.catalog.shelf import Shelf
-from shelfwise.choice.likelihood import Sample
 from shelfwise.errors import Invalid, quoted
 from shelfwise.files import cells
+from shelfwise.files.circumstances import POSITION, TIME
 from shelfwise.files.history import CONTEXT_PREFIX, NOT_FEATURES, History
 from shelfwise.files.matching import match_history
 from shelfwise.files.table import key_of
+from shelfwise.learning.periods import Calendar
+from shelfwise.learning.rows import Rows
 
-_MAX_CATEGORIES = 50
-_MAX_ITEM_EFFECTS = 200
+FEW_CATEGORIES = 50
+FEW_ITEMS = 200
 
 
 @dataclass(frozen=True)
@@ -27,21 +29,23 @@ class ModelOptions:
     features: Sequence[str] | None = None
     price_features: Sequence[str] = ()
     item_effects: bool | None = None
+    item_sensitivities: bool = False
     price_scale: Literal["relative", "absolute"] = "absolute"
 
 
 class Study(NamedTuple):
     shelf: Shelf
     outcomes: Outcomes
-    sample: Sample
+    rows: Rows
     history: History
+    item_ids: list[str]  # of the catalogue and the history together
     notes: list[str]
 
 
 def study(history: History, catalog: Sequence[Item] | None, options: ModelOptions, **settings: Any) -> Study:
     """By default: a constant for each item, every other column as a feature, and one price sensitivity."""
-    notes = list(history.table.notes)
-    logged, context = _columns(history)
+    notes: list[str] = []
+    logged, context = _columns(history, [*(options.features or ()), *options.price_features])
     items = list(catalog or _items_of(history))
     listed = {key_of(name): name for item in items for name in item.features}
     names = {**{key_of(name): name for name in logged}, **listed}
@@ -56,7 +60,6 @@ def study(history: History, catalog: Sequence[Item] | None, options: ModelOption
     for name in dict.fromkeys(taste + price):
         column = next((values for other, values in logged.items() if key_of(other) == key_of(name)), None)
         if key_of(name) not in listed and column is not None:
-            history.table.required(key_of(name))
             items = _with_usual_values(items, name, column, history)
             if catalog:
                 notes.append(
@@ -65,30 +68,40 @@ def study(history: History, catalog: Sequence[Item] | None, options: ModelOption
         if column is not None and (span := _span(column, [item.features.get(name) for item in items])):
             ranges[name] = span
 
-    item_effects = options.item_effects
-    if item_effects is None:
-        item_effects = len({*history.item_ids, *(item.id for item in items)}) <= _MAX_ITEM_EFFECTS
-        if not item_effects:
-            notes.append(f"With more than {_MAX_ITEM_EFFECTS} items, no item has a constant of its own.")
+    item_ids = sorted({*history.item_ids, *(item.id for item in items)})
     fields = {
         "max_items": 1,
         "features": taste,
         "price_features": price,
-        "item_effects": item_effects,
+        "item_effects": options.item_effects,
+        "item_sensitivities": options.item_sensitivities,
         "feature_ranges": ranges,
         "context": context,
         "price_scale": options.price_scale,
     }
     outcomes, shelf, _ = match_history(history, build_shelf(parse(Settings, {**fields, **settings}), items))
-    return Study(shelf, outcomes, Sample.whole(outcomes.encoded(shelf.encoder)), history, notes)
+    effects = {"position_effects": (outcomes.slots > 0).any(), "period_effects": np.ptp(outcomes.marks) > 0}
+    shelf = replace(
+        shelf, settings=shelf.settings.model_copy(update={name: bool(on) for name, on in effects.items()})
+    )
+    periods = Calendar().extended(outcomes.marks, 0).labels(0, len(outcomes))
+    rows = Rows.of(outcomes, periods, shelf.encoder)
+    return Study(shelf, outcomes, rows, history, item_ids, history.table.notes + notes)
 
 
-def _columns(history: History) -> tuple[dict[str, pl.Series], dict[str, Range | list[str]]]:
-    table = history.table
+def _columns(
+    history: History, named: Sequence[str]
+) -> tuple[dict[str, pl.Series], dict[str, Range | list[str]]]:
+    table, taken = history.table, set(NOT_FEATURES)
+    unnamed = {POSITION, TIME} - {key_of(name) for name in named}
+    if POSITION in unnamed and history.slots is not None:
+        taken.add(POSITION)
+    if TIME in unnamed and history.times is not None:
+        taken.add(TIME)
     features: dict[str, pl.Series] = {}
     context: dict[str, Range | list[str]] = {}
     for key, header in table.headers.items():
-        if key in NOT_FEATURES or table.cells[key].is_null().all():
+        if key in taken or table.cells[key].is_null().all():
             continue
         column = cells.feature(table, key)
         if not header.casefold().startswith(CONTEXT_PREFIX):
@@ -121,12 +134,12 @@ def _named(wanted: Sequence[str], names: dict[str, str]) -> list[str]:
 def _usable(
     names: dict[str, str], logged: dict[str, pl.Series], items: Sequence[Item], notes: list[str]
 ) -> list[str]:
-    """Dates, descriptions and customer ids are text with a great many values."""
+    """Dates, descriptions and customer ids are text with a great many values. Brands recur among items."""
     usable = []
     for name in names.values():
         labels = {value for item in items if isinstance(value := item.features.get(name), str)}
         count = logged[name].n_unique() if name in logged and logged[name].dtype == pl.String else len(labels)
-        if count > _MAX_CATEGORIES:
+        if count > FEW_CATEGORIES and not 0 < len(labels) <= len(items) / 2:
             notes.append(
                 f"{quoted(name)} has {count:,} different texts and was left out; --features can name it."
             )
@@ -137,7 +150,7 @@ def _usable(
 
 def _with_usual_values(items: Sequence[Item], name: str, column: pl.Series, history: History) -> list[Item]:
     values = pl.col("value")
-    frame = pl.DataFrame({"item": history.items, "value": column})
+    frame = pl.DataFrame({"item": history.items, "value": column}).drop_nulls()
     usual = values.mode().min() if column.dtype == pl.String else values.median()
     by_item = dict(frame.group_by("item").agg(usual).iter_rows())
     by_id, overall = (

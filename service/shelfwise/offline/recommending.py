@@ -1,15 +1,17 @@
 """The pessimistic offer for a history, beside the plug-in offer and today's prices."""
 
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from shelfwise.catalog.outcomes import LIST_PRICE, PRICE
+from shelfwise.catalog.belief import Belief
+from shelfwise.catalog.outcomes import LIST_PRICE
 from shelfwise.choice.arrays import Floats
 from shelfwise.choice.best_offer import best_offer
-from shelfwise.choice.demand import Offer, demand_at
-from shelfwise.choice.gaussian import Gaussian
+from shelfwise.choice.demand import Offer
+from shelfwise.choice.model import expected_demand
 from shelfwise.choice.widths import utility_variances
 from shelfwise.errors import Invalid
 from shelfwise.offline.modelling import Study
@@ -40,7 +42,7 @@ class Gap:
 
 
 class Recommendation:
-    def __init__(self, found: Study, posterior: Gaussian, adaptive: bool = False) -> None:
+    def __init__(self, found: Study, posterior: Belief, adaptive: bool = False) -> None:
         self._found, shelf, snapshot = found, found.shelf, Snapshot(posterior)
         if not len(shelf.in_stock):
             raise Invalid("no item of the catalogue is available")
@@ -48,14 +50,14 @@ class Recommendation:
         customer = Decider(shelf, snapshot).anyone
         items = self._items = shelf.items(*customer)
         self._variances, demand = (
-            utility_variances(items, posterior.covariance),
-            demand_at(items, posterior.mean),
+            utility_variances(items, self._policy.model),
+            expected_demand(items, self._policy.model),
         )
         list_prices = customer.table[LIST_PRICE]
         self.offers = {
-            "pessimistic": self._policy.choose(items, np.random.default_rng()).offer,
-            "plug_in": best_offer(items, demand, 0.0)[0],
-            "today": best_offer(items._replace(low=list_prices, high=list_prices), demand, 0.0)[0],
+            "pessimistic": self._policy.choose(items, 0).offer,
+            "plug_in": best_offer(items, demand)[0],
+            "today": best_offer(items._replace(low=list_prices, high=list_prices), demand)[0],
         }
 
     def proposal(self, name: str) -> Proposal:
@@ -82,16 +84,19 @@ class Recommendation:
         return prices, np.array([self.band(offer) for offer in moved]).T
 
     def logged_prices(self, item_id: str) -> Floats:
+        return self._logged.get(item_id, np.empty(0))
+
+    @cached_property
+    def _logged(self) -> dict[str, Floats]:
         history = self._found.history
-        if item_id not in history.item_ids:
-            return np.empty(0)
-        prices: Floats = self._found.outcomes.shown[PRICE, history.items == history.item_ids.index(item_id)]
-        return prices
+        by_item = history.prices[np.argsort(history.items, kind="stable")]
+        return dict(
+            zip(history.item_ids, np.split(by_item, np.cumsum(np.bincount(history.items))[:-1]), strict=True)
+        )
 
     def thin_coverage(self) -> list[Gap]:
         """The proposed prices near which the log has few rows, then the other items that it seldom shows."""
-        shelf, history = self._found.shelf, self._found.history
-        counts = dict(zip(history.item_ids, np.bincount(history.items).tolist(), strict=True))
+        shelf = self._found.shelf
         points = {
             (each["item_id"], each["price"]): None
             for name in self.offers
@@ -99,11 +104,11 @@ class Recommendation:
         }
         proposed = {item_id for item_id, _ in points}
         for row in shelf.in_stock.tolist():
-            if shelf.ids[row] not in proposed and counts.get(shelf.ids[row], 0) < _THIN_ROWS:
+            if shelf.ids[row] not in proposed and len(self.logged_prices(shelf.ids[row])) < _THIN_ROWS:
                 points[shelf.ids[row], float(shelf.table[LIST_PRICE, row])] = None
         gaps = []
         for item_id, price in points:
-            logged = self.logged_prices(item_id) if item_id in counts else np.empty(0)
+            logged = self.logged_prices(item_id)
             if (near := int((np.abs(logged - price) <= _NEAR * price).sum())) < _THIN_ROWS:
                 span = (float(logged.min()), float(logged.max())) if len(logged) else None
                 gaps.append(Gap(item_id, price, len(logged), near, span))

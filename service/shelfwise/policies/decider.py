@@ -7,15 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from shelfwise.catalog.belief import model_of
 from shelfwise.catalog.outcomes import LIST_PRICE, PRICE
 from shelfwise.catalog.settings import MONEY_DECIMALS
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import Floats, Indices
 from shelfwise.choice.compilation import kernel
-from shelfwise.choice.demand import Items, Offer, expected_revenue
+from shelfwise.choice.demand import Items, Offer, Places, forecast
+from shelfwise.choice.noise import new_seed
 from shelfwise.policies.modes import fallback_for, policy_for
-from shelfwise.policies.protocol import Choice, Policy
-from shelfwise.policies.snapshot import Snapshot
+from shelfwise.policies.opening import opened
+from shelfwise.policies.protocol import Policy
+from shelfwise.policies.snapshot import PILOT_BIN, Snapshot
 
 # Customers whom a request does not tell apart share this many draws until the next snapshot.
 POOL_SIZE = 256
@@ -31,6 +34,7 @@ class Customer(NamedTuple):
 
 class Decision(NamedTuple):
     rows: Indices
+    keys: Indices
     table: Floats  # the shown items' columns, at the served prices
     context: Floats
     bin: int
@@ -42,9 +46,8 @@ class Decider:
     def __init__(
         self, shelf: Shelf, snapshot: Snapshot, make_policy: Callable[[Shelf, Snapshot], Policy] = policy_for
     ) -> None:
-        self.shelf = shelf
-        self.snapshot = snapshot.extended(shelf.encoder.prior)
-        self.policy = make_policy(shelf, self.snapshot)
+        self.shelf, self.snapshot = shelf, snapshot
+        self.model, self.policy = model_of(shelf, snapshot.fit), make_policy(shelf, snapshot)
         self._pool: dict[int, Decision] = {}
 
     @cached_property
@@ -79,20 +82,24 @@ class Decider:
         table = customer.table.take(chosen, axis=1)
         items = self.shelf.items(customer.rows[chosen], table, customer.context, customer.max_items)
         offer = Offer(np.arange(len(chosen)), table[LIST_PRICE])
-        expected = expected_revenue(items, offer, self.snapshot.fit.mean)
-        return Decision(customer.rows[chosen], table, customer.context, Choice(offer).bin, expected)
+        expected = forecast(items, offer, self.model.places, self.model.mean).revenue
+        return Decision(items.rows, self.shelf.keys[items.rows], table, customer.context, PILOT_BIN, expected)
 
     def decide_afresh(self, customer: Customer, rng: np.random.Generator) -> Decision:
         if not len(customer.rows):
             return self.at_list_prices(customer, ())
-        items = self.items(customer)
-        offer, bin_, lower_bound = self.policy.choose(items, rng)
-        table, expected = _shown(items, offer, customer.table, self.snapshot.fit.mean)
-        return Decision(customer.rows[offer.rows], table, customer.context, bin_, expected, lower_bound)
+        items, seed = self.items(customer), new_seed(rng)
+        allowed = opened(
+            self.shelf, self.snapshot, items, customer.table, seed if self.policy.randomised else None
+        )
+        offer, bin_, lower_bound = self.policy.choose(allowed, seed)
+        table, expected = _shown(items, offer, customer.table, self.model.places, self.model.mean)
+        rows = customer.rows[offer.rows]
+        return Decision(rows, self.shelf.keys[rows], table, customer.context, bin_, expected, lower_bound)
 
 
 @kernel
-def _shown(items: Items, offer: Offer, table: Floats, theta: Floats) -> tuple[Floats, float]:
+def _shown(items: Items, offer: Offer, table: Floats, places: Places, theta: Floats) -> tuple[Floats, float]:
     shown = np.empty((len(table), len(offer.rows)))
     for slot, row in enumerate(offer.rows):
         for field in range(len(table)):
@@ -100,4 +107,4 @@ def _shown(items: Items, offer: Offer, table: Floats, theta: Floats) -> tuple[Fl
         # Adding steps leaves float noise; a fixed price is clamped back to exactly what was given.
         rounded = math.floor(offer.prices[slot] * _MONEY_UNITS + 0.5) / _MONEY_UNITS
         shown[PRICE, slot] = min(max(rounded, items.low[row]), items.high[row])
-    return shown, expected_revenue(items, offer, theta)
+    return shown, forecast(items, offer, places, theta).revenue

@@ -1,56 +1,63 @@
-"""Plausible values of θ, for the policies that explore by drawing one."""
+"""Plausible demands, for the policies that explore by drawing one."""
+
+import math
 
 import numpy as np
 
-from shelfwise.catalog.encoding import CONSTANT, Parameter
+from shelfwise.catalog import labels as label
+from shelfwise.catalog.belief import Belief, model_of
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import Floats
-from shelfwise.choice.compilation import kernel
-from shelfwise.choice.demand import Demand, Items, demand_at
+from shelfwise.choice.demand import Demand, Items, Offer
+from shelfwise.choice.model import drawn_demand
+from shelfwise.policies.probes import probed
+from shelfwise.policies.trials import Trials
 
-_FULL_WIDTH_SHARE = 0.02
-_NEWCOMER_REACH = 3.0  # in those draws: an unseen category must leap the best of a whole catalogue
-_EARLY_CUSTOMERS = 1_500
-_MATURE_CUSTOMERS = 150_000
+# As shares of the posterior's standard deviation. No offer teaches more of a period than another would.
+_WIDTHS = {
+    label.TASTE: 0.7,
+    label.PRICE: 0.4,
+    label.SLOT: 0.5,
+    label.ITEM_TASTE: 0.7,
+    label.ITEM_PRICE: 0.4,
+}
+_COUNTED_WIDTH = 0.85  # of that, for an item whose recent sales already say whether it is worth a try
+_MATURE_CUSTOMERS = 300_000
+_YOUNG_CUSTOMERS = 5_000
+_YOUNG_OPTIMISM = 0.9
+_PROBE, _YOUNG_PROBE = 0.6, 0.25
+_DISCOUNT = 1.1
+_HALF_APPETITE_CONVERSION = 0.08
+_NO_NOISE = np.empty(0)
 
 
-class Narrowing:
-    """Scales standard normal noise, since on a young shelf full-width draws explore more than pays.
+class Draws:
+    """Narrower than the posterior, since among many items a full-width draw always finds some wild one.
 
-    Tastes are learned from whatever is shown, so their draws start narrow; but a category teaches nothing
-    until it is shown, so its draws are as wide as it is unknown. The price sensitivity is learned only from
-    moving prices, and is worth most when learned early, so its draws start wide. Lest an unlucky start become
-    permanent, a few draws are always at full width, and all tend to it with age.
+    What is learned early pays for longest, so a young shelf also leans towards the items that it knows least,
+    and probes prices harder. An experiment is repaid by later sales, so where few buy there is less
+    appetite for all of this. Lest an unlucky start become permanent, draws tend to full width with age.
     """
 
-    def __init__(self, shelf: Shelf, observations: int, roots: Floats) -> None:
-        """`roots` is one `Gaussian.root` or a stack of them, and the noise comes out with a row for each."""
-        encoder, age = shelf.encoder, min(observations, shelf.settings.half_life or np.inf)
-        early, mature = _EARLY_CUSTOMERS / (_EARLY_CUSTOMERS + age), age / (_MATURE_CUSTOMERS + age)
-        young = np.array([_young_spread(parameter, early) for parameter in encoder.parameters])
-        is_category = [encoder.is_category(each) and not each.of_price for each in encoder.parameters]
-        unknown = np.diagonal(roots, axis1=-2, axis2=-1) / np.diagonal(encoder.prior.root)
-        self._spreads = np.maximum(young + (1 - young) * mature, unknown * is_category)
-        self._full = np.maximum(1.0, _NEWCOMER_REACH * unknown**2 * is_category)
+    def __init__(self, shelf: Shelf, belief: Belief, observations: int) -> None:
+        self.model = model = model_of(shelf, belief)
+        self._trials = Trials(shelf, belief, model)
+        age = min(observations, shelf.settings.half_life or np.inf)
+        youth, maturity = _YOUNG_CUSTOMERS / (_YOUNG_CUSTOMERS + age), age / (_MATURE_CUSTOMERS + age)
+        appetite = belief.conversion / (belief.conversion + _HALF_APPETITE_CONVERSION)
+        kinds = label.kinds_of(model.labels)
+        widths = math.sqrt(appetite) * np.select([kinds == kind for kind in _WIDTHS], [*_WIDTHS.values()])
+        widths[model.places.tastes[~np.isnan(shelf.sales)]] *= _COUNTED_WIDTH
+        self._widths = np.where(widths > 0, widths + (1 - widths) * maturity, 0.0)
+        doubts = model.factor.scale * (model.labels >= label.ITEM_TASTE)
+        self._hopeful = model._replace(mean=model.mean + _YOUNG_OPTIMISM * youth * appetite * doubts)
+        self._probe = (_PROBE + _YOUNG_PROBE * youth) * math.sqrt(appetite)
+        self._discount = _DISCOUNT * appetite
 
-    def __call__(self, noise: Floats, rng: np.random.Generator) -> Floats:
-        spreads: Floats = self._full if rng.random() < _FULL_WIDTH_SHARE else self._spreads
-        return noise * spreads
+    def demand(self, items: Items, seed: int, given: Floats = _NO_NOISE) -> Demand:
+        return drawn_demand(items, self._hopeful, self._widths, given, seed)
 
-
-def _young_spread(parameter: Parameter, early: float) -> float:
-    if not parameter.of_price:
-        return 0.35
-    return 0.3 + 0.6 * early if parameter.feature == CONSTANT else 0.1
-
-
-@kernel
-def drawn_demand(items: Items, mean: Floats, root: Floats, noise: Floats) -> Demand:
-    """The demand at θ = mean + root · noise."""
-    theta = np.empty(len(mean))
-    for a in range(len(mean)):
-        entry = mean[a]
-        for b in range(len(mean)):
-            entry += root[a, b] * noise[b]
-        theta[a] = entry
-    return demand_at(items, theta)
+    def experiment(self, items: Items, demand: Demand, offer: Offer, value: float, seed: int) -> Offer:
+        """A draw's best offer with its prices probed, and now and then a newcomer in it."""
+        offer = self._trials.join(items, demand, offer, value, seed)
+        return probed(items, self.model, demand, offer, self._probe, self._discount, seed)

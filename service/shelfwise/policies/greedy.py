@@ -1,10 +1,10 @@
 """The best offer under the current estimate: what is served while decisions cannot be recorded."""
 
-import numpy as np
-
+from shelfwise.catalog.belief import model_of
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.best_offer import best_offer
-from shelfwise.choice.demand import Items, demand_at
+from shelfwise.choice.demand import Items
+from shelfwise.choice.model import expected_demand
 from shelfwise.policies.protocol import Choice
 from shelfwise.policies.snapshot import Snapshot
 
@@ -13,7 +13,7 @@ class Greedy:
     randomised = False
 
     def __init__(self, shelf: Shelf, snapshot: Snapshot) -> None:
-        self._mean = snapshot.fit.mean
+        self.model = model_of(shelf, snapshot.fit)
 
-    def choose(self, items: Items, rng: np.random.Generator) -> Choice:
-        return Choice(best_offer(items, demand_at(items, self._mean), 0.0)[0])
+    def choose(self, items: Items, seed: int) -> Choice:
+        return Choice(best_offer(items, expected_demand(items, self.model))[0])

@@ -23,12 +23,12 @@ def policy_for(shelf: Shelf, snapshot: Snapshot) -> Policy:
         return Pessimistic(shelf, snapshot)
     if not snapshot.levels and snapshot.bin_counts.get(PILOT_BIN, 0) >= PILOT_SIZE:
         # Just switched from another mode. Every outcome is in the pilot bin, so its fit is the first guide.
-        first = Level(snapshot.fit, shelf.encoder.prior, snapshot.observations, 0)
+        first = Level(snapshot.first_bin, snapshot.fit)
         snapshot = replace(snapshot, levels=(first,))
     if snapshot.levels:
         return (TextbookSupCB if settings.search == "exhaustive" else SupCB)(shelf, snapshot)
     # The pilot draws from the prior, so it reads no outcome.
-    return Thompson(shelf, Snapshot(shelf.encoder.prior))
+    return Thompson(shelf, Snapshot())
 
 
 def fallback_for(shelf: Shelf, snapshot: Snapshot) -> Policy:

@@ -2,8 +2,6 @@
 
 from typing import NamedTuple, Protocol
 
-import numpy as np
-
 from shelfwise.choice.demand import Items, Offer
 from shelfwise.policies.snapshot import PILOT_BIN
 
@@ -19,5 +17,5 @@ class Policy(Protocol):
 
     randomised: bool
 
-    def choose(self, items: Items, rng: np.random.Generator) -> Choice:
-        """Pick from at least one item. How much of `rng` is used must not depend on any outcome."""
+    def choose(self, items: Items, seed: int) -> Choice:
+        """Pick from at least one item. All its randomness comes from the seed."""

@@ -1,45 +1,53 @@
 """What the learner publishes and the policies read."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
-from shelfwise.choice.arrays import Floats
-from shelfwise.choice.gaussian import Gaussian
+from shelfwise.catalog.belief import Belief
+from shelfwise.choice.arrays import Floats, Indices
 
 PILOT_BIN = 0
 PILOT_SIZE = 10
 EXPLOIT_BIN = 99
 
 
+def bin_after(bin_: int) -> int:
+    return bin_ + 1 + (bin_ + 1 == EXPLOIT_BIN)
+
+
 @dataclass(frozen=True, eq=False)
 class Level:
     """One rung of SupCB's ladder. Only `own.mean` depends on the outcomes in the level's own bin."""
 
-    guide: Gaussian  # the fit to all lower bins
-    own: Gaussian  # the bin's MLE, and the Hessian of the bin's offers at the guide's mean
-    below: int  # the outcomes behind the guide
-    inside: int  # the outcomes behind `own`
+    bin: int
+    guide: Belief  # the fit to all lower bins
+    opened_at: int = 0  # in the shelf's observations
+    quota: int = 0
+    below: int = 0  # the outcomes behind the guide
+    basis: str = ""  # of the shelf that the guide was fitted for
+    own: Belief | None = (
+        None  # once the quota is met: the bin's MLE, and the Hessian of its offers at the guide
+    )
+    inside: int = 0  # the outcomes behind `own`
+    information: float = 0.0  # the purchases that the guide expects of them
 
-    def extended(self, prior: Gaussian) -> "Level":
-        if len(self.guide.mean) == len(prior.mean):
-            return self
-        return replace(self, guide=self.guide.extended(prior), own=self.own.extended(prior))
+
+@dataclass(frozen=True, eq=False)
+class Pool:
+    """MCMC draws, as the noise that gives each under the fit's factor."""
+
+    labels: Indices
+    noise: Floats  # (draws, labels)
+    drawn_at: int  # in the shelf's observations
 
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    fit: Gaussian  # to all outcomes
+    fit: Belief = field(default_factory=Belief.blank)  # to all outcomes
     version: int = 0
     observations: int = 0
     bin_counts: dict[int, int] = field(default_factory=dict)
-    levels: tuple[Level, ...] = ()  # bins 1, 2, ... as far as the first empty one; none during the pilot
-    deviations: Floats | None = None  # MCMC draws, less the mode
-
-    def extended(self, prior: Gaussian) -> "Snapshot":
-        """Cover categories that were added after this snapshot was fitted."""
-        pool_fits = self.deviations is not None and self.deviations.shape[1] == len(prior.mean)
-        return replace(
-            self,
-            fit=self.fit.extended(prior),
-            levels=tuple(level.extended(prior) for level in self.levels),
-            deviations=self.deviations if pool_fits else None,
-        )
+    first_bin: int = 1  # lower ones have been merged into the pilot bin
+    levels: tuple[
+        Level, ...
+    ] = ()  # from `first_bin` to the first that is short of its quota; none in the pilot
+    pool: Pool | None = None

@@ -8,12 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from shelfwise.catalog.belief import Belief, model_of
+from shelfwise.catalog.settings import Settings
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import Floats, Indices
 from shelfwise.choice.compilation import kernel
 from shelfwise.choice.demand import Items, Offer, forecast
+from shelfwise.choice.model import Model
 from shelfwise.choice.widths import itemwise_width, tight_width
-from shelfwise.policies.ladder import TAKES_EVERYONE, Ladder, build_ladder
 from shelfwise.policies.protocol import Choice
 from shelfwise.policies.snapshot import EXPLOIT_BIN, Snapshot
 
@@ -30,24 +32,35 @@ class TextbookSupCB:
     randomised = False
 
     def __init__(self, shelf: Shelf, snapshot: Snapshot) -> None:
-        count = max(1, math.ceil(-math.log2(shelf.settings.tolerance)))
-        levels = snapshot.levels[:count]
-        thresholds = [0.5**bin_ if level.inside else TAKES_EVERYONE for bin_, level in enumerate(levels, 1)]
-        self._ladder = build_ladder(levels, thresholds, shelf.settings.width == "itemwise")
+        self._is_itemwise = shelf.settings.width == "itemwise"
+        self._levels = [
+            (
+                level.bin,
+                model_of(shelf, level.guide),
+                model_of(shelf, level.own or Belief.blank()),
+                not level.own,
+            )
+            for level in snapshot.levels[: level_count(shelf.settings)]
+        ]
 
-    def choose(self, items: Items, rng: np.random.Generator) -> Choice:
+    def choose(self, items: Items, seed: int) -> Choice:
         ranges = tuple(zip(items.low.tolist(), items.high.tolist(), items.pinned.tolist(), strict=True))
         offers = _every_offer(ranges, items.step, items.max_items)
         margin = float(np.abs([items.high - items.cost, items.low - items.cost]).max()) or 1.0
         alive = np.arange(len(offers.offsets) - 1)
-        for level, threshold in enumerate(self._ladder.thresholds):
-            values, widths = _assess(items, offers, alive, self._ladder, level, margin)
-            if widths.max() > threshold * margin:  # (a) Explore.
-                return Choice(_offer(offers, alive[widths.argmax()]), level + 1)
+        for depth, (bin_, guide, own, is_empty) in enumerate(self._levels, 1):
+            threshold = 0.5**depth * margin
+            values, widths = _assess(items, offers, alive, guide, own, margin if self._is_itemwise else 0.0)
+            if is_empty or widths.max() > threshold:  # (a) Explore.
+                return Choice(_offer(offers, alive[widths.argmax()]), bin_)
             optimism = values + widths
             best = alive[optimism.argmax()]
-            alive = alive[optimism >= optimism.max() - 4 * threshold * margin]  # (c) Eliminate.
+            alive = alive[optimism >= optimism.max() - 4 * threshold]  # (c) Eliminate.
         return Choice(_offer(offers, best), EXPLOIT_BIN)  # (b) Exploit.
+
+
+def level_count(settings: Settings) -> int:
+    return max(1, math.ceil(-math.log2(settings.tolerance)))
 
 
 @lru_cache(maxsize=8)
@@ -80,15 +93,16 @@ def _offer(offers: _Offers, index: int) -> Offer:
 
 @kernel
 def _assess(
-    items: Items, offers: _Offers, alive: Indices, ladder: Ladder, level: int, margin: float
+    items: Items, offers: _Offers, alive: Indices, guide: Model, own: Model, itemwise_unit: float
 ) -> tuple[Floats, Floats]:
+    """Each offer's value and width. With no unit for the paper's width, it is the tight one."""
     values, widths = np.empty(len(alive)), np.empty(len(alive))
     for position, index in enumerate(alive):
         offer = _offer(offers, index)
-        at_pilot = forecast(items, offer, ladder.guides[level])
-        if ladder.itemwise:
-            widths[position] = margin * itemwise_width(items, offer, at_pilot, ladder.roots[level])
+        at_pilot = forecast(items, offer, guide.places, guide.mean)
+        if itemwise_unit:
+            widths[position] = itemwise_unit * itemwise_width(items, offer, at_pilot, own)
         else:
-            widths[position] = tight_width(items, offer, at_pilot, ladder.roots[level])
-        values[position] = forecast(items, offer, ladder.estimates[level]).value
+            widths[position] = tight_width(items, offer, at_pilot, own)
+        values[position] = forecast(items, offer, own.places, own.mean).value
     return values, widths

@@ -3,34 +3,30 @@
 import numpy as np
 
 from shelfwise.catalog.shelf import Shelf
-from shelfwise.choice.arrays import Floats
+from shelfwise.choice.arrays import ABSENT, Floats, find
 from shelfwise.choice.best_offer import best_offer
-from shelfwise.choice.compilation import kernel
-from shelfwise.choice.demand import Items, Offer
-from shelfwise.policies.draws import Narrowing, drawn_demand
+from shelfwise.choice.demand import Items
+from shelfwise.policies.draws import Draws
 from shelfwise.policies.protocol import Choice
-from shelfwise.policies.snapshot import Snapshot
+from shelfwise.policies.snapshot import Pool, Snapshot
 
 
 class Thompson:
     randomised = True
 
     def __init__(self, shelf: Shelf, snapshot: Snapshot) -> None:
-        self._mean, self._root = snapshot.fit.mean, snapshot.fit.root
-        self._narrow = Narrowing(shelf, snapshot.observations, self._root)
-        self._pool = None
-        if shelf.settings.sampler == "mcmc" and snapshot.deviations is not None:
-            # In the Laplace approximation's coordinates, so that both samplers share one kernel.
-            self._pool = snapshot.deviations @ snapshot.fit.precision @ self._root
+        self._draws = Draws(shelf, snapshot.fit, snapshot.observations)
+        self.model, self._pool = self._draws.model, np.empty((1, 0))
+        if shelf.settings.sampler == "mcmc" and snapshot.pool is not None:
+            self._pool = self._core_noise(snapshot.pool)
 
-    def choose(self, items: Items, rng: np.random.Generator) -> Choice:
-        if self._pool is None:
-            noise = rng.standard_normal(len(self._mean))
-        else:
-            noise = self._pool[rng.integers(len(self._pool))]
-        return Choice(_best_for_draw(items, self._mean, self._root, self._narrow(noise, rng)))
+    def choose(self, items: Items, seed: int) -> Choice:
+        demand = self._draws.demand(items, seed, self._pool[seed % len(self._pool)])
+        offer, value = best_offer(items, demand)
+        return Choice(self._draws.experiment(items, demand, offer, value, seed))
 
-
-@kernel
-def _best_for_draw(items: Items, mean: Floats, root: Floats, noise: Floats) -> Offer:
-    return best_offer(items, drawn_demand(items, mean, root, noise), 0.0)[0]
+    def _core_noise(self, pool: Pool) -> Floats:
+        """The chain's, and plain noise for what it did not cover."""
+        places = find(self.model.labels[: len(self.model.factor.root)], pool.labels)
+        plain = np.random.default_rng(pool.drawn_at).standard_normal((len(pool.noise), len(places)))
+        return np.ascontiguousarray(np.where(places == ABSENT, plain, pool.noise[:, places]))

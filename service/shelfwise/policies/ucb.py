@@ -1,29 +1,33 @@
 """Optimism: serve the offer with the highest best-case value."""
 
-import math
-
 import numpy as np
 
+from shelfwise.catalog.belief import model_of
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.bounded_offer import bounded_offer
-from shelfwise.choice.demand import Items, demand_at
-from shelfwise.choice.estimation import within_ball
+from shelfwise.choice.demand import Items
+from shelfwise.choice.model import expected_demand
 from shelfwise.choice.widths import utility_variances
 from shelfwise.policies.protocol import Choice
 from shelfwise.policies.snapshot import Snapshot
+from shelfwise.policies.trials import Trials
 
 _RADIUS = 0.5  # standard errors
+_NEWCOMER_RADIUS = 3.0
 
 
 class Optimistic:
     randomised = False
 
     def __init__(self, shelf: Shelf, snapshot: Snapshot) -> None:
-        prior = shelf.encoder.prior
-        # A θ drawn from the prior lies about √d from its mean; the bound only stops a runaway estimate.
-        self._mean = within_ball(snapshot.fit, prior, 2 * math.sqrt(len(prior.mean)) + 6)
-        self._covariance = snapshot.fit.covariance
+        self.model = model_of(shelf, snapshot.fit)
+        # One at a time, since every customer will see it until the next refit.
+        waiting = Trials(shelf, snapshot.fit, self.model).rows
+        self._on_trial = waiting[snapshot.version % len(waiting)] if len(waiting) else None
 
-    def choose(self, items: Items, rng: np.random.Generator) -> Choice:
-        variances = utility_variances(items, self._covariance)
-        return Choice(bounded_offer(items, demand_at(items, self._mean), variances, _RADIUS)[0])
+    def choose(self, items: Items, seed: int) -> Choice:
+        demand, variances = expected_demand(items, self.model), utility_variances(items, self.model)
+        if self._on_trial is not None:
+            item = items.rows == self._on_trial
+            demand.appeal[item] += (_NEWCOMER_RADIUS - _RADIUS) * np.sqrt(variances.least[item])
+        return Choice(bounded_offer(items, demand, variances, _RADIUS)[0])

@@ -11,7 +11,7 @@ from shelfwise.catalog.settings import Item, Settings
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import Floats
 from shelfwise.choice.demand import Demand
-from shelfwise.simulation.world import Truth, Visit, World, linear_truth, steady, visit
+from shelfwise.simulation.world import EQUAL_SLOTS, Truth, Visit, World, linear_truth, steady, visit
 
 Overrides = dict[str, Any]
 
@@ -97,9 +97,9 @@ class Published(NamedTuple):
     max_items: int
     dimension: int
     floor: float
+    list_price: float = 3.0  # the benchmark has none; a shelf needs one, and states its prior there
 
 
-_PUBLISHED_LIST_PRICE = 3.0  # the benchmark has none; a shelf needs one, and states its prior there
 PUBLISHED = {
     "published-1": Published(5, 5, 5, 0.5),
     "published-2": Published(100, 5, 10, 0.5),
@@ -109,7 +109,7 @@ PUBLISHED = {
 
 def published(shape: Published, rng: np.random.Generator, overrides: Overrides) -> World:
     """Utility is ψ·x − (φ·y) p. The shelf is told the floor, and nothing else of ψ or φ."""
-    count, max_items, dimension, floor = shape
+    count, max_items, dimension, floor, list_price = shape
     psi, phi = rng.normal(0, np.sqrt(2 / dimension), (2, dimension))
     taste, price = ([f"{letter}{index}" for index in range(dimension)] for letter in "xy")
 
@@ -119,13 +119,13 @@ def published(shape: Published, rng: np.random.Generator, overrides: Overrides) 
         return np.concatenate([x * np.sign(psi @ x), y * np.sign(phi @ y) + lift[:, None]])
 
     def truth(table: Floats) -> Demand:
-        return Demand(psi @ table[FIRST_FEATURE:-dimension], phi @ table[-dimension:])
+        return Demand(psi @ table[FIRST_FEATURE:-dimension], phi @ table[-dimension:], EQUAL_SLOTS)
 
     # A best price is the offer's value plus 1 / sensitivity, which stays well under 5 / floor here.
     items = [
         Item(
             id=f"item-{index}",
-            price=_PUBLISHED_LIST_PRICE,
+            price=list_price,
             min_price=0,
             max_price=5 / floor,
             features=dict(zip(taste + price, column.tolist(), strict=True)),

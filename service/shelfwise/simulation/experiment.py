@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from shelfwise.policies.greedy import Greedy
 from shelfwise.simulation.benchmarks import PUBLISHED, SHAPES, Overrides, published, standard
+from shelfwise.simulation.catalogues import CATALOGUES, Sales, real_shop
 from shelfwise.simulation.run import Run, run
 from shelfwise.simulation.sellers import LearningSeller, RandomSeller, Seller, TopSellers, explore_then_commit
 from shelfwise.simulation.troubles import TROUBLES
@@ -21,7 +22,7 @@ from shelfwise.simulation.world import World
 
 MakeWorld = Callable[[np.random.Generator, Overrides], World]
 
-WORLDS = (*SHAPES, *PUBLISHED, *TROUBLES)
+WORLDS = (*SHAPES, *CATALOGUES, *PUBLISHED, *TROUBLES)
 MODES: dict[str, Overrides] = {
     "supcb": {"mode": "supcb"},
     "thompson": {"mode": "thompson"},
@@ -33,11 +34,22 @@ MODES: dict[str, Overrides] = {
 POLICIES = (*MODES, "greedy", "explore-then-commit", "top-sellers", "random", "vw")
 
 
-def world_named(name: str, customers: int, decide: str = "both") -> MakeWorld:
+def usual_length(name: str) -> int:
+    if name in CATALOGUES:
+        return CATALOGUES[name].customers
+    return 2_000 if name in PUBLISHED else 20_000
+
+
+def world_named(
+    name: str, customers: int, decide: str = "both", sales: Sales = "none", list_price: float | None = None
+) -> MakeWorld:
+    if name in CATALOGUES:
+        return partial(real_shop, CATALOGUES[name], sales=sales)
     if name in SHAPES:
         return partial(standard, SHAPES[name], decide=decide)
     if name in PUBLISHED:
-        return partial(published, PUBLISHED[name])
+        shape = PUBLISHED[name]
+        return partial(published, shape._replace(list_price=list_price or shape.list_price))
     return partial(TROUBLES[name], midway=customers // 2)
 
 
@@ -58,7 +70,7 @@ class Case:
             "greedy": lambda: LearningSeller(world.shelf, for_seller, Greedy),
             "explore-then-commit": lambda: explore_then_commit(world.shelf, for_seller, self.customers),
             "top-sellers": TopSellers,
-            "random": lambda: RandomSeller(world.shelf, for_seller),
+            "random": lambda: RandomSeller(for_seller),
             "vw": lambda: VowpalSeller(for_seller, self.vw_options),
         }
         seller = sellers.get(self.policy, lambda: LearningSeller(world.shelf, for_seller))()
@@ -104,6 +116,7 @@ def summary(case: Case, seeds: Sequence[int], runs: Sequence[Run]) -> dict[str, 
         "customers": case.customers,
         "settings": dict(case.settings),
         "share_lost": Spread.of(lost)._asdict(),
+        "share_lost_first_tenth": Spread.of([each.share_lost(0, 0.1) for each in runs])._asdict(),
         "share_lost_last_tenth": Spread.of([each.share_lost(0.9) for each in runs])._asdict(),
         "regret": Spread.of([each.regret for each in runs])._asdict(),
         "worst_seed": seeds[int(np.argmax(lost))],

@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 
 from shelfwise.plotting import panels, save
-from shelfwise.simulation.experiment import POLICIES
 
 
 def plot_regret(summaries: Sequence[dict[str, Any]], path: Path) -> None:
     worlds = list(dict.fromkeys(each["world"] for each in summaries))
-    policies = sorted({each["policy"] for each in summaries}, key=POLICIES.index)
+    policies = sorted({each["policy"] for each in summaries})
     figure, axes = panels(len(worlds))
     for each in summaries:
         panel, curve = axes[worlds.index(each["world"])], each["regret_curve"]

@@ -24,9 +24,9 @@ class Run:
     revenue: Floats
     forecast: Floats  # of that revenue, by the seller's own model
 
-    def share_lost(self, start: float = 0.0) -> float:
-        """Of the best value, from this share of the run onwards."""
-        periods = slice(round(start * PERIODS), None)
+    def share_lost(self, start: float = 0.0, end: float = 1.0) -> float:
+        """Of the best value, between these shares of the run."""
+        periods = slice(round(start * PERIODS), round(end * PERIODS))
         return float(1 - self.earned[periods].sum() / self.best[periods].sum())
 
     @property
@@ -43,6 +43,9 @@ def run(world: World, seller: Seller, customers: int, rng: np.random.Generator) 
         decision = seller.offer(visit)
         chosen, revenue, cost = shop(visit.demand, decision.rows, decision.table, chances[now])
         ledger[now] = visit.best, revenue - pays_costs * cost, revenue, decision.expected_revenue
+        if chosen != NO_PURCHASE:
+            world.on_sale(int(decision.rows[chosen]))
+        chosen = chosen if visit.is_reported else NO_PURCHASE
         # As in the service: outcomes are learned in decision order, up to the first that is still open.
         open_decisions.append(
             (now + (world.wait if chosen == NO_PURCHASE else delays[now]), decision, chosen)

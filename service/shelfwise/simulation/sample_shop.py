@@ -1,13 +1,10 @@
-"""The invented coffee shop of `shelfwise demo`."""
+"""The invented coffee shop of `shelfwise demo`, with favourites that no feature explains."""
 
 import numpy as np
 
-from shelfwise.catalog.building import build_shelf
-from shelfwise.catalog.outcomes import FIRST_FEATURE, LIST_PRICE
 from shelfwise.catalog.settings import Item, Settings
-from shelfwise.choice.arrays import Floats
-from shelfwise.choice.demand import Demand
-from shelfwise.simulation.world import Visit, visit
+from shelfwise.simulation.catalogues import FALLING_SLOTS, Stock, draw_sales
+from shelfwise.simulation.world import Visit
 
 # Id, list price, cost, rating, organic, roast.
 _COFFEES = (
@@ -25,6 +22,19 @@ _COFFEES = (
     ("decaf-mexico", 12.50, 6.80, 3.8, True, "medium"),
 )
 
+SEED = 1
+_rng = np.random.default_rng(SEED)
+_HIDDEN_APPEAL, _HIDDEN_SENSITIVITY = (
+    _rng.normal(0, 0.7, len(_COFFEES)),
+    _rng.lognormal(0, 0.35, len(_COFFEES)),
+)
+# Shoppers like good ratings and a medium roast, and mind the price less when a coffee is organic.
+_APPEAL = _HIDDEN_APPEAL + [
+    -2.6 + 1.1 * (rating - 4.3) + 0.3 * organic + {"dark": -0.2, "light": -0.3, "medium": 0.2}[roast]
+    for *_, rating, organic, roast in _COFFEES
+]
+_SENSITIVITY = _HIDDEN_SENSITIVITY * [3.4 - 1.2 * organic for *_, organic, _ in _COFFEES]
+
 SETTINGS = Settings(
     max_items=4,
     objective="profit",
@@ -33,6 +43,7 @@ SETTINGS = Settings(
     price_step=0.05,
     holdout=0.1,
     baseline=[coffee[0] for coffee in _COFFEES[:4]],
+    seed=SEED,
 )
 ITEMS = [
     Item(
@@ -41,20 +52,14 @@ ITEMS = [
         min_price=round(0.75 * price, 2),
         max_price=round(1.3 * price, 2),
         cost=cost,
+        recent_sales=sold,
         features={"rating": rating, "organic": organic, "roast": roast},
     )
-    for name, price, cost, rating, organic, roast in _COFFEES
+    for (name, price, cost, rating, organic, roast), sold in zip(
+        _COFFEES, draw_sales(_APPEAL, "true", _rng), strict=True
+    )
 ]
 
 
-def _truth(table: Floats) -> Demand:
-    """Shoppers like good ratings and a medium roast, and mind the price less when a coffee is organic."""
-    rating, organic, roast = table[FIRST_FEATURE:]
-    dark_light_medium = np.array([-0.2, -0.3, 0.2])
-    at_list_price = -2.9 + 1.1 * (rating - 4.3) + 0.3 * organic + dark_light_medium[roast.astype(int)]
-    sensitivity = 3.4 - 1.2 * organic
-    return Demand(at_list_price + sensitivity, sensitivity / table[LIST_PRICE])
-
-
 def sample_visit() -> Visit:
-    return visit(build_shelf(SETTINGS, ITEMS), _truth)
+    return Stock(ITEMS, _APPEAL, _SENSITIVITY, FALLING_SLOTS).visit(SETTINGS)

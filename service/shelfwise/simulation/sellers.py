@@ -1,5 +1,6 @@
 """Who faces the shoppers: the product itself, or a simple baseline."""
 
+import sys
 from collections.abc import Callable
 from typing import Protocol
 
@@ -55,7 +56,10 @@ class LearningSeller:
         if self._pending:
             decisions, chosen = zip(*self._pending, strict=True)
             tables, contexts = [each.table for each in decisions], [each.context for each in decisions]
-            outcomes = Outcomes.of(tables, contexts, chosen, [each.bin for each in decisions])
+            keys, bins = np.concatenate([each.keys for each in decisions]), [each.bin for each in decisions]
+            outcomes = Outcomes.served(
+                tables, keys, contexts, chosen, bins, self.decider.shelf.encoder.layout
+            )
             self._pending.clear()
         self.decider = Decider(self.learner.shelf, self.learner.learn(outcomes), self._make_policy)
 
@@ -66,7 +70,8 @@ class RandomOffers:
     def __init__(self, shelf: Shelf, snapshot: Snapshot) -> None:
         pass
 
-    def choose(self, items: Items, rng: np.random.Generator) -> Choice:
+    def choose(self, items: Items, seed: int) -> Choice:
+        rng = np.random.default_rng(seed)
         rows = np.argsort(rng.random(len(items.low)) - items.pinned)[: items.max_items]
         steps = np.rint((items.high[rows] - items.low[rows]) / items.step)
         return Choice(
@@ -74,16 +79,19 @@ class RandomOffers:
         )
 
 
-class RandomSeller(LearningSeller):
-    def __init__(self, shelf: Shelf, rng: np.random.Generator) -> None:
-        super().__init__(shelf, rng, RandomOffers, learn_until=0)
+class RandomSeller:
+    def __init__(self, rng: np.random.Generator) -> None:
+        self._rng = rng
+        self._decider: Decider | None = None
 
     def offer(self, visit: Visit) -> Decision:
-        if visit.shelf is not self.learner.shelf:
-            self.learner.shelf = visit.shelf
-            self.refit()
-        # A copy of the usual customer is not served from the pool, which would never be renewed here.
-        return self.decider.decide(visit.customer or self.decider.anyone._replace(), self._rng)
+        if self._decider is None or visit.shelf is not self._decider.shelf:
+            # An old shelf, which is no longer held near list price.
+            self._decider = Decider(visit.shelf, Snapshot(observations=sys.maxsize), RandomOffers)
+        return self._decider.decide_afresh(visit.customer or self._decider.anyone, self._rng)
+
+    def observe(self, decision: Decision, chosen: int) -> None:
+        pass
 
 
 def explore_then_commit(shelf: Shelf, rng: np.random.Generator, customers: int) -> Seller:
@@ -103,7 +111,9 @@ class TopSellers:
         shelf, stock = visit.shelf, visit.shelf.in_stock
         ranking = np.lexsort((-visit.popularity[stock], ~shelf.pinned[stock]))
         rows = stock[ranking[: shelf.settings.max_items]]
-        return Decision(rows, shelf.table.take(rows, axis=1), shelf.unknown_context, 0, np.nan)
+        return Decision(
+            rows, shelf.keys[rows], shelf.table.take(rows, axis=1), shelf.unknown_context, 0, np.nan
+        )
 
     def observe(self, decision: Decision, chosen: int) -> None:
         pass

@@ -2,15 +2,15 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import chain, repeat
+from itertools import chain, cycle, repeat
 
 import numpy as np
 
 from shelfwise.catalog.outcomes import FIRST_FEATURE
 from shelfwise.choice.arrays import Floats
 from shelfwise.choice.demand import Demand
-from shelfwise.simulation.benchmarks import SHAPES, Overrides, draw_shop, draw_tastes, standard
-from shelfwise.simulation.world import Visit, World, linear_truth, visit
+from shelfwise.simulation.benchmarks import SHAPES, Overrides, Shop, draw_shop, draw_tastes, standard
+from shelfwise.simulation.world import Truth, Visit, World, linear_truth, visit
 
 NEW_ITEM = "newcomer"
 _STORE = SHAPES["store"]
@@ -37,8 +37,8 @@ def new_item(rng: np.random.Generator, overrides: Overrides, midway: int) -> Wor
     lift = before.popularity.max() + 0.5 - drawn.level[0]
 
     def truth(table: Floats) -> Demand:
-        appeal, sensitivity = drawn.truth(table)
-        return Demand(appeal + lift * (table[FIRST_FEATURE + len(names)] == 4), sensitivity)
+        demand = drawn.truth(table)
+        return demand._replace(appeal=demand.appeal + lift * (table[FIRST_FEATURE + len(names)] == 4))
 
     after = drawn._replace(items=[*items, newcomer]).shelf(before.shelf)
     return _changing(before, visit(after, truth), midway)
@@ -78,6 +78,35 @@ def mixture(rng: np.random.Generator, overrides: Overrides, midway: int) -> Worl
     return World(shelf, visits())
 
 
+def false_silence(rng: np.random.Generator, overrides: Overrides, midway: int) -> World:
+    """For the middle fifth of the customers no purchase is reported, as if they were crawlers."""
+    drawn = draw_shop(_STORE, rng, overrides)
+    usual = visit(drawn.shelf(), drawn.truth)
+    outage = repeat(usual._replace(is_reported=False), 2 * midway // 5)
+    return World(usual.shelf, chain(repeat(usual, 4 * midway // 5), outage, repeat(usual)))
+
+
+def weekly_swing(rng: np.random.Generator, overrides: Overrides, midway: int) -> World:
+    """All utilities rise and fall by 0.6 over a week of 7,000 customers."""
+    drawn, steps = draw_shop(_STORE, rng, overrides), 70
+    shelf, shifts = drawn.shelf(), 0.6 * np.sin(2 * np.pi * np.arange(steps) / steps)
+    week = [visit(shelf, _shifted(drawn, shift)) for shift in shifts]
+    return World(shelf, chain.from_iterable(repeat(each, 7_000 // steps) for each in cycle(week)))
+
+
+def conversion_halves(rng: np.random.Generator, overrides: Overrides, midway: int) -> World:
+    """For good, the offer that was best sells to half as many."""
+    drawn = draw_shop(_STORE, rng, overrides)
+    before = visit(drawn.shelf(), drawn.truth)
+    rows, prices = before.best_offer
+    odds = np.exp(before.demand.appeal[rows] - before.demand.sensitivity[rows] * prices).sum()
+    return _changing(before, visit(before.shelf, _shifted(drawn, -np.log(2 + odds))), midway)
+
+
+def _shifted(drawn: Shop, shift: float) -> Truth:
+    return linear_truth(np.append(drawn.level[0] + shift, drawn.level[1:]), drawn.slope)
+
+
 def _changing(before: Visit, after: Visit, midway: int) -> World:
     return World(before.shelf, chain(repeat(before, midway), repeat(after)))
 
@@ -88,4 +117,7 @@ TROUBLES = {
     "stock-out": stock_out,
     "sensitivity-doubles": sensitivity_doubles,
     "mixture": mixture,
+    "false-silence": false_silence,
+    "weekly-swing": weekly_swing,
+    "conversion-halves": conversion_halves,
 }

@@ -46,7 +46,8 @@ class VowpalSeller:
         table = self._table.take(places, axis=1)
         table[PRICE] = self._prices[places, levels]
         self._shown.append([self._actions[action] for action in places * PRICE_LEVELS + levels])
-        return Decision(shelf.in_stock[places], table, shelf.unknown_context, 0, np.nan)
+        rows = shelf.in_stock[places]
+        return Decision(rows, shelf.keys[rows], table, shelf.unknown_context, 0, np.nan)
 
     def observe(self, decision: Decision, chosen: int) -> None:
         assert self._visit is not None

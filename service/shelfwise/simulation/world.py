@@ -1,6 +1,6 @@
 """A shelf together with the truth about its shoppers."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import repeat
 from typing import NamedTuple
@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from shelfwise.catalog.outcomes import COST, FIRST_FEATURE, LIST_PRICE, PRICE
+from shelfwise.catalog.settings import MAX_OFFER
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import Floats, Indices
 from shelfwise.choice.best_offer import best_offer
@@ -18,6 +19,7 @@ from shelfwise.policies.decider import Customer
 
 # A shelf's table in, every item's true demand out.
 Truth = Callable[[Floats], Demand]
+EQUAL_SLOTS = np.zeros(MAX_OFFER)
 
 
 class Visit(NamedTuple):
@@ -27,6 +29,7 @@ class Visit(NamedTuple):
     best: float  # the value of the best offer under it
     best_offer: Offer  # its rows count among the items in stock
     popularity: Floats  # what a shop's sales ranking would show: log-attraction at list price
+    is_reported: bool = True  # or else the shelf hears of no purchase, whatever happened
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,7 @@ class World:
     shelf: Shelf
     visits: Iterator[Visit]
     wait: int = 0  # only purchases are reported, up to this many customers late
+    on_sale: Callable[[int], None] = lambda row: None
 
 
 def visit(shelf: Shelf, truth: Truth, features: Floats | None = None) -> Visit:
@@ -41,8 +45,8 @@ def visit(shelf: Shelf, truth: Truth, features: Floats | None = None) -> Visit:
     demand, rows = truth(table), shelf.in_stock
     customer = Customer(rows, table.take(rows, axis=1), shelf.unknown_context, shelf.settings.max_items)
     # The solver divides by sensitivity; one that is not positive means the highest price either way.
-    in_stock = Demand(demand.appeal[rows], np.maximum(demand.sensitivity[rows], 1e-12))
-    offer, best = best_offer(shelf.items(*customer), in_stock, 0.0)
+    in_stock = Demand(demand.appeal[rows], np.maximum(demand.sensitivity[rows], 1e-12), demand.slots)
+    offer, best = best_offer(shelf.items(*customer), in_stock)
     popularity = demand.appeal - demand.sensitivity * table[LIST_PRICE]
     return Visit(shelf, None if features is None else customer, demand, best, offer, popularity)
 
@@ -51,14 +55,15 @@ def steady(shelf: Shelf, truth: Truth) -> World:
     return World(shelf, repeat(visit(shelf, truth)))
 
 
-def linear_truth(level: Floats, slope: Floats, rows: Sequence[int] | None = None) -> Truth:
-    """Utility is level·x − (slope·x)(price / list − 1), where x is 1 followed by these feature rows."""
-    wanted = FIRST_FEATURE + np.array(range(len(level) - 1) if rows is None else rows, np.int64)
+def linear_truth(level: Floats, slope: Floats) -> Truth:
+    """Utility is level·x − (slope·x)(price / list − 1), where x is 1 followed by the first features."""
 
     def truth(table: Floats) -> Demand:
-        features = table[wanted]
+        features = table[FIRST_FEATURE : FIRST_FEATURE + len(level) - 1]
         sensitivity = slope[0] + slope[1:] @ features
-        return Demand(level[0] + level[1:] @ features + sensitivity, sensitivity / table[LIST_PRICE])
+        return Demand(
+            level[0] + level[1:] @ features + sensitivity, sensitivity / table[LIST_PRICE], EQUAL_SLOTS
+        )
 
     return truth
 
@@ -68,7 +73,7 @@ def shop(demand: Demand, rows: Indices, shown: Floats, chance: float) -> tuple[i
     """One shopper's choice, given a uniform `chance`, and the offer's true expected revenue and cost."""
     shares = np.empty(len(rows))
     for slot, row in enumerate(rows):
-        shares[slot] = demand.appeal[row] - demand.sensitivity[row] * shown[PRICE, slot]
+        shares[slot] = demand.appeal[row] - demand.sensitivity[row] * shown[PRICE, slot] + demand.slots[slot]
     to_probabilities(shares, len(rows))
     chosen, revenue, cost = NO_PURCHASE, 0.0, 0.0
     for slot, share in enumerate(shares):

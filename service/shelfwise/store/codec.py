@@ -1,27 +1,37 @@
 """Stored values as MessagePack. Field names here are part of the storage format."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from msgspec import msgpack
+from scipy import sparse
 
 from shelfwise.catalog.attributes import Attribute
-from shelfwise.catalog.encoding import Encoder, Parameter
+from shelfwise.catalog.belief import Belief
+from shelfwise.catalog.encoding import Encoder, Layout
 from shelfwise.catalog.settings import Settings
 from shelfwise.catalog.shelf import Shelf
-from shelfwise.choice.gaussian import Gaussian
-from shelfwise.policies.snapshot import Level
+from shelfwise.choice.evidence import Evidence
+from shelfwise.choice.factor import Factor
+from shelfwise.learning.summary import Summary
+from shelfwise.policies.snapshot import Level, Pool, Snapshot
 
-_ARRAY = 1
+_ARRAY, _SPARSE = 1, 2
 
 
 def _pack_array(value: Any) -> msgpack.Ext:
+    if isinstance(value, sparse.csr_array):
+        return msgpack.Ext(_SPARSE, pack([value.shape, value.data, value.indices, value.indptr]))
     if not isinstance(value, np.ndarray):
         raise NotImplementedError(type(value))
     return msgpack.Ext(_ARRAY, msgpack.encode([value.dtype.str, value.shape, value.tobytes()]))
 
 
 def _unpack_array(code: int, data: memoryview) -> Any:
+    if code == _SPARSE:
+        shape, *arrays = unpack(data)
+        return sparse.csr_array(tuple(arrays), tuple(shape))
     dtype, shape, raw = msgpack.decode(data)
     # A copy, because numba compiles again for read-only arrays.
     return np.frombuffer(raw, dtype).reshape(shape).copy()
@@ -32,7 +42,7 @@ def pack(value: Any) -> bytes:
     return msgpack.encode(value, enc_hook=_pack_array)
 
 
-def unpack(data: bytes) -> Any:
+def unpack(data: bytes | memoryview) -> Any:
     return msgpack.decode(data, ext_hook=_unpack_array)
 
 
@@ -45,24 +55,42 @@ def unpack_shelf(data: bytes) -> Shelf:
     fields = unpack(data)
     stored = fields["encoder"]
     encoder = Encoder(
-        tuple(map(_attribute, stored["features"])),
-        tuple(map(_attribute, stored["context"])),
+        tuple(map(attribute_from, stored["features"])),
+        tuple(map(attribute_from, stored["context"])),
         tuple(stored["taste_features"]),
         tuple(stored["price_features"]),
-        stored["item_effects"],
         stored["price_unit"],
-        tuple(Parameter(*parameter) for parameter in stored["parameters"]),
+        tuple(Layout(*map(tuple, layout)) for layout in stored["layouts"]),
     )
     return Shelf(**{**fields, "settings": Settings.model_validate(fields["settings"]), "encoder": encoder})
 
 
+def pack_fit(snapshot: Snapshot) -> bytes:
+    """A snapshot without its levels, which are parts of their own."""
+    return pack(replace(snapshot, levels=()))
+
+
+def unpack_fit(data: bytes) -> Snapshot:
+    fields = unpack(data)
+    pool = fields["pool"] and Pool(**fields["pool"])
+    return Snapshot(**{**fields, "fit": _belief(fields["fit"]), "levels": (), "pool": pool})
+
+
 def unpack_level(data: bytes) -> Level:
     fields = unpack(data)
-    return Level(Gaussian(**fields["guide"]), Gaussian(**fields["own"]), fields["below"], fields["inside"])
-
-
-def _attribute(fields: dict[str, Any]) -> Attribute:
-    levels = fields["levels"]
-    return Attribute(
-        fields["name"], fields["centre"], fields["spread"], None if levels is None else tuple(levels)
+    return Level(
+        **{**fields, "guide": _belief(fields["guide"]), "own": fields["own"] and _belief(fields["own"])}
     )
+
+
+def unpack_summary(data: bytes) -> Summary:
+    fields = unpack(data)
+    return Summary(**{**fields, "evidence": Evidence(**fields["evidence"])})
+
+
+def attribute_from(fields: dict[str, Any]) -> Attribute:
+    return Attribute(**{**fields, "levels": None if fields["levels"] is None else tuple(fields["levels"])})
+
+
+def _belief(fields: dict[str, Any]) -> Belief:
+    return Belief(**{**fields, "factor": Factor(*fields["factor"])})

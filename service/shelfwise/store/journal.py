@@ -4,7 +4,9 @@ from collections.abc import Sequence
 from itertools import groupby
 from typing import NamedTuple
 
+from shelfwise.catalog.labels import item_keys
 from shelfwise.catalog.outcomes import Outcomes
+from shelfwise.catalog.shelf import Shelf
 from shelfwise.store import parts
 from shelfwise.store.link import PATIENT_SECONDS, Link
 from shelfwise.store.records import Block, Record, unpack_entry
@@ -38,11 +40,14 @@ async def retained_entries(link: Link, shelf: str) -> list[bytes]:
     return await read_entries(link, shelf, meta.number("dropped"), meta.log_length)
 
 
-def decode_entries(entries: Sequence[bytes], context_size: int) -> Batch:
+def decode_entries(entries: Sequence[bytes], shelf: Shelf) -> Batch:
+    """The outcomes come in the shelf's present layout."""
     pieces: list[Outcomes] = []
     batch = Batch(None, [], [], [])
-    decoded = (unpack_entry(entry, context_size) for entry in entries)
-    for _, run in groupby(decoded, key=type):
+    decoded = (unpack_entry(entry, shelf.encoder) for entry in entries)
+    for _, run in groupby(
+        decoded, key=lambda each: None if isinstance(each, Block) else each[0].envelope.layout
+    ):
         shown: list[tuple[Record, int]] = []
         for each in run:
             if isinstance(each, Block):
@@ -56,7 +61,20 @@ def decode_entries(entries: Sequence[bytes], context_size: int) -> Batch:
             if each[0].ids:
                 shown.append(each)
         if shown:
-            records, chosen = zip(*shown, strict=True)
-            tables, contexts = [each.table for each in records], [each.context for each in records]
-            pieces.append(Outcomes.of(tables, contexts, chosen, [each.bin for each in records]))
-    return batch._replace(outcomes=Outcomes.joined(pieces)) if pieces else batch
+            pieces.append(_outcomes_of(shown))
+    return batch._replace(outcomes=Outcomes.joined([*map(shelf.adopt, pieces)])) if pieces else batch
+
+
+def _outcomes_of(shown: Sequence[tuple[Record, int]]) -> Outcomes:
+    records, chosen = zip(*shown, strict=True)
+    ids = [item_id for record in records for item_id in record.ids]
+    places = {item_id: place for place, item_id in enumerate(dict.fromkeys(ids))}  # to hash each id once
+    return Outcomes.served(
+        [each.table for each in records],
+        item_keys(places)[[places[item_id] for item_id in ids]],
+        [each.context for each in records],
+        chosen,
+        [each.bin for each in records],
+        records[0].envelope.layout,
+        [each.created_ms / 1000 for each in records],
+    )

@@ -7,7 +7,7 @@ from functools import lru_cache
 from shelfwise.catalog.settings import SHELF_NAME
 from shelfwise.errors import Invalid, quoted
 
-FORMAT = 1
+FORMAT = 2
 REGISTRY = "shelfwise:shelves"
 ROLES = ("meta", "parts", "stamps", "decisions", "outcomes", "requests", "log", "imports")
 

@@ -1,19 +1,23 @@
 """A shelf's large values, stored as named and stamped parts so that only changed ones travel."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
+from string import digits
 from typing import Any, NamedTuple
 
-from shelfwise.catalog.shelf import Shelf
-from shelfwise.choice.gaussian import Gaussian
 from shelfwise.policies.snapshot import Snapshot
-from shelfwise.store.codec import unpack, unpack_level, unpack_shelf
+from shelfwise.store.codec import unpack, unpack_fit, unpack_level, unpack_shelf, unpack_summary
+from shelfwise.store.keys import FORMAT
 from shelfwise.store.link import Link
+from shelfwise.store.migration import migrate
 
 SHELF = "serve:shelf"
 FIT = "serve:fit"
 LEVEL = "serve:level:"
+STATE = "learn:state"
+OUTCOMES = "learn:outcomes:"
+OFFERS = "learn:offers:"
 ITEMS = "items"
 REPORT = "report"
 SERVING = ("serve:",)
@@ -90,32 +94,31 @@ class Reading(NamedTuple):
 async def read(
     link: Link, shelf: str, prefixes: Sequence[str], known: Parts | None = None, timeout: float | None = None
 ) -> Reading:
-    """The counters, and the parts whose names start with any of the prefixes."""
+    """The counters, and the parts whose names start with any of the prefixes. An old shelf is migrated."""
     known = known or {}
     stamps = [field for name, part in known.items() for field in (name.encode(), part.stamp)]
-    _, now, flat, log_length, fetched = await link.run(
-        "read_parts", shelf, (" ".join(prefixes), *stamps), timeout=timeout
-    )
-    fields = {name.decode(): value.decode() for name, value in zip(flat[::2], flat[1::2], strict=True)}
-    return Reading(Meta(fields, now, log_length), fetched, known)
-
-
-def fit_part(snapshot: Snapshot) -> dict[str, Any]:
-    names = ("fit", "version", "observations", "bin_counts", "deviations")
-    return {name: getattr(snapshot, name) for name in names}
+    while True:
+        _, now, flat, log_length, fetched = await link.run(
+            "read_parts", shelf, (" ".join(prefixes), *stamps), timeout=timeout
+        )
+        fields = {name.decode(): value.decode() for name, value in zip(flat[::2], flat[1::2], strict=True)}
+        if int(fields["format"]) == FORMAT:
+            return Reading(Meta(fields, now, log_length), fetched, known)
+        await migrate(link, shelf)
 
 
 def snapshot_in(parts: Parts) -> Snapshot:
-    shelf: Shelf = parts[SHELF].value
-    if FIT not in parts:
-        return Snapshot(shelf.encoder.prior)
-    fields = parts[FIT].value
-    count = sum(name.startswith(LEVEL) for name in parts)
-    levels = tuple(parts[f"{LEVEL}{bin_}"].value for bin_ in range(1, count + 1))
-    return Snapshot(**{**fields, "fit": Gaussian(**fields["fit"])}, levels=levels)
+    levels = (part.value for name, part in parts.items() if name.startswith(LEVEL))
+    snapshot: Snapshot = parts[FIT].value if FIT in parts else Snapshot()
+    return replace(snapshot, levels=tuple(sorted(levels, key=lambda level: level.bin)))
 
 
 def _decoder(name: str) -> Callable[[bytes], Any]:
-    if name == SHELF:
-        return unpack_shelf
-    return unpack_level if name.startswith(LEVEL) else unpack
+    decoders = {
+        SHELF: unpack_shelf,
+        FIT: unpack_fit,
+        LEVEL: unpack_level,
+        OUTCOMES: unpack_summary,
+        OFFERS: unpack_summary,
+    }
+    return decoders.get(name.rstrip(digits), unpack)

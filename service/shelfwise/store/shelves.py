@@ -31,7 +31,7 @@ class Revision(NamedTuple):
 class Upload(NamedTuple):
     digest: str
     entries: Sequence[bytes]
-    shelf: bytes | None  # set when the history adds categories or items
+    shelf: bytes | None  # set when the history adds categories
 
 
 async def shelf_names(link: Link) -> list[str]:

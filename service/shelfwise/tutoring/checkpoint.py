@@ -4,20 +4,15 @@ from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import islice
-from typing import Any
 
 from shelfwise.catalog.shelf import Shelf
-from shelfwise.choice.gaussian import Evidence
 from shelfwise.learning.learner import Learner
-from shelfwise.learning.memory import BinSummary, Memory
-from shelfwise.learning.window import Summary, Window
-from shelfwise.store.codec import pack
+from shelfwise.learning.memory import Memory
+from shelfwise.learning.periods import Calendar
+from shelfwise.store.codec import pack, pack_fit
 from shelfwise.store.journal import decode_entries
-from shelfwise.store.parts import FIT, LEVEL, REPORT, SHELF, Meta, Parts, fit_part, snapshot_in
+from shelfwise.store.parts import FIT, LEVEL, OFFERS, OUTCOMES, REPORT, SHELF, STATE, Meta, Parts, snapshot_in
 from shelfwise.tutoring.report import Report
-
-_STATE = "learn:state"
-_BIN = "learn:bin:"
 
 
 @dataclass
@@ -36,24 +31,22 @@ class Checkpoint:
         shelf: Shelf = parts[SHELF].value
         if FIT not in parts:
             return Checkpoint(Learner.blank(shelf, window_size), Report(), b"", 0, deque())
-        state, snapshot = parts[_STATE].value, snapshot_in(parts)
-        memory = Memory(
-            snapshot.observations,
-            dict(snapshot.bin_counts),
-            state["overall"] and _summary(state["overall"]),
+        state, snapshot = parts[STATE].value, snapshot_in(parts)
+        outcomes, offers = (
             {
-                int(name.removeprefix(_BIN)): BinSummary(*map(_summary, (each["outcomes"], each["offers"])))
-                for name, (_, each) in parts.items()
-                if name.startswith(_BIN)
-            },
-            state["ladder_start"],
+                int(name.removeprefix(prefix)): part.value
+                for name, part in parts.items()
+                if name.startswith(prefix)
+            }
+            for prefix in (OUTCOMES, OFFERS)
         )
-        batch = decode_entries(window_entries, len(shelf.encoder.context))
+        calendar = Calendar(tuple(state["calendar"]["starts"]), state["calendar"]["last_mark"])
+        counts = snapshot.observations, dict(snapshot.bin_counts)
+        memory = Memory(shelf, *counts, outcomes, offers, snapshot.first_bin, state["ladder_start"], calendar)
+        batch = decode_entries(window_entries, shelf)
         if batch.outcomes:
-            window = Window(batch.outcomes.encoded(shelf.encoder), batch.outcomes.bins)
-            memory.window = window.without_oldest(len(window) - state["retained"])
-            memory.relabel()
-        learner = Learner(shelf, snapshot, state["ladder"], memory, state["pool_fitted_at"], window_size)
+            memory.restore_window(batch.outcomes[len(batch.outcomes) - state["retained"] :])
+        learner = Learner(shelf, snapshot, state["ladder"], memory, window_size)
         report = Report(**parts[REPORT].value)
         checkpoint = Checkpoint(learner, report, parts[FIT].stamp, meta.learned_position, deque(batch.sizes))
         checkpoint._stored = checkpoint._lasting_parts()
@@ -61,7 +54,7 @@ class Checkpoint:
 
     def learn(self, shelf: Shelf, entries: Sequence[bytes], meta: Meta) -> tuple[int, list[str | bytes]]:
         """Take in log entries; return how many Redis may now drop, and the changed (name, value) pairs."""
-        batch = decode_entries(entries, len(shelf.encoder.context))
+        batch = decode_entries(entries, shelf)
         learner, memory = self.learner, self.learner.memory
         learner.shelf = shelf
         self.entry_sizes.extend(batch.sizes)
@@ -78,13 +71,12 @@ class Checkpoint:
             dropped += 1
 
         state = {
-            "overall": memory.overall,
+            "calendar": memory.calendar,
             "ladder_start": memory.ladder_start,
             "retained": memory.retained,
             "ladder": learner.ladder,
-            "pool_fitted_at": learner.pool_fitted_at,
         }
-        changes = {FIT: pack(fit_part(snapshot)), _STATE: pack(state), REPORT: pack(self.report)}
+        changes = {FIT: pack_fit(snapshot), STATE: pack(state), REPORT: pack(self.report)}
         lasting = self._lasting_parts()
         changes |= {name: pack(part) for name, part in lasting.items() if self._stored.get(name) is not part}
         changes |= dict.fromkeys(self._stored.keys() - lasting.keys(), b"")
@@ -93,9 +85,9 @@ class Checkpoint:
 
     def _lasting_parts(self) -> dict[str, object]:
         """The immutable parts, most of which outlast a refit and need not be sent again."""
-        levels = {f"{LEVEL}{bin_}": level for bin_, level in enumerate(self.learner.snapshot.levels, 1)}
-        return {**levels, **{f"{_BIN}{bin_}": summary for bin_, summary in self.learner.memory.bins.items()}}
-
-
-def _summary(fields: dict[str, Any]) -> Summary:
-    return Summary(Evidence(**fields["evidence"]), fields["as_of"])
+        memory = self.learner.memory
+        return {
+            **{f"{LEVEL}{level.bin}": level for level in self.learner.snapshot.levels},
+            **{f"{OUTCOMES}{bin_}": summary for bin_, summary in memory.outcomes.items()},
+            **{f"{OFFERS}{bin_}": summary for bin_, summary in memory.offers.items()},
+        }

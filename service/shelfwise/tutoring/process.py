@@ -46,7 +46,9 @@ async def run_learner(link: Link, retention_seconds: float) -> None:
 def _warm_up() -> None:
     """Compile now, rather than while a new shelf's first customers go unlearned."""
     shelf = build_shelf(Settings(max_items=1), [Item(id="a", price=1)])
-    Learner.blank(shelf).learn(Outcomes.of([shelf.table], [shelf.unknown_context], [0], [0]))
+    Learner.blank(shelf).learn(
+        Outcomes.served([shelf.table], shelf.keys, [shelf.unknown_context], [0], [0], 0)
+    )
 
 
 async def _tend(tutor: Tutor, shelf: str) -> None:

@@ -8,8 +8,9 @@ from msgspec import Raw, json
 from pydantic import TypeAdapter
 
 from shelfwise.api.bodies import Body, content
-from shelfwise.catalog.building import build_shelf, feature_lists
+from shelfwise.catalog.building import build_shelf
 from shelfwise.catalog.encoding import Encoder
+from shelfwise.catalog.features import feature_lists
 from shelfwise.catalog.settings import MAX_UPLOAD_BYTES, Item, ItemEdit, Settings, ShelfSpec, parse
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.errors import Invalid, NotFound, quoted
@@ -56,12 +57,12 @@ def put_shelf(body: Body, base: Stored | None) -> Edited:
 
 def put_catalog(body: Body, hints: Hints, base: Stored) -> Edited:
     old = unpack_shelf(base.shelf)
-    # Features that were only inferred, on a shelf that has not been used, are not held against the file.
-    is_settled = base.is_used or old.settings.features is not None
+    named = [*(old.settings.features or ()), *(old.settings.price_features or ())]
     source = Source(content(body), hints, MAX_UPLOAD_BYTES)
-    catalog = read_catalog(source, old.encoder.named_features, known_words(old), is_settled)
-    revision, _ = _revise(old.settings, catalog.items, base)
-    return Edited(revision, json.encode({"items": len(catalog.items), "notes": catalog.notes}))
+    catalog = read_catalog(source, old.encoder.features, known_words(old), named)
+    revision, shelf = _revise(old.settings, catalog.items, base)
+    notes = catalog.notes + (_feature_changes(old, shelf) if base.is_used else [])
+    return Edited(revision, json.encode({"items": len(catalog.items), "notes": notes}))
 
 
 def patch_item(item_id: str, edit: ItemEdit, base: Stored) -> Edited:
@@ -70,8 +71,8 @@ def patch_item(item_id: str, edit: ItemEdit, base: Stored) -> Edited:
         raise NotFound(f"the shelf has no item {quoted(item_id)}")
     row = shelf.row_of[item_id]
     features = items[row].features
-    for name in (edit.features or {}).keys() - features.keys():
-        raise Invalid(f"features: the item has no feature {quoted(name)}")
+    for name in (edit.features or {}).keys() - features.keys() - shelf.feature_fields.keys():
+        raise Invalid(f"features: the shelf has no feature {quoted(name)}; a PUT of the shelf can add one")
     changes = {**edit.model_dump(exclude_unset=True), "features": {**features, **(edit.features or {})}}
     items[row] = parse(Item, {**items[row].model_dump(), **changes})
     return Edited(_revise(shelf.settings, items, base)[0], items[row].model_dump_json().encode())
@@ -85,8 +86,7 @@ def prepare_history(body: Body, hints: Hints, base: Stored) -> PreparedHistory:
     shelf = unpack_shelf(base.shelf)
     history = read_history(Source(content(body), hints, MAX_UPLOAD_BYTES), known_words(shelf))
     outcomes, grown, ignored = match_history(history, shelf)
-    ids = [history.item_ids[item] for item in history.items.tolist()]
-    entries = list(history_entries(outcomes, ids))
+    entries = list(history_entries(outcomes, history.ids_of(outcomes.items)))
     summary = {
         "decisions": len(outcomes),
         "purchases": int((outcomes.chosen >= 0).sum()),
@@ -97,9 +97,9 @@ def prepare_history(body: Body, hints: Hints, base: Stored) -> PreparedHistory:
 
 
 def export_history(entries: Sequence[bytes], base: Stored) -> bytes:
-    encoder = unpack_shelf(base.shelf).encoder
-    batch = decode_entries(entries, len(encoder.context))
-    return write_history(batch.outcomes, batch.ids, encoder)
+    shelf = unpack_shelf(base.shelf)
+    batch = decode_entries(entries, shelf)
+    return write_history(batch.outcomes, batch.ids, shelf.encoder)
 
 
 def _revise(settings: Settings, items: list[Item], base: Stored | None) -> tuple[Revision, Shelf]:
@@ -107,7 +107,7 @@ def _revise(settings: Settings, items: list[Item], base: Stored | None) -> tuple
     starts_again = bool(
         base and previous and not base.is_used and _infers_other_features(previous, settings, items)
     )
-    shelf = build_shelf(settings, items, None if starts_again else previous)
+    shelf = build_shelf(settings, items, None if starts_again else previous, bool(base and base.is_used))
     return Revision(settings, pack_shelf(shelf), _ITEMS.dump_json(items), starts_again), shelf
 
 
@@ -117,11 +117,21 @@ def _infers_other_features(previous: Shelf, settings: Settings, items: Sequence[
     return is_inferred and feature_lists(settings, items)[0] != previous.encoder.taste_features
 
 
+def _feature_changes(old: Shelf, new: Shelf) -> list[str]:
+    before, after = old.feature_fields.keys(), new.feature_fields.keys()
+    changes = {"added": after - before, "dropped": before - after}
+    return [
+        f"The feature {quoted(name)} was {verb}." for verb, names in changes.items() for name in sorted(names)
+    ]
+
+
 def _document(shelf: Shelf, items: bytes) -> bytes:
-    encoder = shelf.encoder
-    resolved = {
+    encoder, settings = shelf.encoder, shelf.settings
+    resolved: dict[str, Any] = {
         "features": encoder.taste_features,
         "price_features": encoder.price_features,
-        "item_effects": encoder.item_effects,
+        "item_effects": settings.has_item_tastes,
     }
-    return json.encode({**shelf.settings.model_dump(), **resolved, "items": Raw(items)})
+    if settings.price_features is None and settings.item_sensitivities is None and not encoder.price_features:
+        resolved["item_sensitivities"] = True  # or, sent back, the empty list would switch them off
+    return json.encode({**settings.model_dump(), **resolved, "items": Raw(items)})

@@ -1,5 +1,6 @@
 """Routes that say how things stand."""
 
+import asyncio
 from contextlib import suppress
 
 from fastapi import APIRouter
@@ -9,7 +10,7 @@ from starlette.responses import Response
 from shelfwise.api.admin.figures import bins_of, read_figures
 from shelfwise.api.admin.shelf_metrics import shelf_metrics
 from shelfwise.api.services import Shared, ShelfPath, json_response
-from shelfwise.catalog.coefficients import coefficients
+from shelfwise.catalog.coefficients import describe_model
 from shelfwise.errors import NewerFormat, NotFound, Unavailable
 from shelfwise.store.shelves import shelf_names
 
@@ -27,7 +28,7 @@ async def model(shelf: ShelfPath, services: Shared) -> Response:
     """The fit to all outcomes, in your own units."""
     decider = (await services.storefront.shelves.current(shelf)).decider
     snapshot = decider.snapshot
-    table = coefficients(decider.shelf.encoder, snapshot.fit)
+    table = await asyncio.to_thread(describe_model, decider.shelf, snapshot.fit)
     return json_response(
         {
             "version": snapshot.version,

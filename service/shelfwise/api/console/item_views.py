@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from shelfwise.catalog.outcomes import LIST_PRICE, PRICE
-from shelfwise.choice.demand import Offer, demand_at, forecast
+from shelfwise.choice.demand import Offer, forecast
+from shelfwise.choice.model import expected_demand
 from shelfwise.choice.widths import utility_variances
 from shelfwise.policies.decider import Decider
 
@@ -16,7 +17,7 @@ _Z_95 = 1.96
 
 def item_views(decider: Decider, search: str, page: int) -> dict[str, Any]:
     """The offer that is best now comes first. A curve is the chance of a sale if the item is shown alone."""
-    shelf, fit, steady = decider.shelf, decider.snapshot.fit, decider.fallback
+    shelf, model, steady = decider.shelf, decider.model, decider.fallback
     best = steady.decide(steady.anyone, np.random.default_rng())
     offered = dict(zip(best.rows.tolist(), best.table[PRICE].tolist(), strict=True))
     ordered = [*offered, *(row for row in range(len(shelf.ids)) if row not in offered)]
@@ -26,10 +27,10 @@ def item_views(decider: Decider, search: str, page: int) -> dict[str, Any]:
     rows = np.array(matches[page * PAGE : (page + 1) * PAGE], np.int64)
 
     in_stock = Offer(np.searchsorted(shelf.in_stock, best.rows), best.table[PRICE])
-    value = forecast(steady.items(steady.anyone), in_stock, fit.mean).value
+    value = forecast(steady.items(steady.anyone), in_stock, model.places, model.mean).value
     items = shelf.items(rows, shelf.table.take(rows, axis=1), shelf.unknown_context, 1)
-    appeal, sensitivity = demand_at(items, fit.mean)
-    least, curvature, centre = utility_variances(items, fit.covariance)
+    appeal, sensitivity, _ = expected_demand(items, model)
+    least, curvature, centre = utility_variances(items, model)
     steps = np.rint((items.cost + value + 1 / sensitivity - items.low) / items.step)
     entry_prices = np.clip(np.round(items.low + steps * items.step, 6), items.low, items.high)
 

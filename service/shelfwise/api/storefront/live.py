@@ -18,7 +18,7 @@ _logger = logging.getLogger("shelfwise.api")
 
 _POLL_SECONDS = 0.25
 _INLINE_BYTES = 100_000
-_HEAVY_WORK = 250_000  # items × parameters × levels: about half a millisecond
+_HEAVY_WORK = 250_000  # multiplications: about half a millisecond
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,10 +47,10 @@ def _build(reading: parts.Reading, old: Live | None) -> Live:
             None if settings.seed is None else [settings.seed, reading.meta.number("issued")]
         )
     passes = {"supcb": len(snapshot.levels) + 1, "thompson": 1}.get(settings.mode, 30)
-    size = len(shelf.encoder.parameters)
+    work = len(shelf.ids) * max(len(shelf.encoder.terms), 12) + len(shelf.encoder.column_labels)
     is_heavy = (
-        max(len(shelf.ids), size) * max(size, 12) * passes > _HEAVY_WORK or settings.search == "exhaustive"
-    )
+        work + len(snapshot.fit.factor.weights)
+    ) * passes > _HEAVY_WORK or settings.search == "exhaustive"
     return Live(found, Decider(shelf, snapshot), rng, stamp, is_heavy)
 
 

@@ -105,7 +105,7 @@ class Storefront:
         )
         if isinstance(receipt, int):
             return None if receipt == STALE else _answer(live, request, receipt, envelope, decision, ids)
-        earlier = unpack_record(receipt[1], len(live.decider.shelf.encoder.context))
+        earlier = unpack_record(receipt[1], live.decider.shelf.encoder)
         if earlier.envelope.request != envelope.request:
             raise Conflict("request_id: it was already used with a different body")
         return _answer(live, request, receipt[0], earlier.envelope, earlier, earlier.ids)
@@ -138,7 +138,14 @@ def _envelope(live: Live, request: DecideRequest) -> Envelope:
         key = blake2b(request.request_id.encode(), key=salt, digest_size=16).digest()
         key += blake2b(body, key=salt, digest_size=8).digest()
     return Envelope(
-        token, key, shelf.settings.mode, arm, bucket, shelf.experiment, live.decider.snapshot.version
+        token,
+        key,
+        shelf.settings.mode,
+        arm,
+        bucket,
+        shelf.experiment,
+        live.decider.snapshot.version,
+        shelf.encoder.layout,
     )
 
 

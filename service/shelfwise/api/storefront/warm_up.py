@@ -4,18 +4,31 @@ from dataclasses import replace
 
 import numpy as np
 
+from shelfwise.catalog.belief import Belief
 from shelfwise.catalog.building import build_shelf
+from shelfwise.catalog.coefficients import describe_model
 from shelfwise.catalog.settings import Item, Settings
+from shelfwise.choice.best_offer import best_price
+from shelfwise.choice.model import expected_demand
 from shelfwise.policies.decider import Decider
 from shelfwise.policies.snapshot import Level, Snapshot
 
 
 def warm_up() -> None:
     shelf = build_shelf(Settings(max_items=2), [Item(id=name, price=1, max_price=1.05) for name in "ab"])
-    prior, rng = shelf.encoder.prior, np.random.default_rng()
-    snapshot = Snapshot(prior, levels=(Level(prior, prior, 0, 0),))
-    for change in ({}, {"mode": "thompson"}, {"mode": "pessimistic"}, {"search": "exhaustive"}):
+    blank, rng = Belief.blank(), np.random.default_rng()
+    snapshot = Snapshot(levels=(Level(1, blank, own=blank), Level(2, blank)))
+    describe_model(shelf, blank)
+    for change in (
+        {},
+        {"width": "itemwise"},
+        {"mode": "thompson"},
+        {"mode": "pessimistic"},
+        {"search": "exhaustive"},
+    ):
         decider = Decider(replace(shelf, settings=shelf.settings.model_copy(update=change)), snapshot)
         decider.decide(decider.anyone, rng)
         decider.fallback.decide(decider.anyone, rng)
         decider.at_list_prices(decider.anyone, [0])
+    items = decider.items(decider.anyone)
+    best_price(items, expected_demand(items, decider.model), 0, 0.0)

@@ -2,6 +2,8 @@
 -- Takes or renews the learner's lease. ARGV: the learner's name, and the lease's length (ms; 0 releases it).
 local refused = refusal()
 if refused then return refused end
+-- Until a worker migrates the shelf, it belongs to the older release's learners.
+if number_at('format') < FORMAT then return {'held'} end
 
 local now, length = now_ms(), tonumber(ARGV[2])
 local left = number_at('lease_until') - now

@@ -45,7 +45,10 @@ local NO_REQUEST = string.rep('\0', 16)
 local function created_at(record) return (struct.unpack('<d', record, CREATED_AT)) end
 local function token_of(record) return string.sub(record, TOKEN_AT, REQUEST_AT - 1) end
 local function request_of(record) return string.sub(record, REQUEST_AT, REQUEST_AT + #NO_REQUEST - 1) end
-local function bin_of(record) return string.byte(record, BIN_AT) end
+local function bin_of(record)
+  local bin = string.byte(record, BIN_AT)
+  return bin == IN_TAIL and struct.unpack('<I4', record, #record - TAIL_LENGTH + 1) or bin
+end
 local function label_of(record)
   return string.byte(record, ARM_AT) == HELD_OUT and 'holdout' or MODES[string.byte(record, MODE_AT)]
 end

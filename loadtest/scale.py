@@ -1,0 +1,84 @@
+"""Refit time and stored size as the catalogue grows: python -m loadtest.scale"""
+
+import json
+import time
+
+import numpy as np
+
+from loadtest.growth import log_entry, with_redis
+from loadtest.studies.shoppers import random_traffic
+from loadtest.tables import header, row
+from shelfwise.api.admin.editing import put_shelf
+from shelfwise.policies.decider import Decider
+from shelfwise.simulation.catalogues import CATALOGUES, draw_stock
+from shelfwise.simulation.storefront import shelf_document
+from shelfwise.store import parts, shelves
+from shelfwise.store.keys import keys_of
+from shelfwise.store.link import Link
+from shelfwise.store.records import history_entries
+from shelfwise.tutoring.tutor import Tutor
+
+SIZES = (500, 1_000, 10_000, 100_000)
+_HISTORY, _BATCH, _REFITS = 80_000, 1_000, 12
+
+
+async def measure(link: Link, mode: str, size: int) -> tuple[float, float, float]:
+    """With nearly every item shown, which is the worst case: ms a refit, MB stored, MB sent a refit."""
+    rng, name = np.random.default_rng(2_000), f"{mode}-{size}"
+    settings, stock = draw_stock(CATALOGUES["real"], size, rng, {"mode": mode})
+    here, document = stock.visit(settings), json.dumps(shelf_document(settings, stock.items)).encode()
+    await shelves.save_definition(link, name, None, put_shelf(document, None).revision)
+    history, log = random_traffic(here, _HISTORY, rng, size=5), keys_of(name)[6]
+    ids = dict(zip(here.shelf.keys.tolist(), here.shelf.ids, strict=True))
+    await link.command("RPUSH", log, *history_entries(history, [ids[key] for key in history.items.tolist()]))
+    tutor, seconds, sent = Tutor(link, name, 3600), [], []
+    await tutor.learn(await tutor.claim(600))
+
+    for _ in range(_REFITS):
+        decider = Decider(
+            here.shelf, parts.snapshot_in((await parts.read(link, name, parts.SERVING)).parts())
+        )
+        await link.command("RPUSH", log, *(log_entry(decider, here, rng) for _ in range(_BATCH)))
+        received, started = await _bytes_received(link), time.perf_counter()
+        await tutor.learn(await tutor.claim(600))
+        seconds.append(time.perf_counter() - started)
+        sent.append(await _bytes_received(link) - received)
+    stored = await link.command("HGETALL", keys_of(name)[1])
+    model = sum(
+        len(value) for part, value in stored.items() if part.decode() not in (parts.SHELF, parts.ITEMS)
+    )
+    await shelves.delete_shelf(link, name)
+    return 1000 * np.mean(seconds), model / 1e6, np.mean(sent) / 1e6
+
+
+async def _bytes_received(link: Link) -> int:
+    return (await link.command("INFO", "stats"))["total_net_input_bytes"]
+
+
+async def main(url: str) -> None:
+    link = Link(url, timeout=120)
+    await measure(link, "supcb", 10)  # loads the kernels
+    header("mode", "items", "ms a refit", "MB of stored model", "MB written a refit")
+    for mode in ("thompson", "supcb"):
+        before = None
+        for size in SIZES:
+            figures = await measure(link, mode, size)
+            growth = (
+                [f" ({now / then:.1f}×)" for now, then in zip(figures, before, strict=True)]
+                if before
+                else [""] * 3
+            )
+            row(
+                mode,
+                f"{size:,}",
+                *(
+                    f"{now:,.{0 if now > 50 else 2}f}{ratio}"
+                    for now, ratio in zip(figures, growth, strict=True)
+                ),
+            )
+            before = figures
+    await link.close()
+
+
+if __name__ == "__main__":
+    with_redis(main)

@@ -1,0 +1,75 @@
+"""Which features and context a shelf has. One that it keeps also keeps its meaning."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from shelfwise.catalog.attributes import Attribute
+from shelfwise.catalog.encoding import Encoder
+from shelfwise.catalog.settings import Item, Range, Settings
+from shelfwise.catalog.shelf import Shelf
+from shelfwise.errors import Conflict, Invalid, quoted
+
+
+def feature_lists(settings: Settings, items: Sequence[Item]) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """`features` and `price_features`, with their defaults filled in."""
+    taste = settings.features
+    if taste is None:
+        taste = sorted({name for item in items for name, value in item.features.items() if value is not None})
+    price = taste if settings.price_features is None else settings.price_features
+    return tuple(dict.fromkeys(taste)), tuple(dict.fromkeys(price))
+
+
+def encoder_for(settings: Settings, items: Sequence[Item], previous: Shelf | None) -> Encoder:
+    taste, price = feature_lists(settings, items)
+    old = _blank_encoder(settings, items) if previous is None else previous.encoder
+    if previous is not None and previous.settings.price_scale != settings.price_scale:
+        raise Conflict(
+            f"price_scale would change from {quoted(previous.settings.price_scale)} to "
+            f"{quoted(settings.price_scale)}, and with it what every learned sensitivity means; "
+            "state the present price_scale, or create a new shelf"
+        )
+    ranges, old_ranges = settings.feature_ranges, previous.settings.feature_ranges if previous else {}
+    for name in ranges.keys() - {*taste, *price} - old_ranges.keys():
+        raise Invalid(f"feature_ranges: {quoted(name)} is not a feature of the shelf")
+
+    # A feature that is given another range is scaled afresh, and so starts again.
+    kept = {
+        each.name: each
+        for each in old.features
+        if each.name in taste + price and ranges.get(each.name) in (None, old_ranges.get(each.name))
+    }
+    features = [
+        (kept.get(name) or _new_feature(name, items, ranges.get(name))).with_levels(
+            item.features.get(name) for item in items
+        )
+        for name in dict.fromkeys((*kept, *taste, *price))
+    ]
+    context = [_context(name, kind, old) for name, kind in sorted((settings.context or {}).items())]
+    return replace(old, taste_features=taste, price_features=price).over(features, context)
+
+
+def _blank_encoder(settings: Settings, items: Sequence[Item]) -> Encoder:
+    unit = float(np.median([item.price for item in items])) if settings.price_scale == "absolute" else None
+    return Encoder((), (), (), (), unit)
+
+
+def _new_feature(name: str, items: Sequence[Item], declared: Range | None) -> Attribute:
+    values = [value for item in items if (value := item.features.get(name)) is not None]
+    if not values:
+        raise Invalid(f"features: no item has the feature {quoted(name)}")
+    if declared is None and isinstance(values[0], str):
+        return Attribute(name, levels=())
+    numbers = [float(value) for value in values if not isinstance(value, str)] or [0.0]
+    low, high = (declared.min, declared.max) if declared else (min(numbers), max(numbers))
+    attribute = Attribute.spanning(name, low, high)
+    return replace(attribute, blank=(float(np.median(numbers)) - attribute.centre) / attribute.spread)
+
+
+def _context(name: str, kind: Range | list[str], old: Encoder) -> Attribute:
+    is_number = isinstance(kind, Range)
+    same = next((each for each in old.context if (each.name, each.levels is None) == (name, is_number)), None)
+    if isinstance(kind, Range):
+        return same or Attribute.spanning(name, kind.min, kind.max)
+    return (same or Attribute(name, levels=())).with_levels(kind)

@@ -1,0 +1,71 @@
+"""Which item goes in which slot.
+
+A slot multiplies an item's score, attraction · (margin − target), so the best scores belong in the best
+slots. Pinned items keep the first slots, and an offer leaves no gaps. Where a late slot beats an early one,
+a *filler* that loses a little may therefore pay for itself by opening it.
+"""
+
+import math
+
+import numpy as np
+
+from shelfwise.choice.arrays import Floats, Indices
+from shelfwise.choice.compilation import kernel
+from shelfwise.choice.demand import Items, Offer
+
+
+@kernel
+def admit(scores: Floats, rows: Indices, count: int, score: float, row: int) -> int:
+    """Insert a row among the `count` best so far, which are sorted; return the new count."""
+    slot = count
+    while slot > 0 and scores[slot - 1] < score:
+        if slot < len(scores):
+            scores[slot], rows[slot] = scores[slot - 1], rows[slot - 1]
+        slot -= 1
+    if slot < len(scores):
+        scores[slot], rows[slot] = score, row
+    return min(count + 1, len(scores))
+
+
+@kernel
+def rewards_filling(slots: Floats, taken: int) -> bool:
+    """Whether a free slot beats one that is taken."""
+    worst = math.inf
+    for slot, worth in enumerate(slots):
+        if slot < taken:
+            worst = min(worst, worth)
+        elif worth > worst:
+            return True
+    return False
+
+
+@kernel
+def may_fill(items: Items, item: int, target: float) -> bool:
+    """No price of a filler beats the target, but it is never one that can only sell at a loss."""
+    return bool(items.cost[item] <= items.high[item] <= items.cost[item] + target and not items.pinned[item])
+
+
+@kernel
+def seated(
+    items: Items, listed: Offer, utilities: Floats, needed: int, target: float, slots: Floats
+) -> Offer:
+    """`listed` has the pinned items, then the others by falling score. Those after `needed` are fillers."""
+    pinned, peak = 0, -math.inf
+    for index, item in enumerate(listed.rows):
+        pinned, peak = pinned + int(items.pinned[item]), max(peak, utilities[index])
+    count = len(listed.rows)
+    worths, ranking = np.empty(count), np.empty(count, np.int64)
+    best, best_total = listed, -math.inf
+    for slot in range(pinned, needed):
+        admit(worths, ranking, slot - pinned, slots[slot], slot)
+    for size in range(needed, count + 1):
+        if size > needed:
+            admit(worths, ranking, size - 1 - pinned, slots[size - 1], size - 1)
+        offer, total = Offer(listed.rows[:size].copy(), listed.prices[:size].copy()), 0.0
+        for index in range(pinned, size):
+            item, price, slot = listed.rows[index], listed.prices[index], ranking[index - pinned]
+            offer.rows[slot], offer.prices[slot] = item, price
+            total += math.exp(utilities[index] - peak + slots[slot]) * (price - items.cost[item] - target)
+        if total > best_total:
+            best, best_total = offer, total
+    return best

@@ -1,0 +1,132 @@
+"""Worlds whose items have qualities of their own, which no feature shows."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import count, repeat
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from shelfwise.catalog.building import build_shelf
+from shelfwise.catalog.outcomes import LIST_PRICE
+from shelfwise.catalog.settings import MAX_OFFER, Item, Settings
+from shelfwise.catalog.shelf import Shelf
+from shelfwise.choice.arrays import Floats
+from shelfwise.choice.demand import Demand
+from shelfwise.simulation.benchmarks import Overrides, Shape, draw_shop
+from shelfwise.simulation.world import EQUAL_SLOTS, Visit, World, visit
+
+# What the shelf is told: nothing; counts that follow appeal; counts of which half belong to other items;
+# counts that all do; or true counts, replaced now and then by what the shelf itself has sold.
+Sales = Literal["none", "true", "stale", "misleading", "refreshed"]
+
+FALLING_SLOTS = np.log(np.pad([1, 0.6, 0.45, 0.35, 0.3], (0, MAX_OFFER - 5), "edge"))
+_TURN = 1_000  # customers between changes to the catalogue
+_TURNS_BETWEEN_REFRESHES = 4
+
+
+class Catalogue(NamedTuple):
+    items: int
+    base: float
+    hidden_appeal: float = 0.0  # standard deviations; the second is of a logarithm
+    hidden_sensitivity: float = 0.0
+    has_slots: bool = False
+    price_range: tuple[float, float] = (0.6, 1.6)
+    customers: int = 20_000
+    churn: float = 0.0  # the share of the items that are replaced at each turn
+    brands: int = 0  # with any, half of the hidden appeal's variance is the brand's, which is a feature
+
+
+CATALOGUES = {
+    "control": Catalogue(100, -3.0),
+    "quirks": Catalogue(100, -3.5, 0.7, 0.35),
+    "slots": Catalogue(100, -3.0, has_slots=True),
+    "catalogue": Catalogue(2_000, -5.0, 1.0),
+    "real": Catalogue(500, -5.5, 0.7, 0.35, True, (0.75, 1.25), 100_000),
+    "churn": Catalogue(100, -3.5, 0.7, 0.35, churn=0.01),
+    "brands": Catalogue(2_000, -5.0, 1.0, brands=200),
+}
+
+
+@dataclass(frozen=True)
+class Stock:
+    """Items, and the truth about each."""
+
+    items: list[Item]
+    appeal: Floats  # the utility at list price
+    sensitivity: Floats
+    slots: Floats
+
+    def truth(self, table: Floats) -> Demand:
+        return Demand(self.appeal + self.sensitivity, self.sensitivity / table[LIST_PRICE], self.slots)
+
+    def visit(self, settings: Settings, previous: Shelf | None = None) -> Visit:
+        return visit(build_shelf(settings, self.items, previous), self.truth)
+
+    def counted(self, sales: list[float]) -> "Stock":
+        pairs = zip(self.items, sales, strict=True)
+        return replace(
+            self, items=[item.model_copy(update={"recent_sales": float(units)}) for item, units in pairs]
+        )
+
+    def taken(self, rows: list[int]) -> "Stock":
+        return Stock([self.items[row] for row in rows], self.appeal[rows], self.sensitivity[rows], self.slots)
+
+
+def draw_stock(
+    kind: Catalogue, size: int, rng: np.random.Generator, overrides: Overrides
+) -> tuple[Settings, Stock]:
+    drawn = draw_shop(Shape(size, 5, 6, kind.base), rng, {})
+    features = np.array([list(item.features.values()) for item in drawn.items])
+    hidden = rng.normal(0, kind.hidden_appeal, size)
+    sensitivity = drawn.slope[0] * (1 + features @ rng.normal(0, 0.1, features.shape[1]))
+    sensitivity *= rng.lognormal(0, kind.hidden_sensitivity, size)
+    low, high = kind.price_range
+    changes: list[dict[str, object]] = [
+        {"min_price": low * each.price, "max_price": high * each.price} for each in drawn.items
+    ]
+    if kind.brands:
+        brands = rng.integers(kind.brands, size=size)
+        hidden = (hidden + rng.normal(0, kind.hidden_appeal, kind.brands)[brands]) / np.sqrt(2)
+        for change, item, brand in zip(changes, drawn.items, brands.tolist(), strict=True):
+            change["features"] = {**item.features, "brand": f"brand-{brand}"}
+    items = [item.model_copy(update=change) for item, change in zip(drawn.items, changes, strict=True)]
+    settings = Settings.model_validate({**dict(drawn.settings), "features": None, **overrides})
+    appeal = drawn.level[0] + features @ drawn.level[1:] + hidden
+    return settings, Stock(items, appeal, sensitivity, FALLING_SLOTS if kind.has_slots else EQUAL_SLOTS)
+
+
+def draw_sales(appeal: Floats, sales: Sales, rng: np.random.Generator) -> list[float]:
+    units = rng.poisson(5 * np.exp(appeal - appeal.mean() + rng.normal(0, 0.5, len(appeal))))
+    is_wrong = rng.random(len(units)) < {"stale": 0.5, "misleading": 1.0}.get(sales, 0.0)
+    units[is_wrong] = rng.permutation(units[is_wrong])
+    counts: list[float] = units.tolist()
+    return counts
+
+
+def real_shop(
+    kind: Catalogue, rng: np.random.Generator, overrides: Overrides, sales: Sales = "none"
+) -> World:
+    replaced = round(kind.churn * kind.items)
+    settings, reserve = draw_stock(kind, kind.items + replaced * 200, rng, overrides)
+    stock, sold = reserve.taken(list(range(kind.items))), Counter[int]()
+    if sales != "none":
+        stock = stock.counted(draw_sales(stock.appeal, sales, rng))
+        reserve = replace(reserve, items=[*stock.items, *reserve.items[kind.items :]])
+    first = stock.visit(settings)
+
+    def visits() -> Iterator[Visit]:
+        here, rows, spare = first, list(range(kind.items)), list(range(kind.items, len(reserve.items)))
+        for turn in count(1):
+            yield from repeat(here, _TURN)
+            if replaced:
+                for position in rng.permutation(kind.items)[:replaced]:
+                    spare.append(rows[position])
+                    rows[position] = spare.pop(0)
+                here = reserve.taken(rows).visit(settings, here.shelf)
+            elif sales == "refreshed" and turn % _TURNS_BETWEEN_REFRESHES == 0:
+                here = stock.counted([sold[row] for row in rows]).visit(settings, here.shelf)
+                sold.clear()
+
+    return World(first.shelf, visits(), on_sale=lambda row: sold.update([row]))

@@ -1,0 +1,97 @@
+"""Storage format 1's parts, rewritten as format 2's. Decisions and log entries are read as they are."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from shelfwise.catalog import labels as label
+from shelfwise.catalog.belief import Belief
+from shelfwise.catalog.encoding import Encoder
+from shelfwise.catalog.outcomes import FIRST_FEATURE, UNTIMED
+from shelfwise.catalog.settings import Settings
+from shelfwise.catalog.shelf import Shelf
+from shelfwise.choice.arrays import Floats, Indices, find
+from shelfwise.choice.evidence import Evidence
+from shelfwise.choice.factor import root_of
+from shelfwise.learning.periods import Calendar
+from shelfwise.learning.summary import Summary
+from shelfwise.policies.snapshot import EXPLOIT_BIN, PILOT_BIN, Snapshot, bin_after
+from shelfwise.store.codec import attribute_from, pack, pack_fit, pack_shelf, unpack
+
+Fields = dict[str, Any]
+
+
+def upgraded(parts: Mapping[str, bytes]) -> dict[str, bytes]:
+    """The parts that change; an empty value deletes one. SupCB's bins all become the pilot bin."""
+    stored = unpack(parts["serve:shelf"])
+    shelf = _shelf(stored)
+    changes = {name: b"" for name in parts if name.startswith(("serve:level:", "learn:bin:"))}
+    changes["serve:shelf"] = pack_shelf(shelf)
+    if "serve:fit" not in parts:
+        return changes
+
+    fit, state = unpack(parts["serve:fit"]), unpack(parts["learn:state"])
+    labels, count = _labels(stored["encoder"], shelf.encoder), fit["observations"]
+    mean, precision = fit["fit"]["mean"], fit["fit"]["precision"]
+    whole = _from_list_price(labels, precision @ mean, precision)
+    root = root_of(whole.precision.toarray())
+    belief = Belief.dense(whole.labels, root @ (root.T @ whole.shift), root)
+    # Open decisions may name any bin that had a level, and must not land in a new one.
+    named = [
+        *(fit["bin_counts"].keys() - {EXPLOIT_BIN}),
+        sum(name.startswith("serve:level:") for name in parts),
+    ]
+    counts = {PILOT_BIN: count} if count else {}
+    changes["serve:fit"] = pack_fit(Snapshot(belief, fit["version"], count, counts, bin_after(max(named))))
+
+    calendar = Calendar((count - state["retained"],), UNTIMED)
+    kept = {name: state[name] for name in ("retained", "ladder")}
+    changes["learn:state"] = pack({**kept, "ladder_start": count, "calendar": calendar})
+    if folded := state["overall"]:
+        evidence = _from_list_price(labels, folded["evidence"]["shift"], folded["evidence"]["precision"])
+        changes[f"learn:outcomes:{PILOT_BIN}"] = pack(
+            Summary(evidence, folded["as_of"], shelf.encoder.term_labels)
+        )
+    return changes
+
+
+def _shelf(stored: Fields) -> Shelf:
+    """With item effects, format 1 held each item's number as a last feature. Old decisions still do."""
+    old = stored["encoder"]
+    features, context = ([*map(attribute_from, old[side])] for side in ("features", "context"))
+    encoder = Encoder((), (), tuple(old["taste_features"]), tuple(old["price_features"]), old["price_unit"])
+    encoder = encoder.over(features, context)
+    encoder = encoder.over(encoder.features[: len(features) - old["item_effects"]], encoder.context)
+    count = len(stored["ids"])
+    unchanged = Shelf(
+        **{**stored, "settings": Settings.model_validate(stored["settings"]), "encoder": encoder},
+        keys=label.item_keys(stored["ids"]),
+        sales=np.full(count, np.nan),
+        is_newcomer=np.zeros(count, np.bool_),
+    )
+    return replace(unchanged, table=unchanged.table[: FIRST_FEATURE + len(encoder.features)].copy())
+
+
+def _labels(old: Fields, encoder: Encoder) -> Indices:
+    terms = {(term.of_price, term.feature, term.context): term for term in encoder.terms}
+    labels = []
+    for of_price, feature, level, context, context_level in old["parameters"]:
+        if feature == len(encoder.features):
+            labels.append(label.ITEM_TASTE | label.item_keys([old["features"][feature]["levels"][level]])[0])
+        else:
+            term = terms[of_price, feature, context]
+            labels.append(encoder.column_labels[term.start + level * term.context_levels + context_level])
+    return np.array(labels, np.int64)
+
+
+def _from_list_price(labels: Indices, shift: Floats, precision: Floats) -> Evidence:
+    """Format 1's tastes were utilities at price zero. Its arrays may lack the latest parameters."""
+    labels, old_from_new = labels[: len(shift)], np.eye(len(shift))
+    prices = np.flatnonzero((labels >= label.PRICE) & (labels < label.PRICE_FROM_ZERO))
+    old_from_new[find(labels[prices] - label.PRICE + label.TASTE, labels), prices] = 1.0
+    order = np.argsort(labels)
+    old = Evidence(labels, shift, sparse.csr_array(precision))
+    return old.substituted(labels[order], sparse.csr_array(old_from_new[:, order]))

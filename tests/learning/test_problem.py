@@ -1,0 +1,111 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from loadtest.studies.intervals import item_coverage
+from loadtest.studies.shoppers import random_traffic, taught
+from shelfwise.catalog import labels as label
+from shelfwise.catalog.belief import Belief
+from shelfwise.catalog.coefficients import item_spreads
+from shelfwise.catalog.outcomes import FIRST_FEATURE, LIST_PRICE, PRICE
+from shelfwise.choice.arrays import find
+from shelfwise.learning.memory import Memory
+from shelfwise.simulation.catalogues import Catalogue, draw_sales, draw_stock
+
+
+def dense_newton(rows, chosen, prior_mean, prior_precision):
+    """`rows` is (visits, slots, parameters)."""
+    theta = prior_mean.copy()
+    for _ in range(40):
+        weights = np.exp(rows @ theta)
+        shares = weights / (1 + weights.sum(axis=1, keepdims=True))
+        average = np.einsum("vs,vsp->vp", shares, rows)
+        flat = rows.reshape(-1, len(theta))
+        information = (flat.T * shares.ravel()) @ flat - average.T @ average + prior_precision
+        bought = rows[np.flatnonzero(chosen >= 0), chosen[chosen >= 0]].sum(axis=0)
+        step = np.linalg.solve(
+            information, bought - average.sum(axis=0) - prior_precision @ (theta - prior_mean)
+        )
+        theta += step / max(1, np.abs(step).max())
+    return theta
+
+
+@pytest.mark.parametrize("base", [-3.5, 1.0], ids=["few buy", "nearly all buy"])
+@pytest.mark.parametrize("brands", [3, 400], ids=["in the core", "beyond it"])
+def test_the_sparse_fit_equals_a_dense_newton_fit(base, brands):
+    """Items, brands, recent sales, slots and periods, with the design and the prior written out by hand."""
+    rng = np.random.default_rng(0)
+    settings, stock = draw_stock(
+        Catalogue(80, base, 0.7, 0.35, True, brands=brands), 80, rng, {"features": ["x1", "brand"]}
+    )
+    here = stock.counted(draw_sales(stock.appeal, "true", rng)).visit(settings)
+    shelf, outcomes = here.shelf, random_traffic(here, 1_200, rng)
+    memory = Memory(shelf)
+    memory.add(outcomes)
+    problem = memory.everything()
+    found = problem.fit(Belief.blank(), 1e-12)
+    assert (found.factor.tiers[1] > found.factor.tiers[0]) == (brands > 3)
+
+    x1, brand = outcomes.shown[FIRST_FEATURE:]
+    number, category = shelf.encoder.features
+    shared = np.column_stack(
+        [x1**0, (x1 - number.centre) / number.spread, np.eye(len(category.levels))[brand.astype(int)]]
+    )
+    own, markup = (
+        np.eye(80)[find(outcomes.items, shelf.keys)],
+        outcomes.shown[[PRICE]].T / outcomes.shown[[LIST_PRICE]].T - 1,
+    )
+    slots, periods = np.eye(3)[outcomes.slots][:, 1:], np.eye(3)[np.arange(3_600) // 1_500]
+    # Here each parameter is independent under the prior, and a child's row includes its parent.
+    sales, trend, steps = own @ shelf.sales, slots @ np.log([2, 3]), periods @ np.tri(3)
+    design = np.column_stack([shared, -markup * shared, own, -markup * own, slots, steps, sales, trend])
+    labels = np.concatenate(
+        [
+            shelf.encoder.column_labels,
+            label.ITEM_TASTE | shelf.keys,
+            label.ITEM_PRICE | shelf.keys,
+            label.SLOT + np.array([1, 2]),
+            label.PERIOD + np.array([0, 500, 1_000]),
+            [label.SALES, label.SLOT_TREND],
+        ]
+    )
+    places = find(labels, found.labels)
+    prior = problem.prior[places]
+    expected = dense_newton(
+        design.reshape(1_200, 3, -1), outcomes.chosen, prior.mean, np.diag(prior.base**-2)
+    )
+    np.testing.assert_allclose((problem.prior.surprises @ found.mean)[places], expected, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("base", "size"), [(-4.0, 5), (0.5, 5), (1.0, 1)], ids=["few buy", "most buy", "one slot"]
+)
+def test_item_intervals_hold_the_truth_about_as_often_as_they_claim(base, size):
+    _, appeal, sensitivity = np.mean([item_coverage(base, size, 8_000, seed) for seed in range(12)], axis=0)
+    assert 0.9 < appeal < 0.99
+    assert 0.86 < sensitivity < 0.995
+
+
+def learned_spread(hidden_appeal):
+    rng = np.random.default_rng(1)
+    settings, stock = draw_stock(Catalogue(150, -2.0, hidden_appeal), 150, rng, {"mode": "thompson"})
+    here = stock.visit(settings)
+    learner = taught(here.shelf, random_traffic(here, 12_000, rng, size=5), batch=12_000)
+    return item_spreads(here.shelf, learner.snapshot.fit)["appeal"]
+
+
+def test_the_spread_of_item_effects_is_learned():
+    assert learned_spread(0.0) < 0.2
+    assert learned_spread(1.2) == pytest.approx(1.2, rel=0.15)
+
+
+@pytest.mark.parametrize("sensitivity", [0.3, 12.0])
+def test_the_prior_lets_go_of_a_sensitivity_far_from_the_usual(sensitivity):
+    rng = np.random.default_rng(2)
+    settings, stock = draw_stock(Catalogue(10, -2.0), 10, rng, {"mode": "thompson", "price_features": []})
+    here = replace(stock, sensitivity=np.full(10, sensitivity)).visit(settings)
+    fit = taught(
+        here.shelf, random_traffic(here, 800, rng, spread=0.3 if sensitivity < 1 else 0.1)
+    ).snapshot.fit
+    assert fit.of(label.SENSITIVITY) == pytest.approx(sensitivity, abs=0.5 + 0.12 * sensitivity)

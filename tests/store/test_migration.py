@@ -1,0 +1,165 @@
+"""Each file in tests/data was written by the release that brought in its format. Never rewrite one."""
+
+import asyncio
+import json
+import tarfile
+from contextlib import closing
+from decimal import Decimal
+from pathlib import Path
+
+import pytest
+
+from loadtest.servers import Shelfwise, eventually
+from shelfwise.catalog.coefficients import describe_model
+from shelfwise.policies.decider import Decider
+from shelfwise.store import format1
+from shelfwise.store.backup import import_shelves
+from shelfwise.store.embedded import EmbeddedRedis
+from shelfwise.store.keys import FORMAT, keys_of
+from tests.api.conftest import Shop
+from tests.store.harness import catch_up, stored_shelf
+from tests.store.test_backup import contents
+
+DATA = Path(__file__).parents[1] / "data"
+# Four shelves: item effects by default, with folded outcomes; item effects beside features and context, under
+# MCMC; item effects switched off; and one that was never used. The JSON is what the release said of them.
+DIRECTORY = json.loads((DATA / "format-1-directory.json").read_text())
+
+
+def unpack_directory(path):
+    with tarfile.open(DATA / "format-1-directory.tar.xz") as archive:
+        archive.extractall(path, filter="data")
+
+
+@pytest.fixture
+def old_url(tmp_path):
+    unpack_directory(tmp_path / "data")
+    with closing(EmbeddedRedis(tmp_path / "data")) as redis:
+        redis.start()
+        yield redis.url
+
+
+async def estimates_of(shelf):
+    return describe_model(await shelf.definition(), (await shelf.snapshot()).fit)
+
+
+def assert_same(found, expected):
+    """Of an item that only a history had, the model no longer speaks."""
+    for section in ("taste", "price_sensitivity"):
+        for name in expected[section].keys() - {"item=f"}:
+            assert found[section][name]["estimate"] == pytest.approx(
+                float(expected[section][name]["estimate"])
+            )
+
+
+async def chances_of(shelf):
+    """That a visit buys, when the first item and one other are shown at list price."""
+    decider = Decider(await shelf.definition(), await shelf.snapshot())
+    offers = ([0, row] for row in range(1, len(decider.shelf.ids)))
+    return [decider.at_list_prices(decider.anyone, rows).expected_revenue / 10 for rows in offers]
+
+
+async def test_a_backup_opens_and_goes_on_learning(url):
+    expected = json.loads((DATA / "format-1.json").read_text(), parse_float=Decimal)
+    async with stored_shelf(url, "laptops", {}) as shelf:
+        assert await import_shelves(shelf.link, DATA / "format-1.backup.gz") == ["laptops"]
+        snapshot, meta = await shelf.snapshot(), await shelf.meta()
+        assert snapshot.bin_counts == {0: expected["model"]["observations"]}
+        assert (meta.money("revenue"), meta.pending) == (expected["stats"]["revenue"], 1)
+        assert_same(await estimates_of(shelf), expected["model"])
+        assert await shelf.add_history(expected["history"]) == "duplicate"
+
+        decision = expected["open_decision"]
+        answer = await shelf.ledger.report(decision["decision_id"], decision["offers"][0]["item_id"])
+        assert answer["status"] in ("recorded", "late")
+        assert (await shelf.meta()).money("revenue") == expected["stats"]["revenue"] + decision["offers"][0][
+            "price"
+        ]
+        await catch_up(shelf.tutor())
+        relearned = await shelf.snapshot()
+        assert relearned.bin_counts == {0: snapshot.observations + 1}
+        assert relearned.levels[0].bin > decision["bin"]
+        assert "item=a1" in (await estimates_of(shelf))["taste"], (
+            "it never set item_effects, so it gains them"
+        )
+
+
+@pytest.mark.parametrize("name", ["plain", "both", "off"])
+async def test_the_model_is_the_same_until_it_is_refitted_and_near_it_then(old_url, name):
+    expected = DIRECTORY[name]["model"]
+    async with stored_shelf(old_url, name, {}) as shelf:
+        assert_same(await estimates_of(shelf), expected)
+        before = await chances_of(shelf)
+        # These shoppers only ever bought from the first slot, which the new model would rightly notice.
+        await shelf.put({**DIRECTORY[name]["shelf"], "position_effects": False})
+        await catch_up(shelf.tutor())
+        assert (await shelf.snapshot()).version == expected["version"] + 1
+        assert await chances_of(shelf) == pytest.approx(before, abs=0.06)
+
+
+async def test_folded_outcomes_still_count(old_url):
+    """A sixth of this shelf's outcomes had left the window."""
+    async with stored_shelf(old_url, "plain", {}) as shelf:
+        await shelf.put({**DIRECTORY["plain"]["shelf"], "item_sensitivities": False, "period_effects": False})
+        fits = []
+        for _ in range(2):
+            tutor = shelf.tutor()
+            await catch_up(tutor)
+            await tutor.claim(0)
+            fits.append((await estimates_of(shelf))["price_sensitivity"]["intercept"])
+            await shelf.link.command("HDEL", keys_of("plain")[2], "learn:outcomes:0")
+        old = DIRECTORY["plain"]["model"]["price_sensitivity"]["intercept"]
+        assert fits[0]["estimate"] == pytest.approx(old["estimate"], abs=0.2 * old["std_error"])
+        assert (fits[0]["std_error"] / fits[1]["std_error"]) ** 2 == pytest.approx(5 / 6, abs=0.04)
+
+
+async def test_a_migration_that_is_killed_half_way_changes_nothing_and_is_done_again(old_url, monkeypatch):
+    def die(parts):
+        raise asyncio.CancelledError
+
+    async with stored_shelf(old_url, "plain", {}) as shelf:
+        before = await contents(shelf)
+        assert await shelf.tutor().claim() is None, "a new learner leaves it to the old ones"
+        with monkeypatch.context() as patch:
+            patch.setattr(format1, "upgraded", die)
+            with pytest.raises(asyncio.CancelledError):
+                await shelf.read()
+        after = await contents(shelf)
+        assert int(after[0][0].pop(b"fence")) > int(before[0][0].pop(b"fence"))
+        assert after == before
+
+        snapshots = await asyncio.gather(*(shelf.snapshot() for _ in range(4)))
+        assert {each.observations for each in snapshots} == {DIRECTORY["plain"]["model"]["observations"]}
+        assert await shelf.link.command("HGET", keys_of("plain")[0], "format") == b"%d" % FORMAT
+        hashes, log = await contents(shelf)
+        assert (hashes[3:], log) == (before[0][3:], before[1])
+
+
+def test_a_data_directory_is_served_with_its_open_decisions(tmp_path):
+    unpack_directory(tmp_path / "data")
+    with Shelfwise(tmp_path, "--redis-timeout", 10, "--retention-seconds", 10**8) as server:
+        for name, old in DIRECTORY.items():
+            shop = Shop(server, name)
+            assert (shop.stats()["revenue"], shop.stats()["decisions"]) == (
+                old["stats"]["revenue"],
+                old["stats"]["decisions"],
+            )
+            document = shop.http.get(shop.path).json()
+            assert {field: document[field] for field in old["shelf"]} == {
+                **old["shelf"],
+                "item_effects": name != "off",
+            }
+            fresh = shop.decide()
+            assert shop.report(fresh, None).json() == {"status": "recorded", "bin": fresh["bin"]}
+            if old["open"] and (repeat := shop.http.post("/decide", json=old["open"]["request"]).json()):
+                answer = old["open"]["answer"]
+                assert repeat == answer
+                assert shop.report(answer, answer["offers"][0]["item_id"]).json()["status"] in (
+                    "recorded",
+                    "late",
+                )
+                assert shop.stats()["revenue"] == pytest.approx(
+                    old["stats"]["revenue"] + answer["offers"][0]["price"]
+                )
+            learned = old["model"]["observations"] + 1 + bool(old["open"])
+            eventually(lambda shop=shop, learned=learned: shop.model()["observations"] == learned)
