@@ -12,7 +12,8 @@ from scipy.linalg import block_diag
 from shelfwise.catalog.belief import Belief
 from shelfwise.catalog.building import build_shelf
 from shelfwise.catalog.settings import ShelfSpec, parse
-from shelfwise.choice.demand import Design, Items, Places
+from shelfwise.choice.demand import Items, Places
+from shelfwise.choice.design import ATTRIBUTE, CONSTANT, TERM, Plan
 from shelfwise.choice.factor import root_of
 from shelfwise.choice.likelihood import Choices, Sample
 from shelfwise.choice.model import Model
@@ -77,17 +78,21 @@ def draw_choices(offers, theta, rng):
     return [-1 if pick == len(offer) else pick for pick, offer in zip(picks, offers, strict=True)]
 
 
-def random_items(rng, count=4, terms=2, most_steps=4):
+def random_items(rng, count=4, most_steps=4):
+    """One feature is a taste, and the other a price feature that is measured from price zero."""
     max_items, step = int(rng.integers(1, 4)), float(rng.choice([0.25, 0.5, 1.0]))
-    values = rng.uniform(-1, 1, (2 * terms, count))
-    values[[0, terms]] = 1.0
-    columns = np.repeat(np.arange(2 * terms, dtype=np.int32)[:, None], count, axis=1)
+    numbers = np.array([(0, 1, 0, 0, place) for place in range(3)], ATTRIBUTE)
+    terms = [(CONSTANT, 1, 0), (0, 1, 0), (CONSTANT, 0, 1), (1, -1, 1)]
+    terms = [(feature, CONSTANT, column, *sides) for column, (feature, *sides) in enumerate(terms)]
     low = step * rng.integers(0, 6, count)
     pinned = np.zeros(count, bool)
     pinned[rng.permutation(count)[: rng.integers(0, max_items + 1) * rng.integers(2)]] = True
     return Items(
-        Design(values, columns, np.ones(2 * terms, bool), terms, 2 * terms - 1),
         np.arange(count),
+        Plan(numbers, numbers[:1], np.array(terms, TERM)),
+        rng.uniform(-1, 1, (2, count)),
+        np.empty((0, 1)),
+        False,
         low,
         low + step * rng.integers(0, most_steps + 1, count),
         rng.uniform(0, 2, count) * rng.integers(2),
@@ -120,13 +125,13 @@ def random_model(rng, items, slots=None):
 def features_at(items, row, price):
     """z, in the order of `random_model`. The last price term is measured from price zero."""
     count, markup = len(items.low), price / items.scale[row] - 1
-    shared = items.design.values[:, row] * [1, 1, -markup, -markup - 1]
+    shared = [1, items.features[0, row], -markup, (-markup - 1) * items.features[1, row]]
     return np.concatenate([shared, np.eye(count)[row], -markup * np.eye(count)[row], [1, 0, 0, 0]])
 
 
 def every_offer(items, in_any_order=False):
     """Pinned items come first, as they are listed."""
-    pinned, others = np.flatnonzero(items.pinned), np.flatnonzero(~items.pinned)
+    pinned, others = items.rows[items.pinned[items.rows]], items.rows[~items.pinned[items.rows]]
     for size in range(items.max_items - len(pinned) + 1):
         for extra in (itertools.permutations if in_any_order else itertools.combinations)(others, size):
             rows = [*pinned, *extra]

@@ -31,16 +31,15 @@ def item_coverage(base: float, size: int, customers: int, seed: int) -> tuple[fl
     )
 
 
-def audit(world_name: str, seed: int) -> tuple[float, float, float]:
-    """After 10,000 customers: each full bin's coverage, and how often the best offer is dropped."""
+def audit(world_name: str, seed: int) -> tuple[float, float]:
+    """After 10,000 customers: each full bin's coverage."""
     world, seller, rng = case(world_name, "supcb").prepare(seed)
     run(world, seller, 10_000, rng)
-    decider, covered, on_offer, dropped = seller.decider, [], [], []
+    decider, covered, on_offer = seller.decider, [], []
     for draw in range(50):
         here = next(world.visits)
         items = decider.items(here.customer or decider.anyone)
-        offer, _, floors = decider.policy.climb(items, draw)
-        dropped.append(not all(floor.admits(items, here.best_offer) for floor in floors))
+        offer = decider.policy.choose(items, draw).offer
         prices = rng.uniform(items.low, items.high)
         prices[offer.rows] = offer.prices
         for model in (model_of(decider.shelf, level.own) for level in decider.snapshot.levels if level.own):
@@ -52,10 +51,10 @@ def audit(world_name: str, seed: int) -> tuple[float, float, float]:
             holds = np.abs(error) <= _Z_95 * np.sqrt(least + curvature * (prices - centre) ** 2)
             covered.append(holds.mean())
             on_offer.append(holds[offer.rows].mean())
-    return np.mean(on_offer), np.mean(covered), np.mean(dropped)
+    return np.mean(on_offer), np.mean(covered)
 
 
-def _mean_row(name: str, rates: list[tuple[float, float, float]]) -> None:
+def _mean_row(name: str, rates: list[tuple[float, ...]]) -> None:
     row(name, *(f"{rate:.1%}" for rate in np.mean(rates, axis=0)))
 
 
@@ -64,8 +63,6 @@ if __name__ == "__main__":
         header("offer size", "conversion", "interval holds an item's appeal", "its sensitivity")
         for size, base in ((5, -6.0), (5, -4.0), (5, -0.5), (5, 1.0), (1, 1.0)):
             _mean_row(str(size), [item_coverage(base, size, 20_000, seed) for seed in SEEDS])
-        header(
-            "world", "a bin's interval holds a served item", "any item at any price", "best offer eliminated"
-        )
+        header("world", "a bin's interval holds a served item", "any item at any price")
         for name in ("store", "quirks"):
             _mean_row(name, [audit(name, seed) for seed in SEEDS[:10]])

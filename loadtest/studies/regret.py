@@ -23,6 +23,7 @@ from shelfwise.simulation.plot import plot_regret
 from shelfwise.simulation.run import Run, run
 
 SEEDS = range(2_000, 2_020)  # the defaults were tuned on others
+CATALOGUE_SEEDS = range(3_000, 3_020)  # in these worlds, SEEDS had a part in choosing the item prior
 LIST_PRICES = (1, 3, 10)
 MODES = ("supcb", "thompson")
 VW_GRID = [
@@ -63,7 +64,7 @@ def catalogues() -> None:
     header("world", "sales", "policy", "lost", "first 2,000", "last tenth", "seeds behind top sellers")
     summaries = []
     for world in ("quirks", "slots", "catalogue", "real"):
-        seeds, top = SEEDS[:10] if world == "real" else SEEDS, case(world, "top-sellers")
+        seeds, top = CATALOGUE_SEEDS[: 10 if world == "real" else 20], case(world, "top-sellers")
         (baseline,) = play([top], seeds)
         row(world, "", top.policy, lost(baseline), "", "", "")
         summaries.append(summary(top, seeds, baseline))
@@ -90,7 +91,7 @@ def catalogues() -> None:
 def sales_counts() -> None:
     header("catalogue, thompson", "lost", "first 2,000", "last tenth")
     for sales in ("stale", "misleading", "refreshed"):
-        (runs,) = play([case("catalogue", "thompson", sales=sales)], SEEDS[:10])
+        (runs,) = play([case("catalogue", "thompson", sales=sales)], CATALOGUE_SEEDS[:10])
         row(sales, lost(runs), lost(runs, 0, 0.1), lost(runs, 0.9))
 
 
@@ -106,7 +107,9 @@ def ablations() -> None:
         row(
             world,
             change,
-            *map(lost, play([case(world, "thompson"), case(world, "thompson", **change)], SEEDS[:10])),
+            *map(
+                lost, play([case(world, "thompson"), case(world, "thompson", **change)], CATALOGUE_SEEDS[:8])
+            ),
         )
 
 
@@ -134,7 +137,7 @@ def published() -> None:
 def long_run() -> None:
     header("store, 200,000 customers", "lost", "lost in the last tenth")
     for policy in MODES:
-        (runs,) = play([case("store", policy, 200_000)], SEEDS[:6])
+        (runs,) = play([case("store", policy, 200_000)], SEEDS[:4])
         row(policy, lost(runs), lost(runs, 0.9))
 
 
@@ -146,7 +149,7 @@ def troubles() -> None:
     rows.insert(4, ("sensitivity-doubles", {"half_life": 2_000}))
     cases = [case(world, policy, **settings) for world, settings in rows for policy in MODES]
     cases += [case("mixture", "top-sellers"), *_cracker_cases()]
-    for each, runs in zip(cases, play(cases, SEEDS[:10]), strict=True):
+    for each, runs in zip(cases, play(cases, SEEDS[:6]), strict=True):
         bias = np.mean([one.forecast[50:].sum() / one.revenue[50:].sum() for one in runs])
         row(f"{each.world} {each.settings or ''}", each.policy, lost(runs), lost(runs, 0.9), f"{bias:.3f}")
 

@@ -6,6 +6,7 @@ from shelfwise.catalog.coefficients import describe_model
 from shelfwise.catalog.labels import ITEM_PRICE, ITEM_TASTE
 from shelfwise.catalog.outcomes import FIRST_FEATURE
 from shelfwise.choice.demand import Offer, forecast
+from shelfwise.choice.model import expected_demand
 from shelfwise.errors import Conflict, Invalid
 from tests.support import laptops, shelf_of
 
@@ -79,8 +80,8 @@ def random_belief(shelf, seed):
 
 def utility(shelf, belief, item_id, price, context):
     rows, model = np.array([shelf.row_of[item_id]]), model_of(shelf, belief)
-    items = shelf.items(rows, shelf.table.take(rows, axis=1), shelf.raw_context(context), 1)
-    share = forecast(items, Offer(np.array([0]), np.array([price])), model.places, model.mean).shares[0]
+    items = shelf.items(rows, shelf.table, shelf.raw_context(context), 1)
+    share = forecast(items, Offer(rows, np.array([price])), model.places, model.mean).shares[0]
     return np.log(share / (1 - share))
 
 
@@ -99,6 +100,22 @@ def test_new_items_categories_features_and_context_leave_old_utilities_as_they_w
     assert utility(new, belief, "a2", 11.0, customer) == pytest.approx(
         utility(old, belief, "a2", 11.0, customer)
     )
+
+
+@pytest.mark.parametrize("context", [{}, {"basket": 40}, {"basket": 400, "segment": "returning"}])
+@pytest.mark.parametrize("blank", [{}, {"rating": None, "brand": None}])
+def test_context_folded_into_the_coefficients_gives_what_crossing_it_with_each_item_does(context, blank):
+    document = laptops(features=["brand"], price_features=["rating", "brand"])
+    document["items"][0]["features"] |= blank
+    shelf = shelf_of(document)
+    belief, items = (
+        random_belief(shelf, 1),
+        shelf.items(shelf.in_stock, shelf.table, shelf.raw_context(context), 1),
+    )
+    demand = expected_demand(items._replace(min_sensitivity=-np.inf), model_of(shelf, belief))
+    for price in (8.0, 15.0):
+        crossed = [utility(shelf, belief, item_id, price, context) for item_id in shelf.ids]
+        np.testing.assert_allclose(demand.appeal - demand.sensitivity * price, crossed)
 
 
 @pytest.mark.parametrize("blank", [{}, {"rating": None, "brand": None}])

@@ -50,6 +50,20 @@ def test_the_best_offer_equals_brute_force(extreme, has_slots):
         assert_is_best(items, offer, value, partial(plain_value, items, demand), has_slots)
 
 
+@pytest.mark.parametrize("eligible", [3, 9], ids=["picked out", "passed over"])
+def test_an_offer_among_some_items_is_that_of_a_shelf_of_those_alone(eligible):
+    rng = np.random.default_rng(8)
+    for _ in range(40):
+        items = random_items(rng, count=12)
+        model, rows = random_model(rng, items), np.sort(rng.permutation(12)[:eligible])
+        fields = {name: getattr(items, name)[rows] for name in ("low", "high", "cost", "scale", "pinned")}
+        whole, some = expected_demand(items, model), items._replace(rows=rows)
+        alone = Demand(whole.appeal[rows], whole.sensitivity[rows], whole.slots)
+        expected, value = best_offer(items._replace(rows=np.arange(eligible), **fields), alone)
+        offer, found = best_offer(some, expected_demand(some, model))
+        assert (offer.rows.tolist(), found) == (rows[expected.rows].tolist(), pytest.approx(value))
+
+
 def test_a_filler_opens_a_better_slot_unless_it_would_sell_at_a_loss():
     items = random_items(np.random.default_rng(0), count=2)
     prices = np.array([10.0, 1.0])

@@ -39,7 +39,7 @@ def test_the_sparse_fit_equals_a_dense_newton_fit(base, brands):
     settings, stock = draw_stock(
         Catalogue(80, base, 0.7, 0.35, True, brands=brands), 80, rng, {"features": ["x1", "brand"]}
     )
-    here = stock.counted(draw_sales(stock.appeal, "true", rng)).visit(settings)
+    here = stock.counted(dict(enumerate(draw_sales(stock.appeal, "true", rng)))).visit(settings)
     shelf, outcomes = here.shelf, random_traffic(here, 1_200, rng)
     memory = Memory(shelf)
     memory.add(outcomes)

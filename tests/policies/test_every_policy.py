@@ -103,7 +103,7 @@ def test_each_mode_beats_random_offers_in_each_problem(mode, decide, world):
 @every_mode
 def test_a_customer_with_no_eligible_item_gets_an_empty_offer(mode):
     shelf = small_shop(mode).shelf()
-    nobody = Customer(np.empty(0, np.int64), np.empty((len(shelf.table), 0)), shelf.unknown_context, 2)
+    nobody = Customer(np.empty(0, np.int64), shelf.table, shelf.unknown_context, 2)
     decision = LearningSeller(shelf, np.random.default_rng(0)).decider.decide(
         nobody, np.random.default_rng(0)
     )

@@ -6,13 +6,17 @@ import pytest
 from shelfwise.catalog.belief import Belief
 from shelfwise.catalog.labels import INTERCEPT, ITEM_PRICE, ITEM_TASTE, SENSITIVITY, item_keys
 from shelfwise.catalog.outcomes import PRICE
+from shelfwise.choice.demand import Demand
 from shelfwise.policies.decider import Decider
+from shelfwise.policies.modes import policy_for
+from shelfwise.policies.protocol import Step
+from shelfwise.policies.sieve import ERRORS
 from shelfwise.policies.snapshot import EXPLOIT_BIN, Level, Snapshot, bin_after
 from shelfwise.simulation.benchmarks import Shape, standard
 from shelfwise.simulation.catalogues import Catalogue, real_shop
 from shelfwise.simulation.run import run
 from shelfwise.simulation.sellers import LearningSeller
-from shelfwise.simulation.world import shop
+from shelfwise.simulation.world import EQUAL_SLOTS, shop, steady
 from tests.support import shelf_of
 
 # With effects of their own, items would keep the textbook form in its first bins for too long.
@@ -24,10 +28,10 @@ def plain(per_customer, settings):
     return partial(standard, Shape(5, 2, 3, -0.5, per_customer), overrides=settings)
 
 
-def history(make_world, customers, corrupt_from):
-    """(bin, items, prices) of each decision, with the outcomes in bins from `corrupt_from` up replaced."""
-    world = make_world(np.random.default_rng(0))
-    seller, luck, served = LearningSeller(world.shelf, np.random.default_rng(1)), np.random.default_rng(2), []
+def history(make_world, customers, corrupt_from, errors=ERRORS):
+    """Each decision's bin and offer, with the outcomes in bins from `corrupt_from` up replaced."""
+    world, luck, served = make_world(np.random.default_rng(0)), np.random.default_rng(2), []
+    seller = LearningSeller(world.shelf, np.random.default_rng(1), partial(policy_for, errors=errors))
     seller.learner.window_size = 60  # so that the summaries of folded outcomes are tested too
     for _ in range(customers):
         here = next(world.visits)
@@ -38,29 +42,43 @@ def history(make_world, customers, corrupt_from):
     return served
 
 
+def assert_invariant(make_world, honest, level, errors=ERRORS):
+    corrupted = history(make_world, len(honest), level, errors)
+    assert any(each[0] == level for each in honest)
+    assert corrupted != honest, "the change must matter somewhere, or this proves nothing"
+    for one, other in zip(honest, corrupted, strict=True):
+        if min(one[0], other[0]) <= level:
+            assert one == other
+
+
 @pytest.mark.parametrize(
     ("make_world", "customers", "levels"),
     [
         (plain(False, {}), 500, (0, 1, 5, 20)),
         (plain(True, {"half_life": 200}), 500, (3, 18)),
         (plain(False, TEXTBOOK), 900, (1, 2)),
-        (
-            partial(real_shop, Catalogue(20, -2, 0.7, 0.35, True, churn=0.1), overrides={}, sales="true"),
-            1_400,
-            (32,),
-        ),
     ],
-    ids=["plain", "features for each customer", "textbook", "quirks, slots, sales and newcomers"],
+    ids=["plain", "features for each customer", "textbook"],
 )
 def test_no_decision_in_a_bin_depends_on_outcomes_in_that_bin_or_above(make_world, customers, levels):
-    honest = history(make_world, customers, corrupt_from=np.inf)
+    honest = history(make_world, customers, np.inf)
     for level in levels:
-        corrupted = history(make_world, customers, corrupt_from=level)
-        assert any(each[0] == level for each in honest)
-        assert corrupted != honest, "the change must matter somewhere, or this proves nothing"
-        for one, other in zip(honest, corrupted, strict=True):
-            if min(one[0], other[0]) <= level:
-                assert one == other
+        assert_invariant(make_world, honest, level)
+
+
+def test_nor_through_item_effects_spreads_slots_periods_newcomers_or_elimination():
+    """Elimination is made so eager that it changes offers, and the run spans three periods."""
+    make_world = partial(real_shop, Catalogue(20, -2, 0.7, 0.35, True, churn=0.1), overrides={}, sales="true")
+    honest = history(make_world, 1_400, np.inf, errors=0.3)
+    assert history(make_world, 200, np.inf, errors=np.inf) != honest[:200]
+    assert_invariant(make_world, honest, 32, errors=0.3)
+
+
+def test_nor_through_the_decision_to_exploit():
+    make_world = partial(plain(False, {"tolerance": 0.1}), decide="assortment")
+    honest = history(make_world, 600, np.inf)
+    first = [each[0] for each in honest].index(EXPLOIT_BIN)
+    assert_invariant(make_world, honest, max(each[0] for each in honest[:first]) + 1)
 
 
 def test_old_bins_join_the_pilot_so_that_few_levels_are_live():
@@ -79,48 +97,91 @@ def test_no_level_takes_the_number_of_the_exploited():
     assert [bin_after(each) for each in (97, 98, 100)] == [98, 100, 101]
 
 
-SHELF = {"max_items": 1, "items": [{"id": "a", "price": 1}, {"id": "b", "price": 1}]}
+A, B = ({"id": name, "price": 1, "cost": 0.0} for name in "ab")
+SHELF = {"max_items": 1, "objective": "profit", "items": [A, B]}
 
 
-def belief(liking, precision, precision_of_b=None):
+def belief(liking, error_of_b=1e-3, utility=-2.0):
+    """`liking` is b's appeal beside a's. All else is well known."""
     labels = np.concatenate(
         [[INTERCEPT, SENSITIVITY], ITEM_TASTE | item_keys("ab"), ITEM_PRICE | item_keys("ab")]
     )
-    precisions = np.array([precision] * 3 + [precision_of_b or precision] + [precision] * 2, float)
-    return Belief.dense(labels, np.array([-2.0, 2, 0, liking, 0, 0]), np.diag(precisions**-0.5))
+    errors = np.array([1e-3, 1e-3, 1e-3, error_of_b, 1e-3, 1e-3])
+    return Belief.dense(labels, np.array([utility, 2, 0, liking, 0, 0]), np.diag(errors))
 
 
-def decide(levels, **settings):
-    """A level is (guide's liking for b, own liking, precision[, that of b])), or the first alone."""
-    shelf = shelf_of({**SHELF, **settings})
-    ladder = tuple(
-        Level(bin_, belief(guide, 1e9), own=belief(*own) if own else None, information=own[1] if own else 0)
-        for bin_, (guide, *own) in enumerate(levels, 1)
-    )
-    decider = Decider(shelf, Snapshot(levels=ladder))
+def decider_for(guides, own=None, **changes):
+    """Every level but the last is full, and its bin knows both items unless `own` says otherwise."""
+    levels = [Level(bin_, guide, own=own or guide, information=100) for bin_, guide in enumerate(guides, 1)]
+    shelf = shelf_of({**SHELF, **changes})
+    return Decider(shelf, Snapshot(levels=(*levels[:-1], Level(len(guides), guides[-1])), observations=10**4))
+
+
+def decide(guides, own=None, **changes):
+    decider = decider_for(guides, own, **changes)
     decision = decider.decide(decider.anyone, np.random.default_rng(0))
-    return shelf.ids[decision.rows[0]], decision.bin
+    return "ab"[decision.rows[0]], decision.bin, decision.step, decision.has_eliminated
 
 
-SURE = [(-1, 0, 1e4)] * 3
+OPEN = belief(-1, 0.42)  # b is probably worse, and may not be
 
 
 def test_a_bin_below_its_quota_takes_everyone():
-    assert decide([*SURE, (-1,)]) == ("a", 4)
+    assert decide([OPEN] * 3, own=belief(-1)) == ("a", 3, Step.FILL, False)
 
 
 def test_a_full_bin_takes_only_an_offer_unlike_those_it_has_seen():
-    assert decide([*SURE, (1, 0, 1e4, 1), (1,)]) == ("b", 4)
-    assert decide([*SURE, (-1, 0, 1e4, 1), (-1,)]) == ("a", 5)
+    assert decide([belief(1, 0.42)] * 3, own=belief(0, 1)) == ("b", 1, Step.EXPLORE, False)
+    assert decide([OPEN] * 3, own=belief(0, 1)) == ("a", 3, Step.FILL, False)
 
 
-def test_an_offer_that_a_lower_bin_has_ruled_out_is_not_served():
-    assert decide([*SURE, (-1, -1, 1e4), (3,)]) == ("a", 5)
-    assert decide([*SURE, (3,)]) == ("b", 4)
+def test_an_item_that_a_lower_bin_has_ruled_out_is_not_served():
+    assert decide([OPEN, belief(3, 2)])[0] == "b"
+    assert decide([belief(-1, 0.3), belief(3, 2)])[::3] == ("a", True)
 
 
-def test_once_every_bin_is_sure_the_best_offer_is_exploited():
-    assert decide([(1, 1, 1e4), (1,)], tolerance=0.2) == ("b", EXPLOIT_BIN)
+def test_once_nothing_is_left_to_learn_the_best_offer_is_exploited():
+    assert decide([OPEN, belief(1)], own=belief(1)) == ("b", EXPLOIT_BIN, Step.EXPLOIT, False)
+
+
+def test_a_rival_or_a_price_in_doubt_keeps_a_shelf_exploring_until_it_is_within_tolerance():
+    assert [decide([OPEN] * 2, tolerance=each)[2] for each in (0.002, 0.5)] == [Step.FILL, Step.EXPLOIT]
+    vague, items = belief(-1), [{**A, "min_price": 0.1, "max_price": 2}, B]
+    vague.factor.root[1, 1] = 0.2  # a tenth of the sensitivity, which costs about 0.5%
+    steps = [decide([vague] * 2, items=items, tolerance=each)[2] for each in (0.004, 0.006)]
+    assert steps == [Step.FILL, Step.EXPLOIT]
+
+
+def test_a_bin_that_contradicts_the_older_ones_stops_the_exploiting():
+    assert decide([belief(-1)] * 2, own=belief(-1, utility=-3.0))[2] == Step.FILL
+
+
+@pytest.mark.parametrize(
+    "items",
+    [
+        [{**A, "available": False}, B],
+        [{**A, "cost": 0.7}, B],
+        [A, {**B, "min_price": 0.3}],
+        [A, {**B, "pinned": True}],
+    ],
+    ids=["stock", "cost", "range", "pin"],
+)
+def test_an_eliminated_item_returns_as_soon_as_the_shelf_changes(items):
+    guides = [belief(-0.13, 0.01)] * 2
+    assert [each.rows.tolist() for each in decider_for(guides).siftings] == [[0], [0]]
+    assert decide(guides, items=items)[0] == "b"
+
+
+def test_an_eliminated_item_returns_when_the_favourite_stops_selling():
+    rng, appeal = np.random.default_rng(0), np.array([2.0, 0.5])
+    shelf = shelf_of(
+        {**SHELF, "items": [{**A, "recent_sales": 900}, {**B, "recent_sales": 1}], "half_life": 500}
+    )
+    seller, left = LearningSeller(shelf, rng), []
+    for now in (appeal, appeal - [4, 0]):
+        run(steady(shelf, lambda _, now=now: Demand(now, np.full(2, 2.0), EQUAL_SLOTS)), seller, 2_500, rng)
+        left.append(1 in seller.decider.siftings[-1].rows)
+    assert left == [False, True]
 
 
 def test_a_shelf_just_switched_to_supcb_does_not_go_back_to_the_prior():

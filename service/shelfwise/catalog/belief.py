@@ -1,6 +1,9 @@
 """A fit's result, which covers the parameters that it saw, and its completion to a whole shelf."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import wraps
+from typing import TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -13,8 +16,11 @@ from shelfwise.choice.arrays import ABSENT, Floats, Indices, find, picked
 from shelfwise.choice.demand import Places
 from shelfwise.choice.factor import Factor
 from shelfwise.choice.model import Model
+from shelfwise.choice.widths import Variances, utility_variances
 
 USUAL_CONVERSION = 0.2
+
+Derived = TypeVar("Derived")
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,21 +51,23 @@ class Belief:
         return int(periods.max()) if len(periods) else label.ZERO
 
 
+def remembered(derive: Callable[[Shelf, Belief], Derived]) -> Callable[[Shelf, Belief], Derived]:
+    """A belief often outlasts a snapshot, so the result is kept while it lives and the shelf stays."""
+    results: WeakKeyDictionary[Belief, tuple[Shelf, Derived]] = WeakKeyDictionary()
+
+    @wraps(derive)
+    def recall(shelf: Shelf, belief: Belief) -> Derived:
+        known = results.get(belief)
+        if known is None or known[0] is not shelf:
+            known = results[belief] = shelf, derive(shelf, belief)
+        return known[1]
+
+    return recall
+
+
+@remembered
 def model_of(shelf: Shelf, belief: Belief) -> Model:
-    """Each item, category or slot that the fit has not seen takes its prior.
-
-    A belief often outlasts a snapshot, so its model is kept for as long as it lives and the shelf stays.
-    """
-    cached = _MODELS.get(belief)
-    if cached is None or cached[0] is not shelf:
-        cached = _MODELS[belief] = shelf, _model_of(shelf, belief)
-    return cached[1]
-
-
-_MODELS: WeakKeyDictionary[Belief, tuple[Shelf, Model]] = WeakKeyDictionary()
-
-
-def _model_of(shelf: Shelf, belief: Belief) -> Model:
+    """Each item, category or slot that the fit has not seen takes its prior."""
     slots = np.append(label.ZERO, label.SLOT + np.arange(1, shelf.settings.max_items))
     items = label.ITEM_TASTE | shelf.keys, label.ITEM_PRICE | shelf.keys
     wanted = (shelf.encoder.column_labels, *items, slots)
@@ -69,6 +77,13 @@ def _model_of(shelf: Shelf, belief: Belief) -> Model:
     places = Places(shared, tastes, sensitivities, slots, int(level[0]))
     first_slot = np.count_nonzero(label.kinds_of(labels[: len(factor.root)]) != label.SLOT)
     return Model(labels, mean, factor, places, int(first_slot))
+
+
+@remembered
+def usual_variances(shelf: Shelf, belief: Belief) -> Variances:
+    """Of every item's utility against price / scale, with the catalogue's features and no context."""
+    items = shelf.items(np.arange(len(shelf.ids)), shelf.table, shelf.unknown_context, 1)
+    return utility_variances(items._replace(scale=np.ones(len(shelf.ids))), model_of(shelf, belief))
 
 
 def _completed(shelf: Shelf, belief: Belief, wanted: Indices) -> tuple[Indices, Floats, Factor]:

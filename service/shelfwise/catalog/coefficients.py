@@ -11,10 +11,11 @@ from scipy import sparse
 from shelfwise.catalog import labels as label
 from shelfwise.catalog.attributes import Attribute
 from shelfwise.catalog.belief import Belief, model_of
-from shelfwise.catalog.encoding import CONSTANT, Encoder, Term
+from shelfwise.catalog.encoding import Encoder, Term
 from shelfwise.catalog.prior import ITEM_PRICE_DEVIATION, ITEM_TASTE_DEVIATION
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import ABSENT, Flags, Floats, Indices, Sparse, find
+from shelfwise.choice.design import CONSTANT
 from shelfwise.choice.factor import variances
 from shelfwise.choice.model import Model
 

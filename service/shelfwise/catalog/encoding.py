@@ -1,23 +1,22 @@
 """Features and context as the sparse rows that the choice model reads."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from shelfwise.catalog import labels
 from shelfwise.catalog.attributes import Attribute
-from shelfwise.choice.arrays import Columns, Flags, Floats, Indices
-from shelfwise.choice.compilation import kernel
-from shelfwise.choice.demand import Design
+from shelfwise.choice.arrays import Floats, Indices
+from shelfwise.choice.design import ATTRIBUTE, CONSTANT, TERM, Design, Plan, expanded
 from shelfwise.errors import Invalid, quoted
 
-CONSTANT = -1  # in place of an attribute's index: the constant 1
 MAX_TERMS = 512
 MAX_COLUMNS = 1_000_000
+_TASTE_AND_SLOPE = {labels.TASTE: (1, 0), labels.PRICE: (0, 1), labels.PRICE_FROM_ZERO: (-1, 1)}
 
 
 class Term(NamedTuple):
@@ -42,22 +41,6 @@ class Layout(NamedTuple):
 
     features: tuple[int, ...]
     context: tuple[int, ...]
-
-
-class _Standardiser(NamedTuple):
-    centre: Floats
-    spread: Floats
-    blank: Floats
-    is_category: Flags
-
-
-class _Plan(NamedTuple):
-    features: _Standardiser
-    context: _Standardiser
-    terms: Indices  # (terms, 4): feature, context, first column, number of context levels
-    shared: Flags
-    taste_terms: int
-    pivoted_terms: int
 
 
 @dataclass(frozen=True)
@@ -89,7 +72,9 @@ class Encoder:
 
     def design(self, features: Floats, context: Floats) -> Design:
         """From raw `features` (attributes, items) and `context` (attributes, 1 or items); NaN if unknown."""
-        return _encode(self._plan, features, context)
+        return Design(
+            *expanded(self.plan, features, context), self.plan.terms["taste"], self.plan.terms["slope"]
+        )
 
     def scales(self, list_prices: Floats) -> Floats:
         return list_prices if self.price_unit is None else np.full(len(list_prices), self.price_unit)
@@ -155,60 +140,17 @@ class Encoder:
                 )
 
     @cached_property
-    def _plan(self) -> _Plan:
-        terms = self.terms
-        return _Plan(
-            _standardiser(self.features),
-            _standardiser(self.context),
-            np.array(
-                [(each.feature, each.context, each.start, each.context_levels) for each in terms], np.int64
-            ),
-            np.array([term.levels == 1 for term in terms]),
-            sum(term.kind == labels.TASTE for term in terms),
-            sum(term.kind != labels.PRICE_FROM_ZERO for term in terms),
-        )
+    def plan(self) -> Plan:
+        terms = [
+            (each.feature, each.context, each.start, *_TASTE_AND_SLOPE[each.kind]) for each in self.terms
+        ]
+        return Plan(_codings(self.features), _codings(self.context), np.array(terms, TERM))
 
 
-def _standardiser(attributes: Sequence[Attribute]) -> _Standardiser:
-    return _Standardiser(
-        np.array([attribute.centre for attribute in attributes], np.float64),
-        np.array([attribute.spread for attribute in attributes], np.float64),
-        np.array([attribute.blank for attribute in attributes], np.float64),
-        np.array([attribute.levels is not None for attribute in attributes], np.bool_),
-    )
-
-
-@kernel
-def _standardise(standardiser: _Standardiser, raw: Floats) -> tuple[Floats, Columns]:
-    """Values and levels, with the constant as an extra last row, where the index CONSTANT finds it."""
-    shape = (raw.shape[0] + 1, raw.shape[1])
-    values, levels = np.ones(shape), np.zeros(shape, np.int32)
-    for attribute in range(len(raw)):
-        centre, spread = standardiser.centre[attribute], standardiser.spread[attribute]
-        is_category = standardiser.is_category[attribute]
-        for item in range(raw.shape[1]):
-            if math.isnan(raw[attribute, item]):
-                values[attribute, item] = standardiser.blank[attribute]
-            elif is_category:
-                levels[attribute, item] = raw[attribute, item]
-            else:
-                values[attribute, item] = (raw[attribute, item] - centre) / spread
-    return values, levels
-
-
-@kernel
-def _encode(plan: _Plan, features: Floats, context: Floats) -> Design:
-    feature_values, feature_levels = _standardise(plan.features, features)
-    context_values, context_levels = _standardise(plan.context, context)
-    shape = (len(plan.terms), features.shape[1])
-    values, columns = np.empty(shape), np.empty(shape, np.int32)
-    one_customer = context.shape[1] == 1
-    for term in range(shape[0]):
-        feature, attribute, start, stride = plan.terms[term]
-        for item in range(shape[1]):
-            customer = 0 if one_customer else item
-            values[term, item] = feature_values[feature, item] * context_values[attribute, customer]
-            level = feature_levels[feature, item] * stride + context_levels[attribute, customer]
-            columns[term, item] = start + level
-    shared = plan.shared if one_customer else np.zeros(shape[0], np.bool_)
-    return Design(values, columns, shared, plan.taste_terms, plan.pivoted_terms)
+def _codings(attributes: Sequence[Attribute]) -> NDArray[np.void]:
+    codings, place = [], 0
+    for each in (*attributes, Attribute("")):
+        categories = 0 if each.levels is None else len(each.levels or "1")
+        codings.append((each.centre, each.spread, each.blank, categories, place))
+        place += max(categories, 1)
+    return np.array(codings, ATTRIBUTE)

@@ -11,12 +11,13 @@ from hashlib import blake2b
 import numpy as np
 
 from shelfwise.choice.arrays import Flags, Indices
+from shelfwise.choice.model import KIND_SHIFT
 
 # In this order they are fitted, and in the reverse order the core is drawn.
-TWIN, TASTE, PRICE, PERIOD, SLOT, ITEM_PRICE, ITEM_TASTE = (kind << 60 for kind in range(7))
+TWIN, TASTE, PRICE, PERIOD, SLOT, ITEM_PRICE, ITEM_TASTE = KINDS = [kind << KIND_SHIFT for kind in range(7)]
 _VARIANT = 1 << 58
 _FEATURE_SHIFT, _CONTEXT_SHIFT, _LEVEL_SHIFT = 44, 30, 12
-_PAYLOAD = (1 << 60) - 1
+_PAYLOAD = (1 << KIND_SHIFT) - 1
 
 MAX_SERIAL = 2**14 - 1
 MAX_CATEGORIES = 2**18

@@ -14,14 +14,15 @@ import numpy as np
 from scipy import sparse
 
 from shelfwise.catalog import labels as label
-from shelfwise.catalog.encoding import CONSTANT, Encoder, Term
+from shelfwise.catalog.encoding import Encoder, Term
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import ABSENT, Flags, Floats, Indices, Sparse, find, picked
+from shelfwise.choice.design import CONSTANT
 
 Spreads = Mapping[int, float]
 
 USUAL_SENSITIVITY = 3.0
-ITEM_TASTE_DEVIATION, ITEM_PRICE_DEVIATION = 0.5, 0.7
+ITEM_TASTE_DEVIATION, ITEM_PRICE_DEVIATION = 0.5, 0.5
 ALL_PERIODS = label.PERIOD | 1 << 59  # the group that each period's own spread is drawn towards
 
 # (mean, standard deviation), on standardised features.

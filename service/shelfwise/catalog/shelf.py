@@ -90,35 +90,54 @@ class Shelf:
         given = self.settings.min_price_sensitivity
         return DEFAULT_MIN_SENSITIVITY if given is None else given * (self.encoder.price_unit or 1.0)
 
-    def raw_context(self, context: Mapping[str, Value]) -> Floats:
+    def raw_context(self, context: Mapping[str, Value | None]) -> Floats:
         """A customer's attributes as a column. A number outside its range counts as the nearer end."""
-        declared = self.settings.context or {}
-        for name in context.keys() - declared.keys():
-            raise Invalid(f"context: the shelf declares no attribute {quoted(name)}")
         raw = self.unknown_context.copy()
-        for position, attribute in enumerate(self.encoder.context):
-            value, bounds = context.get(attribute.name), declared[attribute.name]
+        for name, value in context.items():
             if value is None:
                 continue
-            if isinstance(bounds, Range) and not isinstance(value, str):
-                value = min(max(value, bounds.min), bounds.max)
+            if name not in self._context_fields:
+                raise Invalid(f"context: the shelf declares no attribute {quoted(name)}")
+            position, attribute, bounds = self._context_fields[name]
+            if bounds and not isinstance(value, str):
+                value = min(max(value, bounds[0]), bounds[1])
             try:
                 raw[position, 0] = attribute.raw(value)
             except Invalid as error:
                 raise Invalid(f"context: {error}") from None
         return raw
 
+    @cached_property
+    def _context_fields(self) -> dict[str, tuple[int, Attribute, tuple[float, float] | None]]:
+        declared = (self.settings.context or {}).items()
+        bounds = {name: (kind.min, kind.max) for name, kind in declared if isinstance(kind, Range)}
+        return {
+            each.name: (row, each, bounds.get(each.name)) for row, each in enumerate(self.encoder.context)
+        }
+
     def items(self, rows: Indices, table: Floats, context: Floats, max_items: int) -> Items:
-        """The given rows as one customer sees them; `table` holds those rows' columns."""
+        """`table` is the shelf's own, or a copy with this customer's features."""
         return Items(
-            self.encoder.design(table[FIRST_FEATURE:], context),
             rows,
-            self.low[rows],
-            self.high[rows],
-            table[COST] if self.settings.objective == "profit" else np.zeros(len(rows)),
-            self.encoder.scales(table[LIST_PRICE]),
-            self.pinned[rows],
+            self.encoder.plan,
+            table[FIRST_FEATURE:],
+            context,
+            table is not self.table,
+            self.low,
+            self.high,
+            self._costs,
+            self._scales,
+            self.pinned,
             self.settings.price_step,
             max_items,
             self.min_sensitivity,
         )
+
+    @cached_property
+    def _costs(self) -> Floats:
+        costs: Floats = self.table[COST] * (self.settings.objective == "profit")
+        return costs
+
+    @cached_property
+    def _scales(self) -> Floats:
+        return self.encoder.scales(self.table[LIST_PRICE])

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from shelfwise.choice.best_offer import MAX_ROUNDS, just_above
-from shelfwise.choice.compilation import kernel
+from shelfwise.choice.compilation import kernel, kernel_leaf
 from shelfwise.choice.demand import Demand, Items, Offer, steps_in
 from shelfwise.choice.likelihood import to_probabilities
 from shelfwise.choice.seating import admit, may_fill, rewards_filling, seated
@@ -28,7 +28,7 @@ class _Curve(NamedTuple):
     radius: float
 
 
-@kernel
+@kernel_leaf
 def _curve(demand: Demand, variances: Variances, row: int, radius: float) -> _Curve:
     least, curvature, centre = variances
     return _Curve(
@@ -118,16 +118,16 @@ def _priced(
 
 @kernel
 def _best_against(items: Items, demand: Demand, variances: Variances, radius: float, target: float) -> Offer:
-    room = min(items.max_items, len(items.low))
+    room = min(items.max_items, len(items.rows))
     rows, scores, needed, fillers = np.empty(room, np.int64), np.empty(room), 0, 0
-    for row in range(len(items.low)):
+    for row in items.rows:
         if items.pinned[row]:
             needed = admit(scores, rows, needed, math.inf, row)
         elif items.high[row] > items.cost[row] + target:
             needed = admit(
                 scores, rows, needed, _priced(items, demand, variances, radius, row, target)[1], row
             )
-    for row in range(len(items.low) if rewards_filling(demand.slots[:room], needed) else 0):
+    for row in items.rows if rewards_filling(demand.slots[:room], needed) else items.rows[:0]:
         if may_fill(items, row, target):
             score = _priced(items, demand, variances, radius, row, target)[1]
             fillers = admit(scores[needed:], rows[needed:], fillers, score, row)

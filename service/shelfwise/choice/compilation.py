@@ -33,7 +33,16 @@ if _CACHE is not None:
     numba.config.CACHE_DIR = str(_CACHE)
 
 
+def _compiled(function: Function, **options: bool) -> Function:
+    """With the GIL released. The fast-math flags allow vector code but keep infinities and NaN."""
+    arithmetic = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
+    return cast(Function, numba.njit(cache=_CACHE is not None, nogil=True, **arithmetic, **options)(function))
+
+
 def kernel(function: Function) -> Function:
-    """Compile with the GIL released. The fast-math flags allow vector code but keep infinities and NaN."""
-    options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
-    return cast(Function, numba.njit(cache=_CACHE is not None, **options)(function))
+    return _compiled(function, _nrt=True)
+
+
+def kernel_leaf(function: Function) -> Function:
+    """For an inner loop. It can make no array, and so need not count references to those that it is given."""
+    return _compiled(function, _nrt=False, forceinline=True)

@@ -5,24 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shelfwise.choice.arrays import Columns, Flags, Floats, Indices
-from shelfwise.choice.compilation import kernel
+from shelfwise.choice.arrays import Flags, Floats, Indices
+from shelfwise.choice.compilation import kernel, kernel_leaf
+from shelfwise.choice.design import Plan, crossed, fold, raw_at, weigh
 from shelfwise.choice.likelihood import to_probabilities
 
 
-class Design(NamedTuple):
-    """Sparse feature rows, stored term by term so that a pass over the items vectorises."""
-
-    values: Floats  # (terms, items): the taste terms x, then the price terms y
-    columns: Columns  # (terms, items): the shared coefficient that each value multiplies
-    shared: Flags  # (terms,): every item has the same column
-    taste_terms: int
-    pivoted_terms: int  # price terms before this one multiply price / scale − 1, and later ones price / scale
-
-
 class Items(NamedTuple):
-    design: Design
-    rows: Indices  # on the shelf
+    """A shelf as one customer sees it. Here and in a `Demand`, arrays are by row of the whole shelf."""
+
+    rows: Indices  # the eligible ones, ascending; no other row is ever offered
+    plan: Plan
+    features: Floats  # (features, items), raw; NaN where unknown
+    context: Floats  # (attributes, 1)
+    is_described: bool  # the request gave features of its own
     low: Floats  # an item's prices are low, low + step, ..., high
     high: Floats
     cost: Floats  # zero when the objective is revenue
@@ -36,7 +32,7 @@ class Items(NamedTuple):
 class Places(NamedTuple):
     """Where a shelf's coefficients stand in θ."""
 
-    shared: Indices  # for each column of a design
+    shared: Indices  # for each column of the plan's terms
     tastes: Indices  # for each row of the shelf
     sensitivities: Indices
     slots: Indices
@@ -64,29 +60,25 @@ class Forecast(NamedTuple):
 
 
 @kernel
-def dot_terms(design: Design, theta: Floats, first: int, last: int) -> Floats:
-    values, columns = design.values, design.columns
-    total = np.zeros(values.shape[1])
-    shared, term = design.shared, first
-    while term < last and len(total):
-        # Four terms a pass keep the running total in registers.
-        if term + 4 <= last and shared[term] and shared[term + 1] and shared[term + 2] and shared[term + 3]:
-            a, b = theta[columns[term, 0]], theta[columns[term + 1, 0]]
-            c, d = theta[columns[term + 2, 0]], theta[columns[term + 3, 0]]
-            w, x, y, z = values[term], values[term + 1], values[term + 2], values[term + 3]
-            for item in range(len(total)):
-                total[item] += a * w[item] + b * x[item] + c * y[item] + d * z[item]
-            term += 4
-            continue
-        if shared[term]:
-            a = theta[columns[term, 0]]
-            for item in range(len(total)):
-                total[item] += a * values[term, item]
-        else:
-            for item in range(len(total)):
-                total[item] += theta[columns[term, item]] * values[term, item]
-        term += 1
-    return total
+def among(items: Items, rows: Indices) -> Items:
+    """`items._replace(rows=rows)`, which numba lacks."""
+    _, plan, features, context, is_described, low, high, cost, scale, pinned, step, size, floor = items
+    return Items(
+        rows, plan, features, context, is_described, low, high, cost, scale, pinned, step, size, floor
+    )
+
+
+@kernel_leaf
+def is_dense(items: Items) -> bool:
+    """Whether a vectorised pass over the whole shelf is quicker than picking out the eligible rows."""
+    return 3 * len(items.rows) > len(items.low)
+
+
+@kernel
+def weighed(items: Items, weights: Floats, power: int) -> tuple[Floats, Floats]:
+    if is_dense(items):
+        return weigh(items.plan, items.features, weights, power, None)
+    return weigh(items.plan, items.features, weights, power, items.rows)
 
 
 @kernel
@@ -100,15 +92,19 @@ def gathered(theta: Floats, places: Indices) -> Floats:
 @kernel
 def demand_at(items: Items, places: Places, theta: Floats) -> Demand:
     """A sensitivity below the floor is raised to it, keeping the utility at price = scale."""
-    design, shared = items.design, gathered(theta, places.shared)
-    appeal = dot_terms(design, shared, 0, design.taste_terms)
-    sensitivity = dot_terms(design, shared, design.taste_terms, design.pivoted_terms)
-    from_zero = dot_terms(design, shared, design.pivoted_terms, len(design.shared))
-    for item, row in enumerate(items.rows):
-        at_scale = appeal[item] + theta[places.tastes[row]] + theta[places.level] - from_zero[item]
-        slope = sensitivity[item] + theta[places.sensitivities[row]] + from_zero[item]
-        slope = max(slope, items.min_sensitivity)
-        appeal[item], sensitivity[item] = at_scale + slope, slope / items.scale[item]
+    weights = fold(items.plan, items.context, gathered(theta, places.shared), 1)
+    appeal, sensitivity = weighed(items, weights, 1)
+    level, scale, tastes, sensitivities = (
+        theta[places.level],
+        items.scale,
+        places.tastes,
+        places.sensitivities,
+    )
+    for each in items.rows:
+        row = np.uint64(each)
+        slope = max(sensitivity[row] + theta[np.uint64(sensitivities[row])], items.min_sensitivity)
+        appeal[row] += theta[np.uint64(tastes[row])] + level + slope
+        sensitivity[row] = slope / scale[row]
     return Demand(appeal, sensitivity, gathered(theta, places.slots))
 
 
@@ -122,21 +118,24 @@ class Line(NamedTuple):
 
 @kernel
 def blank_line(items: Items) -> Line:
-    size = len(items.design.shared) + 3
+    size = len(items.plan.terms) + 3
     return Line(np.empty(size, np.int64), np.empty(size), np.empty(size))
 
 
-@kernel
-def trace_line(items: Items, places: Places, item: int, line: Line) -> None:
-    values, columns, _, taste_terms, pivoted_terms = items.design
-    terms, row = len(values), items.rows[item]
-    for term in range(terms):
-        line.places[term] = places.shared[columns[term, item]]
-        line.appeal[term] = values[term, item] * (term < pivoted_terms)
-        line.sensitivity[term] = values[term, item] * (term >= taste_terms) / items.scale[item]
-    for term, place in enumerate((places.level, places.tastes[row], places.sensitivities[row]), terms):
-        line.places[term], line.appeal[term], line.sensitivity[term] = place, 1.0, 0.0
-    line.sensitivity[-1] = 1.0 / items.scale[item]
+@kernel_leaf
+def trace_line(items: Items, places: Places, row: int, line: Line) -> None:
+    plan, features, context, inverse = items.plan, items.features, items.context, 1.0 / items.scale[row]
+    for index, term in enumerate(plan.terms):
+        raw = raw_at(features, term["feature"], row), raw_at(context, term["context"], 0)
+        value, column = crossed(plan, term, raw[0], raw[1])
+        line.places[index] = places.shared[column]
+        line.appeal[index] = value * (term["taste"] + term["slope"])
+        line.sensitivity[index] = value * term["slope"] * inverse
+    for index, place in enumerate(
+        (places.level, places.tastes[row], places.sensitivities[row]), len(plan.terms)
+    ):
+        line.places[index], line.appeal[index], line.sensitivity[index] = place, 1.0, 0.0
+    line.sensitivity[-1] = inverse
 
 
 @kernel

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.linalg import lapack
 
-from shelfwise.choice.arrays import Columns, Flags, Floats, Indices, Sparse
-from shelfwise.choice.compilation import kernel
+from shelfwise.choice.arrays import Columns, Floats, Indices, Sparse
+from shelfwise.choice.compilation import kernel, kernel_leaf
 from shelfwise.choice.newton import FitFailed, conjugate_gradients
 
 
@@ -76,11 +76,11 @@ def _eliminate_together(precision: Sparse, kept: int) -> tuple[Floats, Floats, S
     return rest, pivots, sparse.csr_array(links)
 
 
-@kernel
-def inherited(factor: Factor, place: int, departures: Floats) -> float:
+@kernel_leaf
+def inherited(factor: Factor, place: int | np.uint64, departures: Floats) -> float:
     """How far a parameter's parents pull it from its mean."""
     total = 0.0
-    for link in range(factor.starts[place], factor.starts[place + 1]):
+    for link in range(np.uint64(factor.starts[place]), np.uint64(factor.starts[np.int64(place) + 1])):
         total += factor.weights[link] * departures[np.uint32(factor.parents[link])]
     return total
 
@@ -113,11 +113,15 @@ def times_covariance(factor: Factor, vector: Floats) -> Floats:
 
 
 class Scratch(NamedTuple):
-    """Working space for `covariance`, which leaves it clean."""
+    """Working space for `covariance`. None of it needs clearing, so its cost does not grow with the model.
 
-    loads: Floats
-    is_touched: Flags
-    touched: Indices
+    The core's parameters sit in their own places. Any other has a seat if `seats` and `seated` point at
+    each other (the sparse set of Briggs and Torczon, 1993).
+    """
+
+    seats: Indices
+    seated: Indices
+    loads: Floats  # by seat
     images: Floats
 
 
@@ -125,7 +129,7 @@ class Scratch(NamedTuple):
 def scratch_for(factor: Factor) -> Scratch:
     size = len(factor.scale)
     images = np.empty((2, len(factor.root)))
-    return Scratch(np.zeros((size, 2)), np.zeros(size, np.bool_), np.empty(size, np.int64), images)
+    return Scratch(np.empty(size, np.int64), np.empty(size, np.int64), np.empty((size, 2)), images)
 
 
 @kernel
@@ -136,39 +140,45 @@ def covariance(
 
     The core's parameters after its first `unknown` are taken as known.
     """
-    loads, is_touched, touched, images = scratch
-    count = 0
-    for index, place in enumerate(places):
-        loads[place, 0] += first[index]
-        loads[place, 1] += second[index]
-        if not is_touched[place]:
-            is_touched[place], touched[count] = True, place
+    seats, seated, loads, images = scratch
+    tiers, root, scale, starts, parents, weights = factor
+    core = count = len(root)
+    for place in range(core):
+        loads[place, 0] = loads[place, 1] = images[0, place] = images[1, place] = 0.0
+
+    def load(place: int, a: float, b: float, count: int) -> int:
+        seat = place if place < core else seats[place]
+        if place >= core and not (core <= seat < count and seated[seat] == place):
+            seat, seats[place], seated[count], loads[count, 0], loads[count, 1] = (
+                count,
+                count,
+                place,
+                0.0,
+                0.0,
+            )
             count += 1
+        loads[np.uint64(seat), 0] += a
+        loads[np.uint64(seat), 1] += b
+        return count
+
+    for index, place in enumerate(places):
+        count = load(place, first[index], second[index], count)
     one = both = other = 0.0
     for tier in (3, 2, 1):
-        for index in range(count):
-            place = touched[index]
-            if not factor.tiers[tier - 1] <= place < factor.tiers[tier]:
-                continue
-            a, b, variance = loads[place, 0], loads[place, 1], factor.scale[place] ** 2
-            one, both, other = one + a * a * variance, both + a * b * variance, other + b * b * variance
-            for link in range(factor.starts[place], factor.starts[place + 1]):
-                parent = factor.parents[link]
-                loads[parent, 0] += factor.weights[link] * a
-                loads[parent, 1] += factor.weights[link] * b
-                if not is_touched[parent]:
-                    is_touched[parent], touched[count] = True, parent
-                    count += 1
-    images[:] = 0.0
-    for index in range(count):
-        place = touched[index]
+        for seat in range(core, count):
+            place, a, b = seated[seat], loads[seat, 0], loads[seat, 1]
+            if tiers[tier - 1] <= place < tiers[tier] and (a != 0.0 or b != 0.0):
+                own = scale[place] ** 2
+                one, both, other = one + a * a * own, both + a * b * own, other + b * b * own
+                for link in range(np.uint64(starts[place]), np.uint64(starts[place + 1])):
+                    count = load(int(parents[link]), weights[link] * a, weights[link] * b, count)
+    for place in range(unknown):
         a, b = loads[place, 0], loads[place, 1]
-        loads[place, 0], loads[place, 1], is_touched[place] = 0.0, 0.0, False
-        for column in range(unknown if place < unknown else 0):
-            images[0, column] += a * factor.root[place, column]
-            images[1, column] += b * factor.root[place, column]
-    for column in range(unknown):
-        a, b = images[0, column], images[1, column]
+        for column in range(np.uint64(place), np.uint64(unknown if a != 0.0 or b != 0.0 else 0)):
+            images[0, column] += a * root[place, column]
+            images[1, column] += b * root[place, column]
+    for index in range(unknown):
+        a, b = images[0, index], images[1, index]
         one, both, other = one + a * a, both + a * b, other + b * b
     return one, both, other
 
@@ -176,6 +186,10 @@ def covariance(
 def variances(factor: Factor, sums: Sparse) -> Floats:
     """Of the weighted sum of parameters in each row of a matrix."""
     return _variances(factor, sums.indptr.astype(np.int64), sums.indices.astype(np.int64), sums.data)
+
+
+def variances_at(factor: Factor, places: Indices) -> Floats:
+    return _variances(factor, np.arange(len(places) + 1), places, np.ones(len(places)))
 
 
 @kernel

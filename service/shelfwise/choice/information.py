@@ -104,10 +104,11 @@ def _accumulate(
     rows, weights, visits, overlaps, averages, _ = weighted
     terms, width = values.shape[1], values.shape[1] + len(visit_terms)
     sums = _Sums(np.zeros((core, core)), [0][:0], [0][:0], [0.0][:0])
-    block, members = np.zeros((width + _SPARE_COLUMNS, _BLOCK)), np.empty(width + _SPARE_COLUMNS, np.int64)
+    room = width + _SPARE_COLUMNS  # one more row must fit after that
+    block, members = np.zeros((room + width, _BLOCK)), np.empty(room + width, np.int64)
     seats, seated, filled, item = np.full(size, ABSENT), 0, 0, ABSENT
     for row in rows:
-        if columns[row, item_term] != item or seated > _SPARE_COLUMNS or filled == _BLOCK:
+        if columns[row, item_term] != item or seated > room or filled == _BLOCK:
             _empty_block(block, members[:seated], filled, seats, sums)
             seated, filled, item = 0, 0, columns[row, item_term]
         root, visit = math.sqrt(weights[row]), visits[row]

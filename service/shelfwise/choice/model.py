@@ -10,6 +10,9 @@ from shelfwise.choice.demand import Demand, Items, Places, demand_at
 from shelfwise.choice.factor import Factor, departures_for, inherited
 from shelfwise.choice.noise import normal
 
+KIND_SHIFT = 60  # a label's top bits say what kind of parameter it names
+_UNKNOWN_ERROR = 0.5
+
 
 class Model(NamedTuple):
     labels: Indices
@@ -23,23 +26,38 @@ def expected_demand(items: Items, model: Model) -> Demand:
     return demand_at(items, model.places, model.mean)
 
 
+class Spread(NamedTuple):
+    """How a draw departs from the posterior."""
+
+    widths: Floats  # as shares of the standard deviation, for each kind of label
+    optimism: float  # standard errors added to an unknown item's own appeal, and fewer to a known one's
+
+
 @kernel
-def drawn_demand(items: Items, model: Model, widths: Floats, given: Floats, seed: int) -> Demand:
-    """The demand under one draw, whose noise is scaled by `widths`. Only these items' own effects are drawn.
+def drawn_demand(items: Items, model: Model, spread: Spread, given: Floats, seed: int) -> Demand:
+    """The demand under one draw. Only the eligible items' own effects are drawn.
 
     `given` is the noise of the first parameters, for a sampler that has its own.
     """
     labels, mean, factor, places, _ = model
+    widths, optimism = spread
+    scale, tastes, sensitivities = factor.scale, places.tastes, places.sensitivities
     noise = np.empty(factor.tiers[1])
     for place in range(len(noise)):
-        noise[place] = widths[place] * (given[place] if place < len(given) else normal(seed, labels[place]))
+        luck = given[place] if place < len(given) else normal(seed, labels[place])
+        noise[place] = widths[labels[place] >> KIND_SHIFT] * luck
     departures, theta = np.empty(len(mean)), np.empty(len(mean))
     for place, departure in enumerate(departures_for(factor, noise)):
         departures[place], theta[place] = departure, mean[place] + departure
+
+    def draw(place: np.uint64, errors: float) -> None:
+        if place >= len(noise):
+            own = scale[place] * widths[labels[place] >> KIND_SHIFT] * normal(seed, labels[place])
+            departures[place] = inherited(factor, place, departures) + own
+        lift = errors * scale[place] * min(scale[place] / _UNKNOWN_ERROR, 1.0)
+        theta[place] = mean[place] + departures[place] + lift
+
     for row in items.rows:
-        for place in (places.sensitivities[row], places.tastes[row]):
-            if place >= len(noise):
-                own = factor.scale[place] * widths[place] * normal(seed, labels[place])
-                departures[place] = inherited(factor, place, departures) + own
-                theta[place] = mean[place] + departures[place]
+        draw(np.uint64(sensitivities[row]), 0.0)
+        draw(np.uint64(tastes[row]), optimism)
     return demand_at(items, places, theta)

@@ -10,11 +10,11 @@ import math
 import numpy as np
 
 from shelfwise.choice.arrays import Floats, Indices
-from shelfwise.choice.compilation import kernel
+from shelfwise.choice.compilation import kernel, kernel_leaf
 from shelfwise.choice.demand import Items, Offer
 
 
-@kernel
+@kernel_leaf
 def admit(scores: Floats, rows: Indices, count: int, score: float, row: int) -> int:
     """Insert a row among the `count` best so far, which are sorted; return the new count."""
     slot = count
@@ -27,7 +27,7 @@ def admit(scores: Floats, rows: Indices, count: int, score: float, row: int) -> 
     return min(count + 1, len(scores))
 
 
-@kernel
+@kernel_leaf
 def rewards_filling(slots: Floats, taken: int) -> bool:
     """Whether a free slot beats one that is taken."""
     worst = math.inf
@@ -39,7 +39,7 @@ def rewards_filling(slots: Floats, taken: int) -> bool:
     return False
 
 
-@kernel
+@kernel_leaf
 def may_fill(items: Items, item: int, target: float) -> bool:
     """No price of a filler beats the target, but it is never one that can only sell at a loss."""
     return bool(items.cost[item] <= items.high[item] <= items.cost[item] + target and not items.pinned[item])

@@ -25,7 +25,7 @@ def utility_variances(items: Items, model: Model) -> Variances:
     """Given the slots' effects: an item that has always had one slot is well known there."""
     count, line, scratch = len(items.scale), blank_line(items), scratch_for(model.factor)
     least, curvature, centre = np.empty(count), np.empty(count), np.empty(count)
-    for item in range(count):
+    for item in items.rows:
         trace_line(items, model.places, item, line)
         taste, mixed, price = covariance(
             model.factor, line.places, line.appeal, line.sensitivity, model.first_slot, scratch

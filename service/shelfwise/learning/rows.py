@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from shelfwise.catalog import labels as label
-from shelfwise.catalog.encoding import CONSTANT, Encoder
+from shelfwise.catalog.encoding import Encoder
 from shelfwise.catalog.outcomes import FIRST_FEATURE, LIST_PRICE, PRICE, Outcomes
 from shelfwise.choice.arrays import Columns, Flags, Indices, distinct
 from shelfwise.choice.compilation import kernel
+from shelfwise.choice.design import CONSTANT
 from shelfwise.choice.likelihood import Choices
 
 _ENCODING_BATCH = 16_384
@@ -34,9 +35,8 @@ class Rows:
             shown = outcomes.shown[:, batch]
             design = encoder.design(shown[FIRST_FEATURE:].copy(), context[:, batch].copy())
             markup = shown[PRICE] / encoder.scales(shown[LIST_PRICE]) - 1
-            design.values[design.taste_terms : design.pivoted_terms] *= -markup
-            design.values[design.pivoted_terms :] *= -markup - 1
-            values[batch, :terms], columns[batch, :terms] = design.values.T, design.columns.T
+            values[batch, :terms] = design.values.T * (design.taste - np.outer(markup, design.slope))
+            columns[batch, :terms] = design.columns.T
             values[batch, _ITEM_PRICE_TERM] = -markup
         values[:, _SLOT_TERM] = outcomes.slots > 0
 

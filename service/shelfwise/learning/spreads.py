@@ -16,6 +16,7 @@ from shelfwise.choice.arrays import ABSENT
 from shelfwise.choice.factor import variances
 
 _IMAGINED = 1.0  # in a group of one, a Cauchy's tails
+_IMAGINED_TASTES, _IMAGINED_SENSITIVITIES = 0.25, 0.5  # shops differ widely in how much their items do
 _LEAST_SENSITIVITY = 0.5
 
 
@@ -37,7 +38,9 @@ def relearned(prior: Prior, belief: Belief) -> dict[int, float]:
     usual[kinds == label.PERIOD] = step
 
     total, count = (np.bincount(members, each[grouped]) for each in (squares, pinned_down))
-    spreads = np.sqrt((total + _IMAGINED * usual**2) / (count + _IMAGINED))
+    of_items = [kinds == label.ITEM_TASTE, kinds == label.ITEM_PRICE]
+    imagined = np.select(of_items, [_IMAGINED_TASTES, _IMAGINED_SENSITIVITIES], _IMAGINED)
+    spreads = np.sqrt((total + imagined * usual**2) / (count + imagined))
     return {**dict(zip(groups.tolist(), spreads.tolist(), strict=True)), ALL_PERIODS: step}
 
 

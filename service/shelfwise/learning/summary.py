@@ -7,12 +7,12 @@ import numpy as np
 from scipy import sparse
 
 from shelfwise.catalog import labels as label
-from shelfwise.catalog.encoding import CONSTANT
 from shelfwise.catalog.outcomes import FIRST_FEATURE
 from shelfwise.catalog.prior import Spreads, prior_for
 from shelfwise.catalog.settings import MAX_ITEMS
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import ABSENT, Flags, Indices, distinct, find, picked
+from shelfwise.choice.design import CONSTANT
 from shelfwise.choice.evidence import Evidence
 
 # An item that has left the catalogue is forgotten after so many more outcomes, or behind so many others.
@@ -62,16 +62,12 @@ class Summary:
         features = shelf.columns_of(label.payloads_of(old[effects]))[FIRST_FEATURE:]
         design = encoder.design(features.copy(), shelf.unknown_context)
         is_taste = old[effects] >= label.ITEM_TASTE
-        signs = {
-            label.TASTE: 1.0 * is_taste,
-            label.PRICE: 1.0 - is_taste,
-            label.PRICE_FROM_ZERO: 1.0 - 2 * is_taste,
-        }
+        signs = np.where(is_taste, design.taste[:, None], design.slope[:, None])
         for index, term in enumerate(encoder.terms):
             if term.context == CONSTANT and term.label not in self.terms:
                 sources.append(effects)
                 targets.append(encoder.column_labels[design.columns[index]])
-                weights.append(signs[term.kind] * design.values[index])
+                weights.append(signs[index] * design.values[index])
         labels = distinct(*targets)
         entries = np.concatenate(weights), (np.concatenate(sources), find(np.concatenate(targets), labels))
         evidence = self.evidence.substituted(labels, sparse.csr_array(entries, (len(old), len(labels))))

@@ -8,7 +8,6 @@ from shelfwise.catalog import labels as label
 from shelfwise.catalog.coefficients import Name, are_last_categories
 from shelfwise.catalog.outcomes import FIRST_FEATURE, PRICE
 from shelfwise.choice.arrays import Flags, find, picked
-from shelfwise.choice.demand import dot_terms
 from shelfwise.choice.likelihood import NO_PURCHASE
 from shelfwise.offline.modelling import Study
 from shelfwise.offline.plain import PlainFit
@@ -76,7 +75,7 @@ def _share_rising(found: Study, plain: PlainFit) -> float:
         picked(plain.theta, find(labels, plain.labels), 0.0)
         for labels in (encoder.column_labels, label.ITEM_PRICE | outcomes.items[rows])
     )
-    sensitivities = dot_terms(design, shared, design.taste_terms, len(design.shared)) + own
+    sensitivities = design.slope @ (design.values * shared[design.columns]) + own
     return float((sensitivities < 0).sum() / max(len(rows), 1))
 
 

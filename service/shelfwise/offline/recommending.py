@@ -70,7 +70,7 @@ class Recommendation:
         return Proposal(listed, expected, lower)
 
     def item_id(self, row: int) -> str:
-        return self._found.shelf.ids[int(self._found.shelf.in_stock[row])]
+        return self._found.shelf.ids[row]
 
     def band(self, offer: Offer) -> list[float]:
         return [self._policy.bound(self._items, offer, self._variances, side) for side in (-1, 0, 1)]

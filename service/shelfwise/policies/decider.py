@@ -12,13 +12,16 @@ from shelfwise.catalog.outcomes import LIST_PRICE, PRICE
 from shelfwise.catalog.settings import MONEY_DECIMALS
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import Floats, Indices
+from shelfwise.choice.boxes import boxed
 from shelfwise.choice.compilation import kernel
-from shelfwise.choice.demand import Items, Offer, Places, forecast
+from shelfwise.choice.demand import Items, Offer, forecast
+from shelfwise.choice.model import Model
 from shelfwise.choice.noise import new_seed
 from shelfwise.policies.modes import fallback_for, policy_for
 from shelfwise.policies.opening import opened
-from shelfwise.policies.protocol import Policy
+from shelfwise.policies.protocol import Policy, Step
 from shelfwise.policies.snapshot import PILOT_BIN, Snapshot
+from shelfwise.policies.supcb import Sifting, SupCB
 
 # Customers whom a request does not tell apart share this many draws until the next snapshot.
 POOL_SIZE = 256
@@ -27,7 +30,7 @@ _MONEY_UNITS = 10.0**MONEY_DECIMALS
 
 class Customer(NamedTuple):
     rows: Indices  # the eligible items
-    table: Floats  # their columns of the shelf's table, with this customer's features
+    table: Floats  # the shelf's, or a copy with this customer's features
     context: Floats
     max_items: int
 
@@ -39,6 +42,8 @@ class Decision(NamedTuple):
     context: Floats
     bin: int
     expected_revenue: float
+    step: int = Step.NONE
+    has_eliminated: bool = False
     lower_bound: float | None = None
 
 
@@ -48,18 +53,25 @@ class Decider:
     ) -> None:
         self.shelf, self.snapshot = shelf, snapshot
         self.model, self.policy = model_of(shelf, snapshot.fit), make_policy(shelf, snapshot)
+        self._boxed_model = boxed(self.model)
         self._pool: dict[int, Decision] = {}
 
     @cached_property
     def anyone(self) -> Customer:
         """The customer of a request that names only the shelf."""
         shelf = self.shelf
-        table = shelf.table.take(shelf.in_stock, axis=1)
-        return Customer(shelf.in_stock, table, shelf.unknown_context, shelf.settings.max_items)
+        return Customer(shelf.in_stock, shelf.table, shelf.unknown_context, shelf.settings.max_items)
 
     @cached_property
     def fallback(self) -> "Decider":
         return Decider(self.shelf, self.snapshot, fallback_for)
+
+    @cached_property
+    def siftings(self) -> list[Sifting]:
+        """What each of SupCB's levels leaves for an anonymous customer. Empty where nothing is eliminated."""
+        if isinstance(self.policy, SupCB) and len(self.anyone.rows):
+            return self.policy.siftings(self._usual_items)
+        return []
 
     @cached_property
     def _usual_items(self) -> Items:
@@ -76,35 +88,33 @@ class Decider:
             self._pool[slot] = self.decide_afresh(customer, rng)
         return self._pool[slot]
 
-    def at_list_prices(self, customer: Customer, positions: Sequence[int]) -> Decision:
-        """The shop's own offer: these of the customer's items, unpriced by any policy."""
-        chosen = np.array(positions, np.int64)
-        table = customer.table.take(chosen, axis=1)
-        items = self.shelf.items(customer.rows[chosen], table, customer.context, customer.max_items)
-        offer = Offer(np.arange(len(chosen)), table[LIST_PRICE])
-        expected = forecast(items, offer, self.model.places, self.model.mean).revenue
-        return Decision(items.rows, self.shelf.keys[items.rows], table, customer.context, PILOT_BIN, expected)
+    def at_list_prices(self, customer: Customer, rows: Sequence[int]) -> Decision:
+        """The shop's own offer: these items, unpriced by any policy."""
+        chosen = np.array(rows, np.int64)
+        table, model = customer.table.take(chosen, axis=1), self.model
+        expected = forecast(self.items(customer), Offer(chosen, table[LIST_PRICE]), model.places, model.mean)
+        return Decision(chosen, self.shelf.keys[chosen], table, customer.context, PILOT_BIN, expected.revenue)
 
     def decide_afresh(self, customer: Customer, rng: np.random.Generator) -> Decision:
         if not len(customer.rows):
             return self.at_list_prices(customer, ())
         items, seed = self.items(customer), new_seed(rng)
-        allowed = opened(
-            self.shelf, self.snapshot, items, customer.table, seed if self.policy.randomised else None
+        allowed = opened(self.shelf, self.snapshot, items, seed if self.policy.randomised else None)
+        offer, bin_, step, has_eliminated, bound = self.policy.choose(allowed, seed)
+        table, expected = _shown(items, offer, customer.table, self._boxed_model)
+        keys = self.shelf.keys[offer.rows]
+        return Decision(
+            offer.rows, keys, table, customer.context, bin_, expected, step, has_eliminated, bound
         )
-        offer, bin_, lower_bound = self.policy.choose(allowed, seed)
-        table, expected = _shown(items, offer, customer.table, self.model.places, self.model.mean)
-        rows = customer.rows[offer.rows]
-        return Decision(rows, self.shelf.keys[rows], table, customer.context, bin_, expected, lower_bound)
 
 
 @kernel
-def _shown(items: Items, offer: Offer, table: Floats, places: Places, theta: Floats) -> tuple[Floats, float]:
-    shown = np.empty((len(table), len(offer.rows)))
+def _shown(items: Items, offer: Offer, table: Floats, box: Sequence[Model]) -> tuple[Floats, float]:
+    shown, model = np.empty((len(table), len(offer.rows))), box[0]
     for slot, row in enumerate(offer.rows):
         for field in range(len(table)):
             shown[field, slot] = table[field, row]
         # Adding steps leaves float noise; a fixed price is clamped back to exactly what was given.
         rounded = math.floor(offer.prices[slot] * _MONEY_UNITS + 0.5) / _MONEY_UNITS
         shown[PRICE, slot] = min(max(rounded, items.low[row]), items.high[row])
-    return shown, forecast(items, offer, places, theta).revenue
+    return shown, forecast(items, offer, model.places, model.mean).revenue

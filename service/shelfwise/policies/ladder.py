@@ -1,52 +1,61 @@
-"""SupCB's levels, ready to be climbed, and the tests that a level applies to an offer."""
+"""SupCB's levels, ready to be climbed, and what a bin's own data say of an offer."""
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
+from shelfwise.catalog.belief import model_of
+from shelfwise.catalog.shelf import Shelf
+from shelfwise.choice.compilation import kernel
 from shelfwise.choice.demand import Items, Offer, forecast
 from shelfwise.choice.model import Model
 from shelfwise.choice.widths import itemwise_width, tight_width
+from shelfwise.policies.draws import Explorer, explorer_for
+from shelfwise.policies.sieve import Doubts, Scores, doubts_of
+from shelfwise.policies.snapshot import Level
 
-ELIMINATION_ERRORS = 2.5  # an offer is dropped when two intervals of this many standard errors part
 
-
-@dataclass(frozen=True, eq=False)
-class Judge:
-    """A bin that has met its quota."""
-
-    guide: Model
+class Rung(NamedTuple):
+    bin: int
+    guide: Explorer  # of the fit to all lower bins
+    doubts: Doubts  # of the same fit
+    is_full: bool  # the bin has met its quota; until then, the rest means nothing
     own: Model
     is_itemwise: bool
-
-    def uncertainty(self, items: Items, offer: Offer) -> float:
-        """How little the bin's offers say of this one, for its size. It reads none of their outcomes."""
-        expected = forecast(items, offer, self.guide.places, self.guide.mean)
-        if self.is_itemwise:
-            return itemwise_width(items, offer, expected, self.own)
-        return tight_width(items, offer, expected, self.own) / max(expected.turnover, 1e-300)
-
-    def value_bound(self, items: Items, offer: Offer, width: float) -> float:
-        """One end of the offer's interval: the upper for a positive width. Errors in utility multiply."""
-        expected = forecast(items, offer, self.own.places, self.own.mean)
-        return expected.value + expected.turnover * math.expm1(min(ELIMINATION_ERRORS * width, 100.0))
+    threshold: float  # the widest uncertainty that the bin lets pass
 
 
-class Floor(NamedTuple):
-    """What a customer's passing of one level leaves: the worst case of the candidate that passed."""
+def rung_for(shelf: Shelf, level: Level, observations: int) -> Rung:
+    """A full bin takes only offers unlike those it has seen.
 
-    judge: Judge
-    candidate: Offer
-    value: float
+    An ordinary offer's relative width is below √(d / information), where d counts the coefficients that it
+    touches, and the information is the bin's on the constant: about its expected purchases.
+    """
+    touched = len(shelf.encoder.terms) + 2 * shelf.settings.max_items
+    return Rung(
+        level.bin,
+        explorer_for(shelf, level.guide, observations),
+        doubts_of(shelf, level.guide),
+        level.own is not None,
+        model_of(shelf, level.own or level.guide),
+        shelf.settings.width == "itemwise",
+        math.sqrt(touched / max(level.information, 1e-9)),
+    )
 
-    def admits(self, items: Items, offer: Offer) -> bool:
-        if self.judge.value_bound(items, offer, 0.0) >= self.value:
-            return True
-        return self.judge.value_bound(items, offer, self.judge.uncertainty(items, offer)) >= self.value
+
+@kernel
+def uncertainty(items: Items, offer: Offer, rung: Rung) -> float:
+    """How little the bin's offers say of this one, for its size. It reads none of their outcomes."""
+    guide = rung.guide.model
+    expected = forecast(items, offer, guide.places, guide.mean)
+    if rung.is_itemwise:
+        return itemwise_width(items, offer, expected, rung.own)
+    return tight_width(items, offer, expected, rung.own) / max(expected.turnover, 1e-300)
 
 
-def survivor(items: Items, offer: Offer, floors: list[Floor]) -> Offer:
-    """The offer, or else the latest candidate that survived the floors below its own level."""
-    if all(floor.admits(items, offer) for floor in floors):
-        return offer
-    return survivor(items, floors[-1].candidate, floors[:-1])
+@kernel
+def confirms(items: Items, scores: Scores, rung: Rung) -> bool:
+    """Whether the bin's own MLE bears out the favourite's value, which it will not if demand has changed."""
+    own = forecast(items, scores.favourite, rung.own.places, rung.own.mean)
+    return abs(own.value - scores.value) <= scores.errors * tight_width(
+        items, scores.favourite, own, rung.own
+    )

@@ -6,6 +6,7 @@ from shelfwise.catalog.shelf import Shelf
 from shelfwise.policies.greedy import Greedy
 from shelfwise.policies.pessimistic import Pessimistic
 from shelfwise.policies.protocol import Policy
+from shelfwise.policies.sieve import ERRORS
 from shelfwise.policies.snapshot import PILOT_BIN, PILOT_SIZE, Level, Snapshot
 from shelfwise.policies.supcb import SupCB
 from shelfwise.policies.textbook import TextbookSupCB
@@ -13,7 +14,8 @@ from shelfwise.policies.thompson import Thompson
 from shelfwise.policies.ucb import Optimistic
 
 
-def policy_for(shelf: Shelf, snapshot: Snapshot) -> Policy:
+def policy_for(shelf: Shelf, snapshot: Snapshot, errors: float = ERRORS) -> Policy:
+    """`errors` is how sure SupCB must be to eliminate an item."""
     settings = shelf.settings
     if settings.mode == "thompson":
         return Thompson(shelf, snapshot)
@@ -25,8 +27,10 @@ def policy_for(shelf: Shelf, snapshot: Snapshot) -> Policy:
         # Just switched from another mode. Every outcome is in the pilot bin, so its fit is the first guide.
         first = Level(snapshot.first_bin, snapshot.fit)
         snapshot = replace(snapshot, levels=(first,))
+    if snapshot.levels and settings.search == "exhaustive":
+        return TextbookSupCB(shelf, snapshot)
     if snapshot.levels:
-        return (TextbookSupCB if settings.search == "exhaustive" else SupCB)(shelf, snapshot)
+        return SupCB(shelf, snapshot, errors)
     # The pilot draws from the prior, so it reads no outcome.
     return Thompson(shelf, Snapshot())
 

@@ -17,12 +17,14 @@ _OPENING_ROWS = 400  # items shown, over all customers
 _SCATTER = 0.1
 
 
-def opened(shelf: Shelf, snapshot: Snapshot, items: Items, table: Floats, seed: int | None) -> Items:
+def opened(shelf: Shelf, snapshot: Snapshot, items: Items, seed: int | None) -> Items:
     """The items within today's bounds. A policy that does not explore at random gives no seed."""
     freedom = snapshot.observations * shelf.settings.max_items / _OPENING_ROWS
     if freedom >= 1 or shelf.settings.search == "exhaustive":  # the textbook's list of offers is fixed
         return items
-    low, high = _narrowed(items, table[LIST_PRICE], freedom, 0.0 if seed is None else _SCATTER, seed or 0)
+    low, high = _narrowed(
+        items, shelf.table[LIST_PRICE], freedom, 0.0 if seed is None else _SCATTER, seed or 0
+    )
     return items._replace(low=low, high=high)
 
 
@@ -36,10 +38,10 @@ def _narrowed(
     outcomes say something of prices.
     """
     lows, highs, step = items.low.copy(), items.high.copy(), items.step
-    for item, row in enumerate(items.rows):
+    for item in items.rows:
         low, high = items.low[item], items.high[item]
         listed = min(max(list_prices[item], low), high)
-        move = 2 * uniform(seed, row) - 1
+        move = 2 * uniform(seed, item) - 1
         centre = listed + move * min(scatter * listed, (high - listed if move > 0 else listed - low) / 2)
         lows[item] = min(low + step * math.floor((1 - freedom) * (centre - low) / step + 0.5), high)
         highs[item] = max(high - step * math.floor((1 - freedom) * (high - centre) / step + 0.5), lows[item])

@@ -47,7 +47,6 @@ class Snapshot:
     observations: int = 0
     bin_counts: dict[int, int] = field(default_factory=dict)
     first_bin: int = 1  # lower ones have been merged into the pilot bin
-    levels: tuple[
-        Level, ...
-    ] = ()  # from `first_bin` to the first that is short of its quota; none in the pilot
+    # From `first_bin` to the first that is short of its quota; none in the pilot.
+    levels: tuple[Level, ...] = ()
     pool: Pool | None = None

@@ -1,79 +1,84 @@
-"""SupCB, without listing the offers.
+"""SupCB, over items rather than a list of offers.
 
 The invariant: whether a customer goes to bin ℓ, and what they are offered, depends on the outcomes in lower
-bins and on the offers in bin ℓ, and never on outcomes in bin ℓ or above. In `climb`, a level's own estimate
-is therefore read only after the customer has passed that level.
+bins and on the offers in bin ℓ, and never on outcomes in bin ℓ or above. In `_climb`, a bin's outcomes are
+therefore read, through its own MLE or the guide above it, only after the customer has passed its step (a).
 """
 
-import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from shelfwise.catalog.belief import model_of
+import numpy as np
+
 from shelfwise.catalog.shelf import Shelf
-from shelfwise.choice.best_offer import best_offer, improve
-from shelfwise.choice.demand import Items, Offer
-from shelfwise.choice.model import expected_demand
-from shelfwise.policies.draws import Draws
-from shelfwise.policies.ladder import Floor, Judge, survivor
-from shelfwise.policies.protocol import Choice
-from shelfwise.policies.snapshot import EXPLOIT_BIN, Level, Snapshot
+from shelfwise.choice.arrays import Indices
+from shelfwise.choice.best_offer import improve
+from shelfwise.choice.boxes import boxed
+from shelfwise.choice.compilation import kernel
+from shelfwise.choice.demand import Items, Offer, among
+from shelfwise.policies.draws import explored
+from shelfwise.policies.ladder import Rung, confirms, rung_for, uncertainty
+from shelfwise.policies.protocol import Choice, Step
+from shelfwise.policies.sieve import ERRORS, is_settled, score, survivors
+from shelfwise.policies.snapshot import EXPLOIT_BIN, PILOT_BIN, Snapshot
+
+_FILL, _EXPLORE, _EXPLOIT = map(int, (Step.FILL, Step.EXPLORE, Step.EXPLOIT))
 
 
-class _Rung(NamedTuple):
+class Sifting(NamedTuple):
     bin: int
-    draws: Draws
-    judge: Judge | None  # a bin that is short of its quota takes everyone
-    threshold: float  # the widest uncertainty that the bin lets pass
+    rows: Indices  # the items left once the outcomes up to this bin have been heard
 
 
 class SupCB:
+    """With infinite `errors`, no item is ever eliminated."""
+
     randomised = True
 
-    def __init__(self, shelf: Shelf, snapshot: Snapshot) -> None:
-        self._rungs: list[_Rung] = []
-        for level in snapshot.levels:
-            self._rungs.append(_rung(shelf, level, snapshot.observations))
-            if self._rungs[-1].threshold <= shelf.settings.tolerance:
-                break
+    def __init__(self, shelf: Shelf, snapshot: Snapshot, errors: float = ERRORS) -> None:
+        self._rungs = [rung_for(shelf, level, snapshot.observations) for level in snapshot.levels]
+        self._ladder, self._errors, self._tolerance = boxed(*self._rungs), errors, shelf.settings.tolerance
 
     def choose(self, items: Items, seed: int) -> Choice:
-        offer, bin_, _ = self.climb(items, seed)
-        return Choice(offer, bin_)
+        offer, bin_, step, left = _climb(items, self._ladder, self._errors, self._tolerance, seed)
+        return Choice(offer, bin_, step, left < len(items.rows))
 
-    def climb(self, items: Items, seed: int) -> tuple[Offer, int, list[Floor]]:
-        """One customer's way up the ladder: the offer, its bin, and the floors set on the way."""
-        floors, value = list[Floor](), 0.0
-        for bin_, draws, judge, threshold in self._rungs:
-            demand = draws.demand(items, seed)
-            if judge is not None:
-                # Most levels are only passed through, and one round of the solver is enough to see that.
-                offer, value = improve(items, demand, 0.9 * value, 1)
-                width = judge.uncertainty(items, offer)
-            if judge is None or width > threshold:
-                offer, value = best_offer(items, demand, value)
-                offer = draws.experiment(items, demand, survivor(items, offer, floors), value, seed)
-
-                # (a) Explore: the bin knows too little of this offer, so serve it and let the bin learn.
-                if judge is None or (width := judge.uncertainty(items, offer)) > threshold:
-                    return offer, bin_, floors
-
-            # (c) Eliminate: from here on, an offer's best case must reach this one's worst.
-            floors.append(Floor(judge, offer, judge.value_bound(items, offer, -width)))
-
-        # (b) Exploit: even the last bin is sure, so serve the best survivor and feed no bin.
-        offer, _ = best_offer(items, expected_demand(items, self._rungs[-1].draws.model), value)
-        return survivor(items, offer, floors), EXPLOIT_BIN, floors
+    def siftings(self, items: Items) -> list[Sifting]:
+        """What step (c) leaves at each level, for a customer who passes them all."""
+        found, value = [], 0.0
+        for bin_, above in zip([PILOT_BIN, *(rung.bin for rung in self._rungs)], self._rungs, strict=False):
+            rows, value = _sifted(items, above, self._errors, value)
+            items = items._replace(rows=rows)
+            found.append(Sifting(bin_, rows))
+        return found
 
 
-def _rung(shelf: Shelf, level: Level, observations: int) -> _Rung:
-    """A full bin takes only offers unlike those it has seen.
+@kernel
+def _climb(
+    items: Items, rungs: Sequence[Rung], errors: float, tolerance: float, seed: int
+) -> tuple[Offer, int, int, int]:
+    """One customer's way up the ladder: the offer, its bin, the last step, and how many items were left."""
+    depth, rung = 0, rungs[0]
+    scores = score(items, rung.guide.model, rung.doubts, errors, 0.0)
+    while True:
+        # (c) Eliminate: drop the items that the bins passed so far show to be worse.
+        items = among(items, survivors(items, scores, rung.doubts))
 
-    An ordinary offer's relative width is below √(d / information), where d counts the coefficients that it
-    touches, and the information is the bin's on the constant: about its expected purchases.
-    """
-    draws = Draws(shelf, level.guide, observations)
-    if level.own is None:
-        return _Rung(level.bin, draws, None, math.inf)
-    judge = Judge(draws.model, model_of(shelf, level.own), shelf.settings.width == "itemwise")
-    touched = len(shelf.encoder.terms) + 2 * shelf.settings.max_items
-    return _Rung(level.bin, draws, judge, math.sqrt(touched / max(level.information, 1e-9)))
+        # (a) Explore: this bin knows too little of the survivors' best, so serve a draw and let it learn.
+        if not rung.is_full or uncertainty(items, scores.favourite, rung) > rung.threshold:
+            offer = explored(items, rung.guide, np.empty(0), scores.value, seed)
+            return offer, rung.bin, _EXPLORE if rung.is_full else _FILL, len(items.rows)
+
+        depth += 1
+        passed, rung = rung, rungs[depth]
+        scores = score(items, rung.guide.model, rung.doubts, errors, scores.value)
+
+        # (b) Exploit: with this bin heard too, nothing is left to learn, so serve the best and feed no bin.
+        if is_settled(items, scores, rung.doubts, tolerance) and confirms(items, scores, passed):
+            return improve(items, scores.demand, scores.value, 0.0)[0], EXPLOIT_BIN, _EXPLOIT, len(items.rows)
+
+
+@kernel
+def _sifted(items: Items, rung: Rung, errors: float, guess: float) -> tuple[Indices, float]:
+    scores = score(items, rung.guide.model, rung.doubts, errors, guess)
+    return survivors(items, scores, rung.doubts), scores.value

@@ -16,7 +16,7 @@ from shelfwise.choice.compilation import kernel
 from shelfwise.choice.demand import Items, Offer, forecast
 from shelfwise.choice.model import Model
 from shelfwise.choice.widths import itemwise_width, tight_width
-from shelfwise.policies.protocol import Choice
+from shelfwise.policies.protocol import Choice, Step
 from shelfwise.policies.snapshot import EXPLOIT_BIN, Snapshot
 
 
@@ -44,19 +44,24 @@ class TextbookSupCB:
         ]
 
     def choose(self, items: Items, seed: int) -> Choice:
-        ranges = tuple(zip(items.low.tolist(), items.high.tolist(), items.pinned.tolist(), strict=True))
+        low, high, cost, pinned = (
+            each[items.rows] for each in (items.low, items.high, items.cost, items.pinned)
+        )
+        ranges = tuple(zip(low.tolist(), high.tolist(), pinned.tolist(), strict=True))
         offers = _every_offer(ranges, items.step, items.max_items)
-        margin = float(np.abs([items.high - items.cost, items.low - items.cost]).max()) or 1.0
-        alive = np.arange(len(offers.offsets) - 1)
+        offers, count = offers._replace(rows=items.rows[offers.rows]), len(offers.offsets) - 1
+        margin = float(np.abs([high - cost, low - cost]).max()) or 1.0
+        alive = np.arange(count)
         for depth, (bin_, guide, own, is_empty) in enumerate(self._levels, 1):
             threshold = 0.5**depth * margin
             values, widths = _assess(items, offers, alive, guide, own, margin if self._is_itemwise else 0.0)
             if is_empty or widths.max() > threshold:  # (a) Explore.
-                return Choice(_offer(offers, alive[widths.argmax()]), bin_)
+                step = Step.FILL if is_empty else Step.EXPLORE
+                return Choice(_offer(offers, alive[widths.argmax()]), bin_, step, len(alive) < count)
             optimism = values + widths
             best = alive[optimism.argmax()]
             alive = alive[optimism >= optimism.max() - 4 * threshold]  # (c) Eliminate.
-        return Choice(_offer(offers, best), EXPLOIT_BIN)  # (b) Exploit.
+        return Choice(_offer(offers, best), EXPLOIT_BIN, Step.EXPLOIT, len(alive) < count)  # (b) Exploit.
 
 
 def level_count(settings: Settings) -> int:

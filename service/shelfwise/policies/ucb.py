@@ -10,7 +10,7 @@ from shelfwise.choice.model import expected_demand
 from shelfwise.choice.widths import utility_variances
 from shelfwise.policies.protocol import Choice
 from shelfwise.policies.snapshot import Snapshot
-from shelfwise.policies.trials import Trials
+from shelfwise.policies.trials import on_trial
 
 _RADIUS = 0.5  # standard errors
 _NEWCOMER_RADIUS = 3.0
@@ -22,12 +22,11 @@ class Optimistic:
     def __init__(self, shelf: Shelf, snapshot: Snapshot) -> None:
         self.model = model_of(shelf, snapshot.fit)
         # One at a time, since every customer will see it until the next refit.
-        waiting = Trials(shelf, snapshot.fit, self.model).rows
+        waiting = np.flatnonzero(on_trial(shelf, snapshot.fit) & shelf.available)
         self._on_trial = waiting[snapshot.version % len(waiting)] if len(waiting) else None
 
     def choose(self, items: Items, seed: int) -> Choice:
         demand, variances = expected_demand(items, self.model), utility_variances(items, self.model)
-        if self._on_trial is not None:
-            item = items.rows == self._on_trial
+        if (item := self._on_trial) is not None and item in items.rows:
             demand.appeal[item] += (_NEWCOMER_RADIUS - _RADIUS) * np.sqrt(variances.least[item])
         return Choice(bounded_offer(items, demand, variances, _RADIUS)[0])

@@ -1,7 +1,7 @@
 """Worlds whose items have qualities of their own, which no feature shows."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import count, repeat
 from typing import Literal, NamedTuple
@@ -64,11 +64,12 @@ class Stock:
     def visit(self, settings: Settings, previous: Shelf | None = None) -> Visit:
         return visit(build_shelf(settings, self.items, previous), self.truth)
 
-    def counted(self, sales: list[float]) -> "Stock":
-        pairs = zip(self.items, sales, strict=True)
-        return replace(
-            self, items=[item.model_copy(update={"recent_sales": float(units)}) for item, units in pairs]
-        )
+    def counted(self, sales: Mapping[int, float]) -> "Stock":
+        """With `recent_sales` for these rows."""
+        items = self.items.copy()
+        for row, units in sales.items():
+            items[row] = items[row].model_copy(update={"recent_sales": float(units)})
+        return replace(self, items=items)
 
     def taken(self, rows: list[int]) -> "Stock":
         return Stock([self.items[row] for row in rows], self.appeal[rows], self.sensitivity[rows], self.slots)
@@ -110,23 +111,21 @@ def real_shop(
 ) -> World:
     replaced = round(kind.churn * kind.items)
     settings, reserve = draw_stock(kind, kind.items + replaced * 200, rng, overrides)
-    stock, sold = reserve.taken(list(range(kind.items))), Counter[int]()
+    rows, spare = list(range(kind.items)), list(range(kind.items, len(reserve.items)))
     if sales != "none":
-        stock = stock.counted(draw_sales(stock.appeal, sales, rng))
-        reserve = replace(reserve, items=[*stock.items, *reserve.items[kind.items :]])
-    first = stock.visit(settings)
+        reserve = reserve.counted(dict(enumerate(draw_sales(reserve.appeal[rows], sales, rng))))
+    first, sold = reserve.taken(rows).visit(settings), Counter[int]()
 
-    def visits() -> Iterator[Visit]:
-        here, rows, spare = first, list(range(kind.items)), list(range(kind.items, len(reserve.items)))
+    def visits(here: Visit, reserve: Stock) -> Iterator[Visit]:
         for turn in count(1):
             yield from repeat(here, _TURN)
-            if replaced:
-                for position in rng.permutation(kind.items)[:replaced]:
-                    spare.append(rows[position])
-                    rows[position] = spare.pop(0)
+            is_refresh = sales == "refreshed" and turn % _TURNS_BETWEEN_REFRESHES == 0
+            if is_refresh:
+                reserve = reserve.counted({row: sold.pop(row, 0) for row in rows})
+            for position in rng.permutation(kind.items)[:replaced] if replaced else ():
+                spare.append(rows[position])
+                rows[position] = spare.pop(0)
+            if replaced or is_refresh:
                 here = reserve.taken(rows).visit(settings, here.shelf)
-            elif sales == "refreshed" and turn % _TURNS_BETWEEN_REFRESHES == 0:
-                here = stock.counted([sold[row] for row in rows]).visit(settings, here.shelf)
-                sold.clear()
 
-    return World(first.shelf, visits(), on_sale=lambda row: sold.update([row]))
+    return World(first.shelf, visits(first, reserve), on_sale=lambda position: sold.update([rows[position]]))

@@ -72,7 +72,9 @@ class RandomOffers:
 
     def choose(self, items: Items, seed: int) -> Choice:
         rng = np.random.default_rng(seed)
-        rows = np.argsort(rng.random(len(items.low)) - items.pinned)[: items.max_items]
+        rows = items.rows[
+            np.argsort(rng.random(len(items.rows)) - items.pinned[items.rows])[: items.max_items]
+        ]
         steps = np.rint((items.high[rows] - items.low[rows]) / items.step)
         return Choice(
             Offer(rows, items.low[rows] + items.step * np.floor(rng.random(len(rows)) * (steps + 1)))

@@ -60,13 +60,13 @@ class VowpalSeller:
     def _describe(self, visit: Visit) -> None:
         shelf, stock = visit.shelf, visit.shelf.in_stock
         self._visit, self._stale_at = visit, 0
-        self._table: Floats = visit.customer.table if visit.customer else shelf.table.take(stock, axis=1)
+        self._table: Floats = (visit.customer or shelf).table.take(stock, axis=1)
         self._unit = float(np.median(self._table[LIST_PRICE]))
         spread = (np.arange(PRICE_LEVELS) + 0.5) / PRICE_LEVELS
         self._prices = shelf.low[stock, None] + np.outer(shelf.high[stock] - shelf.low[stock], spread)
         margins = ((self._prices - self._table[COST, :, None]) / self._unit).tolist()
         design = shelf.encoder.design(self._table[FIRST_FEATURE:], shelf.unknown_context)
-        taste = zip(*(part[: design.taste_terms].T.tolist() for part in design[:2]), strict=True)
+        taste = zip(*(part[design.slope == 0].T.tolist() for part in design[:2]), strict=True)
         self._actions: list[str] = []
         for row, (values, columns), item_margins in zip(stock.tolist(), taste, margins, strict=True):
             features = " ".join(

@@ -27,7 +27,7 @@ class Visit(NamedTuple):
     customer: Customer | None  # None when the request says nothing of the customer
     demand: Demand  # the truth, for every item of the shelf
     best: float  # the value of the best offer under it
-    best_offer: Offer  # its rows count among the items in stock
+    best_offer: Offer
     popularity: Floats  # what a shop's sales ranking would show: log-attraction at list price
     is_reported: bool = True  # or else the shelf hears of no purchase, whatever happened
 
@@ -43,10 +43,10 @@ class World:
 def visit(shelf: Shelf, truth: Truth, features: Floats | None = None) -> Visit:
     table = shelf.table if features is None else np.concatenate([shelf.table[:FIRST_FEATURE], features])
     demand, rows = truth(table), shelf.in_stock
-    customer = Customer(rows, table.take(rows, axis=1), shelf.unknown_context, shelf.settings.max_items)
+    customer = Customer(rows, table, shelf.unknown_context, shelf.settings.max_items)
     # The solver divides by sensitivity; one that is not positive means the highest price either way.
-    in_stock = Demand(demand.appeal[rows], np.maximum(demand.sensitivity[rows], 1e-12), demand.slots)
-    offer, best = best_offer(shelf.items(*customer), in_stock)
+    solvable = demand._replace(sensitivity=np.maximum(demand.sensitivity, 1e-12))
+    offer, best = best_offer(shelf.items(*customer), solvable)
     popularity = demand.appeal - demand.sensitivity * table[LIST_PRICE]
     return Visit(shelf, None if features is None else customer, demand, best, offer, popularity)
 

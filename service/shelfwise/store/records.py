@@ -15,6 +15,7 @@ from shelfwise.catalog.outcomes import UNKNOWN_SLOT, UNTIMED, Outcomes
 from shelfwise.catalog.settings import Mode
 from shelfwise.choice.arrays import Floats
 from shelfwise.policies.decider import Decision
+from shelfwise.policies.protocol import Step
 from shelfwise.store.codec import pack, unpack
 
 NO_EXPERIMENT, TREATED, HELD_OUT = range(3)
@@ -40,7 +41,7 @@ _FIELDS = {
 }
 _TIME = struct.calcsize(_FIELDS["created"])
 _HEAD = struct.Struct("<" + "".join(_FIELDS.values())[1:])
-_TAIL = struct.Struct("<IHB")  # bin, layout, length of the context
+_TAIL = struct.Struct("<IHBB?")  # bin, layout, length of the context, SupCB's step, whether it eliminated
 _IN_TAIL = 255
 _DECISION, _HISTORY = b"dh"
 _BLOCK_OUTCOMES = 2_000
@@ -82,6 +83,7 @@ def lua_declarations() -> str:
     starts = accumulate(map(struct.calcsize, _FIELDS.values()), initial=1)
     lines = [f"local {name.upper()}_AT = {at}" for name, at in zip([*_FIELDS, "ids"], starts, strict=True)]
     modes = ", ".join(map(repr, _MODES))
+    lines.append(f"local STEPS = {{{', '.join(repr(step.name.lower()) for step in Step if step)}}}")
     lines.append(f"local IN_TAIL, TAIL_LENGTH = {_IN_TAIL}, {_TAIL.size}")
     return "\n".join([*lines, f"local HELD_OUT, MODES = {HELD_OUT}, {{[0] = {modes}}}"])
 
@@ -92,7 +94,7 @@ def pack_record(envelope: Envelope, decision: Decision, ids: Sequence[str]) -> b
     figures = decision.expected_revenue, math.nan if decision.lower_bound is None else decision.lower_bound
     small = _MODES.index(mode), _IN_TAIL, arm, len(ids), bucket
     head = _HEAD.pack(token, request, *small, experiment, version % 2**32, *figures, len(names))
-    tail = _TAIL.pack(decision.bin, layout, len(decision.context))
+    tail = _TAIL.pack(decision.bin, layout, len(decision.context), decision.step, decision.has_eliminated)
     return b"".join((head, names, decision.table.tobytes(), decision.context.tobytes(), tail))
 
 
@@ -103,7 +105,7 @@ def unpack_record(stored: bytes, encoder: Encoder) -> Record:
     start, end, layout, context_size = _TIME + _HEAD.size, len(stored), 0, len(encoder.layouts[0].context)
     if bin_ == _IN_TAIL:
         end -= _TAIL.size
-        bin_, layout, context_size = _TAIL.unpack_from(stored, end)
+        bin_, layout, context_size, _, _ = _TAIL.unpack_from(stored, end)
     numbers = np.frombuffer(stored[start + length : end])
     split = len(numbers) - context_size
     return Record(

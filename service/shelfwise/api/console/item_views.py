@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 
 from shelfwise.catalog.outcomes import LIST_PRICE, PRICE
+from shelfwise.catalog.settings import MONEY_DECIMALS
+from shelfwise.choice.best_offer import price_and_score
 from shelfwise.choice.demand import Offer, forecast
 from shelfwise.choice.model import expected_demand
 from shelfwise.choice.widths import utility_variances
@@ -26,27 +28,27 @@ def item_views(decider: Decider, search: str, page: int) -> dict[str, Any]:
     )
     rows = np.array(matches[page * PAGE : (page + 1) * PAGE], np.int64)
 
-    in_stock = Offer(np.searchsorted(shelf.in_stock, best.rows), best.table[PRICE])
-    value = forecast(steady.items(steady.anyone), in_stock, model.places, model.mean).value
-    items = shelf.items(rows, shelf.table.take(rows, axis=1), shelf.unknown_context, 1)
-    appeal, sensitivity, _ = expected_demand(items, model)
+    items = steady.items(steady.anyone)._replace(rows=np.sort(rows))
+    value = forecast(items, Offer(best.rows, best.table[PRICE]), model.places, model.mean).value
+    demand = expected_demand(items, model)
+    appeal, sensitivity, _ = demand
     least, curvature, centre = utility_variances(items, model)
-    steps = np.rint((items.cost + value + 1 / sensitivity - items.low) / items.step)
-    entry_prices = np.clip(np.round(items.low + steps * items.step, 6), items.low, items.high)
 
     views = []
-    for slot, row in enumerate(rows.tolist()):
-        low, high = float(items.low[slot]), float(items.high[slot])
+    for row in rows.tolist():
+        low, high = float(items.low[row]), float(items.high[row])
         prices = np.linspace(low, high, _POINTS) if low < high else np.linspace(0.8 * low, 1.2 * low, _POINTS)
-        error = np.sqrt(least[slot] + curvature[slot] * (prices - centre[slot]) ** 2)
-        utilities = appeal[slot] - sensitivity[slot] * prices + np.outer([-_Z_95, 0, _Z_95], error)
+        error = np.sqrt(least[row] + curvature[row] * (prices - centre[row]) ** 2)
+        utilities = appeal[row] - sensitivity[row] * prices + np.outer([-_Z_95, 0, _Z_95], error)
         lower, chance, upper = (0.5 + 0.5 * np.tanh(utilities / 2)).tolist()
         views.append(
             {
                 "id": shelf.ids[row],
                 "offered": row in offered,
                 "available": bool(shelf.available[row]),
-                "price": offered.get(row, float(entry_prices[slot])),
+                "price": offered.get(
+                    row, round(price_and_score(items, demand, row, value)[0], MONEY_DECIMALS)
+                ),
                 "list_price": float(shelf.table[LIST_PRICE, row]),
                 "min_price": low,
                 "max_price": high,

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from itertools import chain, filterfalse, repeat
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from shelfwise.api.storefront.schemas import DecideRequest
 from shelfwise.catalog.attributes import Value
 from shelfwise.catalog.shelf import Shelf
-from shelfwise.choice.arrays import Floats, Indices
+from shelfwise.choice.arrays import ABSENT, Floats, Indices
 from shelfwise.errors import Invalid, quoted
 from shelfwise.policies.decider import Customer, Decider
 
@@ -28,13 +29,10 @@ def customer_for(decider: Decider, request: DecideRequest) -> Customer:
     rows, table, context, max_items = decider.anyone
     if request.candidates is not None or request.exclude:
         rows = _eligible(shelf, request)
-        table = shelf.table.take(rows, axis=1)
     if request.item_features:
-        table = _with_features(shelf, request.item_features).take(rows, axis=1)
+        table = _with_features(shelf, request.item_features)
     if request.context:
-        context = shelf.raw_context(
-            {name: value for name, value in request.context.items() if value is not None}
-        )
+        context = shelf.raw_context(request.context)
     if request.max_items and request.max_items < max_items:
         max_items = request.max_items
         if (pinned := shelf.pinned[rows].sum()) > max_items:
@@ -45,34 +43,36 @@ def customer_for(decider: Decider, request: DecideRequest) -> Customer:
 def unknown_items(shelf: Shelf, request: DecideRequest) -> list[str]:
     """A storefront's catalogue may be ahead of the shelf's, which must not break its page."""
     lists = (request.candidates, request.item_features, request.baseline)
-    unknown = [item_id for named in lists if named for item_id in named if item_id not in shelf.row_of]
+    unknown = list(filterfalse(shelf.row_of.__contains__, chain.from_iterable(filter(None, lists))))
     return list(dict.fromkeys(unknown))[:_MAX_UNKNOWN_REPORTED] if unknown else unknown
 
 
-def baseline_positions(shelf: Shelf, customer: Customer, request: DecideRequest) -> list[int]:
+def baseline_rows(shelf: Shelf, customer: Customer, request: DecideRequest) -> list[int]:
     """Pinned items, then those that the request or the shelf names, or else the first eligible ones."""
     named = next(
         (ids for ids in (request.baseline, shelf.settings.baseline, request.candidates) if ids is not None),
         None,
     )
     rows = customer.rows[: customer.max_items] if named is None else _rows_of(shelf, named)
-    positions = np.searchsorted(customer.rows, rows[np.isin(rows, customer.rows)])
-    pinned = np.flatnonzero(shelf.pinned[customer.rows])
-    return list(dict.fromkeys([*pinned.tolist(), *positions.tolist()]))[: customer.max_items]
+    pinned = customer.rows[shelf.pinned[customer.rows]]
+    eligible = rows[np.isin(rows, customer.rows)]
+    return list(dict.fromkeys([*pinned.tolist(), *eligible.tolist()]))[: customer.max_items]
 
 
 def _rows_of(shelf: Shelf, ids: Sequence[str]) -> Indices:
-    row_of = shelf.row_of
-    return np.array([row_of[item_id] for item_id in ids if item_id in row_of], np.int64)
+    rows = np.fromiter(map(shelf.row_of.get, ids, repeat(ABSENT)), np.int64, len(ids))
+    return rows.compress(rows != ABSENT)
 
 
 def _eligible(shelf: Shelf, request: DecideRequest) -> Indices:
-    wanted = np.full(len(shelf.ids), request.candidates is None)
-    if request.candidates:
-        wanted[_rows_of(shelf, request.candidates)] = True
+    if request.candidates is None:
+        wanted = shelf.available.copy()
+    else:
+        wanted, named = np.zeros(len(shelf.ids), np.bool_), _rows_of(shelf, request.candidates)
+        wanted[named] = shelf.available[named]
     if request.exclude:
         wanted[_rows_of(shelf, request.exclude)] = False
-    return np.flatnonzero(wanted & shelf.available)
+    return wanted.nonzero()[0]
 
 
 def _with_features(shelf: Shelf, overrides: Mapping[str, Mapping[str, Value]]) -> Floats:

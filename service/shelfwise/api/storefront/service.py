@@ -11,7 +11,7 @@ from msgspec import json
 from shelfwise.api.metrics import Metrics
 from shelfwise.api.offload import HeavyDecisions
 from shelfwise.api.problems import problem
-from shelfwise.api.storefront.customers import baseline_positions, customer_for, unknown_items
+from shelfwise.api.storefront.customers import baseline_rows, customer_for, unknown_items
 from shelfwise.api.storefront.live import Live, LiveShelves
 from shelfwise.api.storefront.schemas import DecideRequest, DecideResponse, FeedbackBatch, FeedbackRequest
 from shelfwise.catalog.outcomes import PRICE
@@ -117,7 +117,7 @@ class Storefront:
             decider = live.decider.fallback if degraded else live.decider
             shelf, customer = decider.shelf, customer_for(decider, request)
             if envelope.arm == HELD_OUT:
-                decision = decider.at_list_prices(customer, baseline_positions(shelf, customer, request))
+                decision = decider.at_list_prices(customer, baseline_rows(shelf, customer, request))
             else:
                 decision = decider.decide(customer, live.rng)
             return _Draft(envelope, decision, [shelf.ids[row] for row in decision.rows.tolist()])

@@ -8,10 +8,11 @@ from shelfwise.catalog.belief import Belief
 from shelfwise.catalog.building import build_shelf
 from shelfwise.catalog.coefficients import describe_model
 from shelfwise.catalog.settings import Item, Settings
-from shelfwise.choice.best_offer import best_price
+from shelfwise.choice.best_offer import price_and_score
 from shelfwise.choice.model import expected_demand
 from shelfwise.policies.decider import Decider
 from shelfwise.policies.snapshot import Level, Snapshot
+from shelfwise.policies.supcb import SupCB
 
 
 def warm_up() -> None:
@@ -30,5 +31,7 @@ def warm_up() -> None:
         decider.decide(decider.anyone, rng)
         decider.fallback.decide(decider.anyone, rng)
         decider.at_list_prices(decider.anyone, [0])
+        if isinstance(decider.policy, SupCB):
+            decider.policy.siftings(decider.items(decider.anyone))
     items = decider.items(decider.anyone)
-    best_price(items, expected_demand(items, decider.model), 0, 0.0)
+    price_and_score(items, expected_demand(items, decider.model), 0, 0.0)

@@ -7,6 +7,12 @@ local now = now_ms()
 -- The customer has had a degraded answer by now. Recording this one would invent a no-purchase.
 if now > tonumber(ARGV[1]) then return {'expired', now} end
 
+local function count_steps(record)
+  local step, has_eliminated = string.byte(record, -2, -1)
+  if STEPS[step] then count('steps:' .. STEPS[step], 1) end
+  if has_eliminated == 1 then count('eliminations', 1) end
+end
+
 local shelf_stamp, created = stamp_of('serve:shelf'), struct.pack('<d', now)
 local issued = number_at('issued')
 local first, replies = issued, {}
@@ -24,6 +30,7 @@ for index = 2, #ARGV, 2 do
     redis.call('HSET', decisions, number, record)
     if request ~= NO_REQUEST then redis.call('HSET', requests, request, number) end
     count('decisions:' .. label_of(record), 1)
+    count_steps(record)
     replies[#replies + 1] = issued
   end
 end

@@ -1,0 +1,175 @@
+"""SupCB's scoring of uncertainty, and its elimination of items.
+
+Against a value r, the best offer holds the K items with the best scores, attraction · (margin − r). Take for
+r the value of the *favourite*, the offer that the fit expects to be best. An item whose best case scores
+below K others' worst cases cannot improve on it. Nothing is remembered: each customer's items are all scored
+afresh, so an item returns as soon as the reason for dropping it has gone.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from shelfwise.catalog.belief import Belief, model_of, remembered, usual_variances
+from shelfwise.catalog.shelf import Shelf
+from shelfwise.choice.arrays import Flags, Floats, Indices
+from shelfwise.choice.best_offer import improve, peak_of, price_and_score, score_ceilings
+from shelfwise.choice.compilation import kernel, kernel_leaf
+from shelfwise.choice.demand import Demand, Items, Offer, demand_at, is_dense, weighed
+from shelfwise.choice.design import CONSTANT, fold, row_at
+from shelfwise.choice.factor import variances_at
+from shelfwise.choice.model import Model
+from shelfwise.choice.seating import admit
+from shelfwise.choice.widths import Variances
+from shelfwise.policies.trials import on_trial
+
+ERRORS = 2.5  # a best or worst case is this many standard errors from the estimate
+_SLACK = 0.02  # the favourite need only be nearly the best
+
+
+class Doubts(NamedTuple):
+    """What a fit is unsure of, worked out once for all customers."""
+
+    usual: Variances
+    of_context: Floats  # each shared coefficient's variance, if context brings it in, or else zero
+    of_description: Floats  # the same, for a request that also gives features of its own
+    is_on_trial: Flags
+
+
+class Scores(NamedTuple):
+    demand: Demand
+    favourite: Offer
+    value: float
+    usual: Variances
+    added_taste: Floats  # the variances that this request adds to the usual ones
+    added_slope: Floats
+    errors: float
+    ceilings: Floats  # of the scores at the estimate
+
+
+@remembered
+def doubts_of(shelf: Shelf, belief: Belief) -> Doubts:
+    model, terms = model_of(shelf, belief), shelf.encoder.terms
+    # What moves all items' appeal alike changes no ranking.
+    sizes = [term.levels * term.context_levels for term in terms]
+    ranks = np.repeat(
+        [term.feature != CONSTANT or (term.of_price and term.context != CONSTANT) for term in terms], sizes
+    )
+    of_description = variances_at(model.factor, model.places.shared) * ranks
+    of_context = of_description * np.repeat([term.context != CONSTANT for term in terms], sizes)
+    return Doubts(usual_variances(shelf, belief), of_context, of_description, on_trial(shelf, belief))
+
+
+@kernel_leaf
+def _variance(items: Items, scores: Scores, row: int | np.uint64, price: float) -> float:
+    """Of the item's utility. What the request adds is taken to be independent of the rest."""
+    ratio, (least, curvature, centre) = price / items.scale[row], scores.usual
+    usual = least[row] + curvature[row] * (ratio - centre[row]) ** 2
+    return float(usual + scores.added_taste[row] + scores.added_slope[row] * (ratio - 1) ** 2)
+
+
+@kernel
+def score(items: Items, model: Model, doubts: Doubts, errors: float, guess: float) -> Scores:
+    demand = demand_at(items, model.places, model.mean)
+    favourite, value = improve(items, demand, guess, _SLACK)
+    added = doubts.of_description if items.is_described else doubts.of_context
+    added_taste, added_slope = weighed(items, fold(items.plan, items.context, added, 2), 2)
+    ceilings = score_ceilings(items, demand, value)
+    return Scores(demand, favourite, value, doubts.usual, added_taste, added_slope, errors, ceilings)
+
+
+@kernel_leaf
+def _worst_case(items: Items, scores: Scores, row: int) -> float:
+    if items.pinned[row]:
+        return math.inf
+    price, expected = price_and_score(items, scores.demand, row, scores.value)
+    return expected - scores.errors * math.sqrt(_variance(items, scores, row, price))
+
+
+@kernel
+def _bar(items: Items, scores: Scores) -> float:
+    """The K-th best of the worst cases."""
+    room, ceilings = items.max_items, scores.ceilings
+    if len(scores.favourite.rows) < room or scores.errors == math.inf:
+        return -math.inf
+    worst_cases, rows, count = np.empty(room), np.empty(room, np.int64), 0
+    bar = min([_worst_case(items, scores, row) for row in scores.favourite.rows])
+    for row in items.rows:
+        if ceilings[np.uint64(row)] >= bar:
+            count = admit(worst_cases, rows, count, _worst_case(items, scores, row), row)
+            bar = max(bar, worst_cases[-1]) if count == room else bar
+    return bar
+
+
+@kernel_leaf
+def _best_case(items: Items, scores: Scores, row: int, middle: float) -> float:
+    """A bound over all prices. The standard error is convex in price, so it lies under its chords."""
+    appeal, sensitivity = scores.demand.appeal[row], scores.demand.sensitivity[row]
+    low, high, break_even = items.low[row], items.high[row], items.cost[row] + scores.value
+    best, lift = -math.inf, scores.errors * math.sqrt(_variance(items, scores, row, middle))
+    for end in (low, high):
+        rise = (scores.errors * math.sqrt(_variance(items, scores, row, end)) - lift) / (
+            end - middle + 1e-300
+        )
+        slope, start = max(sensitivity - rise, 1e-300), appeal + lift - rise * middle
+        price, ceiling = peak_of(start, slope, min(end, middle), max(end, middle), break_even)
+        best = max(best, ceiling + (slope - sensitivity + rise) * price)
+    return best
+
+
+@kernel
+def _widest_of(items: Items, scores: Scores, rows: Indices | None) -> Floats:
+    """Each item's largest variance, which is at an end of its range."""
+    low, high, widest = items.low, items.high, np.empty(len(items.low))
+    for index in range(len(low) if rows is None else len(rows)):
+        row = row_at(rows, index)
+        widest[row] = max(_variance(items, scores, row, low[row]), _variance(items, scores, row, high[row]))
+    return widest
+
+
+@kernel
+def _reaching(items: Items, scores: Scores, bar: float, is_kept: Flags) -> Indices:
+    """The rows whose best case reaches the bar, and those that are kept regardless."""
+    widest = _widest_of(items, scores, None) if is_dense(items) else _widest_of(items, scores, items.rows)
+    low, high, cost = items.low, items.high, items.cost
+    ceilings, squared_errors = scores.ceilings, scores.errors**2
+    rows, count = np.empty(len(items.rows), np.int64), 0
+    for each in items.rows:
+        row = np.uint64(each)
+        gap = bar - ceilings[row]
+        if gap > 0 and not is_kept[row]:
+            if gap * gap > squared_errors * widest[row]:
+                continue
+            price = peak_of(
+                0.0, scores.demand.sensitivity[row], low[row], high[row], cost[row] + scores.value
+            )[0]
+            is_near = gap * gap > squared_errors * _variance(items, scores, row, price)
+            if is_near and _best_case(items, scores, each, price) < bar:
+                continue
+        rows[count] = each
+        count += 1
+    return rows[:count]
+
+
+@kernel
+def survivors(items: Items, scores: Scores, doubts: Doubts) -> Indices:
+    bar = _bar(items, scores)
+    return items.rows if bar == -math.inf else _reaching(items, scores, bar, doubts.is_on_trial)
+
+
+@kernel
+def is_settled(items: Items, scores: Scores, doubts: Doubts, tolerance: float) -> bool:
+    """Whether neither a better price nor another item is likely to add this share to the favourite's value.
+
+    A sensitivity that is wrong by a share e costs about e² / 2 of an item's profit.
+    """
+    favourite = scores.favourite.rows
+    for row in favourite:
+        variance = scores.usual.curvature[row] + scores.added_slope[row]
+        slope = scores.demand.sensitivity[row] * items.scale[row]
+        if items.low[row] < items.high[row] and variance > 2 * tolerance * slope**2:
+            return False
+    bar = math.log(math.exp(_bar(items, scores)) + tolerance * abs(scores.value) + 1e-300)
+    rivals = _reaching(items, scores, bar, doubts.is_on_trial)
+    return len(rivals) <= len(favourite) and len([row for row in rivals if row not in favourite]) == 0

@@ -1,0 +1,65 @@
+import numpy as np
+
+from loadtest.studies.shoppers import random_traffic, taught
+from shelfwise.choice.best_offer import best_offer
+from shelfwise.choice.widths import utility_variances
+from shelfwise.policies.decider import Decider
+from shelfwise.policies.sieve import Doubts, score, survivors
+from shelfwise.policies.snapshot import Level, Snapshot
+from shelfwise.simulation.catalogues import Catalogue, draw_stock
+from tests.support import features_at, random_items, random_model
+
+
+def scores_over_prices(items, model, scores, row, errors):
+    """attraction · (margin − value) at each price, with the utility moved by so many standard errors."""
+    prices = np.arange(items.low[row], items.high[row] + items.step / 2, items.step)
+    widths = np.array(
+        [np.linalg.norm(features_at(items, row, price) @ model.factor.root) for price in prices]
+    )
+    utilities = scores.demand.appeal[row] - scores.demand.sensitivity[row] * prices + errors * widths
+    return np.exp(utilities) * (prices - items.cost[row] - scores.value)
+
+
+def test_no_item_is_dropped_whose_best_case_beats_the_worst_cases_and_few_others_are_kept():
+    rng, dropped, could_be = np.random.default_rng(0), 0, 0
+    for _ in range(150):
+        items, errors = random_items(rng, count=12, most_steps=8), rng.uniform(0.1, 1.5)
+        model, rows = random_model(rng, items), np.sort(rng.permutation(12)[: rng.integers(3, 13)])
+        usual = utility_variances(items._replace(scale=np.ones(12)), model)
+        items, doubts = items._replace(rows=rows), Doubts(usual, np.zeros(4), np.zeros(4), np.zeros(12, bool))
+        scores = score(items, model, doubts, errors, 0.0)
+        left = set(survivors(items, scores, doubts).tolist())
+
+        worst, best = (
+            np.where(
+                items.pinned[rows],
+                np.inf,
+                [scores_over_prices(items, model, scores, row, side).max() for row in rows],
+            )
+            for side in (-errors, errors)
+        )
+        bar = np.sort(worst)[-items.max_items]
+        needed = set(rows[best >= bar * (1 + 1e-9)].tolist()) if bar > 0 else set(rows.tolist())
+        assert needed <= left <= set(rows.tolist())
+        dropped, could_be = dropped + len(rows) - len(left), could_be + len(rows) - len(needed)
+    assert dropped > 0.7 * could_be > 200
+
+
+def test_survivors_depend_on_who_is_eligible_and_on_how_well_the_context_is_known():
+    rng = np.random.default_rng(0)
+    settings, stock = draw_stock(Catalogue(60, -2.5, 0.7), 60, rng, {"context": {"segment": ["rare"]}})
+    here = stock.visit(settings)
+    fit = taught(here.shelf, random_traffic(here, 20_000, rng), batch=20_000).snapshot.fit
+    decider = Decider(here.shelf, Snapshot(levels=(Level(1, fit),)))
+    items, best = decider.items(decider.anyone), here.best_offer.rows
+
+    def left(**changes):
+        return set(decider.policy.siftings(items._replace(**changes))[-1].rows.tolist())
+
+    assert set(best) <= left()
+    assert len(left()) < 30
+    others = np.setdiff1d(items.rows, list(left()))
+    assert (
+        set(best_offer(items._replace(rows=others), here.demand)[0].rows) <= left(rows=others) < set(others)
+    )
+    assert left() < left(context=here.shelf.raw_context({"segment": "rare"}))
