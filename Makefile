@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo serve test lint speed drills regret offline pins
+.PHONY: demo serve test lint speed drills regret ladder offline pins
 
 demo: .venv/has-service
 	$(BIN)/shelfwise demo $(ARGS)
@@ -12,7 +12,8 @@ serve: .venv/has-service
 
 # Compiling first spares every test process and server from doing it at once.
 test: .venv/has-test
-	$(BIN)/python -c "from shelfwise.api.storefront.warm_up import warm_up; warm_up()"
+	$(BIN)/python -c "from shelfwise.learning.warm_up import warm_up; warm_up()" & \
+	$(BIN)/python -c "from shelfwise.api.storefront.warm_up import warm_up; warm_up()"; wait
 	$(BIN)/python -m pytest -q -n 2 --dist worksteal $(ARGS)
 
 lint: .venv/has-lint
@@ -27,6 +28,8 @@ speed: .venv/has-bench
 	$(BIN)/python -m loadtest.throughput
 	$(BIN)/python -m loadtest.storefront
 	$(BIN)/python -m loadtest.decision
+	$(BIN)/python -m loadtest.edits
+	$(BIN)/python -m loadtest.fleet
 	$(BIN)/python -m loadtest.growth
 	$(BIN)/python -m loadtest.scale
 
@@ -35,6 +38,9 @@ drills: .venv/has-service
 
 regret: .venv/has-bench
 	$(BIN)/python -m loadtest.studies.regret $(ARGS)
+
+ladder: .venv/has-service
+	$(BIN)/python -m loadtest.studies.ladder
 
 offline: .venv/has-bench
 	$(BIN)/python -m loadtest.studies.pessimism

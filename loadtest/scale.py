@@ -13,6 +13,7 @@ from shelfwise.policies.decider import Decider
 from shelfwise.simulation.catalogues import CATALOGUES, draw_stock
 from shelfwise.simulation.storefront import shelf_document
 from shelfwise.store import parts, shelves
+from shelfwise.store.definition import ARRAYS, BUCKET
 from shelfwise.store.keys import keys_of
 from shelfwise.store.link import Link
 from shelfwise.store.records import history_entries
@@ -45,7 +46,7 @@ async def measure(link: Link, mode: str, size: int) -> tuple[float, float, float
         sent.append(await _bytes_received(link) - received)
     stored = await link.command("HGETALL", keys_of(name)[1])
     model = sum(
-        len(value) for part, value in stored.items() if part.decode() not in (parts.SHELF, parts.ITEMS)
+        len(value) for part, value in stored.items() if not part.decode().startswith((ARRAYS, BUCKET))
     )
     await shelves.delete_shelf(link, name)
     return 1000 * np.mean(seconds), model / 1e6, np.mean(sent) / 1e6

@@ -2,11 +2,12 @@
 
 import json
 import os
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 
 import numpy as np
 
 from shelfwise.api.admin import editing
+from shelfwise.errors import NotFound
 from shelfwise.files.options import Hints
 from shelfwise.policies.decider import Decider
 from shelfwise.store import parts, shelves
@@ -24,7 +25,9 @@ class StoredShelf:
         self.rng = np.random.default_rng(0)
 
     async def put(self, document):
-        base = await shelves.find_definition(self.link, self.name)
+        base = None
+        with suppress(NotFound):
+            base = await shelves.load_definition(self.link, self.name)
         revision = editing.put_shelf(json.dumps(document).encode(), base).revision
         assert await shelves.save_definition(self.link, self.name, base, revision)
 

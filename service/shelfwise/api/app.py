@@ -87,10 +87,11 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
         # Only now, since loading a shelf may migrate it, and then older workers can no longer serve it.
         await services.storefront.shelves.keep_fresh()
 
-    task = asyncio.create_task(start())
+    tasks = asyncio.create_task(start()), asyncio.create_task(services.storefront.herald.run())
     yield
-    task.cancel()
-    await asyncio.gather(task, return_exceptions=True)
+    for task in tasks:
+        task.cancel()
+    await asyncio.gather(*tasks, return_exceptions=True)
     services.storefront.heavy.close()
     services.helpers.close()
     await services.link.close()

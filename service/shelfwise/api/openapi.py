@@ -8,9 +8,9 @@ from pydantic.json_schema import models_json_schema
 
 from shelfwise.api.problems import MEDIA_TYPE
 from shelfwise.api.storefront.schemas import DecideRequest, FeedbackBatch, FeedbackRequest
-from shelfwise.catalog.settings import ItemEdit, ShelfSpec
+from shelfwise.catalog.settings import ItemEdit, ItemsEdit, SettingsEdit, ShelfSpec
 
-_MODELS = (DecideRequest, FeedbackRequest, FeedbackBatch, ShelfSpec, ItemEdit)
+_MODELS = (DecideRequest, FeedbackRequest, FeedbackBatch, ShelfSpec, SettingsEdit, ItemEdit, ItemsEdit)
 _REFERENCE = "#/components/schemas/{model}"
 _PROBLEM = {
     "type": "object",

@@ -15,6 +15,7 @@ from shelfwise.api.storefront.service import Storefront
 from shelfwise.catalog.settings import SHELF_NAME
 from shelfwise.store.keys import keys_of
 from shelfwise.store.link import Link
+from shelfwise.store.parts import Parts
 
 
 @dataclass
@@ -23,8 +24,12 @@ class Services:
     metrics: Metrics
     storefront: Storefront
     helpers: Helpers = field(default_factory=Helpers)
-    compiled: asyncio.Event = field(default_factory=asyncio.Event)
     edit_locks: WeakValueDictionary[str, asyncio.Lock] = field(default_factory=WeakValueDictionary)
+    reports: dict[str, Parts] = field(default_factory=dict)  # the last read of each shelf's
+
+    @property
+    def compiled(self) -> asyncio.Event:
+        return self.storefront.shelves.compiled
 
 
 async def _services(request: Request) -> Services:

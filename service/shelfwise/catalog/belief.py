@@ -52,14 +52,14 @@ class Belief:
 
 
 def remembered(derive: Callable[[Shelf, Belief], Derived]) -> Callable[[Shelf, Belief], Derived]:
-    """A belief often outlasts a snapshot, so the result is kept while it lives and the shelf stays."""
-    results: WeakKeyDictionary[Belief, tuple[Shelf, Derived]] = WeakKeyDictionary()
+    """A belief often outlasts a snapshot, so the result is kept while it and the shelf's lineage last."""
+    results: WeakKeyDictionary[Belief, tuple[object, Derived]] = WeakKeyDictionary()
 
     @wraps(derive)
     def recall(shelf: Shelf, belief: Belief) -> Derived:
         known = results.get(belief)
-        if known is None or known[0] is not shelf:
-            known = results[belief] = shelf, derive(shelf, belief)
+        if known is None or known[0] is not shelf.lineage:
+            known = results[belief] = shelf.lineage, derive(shelf, belief)
         return known[1]
 
     return recall

@@ -3,6 +3,7 @@
 import secrets
 from collections import Counter
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -22,57 +23,77 @@ def build_shelf(
     settings: Settings, items: Sequence[Item], previous: Shelf | None = None, is_used: bool = True
 ) -> Shelf:
     """`is_used` says whether the previous shelf has had a decision or a history."""
-    _check_items(settings, items)
-    encoder = encoder_for(settings, items, previous)
-    low, high = _price_steps(items, settings.price_step)
-    if settings.search == "exhaustive":
-        _check_offer_count(np.rint((high - low) / settings.price_step) + 1, settings.max_items)
-    keys = item_keys(item.id for item in items)
-    is_newcomer = np.zeros(len(items), np.bool_)
-    if previous is not None and is_used:
-        is_newcomer = picked(previous.is_newcomer, find(keys, previous.keys), True)
-    return Shelf(
-        settings,
-        encoder,
-        [item.id for item in items],
-        _table(encoder, items),
-        low,
-        high,
-        np.array([item.pinned for item in items]),
-        np.array([item.available for item in items]),
-        keys,
-        _sales(items),
-        is_newcomer,
-        *_counters(settings, previous),
-    )
-
-
-def _counters(settings: Settings, previous: Shelf | None) -> tuple[str, int, int]:
-    if previous is None:
-        return secrets.token_hex(16) if settings.seed is None else f"{settings.seed:x}", 0, 0
-    old = previous.settings
-    new_ladder = (settings.mode, settings.search, settings.width) != (old.mode, old.search, old.width)
-    # Pooling periods with different shares would mistake a change of season for an uplift.
-    new_experiment = settings.holdout not in (0, old.holdout)
-    return previous.salt, previous.ladder + new_ladder, previous.experiment + new_experiment
-
-
-def _check_items(settings: Settings, items: Sequence[Item]) -> None:
     item_id, uses = Counter(item.id for item in items).most_common(1)[0]
     if uses > 1:
         raise Invalid(f"items: the id {quoted(item_id)} is used {uses} times")
-    pinned = sum(item.pinned and item.available for item in items)
+    check_pinned(settings, sum(item.pinned and item.available for item in items))
+    check_costs(settings, items)
+    encoder = encoder_for(settings, items, previous)
+    arrays, is_newcomer = item_arrays(items, encoder, settings.price_step), np.zeros(len(items), np.bool_)
+    if previous is None:
+        salt, ladder, experiment = (
+            secrets.token_hex(16) if settings.seed is None else f"{settings.seed:x}",
+            0,
+            0,
+        )
+    else:
+        salt = previous.salt
+        ladder, experiment = counters_after(previous.settings, settings, previous.ladder, previous.experiment)
+        if is_used:
+            is_newcomer = picked(previous.is_newcomer, find(arrays["keys"], previous.keys), True)
+    ids = [item.id for item in items]
+    shelf = Shelf(
+        settings,
+        encoder,
+        ids,
+        **arrays,
+        is_newcomer=is_newcomer,
+        salt=salt,
+        ladder=ladder,
+        experiment=experiment,
+    )
+    check_offer_count(shelf)
+    return shelf
+
+
+def item_arrays(items: Sequence[Item], encoder: Encoder, price_step: float) -> dict[str, Any]:
+    """Those of a shelf's arrays in which no item's entry depends on another item."""
+    low, high = _price_steps(items, price_step)
+    return {
+        "table": _table(encoder, items),
+        "low": low,
+        "high": high,
+        "pinned": np.array([item.pinned for item in items], np.bool_),
+        "available": np.array([item.available for item in items], np.bool_),
+        "keys": item_keys(item.id for item in items),
+        "units_sold": np.array([item.recent_sales for item in items], float),
+    }
+
+
+def counters_after(old: Settings, new: Settings, ladder: int, experiment: int) -> tuple[int, int]:
+    new_ladder = (new.mode, new.search, new.width) != (old.mode, old.search, old.width)
+    # Pooling periods with different shares would mistake a change of season for an uplift.
+    new_experiment = new.holdout not in (0, old.holdout)
+    return ladder + new_ladder, experiment + new_experiment
+
+
+def check_pinned(settings: Settings, pinned: int) -> None:
     if pinned > settings.max_items:
         raise Invalid(f"items: {pinned} are pinned, and max_items is {settings.max_items}")
+
+
+def check_costs(settings: Settings, items: Sequence[Item]) -> None:
     for item in items:
         if item.cost is None and settings.objective == "profit":
             raise Invalid(f"item {quoted(item.id)} has no cost, which the objective 'profit' needs")
 
 
-def _check_offer_count(prices_per_item: Floats, max_items: int) -> None:
-    offers_of_size = np.zeros(max_items + 1)
+def check_offer_count(shelf: Shelf) -> None:
+    if shelf.settings.search != "exhaustive":
+        return
+    offers_of_size = np.zeros(shelf.settings.max_items + 1)
     offers_of_size[0] = 1
-    for prices in prices_per_item:
+    for prices in np.rint((shelf.high - shelf.low) / shelf.settings.price_step) + 1:
         offers_of_size[1:] += prices * offers_of_size[:-1]
         if offers_of_size[1:].sum() > MAX_EXHAUSTIVE_OFFERS:
             raise Invalid(
@@ -98,11 +119,6 @@ def _price_steps(items: Sequence[Item], step: float) -> tuple[Floats, Floats]:
         np.where(fixed, least, np.round(first * step, MONEY_DECIMALS)),
         np.where(fixed, most, np.round(last * step, MONEY_DECIMALS)),
     )
-
-
-def _sales(items: Sequence[Item]) -> Floats:
-    sales: Floats = np.log1p(np.array([item.recent_sales for item in items], float))
-    return sales if np.isnan(sales).all() else sales - np.nanmean(sales)
 
 
 def _table(encoder: Encoder, items: Sequence[Item]) -> Floats:

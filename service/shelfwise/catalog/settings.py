@@ -101,6 +101,18 @@ class ItemEdit(Strict):
     features: dict[Text, FeatureValue | None] | None = None
 
 
+class ItemChange(ItemEdit):
+    id: Text
+
+
+class ItemsEdit(Strict):
+    """All of it is done, or none. No id may be named twice."""
+
+    add: list[Item] = Field(default_factory=list, max_length=MAX_ITEMS)
+    change: list[ItemChange] = Field(default_factory=list, max_length=MAX_ITEMS)
+    remove: list[Text] = Field(default_factory=list, max_length=MAX_ITEMS)
+
+
 class Settings(Strict):
     max_items: OfferSize
     mode: Mode = "supcb"
@@ -139,11 +151,21 @@ class Settings(Strict):
         wanted = self.price_features != [] if self.item_sensitivities is None else self.item_sensitivities
         return self.has_item_tastes and wanted
 
+    @property
+    def effects(self) -> tuple[bool, ...]:
+        return self.has_item_tastes, self.has_item_sensitivities, self.position_effects, self.period_effects
+
     @model_validator(mode="after")
     def _step_is_money(self) -> Self:
         if round(self.price_step, MONEY_DECIMALS) != self.price_step:
             raise ValueError(f"price_step has more than {MONEY_DECIMALS} decimals")
         return self
+
+
+class SettingsEdit(Settings):
+    """Fields that are left out stay as they are, whatever their defaults."""
+
+    max_items: OfferSize | None = None  # type: ignore[assignment]
 
 
 class ShelfSpec(Settings):

@@ -30,7 +30,7 @@ class Shelf:
     pinned: Flags
     available: Flags
     keys: Indices  # of the ids
-    sales: Floats  # log(1 + recent_sales), centred; NaN where there is no count
+    units_sold: Floats  # recent_sales; NaN where there is no count
     is_newcomer: Flags  # it joined a shelf that was already in use
     salt: str  # keys the hash that assigns customers to the holdout
     ladder: int = 0  # rises when SupCB's bins must start again
@@ -39,6 +39,32 @@ class Shelf:
     @cached_property
     def row_of(self) -> dict[str, int]:
         return {item_id: row for row, item_id in enumerate(self.ids)}
+
+    @cached_property
+    def sales(self) -> Floats:
+        """log(1 + units sold), centred."""
+        sales: Floats = np.log1p(self.units_sold)
+        return sales if np.isnan(sales).all() else sales - np.nanmean(sales)
+
+    @cached_property
+    def lineage(self) -> object:
+        """A token shared by versions of a shelf that no model can tell apart."""
+        return object()
+
+    def succeed(self, previous: "Shelf") -> None:
+        """Keep what was derived from an earlier version, if only prices, stock, pins or the like differ."""
+        ours, theirs = (
+            (
+                each.keys,
+                each.is_newcomer,
+                each.units_sold.view(np.int64),
+                each.table[FIRST_FEATURE:].view(np.int64),
+            )
+            for each in (self, previous)
+        )
+        ends = ((each.encoder, each.settings.effects, each.settings.max_items) for each in (self, previous))
+        if next(ends) == next(ends) and all(map(np.array_equal, ours, theirs)):
+            vars(self).update(lineage=previous.lineage, row_of=previous.row_of)
 
     @cached_property
     def feature_fields(self) -> dict[str, tuple[int, Attribute]]:
@@ -70,9 +96,7 @@ class Shelf:
     @cached_property
     def basis(self) -> str:
         """A digest of all that a fit takes from the shelf. Prices and stock are no part of it."""
-        settings, digest = self.settings, blake2b(digest_size=8)
-        effects = settings.has_item_tastes, settings.has_item_sensitivities
-        switches = np.array([*effects, settings.position_effects, settings.period_effects])
+        switches, digest = np.array(self.settings.effects), blake2b(digest_size=8)
         for part in (switches, self.encoder.term_labels, self.sales[~np.isnan(self.sales)]):
             digest.update(part.tobytes())
         return digest.hexdigest()

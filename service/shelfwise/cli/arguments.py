@@ -32,6 +32,8 @@ def build_parser() -> ArgumentParser:
     _fit(command("fit", "fit:fit", "Estimate demand from past sales."))
     _recommend(command("recommend", "recommend:recommend", "Recommend a cautious offer from past sales."))
 
+    command("compile", "compile:compile_kernels", "Compile into the installation, so that no start has to.")
+
     export = command("export", "backup:export", "Back up shelves to a file.")
     export.add_argument("file", type=Path)
     export.add_argument("--shelf", action="append", help="only this shelf; may be repeated")

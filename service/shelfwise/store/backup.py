@@ -15,6 +15,7 @@ from typing import Any, BinaryIO
 from shelfwise.errors import Conflict, Invalid, NewerFormat, Unavailable, quoted
 from shelfwise.store.keys import FORMAT, ROLES, keys_of, temporary_keys
 from shelfwise.store.link import PATIENT_SECONDS, Link
+from shelfwise.store.news import announce
 from shelfwise.store.shelves import register
 
 _KIND = "shelfwise backup"
@@ -72,6 +73,7 @@ async def import_shelves(link: Link, path: Path, replace: bool = False) -> list[
                 raise _exists(shelf)
             if reply[0] == b"incomplete":
                 raise Invalid(f"{path} holds only a part of shelf {quoted(shelf)}")
+            await announce(link, shelf)
     finally:
         await _discard(link, chain.from_iterable(staged.values()))
     return list(staged)

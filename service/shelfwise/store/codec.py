@@ -9,6 +9,7 @@ from scipy import sparse
 
 from shelfwise.catalog.attributes import Attribute
 from shelfwise.catalog.belief import Belief
+from shelfwise.catalog.edits import Edits, Entry
 from shelfwise.catalog.encoding import Encoder, Layout
 from shelfwise.catalog.settings import Settings
 from shelfwise.catalog.shelf import Shelf
@@ -47,11 +48,30 @@ def unpack(data: bytes | memoryview) -> Any:
 
 
 def pack_shelf(shelf: Shelf) -> bytes:
-    fields = {name: getattr(shelf, name) for name in Shelf.__dataclass_fields__}
-    return pack({**fields, "settings": shelf.settings.model_dump()})
+    return _pack_with_settings(shelf)
 
 
 def unpack_shelf(data: bytes) -> Shelf:
+    return Shelf(**_unpack_with_settings(data))
+
+
+def pack_edits(edits: Edits) -> bytes:
+    return _pack_with_settings(edits)
+
+
+def unpack_edits(data: bytes) -> Edits:
+    fields = _unpack_with_settings(data)
+    return Edits(
+        **{**fields, "entries": {item_id: Entry(*entry) for item_id, entry in fields["entries"].items()}}
+    )
+
+
+def _pack_with_settings(value: Shelf | Edits) -> bytes:
+    fields = {name: getattr(value, name) for name in value.__dataclass_fields__}
+    return pack({**fields, "settings": value.settings.model_dump()})
+
+
+def _unpack_with_settings(data: bytes) -> dict[str, Any]:
     fields = unpack(data)
     stored = fields["encoder"]
     encoder = Encoder(
@@ -62,7 +82,7 @@ def unpack_shelf(data: bytes) -> Shelf:
         stored["price_unit"],
         tuple(Layout(*map(tuple, layout)) for layout in stored["layouts"]),
     )
-    return Shelf(**{**fields, "settings": Settings.model_validate(fields["settings"]), "encoder": encoder})
+    return {**fields, "settings": Settings.model_validate(fields["settings"]), "encoder": encoder}
 
 
 def pack_fit(snapshot: Snapshot) -> bytes:

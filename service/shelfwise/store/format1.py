@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from msgspec import Raw, json
 from scipy import sparse
 
 from shelfwise.catalog import labels as label
@@ -19,7 +20,8 @@ from shelfwise.choice.factor import root_of
 from shelfwise.learning.periods import Calendar
 from shelfwise.learning.summary import Summary
 from shelfwise.policies.snapshot import EXPLOIT_BIN, PILOT_BIN, Snapshot, bin_after
-from shelfwise.store.codec import attribute_from, pack, pack_fit, pack_shelf, unpack
+from shelfwise.store.codec import attribute_from, pack, pack_fit, unpack
+from shelfwise.store.definition import arrays_of, buckets_of
 
 Fields = dict[str, Any]
 
@@ -29,7 +31,8 @@ def upgraded(parts: Mapping[str, bytes]) -> dict[str, bytes]:
     stored = unpack(parts["serve:shelf"])
     shelf = _shelf(stored)
     changes = {name: b"" for name in parts if name.startswith(("serve:level:", "learn:bin:"))}
-    changes["serve:shelf"] = pack_shelf(shelf)
+    documents = {item["id"]: Raw(json.encode(item)) for item in json.decode(parts["items"])}
+    changes |= {"items": b"", **arrays_of(shelf), **buckets_of(documents)}
     if "serve:fit" not in parts:
         return changes
 
@@ -69,7 +72,7 @@ def _shelf(stored: Fields) -> Shelf:
     unchanged = Shelf(
         **{**stored, "settings": Settings.model_validate(stored["settings"]), "encoder": encoder},
         keys=label.item_keys(stored["ids"]),
-        sales=np.full(count, np.nan),
+        units_sold=np.full(count, np.nan),
         is_newcomer=np.zeros(count, np.bool_),
     )
     return replace(unchanged, table=unchanged.table[: FIRST_FEATURE + len(encoder.features)].copy())

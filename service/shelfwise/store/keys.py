@@ -9,6 +9,8 @@ from shelfwise.errors import Invalid, quoted
 
 FORMAT = 2
 REGISTRY = "shelfwise:shelves"
+# These three hold nothing that lasts.
+ROSTER, FOR_WORKERS, FOR_LEARNERS = "shelfwise:learners", "shelfwise:news:workers", "shelfwise:news:learners"
 ROLES = ("meta", "parts", "stamps", "decisions", "outcomes", "requests", "log", "imports")
 
 

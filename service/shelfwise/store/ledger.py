@@ -12,6 +12,7 @@ from shelfwise.catalog.settings import SHELF_NAME
 from shelfwise.errors import Conflict, Invalid, NotFound, Unavailable, quoted
 from shelfwise.store.batching import Batcher
 from shelfwise.store.link import Link, Unreplicated
+from shelfwise.store.news import Herald
 
 STALE = 0
 _DECISION_ID = re.compile(rf"({SHELF_NAME[1:-1]})~([1-9][0-9]{{0,14}})~([0-9a-f]{{16}})")
@@ -32,6 +33,7 @@ class Ledger:
         self._link, self._on_stamp = link, on_stamp
         self._decisions: Batcher[tuple[bytes, bytes], Receipt] = Batcher(self._send_decisions)
         self._reports: Batcher[tuple[str, bytes, str], list[Any]] = Batcher(self._send_reports)
+        self.herald = Herald(link)
         self._clock_offsets: dict[str, float] = {}
 
     def record(self, shelf: str, shelf_stamp: bytes, record: bytes) -> asyncio.Future[Receipt]:
@@ -73,6 +75,8 @@ class Ledger:
             if error.reply[0] == b"ok":
                 await self._withdraw(shelf, batch, error.reply[3])
             raise
+        finally:
+            self.herald.note(shelf)
         self.heard_from(shelf, reply[1])
         if reply[0] == b"expired":
             raise Unavailable("Redis answered too late")
@@ -92,9 +96,9 @@ class Ledger:
     async def _send_reports(self, shelf: str, batch: list[tuple[str, bytes, str]]) -> list[list[Any]]:
         arguments = [field for report in batch for field in report]
         try:
-            replies: list[list[Any]] = (await self._link.run("feedback", shelf, arguments, replicated=True))[
-                1
-            ]
+            reply = await self._link.run("feedback", shelf, arguments, replicated=True)
         except NotFound:
             return [[b"unknown"]] * len(batch)
+        self.herald.note(shelf)
+        replies: list[list[Any]] = reply[1]
         return replies

@@ -48,8 +48,22 @@ class Link:
         timeout: float | None = None,
     ) -> list[Any]:
         """Run a script on a shelf. The reply starts with a status."""
-        source, digest = script(name)
-        keys, deadline = (*keys_of(shelf), *extra_keys), timeout or self.timeout
+        reply = await self.run_on(name, (*keys_of(shelf), *extra_keys), arguments, replicated, timeout)
+        if reply[0] == b"missing":
+            raise NotFound(f"there is no shelf {quoted(shelf)}")
+        if reply[0] == b"newer":
+            raise NewerFormat(f"shelf {quoted(shelf)}", reply[1], FORMAT)
+        return reply
+
+    async def run_on(
+        self,
+        name: str,
+        keys: Sequence[str],
+        arguments: Sequence[Argument],
+        replicated: bool = False,
+        timeout: float | None = None,
+    ) -> list[Any]:
+        (source, digest), deadline = script(name), timeout or self.timeout
 
         async def evaluate(client: Any) -> Any:
             try:
@@ -68,10 +82,6 @@ class Link:
 
         call = evaluate_and_wait if replicated and self._wait_replicas else evaluate
         reply: list[Any] = await self._on_owner(keys[0], call, deadline)
-        if reply[0] == b"missing":
-            raise NotFound(f"there is no shelf {quoted(shelf)}")
-        if reply[0] == b"newer":
-            raise NewerFormat(f"shelf {quoted(shelf)}", reply[1], FORMAT)
         return reply
 
     async def command(self, name: str, key: str, *arguments: Argument, timeout: float | None = None) -> Any:

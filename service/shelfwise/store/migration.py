@@ -6,6 +6,7 @@ import logging
 from shelfwise.store import format1
 from shelfwise.store.keys import new_stamp
 from shelfwise.store.link import PATIENT_SECONDS, Link
+from shelfwise.store.news import announce
 
 _logger = logging.getLogger("shelfwise.store")
 
@@ -27,3 +28,4 @@ async def migrate(link: Link, shelf: str) -> None:
     )
     if (await link.run("finish_migration", shelf, arguments, timeout=PATIENT_SECONDS))[0] == b"ok":
         _logger.info("migrated to the present storage format", extra={"shelf": shelf})
+        await announce(link, shelf)

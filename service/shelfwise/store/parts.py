@@ -7,19 +7,20 @@ from string import digits
 from typing import Any, NamedTuple
 
 from shelfwise.policies.snapshot import Snapshot
-from shelfwise.store.codec import unpack, unpack_fit, unpack_level, unpack_shelf, unpack_summary
+from shelfwise.store.codec import unpack, unpack_edits, unpack_fit, unpack_level, unpack_shelf, unpack_summary
+from shelfwise.store.definition import ARRAYS, EDITS
 from shelfwise.store.keys import FORMAT
 from shelfwise.store.link import Link
 from shelfwise.store.migration import migrate
 
-SHELF = "serve:shelf"
+SHELF = EDITS  # decoded, it is the shelf with its edits applied
 FIT = "serve:fit"
 LEVEL = "serve:level:"
 STATE = "learn:state"
 OUTCOMES = "learn:outcomes:"
 OFFERS = "learn:offers:"
-ITEMS = "items"
 REPORT = "report"
+DEFINING = (ARRAYS,)
 SERVING = ("serve:",)
 LEARNING = ("serve:", "learn:", REPORT)
 
@@ -88,6 +89,11 @@ class Reading(NamedTuple):
         for raw_name, stamp, *data in self.fetched:
             name = raw_name.decode()
             found[name] = Part(stamp, _decoder(name)(data[0])) if data else self.known[name]
+        if SHELF in found and found[SHELF] is not self.known.get(SHELF):
+            shelf = found[SHELF].value.applied_to(found[ARRAYS].value)
+            if SHELF in self.known:
+                shelf.succeed(self.known[SHELF].value)
+            found[SHELF] = Part(found[SHELF].stamp, shelf)
         return found
 
 
@@ -115,7 +121,8 @@ def snapshot_in(parts: Parts) -> Snapshot:
 
 def _decoder(name: str) -> Callable[[bytes], Any]:
     decoders = {
-        SHELF: unpack_shelf,
+        ARRAYS: unpack_shelf,
+        EDITS: unpack_edits,
         FIT: unpack_fit,
         LEVEL: unpack_level,
         OUTCOMES: unpack_summary,

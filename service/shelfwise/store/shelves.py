@@ -1,42 +1,21 @@
 """Creating, changing, listing and deleting shelves."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
-from shelfwise.catalog.settings import Settings
-from shelfwise.errors import NotFound, Unavailable
-from shelfwise.store import parts
+from shelfwise.errors import Unavailable
+from shelfwise.store.definition import ARRAYS, EDITS, EVERY_BUCKET, Revision, Stored
 from shelfwise.store.keys import REGISTRY, keys_of, new_stamp, temporary_keys
 from shelfwise.store.link import PATIENT_SECONDS, Link
-from shelfwise.store.parts import ITEMS, SHELF
-
-
-class Stored(NamedTuple):
-    """A shelf's definition, still packed, so that another process can work on it."""
-
-    stamp: bytes
-    shelf: bytes
-    items: bytes
-    is_used: bool
-
-
-class Revision(NamedTuple):
-    settings: Settings
-    shelf: bytes
-    items: bytes
-    needs_unused_shelf: bool = False
+from shelfwise.store.migration import migrate
+from shelfwise.store.news import announce, shelf_names
 
 
 class Upload(NamedTuple):
     digest: str
     entries: Sequence[bytes]
-    shelf: bytes | None  # set when the history adds categories
-
-
-async def shelf_names(link: Link) -> list[str]:
-    """May include a shelf whose creation or deletion was cut short; reading it raises NotFound."""
-    return sorted(name.decode() for name in await link.command("SMEMBERS", REGISTRY))
+    edits: bytes | None  # set when the history adds categories
 
 
 async def existing_shelves(link: Link) -> list[str]:
@@ -48,19 +27,18 @@ async def register(link: Link, name: str) -> None:
     await link.command("SADD", REGISTRY, name)
 
 
-async def load_definition(link: Link, name: str) -> Stored:
-    reading = await parts.read(link, name, (SHELF, ITEMS), timeout=PATIENT_SECONDS)
-    found = {name.decode(): (stamp, value) for name, stamp, value in reading.fetched}
-    meta = reading.meta
-    is_used = bool(meta.log_length or meta.number("issued") or meta.number("dropped"))
-    return Stored(*found[SHELF], found[ITEMS][1], is_used)
-
-
-async def find_definition(link: Link, name: str) -> Stored | None:
-    try:
-        return await load_definition(link, name)
-    except NotFound:
-        return None
+async def load_definition(link: Link, name: str, parts: Collection[str] | None = None) -> Stored:
+    """The edits and these other parts, or else all. An old shelf is migrated."""
+    wanted = (EDITS, *((ARRAYS, *EVERY_BUCKET) if parts is None else parts))
+    while (reply := await link.run("read_definition", name, wanted, timeout=PATIENT_SECONDS))[0] == b"old":
+        await migrate(link, name)
+    _, stamp, loose_stamp, is_used, values = reply
+    return Stored(
+        stamp,
+        loose_stamp,
+        {part: value for part, value in zip(wanted, values, strict=True) if value},
+        bool(is_used),
+    )
 
 
 async def save_definition(link: Link, name: str, base: Stored | None, revision: Revision) -> bool:
@@ -72,13 +50,14 @@ async def save_definition(link: Link, name: str, base: Stored | None, revision: 
         int(revision.needs_unused_shelf),
         round(settings.feedback_wait_seconds * 1000),
         settings.missing_feedback,
-        *(SHELF, revision.shelf, ITEMS, revision.items),
+        *(field for part in revision.parts.items() for field in part),
     )
     # The registry lives in another Cluster slot. Adding first means that no crash leaves a shelf unlisted;
     # adding again undoes a concurrent deletion's removal.
     await register(link, name)
     reply = await link.run("save_shelf", name, arguments, replicated=True, timeout=PATIENT_SECONDS)
     await register(link, name)
+    await announce(link, name)
     return bool(reply[0] == b"ok")
 
 
@@ -87,13 +66,20 @@ async def delete_shelf(link: Link, name: str) -> None:
     await link.command("SREM", REGISTRY, name)
     if await link.command("EXISTS", keys_of(name)[0]):
         await register(link, name)
+    await announce(link, name)
 
 
 async def add_history(link: Link, name: str, base: Stored, upload: Upload) -> tuple[str, int] | None:
     """("imported" or "duplicate", the log position after it), or None if the shelf has changed."""
     staging = temporary_keys(name)[:1]
-    grown: tuple[str | bytes, ...] = (SHELF, upload.shelf) if upload.shelf else ()
-    arguments = (base.stamp, new_stamp(), upload.digest, len(upload.entries), *grown)
+    grown: tuple[str | bytes, ...] = (EDITS, upload.edits) if upload.edits else ()
+    arguments = (
+        base.stamp if grown else base.loose_stamp,
+        new_stamp(),
+        upload.digest,
+        len(upload.entries),
+        *grown,
+    )
     try:
         for entry in upload.entries:
             await link.run("stage", name, ("RPUSH", entry), extra_keys=staging, timeout=PATIENT_SECONDS)
@@ -103,4 +89,5 @@ async def add_history(link: Link, name: str, base: Stored, upload: Upload) -> tu
     finally:
         with suppress(Unavailable):  # it also expires
             await link.command("UNLINK", staging[0])
+    await announce(link, name)
     return None if reply[0] == b"changed" else (reply[0].decode(), reply[1])

@@ -1,96 +1,92 @@
-"""The learner process: a tutor for every shelf."""
+"""The learner process: an attendant for every shelf, and a place among the other learners."""
 
 import asyncio
 import logging
-import time
+import secrets
+import socket
 from contextlib import suppress
 
-from shelfwise.catalog.building import build_shelf
-from shelfwise.catalog.outcomes import Outcomes
-from shelfwise.catalog.settings import Item, Settings
-from shelfwise.errors import NotFound, ShelfwiseError
-from shelfwise.learning.learner import Learner
+from shelfwise.errors import ShelfwiseError
+from shelfwise.learning.warm_up import warm_up
+from shelfwise.store.keys import FOR_LEARNERS
 from shelfwise.store.link import Link
-from shelfwise.store.shelves import shelf_names
-from shelfwise.tutoring.tutor import Claim, Tutor
+from shelfwise.store.news import Watch
+from shelfwise.store.roster import sign_roster
+from shelfwise.tutoring.attendant import Attendant
+from shelfwise.tutoring.crew import Crew
+from shelfwise.tutoring.tutor import LEASE_SECONDS, Tutor
 
 _logger = logging.getLogger("shelfwise.learner")
 
-_BUSY_POLL_SECONDS = 0.03
-_IDLE_POLL_SECONDS = 0.1
-_LIST_SECONDS = 0.1
-_RETRY_SECONDS = 1.0
-_REST_PER_SECOND_OF_WORK = 2.0  # so that a busy shelf leaves the processor to the others, and to serving
-_MAX_REST_SECONDS = 2.0
+_NEWS_SECONDS = 0.04
+_OUTAGE_PAUSE_SECONDS = 0.25
 
 
 async def run_learner(link: Link, retention_seconds: float) -> None:
     """Runs until it is cancelled."""
-    await asyncio.to_thread(_warm_up)
-    tasks: dict[str, asyncio.Task[None]] = {}
-    try:
+    await asyncio.to_thread(warm_up)
+    await _Process(link, retention_seconds).run()
+
+
+class _Process:
+    def __init__(self, link: Link, retention_seconds: float) -> None:
+        self._link, self._retention_seconds = link, retention_seconds
+        self._crew = Crew(f"{socket.gethostname()}-{secrets.token_hex(4)}")
+        self._attendants: dict[str, Attendant] = {}
+
+    async def run(self) -> None:
+        _logger.info("learning", extra={"learner": self._crew.name})
+        try:
+            await self._sign()  # first, or it would think every shelf's owner dead
+            async with asyncio.TaskGroup() as group:
+                group.create_task(self._follow_news())
+                group.create_task(self._keep_place())
+        finally:
+            await self._dismiss(list(self._attendants))
+            await self._sign(0)
+
+    async def _follow_news(self) -> None:
+        watch, is_reachable = Watch(self._link, FOR_LEARNERS), True
         while True:
-            with suppress(ShelfwiseError):  # each tutor logs it
-                names = set(await shelf_names(link))
-                for name in tasks.keys() - names:
-                    tasks.pop(name).cancel()
-                for name in names - tasks.keys():
-                    tasks[name] = asyncio.create_task(_tend(Tutor(link, name, retention_seconds), name))
-            await asyncio.sleep(_LIST_SECONDS * max(1, len(tasks) / 50))
-    finally:
-        for task in tasks.values():
-            task.cancel()
-        await asyncio.gather(*tasks.values(), return_exceptions=True)
-
-
-def _warm_up() -> None:
-    """Compile now, rather than while a new shelf's first customers go unlearned."""
-    shelf = build_shelf(Settings(max_items=1), [Item(id="a", price=1)])
-    Learner.blank(shelf).learn(
-        Outcomes.served([shelf.table], shelf.keys, [shelf.unknown_context], [0], [0], 0)
-    )
-
-
-async def _tend(tutor: Tutor, shelf: str) -> None:
-    """Sweeps and renews the lease while a refit runs beside it."""
-    refit: asyncio.Task[None] | None = None
-    active_at, complaint = time.monotonic(), ""
-    try:
-        while True:
-            idle = time.monotonic() - active_at
-            pause = _BUSY_POLL_SECONDS if idle < 10 else _IDLE_POLL_SECONDS if idle < 300 else 0.5
             try:
-                if await tutor.sweep():
-                    pause = 0
-                # A claim made while a refit is publishing may describe the model before it.
-                is_free = refit is None or refit.done()
-                claim = await tutor.claim()
-                if claim and is_free and tutor.is_due(claim):
-                    refit, active_at = asyncio.create_task(_refit(tutor, claim, shelf)), time.monotonic()
-                complaint = ""
-            except NotFound:
-                pause = _IDLE_POLL_SECONDS
+                due, is_reachable = await watch.due(), True
             except ShelfwiseError as error:
-                if str(error) != complaint:
-                    _logger.warning("learning is paused", extra={"shelf": shelf, "cause": str(error)})
-                pause, complaint = 0.25, str(error)
-            await asyncio.sleep(pause)
-    finally:
-        if refit is not None:
-            refit.cancel()
+                if is_reachable:
+                    _logger.warning("learning is paused", extra={"cause": str(error)})
+                due, is_reachable = set(), False
+            await self._dismiss([*due - watch.shelves])
+            for shelf in due & watch.shelves:
+                self._stir(shelf)
+            await asyncio.sleep(_NEWS_SECONDS if is_reachable else _OUTAGE_PAUSE_SECONDS)
+
+    async def _keep_place(self) -> None:
+        while True:
+            await asyncio.sleep(LEASE_SECONDS / 3)
+            await self._sign()
+            if let_go := self._crew.to_let_go():
+                _logger.info("left shelves to a learner with less to do", extra={"shelves": let_go})
+                await self._dismiss(let_go)
+                for shelf in let_go:
+                    self._stir(shelf)
+
+    async def _sign(self, seconds: float = LEASE_SECONDS) -> None:
+        crew = self._crew
         with suppress(ShelfwiseError):
-            await tutor.claim(0)
+            living = await sign_roster(self._link, crew.name, crew.duty, seconds)
+            crew.others = {name: duty for name, duty in living.items() if name != crew.name}
 
+    def _stir(self, shelf: str) -> None:
+        if shelf not in self._attendants or self._attendants[shelf].task.done():
+            tutor = Tutor(self._link, shelf, self._retention_seconds, name=self._crew.name)
+            self._attendants[shelf] = Attendant(shelf, tutor, self._crew)
+        self._attendants[shelf].stirred.set()
 
-async def _refit(tutor: Tutor, claim: Claim, shelf: str) -> None:
-    started = time.monotonic()
-    try:
-        if not await tutor.learn(claim):
-            _logger.warning("another learner took over, so this fit was discarded", extra={"shelf": shelf})
-    except Exception as error:
-        expected = isinstance(error, ShelfwiseError)
-        details = {"shelf": shelf, "cause": str(error)}
-        _logger.error("the refit failed; the last model stays", extra=details, exc_info=not expected)
-        await asyncio.sleep(_RETRY_SECONDS)
-    else:
-        await asyncio.sleep(min(_REST_PER_SECOND_OF_WORK * (time.monotonic() - started), _MAX_REST_SECONDS))
+    async def _dismiss(self, shelves: list[str]) -> None:
+        """Each lets go of its lease, and of the shelf's state. It keeps its post until it has."""
+        leaving = {shelf: self._attendants[shelf] for shelf in shelves if shelf in self._attendants}
+        for attendant in leaving.values():
+            attendant.task.cancel()
+        await asyncio.gather(*(each.task for each in leaving.values()), return_exceptions=True)
+        for shelf, attendant in leaving.items():
+            if self._attendants.get(shelf) is attendant:
+                del self._attendants[shelf]

@@ -1,6 +1,7 @@
 """Keeps one shelf's model up to date, for as long as it holds that shelf's lease."""
 
 import asyncio
+import math
 import secrets
 import time
 from typing import NamedTuple
@@ -8,8 +9,9 @@ from typing import NamedTuple
 from shelfwise.learning.learner import WINDOW
 from shelfwise.store import parts
 from shelfwise.store.journal import read_entries
-from shelfwise.store.keys import new_stamp
+from shelfwise.store.keys import FOR_WORKERS, new_stamp
 from shelfwise.store.link import PATIENT_SECONDS, Link
+from shelfwise.store.news import announce
 from shelfwise.tutoring.checkpoint import Checkpoint
 
 LEASE_SECONDS = 3.0
@@ -25,19 +27,33 @@ class Claim(NamedTuple):
     model_stamp: bytes
 
 
+class Outlook(NamedTuple):
+    seconds_to_sweep: float
+    has_work: bool
+    owner: str  # the last learner to hold the lease, unless it let the shelf go
+    is_leased: bool
+
+
 class Tutor:
-    def __init__(self, link: Link, shelf: str, retention_seconds: float, window_size: int = WINDOW) -> None:
+    def __init__(
+        self, link: Link, shelf: str, retention_seconds: float, window_size: int = WINDOW, name: str = ""
+    ) -> None:
         self._link, self._shelf, self._window_size = link, shelf, window_size
         self._retention_ms = round(retention_seconds * 1000)
-        self._name = secrets.token_hex(8)
+        self._name = name or secrets.token_hex(8)
         self._checkpoint: Checkpoint | None = None
         self._definition: parts.Parts = {}
         self._learned_at = 0.0
+        self.last_cost = 0.0  # in processor seconds
 
-    async def sweep(self) -> bool:
-        """Close what is due. True if there is more to do at once. It needs no lease."""
-        reply = await self._link.run("sweep", self._shelf, (self._retention_ms, _SWEEP_LIMIT))
-        return bool(reply[1])
+    async def sweep(self) -> Outlook:
+        """Close what is due. It needs no lease."""
+        arguments = self._retention_ms, _SWEEP_LIMIT
+        _, ms, has_work, owner, is_leased = await self._link.run("sweep", self._shelf, arguments)
+        return Outlook(math.inf if ms < 0 else ms / 1000, bool(has_work), owner.decode(), bool(is_leased))
+
+    def forget(self) -> None:
+        self._checkpoint, self._definition = None, {}
 
     async def claim(self, seconds: float = LEASE_SECONDS) -> Claim | None:
         status, *fields = await self._link.run("claim", self._shelf, (self._name, round(seconds * 1000)))
@@ -57,17 +73,34 @@ class Tutor:
         count = min(claim.unlearned, _MAX_ENTRIES)
         entries = await read_entries(self._link, self._shelf, checkpoint.position, count)
         # Read after the entries, so that it knows every category that they use.
-        reading = await parts.read(self._link, self._shelf, [parts.SHELF], self._definition, PATIENT_SECONDS)
-        self._definition = reading.known if reading.is_unchanged else await asyncio.to_thread(reading.parts)
-        shelf_stamp, shelf = self._definition[parts.SHELF]
-        dropped, changes = await asyncio.to_thread(checkpoint.learn, shelf, entries, reading.meta)
+        reading = await parts.read(self._link, self._shelf, parts.DEFINING, self._definition, PATIENT_SECONDS)
+        definition = reading.known if reading.is_unchanged else await asyncio.to_thread(reading.parts)
+        self._definition, (shelf_stamp, shelf), fitted_for = (
+            definition,
+            definition[parts.SHELF],
+            checkpoint.learner.shelf,
+        )
+        # New prices, costs or stock teach nothing, and a large shelf's refit takes seconds.
+        is_idle = (
+            not entries and shelf.lineage is fitted_for.lineage and shelf.settings == fitted_for.settings
+        )
 
-        stamp = new_stamp()
+        def refit() -> tuple[int, list[str | bytes]]:
+            started = time.thread_time()
+            found = checkpoint.learn(shelf, entries, reading.meta)
+            self.last_cost = time.thread_time() - started
+            return found
+
+        stamp, (dropped, changes) = new_stamp(), (0, []) if is_idle else await asyncio.to_thread(refit)
         arguments = (self._name, claim.fence, checkpoint.stamp, stamp, len(entries), dropped, shelf_stamp)
         reply = await self._link.run("publish", self._shelf, (*arguments, *changes), timeout=PATIENT_SECONDS)
-        if reply[0] == b"ok":
-            checkpoint.stamp, self._checkpoint, self._learned_at = stamp, checkpoint, time.monotonic()
-        return self._checkpoint is not None
+        if reply[0] != b"ok":
+            return False
+        self._checkpoint = checkpoint
+        if not is_idle:
+            checkpoint.stamp, self._learned_at = stamp, time.monotonic()
+            await announce(self._link, self._shelf, [FOR_WORKERS])
+        return True
 
     async def _restore(self) -> Checkpoint:
         reading = await parts.read(self._link, self._shelf, parts.LEARNING, timeout=PATIENT_SECONDS)

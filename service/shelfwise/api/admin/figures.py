@@ -2,25 +2,48 @@
 
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import cached_property
 from typing import Any
 
-from shelfwise.api.storefront.live import LiveShelves
+from shelfwise.api.services import Services
 from shelfwise.catalog.settings import Settings
 from shelfwise.holdout.uplift import CONFIDENCE, PROFIT, REVENUE, Uplift, uplift
+from shelfwise.policies.decider import Decider
+from shelfwise.policies.protocol import Step
 from shelfwise.policies.snapshot import PILOT_BIN, Snapshot
 from shelfwise.store import parts
-from shelfwise.store.link import Link
 from shelfwise.tutoring.report import Report
 
 
 @dataclass(frozen=True)
 class Figures:
-    settings: Settings
-    snapshot: Snapshot
+    decider: Decider
     meta: parts.Meta
     report: Report
 
     @property
+    def settings(self) -> Settings:
+        return self.decider.shelf.settings
+
+    @property
+    def snapshot(self) -> Snapshot:
+        return self.decider.snapshot
+
+    @property
+    def steps(self) -> dict[str, int]:
+        """How many decisions have ended at each of SupCB's steps."""
+        names = (step.name.lower() for step in Step if step)
+        return {name: self.meta.number(f"steps:{name}") for name in names}
+
+    def ladder(self) -> dict[str, Any]:
+        return {
+            "items": len(self.decider.shelf.in_stock),
+            "levels": [{"bin": bin_, "items_left": len(rows)} for bin_, rows in self.decider.siftings],
+            "decisions": self.steps,
+            "eliminations": self.meta.number("eliminations"),
+        }
+
+    @cached_property
     def uplift(self) -> Uplift | None:
         return uplift(self.report.tally, PROFIT if self.settings.objective == "profit" else REVENUE)
 
@@ -42,12 +65,11 @@ class Figures:
         return stats
 
 
-async def read_figures(link: Link, shelves: LiveShelves, shelf: str) -> Figures:
-    decider = (await shelves.current(shelf)).decider
-    reading = await parts.read(link, shelf, [parts.REPORT])
-    stored = reading.parts().get(parts.REPORT)
-    report = Report(**stored.value) if stored else Report()
-    return Figures(decider.shelf.settings, decider.snapshot, reading.meta, report)
+async def read_figures(services: Services, shelf: str) -> Figures:
+    reading = await parts.read(services.link, shelf, [parts.REPORT], services.reports.pop(shelf, None))
+    found = services.reports[shelf] = reading.parts()
+    live = await services.storefront.shelves.at_least(shelf, reading.meta.fields["stamp"].encode())
+    return Figures(live.decider, reading.meta, Report(**found[parts.REPORT].value) if found else Report())
 
 
 def bins_of(snapshot: Snapshot) -> list[dict[str, int]]:

@@ -8,6 +8,7 @@ from prometheus_client import Metric
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 
 from shelfwise.api.admin.figures import Figures, bins_of
+from shelfwise.store.roster import Duty
 
 Counter, Gauge = CounterMetricFamily, GaugeMetricFamily
 
@@ -48,10 +49,10 @@ _BY_SHELF: tuple[tuple[str, Any, str, Callable[[Figures], float | None]], ...] =
     ("pending_decisions", Gauge, "Decisions that still wait for feedback.", lambda f: f.meta.pending),
     ("learner_lag_outcomes", Gauge, "Outcomes that are ready but not learned.", lambda f: f.meta.unlearned),
     (
-        "learner_active",
-        Gauge,
-        "1 while a learner holds the shelf's lease.",
-        lambda f: f.meta.number("lease_until") > f.meta.now_ms,
+        "ladder_eliminations",
+        Counter,
+        "Decisions in which SupCB eliminated an item.",
+        lambda f: f.meta.number("eliminations"),
     ),
     (
         "snapshot_age_seconds",
@@ -70,8 +71,11 @@ _BY_SHELF: tuple[tuple[str, Any, str, Callable[[Figures], float | None]], ...] =
 )
 
 
-def shelf_metrics(shelves: Mapping[str, Figures], redis_is_up: bool) -> Iterator[Metric]:
-    yield Gauge("shelfwise_redis_up", "1 if this scrape reached Redis.", value=redis_is_up)
+def shelf_metrics(shelves: Mapping[str, Figures], learners: Mapping[str, Duty] | None) -> Iterator[Metric]:
+    """`learners` is None if Redis could not be read to the end."""
+    yield Gauge("shelfwise_redis_up", "1 if this scrape reached Redis.", value=learners is not None)
+    yield from _learner_metrics(shelves, learners or {})
+    yield from _ladder_metrics(shelves)
     for name, kind, description, for_mode in _BY_MODE:
         family = kind(f"shelfwise_{name}", description, labels=["shelf", "mode"])
         for shelf, figures in shelves.items():
@@ -84,8 +88,35 @@ def shelf_metrics(shelves: Mapping[str, Figures], redis_is_up: bool) -> Iterator
             if (value := for_shelf(figures)) is not None:
                 family.add_metric([shelf], value)
         yield family
-    family = Gauge("shelfwise_bin_outcomes", "Learned outcomes in each bin.", labels=["shelf", "bin"])
+
+
+def _learner_metrics(shelves: Mapping[str, Figures], learners: Mapping[str, Duty]) -> Iterator[Metric]:
+    active = Gauge("shelfwise_learner_active", "1 while a learner is there for the shelf.", labels=["shelf"])
+    for shelf, figures in shelves.items():
+        active.add_metric([shelf], bool(learners) or figures.meta.number("lease_until") > figures.meta.now_ms)
+    taken = Gauge(
+        "shelfwise_learner_shelves", "Shelves that it refitted in the last minute.", labels=["learner"]
+    )
+    load = Gauge(
+        "shelfwise_learner_load_seconds", "Processor time to refit each of those.", labels=["learner"]
+    )
+    for name, duty in learners.items():
+        taken.add_metric([name], duty.shelves)
+        load.add_metric([name], duty.load)
+    yield from (active, taken, load)
+
+
+def _ladder_metrics(shelves: Mapping[str, Figures]) -> Iterator[Metric]:
+    outcomes = Gauge("shelfwise_bin_outcomes", "Learned outcomes in each bin.", labels=["shelf", "bin"])
+    left = Gauge("shelfwise_ladder_items_left", "For an anonymous customer.", labels=["shelf", "level"])
+    steps = Counter(
+        "shelfwise_ladder_decisions", "By the step at which they ended.", labels=["shelf", "step"]
+    )
     for shelf, figures in shelves.items():
         for entry in bins_of(figures.snapshot):
-            family.add_metric([shelf, str(entry["bin"])], entry["observations"])
-    yield family
+            outcomes.add_metric([shelf, str(entry["bin"])], entry["observations"])
+        for level, sifting in enumerate(figures.decider.siftings):
+            left.add_metric([shelf, str(level)], len(sifting.rows))
+        for step, count in figures.steps.items():
+            steps.add_metric([shelf, step], count)
+    yield from (outcomes, left, steps)

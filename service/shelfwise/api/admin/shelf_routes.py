@@ -1,9 +1,7 @@
 """Routes that define shelves and load them with data."""
 
 import asyncio
-import random
 import time
-from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from typing import Annotated, Any
@@ -11,23 +9,23 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Query, Request
 from starlette.responses import Response
 
-from shelfwise.api.admin import editing
+from shelfwise.api.admin import editing, patching
+from shelfwise.api.admin.item_list import ItemQuery, list_items
+from shelfwise.api.admin.saving import BUSY, MAX_ATTEMPTS, is_large, save_change
 from shelfwise.api.bodies import SMALL_BYTES, Body, read_json_body, read_upload
 from shelfwise.api.openapi import CSV_BODY, json_body
 from shelfwise.api.services import Services, Shared, ShelfPath, json_response
-from shelfwise.catalog.settings import ItemEdit, ShelfSpec, parse
+from shelfwise.catalog.edits import Edits
+from shelfwise.catalog.settings import ItemEdit, ItemsEdit, SettingsEdit, ShelfSpec, parse
 from shelfwise.errors import Overloaded, ShelfwiseError
-from shelfwise.files.archives import is_packed
 from shelfwise.files.options import Hints
 from shelfwise.store import parts, shelves
+from shelfwise.store.definition import ARRAYS
 from shelfwise.store.journal import retained_entries
-from shelfwise.store.shelves import Stored
 
 router = APIRouter(prefix="/shelves", tags=["shelves"])
 
-_MAX_ATTEMPTS = 20
 _LEARNING_WAIT_SECONDS = 10
-_BUSY = "the shelf is being changed by too many others at once"
 
 FileHints = Annotated[Hints, Query()]
 
@@ -41,7 +39,22 @@ async def list_shelves(services: Shared) -> Response:
 async def put_shelf(shelf: ShelfPath, request: Request, services: Shared) -> Response:
     """Create a shelf, or replace its settings and items. Nothing learned is lost."""
     async with read_upload(request.scope, request.receive) as body:
-        return await _edit(services, shelf, body, partial(editing.put_shelf, body), may_create=True)
+        change = partial(editing.put_shelf, body)
+        return json_response(await save_change(services, shelf, change, body, may_create=True))
+
+
+@router.patch("/{shelf}", openapi_extra=json_body(SettingsEdit))
+async def patch_settings(shelf: ShelfPath, request: Request, services: Shared) -> Response:
+    """Change the given settings alone."""
+    body = await read_json_body(request.scope, request.receive)
+    given = parse(SettingsEdit, body).model_dump(exclude_unset=True)
+
+    def needs(edits: Edits | None) -> tuple[()] | None:
+        return None if edits and patching.is_wholesale(given, edits) else ()
+
+    return json_response(
+        await save_change(services, shelf, partial(patching.patch_settings, given), needs=needs)
+    )
 
 
 @router.get("/{shelf}")
@@ -60,13 +73,34 @@ async def delete_shelf(shelf: ShelfPath, services: Shared) -> None:
 async def put_catalog(shelf: ShelfPath, hints: FileHints, request: Request, services: Shared) -> Response:
     """Replace the items from a file: `id, price[, min_price, max_price, cost, features...]`."""
     async with read_upload(request.scope, request.receive) as body:
-        return await _edit(services, shelf, body, partial(editing.put_catalog, body, hints))
+        return json_response(
+            await save_change(services, shelf, partial(editing.put_catalog, body, hints), body)
+        )
+
+
+@router.get("/{shelf}/items")
+async def get_items(shelf: ShelfPath, query: Annotated[ItemQuery, Query()], services: Shared) -> Response:
+    """Each item's estimates, and whether `supcb` has eliminated it for an anonymous customer."""
+    decider = (await services.storefront.shelves.current(shelf)).decider
+    return json_response(await asyncio.to_thread(list_items, decider, query))
+
+
+@router.patch("/{shelf}/items", openapi_extra=json_body(ItemsEdit))
+async def patch_items(shelf: ShelfPath, request: Request, services: Shared) -> Response:
+    """Add, change and remove items: all of it, or nothing."""
+    async with read_upload(request.scope, request.receive) as body:
+        change = partial(patching.patch_items, body)
+        if not isinstance(body, bytes):  # too large to be parsed here
+            return json_response(await save_change(services, shelf, change, body))
+        needs = partial(patching.parts_for_items, patching.ids_in(parse(ItemsEdit, body)))
+        return json_response(await save_change(services, shelf, change, needs=needs))
 
 
 @router.patch("/{shelf}/items/{item_id:path}", openapi_extra=json_body(ItemEdit))
 async def patch_item(shelf: ShelfPath, item_id: str, request: Request, services: Shared) -> Response:
     edit = parse(ItemEdit, await read_json_body(request.scope, request.receive))
-    return await _edit(services, shelf, b"", partial(editing.patch_item, item_id, edit))
+    change, needs = partial(patching.patch_item, item_id, edit), partial(patching.parts_for_items, [item_id])
+    return json_response(await save_change(services, shelf, change, needs=needs))
 
 
 @router.post("/{shelf}/history", openapi_extra=CSV_BODY)
@@ -81,37 +115,12 @@ async def post_history(shelf: ShelfPath, hints: FileHints, request: Request, ser
 async def get_history(shelf: ShelfPath, services: Shared) -> Response:
     """The retained outcomes, as a history file."""
     entries = await retained_entries(services.link, shelf)
-    job = partial(editing.export_history, entries, await shelves.load_definition(services.link, shelf))
+    job = partial(
+        editing.export_history, entries, await shelves.load_definition(services.link, shelf, [ARRAYS])
+    )
     return Response(
         await services.helpers.run(job, sum(map(len, entries)) > SMALL_BYTES), media_type="text/csv"
     )
-
-
-def _is_large(body: Body, base: Stored | None) -> bool:
-    return (
-        not isinstance(body, bytes) or is_packed(body) or (base is not None and len(base.items) > SMALL_BYTES)
-    )
-
-
-async def _edit(
-    services: Services,
-    shelf: str,
-    body: Body,
-    change: Callable[..., editing.Edited],
-    may_create: bool = False,
-) -> Response:
-    """Read, change, and save only if no other worker has saved in between."""
-    load = shelves.find_definition if may_create else shelves.load_definition
-    async with services.edit_locks.setdefault(shelf, asyncio.Lock()):
-        for attempt in range(_MAX_ATTEMPTS):
-            base = await load(services.link, shelf)
-            revision, answer = await services.helpers.run(partial(change, base), _is_large(body, base))
-            if await shelves.save_definition(services.link, shelf, base, revision):
-                with suppress(ShelfwiseError):
-                    await services.storefront.shelves.current(shelf)
-                return json_response(answer)
-            await asyncio.sleep(random.random() * 0.01 * attempt)
-    raise Overloaded(_BUSY)
 
 
 async def _import(
@@ -119,15 +128,15 @@ async def _import(
 ) -> tuple[str, int, dict[str, Any]]:
     """Edits may go on during a long read. It is repeated only if one of them has added a category."""
     prepared = None
-    for _ in range(_MAX_ATTEMPTS):
-        base = await shelves.load_definition(services.link, shelf)
+    for _ in range(MAX_ATTEMPTS):
+        base = await shelves.load_definition(services.link, shelf, [ARRAYS])
         upload = prepared and await asyncio.to_thread(prepared.upload_onto, base)
         if prepared is None or upload is None:
             job = partial(editing.prepare_history, body, hints, base)
-            prepared = await services.helpers.run(job, _is_large(body, base))
+            prepared = await services.helpers.run(job, is_large(body, base))
         elif added := await shelves.add_history(services.link, shelf, base, upload):
             return *added, prepared.summary
-    raise Overloaded(_BUSY)
+    raise Overloaded(BUSY)
 
 
 async def _learned(services: Services, shelf: str, position: int) -> bool:

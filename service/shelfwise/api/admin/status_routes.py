@@ -1,42 +1,48 @@
 """Routes that say how things stand."""
 
 import asyncio
+from collections.abc import Iterator
 from contextlib import suppress
+from typing import Any
 
 from fastapi import APIRouter
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 from starlette.responses import Response
 
-from shelfwise.api.admin.figures import bins_of, read_figures
+from shelfwise.api.admin.figures import Figures, bins_of, read_figures
 from shelfwise.api.admin.shelf_metrics import shelf_metrics
 from shelfwise.api.services import Shared, ShelfPath, json_response
 from shelfwise.catalog.coefficients import describe_model
 from shelfwise.errors import NewerFormat, NotFound, Unavailable
-from shelfwise.store.shelves import shelf_names
+from shelfwise.store.news import shelf_names
+from shelfwise.store.roster import living_learners
 
 router = APIRouter(tags=["status"])
+
+_READERS = 4  # more would take the connections that decisions need
 
 
 @router.get("/shelves/{shelf}/stats")
 async def stats(shelf: ShelfPath, services: Shared) -> Response:
     """Exact totals and, where there is a holdout, the uplift."""
-    return json_response((await read_figures(services.link, services.storefront.shelves, shelf)).stats())
+    return json_response((await read_figures(services, shelf)).stats())
 
 
 @router.get("/shelves/{shelf}/model")
 async def model(shelf: ShelfPath, services: Shared) -> Response:
-    """The fit to all outcomes, in your own units."""
-    decider = (await services.storefront.shelves.current(shelf)).decider
-    snapshot = decider.snapshot
-    table = await asyncio.to_thread(describe_model, decider.shelf, snapshot.fit)
-    return json_response(
-        {
-            "version": snapshot.version,
-            "observations": snapshot.observations,
-            **table,
-            "bins": bins_of(snapshot),
-        }
-    )
+    """The fit to all outcomes, in your own units, and how SupCB's ladder stands."""
+    return json_response(await asyncio.to_thread(_model_document, await read_figures(services, shelf)))
+
+
+def _model_document(figures: Figures) -> dict[str, Any]:
+    snapshot = figures.snapshot
+    return {
+        "version": snapshot.version,
+        "observations": snapshot.observations,
+        **describe_model(figures.decider.shelf, snapshot.fit),
+        "bins": bins_of(snapshot),
+        "ladder": figures.ladder(),
+    }
 
 
 @router.get("/healthz")
@@ -54,14 +60,21 @@ async def ready(services: Shared) -> dict[str, str]:
 
 @router.get("/metrics", response_class=Response)
 async def metrics(services: Shared) -> Response:
-    figures, redis_is_up = {}, True
+    figures, learners = dict[str, Figures](), None
     for shelf in services.storefront.shelves.loaded:
         services.metrics.degraded.labels(shelf)  # a counter must start at 0 for its first rise to show
-    try:
-        for shelf in await shelf_names(services.link):
+
+    async def read_in_turn(shelves: Iterator[str]) -> None:
+        for shelf in shelves:
             with suppress(NotFound, NewerFormat):
-                figures[shelf] = await read_figures(services.link, services.storefront.shelves, shelf)
-    except Unavailable:
-        redis_is_up = False
-    text = services.metrics.exposition(list(shelf_metrics(figures, redis_is_up)))
+                figures[shelf] = await read_figures(services, shelf)
+
+    with suppress(Unavailable):
+        names = await shelf_names(services.link)
+        for shelf in services.reports.keys() - names:
+            del services.reports[shelf]
+        await asyncio.gather(*map(read_in_turn, [iter(names)] * _READERS))
+        learners = await living_learners(services.link)
+    families = shelf_metrics(dict(sorted(figures.items())), learners)
+    text = await asyncio.to_thread(lambda: services.metrics.exposition(list(families)))
     return Response(text, media_type=CONTENT_TYPE_PLAIN_0_0_4)

@@ -41,9 +41,7 @@ async def overview(
 ) -> Response:
     """What the console draws. Its shape is not part of the stable API."""
     await services.compiled.wait()
-    shelves = services.storefront.shelves
-    figures = await read_figures(services.link, shelves, shelf)
-    decider = (shelves.loaded.get(shelf) or await shelves.refresh(shelf)).decider
+    figures = await read_figures(services, shelf)
     return json_response(
         {
             "settings": figures.settings.model_dump(
@@ -52,6 +50,6 @@ async def overview(
             "stats": figures.stats(),
             "timeline": [*figures.report.timeline, timeline_point(figures.meta)],
             "bins": bins_of(figures.snapshot),
-            **await asyncio.to_thread(item_views, decider, search, page),
+            **await asyncio.to_thread(item_views, figures.decider, search, page),
         }
     )

@@ -11,8 +11,10 @@ import numpy as np
 from shelfwise.errors import NewerFormat, NotFound, ShelfwiseError, Unavailable
 from shelfwise.policies.decider import Decider
 from shelfwise.store import parts
+from shelfwise.store.definition import ARRAYS, loose
+from shelfwise.store.keys import FOR_WORKERS
 from shelfwise.store.link import PATIENT_SECONDS, Link
-from shelfwise.store.shelves import shelf_names
+from shelfwise.store.news import Watch
 
 _logger = logging.getLogger("shelfwise.api")
 
@@ -28,6 +30,10 @@ class Live:
     rng: np.random.Generator
     shelf_stamp: bytes
     is_heavy: bool
+
+    @property
+    def loose_stamp(self) -> bytes:
+        return loose(self.parts[ARRAYS].stamp)
 
     def with_own_randomness(self) -> "Live":
         """A copy whose use leaves a seeded shelf's run of decisions as it would have been."""
@@ -46,16 +52,16 @@ def _build(reading: parts.Reading, old: Live | None) -> Live:
         rng = np.random.default_rng(
             None if settings.seed is None else [settings.seed, reading.meta.number("issued")]
         )
-    passes = {"supcb": len(snapshot.levels) + 1, "thompson": 1}.get(settings.mode, 30)
-    work = len(shelf.ids) * max(len(shelf.encoder.terms), 12) + len(shelf.encoder.column_labels)
-    is_heavy = (
-        work + len(snapshot.fit.factor.weights)
-    ) * passes > _HEAVY_WORK or settings.search == "exhaustive"
+    passes = 1 if settings.mode in ("supcb", "thompson") else 30
+    work = len(shelf.ids) * (len(shelf.encoder.features) + 15) + len(shelf.encoder.column_labels)
+    work += len(snapshot.fit.factor.weights)
+    is_heavy = work * passes > _HEAVY_WORK or settings.search == "exhaustive"
     return Live(found, Decider(shelf, snapshot), rng, stamp, is_heavy)
 
 
 class LiveShelves:
     def __init__(self, link: Link, on_answer: Callable[[str, int], None]) -> None:
+        self.compiled = asyncio.Event()
         self.loaded: dict[str, Live] = {}
         self._link, self._on_answer = link, on_answer
         self._stamps: dict[str, bytes] = {}
@@ -76,14 +82,17 @@ class LiveShelves:
         if stamp != self._stamps.get(shelf):
             self._refreshing(shelf)
 
+    async def at_least(self, shelf: str, stamp: bytes) -> Live:
+        """The shelf as it was when it had this stamp, or later."""
+        return self.loaded[shelf] if stamp == self._stamps.get(shelf) else await self.current(shelf)
+
     async def keep_fresh(self) -> None:
         """Loads idle shelves too, so that there is a model to answer from if Redis goes away."""
-        reachable = True
+        watch, due, reachable = Watch(self._link, FOR_WORKERS), set[str](), True
         while True:
             try:
-                for shelf in {*await shelf_names(self._link), *self.loaded}:
-                    with suppress(ShelfwiseError):  # one Cluster node may be away while the others answer
-                        await self.refresh(shelf)
+                due |= await watch.due()
+                due = {shelf for shelf in due if not await self._looked_at(shelf)}
                 if not reachable:
                     _logger.info("Redis answers again")
                 reachable = True
@@ -92,7 +101,18 @@ class LiveShelves:
                     details, expected = {"cause": str(error)}, isinstance(error, Unavailable)
                     _logger.error("shelves cannot be refreshed", extra=details, exc_info=not expected)
                 reachable = False
-            await asyncio.sleep(_POLL_SECONDS * max(1, len(self.loaded) / 50))
+            await asyncio.sleep(_POLL_SECONDS)
+
+    async def _looked_at(self, shelf: str) -> bool:
+        try:
+            await self.current(shelf)
+        except Unavailable:  # one Cluster node may be away while the others answer
+            return False
+        except (NotFound, NewerFormat):
+            pass
+        except Exception:
+            _logger.exception("a shelf cannot be loaded", extra={"shelf": shelf})
+        return True
 
     def _refreshing(self, shelf: str) -> asyncio.Task[Live]:
         if shelf not in self._refreshes:
@@ -109,7 +129,7 @@ class LiveShelves:
             self._on_answer(shelf, reading.meta.now_ms)
             if old is None or not reading.is_unchanged:
                 size = sum(len(each[-1]) for each in reading.fetched)
-                is_slow = size > _INLINE_BYTES or (old is not None and old.is_heavy)
+                is_slow = size > _INLINE_BYTES or (old and old.is_heavy) or not self.compiled.is_set()
                 self.loaded[shelf] = (
                     await asyncio.to_thread(_build, reading, old) if is_slow else _build(reading, old)
                 )

@@ -46,18 +46,18 @@ class Storefront:
         self.shelves = LiveShelves(link, lambda shelf, now: self._ledger.heard_from(shelf, now))
         self.heavy = HeavyDecisions()
         self._ledger = Ledger(link, self.shelves.saw_stamp)
-        self._metrics = metrics
+        self._metrics, self.herald = metrics, self._ledger.herald
 
     async def decide(self, body: bytes) -> DecideResponse:
         request = parse(DecideRequest, body or b"{}")
         live = self.shelves.loaded.get(request.shelf) or await self.shelves.refresh(request.shelf)
         envelope = None
         try:
-            for _ in range(_MAX_ATTEMPTS):
+            for attempt in range(_MAX_ATTEMPTS):
                 envelope = _envelope(live, request)
-                if answer := await self._try_to_decide(live, request, envelope):
+                if answer := await self._try_to_decide(live, request, envelope, is_fresh=attempt > 0):
                     return answer
-                live = await self.shelves.refresh(request.shelf)
+                live = await self.shelves.current(request.shelf)
         except Unavailable:
             pass
         self._metrics.degraded.labels(request.shelf).inc()
@@ -91,17 +91,23 @@ class Storefront:
             }
 
     async def _try_to_decide(
-        self, live: Live, request: DecideRequest, envelope: Envelope
+        self, live: Live, request: DecideRequest, envelope: Envelope, is_fresh: bool
     ) -> DecideResponse | None:
-        """None if this worker's copy of the shelf was out of date."""
+        """None if this worker's copy of the shelf was out of date.
+
+        A copy that was read after the request came need not obey still later edits, or a stream of them
+        could keep the customer waiting for ever.
+        """
         try:
             _, decision, ids = await self._draft(live, request, envelope)
         except Invalid:
-            if (await self.shelves.current(request.shelf)).shelf_stamp == live.shelf_stamp:
+            if is_fresh or (await self.shelves.current(request.shelf)).shelf_stamp == live.shelf_stamp:
                 raise
             return None
         receipt = await self._ledger.record(
-            request.shelf, live.shelf_stamp, pack_record(envelope, decision, ids)
+            request.shelf,
+            live.loose_stamp if is_fresh else live.shelf_stamp,
+            pack_record(envelope, decision, ids),
         )
         if isinstance(receipt, int):
             return None if receipt == STALE else _answer(live, request, receipt, envelope, decision, ids)

@@ -6,9 +6,8 @@ if refused then return refused end
 
 local staging, position = KEYS[#KEYS], redis.call('HGET', imports, ARGV[3])
 if position then return {'duplicate', tonumber(position)} end
-if stamp_of('serve:shelf') ~= ARGV[1] or redis.call('LLEN', staging) ~= tonumber(ARGV[4]) then
-  return {'changed'}
-end
+local is_current = ARGV[1] == definition_stamp() or ARGV[1] == loose_stamp()
+if not is_current or redis.call('LLEN', staging) ~= tonumber(ARGV[4]) then return {'changed'} end
 if #ARGV > 4 then save_parts(ARGV[2], 5) end
 for _ = 1, tonumber(ARGV[4]) do redis.call('LMOVE', staging, log, 'LEFT', 'RIGHT') end
 position = number_at('dropped') + redis.call('LLEN', log)

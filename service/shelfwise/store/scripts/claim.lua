@@ -12,10 +12,11 @@ if redis.call('HGET', meta, 'lease_owner') ~= ARGV[1] then
   redis.call('HINCRBY', meta, 'fence', 1)
   redis.call('HSET', meta, 'lease_owner', ARGV[1])
 end
--- Renewing at every call would sync the disk of an idle server many times a second.
-if length == 0 or left < length * 0.7 then redis.call('HSET', meta, 'lease_until', digits(now + length)) end
+if length == 0 then
+  redis.call('HDEL', meta, 'lease_owner', 'lease_until')
+elseif left < length * 0.7 then -- renewing at every call would sync the disk many times a second
+  redis.call('HSET', meta, 'lease_until', digits(now + length))
+end
 
-local unlearned = redis.call('LLEN', log) - number_at('learned')
-local fitted_for = redis.call('HGET', meta, 'fitted_for')
-local shelf_changed = fitted_for and fitted_for ~= stamp_of('serve:shelf')
+local unlearned, shelf_changed = work()
 return {'ok', number_at('fence'), unlearned, shelf_changed and 1 or 0, stamp_of('serve:fit')}

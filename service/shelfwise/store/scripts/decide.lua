@@ -13,7 +13,7 @@ local function count_steps(record)
   if has_eliminated == 1 then count('eliminations', 1) end
 end
 
-local shelf_stamp, created = stamp_of('serve:shelf'), struct.pack('<d', now)
+local shelf_stamp, created = definition_stamp(), struct.pack('<d', now)
 local issued = number_at('issued')
 local first, replies = issued, {}
 for index = 2, #ARGV, 2 do
@@ -22,7 +22,7 @@ for index = 2, #ARGV, 2 do
   local earlier = request ~= NO_REQUEST and redis.call('HGET', requests, request)
   if earlier then
     replies[#replies + 1] = {tonumber(earlier), redis.call('HGET', decisions, earlier)}
-  elseif ARGV[index] ~= shelf_stamp then
+  elseif ARGV[index] ~= shelf_stamp and ARGV[index] ~= loose_stamp() then
     replies[#replies + 1] = 0
   else
     issued = issued + 1

@@ -32,13 +32,23 @@ local function save_parts(stamp, first)
       redis.call('HDEL', stamps, ARGV[index])
     else
       redis.call('HSET', parts, ARGV[index], ARGV[index + 1])
-      redis.call('HSET', stamps, ARGV[index], stamp)
+      -- Nobody follows the items' buckets, and a stamp for each would slow every read.
+      if not string.find(ARGV[index], '^items:') then redis.call('HSET', stamps, ARGV[index], stamp) end
     end
   end
   redis.call('HSET', meta, 'stamp', stamp)
 end
 
 local function stamp_of(part) return redis.call('HGET', stamps, part) or '' end
+local function definition_stamp() return stamp_of('serve:shelf:edits') end
+local function loose_stamp() return 'arrays:' .. stamp_of('serve:shelf') end -- small edits leave it
+local function is_used() return number_at('issued') > 0 or redis.call('EXISTS', imports) == 1 end
+
+-- The outcomes that wait to be learned, and whether the shelf has changed since its last fit.
+local function work()
+  local learned, fitted_for = unpack(redis.call('HMGET', meta, 'learned', 'fitted_for'))
+  return redis.call('LLEN', log) - (tonumber(learned) or 0), fitted_for and fitted_for ~= definition_stamp()
+end
 
 -- Fields of a stored decision.
 local NO_REQUEST = string.rep('\0', 16)

@@ -1,12 +1,15 @@
 #!lua flags=allow-oom
 -- Closes decisions whose wait is over, queues outcomes in decision order, and drops old decisions.
 -- ARGV: how long a closed decision is kept (ms), and the most decisions to handle in each step.
+-- Replies the ms until the next sweep is due (-1 if none is), and how the learning stands.
 local refused = refusal()
 if refused then return refused end
 
-local now, wait, issued = now_ms(), number_at('wait_ms'), number_at('issued')
-local retention, limit = tonumber(ARGV[1]), tonumber(ARGV[2])
-local closed, purged, in_order = number_at('closed'), number_at('purged'), silence_is_no_purchase()
+local fields = redis.call('HMGET', meta, 'wait_ms', 'issued', 'closed', 'purged', 'lease_until', 'lease_owner')
+for index = 1, 5 do fields[index] = tonumber(fields[index]) or 0 end
+local wait, issued, closed, purged, lease_until, owner = unpack(fields)
+local now, retention, limit = now_ms(), tonumber(ARGV[1]), tonumber(ARGV[2])
+local in_order, due = closed < issued and silence_is_no_purchase(), math.huge
 
 -- Purchases are known sooner than their absence, so learning stops at the first open decision.
 local frontier = closed
@@ -14,7 +17,10 @@ while frontier < math.min(issued, closed + limit) do
   local number = digits(frontier + 1)
   local record, outcome = redis.call('HGET', decisions, number), redis.call('HGET', outcomes, number)
   if not outcome then
-    if now <= created_at(record) + wait then break end
+    if now <= created_at(record) + wait then
+      due = created_at(record) + wait
+      break
+    end
     outcome = close_in_silence(number, record)
   end
   local state = string.sub(outcome, 1, 1)
@@ -30,7 +36,10 @@ local oldest = purged
 while oldest < math.min(frontier, purged + limit) do
   local number = digits(oldest + 1)
   local record = redis.call('HGET', decisions, number)
-  if now <= created_at(record) + wait + retention then break end
+  if now <= created_at(record) + wait + retention then
+    due = math.min(due, created_at(record) + wait + retention + 1000) -- no hurry, so many go at once
+    break
+  end
   local request = request_of(record)
   if request ~= NO_REQUEST and redis.call('HGET', requests, request) == number then
     redis.call('HDEL', requests, request)
@@ -43,4 +52,7 @@ end
 if frontier > closed then count('closed', frontier - closed) end
 if oldest > purged then count('purged', oldest - purged) end
 save_counts()
-return {'ok', math.max(frontier - closed, oldest - purged) == limit and 1 or 0}
+local ms_to_next = math.max(frontier - closed, oldest - purged) == limit and 0 or due - now + 1
+local unlearned, shelf_changed = work()
+local has_work, is_leased = unlearned > 0 or shelf_changed, lease_until > now
+return {'ok', ms_to_next == math.huge and -1 or ms_to_next, has_work and 1 or 0, owner or '', is_leased and 1 or 0}

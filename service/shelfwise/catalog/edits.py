@@ -1,0 +1,114 @@
+"""Small changes to a shelf, kept beside its arrays so that making one need not read them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from shelfwise.catalog.building import check_costs, check_pinned, counters_after, item_arrays
+from shelfwise.catalog.encoding import Encoder
+from shelfwise.catalog.settings import MAX_ITEMS, Item, Settings
+from shelfwise.catalog.shelf import Shelf
+from shelfwise.errors import Invalid
+
+# A change to one of these touches every item, or what its features mean.
+WHOLESALE_SETTINGS = frozenset(
+    (
+        "features",
+        "price_features",
+        "feature_ranges",
+        "context",
+        "price_scale",
+        "price_step",
+        "objective",
+        "search",
+    )
+)
+
+
+class Entry(NamedTuple):
+    document: bytes | None  # the item's JSON, or None if it has been removed
+    has_joined: bool  # a shelf that was in use
+
+
+class Change(NamedTuple):
+    before: Item | None
+    after: Item | None
+
+
+@dataclass(frozen=True)
+class Edits:
+    """The present settings and counts, and each item that has changed since the arrays were written."""
+
+    settings: Settings
+    encoder: Encoder
+    ladder: int
+    experiment: int
+    item_count: int
+    pinned_count: int
+    entries: dict[str, Entry] = field(default_factory=dict)
+
+    @staticmethod
+    def none_since(shelf: Shelf) -> "Edits":
+        pinned = int(np.count_nonzero(shelf.pinned & shelf.available))
+        return Edits(shelf.settings, shelf.encoder, shelf.ladder, shelf.experiment, len(shelf.ids), pinned)
+
+    def with_settings(self, settings: Settings) -> "Edits":
+        """None of WHOLESALE_SETTINGS may differ."""
+        check_pinned(settings, self.pinned_count)
+        ladder, experiment = counters_after(self.settings, settings, self.ladder, self.experiment)
+        return replace(self, settings=settings, ladder=ladder, experiment=experiment)
+
+    def with_items(self, changes: Mapping[str, Change], is_used: bool) -> "Edits":
+        """Refuses whatever a whole catalogue would be refused for."""
+        before, after = ([item for item in side if item] for side in zip(*changes.values(), strict=True))
+        count = self.item_count + len(after) - len(before)
+        if not 0 < count <= MAX_ITEMS:
+            raise Invalid(f"items: that would leave {count:,}, and a shelf has 1 to {MAX_ITEMS:,}")
+        gained, lost = (sum(item.pinned and item.available for item in side) for side in (after, before))
+        check_pinned(self.settings, self.pinned_count + gained - lost)
+        check_costs(self.settings, after)
+        features = [
+            each.with_levels(item.features.get(each.name) for item in after) for each in self.encoder.features
+        ]
+        encoder = self.encoder.over(features, self.encoder.context)
+        item_arrays(after, encoder, self.settings.price_step)
+
+        entries = self.entries.copy()
+        for item_id, (old, new) in changes.items():
+            has_joined = is_used if old is None else item_id in entries and entries[item_id].has_joined
+            entries[item_id] = Entry(new.model_dump_json().encode() if new else None, has_joined)
+        pinned = self.pinned_count + gained - lost
+        return replace(self, encoder=encoder, item_count=count, pinned_count=pinned, entries=entries)
+
+    def applied_to(self, base: Shelf) -> Shelf:
+        """Added items go to the end."""
+        shelf = replace(
+            base, settings=self.settings, encoder=self.encoder, ladder=self.ladder, experiment=self.experiment
+        )
+        if not self.entries:
+            return shelf
+        items = [Item.model_validate_json(each.document) for each in self.entries.values() if each.document]
+        added = {item.id: None for item in items if item.id not in base.row_of}
+        added_rows = {item_id: row for row, item_id in enumerate(added, len(base.ids))}
+        rows = np.array([base.row_of.get(item.id, added_rows.get(item.id)) for item in items], np.int64)
+        removed = [
+            base.row_of[item_id]
+            for item_id, entry in self.entries.items()
+            if entry.document is None and item_id in base.row_of
+        ]
+
+        was_newcomer = np.append(base.is_newcomer, np.zeros(len(added), np.bool_))[rows]
+        columns = item_arrays(items, self.encoder, self.settings.price_step)
+        columns["is_newcomer"] = was_newcomer | np.array(
+            [self.entries[item.id].has_joined for item in items], bool
+        )
+        for name, values in columns.items():
+            whole = np.concatenate([getattr(base, name), values[..., : len(added)]], axis=-1)
+            whole[..., rows] = values
+            columns[name] = np.ascontiguousarray(np.delete(whole, removed, axis=-1)) if removed else whole
+        ids = [*base.ids, *added] if added or removed else base.ids
+        for row in sorted(removed, reverse=True):
+            del ids[row]
+        return replace(shelf, ids=ids, **columns)

@@ -1,0 +1,13 @@
+"""Compiles the kernels that learning uses, so that a new shelf's first customers do not go unlearned."""
+
+from shelfwise.catalog.building import build_shelf
+from shelfwise.catalog.outcomes import Outcomes
+from shelfwise.catalog.settings import Item, Settings
+from shelfwise.learning.learner import Learner
+
+
+def warm_up() -> None:
+    shelf = build_shelf(Settings(max_items=1), [Item(id="a", price=1)])
+    Learner.blank(shelf).learn(
+        Outcomes.served([shelf.table], shelf.keys, [shelf.unknown_context], [0], [0], 0)
+    )
