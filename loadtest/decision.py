@@ -1,7 +1,5 @@
 """The time of one uncached decision, beside Vowpal Wabbit's: python -m loadtest.decision"""
 
-import timeit
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -9,27 +7,21 @@ from threadpoolctl import threadpool_limits
 from vowpalwabbit import Workspace
 
 from loadtest.tables import header, row
+from loadtest.timing import against, microseconds
+from shelfwise.catalog.building import build_shelf
 from shelfwise.policies.decider import Decider
 from shelfwise.simulation.benchmarks import Shape, draw_shop
 from shelfwise.simulation.run import run
 from shelfwise.simulation.sellers import LearningSeller
 from shelfwise.simulation.world import steady
 
-
-def microseconds(job: Callable[[], object], calls: int) -> float:
-    job()
-    return min(timeit.repeat(job, number=calls, repeat=5)) / calls * 1e6
-
-
-def against(job: Callable[[], object], yardstick: Callable[[], object]) -> float:
-    """In alternating rounds, since a shared machine's speed drifts."""
-    return float(np.median([microseconds(job, 30) / microseconds(yardstick, 20) for _ in range(11)]))
+SIZES = (1_000, 10_000, 100_000)
 
 
 def main() -> None:
     rng = np.random.default_rng(1000)
-    drawn = draw_shop(Shape(100_000, 10, 16, -5.0), rng, {})
-    thousand = drawn._replace(items=drawn.items[:1_000])
+    drawn = draw_shop(Shape(SIZES[-1], 10, 16, -5.0), rng, {})
+    thousand = drawn._replace(items=drawn.items[: SIZES[0]])
 
     model = Workspace("--cb_explore_adf --quiet")
     lines = [
@@ -39,25 +31,28 @@ def main() -> None:
     for index in range(200):
         model.learn([f"0:{-rng.random()}:0.5 {lines[index]}", lines[index + 1]])
     parsed = model.parse(lines)
-    predict, sizes = partial(model.predict, parsed), (1_000, 10_000, 100_000)
-    header(
-        "K = 10, d = 16", "× VW at N = 1,000", "encoding features too", *(f"µs at {size:,}" for size in sizes)
-    )
-    for mode in ("thompson", "supcb"):
-        settings = drawn.settings.model_copy(update={"mode": mode})
-        shelf = thousand._replace(settings=settings).shelf()
-        seller = LearningSeller(shelf, rng)
-        run(steady(shelf, drawn.truth), seller, 20_000, rng)
-        times, ratios = [], []
-        for size in sizes:
-            wider = drawn._replace(settings=settings, items=drawn.items[:size]).shelf(shelf)
+
+    shelf = thousand.shelf()
+    seller = LearningSeller(shelf, rng)
+    run(steady(shelf, drawn.truth), seller, 20_000, rng)
+    header("K = 10, d = 16", "thompson, µs", "supcb, µs", "supcb ÷ thompson", "each ÷ VW", "items left")
+    for size in SIZES:
+        jobs = []
+        for mode in ("thompson", "supcb"):
+            settings = drawn.settings.model_copy(update={"mode": mode})
+            wider = build_shelf(settings, drawn.items[:size], shelf, is_used=False)
             decider = Decider(wider, seller.learner.snapshot)
-            uncached = partial(decider.decide_afresh, decider.anyone, rng)
-            times.append(microseconds(uncached, 200_000 // size))
-            if size == 1_000:
-                described = partial(decider.decide, decider.anyone._replace(), rng)
-                ratios = [against(uncached, predict), against(described, predict)]
-        row(mode, *(f"{ratio:.2f}" for ratio in ratios), *(f"{each:,.0f}" for each in times))
+            # Raw features are standardised afresh in every decision, so encoding is included.
+            jobs.append(partial(decider.decide_afresh, decider.anyone._replace(), rng))
+        times = (f"{microseconds(job, 100_000 // size):,.0f}" for job in jobs)
+        beside = [f"{against(job, partial(model.predict, parsed)):.2f}" for job in jobs if size == SIZES[0]]
+        row(
+            f"{size:,} items",
+            *times,
+            f"{against(*jobs[::-1], 3):.2f}",
+            ", ".join(beside),
+            len(decider.siftings[-1].rows),
+        )
     model.finish_example(parsed)
 
 

@@ -2,12 +2,14 @@
 
 import asyncio
 import json
+import secrets
 import statistics
 import subprocess
 import sys
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,11 +18,13 @@ from redis import Redis
 
 from loadtest.servers import Process, Shelfwise, eventually, free_port
 from loadtest.tables import chosen, header, row
-from loadtest.traffic import Connection, Shoppers, open_store
+from loadtest.traffic import Connection, Shoppers, open_catalogue, open_store
+from shelfwise.simulation.world import Visit
 from shelfwise.store.embedded import running_url
 
 SECONDS, ROUNDS = 2, 3
-CONTEXT = {"basket": {"min": 0, "max": 500}}
+CONTEXT = {"basket": {"min": 0, "max": 500}, "device": ["phone", "tablet", "desktop"]}
+FRESH_ID = "#" * 16  # see post.lua
 
 
 class Load(NamedTuple):
@@ -49,14 +53,22 @@ def wrk(
             "-s",
             Path(__file__).with_name("post.lua"),
         ]
-        command += [f"http://127.0.0.1:{port}", "--", path, file.name, str(pause_ms)]
+        command += [f"http://127.0.0.1:{port}", "--", path, file.name, str(pause_ms), secrets.token_hex(4)]
         output = subprocess.run(command, check=True, capture_output=True, text=True, timeout=120).stdout
     requests, micros, median, p99, failures = map(int, output.split("RESULT")[1].split())
     return Load(requests, requests / micros * 1e6, median / 1000, p99 / 1000, failures)
 
 
 def _context(rng: np.random.Generator) -> dict[str, Any]:
-    return {"context": {"basket": round(rng.uniform(0, 500), 2)}}
+    return {
+        "context": {"basket": round(rng.uniform(0, 500), 2), "device": CONTEXT["device"][rng.integers(3)]}
+    }
+
+
+def _real_request(rng: np.random.Generator, items: int, field: str) -> dict[str, Any]:
+    """A shelf with fewer than 200 items is sent all of them as candidates."""
+    named = [f"item-{row}" for row in rng.permutation(items)[: 3 if field == "exclude" else 200]]
+    return {"request_id": FRESH_ID, "customer_id": f"c-{rng.integers(10**9)}", **_context(rng), field: named}
 
 
 def _overrides(rng: np.random.Generator, items: int, features: int) -> dict[str, Any]:
@@ -67,9 +79,11 @@ def _overrides(rng: np.random.Generator, items: int, features: int) -> dict[str,
     }
 
 
-def taught(server: Shelfwise, shelf: str, **settings: Any) -> Shoppers:
+def taught(
+    server: Shelfwise, shelf: str, opening: Callable[..., Visit] = open_store, **settings: Any
+) -> Shoppers:
     """A shelf that has learned from 20,000 customers."""
-    shoppers = Shoppers(server.port, shelf, open_store(server, shelf, **settings))
+    shoppers = Shoppers(server.port, shelf, opening(server, shelf, **settings))
     if "context" in settings:
         shoppers.describe = _context
     asyncio.run(shoppers.send(20_000))
@@ -106,7 +120,7 @@ def ratios(server: Shelfwise) -> None:
         port,
     ]
     quiet = ["--no-access-log", "--no-proxy-headers", "--no-server-header"]
-    header("route", "mode", "× empty route", "a second", "empty route")
+    header("request", "mode", "× empty route", "a second", "empty route")
 
     def compare(
         label: str, mode: str, path: str, rounds: Sequence[Sequence[Any]], seconds: int = SECONDS
@@ -124,27 +138,22 @@ def ratios(server: Shelfwise) -> None:
         row(label, mode, f"{ratio:.2f}", *(f"{rate:,.0f}" for rate in rates))
 
     with Process([*command, *quiet], server.log.with_name("empty.log")):
-        for mode in ("thompson", "supcb"):
-            taught(server, mode, mode=mode)
-            reports = asyncio.run(_first_reports(server.port, mode, ROUNDS * 30_000))
-            rounds = [reports[first : first + 30_000] for first in range(0, ROUNDS * 30_000, 30_000)]
-            compare("/decide", mode, "/decide", [[{"shelf": mode}]] * ROUNDS)
-            for label, shape in (
-                ("1 feature of 10 items", (10, 1)),
-                ("all 5 features of all 100 items", (100, 5)),
-            ):
-                bodies = [{"shelf": mode, **_overrides(rng, *shape)} for _ in range(200)]
-                compare(f"/decide, {label}", mode, "/decide", [bodies] * ROUNDS)
-            compare("/feedback", mode, "/feedback", rounds, seconds=1)
-            taught(server, "context", mode=mode, context=CONTEXT)
-            compare(
-                "/decide, context",
-                mode,
-                "/decide",
-                [[{"shelf": "context", **_context(rng)} for _ in range(200)]] * ROUNDS,
-            )
-            for shelf in (mode, "context"):
-                server.http.delete(f"/shelves/{shelf}")
+        taught(server, "100", context=CONTEXT)
+        taught(server, "5000", partial(open_catalogue, items=5_000), context=CONTEXT)
+        for mode in ("supcb", "thompson"):
+            for shelf in ("100", "5000"):
+                server.http.patch(f"/shelves/{shelf}", json={"mode": mode}).raise_for_status()
+                for field in ("exclude", "candidates"):
+                    bodies = [{"shelf": shelf, **_real_request(rng, int(shelf), field)} for _ in range(200)]
+                    compare(f"real, {shelf} items, {field}", mode, "/decide", [bodies] * ROUNDS)
+            compare("plain", mode, "/decide", [[{"shelf": "100"}]] * ROUNDS)
+            bodies = [{"shelf": "100", **_overrides(rng, 10, 1)} for _ in range(200)]
+            compare("1 feature of 10 items", mode, "/decide", [bodies] * ROUNDS)
+        # Last, since it makes the learner work. It is the same in every mode.
+        reports = asyncio.run(_first_reports(server.port, "100", ROUNDS * 15_000))
+        compare(
+            "/feedback", mode, "/feedback", [reports[first::ROUNDS] for first in range(ROUNDS)], seconds=1
+        )
 
 
 def latency(server: Shelfwise) -> None:
@@ -207,7 +216,7 @@ def memory(server: Shelfwise) -> None:
         sizes = []
         for shelf, bodies in (
             ("plain", [{}]),
-            ("named", [{"request_id": f"visit-{n}"} for n in range(200_000)]),
+            ("named", [{"request_id": FRESH_ID}]),
         ):
             open_store(server, shelf, mode="thompson")
             before = redis.info()["used_memory"]

@@ -14,6 +14,7 @@ import numpy as np
 
 from loadtest.servers import Shelfwise
 from shelfwise.simulation.benchmarks import SHAPES, draw_shop
+from shelfwise.simulation.catalogues import CATALOGUES, draw_sales, draw_stock
 from shelfwise.simulation.storefront import browse, shelf_document
 from shelfwise.simulation.world import Visit, visit
 
@@ -27,6 +28,20 @@ def store_world(**settings: Any) -> tuple[dict[str, Any], Visit]:
 
 def open_store(server: Shelfwise, shelf: str, **settings: Any) -> Visit:
     document, here = store_world(**settings)
+    server.http.put(f"/shelves/{shelf}", json=document).raise_for_status()
+    return here
+
+
+def catalogue_world(items: int, **settings: Any) -> tuple[dict[str, Any], Visit]:
+    """`catalogue`, with its recent sales, at another size."""
+    rng = np.random.default_rng([1000, 0])
+    chosen, stock = draw_stock(CATALOGUES["catalogue"], items, rng, settings)
+    stock = stock.counted(dict(enumerate(draw_sales(stock.appeal, "true", rng))))
+    return shelf_document(chosen, stock.items), stock.visit(chosen)
+
+
+def open_catalogue(server: Shelfwise, shelf: str, items: int, **settings: Any) -> Visit:
+    document, here = catalogue_world(items, **settings)
     server.http.put(f"/shelves/{shelf}", json=document).raise_for_status()
     return here
 

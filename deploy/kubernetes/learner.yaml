@@ -2,7 +2,7 @@ apiVersion: apps/v1
 kind: Deployment
 metadata: {name: shelfwise-learner}
 spec:
-  # A learner serves no port to probe. If one hangs, its leases lapse and the other takes over.
+  # They share the shelves by load. A learner serves no port to probe: if one hangs, the other takes over.
   replicas: 2
   selector:
     matchLabels: {app: shelfwise-learner}

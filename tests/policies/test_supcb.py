@@ -184,6 +184,11 @@ def test_an_eliminated_item_returns_when_the_favourite_stops_selling():
     assert left == [False, True]
 
 
+def test_the_last_level_takes_everyone_even_if_it_is_full():
+    decider = Decider(shelf_of(SHELF), Snapshot(levels=(Level(1, OPEN, own=belief(-1), information=100),)))
+    assert decider.decide(decider.anyone, np.random.default_rng(0)).bin == 1
+
+
 def test_a_shelf_just_switched_to_supcb_does_not_go_back_to_the_prior():
     decider, rng = (
         Decider(shelf_of(SHELF), Snapshot(belief(1, 1e6), 1, 500, {0: 500})),

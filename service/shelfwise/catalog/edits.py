@@ -13,18 +13,8 @@ from shelfwise.catalog.shelf import Shelf
 from shelfwise.errors import Invalid
 
 # A change to one of these touches every item, or what its features mean.
-WHOLESALE_SETTINGS = frozenset(
-    (
-        "features",
-        "price_features",
-        "feature_ranges",
-        "context",
-        "price_scale",
-        "price_step",
-        "objective",
-        "search",
-    )
-)
+_OF_FEATURES = {"features", "price_features", "feature_ranges", "context"}
+WHOLESALE_SETTINGS = _OF_FEATURES | {"price_scale", "price_step", "objective", "search"}
 
 
 class Entry(NamedTuple):
@@ -73,7 +63,7 @@ class Edits:
             each.with_levels(item.features.get(each.name) for item in after) for each in self.encoder.features
         ]
         encoder = self.encoder.over(features, self.encoder.context)
-        item_arrays(after, encoder, self.settings.price_step)
+        item_arrays(after, encoder, self.settings.price_step)  # for its refusals alone
 
         entries = self.entries.copy()
         for item_id, (old, new) in changes.items():
@@ -90,7 +80,7 @@ class Edits:
         if not self.entries:
             return shelf
         items = [Item.model_validate_json(each.document) for each in self.entries.values() if each.document]
-        added = {item.id: None for item in items if item.id not in base.row_of}
+        added = [item.id for item in items if item.id not in base.row_of]
         added_rows = {item_id: row for row, item_id in enumerate(added, len(base.ids))}
         rows = np.array([base.row_of.get(item.id, added_rows.get(item.id)) for item in items], np.int64)
         removed = [
@@ -99,11 +89,9 @@ class Edits:
             if entry.document is None and item_id in base.row_of
         ]
 
-        was_newcomer = np.append(base.is_newcomer, np.zeros(len(added), np.bool_))[rows]
         columns = item_arrays(items, self.encoder, self.settings.price_step)
-        columns["is_newcomer"] = was_newcomer | np.array(
-            [self.entries[item.id].has_joined for item in items], bool
-        )
+        has_joined = np.array([self.entries[item.id].has_joined for item in items], np.bool_)
+        columns["is_newcomer"] = has_joined | np.pad(base.is_newcomer, (0, len(added)))[rows]
         for name, values in columns.items():
             whole = np.concatenate([getattr(base, name), values[..., : len(added)]], axis=-1)
             whole[..., rows] = values

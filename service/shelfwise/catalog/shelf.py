@@ -53,18 +53,20 @@ class Shelf:
 
     def succeed(self, previous: "Shelf") -> None:
         """Keep what was derived from an earlier version, if only prices, stock, pins or the like differ."""
-        ours, theirs = (
-            (
-                each.keys,
-                each.is_newcomer,
-                each.units_sold.view(np.int64),
-                each.table[FIRST_FEATURE:].view(np.int64),
-            )
-            for each in (self, previous)
-        )
-        ends = ((each.encoder, each.settings.effects, each.settings.max_items) for each in (self, previous))
-        if next(ends) == next(ends) and all(map(np.array_equal, ours, theirs)):
+        ours, theirs = self.settings, previous.settings
+        if (self.encoder, ours.effects, ours.max_items) != (
+            previous.encoder,
+            theirs.effects,
+            theirs.max_items,
+        ):
+            return
+        if all(map(np.array_equal, self._modelled_arrays(), previous._modelled_arrays())):
             vars(self).update(lineage=previous.lineage, row_of=previous.row_of)
+
+    def _modelled_arrays(self) -> tuple[Indices | Flags, ...]:
+        """Numbers are given as their bits, so that one NaN equals another."""
+        numbers = self.units_sold, self.table[FIRST_FEATURE:]
+        return self.keys, self.is_newcomer, *(each.view(np.int64) for each in numbers)
 
     @cached_property
     def feature_fields(self) -> dict[str, tuple[int, Attribute]]:

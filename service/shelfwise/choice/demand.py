@@ -94,12 +94,8 @@ def demand_at(items: Items, places: Places, theta: Floats) -> Demand:
     """A sensitivity below the floor is raised to it, keeping the utility at price = scale."""
     weights = fold(items.plan, items.context, gathered(theta, places.shared), 1)
     appeal, sensitivity = weighed(items, weights, 1)
-    level, scale, tastes, sensitivities = (
-        theta[places.level],
-        items.scale,
-        places.tastes,
-        places.sensitivities,
-    )
+    _, tastes, sensitivities, _, _ = places
+    level, scale = theta[places.level], items.scale
     for each in items.rows:
         row = np.uint64(each)
         slope = max(sensitivity[row] + theta[np.uint64(sensitivities[row])], items.min_sensitivity)
@@ -131,9 +127,8 @@ def trace_line(items: Items, places: Places, row: int, line: Line) -> None:
         line.places[index] = places.shared[column]
         line.appeal[index] = value * (term["taste"] + term["slope"])
         line.sensitivity[index] = value * term["slope"] * inverse
-    for index, place in enumerate(
-        (places.level, places.tastes[row], places.sensitivities[row]), len(plan.terms)
-    ):
+    others = places.level, places.tastes[row], places.sensitivities[row]
+    for index, place in enumerate(others, len(plan.terms)):
         line.places[index], line.appeal[index], line.sensitivity[index] = place, 1.0, 0.0
     line.sensitivity[-1] = inverse
 

@@ -149,14 +149,8 @@ def covariance(
     def load(place: int, a: float, b: float, count: int) -> int:
         seat = place if place < core else seats[place]
         if place >= core and not (core <= seat < count and seated[seat] == place):
-            seat, seats[place], seated[count], loads[count, 0], loads[count, 1] = (
-                count,
-                count,
-                place,
-                0.0,
-                0.0,
-            )
-            count += 1
+            seat, count = count, count + 1
+            seats[place], seated[seat], loads[seat, 0], loads[seat, 1] = seat, place, 0.0, 0.0
         loads[np.uint64(seat), 0] += a
         loads[np.uint64(seat), 1] += b
         return count

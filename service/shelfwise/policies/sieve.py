@@ -51,13 +51,13 @@ class Scores(NamedTuple):
 @remembered
 def doubts_of(shelf: Shelf, belief: Belief) -> Doubts:
     model, terms = model_of(shelf, belief), shelf.encoder.terms
-    # What moves all items' appeal alike changes no ranking.
     sizes = [term.levels * term.context_levels for term in terms]
-    ranks = np.repeat(
-        [term.feature != CONSTANT or (term.of_price and term.context != CONSTANT) for term in terms], sizes
-    )
+    has_context = np.repeat([term.context != CONSTANT for term in terms], sizes)
+    # What moves all items' appeal alike changes no ranking.
+    ranks = np.repeat([term.feature != CONSTANT for term in terms], sizes)
+    ranks |= has_context & np.repeat([term.of_price for term in terms], sizes)
     of_description = variances_at(model.factor, model.places.shared) * ranks
-    of_context = of_description * np.repeat([term.context != CONSTANT for term in terms], sizes)
+    of_context = of_description * has_context
     return Doubts(usual_variances(shelf, belief), of_context, of_description, on_trial(shelf, belief))
 
 
@@ -109,9 +109,8 @@ def _best_case(items: Items, scores: Scores, row: int, middle: float) -> float:
     low, high, break_even = items.low[row], items.high[row], items.cost[row] + scores.value
     best, lift = -math.inf, scores.errors * math.sqrt(_variance(items, scores, row, middle))
     for end in (low, high):
-        rise = (scores.errors * math.sqrt(_variance(items, scores, row, end)) - lift) / (
-            end - middle + 1e-300
-        )
+        lift_at_end = scores.errors * math.sqrt(_variance(items, scores, row, end))
+        rise = (lift_at_end - lift) / (end - middle + 1e-300)
         slope, start = max(sensitivity - rise, 1e-300), appeal + lift - rise * middle
         price, ceiling = peak_of(start, slope, min(end, middle), max(end, middle), break_even)
         best = max(best, ceiling + (slope - sensitivity + rise) * price)
@@ -132,20 +131,19 @@ def _widest_of(items: Items, scores: Scores, rows: Indices | None) -> Floats:
 def _reaching(items: Items, scores: Scores, bar: float, is_kept: Flags) -> Indices:
     """The rows whose best case reaches the bar, and those that are kept regardless."""
     widest = _widest_of(items, scores, None) if is_dense(items) else _widest_of(items, scores, items.rows)
-    low, high, cost = items.low, items.high, items.cost
+    low, high, cost, sensitivity = items.low, items.high, items.cost, scores.demand.sensitivity
     ceilings, squared_errors = scores.ceilings, scores.errors**2
     rows, count = np.empty(len(items.rows), np.int64), 0
     for each in items.rows:
         row = np.uint64(each)
         gap = bar - ceilings[row]
         if gap > 0 and not is_kept[row]:
+            # Two quick tests settle most items: the widest error cannot close the gap, or the usual one does.
             if gap * gap > squared_errors * widest[row]:
                 continue
-            price = peak_of(
-                0.0, scores.demand.sensitivity[row], low[row], high[row], cost[row] + scores.value
-            )[0]
-            is_near = gap * gap > squared_errors * _variance(items, scores, row, price)
-            if is_near and _best_case(items, scores, each, price) < bar:
+            price = peak_of(0.0, sensitivity[row], low[row], high[row], cost[row] + scores.value)[0]
+            falls_short = gap * gap > squared_errors * _variance(items, scores, row, price)
+            if falls_short and _best_case(items, scores, each, price) < bar:
                 continue
         rows[count] = each
         count += 1

@@ -37,6 +37,8 @@ class SupCB:
 
     def __init__(self, shelf: Shelf, snapshot: Snapshot, errors: float = ERRORS) -> None:
         self._rungs = [rung_for(shelf, level, snapshot.observations) for level in snapshot.levels]
+        # The textbook's ladder may end in a full bin, and lasts until the refit after `search` is changed.
+        self._rungs[-1] = self._rungs[-1]._replace(is_full=False)
         self._ladder, self._errors, self._tolerance = boxed(*self._rungs), errors, shelf.settings.tolerance
 
     def choose(self, items: Items, seed: int) -> Choice:

@@ -25,9 +25,11 @@ async def shelf_names(link: Link) -> list[str]:
 
 
 async def announce(link: Link, shelf: str, streams: Iterable[str] = (FOR_WORKERS, FOR_LEARNERS)) -> None:
-    with suppress(Unavailable):
-        for stream in streams:
+    async def try_to_post(stream: str) -> None:
+        with suppress(Unavailable):
             await _post(link, stream, [shelf])
+
+    await asyncio.gather(*map(try_to_post, streams))
 
 
 async def _post(link: Link, stream: str, shelves: Iterable[str]) -> None:

@@ -4,8 +4,10 @@ import asyncio
 import math
 import secrets
 import time
+from functools import partial
 from typing import NamedTuple
 
+from shelfwise.catalog.shelf import Shelf
 from shelfwise.learning.learner import WINDOW
 from shelfwise.store import parts
 from shelfwise.store.journal import read_entries
@@ -73,25 +75,14 @@ class Tutor:
         count = min(claim.unlearned, _MAX_ENTRIES)
         entries = await read_entries(self._link, self._shelf, checkpoint.position, count)
         # Read after the entries, so that it knows every category that they use.
-        reading = await parts.read(self._link, self._shelf, parts.DEFINING, self._definition, PATIENT_SECONDS)
-        definition = reading.known if reading.is_unchanged else await asyncio.to_thread(reading.parts)
-        self._definition, (shelf_stamp, shelf), fitted_for = (
-            definition,
-            definition[parts.SHELF],
-            checkpoint.learner.shelf,
-        )
+        meta, (shelf_stamp, shelf) = await self._read_shelf()
+        before = checkpoint.learner.shelf
         # New prices, costs or stock teach nothing, and a large shelf's refit takes seconds.
-        is_idle = (
-            not entries and shelf.lineage is fitted_for.lineage and shelf.settings == fitted_for.settings
-        )
+        is_idle = not entries and shelf.lineage is before.lineage and shelf.settings == before.settings
+        refit = partial(self._refit, checkpoint, shelf, entries, meta)
+        dropped, changes = (0, []) if is_idle else await asyncio.to_thread(refit)
 
-        def refit() -> tuple[int, list[str | bytes]]:
-            started = time.thread_time()
-            found = checkpoint.learn(shelf, entries, reading.meta)
-            self.last_cost = time.thread_time() - started
-            return found
-
-        stamp, (dropped, changes) = new_stamp(), (0, []) if is_idle else await asyncio.to_thread(refit)
+        stamp = new_stamp()
         arguments = (self._name, claim.fence, checkpoint.stamp, stamp, len(entries), dropped, shelf_stamp)
         reply = await self._link.run("publish", self._shelf, (*arguments, *changes), timeout=PATIENT_SECONDS)
         if reply[0] != b"ok":
@@ -101,6 +92,19 @@ class Tutor:
             checkpoint.stamp, self._learned_at = stamp, time.monotonic()
             await announce(self._link, self._shelf, [FOR_WORKERS])
         return True
+
+    async def _read_shelf(self) -> tuple[parts.Meta, parts.Part]:
+        reading = await parts.read(self._link, self._shelf, parts.DEFINING, self._definition, PATIENT_SECONDS)
+        self._definition = reading.known if reading.is_unchanged else await asyncio.to_thread(reading.parts)
+        return reading.meta, self._definition[parts.SHELF]
+
+    def _refit(
+        self, checkpoint: Checkpoint, shelf: Shelf, entries: list[bytes], meta: parts.Meta
+    ) -> tuple[int, list[str | bytes]]:
+        started = time.thread_time()
+        found = checkpoint.learn(shelf, entries, meta)
+        self.last_cost = time.thread_time() - started
+        return found
 
     async def _restore(self) -> Checkpoint:
         reading = await parts.read(self._link, self._shelf, parts.LEARNING, timeout=PATIENT_SECONDS)

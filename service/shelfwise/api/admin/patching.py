@@ -31,7 +31,7 @@ def parts_for_items(ids: list[str], edits: Edits | None) -> set[str]:
 
 
 def is_wholesale(given: dict[str, Any], edits: Edits) -> bool:
-    present = edits.settings.model_dump(include=set(WHOLESALE_SETTINGS))
+    present = edits.settings.model_dump(include=WHOLESALE_SETTINGS)
     return edits.settings.search == "exhaustive" or any(
         given.get(name, was) != was for name, was in present.items()
     )
