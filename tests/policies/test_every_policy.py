@@ -178,7 +178,7 @@ def test_the_best_item_goes_to_the_best_slot(mode):
 
 
 def test_context_is_learned():
-    assert loss_with_two_segments(sends_context=True) < 0.6 * loss_with_two_segments(sends_context=False)
+    assert loss_with_two_segments(sends_context=True) < 0.2 * loss_with_two_segments(sends_context=False)
 
 
 def test_the_textbook_form_runs_with_either_width_and_the_sampled_search_with_both():

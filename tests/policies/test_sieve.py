@@ -1,10 +1,13 @@
+from dataclasses import replace
+
 import numpy as np
 
 from loadtest.studies.shoppers import random_traffic, taught
 from shelfwise.choice.best_offer import best_offer
 from shelfwise.choice.widths import utility_variances
 from shelfwise.policies.decider import Decider
-from shelfwise.policies.sieve import Doubts, score, survivors
+from shelfwise.policies.doubts import Doubts, doubts_of
+from shelfwise.policies.sieve import score, survivors
 from shelfwise.policies.snapshot import Level, Snapshot
 from shelfwise.simulation.catalogues import Catalogue, draw_stock
 from tests.support import features_at, random_items, random_model
@@ -63,3 +66,18 @@ def test_survivors_depend_on_who_is_eligible_and_on_how_well_the_context_is_know
         set(best_offer(items._replace(rows=others), here.demand)[0].rows) <= left(rows=others) < set(others)
     )
     assert left() < left(context=here.shelf.raw_context({"segment": "rare"}))
+
+
+def test_a_segment_that_every_customer_has_leaves_no_more_doubt_than_none():
+    rng = np.random.default_rng(0)
+    settings, stock = draw_stock(Catalogue(20, -2.5, 0.7), 20, rng, {"context": {"segment": ["rare", "all"]}})
+    here = stock.visit(settings)
+    unsaid = random_traffic(here, 10_000, rng)
+    said = replace(unsaid, context=np.ones_like(unsaid.context))
+    without, with_it = (
+        doubts_of(here.shelf, taught(here.shelf, each, batch=10_000).snapshot.fit) for each in (unsaid, said)
+    )
+    np.testing.assert_allclose(with_it.usual.least, without.usual.least, rtol=0.15)
+    np.testing.assert_allclose(with_it.usual.curvature, without.usual.curvature, rtol=0.25)
+    rare, usual = with_it.of_context[with_it.of_context.nonzero()[0][0] :][:2]
+    assert rare > usual == 0

@@ -16,7 +16,6 @@ from shelfwise.choice.arrays import ABSENT, Floats, Indices, find, picked
 from shelfwise.choice.demand import Places
 from shelfwise.choice.factor import Factor
 from shelfwise.choice.model import Model
-from shelfwise.choice.widths import Variances, utility_variances
 
 USUAL_CONVERSION = 0.2
 
@@ -77,13 +76,6 @@ def model_of(shelf: Shelf, belief: Belief) -> Model:
     places = Places(shared, tastes, sensitivities, slots, int(level[0]))
     first_slot = np.count_nonzero(label.kinds_of(labels[: len(factor.root)]) != label.SLOT)
     return Model(labels, mean, factor, places, int(first_slot))
-
-
-@remembered
-def usual_variances(shelf: Shelf, belief: Belief) -> Variances:
-    """Of every item's utility against price / scale, with the catalogue's features and no context."""
-    items = shelf.items(np.arange(len(shelf.ids)), shelf.table, shelf.unknown_context, 1)
-    return utility_variances(items._replace(scale=np.ones(len(shelf.ids))), model_of(shelf, belief))
 
 
 def _completed(shelf: Shelf, belief: Belief, wanted: Indices) -> tuple[Indices, Floats, Factor]:

@@ -182,10 +182,6 @@ def variances(factor: Factor, sums: Sparse) -> Floats:
     return _variances(factor, sums.indptr.astype(np.int64), sums.indices.astype(np.int64), sums.data)
 
 
-def variances_at(factor: Factor, places: Indices) -> Floats:
-    return _variances(factor, np.arange(len(places) + 1), places, np.ones(len(places)))
-
-
 @kernel
 def _variances(factor: Factor, starts: Indices, places: Indices, weights: Floats) -> Floats:
     found, scratch = np.empty(len(starts) - 1), scratch_for(factor)

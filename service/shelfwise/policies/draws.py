@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from shelfwise.catalog import labels as label
-from shelfwise.catalog.belief import Belief, model_of, usual_variances
+from shelfwise.catalog.belief import Belief, model_of
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import Flags, Floats
 from shelfwise.choice.best_offer import improve
 from shelfwise.choice.compilation import kernel
 from shelfwise.choice.demand import Items, Offer
 from shelfwise.choice.model import Model, Spread, drawn_demand
+from shelfwise.policies.doubts import doubts_of
 from shelfwise.policies.probes import Probes, probe
 from shelfwise.policies.trials import join_newcomer, on_trial
 
@@ -54,7 +55,7 @@ def explorer_for(shelf: Shelf, belief: Belief, observations: int) -> Explorer:
     probes = Probes(
         (_PROBE + _YOUNG_PROBE * youth) * math.sqrt(appetite),
         _DISCOUNT * appetite,
-        usual_variances(shelf, belief).curvature,
+        doubts_of(shelf, belief).usual.curvature,
     )
     return Explorer(model_of(shelf, belief), spread, on_trial(shelf, belief), probes)
 

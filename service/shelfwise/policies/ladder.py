@@ -9,8 +9,9 @@ from shelfwise.choice.compilation import kernel
 from shelfwise.choice.demand import Items, Offer, forecast
 from shelfwise.choice.model import Model
 from shelfwise.choice.widths import itemwise_width, tight_width
+from shelfwise.policies.doubts import Doubts, doubts_of
 from shelfwise.policies.draws import Explorer, explorer_for
-from shelfwise.policies.sieve import Doubts, Scores, doubts_of
+from shelfwise.policies.sieve import Scores
 from shelfwise.policies.snapshot import Level
 
 

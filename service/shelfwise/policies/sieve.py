@@ -11,30 +11,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shelfwise.catalog.belief import Belief, model_of, remembered, usual_variances
-from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import Flags, Floats, Indices
 from shelfwise.choice.best_offer import improve, peak_of, price_and_score, score_ceilings
 from shelfwise.choice.compilation import kernel, kernel_leaf
 from shelfwise.choice.demand import Demand, Items, Offer, demand_at, is_dense, weighed
-from shelfwise.choice.design import CONSTANT, fold, row_at
-from shelfwise.choice.factor import variances_at
+from shelfwise.choice.design import fold, row_at
 from shelfwise.choice.model import Model
 from shelfwise.choice.seating import admit
 from shelfwise.choice.widths import Variances
-from shelfwise.policies.trials import on_trial
+from shelfwise.policies.doubts import Doubts
 
 ERRORS = 2.5  # a best or worst case is this many standard errors from the estimate
 _SLACK = 0.02  # the favourite need only be nearly the best
-
-
-class Doubts(NamedTuple):
-    """What a fit is unsure of, worked out once for all customers."""
-
-    usual: Variances
-    of_context: Floats  # each shared coefficient's variance, if context brings it in, or else zero
-    of_description: Floats  # the same, for a request that also gives features of its own
-    is_on_trial: Flags
 
 
 class Scores(NamedTuple):
@@ -46,19 +34,6 @@ class Scores(NamedTuple):
     added_slope: Floats
     errors: float
     ceilings: Floats  # of the scores at the estimate
-
-
-@remembered
-def doubts_of(shelf: Shelf, belief: Belief) -> Doubts:
-    model, terms = model_of(shelf, belief), shelf.encoder.terms
-    sizes = [term.levels * term.context_levels for term in terms]
-    has_context = np.repeat([term.context != CONSTANT for term in terms], sizes)
-    # What moves all items' appeal alike changes no ranking.
-    ranks = np.repeat([term.feature != CONSTANT for term in terms], sizes)
-    ranks |= has_context & np.repeat([term.of_price for term in terms], sizes)
-    of_description = variances_at(model.factor, model.places.shared) * ranks
-    of_context = of_description * has_context
-    return Doubts(usual_variances(shelf, belief), of_context, of_description, on_trial(shelf, belief))
 
 
 @kernel_leaf

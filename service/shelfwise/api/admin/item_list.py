@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, Field
 
-from shelfwise.catalog.belief import usual_variances
 from shelfwise.catalog.outcomes import LIST_PRICE
 from shelfwise.catalog.settings import MAX_ITEMS, MAX_TEXT
 from shelfwise.choice.arrays import ABSENT
 from shelfwise.choice.model import expected_demand
+from shelfwise.choice.widths import utility_variances
 from shelfwise.policies.decider import Decider
 
 Order = Literal[
@@ -49,7 +49,7 @@ def _columns(decider: Decider) -> dict[str, NDArray[Any]]:
     shelf, count = decider.shelf, len(decider.shelf.ids)
     items = decider.items(decider.anyone)._replace(rows=np.arange(count), min_sensitivity=-np.inf)
     appeal, sensitivity, _ = expected_demand(items, decider.model)
-    least, curvature, centre = usual_variances(shelf, decider.snapshot.fit)
+    least, curvature, centre = utility_variances(items, decider.model)
     list_price, unit = shelf.table[LIST_PRICE], shelf.encoder.price_unit or 1.0
 
     dropped_by, left = np.full(count, ABSENT), shelf.in_stock
@@ -63,9 +63,9 @@ def _columns(decider: Decider) -> dict[str, NDArray[Any]]:
         "available": shelf.available,
         "pinned": shelf.pinned,
         "appeal": appeal - sensitivity * list_price,
-        "appeal_error": np.sqrt(least + curvature * (list_price / items.scale - centre) ** 2),
+        "appeal_error": np.sqrt(least + curvature * (list_price - centre) ** 2),
         "sensitivity": sensitivity * items.scale / unit,
-        "sensitivity_error": np.sqrt(curvature) / unit,
+        "sensitivity_error": np.sqrt(curvature) * items.scale / unit,
         "eliminated": dropped_by != ABSENT,
         "eliminated_by_bin": np.where(dropped_by == ABSENT, np.array(None), dropped_by),
     }
