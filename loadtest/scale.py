@@ -1,6 +1,7 @@
-"""Refit time and stored size as the catalogue grows: python -m loadtest.scale"""
+"""Refit time and stored size as the catalogue grows: python -m loadtest.scale [mode ...]"""
 
 import json
+import sys
 import time
 
 import numpy as np
@@ -20,7 +21,7 @@ from shelfwise.store.records import history_entries
 from shelfwise.tutoring.tutor import Tutor
 
 SIZES = (500, 1_000, 10_000, 100_000)
-_HISTORY, _BATCH, _REFITS = 80_000, 1_000, 12
+_HISTORY, _BATCH, _REFITS = 80_000, 1_000, 6
 
 
 async def measure(link: Link, mode: str, size: int) -> tuple[float, float, float]:
@@ -32,7 +33,7 @@ async def measure(link: Link, mode: str, size: int) -> tuple[float, float, float
     history, log = random_traffic(here, _HISTORY, rng, size=5), keys_of(name)[6]
     ids = dict(zip(here.shelf.keys.tolist(), here.shelf.ids, strict=True))
     await link.command("RPUSH", log, *history_entries(history, [ids[key] for key in history.items.tolist()]))
-    tutor, seconds, sent = Tutor(link, name, 3600), [], []
+    tutor, seconds, sent, sizes = Tutor(link, name, 3600), [], [], []
     await tutor.learn(await tutor.claim(600))
 
     for _ in range(_REFITS):
@@ -44,12 +45,17 @@ async def measure(link: Link, mode: str, size: int) -> tuple[float, float, float
         await tutor.learn(await tutor.claim(600))
         seconds.append(time.perf_counter() - started)
         sent.append(await _bytes_received(link) - received)
-    stored = await link.command("HGETALL", keys_of(name)[1])
-    model = sum(
-        len(value) for part, value in stored.items() if not part.decode().startswith((ARRAYS, BUCKET))
-    )
+        sizes.append(await _model_bytes(link, name))
     await shelves.delete_shelf(link, name)
-    return 1000 * np.mean(seconds), model / 1e6, np.mean(sent) / 1e6
+    return 1000 * np.mean(seconds), max(sizes) / 1e6, np.mean(sent) / 1e6
+
+
+async def _model_bytes(link: Link, name: str) -> int:
+    key = keys_of(name)[1]
+    names = [part.decode() for part in await link.command("HKEYS", key)]
+    return sum(
+        [await link.command("HSTRLEN", key, part) for part in names if not part.startswith((ARRAYS, BUCKET))]
+    )
 
 
 async def _bytes_received(link: Link) -> int:
@@ -60,7 +66,7 @@ async def main(url: str) -> None:
     link = Link(url, timeout=120)
     await measure(link, "supcb", 10)  # loads the kernels
     header("mode", "items", "ms a refit", "MB of stored model", "MB written a refit")
-    for mode in ("thompson", "supcb"):
+    for mode in sys.argv[1:] or ("thompson", "supcb"):
         before = None
         for size in SIZES:
             figures = await measure(link, mode, size)

@@ -1,5 +1,6 @@
 """Stored values as MessagePack. Field names here are part of the storage format."""
 
+import zlib
 from dataclasses import replace
 from typing import Any
 
@@ -18,7 +19,9 @@ from shelfwise.choice.factor import Factor
 from shelfwise.learning.summary import Summary
 from shelfwise.policies.snapshot import Level, Pool, Snapshot
 
-_ARRAY, _SPARSE = 1, 2
+_ARRAY, _SPARSE, _DEFLATED, _HALVED = 1, 2, 3, 4
+_HALF, _LARGEST_HALF = "<f2", 65_504
+_WORTH_DEFLATING = 4_096  # bytes
 
 
 def _pack_array(value: Any) -> msgpack.Ext:
@@ -26,7 +29,13 @@ def _pack_array(value: Any) -> msgpack.Ext:
         return msgpack.Ext(_SPARSE, pack([value.shape, value.data, value.indices, value.indptr]))
     if not isinstance(value, np.ndarray):
         raise NotImplementedError(type(value))
-    return msgpack.Ext(_ARRAY, msgpack.encode([value.dtype.str, value.shape, value.tobytes()]))
+    if value.dtype == np.float32:  # a factor's links, which only shape draws and errors
+        code, raw = _HALVED, np.clip(value, -_LARGEST_HALF, _LARGEST_HALF).astype(_HALF).tobytes()
+    elif value.dtype.kind == "i" and value.nbytes > _WORTH_DEFLATING:  # indices repeat from item to item
+        code, raw = _DEFLATED, zlib.compress(value.tobytes(), 1)
+    else:
+        code, raw = _ARRAY, value.tobytes()
+    return msgpack.Ext(code, msgpack.encode([value.dtype.str, value.shape, raw]))
 
 
 def _unpack_array(code: int, data: memoryview) -> Any:
@@ -34,8 +43,11 @@ def _unpack_array(code: int, data: memoryview) -> Any:
         shape, *arrays = unpack(data)
         return sparse.csr_array(tuple(arrays), tuple(shape))
     dtype, shape, raw = msgpack.decode(data)
-    # A copy, because numba compiles again for read-only arrays.
-    return np.frombuffer(raw, dtype).reshape(shape).copy()
+    stored = np.frombuffer(
+        zlib.decompress(raw) if code == _DEFLATED else raw, _HALF if code == _HALVED else dtype
+    )
+    # Always a copy, because numba compiles again for read-only arrays.
+    return stored.reshape(shape).astype(dtype)
 
 
 def pack(value: Any) -> bytes:
