@@ -140,7 +140,7 @@ def test_a_fresh_shelf_opens_near_list_price_and_is_let_out_later(mode):
     )
     assert np.abs(fresh - 10).max() <= 1
     assert fresh.mean() == pytest.approx(10, abs=0.2)
-    assert np.median(later) < 8, "the prior holds that a cut raises revenue"
+    assert np.median(later) < 9, "the prior holds that a cut raises revenue, and no opening goes so low"
 
 
 @pytest.mark.parametrize("mode", ["supcb", "thompson", "ucb", "pessimistic"])

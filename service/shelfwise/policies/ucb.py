@@ -12,7 +12,7 @@ from shelfwise.policies.protocol import Choice
 from shelfwise.policies.snapshot import Snapshot
 from shelfwise.policies.trials import on_trial
 
-_RADIUS = 0.5  # standard errors
+_RADIUS = 1.5  # standard errors
 _NEWCOMER_RADIUS = 3.0
 
 
