@@ -57,7 +57,8 @@ class Edits:
         if not 0 < count <= MAX_ITEMS:
             raise Invalid(f"items: that would leave {count:,}, and a shelf has 1 to {MAX_ITEMS:,}")
         gained, lost = (sum(item.pinned and item.available for item in side) for side in (after, before))
-        check_pinned(self.settings, self.pinned_count + gained - lost)
+        pinned = self.pinned_count + gained - lost
+        check_pinned(self.settings, pinned)
         check_costs(self.settings, after)
         features = [
             each.with_levels(item.features.get(each.name) for item in after) for each in self.encoder.features
@@ -69,7 +70,6 @@ class Edits:
         for item_id, (old, new) in changes.items():
             has_joined = is_used if old is None else item_id in entries and entries[item_id].has_joined
             entries[item_id] = Entry(new.model_dump_json().encode() if new else None, has_joined)
-        pinned = self.pinned_count + gained - lost
         return replace(self, encoder=encoder, item_count=count, pinned_count=pinned, entries=entries)
 
     def applied_to(self, base: Shelf) -> Shelf:

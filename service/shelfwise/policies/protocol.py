@@ -16,6 +16,9 @@ class Step(IntEnum):
     EXPLOIT = 3  # (b)
 
 
+STEP_NAMES = tuple(step.name.lower() for step in Step if step)  # in the counters; the first is step 1
+
+
 class Choice(NamedTuple):
     offer: Offer
     bin: int = PILOT_BIN

@@ -15,7 +15,7 @@ from shelfwise.catalog.outcomes import UNKNOWN_SLOT, UNTIMED, Outcomes
 from shelfwise.catalog.settings import Mode
 from shelfwise.choice.arrays import Floats
 from shelfwise.policies.decider import Decision
-from shelfwise.policies.protocol import Step
+from shelfwise.policies.protocol import STEP_NAMES
 from shelfwise.store.codec import pack, unpack
 
 NO_EXPERIMENT, TREATED, HELD_OUT = range(3)
@@ -83,7 +83,7 @@ def lua_declarations() -> str:
     starts = accumulate(map(struct.calcsize, _FIELDS.values()), initial=1)
     lines = [f"local {name.upper()}_AT = {at}" for name, at in zip([*_FIELDS, "ids"], starts, strict=True)]
     modes = ", ".join(map(repr, _MODES))
-    lines.append(f"local STEPS = {{{', '.join(repr(step.name.lower()) for step in Step if step)}}}")
+    lines.append(f"local STEPS = {{{', '.join(map(repr, STEP_NAMES))}}}")
     lines.append(f"local IN_TAIL, TAIL_LENGTH = {_IN_TAIL}, {_TAIL.size}")
     return "\n".join([*lines, f"local HELD_OUT, MODES = {HELD_OUT}, {{[0] = {modes}}}"])
 

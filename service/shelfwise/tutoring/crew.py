@@ -38,9 +38,7 @@ class Crew:
         return Duty(sum(loads.values()), len(loads))
 
     def may_claim(self, owner: str, seconds_free: float) -> bool:
-        """Of a shelf that has had work, and no lease, for so long."""
-        if owner == self.name:
-            return True
+        """Of another's shelf, or nobody's, that has had work and no lease for so long."""
         if owner in self.others:
             return seconds_free > LEASE_SECONDS
         return seconds_free > _COURTESY_SECONDS or self.duty.load <= self._least_of_others()

@@ -9,7 +9,7 @@ from shelfwise.api.services import Services
 from shelfwise.catalog.settings import Settings
 from shelfwise.holdout.uplift import CONFIDENCE, PROFIT, REVENUE, Uplift, uplift
 from shelfwise.policies.decider import Decider
-from shelfwise.policies.protocol import Step
+from shelfwise.policies.protocol import STEP_NAMES
 from shelfwise.policies.snapshot import PILOT_BIN, Snapshot
 from shelfwise.store import parts
 from shelfwise.tutoring.report import Report
@@ -32,8 +32,7 @@ class Figures:
     @property
     def steps(self) -> dict[str, int]:
         """How many decisions have ended at each of SupCB's steps."""
-        names = (step.name.lower() for step in Step if step)
-        return {name: self.meta.number(f"steps:{name}") for name in names}
+        return {name: self.meta.number(f"steps:{name}") for name in STEP_NAMES}
 
     def ladder(self) -> dict[str, Any]:
         return {

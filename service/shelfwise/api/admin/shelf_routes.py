@@ -129,11 +129,13 @@ async def _import(
     """Edits may go on during a long read. It is repeated only if one of them has added a category."""
     prepared = None
     for _ in range(MAX_ATTEMPTS):
-        base = await shelves.load_definition(services.link, shelf, [ARRAYS])
-        upload = prepared and await asyncio.to_thread(prepared.upload_onto, base)
-        if prepared is None or upload is None:
+        if prepared is None:
+            base = await shelves.load_definition(services.link, shelf, [ARRAYS])
             job = partial(editing.prepare_history, body, hints, base)
             prepared = await services.helpers.run(job, is_large(body, base))
+        base = await shelves.load_definition(services.link, shelf, ())
+        if (upload := await asyncio.to_thread(prepared.upload_onto, base)) is None:
+            prepared = None
         elif added := await shelves.add_history(services.link, shelf, base, upload):
             return *added, prepared.summary
     raise Overloaded(BUSY)
