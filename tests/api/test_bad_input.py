@@ -23,6 +23,7 @@ from tests.support import laptops
         ('"item_features": {"a1": {"colour": 1}}', 422, "no feature 'colour'"),
         (f'"max_items": {10**400}', 422, "max_items"),
         ('"max_items": true', 422, "max_items"),
+        ('"candidates": ["a1", "a\\n"]', 422, "candidates[1]: holds a control character"),
         ('"candidate": []', 422, "candidate: unknown field"),
         ('"request_id": "\\ud800"', 400, "Invalid JSON"),
         ('"context": ' + "[" * 100_000, 400, "Invalid JSON"),

@@ -83,6 +83,7 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
             _logger.exception("the kernels did not compile")
             raise
         gc.freeze()  # numba leaves many objects, and walking them would pause requests
+        gc.set_threshold(20_000)  # more than the requests in flight hold, since those free themselves
         services.compiled.set()
         # Only now, since loading a shelf may migrate it, and then older workers can no longer serve it.
         await services.storefront.shelves.keep_fresh()

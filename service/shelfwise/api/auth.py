@@ -1,5 +1,6 @@
 """Which key opens which route."""
 
+from collections.abc import Mapping
 from hmac import compare_digest
 
 from starlette.types import Scope
@@ -12,11 +13,12 @@ _PUBLIC_PATHS = ("/healthz", "/readyz", "/docs", "/openapi.json")
 _PUBLIC_PREFIXES = ("/static/", "/docs-assets/")
 
 
-def header(scope: Scope, wanted: bytes) -> bytes:
-    for name, value in scope["headers"]:
-        if name == wanted:
-            return bytes(value)
-    return b""
+Headers = Mapping[bytes, bytes]  # by name, in lower case
+
+
+def headers_of(scope: Scope) -> Headers:
+    """Of a repeated header, the first."""
+    return dict(reversed(scope["headers"]))
 
 
 class Keys:
@@ -26,16 +28,15 @@ class Keys:
         keys = {"API": config.api_key, "ADMIN": config.admin_key, "METRICS": config.metrics_key}
         self._keys = {role: key.encode() for role, key in keys.items() if key}
 
-    def check(self, scope: Scope) -> None:
-        path = scope["path"]
+    def check(self, method: str, path: str, headers: Headers) -> None:
         if not self._keys:
             # Loopback keeps other machines out, but not a web page that is open on this one.
-            if scope["method"] != "GET" and header(scope, b"sec-fetch-site") == b"cross-site":
+            if method != "GET" and headers.get(b"sec-fetch-site") == b"cross-site":
                 raise Forbidden("a server without keys takes no requests from other sites' pages")
             return
         if path in _PUBLIC_PATHS or path.startswith(_PUBLIC_PREFIXES):
             return
-        scheme, _, given = header(scope, b"authorization").partition(b" ")
+        scheme, _, given = headers.get(b"authorization", b"").partition(b" ")
         roles = {role for role, key in self._keys.items() if compare_digest(key, given.strip())}
         if not roles or scheme.lower() != b"bearer":
             raise Unauthorized("Authorization: a valid key is needed, sent as 'Bearer <key>'")

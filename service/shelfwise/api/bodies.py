@@ -7,7 +7,7 @@ from pathlib import Path
 
 from starlette.types import Receive, Scope
 
-from shelfwise.api.auth import header
+from shelfwise.api.auth import headers_of
 from shelfwise.catalog.settings import MAX_UPLOAD_BYTES
 from shelfwise.errors import Malformed, TooLarge
 
@@ -22,7 +22,7 @@ def _too_large(limit: int) -> TooLarge:
 
 
 def _check_stated_length(scope: Scope, limit: int) -> None:
-    if int(header(scope, b"content-length") or 0) > limit:
+    if int(headers_of(scope).get(b"content-length", 0)) > limit:
         raise _too_large(limit)
 
 

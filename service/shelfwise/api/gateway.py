@@ -1,4 +1,4 @@
-"""What every request passes first. The storefront's three routes end here, without FastAPI's overhead."""
+"""What every request passes first. The storefront's routes end here, without FastAPI's overhead."""
 
 import asyncio
 import logging
@@ -6,9 +6,10 @@ from collections.abc import Awaitable, Callable, Mapping
 from time import perf_counter
 
 from msgspec import json
+from starlette.responses import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from shelfwise.api.auth import Keys, header
+from shelfwise.api.auth import Headers, Keys, headers_of
 from shelfwise.api.bodies import read_json_body
 from shelfwise.api.console.page import console_page
 from shelfwise.api.metrics import Metrics
@@ -38,45 +39,62 @@ class Gateway:
         if scope["type"] != "http":
             await self._app(scope, receive, send)
             return
-        started, path = perf_counter(), scope["path"]
-        handler = self._handlers.get(path) if scope["method"] == "POST" else None
+        started, method, path, headers = perf_counter(), scope["method"], scope["path"], headers_of(scope)
+        is_storefront = method == "POST" and path in self._handlers
         try:
-            self._keys.check(scope)
-            status = await (
-                self._serve(handler, scope, receive, send) if handler else self._pass(scope, receive, send)
-            )
-        except ShelfwiseError as error:
-            status, response = error.status, problem_response(error.status, str(error))
-            if isinstance(error, Unauthorized) and path == "/" and b"text/html" in header(scope, b"accept"):
-                response = console_page(status)  # it holds no data, and asks for the key
+            self._keys.check(method, path, headers)
+            if is_storefront:
+                answer = await self.answer(path, await read_json_body(scope, receive))
+                response = (
+                    Response(answer, media_type="application/json") if isinstance(answer, bytes) else answer
+                )
+                await response(scope, receive, send)
+                return
+            status = await self._pass(scope, receive, send)
+        except Exception as error:
+            response = _refusal(error)
+            if (
+                isinstance(error, Unauthorized)
+                and path == "/"
+                and b"text/html" in headers.get(b"accept", b"")
+            ):
+                response = console_page(error.status)  # it holds no data, and asks for the key
+            status = response.status_code
             await response(scope, receive, send)
-        except Exception:
-            status = 500
-            _logger.exception("a request failed")
-            await problem_response(status, INTERNAL_ERROR)(scope, receive, send)
-        route, seconds = (
-            path if handler else getattr(scope.get("route"), "path", "other"),
-            perf_counter() - started,
-        )
+        self._note(path if is_storefront else getattr(scope.get("route"), "path", "other"), status, started)
+
+    def admits(self, path: str, headers: Headers) -> bool:
+        """Whether this POST is for the storefront, and may be answered."""
+        try:
+            self._keys.check("POST", path, headers)
+        except ShelfwiseError:
+            return False
+        return path in self._handlers
+
+    async def answer(self, path: str, body: bytes) -> bytes | Response:
+        """To a storefront's request that has been admitted: JSON, or a refusal."""
+        started = perf_counter()
+        self._room -= 1
+        try:
+            if self._room < 0:
+                raise Overloaded("this worker has too many requests under way")
+            if not self._compiled.is_set():
+                await self._compiled.wait()
+            answer = _encode(await self._handlers[path](body))
+        except Exception as error:
+            refusal = _refusal(error)
+            self._note(path, refusal.status_code, started)
+            return refusal
+        finally:
+            self._room += 1
+        self._note(path, 200, started)
+        return answer
+
+    def _note(self, route: str, status: int, started: float) -> None:
+        seconds = perf_counter() - started
         self._metrics.observe(route, status, seconds)
         if _logger.isEnabledFor(logging.DEBUG):
             _logger.debug("request", extra={"route": route, "status": status, "seconds": round(seconds, 6)})
-
-    async def _serve(self, handler: Handler, scope: Scope, receive: Receive, send: Send) -> int:
-        body = await read_json_body(scope, receive)
-        if self._room <= 0:
-            raise Overloaded("this worker has too many requests under way")
-        self._room -= 1
-        try:
-            if not self._compiled.is_set():
-                await self._compiled.wait()
-            answer = _encode(await handler(body))
-        finally:
-            self._room += 1
-        headers = [(b"content-type", b"application/json"), (b"content-length", b"%d" % len(answer))]
-        await send({"type": "http.response.start", "status": 200, "headers": headers})
-        await send({"type": "http.response.body", "body": answer})
-        return 200
 
     async def _pass(self, scope: Scope, receive: Receive, send: Send) -> int:
         status = 0
@@ -93,3 +111,10 @@ class Gateway:
                 raise
             _logger.exception("a request failed")  # FastAPI has already answered
         return status
+
+
+def _refusal(error: Exception) -> Response:
+    if isinstance(error, ShelfwiseError):
+        return problem_response(error.status, str(error))
+    _logger.error("a request failed", exc_info=error)
+    return problem_response(500, INTERNAL_ERROR)

@@ -68,6 +68,12 @@ def among(items: Items, rows: Indices) -> Items:
     )
 
 
+@kernel
+def described(items: Items, features: Floats, context: Floats) -> Items:
+    rows, plan, _, _, _, low, high, cost, scale, pinned, step, size, floor = items
+    return Items(rows, plan, features, context, True, low, high, cost, scale, pinned, step, size, floor)
+
+
 @kernel_leaf
 def is_dense(items: Items) -> bool:
     """Whether a vectorised pass over the whole shelf is quicker than picking out the eligible rows."""

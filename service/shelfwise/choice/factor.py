@@ -91,7 +91,7 @@ def departures_for(factor: Factor, noise: Floats) -> Floats:
     core, departures = len(factor.root), np.zeros(len(noise))
     for a in range(core):
         total = 0.0
-        for b in range(core):
+        for b in range(np.uint64(a), np.uint64(core)):
             total += factor.root[a, b] * noise[b]
         departures[a] = total
     for place in range(core, len(noise)):

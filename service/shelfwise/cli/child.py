@@ -31,11 +31,12 @@ def run_worker(config: Config, descriptor: int) -> None:
     import uvicorn
 
     from shelfwise.api.app import create_app
+    from shelfwise.api.express import ExpressLane
 
     options = uvicorn.Config(
         create_app(config, link_for(config)),
         loop="uvloop",
-        http="httptools",
+        http=ExpressLane,
         ws="none",
         log_config=None,
         access_log=False,

@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from shelfwise.catalog.belief import model_of
-from shelfwise.catalog.outcomes import LIST_PRICE, PRICE
+from shelfwise.catalog.outcomes import FIRST_FEATURE, LIST_PRICE, PRICE
 from shelfwise.catalog.settings import MONEY_DECIMALS
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import Floats, Indices
 from shelfwise.choice.boxes import boxed
 from shelfwise.choice.compilation import kernel
-from shelfwise.choice.demand import Items, Offer, forecast
+from shelfwise.choice.demand import Items, Offer, described, forecast
 from shelfwise.choice.model import Model
 from shelfwise.choice.noise import new_seed
 from shelfwise.policies.modes import fallback_for, policy_for
@@ -37,7 +37,6 @@ class Customer(NamedTuple):
 
 class Decision(NamedTuple):
     rows: Indices
-    keys: Indices
     table: Floats  # the shown items' columns, at the served prices
     context: Floats
     bin: int
@@ -53,7 +52,6 @@ class Decider:
     ) -> None:
         self.shelf, self.snapshot = shelf, snapshot
         self.model, self.policy = model_of(shelf, snapshot.fit), make_policy(shelf, snapshot)
-        self._boxed_model = boxed(self.model)
         self._pool: dict[int, Decision] = {}
 
     @cached_property
@@ -77,6 +75,10 @@ class Decider:
     def _usual_items(self) -> Items:
         return self.shelf.items(*self.anyone)
 
+    @cached_property
+    def _box(self) -> Sequence[tuple[Items, Model]]:
+        return boxed((self._usual_items, self.model))
+
     def items(self, customer: Customer) -> Items:
         return self._usual_items if customer is self.anyone else self.shelf.items(*customer)
 
@@ -93,7 +95,7 @@ class Decider:
         chosen = np.array(rows, np.int64)
         table, model = customer.table.take(chosen, axis=1), self.model
         expected = forecast(self.items(customer), Offer(chosen, table[LIST_PRICE]), model.places, model.mean)
-        return Decision(chosen, self.shelf.keys[chosen], table, customer.context, PILOT_BIN, expected.revenue)
+        return Decision(chosen, table, customer.context, PILOT_BIN, expected.revenue)
 
     def decide_afresh(self, customer: Customer, rng: np.random.Generator) -> Decision:
         if not len(customer.rows):
@@ -101,20 +103,21 @@ class Decider:
         items, seed = self.items(customer), new_seed(rng)
         allowed = opened(self.shelf, self.snapshot, items, seed if self.policy.randomised else None)
         offer, bin_, step, has_eliminated, bound = self.policy.choose(allowed, seed)
-        table, expected = _shown(items, offer, customer.table, self._boxed_model)
-        keys = self.shelf.keys[offer.rows]
-        return Decision(
-            offer.rows, keys, table, customer.context, bin_, expected, step, has_eliminated, bound
-        )
+        table, expected = _shown(self._box, *offer, customer.table, customer.context)
+        return Decision(offer.rows, table, customer.context, bin_, expected, step, has_eliminated, bound)
 
 
 @kernel
-def _shown(items: Items, offer: Offer, table: Floats, box: Sequence[Model]) -> tuple[Floats, float]:
-    shown, model = np.empty((len(table), len(offer.rows))), box[0]
-    for slot, row in enumerate(offer.rows):
+def _shown(
+    box: Sequence[tuple[Items, Model]], rows: Indices, prices: Floats, table: Floats, context: Floats
+) -> tuple[Floats, float]:
+    """The offered items' columns at their prices, and the revenue that they are expected to bring."""
+    (usual, model), shown = box[0], np.empty((len(table), len(rows)))
+    for slot, row in enumerate(rows):
         for field in range(len(table)):
             shown[field, slot] = table[field, row]
         # Adding steps leaves float noise; a fixed price is clamped back to exactly what was given.
-        rounded = math.floor(offer.prices[slot] * _MONEY_UNITS + 0.5) / _MONEY_UNITS
-        shown[PRICE, slot] = min(max(rounded, items.low[row]), items.high[row])
-    return shown, forecast(items, offer, model.places, model.mean).revenue
+        rounded = math.floor(prices[slot] * _MONEY_UNITS + 0.5) / _MONEY_UNITS
+        shown[PRICE, slot] = min(max(rounded, usual.low[row]), usual.high[row])
+    items = described(usual, table[FIRST_FEATURE:], context)
+    return shown, forecast(items, Offer(rows, prices), model.places, model.mean).revenue

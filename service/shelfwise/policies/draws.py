@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from shelfwise.catalog import labels as label
-from shelfwise.catalog.belief import Belief, model_of
+from shelfwise.catalog.belief import Belief, model_of, remembered
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import Flags, Floats
-from shelfwise.choice.best_offer import improve
-from shelfwise.choice.compilation import kernel
-from shelfwise.choice.demand import Items, Offer
-from shelfwise.choice.model import Model, Spread, drawn_demand
+from shelfwise.choice.best_offer import best_offer, improve
+from shelfwise.choice.compilation import kernel, kernel_leaf
+from shelfwise.choice.demand import Items, Offer, is_dense
+from shelfwise.choice.model import Model, Spread, drawn_demand, expected_demand
 from shelfwise.policies.doubts import doubts_of
 from shelfwise.policies.probes import Probes, probe
 from shelfwise.policies.trials import join_newcomer, on_trial
@@ -38,6 +38,7 @@ class Explorer(NamedTuple):
     spread: Spread
     is_on_trial: Flags
     probes: Probes
+    usual_value: float  # of the best offer for an anonymous customer
 
 
 def explorer_for(shelf: Shelf, belief: Belief, observations: int) -> Explorer:
@@ -57,7 +58,22 @@ def explorer_for(shelf: Shelf, belief: Belief, observations: int) -> Explorer:
         _DISCOUNT * appetite,
         doubts_of(shelf, belief).usual.curvature,
     )
-    return Explorer(model_of(shelf, belief), spread, on_trial(shelf, belief), probes)
+    return Explorer(
+        model_of(shelf, belief), spread, on_trial(shelf, belief), probes, _usual_value(shelf, belief)
+    )
+
+
+@remembered
+def _usual_value(shelf: Shelf, belief: Belief) -> float:
+    """It only starts a search, so it may outlast a change of prices or stock."""
+    items = shelf.items(shelf.in_stock, shelf.table, shelf.unknown_context, shelf.settings.max_items)
+    return best_offer(items, expected_demand(items, model_of(shelf, belief)))[1] if len(items.rows) else 0.0
+
+
+@kernel_leaf
+def first_guess(items: Items, explorer: Explorer) -> float:
+    """At the best offer's value. A few candidates are seldom worth what the whole shelf is."""
+    return explorer.usual_value if is_dense(items) else 0.0
 
 
 @kernel

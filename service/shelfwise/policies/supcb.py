@@ -13,10 +13,10 @@ import numpy as np
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import Indices
 from shelfwise.choice.best_offer import improve
-from shelfwise.choice.boxes import boxed
+from shelfwise.choice.boxes import borrowed, boxed
 from shelfwise.choice.compilation import kernel
 from shelfwise.choice.demand import Items, Offer, among
-from shelfwise.policies.draws import explored
+from shelfwise.policies.draws import explored, first_guess
 from shelfwise.policies.ladder import Rung, confirms, rung_for, uncertainty
 from shelfwise.policies.protocol import Choice, Step
 from shelfwise.policies.sieve import ERRORS, is_settled, score, survivors
@@ -47,7 +47,7 @@ class SupCB:
 
     def siftings(self, items: Items) -> list[Sifting]:
         """What step (c) leaves at each level, for a customer who passes them all."""
-        found, value = [], 0.0
+        found, value = [], first_guess(items, self._rungs[0].guide)
         for bin_, above in zip([PILOT_BIN, *(rung.bin for rung in self._rungs)], self._rungs, strict=False):
             rows, value = _sifted(items, above, self._errors, value)
             items = items._replace(rows=rows)
@@ -60,8 +60,8 @@ def _climb(
     items: Items, rungs: Sequence[Rung], errors: float, tolerance: float, seed: int
 ) -> tuple[Offer, int, int, int]:
     """One customer's way up the ladder: the offer, its bin, the last step, and how many items were left."""
-    depth, rung = 0, rungs[0]
-    scores = score(items, rung.guide.model, rung.doubts, errors, 0.0)
+    items, depth, rung = borrowed(items), 0, rungs[0]
+    scores = score(items, rung.guide.model, rung.doubts, errors, first_guess(items, rung.guide))
     while True:
         # (c) Eliminate: drop the items that the bins passed so far show to be worse.
         items = among(items, survivors(items, scores, rung.doubts))

@@ -6,10 +6,10 @@ import numpy as np
 
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import ABSENT, Floats, find
-from shelfwise.choice.boxes import boxed
+from shelfwise.choice.boxes import borrowed, boxed
 from shelfwise.choice.compilation import kernel
 from shelfwise.choice.demand import Items, Offer
-from shelfwise.policies.draws import Explorer, explored, explorer_for
+from shelfwise.policies.draws import Explorer, explored, explorer_for, first_guess
 from shelfwise.policies.protocol import Choice
 from shelfwise.policies.snapshot import Pool, Snapshot
 
@@ -35,4 +35,5 @@ class Thompson:
 
 @kernel
 def _drawn_offer(items: Items, explorer: Sequence[Explorer], pool: Floats, seed: int) -> Offer:
-    return explored(items, explorer[0], pool[seed % len(pool)], 0.0, seed)
+    items = borrowed(items)
+    return explored(items, explorer[0], pool[seed % len(pool)], first_guess(items, explorer[0]), seed)

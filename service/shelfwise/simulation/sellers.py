@@ -56,7 +56,8 @@ class LearningSeller:
         if self._pending:
             decisions, chosen = zip(*self._pending, strict=True)
             tables, contexts = [each.table for each in decisions], [each.context for each in decisions]
-            keys, bins = np.concatenate([each.keys for each in decisions]), [each.bin for each in decisions]
+            keys = self.decider.shelf.keys[np.concatenate([each.rows for each in decisions])]
+            bins = [each.bin for each in decisions]
             outcomes = Outcomes.served(
                 tables, keys, contexts, chosen, bins, self.decider.shelf.encoder.layout
             )
@@ -113,9 +114,7 @@ class TopSellers:
         shelf, stock = visit.shelf, visit.shelf.in_stock
         ranking = np.lexsort((-visit.popularity[stock], ~shelf.pinned[stock]))
         rows = stock[ranking[: shelf.settings.max_items]]
-        return Decision(
-            rows, shelf.keys[rows], shelf.table.take(rows, axis=1), shelf.unknown_context, 0, np.nan
-        )
+        return Decision(rows, shelf.table.take(rows, axis=1), shelf.unknown_context, 0, np.nan)
 
     def observe(self, decision: Decision, chosen: int) -> None:
         pass

@@ -47,7 +47,7 @@ class VowpalSeller:
         table[PRICE] = self._prices[places, levels]
         self._shown.append([self._actions[action] for action in places * PRICE_LEVELS + levels])
         rows = shelf.in_stock[places]
-        return Decision(rows, shelf.keys[rows], table, shelf.unknown_context, 0, np.nan)
+        return Decision(rows, table, shelf.unknown_context, 0, np.nan)
 
     def observe(self, decision: Decision, chosen: int) -> None:
         assert self._visit is not None

@@ -70,6 +70,11 @@ class Record(NamedTuple):
     context: Floats
     created_ms: float
 
+    def decision(self) -> Decision:
+        """Without its rows, which may since have moved."""
+        rows, figures = np.empty(0, np.int64), (self.bin, self.expected_revenue)
+        return Decision(rows, self.table, self.context, *figures, lower_bound=self.lower_bound)
+
 
 class Block(NamedTuple):
     """The outcomes of one log entry."""

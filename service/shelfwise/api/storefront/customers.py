@@ -2,33 +2,34 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from itertools import chain, filterfalse, repeat
+from itertools import filterfalse
 from typing import Any
 
 import numpy as np
 
-from shelfwise.api.storefront.schemas import DecideRequest
+from shelfwise.api.storefront.schemas import Candidates, DecideRequest
 from shelfwise.catalog.attributes import Value
+from shelfwise.catalog.settings import parse
 from shelfwise.catalog.shelf import Shelf
-from shelfwise.choice.arrays import ABSENT, Floats, Indices
+from shelfwise.choice.arrays import Floats, Indices
 from shelfwise.errors import Invalid, quoted
 from shelfwise.policies.decider import Customer, Decider
 
 _MAX_UNKNOWN_REPORTED = 20
 
 
-def is_anonymous(request: DecideRequest) -> bool:
-    described = request.context or request.exclude or request.max_items or request.item_features
-    return not described and request.candidates is None
+def customer_for(decider: Decider, request: DecideRequest) -> tuple[Customer, list[str]]:
+    """Returns also the ids that the shelf does not know.
 
-
-def customer_for(decider: Decider, request: DecideRequest) -> Customer:
-    if is_anonymous(request):
-        return decider.anyone
-    shelf = decider.shelf
-    rows, table, context, max_items = decider.anyone
+    A storefront's catalogue may be ahead of the shelf's, which must not break its page.
+    """
+    shelf, unknown = decider.shelf, list[str]()
+    rows, table, context, max_items = customer = decider.anyone
     if request.candidates is not None or request.exclude:
-        rows = _eligible(shelf, request)
+        rows = _eligible(shelf, request, unknown)
+    for ids in (request.item_features, request.baseline):
+        if ids:
+            unknown += filterfalse(shelf.row_of.__contains__, ids)
     if request.item_features:
         table = _with_features(shelf, request.item_features)
     if request.context:
@@ -37,14 +38,9 @@ def customer_for(decider: Decider, request: DecideRequest) -> Customer:
         max_items = request.max_items
         if (pinned := shelf.pinned[rows].sum()) > max_items:
             raise Invalid(f"max_items: {max_items} leaves no room for the {pinned} pinned items")
-    return Customer(rows, table, context, max_items)
-
-
-def unknown_items(shelf: Shelf, request: DecideRequest) -> list[str]:
-    """A storefront's catalogue may be ahead of the shelf's, which must not break its page."""
-    lists = (request.candidates, request.item_features, request.baseline)
-    unknown = list(filterfalse(shelf.row_of.__contains__, chain.from_iterable(filter(None, lists))))
-    return list(dict.fromkeys(unknown))[:_MAX_UNKNOWN_REPORTED] if unknown else unknown
+    if rows is not customer.rows or request.context or request.max_items or request.item_features:
+        customer = Customer(rows, table, context, max_items)
+    return customer, unknown and list(dict.fromkeys(unknown))[:_MAX_UNKNOWN_REPORTED]
 
 
 def baseline_rows(shelf: Shelf, customer: Customer, request: DecideRequest) -> list[int]:
@@ -53,25 +49,34 @@ def baseline_rows(shelf: Shelf, customer: Customer, request: DecideRequest) -> l
         (ids for ids in (request.baseline, shelf.settings.baseline, request.candidates) if ids is not None),
         None,
     )
-    rows = customer.rows[: customer.max_items] if named is None else _rows_of(shelf, named)
+    rows = customer.rows[: customer.max_items] if named is None else _rows_of(shelf, named, [])
     pinned = customer.rows[shelf.pinned[customer.rows]]
     eligible = rows[np.isin(rows, customer.rows)]
     return list(dict.fromkeys([*pinned.tolist(), *eligible.tolist()]))[: customer.max_items]
 
 
-def _rows_of(shelf: Shelf, ids: Sequence[str]) -> Indices:
-    rows = np.fromiter(map(shelf.row_of.get, ids, repeat(ABSENT)), np.int64, len(ids))
-    return rows.compress(rows != ABSENT)
+def _rows_of(shelf: Shelf, ids: Sequence[str], unknown: list[str]) -> Indices:
+    try:
+        return np.fromiter(map(shelf.row_of.__getitem__, ids), np.int64, len(ids))
+    except KeyError:
+        unknown += filterfalse(shelf.row_of.__contains__, ids)
+        return _rows_of(shelf, [*filter(shelf.row_of.__contains__, ids)], unknown)
 
 
-def _eligible(shelf: Shelf, request: DecideRequest) -> Indices:
+def _eligible(shelf: Shelf, request: DecideRequest, unknown: list[str]) -> Indices:
     if request.candidates is None:
         wanted = shelf.available.copy()
     else:
-        wanted, named = np.zeros(len(shelf.ids), np.bool_), _rows_of(shelf, request.candidates)
-        wanted[named] = shelf.available[named]
-    if request.exclude:
-        wanted[_rows_of(shelf, request.exclude)] = False
+        wanted = np.zeros(len(shelf.ids), np.bool_)
+        wanted[_rows_of(shelf, request.candidates, unknown)] = True
+        wanted &= shelf.available
+        if unknown:
+            parse(Candidates, {"candidates": request.candidates})
+    for item_id in request.exclude or ():
+        if item_id in shelf.row_of:
+            wanted[shelf.row_of[item_id]] = False
+        else:
+            unknown.append(item_id)
     return wanted.nonzero()[0]
 
 

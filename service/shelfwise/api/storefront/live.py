@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -20,7 +21,7 @@ _logger = logging.getLogger("shelfwise.api")
 
 _POLL_SECONDS = 0.25
 _INLINE_BYTES = 100_000
-_HEAVY_WORK = 250_000  # multiplications: about half a millisecond
+_HEAVY_WORK = 400_000  # multiplications: about half a millisecond
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +30,14 @@ class Live:
     decider: Decider
     rng: np.random.Generator
     shelf_stamp: bytes
-    is_heavy: bool
+    work: float  # multiplications in a decision, for each eligible item
+
+    @property
+    def is_large(self) -> bool:
+        return self.is_heavy(len(self.decider.shelf.ids))
+
+    def is_heavy(self, eligible: int) -> bool:
+        return eligible * self.work > _HEAVY_WORK
 
     @property
     def loose_stamp(self) -> bytes:
@@ -53,10 +61,11 @@ def _build(reading: parts.Reading, old: Live | None) -> Live:
             None if settings.seed is None else [settings.seed, reading.meta.number("issued")]
         )
     passes = 1 if settings.mode in ("supcb", "thompson") else 30
-    work = len(shelf.ids) * (len(shelf.encoder.features) + 15) + len(shelf.encoder.column_labels)
-    work += len(snapshot.fit.factor.weights)
-    is_heavy = work * passes > _HEAVY_WORK or settings.search == "exhaustive"
-    return Live(found, Decider(shelf, snapshot), rng, stamp, is_heavy)
+    links = len(snapshot.fit.factor.weights) + len(shelf.encoder.column_labels)
+    work = passes * (len(shelf.encoder.features) + 15 + links / len(shelf.ids))
+    return Live(
+        found, Decider(shelf, snapshot), rng, stamp, math.inf if settings.search == "exhaustive" else work
+    )
 
 
 class LiveShelves:
@@ -124,12 +133,12 @@ class LiveShelves:
         old = self.loaded.get(shelf)
         try:
             # A large shelf's parts can take longer to arrive than any decision may.
-            timeout = PATIENT_SECONDS / 6 if old is None or old.is_heavy else None
+            timeout = PATIENT_SECONDS / 6 if old is None or old.is_large else None
             reading = await parts.read(self._link, shelf, parts.SERVING, old.parts if old else None, timeout)
             self._on_answer(shelf, reading.meta.now_ms)
             if old is None or not reading.is_unchanged:
                 size = sum(len(each[-1]) for each in reading.fetched)
-                is_slow = size > _INLINE_BYTES or (old and old.is_heavy) or not self.compiled.is_set()
+                is_slow = size > _INLINE_BYTES or (old and old.is_large) or not self.compiled.is_set()
                 self.loaded[shelf] = (
                     await asyncio.to_thread(_build, reading, old) if is_slow else _build(reading, old)
                 )

@@ -15,11 +15,15 @@ class DecideRequest(Strict):
     request_id: Text | None = Field(None, description="Repeating it returns the same decision.")
     customer_id: Text | None = Field(None, description="Keeps a customer on one side of the holdout.")
     context: dict[Text, FeatureValue | None] | None = None
-    candidates: list[Text] | None = None
+    candidates: list[str] | None = None  # checked as `Candidates` only if the shelf does not know one
     exclude: list[Text] | None = None
     max_items: OfferSize | None = None
     item_features: dict[str, dict[str, FeatureValue]] | None = None
     baseline: Annotated[list[Text], Field(max_length=MAX_OFFER)] | None = None
+
+
+class Candidates(Strict):
+    candidates: list[Text]
 
 
 class FeedbackRequest(Strict):

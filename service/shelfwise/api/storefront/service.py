@@ -2,7 +2,7 @@
 
 import asyncio
 import os
-from collections.abc import Sequence
+from functools import partial
 from hashlib import blake2b
 from typing import Any, NamedTuple
 
@@ -11,7 +11,7 @@ from msgspec import json
 from shelfwise.api.metrics import Metrics
 from shelfwise.api.offload import HeavyDecisions
 from shelfwise.api.problems import problem
-from shelfwise.api.storefront.customers import baseline_rows, customer_for, unknown_items
+from shelfwise.api.storefront.customers import baseline_rows, customer_for
 from shelfwise.api.storefront.live import Live, LiveShelves
 from shelfwise.api.storefront.schemas import DecideRequest, DecideResponse, FeedbackBatch, FeedbackRequest
 from shelfwise.catalog.outcomes import PRICE
@@ -27,7 +27,6 @@ from shelfwise.store.records import (
     NO_REQUEST,
     TREATED,
     Envelope,
-    Record,
     pack_record,
     unpack_record,
 )
@@ -39,6 +38,7 @@ class _Draft(NamedTuple):
     envelope: Envelope
     decision: Decision
     ids: list[str]
+    unknown: list[str]
 
 
 class Storefront:
@@ -62,11 +62,11 @@ class Storefront:
             pass
         self._metrics.degraded.labels(request.shelf).inc()
         draft = await self._draft(live, request, envelope or _envelope(live, request), degraded=True)
-        return {**_answer(live, request, None, *draft), "bin": None, "degraded": True}
+        return {**_answer(request, None, draft), "bin": None, "degraded": True}
 
     async def preview(self, request: DecideRequest) -> DecideResponse:
         live = (await self.shelves.current(request.shelf)).with_own_randomness()
-        return _answer(live, request, None, *await self._draft(live, request, _envelope(live, request)))
+        return _answer(request, None, await self._draft(live, request, _envelope(live, request)))
 
     async def feedback(self, body: bytes) -> dict[str, Any]:
         request = parse(FeedbackRequest, body)
@@ -99,7 +99,7 @@ class Storefront:
         could keep the customer waiting for ever.
         """
         try:
-            _, decision, ids = await self._draft(live, request, envelope)
+            draft = await self._draft(live, request, envelope)
         except Invalid:
             if is_fresh or (await self.shelves.current(request.shelf)).shelf_stamp == live.shelf_stamp:
                 raise
@@ -107,28 +107,34 @@ class Storefront:
         receipt = await self._ledger.record(
             request.shelf,
             live.loose_stamp if is_fresh else live.shelf_stamp,
-            pack_record(envelope, decision, ids),
+            pack_record(envelope, draft.decision, draft.ids),
         )
         if isinstance(receipt, int):
-            return None if receipt == STALE else _answer(live, request, receipt, envelope, decision, ids)
+            return None if receipt == STALE else _answer(request, receipt, draft)
         earlier = unpack_record(receipt[1], live.decider.shelf.encoder)
         if earlier.envelope.request != envelope.request:
             raise Conflict("request_id: it was already used with a different body")
-        return _answer(live, request, receipt[0], earlier.envelope, earlier, earlier.ids)
+        return _answer(
+            request, receipt[0], _Draft(earlier.envelope, earlier.decision(), earlier.ids, draft.unknown)
+        )
 
     async def _draft(
         self, live: Live, request: DecideRequest, envelope: Envelope, degraded: bool = False
     ) -> _Draft:
-        def compute() -> _Draft:
-            decider = live.decider.fallback if degraded else live.decider
-            shelf, customer = decider.shelf, customer_for(decider, request)
-            if envelope.arm == HELD_OUT:
-                decision = decider.at_list_prices(customer, baseline_rows(shelf, customer, request))
-            else:
-                decision = decider.decide(customer, live.rng)
-            return _Draft(envelope, decision, [shelf.ids[row] for row in decision.rows.tolist()])
-
-        return await self.heavy.run(compute) if live.is_heavy else compute()
+        decider = live.decider.fallback if degraded else live.decider
+        shelf, (customer, unknown) = decider.shelf, customer_for(decider, request)
+        if envelope.arm == HELD_OUT:
+            decision = decider.at_list_prices(customer, baseline_rows(shelf, customer, request))
+        elif live.is_heavy(len(customer.rows)):
+            decision = await self.heavy.run(partial(decider.decide, customer, live.rng))
+        elif customer is decider.anyone:
+            decision = decider.decide(customer, live.rng)
+        else:
+            # Concurrent requests take each stage together, while its code is in the processor's cache.
+            await asyncio.sleep(0)
+            decision = decider.decide(customer, live.rng)
+            await asyncio.sleep(0)
+        return _Draft(envelope, decision, [shelf.ids[row] for row in decision.rows.tolist()], unknown)
 
 
 def _envelope(live: Live, request: DecideRequest) -> Envelope:
@@ -155,14 +161,8 @@ def _envelope(live: Live, request: DecideRequest) -> Envelope:
     )
 
 
-def _answer(
-    live: Live,
-    request: DecideRequest,
-    number: int | None,
-    envelope: Envelope,
-    decision: Decision | Record,
-    ids: Sequence[str],
-) -> DecideResponse:
+def _answer(request: DecideRequest, number: int | None, draft: _Draft) -> DecideResponse:
+    envelope, decision, ids, unknown = draft
     prices = decision.table[PRICE].tolist() if ids else []
     answer: DecideResponse = {
         "decision_id": None if number is None else decision_id(request.shelf, number, envelope.token),
@@ -177,6 +177,6 @@ def _answer(
     }
     if decision.lower_bound is not None:
         answer["lower_bound"] = decision.lower_bound
-    if unknown := unknown_items(live.decider.shelf, request):
+    if unknown:
         answer["unknown_items"] = unknown
     return answer
