@@ -6,7 +6,7 @@ from loadtest.studies.shoppers import random_traffic, taught
 from shelfwise.choice.best_offer import best_offer
 from shelfwise.choice.widths import utility_variances
 from shelfwise.policies.decider import Decider
-from shelfwise.policies.doubts import Doubts, doubts_of
+from shelfwise.policies.doubts import Doubts, doubts_of, extremes
 from shelfwise.policies.sieve import score, survivors
 from shelfwise.policies.snapshot import Level, Snapshot
 from shelfwise.simulation.catalogues import Catalogue, draw_stock
@@ -29,7 +29,8 @@ def test_no_item_is_dropped_whose_best_case_beats_the_worst_cases_and_few_others
         items, errors = random_items(rng, count=12, most_steps=8), rng.uniform(0.1, 1.5)
         model, rows = random_model(rng, items), np.sort(rng.permutation(12)[: rng.integers(3, 13)])
         usual = utility_variances(items._replace(scale=np.ones(12)), model)
-        items, doubts = items._replace(rows=rows), Doubts(usual, np.zeros(4), np.zeros(4), np.zeros(12, bool))
+        items, ends = items._replace(rows=rows), np.array([items.low, items.high]) / items.scale
+        doubts = Doubts(usual, np.zeros(4), np.zeros(4), np.zeros(12, bool), *extremes(usual, ends))
         scores = score(items, model, doubts, errors, 0.0)
         left = set(survivors(items, scores, doubts).tolist())
 

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from shelfwise.catalog.belief import Belief, model_of, remembered
+from shelfwise.catalog.outcomes import LIST_PRICE
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import Flags, Floats, Indices
 from shelfwise.choice.design import CONSTANT
@@ -20,10 +21,28 @@ class Doubts(NamedTuple):
     of_context: Floats  # for each shared coefficient, the variance that it adds when a context brings it in
     of_description: Floats  # the same, for a request that also gives features of its own
     is_on_trial: Flags
+    widest: Floats  # the usual variance at the worse end of each item's range
+    reach: Floats  # and the largest square of price / scale − 1 in it
+
+
+def doubts_of(shelf: Shelf, belief: Belief) -> Doubts:
+    usual, of_context, of_description = _whatever_the_prices(shelf, belief)
+    ends = np.array([shelf.low, shelf.high]) / shelf.encoder.scales(shelf.table[LIST_PRICE])
+    return Doubts(usual, of_context, of_description, on_trial(shelf, belief), *extremes(usual, ends))
+
+
+def extremes(usual: Variances, ends: Floats) -> tuple[Floats, Floats]:
+    """`ends` is each item's lowest and highest price / scale."""
+    widest = usual.least + usual.curvature * ((ends - usual.centre) ** 2).max(axis=0)
+    return widest, ((ends - 1) ** 2).max(axis=0)
+
+
+def slope_variances(shelf: Shelf, belief: Belief) -> Floats:
+    return _whatever_the_prices(shelf, belief)[0].curvature
 
 
 @remembered
-def doubts_of(shelf: Shelf, belief: Belief) -> Doubts:
+def _whatever_the_prices(shelf: Shelf, belief: Belief) -> tuple[Variances, Floats, Floats]:
     model, terms, count = model_of(shelf, belief), shelf.encoder.terms, len(shelf.ids)
     context, shared = _best_known_context(shelf, model), model.places.shared
     items = shelf.items(np.arange(count), shelf.table, context, 1)._replace(scale=np.ones(count))
@@ -40,7 +59,7 @@ def doubts_of(shelf: Shelf, belief: Belief) -> Doubts:
                 columns - (columns - term.start) % term.context_levels + int(segment)
             ]
     added = _of_pairs(model, shared, in_place_of, -1.0) * ranks
-    return Doubts(utility_variances(items, model), added * has_context, added, on_trial(shelf, belief))
+    return utility_variances(items, model), added * has_context, added
 
 
 def _best_known_context(shelf: Shelf, model: Model) -> Floats:

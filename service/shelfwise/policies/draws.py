@@ -13,7 +13,7 @@ from shelfwise.choice.best_offer import best_offer, improve
 from shelfwise.choice.compilation import kernel, kernel_leaf
 from shelfwise.choice.demand import Items, Offer, is_dense
 from shelfwise.choice.model import Model, Spread, drawn_demand, expected_demand
-from shelfwise.policies.doubts import doubts_of
+from shelfwise.policies.doubts import slope_variances
 from shelfwise.policies.probes import Probes, probe
 from shelfwise.policies.trials import join_newcomer, on_trial
 
@@ -56,7 +56,7 @@ def explorer_for(shelf: Shelf, belief: Belief, observations: int) -> Explorer:
     probes = Probes(
         (_PROBE + _YOUNG_PROBE * youth) * math.sqrt(appetite),
         _DISCOUNT * appetite,
-        doubts_of(shelf, belief).usual.curvature,
+        slope_variances(shelf, belief),
     )
     return Explorer(
         model_of(shelf, belief), spread, on_trial(shelf, belief), probes, _usual_value(shelf, belief)

@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shelfwise.choice.arrays import Flags, Floats, Indices
+from shelfwise.choice.arrays import Floats, Indices
 from shelfwise.choice.best_offer import improve, peak_of, price_and_score, score_ceilings
 from shelfwise.choice.compilation import kernel, kernel_leaf
-from shelfwise.choice.demand import Demand, Items, Offer, demand_at, is_dense, weighed
-from shelfwise.choice.design import fold, row_at
+from shelfwise.choice.demand import Demand, Items, Offer, demand_at, weighed
+from shelfwise.choice.design import fold
 from shelfwise.choice.model import Model
 from shelfwise.choice.seating import admit
 from shelfwise.choice.widths import Variances
@@ -93,28 +93,20 @@ def _best_case(items: Items, scores: Scores, row: int, middle: float) -> float:
 
 
 @kernel
-def _widest_of(items: Items, scores: Scores, rows: Indices | None) -> Floats:
-    """Each item's largest variance, which is at an end of its range."""
-    low, high, widest = items.low, items.high, np.empty(len(items.low))
-    for index in range(len(low) if rows is None else len(rows)):
-        row = row_at(rows, index)
-        widest[row] = max(_variance(items, scores, row, low[row]), _variance(items, scores, row, high[row]))
-    return widest
-
-
-@kernel
-def _reaching(items: Items, scores: Scores, bar: float, is_kept: Flags) -> Indices:
-    """The rows whose best case reaches the bar, and those that are kept regardless."""
-    widest = _widest_of(items, scores, None) if is_dense(items) else _widest_of(items, scores, items.rows)
+def _reaching(items: Items, scores: Scores, doubts: Doubts, bar: float) -> Indices:
+    """The rows whose best case reaches the bar, and those on trial."""
     low, high, cost, sensitivity = items.low, items.high, items.cost, scores.demand.sensitivity
     ceilings, squared_errors = scores.ceilings, scores.errors**2
     rows, count = np.empty(len(items.rows), np.int64), 0
     for each in items.rows:
         row = np.uint64(each)
         gap = bar - ceilings[row]
-        if gap > 0 and not is_kept[row]:
+        if gap > 0 and not doubts.is_on_trial[row]:
             # Two quick tests settle most items: the widest error cannot close the gap, or the usual one does.
-            if gap * gap > squared_errors * widest[row]:
+            widest = (
+                doubts.widest[row] + scores.added_taste[row] + scores.added_slope[row] * doubts.reach[row]
+            )
+            if gap * gap > squared_errors * widest:
                 continue
             price = peak_of(0.0, sensitivity[row], low[row], high[row], cost[row] + scores.value)[0]
             falls_short = gap * gap > squared_errors * _variance(items, scores, row, price)
@@ -128,7 +120,7 @@ def _reaching(items: Items, scores: Scores, bar: float, is_kept: Flags) -> Indic
 @kernel
 def survivors(items: Items, scores: Scores, doubts: Doubts) -> Indices:
     bar = _bar(items, scores)
-    return items.rows if bar == -math.inf else _reaching(items, scores, bar, doubts.is_on_trial)
+    return items.rows if bar == -math.inf else _reaching(items, scores, doubts, bar)
 
 
 @kernel
@@ -144,5 +136,5 @@ def is_settled(items: Items, scores: Scores, doubts: Doubts, tolerance: float) -
         if items.low[row] < items.high[row] and variance > 2 * tolerance * slope**2:
             return False
     bar = math.log(math.exp(_bar(items, scores)) + tolerance * abs(scores.value) + 1e-300)
-    rivals = _reaching(items, scores, bar, doubts.is_on_trial)
+    rivals = _reaching(items, scores, doubts, bar)
     return len(rivals) <= len(favourite) and len([row for row in rivals if row not in favourite]) == 0
