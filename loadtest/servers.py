@@ -149,10 +149,10 @@ def has_redis() -> bool:
     return shutil.which("redis-server") is not None
 
 
-def make_certificate(directory: Path) -> Path:
+def make_certificate(directory: Path, name: str = "IP:127.0.0.1") -> Path:
     """One self-signed file that is the key, the certificate and the authority."""
     path = directory / "tls.pem"
-    subject = ["-subj", "/CN=127.0.0.1", "-addext", "subjectAltName=IP:127.0.0.1"]
+    subject = ["-subj", "/CN=test", "-addext", f"subjectAltName={name}"]
     command = [
         "openssl",
         "req",
@@ -197,7 +197,11 @@ class RedisServer(Process):
         super().__init__(
             ["redis-sentinel" if sentinel else "redis-server", "redis.conf"], directory / "redis.log"
         )
-        tls = {"ssl": True, "ssl_ca_certs": str(certificate)} if certificate else {}
+        tls = (
+            {"ssl": True, "ssl_ca_certs": str(certificate), "ssl_check_hostname": False}
+            if certificate
+            else {}
+        )
         self.client: Any = Redis(
             "127.0.0.1",
             self.port,
@@ -260,14 +264,14 @@ def sentinel_group(
 
 @contextmanager
 def cluster(
-    directory: Path, password: str | None = None, certificate: Path | None = None
+    directory: Path, password: str | None = None, certificate: Path | None = None, extra: Sequence[str] = ()
 ) -> Iterator[tuple[str, list[RedisServer]]]:
     """Three masters, each with a third of the slots."""
     with ExitStack() as stack:
         nodes, buses = [], []
         for index in range(3):
             buses.append(free_port())
-            settings = "cluster-enabled yes", f"cluster-port {buses[-1]}"
+            settings = "cluster-enabled yes", f"cluster-port {buses[-1]}", *extra
             node = RedisServer(
                 directory / f"node-{index}", *settings, password=password, certificate=certificate
             )

@@ -58,7 +58,9 @@ class Connection:
                 reader, writer = self._streams = self._streams or await asyncio.open_connection(
                     "127.0.0.1", self._port
                 )
-                headers = f"Host: shop\r\nAuthorization: Bearer {self._key}\r\nContent-Length: {len(body)}"
+                headers = (
+                    f"Host: localhost\r\nAuthorization: Bearer {self._key}\r\nContent-Length: {len(body)}"
+                )
                 writer.write(f"POST {path} HTTP/1.1\r\n{headers}\r\n\r\n".encode() + body)
                 head = (await reader.readuntil(b"\r\n\r\n")).lower()
                 length = int(head.split(b"content-length: ")[1].split(b"\r")[0])

@@ -27,6 +27,14 @@ class Config(BaseModel):
     retention_seconds: float = Field(3600, ge=3600, le=1e8, description="how long a closed decision is kept")
     max_in_flight: int = Field(256, ge=1, description="requests that a worker takes on before it answers 503")
     allow_no_keys: bool = Field(False, description="listen beyond loopback even though no key is set")
+    allowed_hosts: str | None = Field(None, description="further names that a server without keys answers to")
+    path_prefix: str | None = Field(
+        None,
+        pattern=r"^(/[\w~-][\w.~-]*)+$",
+        description="serve every route under this path too, as in /pricing",
+    )
+    # Longer than common load balancers wait, so that they close first.
+    keep_alive_seconds: int = Field(75, ge=1, le=86_400, description="how long an idle connection stays open")
     log_level: Literal["debug", "info", "warning", "error"] = Field(
         "info", description="debug logs each request"
     )

@@ -2,7 +2,6 @@ import asyncio
 
 import httpx
 
-from shelfwise.api.auth import Keys
 from shelfwise.api.gateway import Gateway
 from shelfwise.api.metrics import Metrics
 from shelfwise.config import Config
@@ -12,8 +11,8 @@ from tests.api.conftest import assert_problem
 def client_for(handler, max_in_flight):
     compiled = asyncio.Event()
     compiled.set()
-    gateway = Gateway(None, {"/decide": handler}, Keys(Config()), Metrics(), compiled, max_in_flight)
-    return httpx.AsyncClient(transport=httpx.ASGITransport(gateway), base_url="http://test")
+    gateway = Gateway(None, {"/decide": handler}, Metrics(), compiled, Config(max_in_flight=max_in_flight))
+    return httpx.AsyncClient(transport=httpx.ASGITransport(gateway), base_url="http://localhost")
 
 
 async def test_overload_is_refused_while_earlier_requests_still_wait():

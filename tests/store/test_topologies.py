@@ -3,8 +3,10 @@ import signal
 
 import pytest
 
+from loadtest.endpoint import endpoint
 from loadtest.servers import RedisServer, cluster, make_certificate, move_slot, sentinel_group
 from shelfwise.errors import Invalid, Unavailable
+from shelfwise.store import topology
 from shelfwise.store.backup import export_shelves, import_shelves
 from shelfwise.store.keys import keys_of
 from shelfwise.store.link import Link
@@ -95,10 +97,83 @@ async def test_an_evicting_server_is_flagged(tmp_path):
             assert ["allkeys-lru" in warning for warning in await shelf.link.warnings()] == [True]
 
 
+async def test_a_demoted_primary_is_left_for_the_server_that_its_name_now_leads_to(tmp_path):
+    with endpoint(tmp_path) as front:
+        async with stored_shelf(front.url, "a") as shelf:
+            await asyncio.gather(*(shelf.read() for _ in range(8)))
+            decision, ids = await shelf.decide()
+            front.switch()
+            assert (await shelf.ledger.report(decision, ids[0]))["status"] == "recorded"
+
+
+async def test_hung_sentinels_do_not_hold_up_a_healthy_master(tmp_path, monkeypatch):
+    monkeypatch.setattr(topology, "_SENTINEL_TIMEOUT_SECONDS", 20)
+    monkeypatch.setattr(topology, "_MASTER_CHECK_SECONDS", 0)
+    with sentinel_group(tmp_path) as (url, _, sentinels):
+        async with stored_shelf(url, "a") as shelf:
+            for sentinel in sentinels:
+                sentinel.process.send_signal(signal.SIGSTOP)
+            await shelf.sell(5)
+            assert (await shelf.meta()).total("decisions") == 5
+
+
+async def test_a_master_known_by_its_address_may_show_a_certificate_for_a_name_in_the_url(tmp_path):
+    with sentinel_group(tmp_path, certificate=make_certificate(tmp_path, "DNS:localhost")) as (url, _, _):
+        url = url.replace("127.0.0.1", "localhost")
+        async with stored_shelf(url, "a") as shelf:
+            assert await existing_shelves(shelf.link) == ["a"]
+        async with stored_shelf(f"{url}&ssl_hostname=another", "a", {}) as shelf:
+            with pytest.raises(Unavailable, match="mismatch"):
+                await shelf.read()
+
+
+@pytest.mark.parametrize("announced", ["unknown-endpoint", "hostname"])
+async def test_cluster_nodes_that_name_no_host_are_on_the_one_that_was_asked(tmp_path, announced):
+    with cluster(tmp_path, extra=[f"cluster-preferred-endpoint-type {announced}"]) as (url, nodes):
+        for name in "abc":
+            async with stored_shelf(url, name) as shelf:
+                assert await shelf.link.warnings() == []
+        assert all(node.client.dbsize() for node in nodes)
+
+
+async def test_a_user_who_may_not_ask_for_info_is_told_so_and_served(tmp_path):
+    with RedisServer(tmp_path / "redis", "user shop on >a/b#c ~* +@all -@dangerous") as redis:
+        url = f"redis://shop:a%2Fb%23c@127.0.0.1:{redis.port}?timeout=5&max_connections=2&ssl=false"
+        async with stored_shelf(url, "a") as shelf:
+            assert ["refuses INFO" in warning for warning in await shelf.link.warnings()] == [True]
+            await asyncio.gather(*(shelf.sell(1) for _ in range(6)))
+            assert (await shelf.meta()).total("decisions") == 6
+
+
+async def test_the_option_ssl_switches_tls_on(tmp_path):
+    with RedisServer(tmp_path / "redis", certificate=make_certificate(tmp_path)) as redis:
+        async with stored_shelf(redis.url.replace("rediss", "redis") + "&ssl=true", "a") as shelf:
+            assert await existing_shelves(shelf.link) == ["a"]
+
+
+@pytest.mark.parametrize("scheme", ["redis", "rediss+cluster", "redis+sentinel"])
 @pytest.mark.parametrize(
-    "url", ["http://host", "redis+sentinel://:hunter2@host:1", "redis+cluster://:hunter2@host:port"]
+    "password", ["hunter/zwei", "hunter#zwei", "hunter?zwei", "4711/zwei", "hunter@zwei/x", "hunter?a=zwei"]
 )
-def test_a_bad_url_is_refused_without_showing_its_password(url):
-    with pytest.raises(Invalid, match="Redis URL") as refusal:
+def test_a_password_that_breaks_the_url_is_never_shown(scheme, password):
+    with pytest.raises(Invalid, match="%2F") as refusal:
+        Link(f"{scheme}://user:{password}@host:6379/0")
+    assert not any(piece in str(refusal.value) for piece in ("hunter", "zwei", "4711"))
+
+
+@pytest.mark.parametrize(
+    ("url", "cause"),
+    [
+        ("http://host", "scheme"),
+        ("redis+sentinel://:hunter2@host:1", "Sentinel's master"),
+        ("redis+cluster://:hunter2@host:port", "a port"),
+        ("redis://:hunter2@host?colour=red", "'colour' is unknown"),
+        ("redis://host?ssl_ca_certs=ca.pem", "needs rediss://"),
+        ("redis://host?max_connections=0", "at least 1"),
+        ("rediss://host?ssl=false", "contradicts"),
+    ],
+)
+def test_a_bad_url_is_refused_with_its_cause(url, cause):
+    with pytest.raises(Invalid, match=cause) as refusal:
         Link(url)
     assert "hunter2" not in str(refusal.value)

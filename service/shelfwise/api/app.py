@@ -15,7 +15,6 @@ from starlette.staticfiles import StaticFiles
 
 from shelfwise import __version__
 from shelfwise.api.admin import shelf_routes, status_routes
-from shelfwise.api.auth import Keys
 from shelfwise.api.console import routes as console_routes
 from shelfwise.api.console.page import STATIC
 from shelfwise.api.gateway import Gateway
@@ -54,7 +53,7 @@ def create_app(config: Config, link: Link) -> Gateway:
     for kind in (ShelfwiseError, HTTPException, RequestValidationError, Exception):
         app.add_exception_handler(kind, _as_problem)
     complete_schema(app)
-    return Gateway(app, handlers, Keys(config), metrics, services.compiled, config.max_in_flight)
+    return Gateway(app, handlers, metrics, services.compiled, config)
 
 
 async def _as_problem(request: Request, error: Exception) -> Response:

@@ -1,24 +1,15 @@
 """Which key opens which route."""
 
-from collections.abc import Mapping
 from hmac import compare_digest
 
-from starlette.types import Scope
-
+from shelfwise.api.bodies import Headers
+from shelfwise.api.origins import Origins
 from shelfwise.config import Config
 from shelfwise.errors import Forbidden, Unauthorized
 
-STOREFRONT_PATHS = ("/decide", "/feedback", "/feedback/batch")
+STOREFRONT_PATHS = ("/decide", "/feedback", "/feedback/batch", "/seen")
 _PUBLIC_PATHS = ("/healthz", "/readyz", "/docs", "/openapi.json")
 _PUBLIC_PREFIXES = ("/static/", "/docs-assets/")
-
-
-Headers = Mapping[bytes, bytes]  # by name, in lower case
-
-
-def headers_of(scope: Scope) -> Headers:
-    """Of a repeated header, the first."""
-    return dict(reversed(scope["headers"]))
 
 
 class Keys:
@@ -27,12 +18,11 @@ class Keys:
     def __init__(self, config: Config) -> None:
         keys = {"API": config.api_key, "ADMIN": config.admin_key, "METRICS": config.metrics_key}
         self._keys = {role: key.encode() for role, key in keys.items() if key}
+        self._origins = Origins(config)
 
     def check(self, method: str, path: str, headers: Headers) -> None:
         if not self._keys:
-            # Loopback keeps other machines out, but not a web page that is open on this one.
-            if method != "GET" and headers.get(b"sec-fetch-site") == b"cross-site":
-                raise Forbidden("a server without keys takes no requests from other sites' pages")
+            self._origins.check(method, headers)
             return
         if path in _PUBLIC_PATHS or path.startswith(_PUBLIC_PREFIXES):
             return

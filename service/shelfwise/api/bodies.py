@@ -1,13 +1,12 @@
-"""Request bodies, read within a limit whether or not they state their length."""
+"""A request's headers and its body, which is read within a limit whether or not it states its length."""
 
 import tempfile
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager
 from pathlib import Path
 
 from starlette.types import Receive, Scope
 
-from shelfwise.api.auth import headers_of
 from shelfwise.catalog.settings import MAX_UPLOAD_BYTES
 from shelfwise.errors import Malformed, TooLarge
 
@@ -15,6 +14,12 @@ MAX_JSON_BYTES = 2**20
 SMALL_BYTES = 2**18
 
 Body = bytes | Path
+Headers = Mapping[bytes, bytes]  # by name, in lower case
+
+
+def headers_of(scope: Scope) -> Headers:
+    """Of a repeated header, the first."""
+    return dict(reversed(scope["headers"]))
 
 
 def _too_large(limit: int) -> TooLarge:

@@ -84,7 +84,7 @@ class ExpressLane(asyncio.Protocol):
             del waiting[: self._end]
             self._parser.feed_data(body)
             self._is_answering, self._end = True, 0
-            self._task = self._loop.create_task(self._answer(self._head.path, body))
+            self._task = self._loop.create_task(self._answer(self._path, body))
 
     def _may_be_express(self) -> bool:
         """Reads the head, if all of it has come."""
@@ -99,14 +99,14 @@ class ExpressLane(asyncio.Protocol):
         except (HttpParserError, HttpParserUpgrade):
             return False
         length = int(head.headers.get(b"content-length", 0))
-        self._body_at, self._end = body_at, body_at + length
+        self._path, self._body_at, self._end = self._gateway.within(head.path), body_at, body_at + length
         return (
             0 < length <= MAX_JSON_BYTES
             and self._parser.get_http_version() == "1.1"
             and self._parser.should_keep_alive()
             and not self._parser.should_upgrade()
             and b"expect" not in head.headers
-            and self._gateway.admits(head.path, head.headers)
+            and self._gateway.admits(self._path, head.headers)
         )
 
     async def _answer(self, path: str, body: bytes) -> None:

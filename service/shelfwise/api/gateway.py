@@ -6,14 +6,15 @@ from collections.abc import Awaitable, Callable, Mapping
 from time import perf_counter
 
 from msgspec import json
-from starlette.responses import Response
+from starlette.responses import RedirectResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from shelfwise.api.auth import Headers, Keys, headers_of
-from shelfwise.api.bodies import read_json_body
+from shelfwise.api.auth import Keys
+from shelfwise.api.bodies import Headers, headers_of, read_json_body
 from shelfwise.api.console.page import console_page
 from shelfwise.api.metrics import Metrics
 from shelfwise.api.problems import INTERNAL_ERROR, problem_response
+from shelfwise.config import Config
 from shelfwise.errors import Overloaded, ShelfwiseError, Unauthorized
 
 _logger = logging.getLogger("shelfwise.api")
@@ -27,19 +28,23 @@ class Gateway:
         self,
         app: ASGIApp,
         handlers: Mapping[str, Handler],
-        keys: Keys,
         metrics: Metrics,
         compiled: asyncio.Event,
-        max_in_flight: int,
+        config: Config,
     ) -> None:
-        self._app, self._handlers, self._keys, self._metrics = app, handlers, keys, metrics
-        self._compiled, self._room = compiled, max_in_flight
+        self._app, self._handlers, self._keys, self._metrics = app, handlers, Keys(config), metrics
+        self._compiled, self._room, self._prefix = compiled, config.max_in_flight, config.path_prefix or ""
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             await self._app(scope, receive, send)
             return
-        started, method, path, headers = perf_counter(), scope["method"], scope["path"], headers_of(scope)
+        if scope["path"] == self._prefix:  # the console's links are relative
+            await RedirectResponse(f"{self._prefix}/")(scope, receive, send)
+            return
+        started, method, headers = perf_counter(), scope["method"], headers_of(scope)
+        path = self.within(scope["path"])
+        scope["path"], scope["root_path"] = self._prefix + path, self._prefix
         is_storefront = method == "POST" and path in self._handlers
         try:
             self._keys.check(method, path, headers)
@@ -62,6 +67,10 @@ class Gateway:
             status = response.status_code
             await response(scope, receive, send)
         self._note(path if is_storefront else getattr(scope.get("route"), "path", "other"), status, started)
+
+    def within(self, path: str) -> str:
+        """Without the server's prefix. A proxy may have taken it off already."""
+        return path.removeprefix(self._prefix) if path.startswith(f"{self._prefix}/") else path
 
     def admits(self, path: str, headers: Headers) -> bool:
         """Whether this POST is for the storefront, and may be answered."""

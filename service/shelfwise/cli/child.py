@@ -42,7 +42,7 @@ def run_worker(config: Config, descriptor: int) -> None:
         access_log=False,
         proxy_headers=False,
         server_header=False,
-        timeout_keep_alive=75,  # longer than common load balancers wait, so that they close first
+        timeout_keep_alive=config.keep_alive_seconds,
         timeout_graceful_shutdown=GRACE_SECONDS - 2,
     )
     sys.setswitchinterval(0.0005)  # a helper thread may hold up the event loop for only this long

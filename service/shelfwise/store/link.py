@@ -5,7 +5,15 @@ from collections.abc import Awaitable, Callable, Sequence
 from typing import Any, TypeVar
 
 from redis.asyncio import Redis
-from redis.exceptions import AskError, MovedError, NoScriptError, ReadOnlyError, RedisError, TryAgainError
+from redis.exceptions import (
+    AskError,
+    MovedError,
+    NoScriptError,
+    ReadOnlyError,
+    RedisError,
+    ResponseError,
+    TryAgainError,
+)
 
 from shelfwise.errors import NewerFormat, NotFound, Unavailable, quoted
 from shelfwise.store.keys import FORMAT, keys_of
@@ -93,11 +101,18 @@ class Link:
     async def warnings(self) -> list[str]:
         """What about the servers' configuration can lose data."""
 
-        async def inspect(_: Redis) -> list[dict[str, Any]]:
-            return [await client.info() for client in await self._topology.masters()]
+        async def inspect(_: Redis) -> list[dict[str, Any]] | None:
+            try:
+                return [await client.info() for client in await self._topology.masters()]
+            except ResponseError:  # an ACL denies it, or it has been renamed
+                return None
 
+        if (infos := await self._on_owner("", inspect, 5.0)) is None:
+            return [
+                "Redis answers, but refuses INFO, so its version, eviction and persistence were not checked"
+            ]
         found = set()
-        for info in await self._on_owner("", inspect, 5.0):
+        for info in infos:
             if int(str(info["redis_version"]).split(".")[0]) < 7:
                 found.add(f"Redis {info['redis_version']} is too old: Shelfwise needs 7.0 or later")
             if (policy := info.get("maxmemory_policy", "noeviction")) != "noeviction":
@@ -113,19 +128,25 @@ class Link:
         self, key: str, call: Callable[[Redis], Awaitable[Result]], deadline: float
     ) -> Result:
         """Repeat a call only after the replies which prove that it did not run."""
+        cause = ""
         try:
             async with asyncio.timeout(deadline):
                 while True:
+                    client = await self._topology.client_for(key)
                     try:
-                        return await call(await self._topology.client_for(key))
+                        return await call(client)
                     except MovedError as error:
-                        self._topology.moved(key, (error.host, error.port))
-                    except (AskError, TryAgainError, ReadOnlyError):
+                        self._topology.moved(key, (error.host, error.port), client)
+                    except (AskError, TryAgainError, ReadOnlyError) as error:
+                        if isinstance(error, ReadOnlyError):
+                            # A demoted primary keeps its connections, though its name now leads elsewhere.
+                            await client.connection_pool.disconnect(inuse_connections=False)
+                            cause = ", except to say that it is a read-only replica"
                         self._topology.failed(key)
                         await asyncio.sleep(_RETRY_SECONDS)
         except TimeoutError:
             self._topology.failed(key)
-            raise TimedOut(f"Redis did not answer within {deadline:g} s") from None
+            raise TimedOut(f"Redis did not answer within {deadline:g} s{cause}") from None
         except (RedisError, OSError) as error:
             self._topology.failed(key)
             raise Unavailable(f"Redis cannot be used: {error}") from None
