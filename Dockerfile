@@ -3,7 +3,7 @@ WORKDIR /src
 COPY pyproject.toml constraints.txt README.md ./
 COPY service service
 RUN python -m venv /opt/shelfwise \
- && /opt/shelfwise/bin/pip install --no-cache-dir -c constraints.txt . \
+ && /opt/shelfwise/bin/pip install --no-cache-dir -c constraints.txt ".[portable]" \
  && /opt/shelfwise/bin/shelfwise compile
 
 FROM python:3.11-slim-bookworm

@@ -1,6 +1,6 @@
 """The Dockerfile's steps in a clean environment, and what they leave: python -m loadtest.startup
 
-It needs `qemu-x86_64` to try other processors.
+It needs `valgrind` and `qemu-x86_64` to try other processors.
 """
 
 import json
@@ -17,8 +17,8 @@ from loadtest.tables import header, row
 
 ROOT = Path(__file__).parents[1]
 ROUNDS = 3
-# A processor within the family that is compiled for, and one older than it.
-EMULATED = ("Haswell", "Nehalem")
+# One within the family that is compiled for, and one older. QEMU 7.2 gets some of AVX2's gathers wrong.
+EMULATORS = {"AVX2, no AVX-512": "valgrind -q --tool=none", "no AVX": "qemu-x86_64 -cpu Nehalem"}
 _RECOMMEND = "recommend examples/history.csv --catalog examples/catalog.csv --max-items 3 --json"
 
 
@@ -53,8 +53,8 @@ def processors(directory: Path, python: Path) -> None:
 
     native = recommended("native")
     header("emulated processor", "took the image's kernels", "same offer", "relative error of its value")
-    for name in EMULATED:
-        found = recommended(name, "qemu-x86_64", "-cpu", name)
+    for name, emulator in EMULATORS.items():
+        found = recommended(name, *emulator.split())
         is_precompiled = any((directory / name).glob("*-x86-64-v3"))
         error = abs(found["expected"] / native["expected"] - 1)
         row(name, is_precompiled, found["offers"] == native["offers"], f"{error:.0e}")
@@ -65,9 +65,17 @@ if __name__ == "__main__":
         folder = Path(name)
         programs, building = folder / "image/bin", folder / "building"
         _run(sys.executable, "-m", "venv", programs.parent, cache=building)
-        _run(programs / "pip", "install", "--no-cache-dir", "-c", "constraints.txt", ".", cache=building)
+        _run(
+            programs / "pip",
+            "install",
+            "--no-cache-dir",
+            "-c",
+            "constraints.txt",
+            ".[portable]",
+            cache=building,
+        )
         _run(programs / "shelfwise", "compile", cache=building)
         shutil.rmtree(building)
         starts(folder, programs / "shelfwise")
-        if shutil.which("qemu-x86_64"):
+        if all(shutil.which(emulator.split()[0]) for emulator in EMULATORS.values()):
             processors(folder, programs / "python")
