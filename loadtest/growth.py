@@ -27,7 +27,7 @@ from shelfwise.store.shelves import save_definition
 from shelfwise.tutoring.tutor import Tutor
 
 _BATCH = 5_000
-_CHECKPOINTS = (200_000, 2_000_000)
+_AGES = (200_000, 2_000_000)
 
 
 def log_entry(decider: Decider, here: Visit, rng: np.random.Generator) -> bytes:
@@ -47,7 +47,7 @@ async def age(link: Link, mode: str) -> None:
     await save_definition(link, mode, None, put_shelf(json.dumps(document).encode(), None).revision)
     tutor, rng, seconds, figures = Tutor(link, mode, 3600), np.random.default_rng(1000), [], []
     seen = 0
-    while seen < _CHECKPOINTS[-1]:
+    while seen < _AGES[-1]:
         snapshot = parts.snapshot_in((await parts.read(link, mode, parts.SERVING)).parts())
         decider, count = Decider(here.shelf, snapshot), min(max(10, seen // 20), _BATCH - seen % _BATCH)
         entries = [log_entry(decider, here, rng) for _ in range(count)]
@@ -55,7 +55,7 @@ async def age(link: Link, mode: str) -> None:
         started, seen = time.perf_counter(), seen + len(entries)
         await tutor.learn(await tutor.claim(60))
         seconds.append(time.perf_counter() - started)
-        if seen in _CHECKPOINTS:
+        if seen in _AGES:
             size = sum(
                 [await link.command("MEMORY", "USAGE", key, "SAMPLES", 0) or 0 for key in keys_of(mode)]
             )

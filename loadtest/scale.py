@@ -15,9 +15,9 @@ from shelfwise.simulation.catalogues import CATALOGUES, draw_stock
 from shelfwise.simulation.storefront import shelf_document
 from shelfwise.store import parts, shelves
 from shelfwise.store.definition import ARRAYS, BUCKET
+from shelfwise.store.entries import history_entries
 from shelfwise.store.keys import keys_of
 from shelfwise.store.link import Link
-from shelfwise.store.records import history_entries
 from shelfwise.tutoring.tutor import Tutor
 
 SIZES = (500, 1_000, 10_000, 100_000)
@@ -32,7 +32,9 @@ async def measure(link: Link, mode: str, size: int) -> tuple[float, float, float
     await shelves.save_definition(link, name, None, put_shelf(document, None).revision)
     history, log = random_traffic(here, _HISTORY, rng, size=5), keys_of(name)[6]
     ids = dict(zip(here.shelf.keys.tolist(), here.shelf.ids, strict=True))
-    await link.command("RPUSH", log, *history_entries(history, [ids[key] for key in history.items.tolist()]))
+    await link.command(
+        "RPUSH", log, *history_entries(history, lambda keys: [ids[key] for key in keys.tolist()])
+    )
     tutor, seconds, sent, sizes = Tutor(link, name, 3600), [], [], []
     await tutor.learn(await tutor.claim(600))
 
@@ -54,7 +56,11 @@ async def _model_bytes(link: Link, name: str) -> int:
     key = keys_of(name)[1]
     names = [part.decode() for part in await link.command("HKEYS", key)]
     return sum(
-        [await link.command("HSTRLEN", key, part) for part in names if not part.startswith((ARRAYS, BUCKET))]
+        [
+            await link.command("HSTRLEN", key, part)
+            for part in names
+            if not part.startswith((ARRAYS, BUCKET, parts.PAST))
+        ]
     )
 
 

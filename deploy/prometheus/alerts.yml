@@ -12,7 +12,7 @@ groups:
         annotations:
           summary: "Shelf {{ $labels.shelf }} is not learning. Check the learner's log."
 
-      # Silence is learned as no purchase, so a broken feedback call drives prices down.
+      # It fires a feedback wait before the learner can know.
       - alert: ShelfwiseFeedbackStopped
         expr: >-
           sum by (shelf) (max by (shelf, mode) (increase(shelfwise_conversions_total[30m]))) == 0
@@ -21,6 +21,19 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "Shelf {{ $labels.shelf }} has traffic but no purchases. Check the calls to /feedback."
+
+      - alert: ShelfwiseLearningHeld
+        expr: max by (shelf) (shelfwise_learning_held) == 1
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "Purchases on shelf {{ $labels.shelf }} have stopped, so its model is held. Check the calls to /feedback."
+
+      - alert: ShelfwiseOutcomesUnusable
+        expr: max by (shelf) (increase(shelfwise_set_aside_outcomes_total{cause="unusable"}[30m])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "Shelf {{ $labels.shelf }} is setting outcomes aside. Check its list prices and ranges."
 
       - alert: ShelfwiseDegraded
         expr: sum by (shelf) (rate(shelfwise_degraded_total[2m])) > 0

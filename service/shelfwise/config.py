@@ -26,6 +26,9 @@ class Config(BaseModel):
     wait_replicas: int = Field(0, ge=0, le=16, description="Redis replicas that must confirm each write")
     retention_seconds: float = Field(3600, ge=3600, le=1e8, description="how long a closed decision is kept")
     max_in_flight: int = Field(256, ge=1, description="requests that a worker takes on before it answers 503")
+    upload_memory_mb: int = Field(
+        2048, ge=256, description="memory for reading one upload; one is read at a time"
+    )
     allow_no_keys: bool = Field(False, description="listen beyond loopback even though no key is set")
     allowed_hosts: str | None = Field(None, description="further names that a server without keys answers to")
     path_prefix: str | None = Field(

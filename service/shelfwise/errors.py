@@ -43,6 +43,14 @@ class Overloaded(ShelfwiseError):
     status = 503
 
 
+class Corrupt(ShelfwiseError):
+    """Stored bytes are not what Shelfwise wrote."""
+
+
+class Damaged(ShelfwiseError):
+    """The embedded server's files have lost something."""
+
+
 class NewerFormat(Conflict):
     def __init__(self, subject: str, found: int, supported: int) -> None:
         super().__init__(

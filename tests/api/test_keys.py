@@ -7,7 +7,7 @@ from tests.support import laptops
 
 KEYS = {f"SHELFWISE_{role.upper()}_KEY": f"{role}-secret" for role in ("api", "admin", "metrics")}
 PUBLIC = {"/healthz", "/readyz"}
-OPENED_BY = {"api": {"/decide", "/feedback", "/feedback/batch"}, "metrics": {"/metrics"}}
+OPENED_BY = {"api": {"/decide", "/seen", "/feedback", "/feedback/batch"}, "metrics": {"/metrics"}}
 
 
 @pytest.fixture(scope="module")
@@ -22,7 +22,7 @@ def test_a_lesser_key_opens_only_its_own_routes(locked, role):
     assert len(routes) > 12
     for path, methods in routes.items():
         for method in methods:
-            url = path.format(shelf="a", item_id="b")
+            url = path.format(shelf="a", item_id="b", import_id="c")
             response = locked.http.request(method, url, headers={"Authorization": f"Bearer {role}-secret"})
             if path in PUBLIC | OPENED_BY.get(role, set()):
                 assert response.status_code not in (401, 403), path

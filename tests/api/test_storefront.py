@@ -20,7 +20,8 @@ def test_a_purchase_is_counted_and_learned(shop, mode):
     offer = decision["offers"][0]
     assert shop.report(decision, offer["item_id"]).json() == {"status": "recorded", "bin": decision["bin"]}
     totals = {"decisions": 1, "purchases": 1, "no_purchases": 0, "pending": 0, "unanswered": 0}
-    assert shop.stats() == {**totals, "revenue": offer["price"], "profit": round(offer["price"] - 5, 2)}
+    money = {"revenue": offer["price"], "profit": round(offer["price"] - 5, 2)}
+    assert shop.stats().items() >= {**totals, **money, "learning": "active", "warnings": []}.items()
     eventually(lambda: shop.model()["observations"] == 1)
     assert shop.decide()["model_version"] > decision["model_version"]
 
@@ -71,6 +72,7 @@ def test_a_request_narrows_what_may_be_shown(shop):
     assert len(shop.shown(max_items=1)) == 1
     assert len(shop.shown(max_items=50)) <= 2
     assert shop.decide(candidates=["a1", "typo"])["unknown_items"] == ["typo"]
+    assert shop.decide(exclude=["a1", "typo"])["unknown_items"] == ["typo"]
     empty = shop.decide(candidates=[])
     assert (empty["offers"], shop.report(empty, None).status_code) == ([], 200)
     shop.report(shop.decide(), None)

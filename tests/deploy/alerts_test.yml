@@ -16,6 +16,11 @@ tests:
       - {series: 'shelfwise_degraded_total{shelf="good", instance="a"}', values: 0x8 3x12}
       - {series: 'shelfwise_uplift_high{shelf="bad"}', values: -0.01x20}
       - {series: 'shelfwise_uplift_high{shelf="good"}', values: 0.01x20}
+      - {series: 'shelfwise_learning_held{shelf="bad"}', values: 1x20}
+      - {series: 'shelfwise_learning_held{shelf="good"}', values: 0x7 1x3 0x9}
+      - {series: 'shelfwise_set_aside_outcomes_total{shelf="bad", cause="unusable"}', values: 0+1x20}
+      - {series: 'shelfwise_set_aside_outcomes_total{shelf="good", cause="unusable"}', values: 4x20}
+      - {series: 'shelfwise_set_aside_outcomes_total{shelf="good", cause="repeated_views"}', values: 0+9x20}
       - {series: 'shelfwise_redis_up{instance="a"}', values: 0x20}
       - {series: 'shelfwise_redis_up{instance="b"}', values: 1x10 0x10}
     alert_rule_test:
@@ -26,6 +31,16 @@ tests:
             exp_annotations: {summary: "Shelf absent is not learning. Check the learner's log."}
           - exp_labels: {shelf: bad, severity: critical}
             exp_annotations: {summary: "Shelf bad is not learning. Check the learner's log."}
+      - alertname: ShelfwiseLearningHeld
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {shelf: bad, severity: critical}
+            exp_annotations: {summary: "Purchases on shelf bad have stopped, so its model is held. Check the calls to /feedback."}
+      - alertname: ShelfwiseOutcomesUnusable
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {shelf: bad, severity: warning}
+            exp_annotations: {summary: "Shelf bad is setting outcomes aside. Check its list prices and ranges."}
       - alertname: ShelfwiseDegraded
         eval_time: 10m
         exp_alerts:

@@ -182,7 +182,7 @@ def test_an_item_that_left_is_learned_from_and_not_put_on_the_shelf():
     shelf = shelf_of(laptops(item_effects=True))
     text = f"{HEADER},rating,brand,segment,note\n1,a1,9,0,,,new,x\n"
     text += "1,old,20,1,3.0,west,new,x\n2,old,30,0,3.0,west,,x"
-    outcomes, grown, ignored = match_history(read_history(source(text)), shelf)
+    outcomes, grown, ignored, _ = match_history(read_history(source(text)), shelf)
     assert outcomes.shown[LIST_PRICE].tolist() == [10, 25, 25]
     assert outcomes.shown[FIRST_FEATURE:].tolist() == [[4.5, 3, 3], [0, 2, 2]]
     np.testing.assert_array_equal(outcomes.context, [[np.nan, np.nan], [0, np.nan]])

@@ -6,12 +6,12 @@ from contextlib import asynccontextmanager, suppress
 
 import numpy as np
 
-from shelfwise.api.admin import editing
+from shelfwise.api.admin import editing, uploads
 from shelfwise.errors import NotFound
-from shelfwise.files.options import Hints
 from shelfwise.policies.decider import Decider
-from shelfwise.store import parts, shelves
-from shelfwise.store.journal import decode_entries, retained_entries
+from shelfwise.store import imports, parts, shelves
+from shelfwise.store.entries import Served, unpack_entry
+from shelfwise.store.journal import retained_entries
 from shelfwise.store.ledger import Ledger, decision_id
 from shelfwise.store.link import Link
 from shelfwise.store.records import NO_EXPERIMENT, NO_REQUEST, Envelope, pack_record
@@ -31,10 +31,10 @@ class StoredShelf:
         revision = editing.put_shelf(json.dumps(document).encode(), base).revision
         assert await shelves.save_definition(self.link, self.name, base, revision)
 
-    async def add_history(self, text):
+    async def add_history(self, text, **options):
         base = await shelves.load_definition(self.link, self.name)
-        upload = editing.prepare_history(text.encode(), Hints(), base).upload_onto(base)
-        return (await shelves.add_history(self.link, self.name, base, upload))[0]
+        history = uploads.prepare_history(text.encode(), uploads.UploadOptions(**options), base).onto(base)
+        return (await imports.add_history(self.link, self.name, base, history))[0]
 
     async def read(self):
         return await parts.read(self.link, self.name, parts.SERVING)
@@ -74,8 +74,9 @@ class StoredShelf:
 
     async def logged(self):
         """(bin, position chosen) of each decision that is queued for learning, in order."""
-        batch = decode_entries(await retained_entries(self.link, self.name), await self.definition())
-        return [(record.bin, chosen) for record, chosen in batch.served]
+        encoder = (await self.definition()).encoder
+        entries = [unpack_entry(each, encoder) for each in await retained_entries(self.link, self.name)]
+        return [(each.record.bin, each.chosen) for each in entries if isinstance(each, Served)]
 
     def tutor(self, retention=3600, **options):
         return Tutor(self.link, self.name, retention, **options)
@@ -84,6 +85,8 @@ class StoredShelf:
 async def catch_up(tutor):
     await tutor.sweep()
     assert await tutor.learn(await tutor.claim(60))
+    while (claim := await tutor.claim(60)).unlearned:
+        assert await tutor.learn(claim)
 
 
 @asynccontextmanager

@@ -13,7 +13,9 @@ from tests.store.harness import catch_up, stored_shelf
 async def contents(shelf):
     *hashes, log, imports = keys_of(shelf.name)
     found = [await shelf.link.command("HGETALL", key) for key in (*hashes, imports)]
-    found[0] = {field: value for field, value in found[0].items() if not field.startswith(b"lease")}
+    found[0] = {
+        field: value for field, value in found[0].items() if not field.startswith((b"lease", b"life"))
+    }
     return found, await shelf.link.command("LRANGE", log, 0, -1)
 
 

@@ -27,7 +27,7 @@ async def test_a_learner_restored_at_every_step_publishes_what_an_unbroken_one_d
                     tutor = shelf.tutor(window_size=60)
                 await catch_up(tutor)
             published.append(await shelf.snapshot())
-            assert (published[-1].observations, (await shelf.meta()).log_length) == (270, 60)
+            assert (published[-1].observations, len(await shelf.logged())) == (270, 60)
     assert pack(published[0]) == pack(published[1])
 
 

@@ -62,7 +62,7 @@ async def chances_of(shelf):
 async def test_a_backup_opens_and_goes_on_learning(url):
     expected = json.loads((DATA / "format-1.json").read_text(), parse_float=Decimal)
     async with stored_shelf(url, "laptops", {}) as shelf:
-        assert await import_shelves(shelf.link, DATA / "format-1.backup.gz") == ["laptops"]
+        assert [*await import_shelves(shelf.link, DATA / "format-1.backup.gz")] == ["laptops"]
         snapshot, meta = await shelf.snapshot(), await shelf.meta()
         assert snapshot.bin_counts == {0: expected["model"]["observations"]}
         assert (meta.money("revenue"), meta.pending) == (expected["stats"]["revenue"], 1)

@@ -73,7 +73,9 @@ async def test_a_decision_that_no_replica_confirmed_is_withdrawn(tmp_path):
                 await strict.decide()
             await shelf.sell(1)
             await catch_up(shelf.tutor())
-            assert ((await shelf.meta()).total("decisions"), (await shelf.snapshot()).observations) == (1, 1)
+            meta = await shelf.meta()
+            assert (meta.decisions, meta.pending, (await shelf.snapshot()).observations) == (1, 0, 1)
+            assert meta.total("decisions") == 2, "the counter behind the metric never falls"
 
 
 async def test_a_hung_server_and_a_flushed_script_cache_are_survived(tmp_path):

@@ -14,10 +14,11 @@ from starlette.responses import Response
 from starlette.staticfiles import StaticFiles
 
 from shelfwise import __version__
-from shelfwise.api.admin import shelf_routes, status_routes
+from shelfwise.api.admin import history_routes, shelf_routes, status_routes
 from shelfwise.api.console import routes as console_routes
 from shelfwise.api.console.page import STATIC
 from shelfwise.api.gateway import Gateway
+from shelfwise.api.helpers import Helpers
 from shelfwise.api.metrics import Metrics
 from shelfwise.api.openapi import PROBLEMS, complete_schema
 from shelfwise.api.problems import INTERNAL_ERROR, problem_response
@@ -34,7 +35,7 @@ _logger = logging.getLogger("shelfwise.api")
 
 def create_app(config: Config, link: Link) -> Gateway:
     metrics = Metrics()
-    services = Services(link, metrics, Storefront(link, metrics))
+    services = Services(link, metrics, Storefront(link, metrics), Helpers(config.upload_memory_mb))
     app = FastAPIOffline(
         title="Shelfwise",
         version=__version__,
@@ -47,7 +48,8 @@ def create_app(config: Config, link: Link) -> Gateway:
     )
     app.state.services = services
     storefront_router, handlers = storefront_routes(services.storefront)
-    for router in (storefront_router, shelf_routes.router, status_routes.router, console_routes.router):
+    others = shelf_routes, history_routes, status_routes, console_routes
+    for router in (storefront_router, *(each.router for each in others)):
         app.include_router(router)
     app.mount("/static", StaticFiles(directory=STATIC))
     for kind in (ShelfwiseError, HTTPException, RequestValidationError, Exception):

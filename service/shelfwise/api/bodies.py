@@ -8,10 +8,11 @@ from pathlib import Path
 from starlette.types import Receive, Scope
 
 from shelfwise.catalog.settings import MAX_UPLOAD_BYTES
-from shelfwise.errors import Malformed, TooLarge
+from shelfwise.errors import Malformed, Overloaded, TooLarge
 
 MAX_JSON_BYTES = 2**20
 SMALL_BYTES = 2**18
+_MAX_SPOOLED_BYTES = 3 * MAX_UPLOAD_BYTES
 
 Body = bytes | Path
 Headers = Mapping[bytes, bytes]  # by name, in lower case
@@ -49,26 +50,38 @@ async def read_json_body(scope: Scope, receive: Receive) -> bytes:
     return bytes(body)
 
 
-@asynccontextmanager
-async def read_upload(scope: Scope, receive: Receive) -> AsyncIterator[Body]:
+class Uploads:
     """A large upload goes to a file, so that the serving process never holds or copies it."""
-    _check_stated_length(scope, MAX_UPLOAD_BYTES)
-    start, more = bytearray(), True
-    while more and len(start) <= SMALL_BYTES:
-        chunk, more = await _next_chunk(receive)
-        start += chunk
-    if len(start) <= SMALL_BYTES:
-        yield bytes(start)
-        return
-    with tempfile.NamedTemporaryFile(prefix="shelfwise-upload-") as file:
-        file.write(start)
-        while more:
-            chunk, more = await _next_chunk(receive)
-            file.write(chunk)
-            if file.tell() > MAX_UPLOAD_BYTES:
-                raise _too_large(MAX_UPLOAD_BYTES)
-        file.flush()
-        yield Path(file.name)
+
+    def __init__(self) -> None:
+        self._spooled = 0  # bytes, in all the files
+
+    @asynccontextmanager
+    async def read(self, scope: Scope, receive: Receive) -> AsyncIterator[Body]:
+        _check_stated_length(scope, MAX_UPLOAD_BYTES)
+        chunk, more, size = bytearray(), True, 0
+        while more and len(chunk) <= SMALL_BYTES:
+            piece, more = await _next_chunk(receive)
+            chunk += piece
+        if len(chunk) <= SMALL_BYTES:
+            yield bytes(chunk)
+            return
+        with tempfile.NamedTemporaryFile(prefix="shelfwise-upload-") as file:
+            try:
+                while chunk or more:
+                    size, self._spooled = size + len(chunk), self._spooled + len(chunk)
+                    if size > MAX_UPLOAD_BYTES:
+                        raise _too_large(MAX_UPLOAD_BYTES)
+                    if self._spooled > _MAX_SPOOLED_BYTES:
+                        raise Overloaded(
+                            "too many large uploads are waiting; send this one when they are done"
+                        )
+                    file.write(chunk)
+                    chunk[:], more = await _next_chunk(receive) if more else (b"", False)
+                file.flush()
+                yield Path(file.name)
+            finally:
+                self._spooled -= size
 
 
 def content(body: Body) -> bytes:

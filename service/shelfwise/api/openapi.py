@@ -7,10 +7,20 @@ from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
 from shelfwise.api.problems import MEDIA_TYPE
-from shelfwise.api.storefront.schemas import DecideRequest, FeedbackBatch, FeedbackRequest
-from shelfwise.catalog.settings import ItemEdit, ItemsEdit, SettingsEdit, ShelfSpec
+from shelfwise.api.storefront.schemas import DecideRequest, FeedbackBatch, FeedbackRequest, SeenRequest
+from shelfwise.catalog.settings import ItemEdit, ItemsEdit, RollbackRequest, SettingsEdit, ShelfSpec
 
-_MODELS = (DecideRequest, FeedbackRequest, FeedbackBatch, ShelfSpec, SettingsEdit, ItemEdit, ItemsEdit)
+_MODELS = (
+    DecideRequest,
+    SeenRequest,
+    FeedbackRequest,
+    FeedbackBatch,
+    ShelfSpec,
+    SettingsEdit,
+    ItemEdit,
+    ItemsEdit,
+    RollbackRequest,
+)
 _REFERENCE = "#/components/schemas/{model}"
 _PROBLEM = {
     "type": "object",

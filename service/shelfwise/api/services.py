@@ -9,8 +9,9 @@ from fastapi import Depends, Path, Request
 from msgspec import json
 from starlette.responses import Response
 
+from shelfwise.api.bodies import Uploads
+from shelfwise.api.helpers import Helpers
 from shelfwise.api.metrics import Metrics
-from shelfwise.api.offload import Helpers
 from shelfwise.api.storefront.service import Storefront
 from shelfwise.catalog.settings import SHELF_NAME
 from shelfwise.store.keys import keys_of
@@ -23,7 +24,9 @@ class Services:
     link: Link
     metrics: Metrics
     storefront: Storefront
-    helpers: Helpers = field(default_factory=Helpers)
+    helpers: Helpers
+    uploads: Uploads = field(default_factory=Uploads)
+    highest_counts: dict[tuple[object, ...], float] = field(default_factory=dict)  # that /metrics has given
     edit_locks: WeakValueDictionary[str, asyncio.Lock] = field(default_factory=WeakValueDictionary)
     reports: dict[str, Parts] = field(default_factory=dict)  # the last read of each shelf's
 

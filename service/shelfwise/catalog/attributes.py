@@ -1,16 +1,21 @@
 """One feature of items or customers, and how its values become numbers."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
+from shelfwise.choice.arrays import Floats
 from shelfwise.errors import Invalid, quoted
 
 Value = float | bool | str
 
-# Further out than this, one row would outweigh everything else that the model has seen.
+# Further out than this, a value is refused.
 MAX_SPREADS = 10_000
+_FAR = 5  # in reaches. A value further out counts as this far
 
 
 @dataclass(frozen=True)
@@ -23,6 +28,7 @@ class Attribute:
     levels: tuple[str, ...] | None = None
     serial: int = 0  # never used twice on a shelf
     blank: float = 0.0  # the standardised value that an unknown number counts as
+    reach: float = 1.0  # in spreads: how far from the centre the latest whole catalogue's values go
 
     @staticmethod
     def spanning(name: str, low: float, high: float) -> "Attribute":
@@ -33,6 +39,27 @@ class Attribute:
     @cached_property
     def codes(self) -> dict[str, float]:
         return {level: float(code) for code, level in enumerate(self.levels or ())}
+
+    @cached_property
+    def bounds(self) -> tuple[float, float]:
+        """Of an item's raw value."""
+        far = _FAR * self.reach * self.spread if self.levels is None else math.inf
+        return self.centre - far, self.centre + far
+
+    @property
+    def far_note(self) -> str:
+        low, high = (self.centre + side * self.reach * self.spread for side in (-1, 1))
+        return (
+            f"{quoted(self.name)} is far outside its usual {low:g} to {high:g}, and counts only from "
+            f"{self.bounds[0]:g} to {self.bounds[1]:g}. The setting feature_ranges can widen that"
+        )
+
+    def reaching(self, values: Floats) -> "Attribute":
+        """With a reach that follows the bulk of a catalogue, and not its one mistake."""
+        distances = np.abs(values[~np.isnan(values)] - self.centre) / self.spread
+        if self.levels is not None or not len(distances):
+            return self
+        return replace(self, reach=max(round(float(np.quantile(distances, 0.95, method="lower")), 6), 1.0))
 
     def with_levels(self, values: Iterable[object]) -> "Attribute":
         """Append the categories not seen before, so that every old code keeps its meaning."""
@@ -59,9 +86,11 @@ class Attribute:
             )
         return float(value)
 
-    def all_raw(self, values: Sequence[Any]) -> Sequence[float]:
+    def all_raw(self, values: Sequence[Any]) -> tuple[Sequence[float], bool]:
+        """Within the bounds, and whether any had to be brought there."""
         if self.levels is not None or str in map(type, values):
-            return [self.raw(value) for value in values]
-        for extreme in (min(values), max(values)):
-            self.raw(extreme)
-        return values
+            return [self.raw(value) for value in values], False
+        (low, high), least, most = self.bounds, self.raw(min(values)), self.raw(max(values))
+        if low <= least and most <= high:
+            return values, False
+        return [min(max(value, low), high) for value in values], True

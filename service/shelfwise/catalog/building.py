@@ -132,4 +132,5 @@ def _table(encoder: Encoder, items: Sequence[Item]) -> Floats:
                     table[position, row] = attribute.raw(value)
                 except Invalid as error:
                     raise Invalid(f"item {quoted(item.id)}: {error}") from None
+        np.clip(table[position], *attribute.bounds, out=table[position])
     return table

@@ -41,13 +41,17 @@ def encoder_for(settings: Settings, items: Sequence[Item], previous: Shelf | Non
         if each.name in taste + price and ranges.get(each.name) in (None, old_ranges.get(each.name))
     }
     features = [
-        (kept.get(name) or _new_feature(name, items, ranges.get(name))).with_levels(
-            item.features.get(name) for item in items
-        )
+        _following(kept.get(name) or _new_feature(name, items, ranges.get(name)), items)
         for name in dict.fromkeys((*kept, *taste, *price))
     ]
     context = [_context(name, kind, old) for name, kind in sorted((settings.context or {}).items())]
     return replace(old, taste_features=taste, price_features=price).over(features, context)
+
+
+def _following(attribute: Attribute, items: Sequence[Item]) -> Attribute:
+    values = [item.features.get(attribute.name) for item in items]
+    numbers = np.array([value for value in values if not isinstance(value, str)], float)
+    return attribute.with_levels(values).reaching(numbers)
 
 
 def _blank_encoder(settings: Settings, items: Sequence[Item]) -> Encoder:

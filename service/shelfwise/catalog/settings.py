@@ -132,6 +132,8 @@ class Settings(Strict):
     min_price_sensitivity: Annotated[float, Field(ge=1e-12, le=1e6)] | None = None
     missing_feedback: Literal["no_purchase", "ignore"] = "no_purchase"
     feedback_wait_seconds: float = Field(default=1800, ge=1, le=30 * 86_400)
+    hold_when_silent: bool = True
+    max_views_per_customer: Annotated[int, Field(ge=1, le=MAX_NUMBER)] | None = 30
     half_life: Annotated[float, Field(ge=10, le=MAX_NUMBER)] | None = None
     holdout: float = Field(default=0, ge=0, le=1)
     baseline: Annotated[list[Text], Field(max_length=MAX_OFFER)] | None = None
@@ -166,6 +168,10 @@ class SettingsEdit(Settings):
     """Fields that are left out stay as they are, whatever their defaults."""
 
     max_items: OfferSize | None = None  # type: ignore[assignment]
+
+
+class RollbackRequest(Strict):
+    checkpoint: Text | int = Field(union_mode="left_to_right")
 
 
 class ShelfSpec(Settings):

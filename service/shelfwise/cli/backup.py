@@ -1,18 +1,20 @@
-"""`shelfwise export` and `shelfwise import`."""
+"""`shelfwise export`, `shelfwise import` and `shelfwise repair`."""
 
 import asyncio
 from argparse import Namespace
 from collections.abc import AsyncIterator
-from contextlib import AsyncExitStack, asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager, closing
 from pathlib import Path
 
-from shelfwise.api.admin.editing import export_history
+from shelfwise.api.admin.uploads import export_history
 from shelfwise.config import Config, load_config
 from shelfwise.errors import Invalid, NotFound
 from shelfwise.store.backup import export_shelves, import_shelves, written_whole
 from shelfwise.store.embedded import DirectoryInUse, EmbeddedRedis, running_url
 from shelfwise.store.journal import retained_entries
 from shelfwise.store.link import PATIENT_SECONDS, Link
+from shelfwise.store.meta import Totals
+from shelfwise.store.repair import repair, start_checked
 from shelfwise.store.shelves import existing_shelves, load_definition
 
 
@@ -28,7 +30,7 @@ async def _store(config: Config) -> AsyncIterator[Link]:
                 url = running_url(config.data_dir)
             else:
                 stack.callback(redis.close)
-                redis.start()
+                start_checked(redis)
                 url = redis.url
         link = Link(url, PATIENT_SECONDS)
         stack.push_async_callback(link.close)
@@ -37,8 +39,8 @@ async def _store(config: Config) -> AsyncIterator[Link]:
 
 def export(arguments: Namespace) -> None:
     config = load_config(vars(arguments))
-    if config.redis_url is None and not config.data_dir.is_dir():
-        raise NotFound(f"there is no data directory {config.data_dir}; pass --data-dir or --redis-url")
+    if config.redis_url is None:
+        _require(config.data_dir)
     asyncio.run(_export(config, arguments.shelf, arguments.file, arguments.history))
 
 
@@ -46,20 +48,37 @@ async def _export(config: Config, wanted: list[str] | None, path: Path, as_histo
     async with _store(config) as link:
         shelves = list(dict.fromkeys(wanted or await existing_shelves(link)))
         if not as_history:
-            await export_shelves(link, shelves, path)
-        elif len(shelves) != 1:
+            print(f"Wrote {_listing(await export_shelves(link, shelves, path), f' to {path}')}")
+            return
+        if len(shelves) != 1:
             raise Invalid("--history writes one shelf; name it with --shelf")
-        else:
-            entries = await retained_entries(link, shelves[0])
-            with written_whole(path) as file:
-                file.write(export_history(entries, await load_definition(link, shelves[0])))
-    print(f"Wrote {', '.join(shelves) or 'no shelves'} to {path}")
+        entries = await retained_entries(link, shelves[0])
+        with written_whole(path) as file:
+            file.write(export_history(entries, await load_definition(link, shelves[0])))
+    print(f"Wrote {shelves[0]} to {path}")
 
 
 def restore(arguments: Namespace) -> None:
-    async def run() -> list[str]:
+    async def run() -> dict[str, Totals]:
         async with _store(load_config(vars(arguments))) as link:
             return await import_shelves(link, arguments.file, arguments.replace)
 
     arguments.file.stat()  # a missing file should not leave a new data directory behind
-    print(f"Restored {', '.join(asyncio.run(run())) or 'no shelves'}")
+    print(f"Restored {_listing(asyncio.run(run()))}")
+
+
+def repair_directory(arguments: Namespace) -> None:
+    directory = load_config(vars(arguments)).data_dir
+    _require(directory)
+    with closing(EmbeddedRedis(directory)) as redis:
+        print(repair(redis))
+
+
+def _require(directory: Path) -> None:
+    if not directory.is_dir():
+        raise NotFound(f"there is no data directory {directory}; pass --data-dir")
+
+
+def _listing(shelves: dict[str, Totals], where: str = "") -> str:
+    contents = (f"\n  {name}: {totals}" for name, totals in shelves.items())
+    return f"{', '.join(shelves) or 'no shelves'}{where}{''.join(contents)}"

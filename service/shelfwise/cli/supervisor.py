@@ -19,6 +19,7 @@ from shelfwise.cli.child import GRACE_SECONDS, link_for
 from shelfwise.config import Config
 from shelfwise.errors import Conflict, Invalid, Unavailable
 from shelfwise.store.embedded import EmbeddedRedis
+from shelfwise.store.repair import start_checked
 
 _logger = logging.getLogger("shelfwise.serve")
 
@@ -71,6 +72,7 @@ class Service:
 
     def supervise(self) -> None:
         """Returns on SIGINT, SIGTERM or SIGHUP."""
+        noted_at = time.monotonic()
         while not self.stopping.is_set():
             time.sleep(0.1)
             for child in self.children:
@@ -81,11 +83,9 @@ class Service:
                     _logger.error("died", extra={"role": child.role, "status": child.process.returncode})
                     child.reap()
                     child.launch()
-            if self.redis and self.redis.process and self.redis.process.poll() is not None:
-                _logger.error("died", extra={"role": "redis", "status": self.redis.process.returncode})
-                self.redis.launch()
-                _logger.info("started", extra={"role": "redis", "pid": self.redis.process.pid})
-                time.sleep(_RESTART_SECONDS)
+            if self.redis and time.monotonic() > noted_at + _RESTART_SECONDS:
+                _look_after(self.redis)
+                noted_at = time.monotonic()
 
     def stop_children(self) -> None:
         for child in self.children:
@@ -105,8 +105,7 @@ def running(config: Config) -> Iterator[Service]:
         redis = None if config.redis_url else stack.enter_context(closing(EmbeddedRedis(config.data_dir)))
         listener = stack.enter_context(_listen(family, address))
         if redis is not None:
-            redis.start()
-            _logger.info("started", extra={"role": "redis", "pid": redis.process and redis.process.pid})
+            _start(redis)
             config = config.model_copy(update={"redis_url": redis.url})
         asyncio.run(_check_redis(config))
 
@@ -122,6 +121,23 @@ def running(config: Config) -> Iterator[Service]:
             "listening; /readyz answers 200 once the kernels are compiled", extra={"url": service.url}
         )
         yield service
+
+
+def _start(redis: EmbeddedRedis) -> None:
+    start_checked(redis)
+    _logger.info("started", extra={"role": "redis", "pid": redis.process and redis.process.pid})
+
+
+def _look_after(redis: EmbeddedRedis) -> None:
+    """Known damage ends the service, since a restart would serve on without what was lost."""
+    if redis.process is None or redis.process.poll() is None:
+        redis.take_note()
+        return
+    _logger.error("died", extra={"role": "redis", "status": redis.process.returncode})
+    try:
+        _start(redis)
+    except (Unavailable, OSError) as error:
+        _logger.error("Redis did not start again", extra={"cause": str(error)})
 
 
 def _address(config: Config) -> tuple[socket.AddressFamily, tuple[str, int]]:

@@ -8,10 +8,12 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
+from shelfwise.catalog import outcomes
 from shelfwise.catalog.labels import item_keys
 from shelfwise.catalog.outcomes import offsets_of
 from shelfwise.catalog.settings import MAX_MONEY, MAX_OFFER
-from shelfwise.choice.arrays import Floats, Indices, find
+from shelfwise.catalog.shelf import Shelf
+from shelfwise.choice.arrays import Flags, Floats, Indices, find, picked
 from shelfwise.choice.likelihood import NO_PURCHASE
 from shelfwise.files import cells
 from shelfwise.files.circumstances import POSITION, TIME, read_slots, read_times
@@ -46,8 +48,23 @@ class History:
         times = read_times(self.table) if TIME in self.table.headers else None
         return None if times is None else np.fmin.reduceat(times, self.offsets[:-1])
 
+    @cached_property
+    def is_bought(self) -> Flags:
+        """Of each row."""
+        is_bought = np.zeros(len(self.items), np.bool_)
+        is_bought[(self.offsets[:-1] + self.chosen)[self.chosen != NO_PURCHASE]] = True
+        return is_bought
+
+    @cached_property
+    def keys(self) -> Indices:
+        return item_keys(self.item_ids)
+
     def ids_of(self, keys: Indices) -> list[str]:
-        return [self.item_ids[place] for place in find(keys, item_keys(self.item_ids)).tolist()]
+        return [*map(self._ids_by_key.__getitem__, keys.tolist())]
+
+    @cached_property
+    def _ids_by_key(self) -> dict[int, str]:
+        return dict(zip(self.keys.tolist(), self.item_ids, strict=True))
 
     def typical_prices(self) -> Floats:
         """Each item's list price if the file states one, or else its median price."""
@@ -57,15 +74,22 @@ class History:
         frame = pl.DataFrame({"item": self.items, "price": prices})
         return frame.group_by("item").median().sort("item")["price"].to_numpy()
 
+    def list_prices(self, shelf: Shelf) -> Floats:
+        """Of each row: the file's, or else the catalogue's, or else the item's typical price."""
+        by_item = picked(shelf.table[outcomes.LIST_PRICE], find(self.keys, shelf.keys), np.nan)
+        if (has_left := np.isnan(by_item)).any():
+            by_item[has_left] = self.typical_prices()[has_left]
+        if LIST_PRICE not in self.table.headers:
+            return by_item[self.items]
+        return cells.numbers(self.table, LIST_PRICE).fill_null(pl.Series(by_item[self.items])).to_numpy()
+
     def digest(self) -> str:
         """The same for the same sales, however the file was saved or sorted."""
-        bought = np.zeros(len(self.items), np.bool_)
-        bought[(self.offsets[:-1] + self.chosen)[self.chosen != NO_PURCHASE]] = True
         decisions = self.table.cells[DECISION]
         order = np.lexsort((self.items, decisions.rank("dense").to_numpy()))
         digest = hashlib.sha256("\n".join(self.item_ids).encode())
         digest.update(decisions.gather(order).str.join("\n").item().encode())
-        for column in (self.items, np.round(self.prices, 6), bought):
+        for column in (self.items, np.round(self.prices, 6), self.is_bought):
             digest.update(column[order].tobytes())
         return digest.hexdigest()
 

@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 
 from shelfwise.catalog.attributes import MAX_SPREADS, Attribute
-from shelfwise.catalog.labels import item_keys
 from shelfwise.catalog.outcomes import COST, FIRST_FEATURE, LIST_PRICE, PRICE, UNKNOWN_SLOT, UNTIMED, Outcomes
+from shelfwise.catalog.settings import Range
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import Flags, Floats
 from shelfwise.errors import Invalid, quoted
@@ -16,13 +16,17 @@ from shelfwise.files import cells
 from shelfwise.files import history as columns
 from shelfwise.files.circumstances import POSITION, TIME, period_marks
 from shelfwise.files.history import History
+from shelfwise.files.scrutiny import doubts_of_prices, doubts_of_visits, rows_named
 from shelfwise.files.table import Table, key_of
+
+_RARE = 0.05
 
 
 class Matched(NamedTuple):
     outcomes: Outcomes
     shelf: Shelf  # with the categories that only the history has
     ignored_columns: list[str]
+    doubts: list[str]  # what looks wrong
 
 
 def known_words(shelf: Shelf) -> list[str]:
@@ -32,12 +36,13 @@ def known_words(shelf: Shelf) -> list[str]:
 
 def match_history(history: History, shelf: Shelf) -> Matched:
     """A feature comes from the file where the file gives it, and otherwise from the catalogue."""
-    table, encoder, keys = history.table, shelf.encoder, item_keys(history.item_ids)
+    table, encoder, keys = history.table, shelf.encoder, history.keys
     per_item = shelf.columns_of(keys)
-    if (has_left := np.isnan(per_item[PRICE])).any():
-        per_item[LIST_PRICE, has_left], per_item[COST, has_left] = history.typical_prices()[has_left], 0.0
+    has_left = np.isnan(per_item[PRICE])
+    per_item[COST, has_left] = 0.0
     shown = per_item.take(history.items, axis=1)
     _set_prices(history, shelf, shown)
+    doubts = [*doubts_of_visits(history), *doubts_of_prices(history, shelf)]
 
     features, used = list(encoder.features), set(columns.NOT_FEATURES)
     for position, attribute in enumerate(encoder.features):
@@ -47,8 +52,11 @@ def match_history(history: History, shelf: Shelf) -> Matched:
         if key in table.headers:
             used.add(key)
             features[position], given = _raw_values(table, key, attribute)
+            given = _within_bounds(history, given, attribute, doubts)
             np.copyto(shown[FIRST_FEATURE + position], given, where=~np.isnan(given))
     _account_for_strangers(history, has_left, shown)
+    if has_left.all() and not encoder.features:
+        doubts.append(f"none of its items, such as {quoted(history.item_ids[0])}, is in the catalogue")
 
     attributes, context = list(encoder.context), np.full((len(encoder.context), len(history.chosen)), np.nan)
     for position, attribute in enumerate(encoder.context):
@@ -57,6 +65,8 @@ def match_history(history: History, shelf: Shelf) -> Matched:
             used.add(key)
             attributes[position], given = _raw_values(table, key, attribute)
             context[position] = _per_decision(history, key, given)
+            if isinstance(declared := (shelf.settings.context or {}).get(attribute.name), Range):
+                np.clip(context[position], declared.min, declared.max, out=context[position])
 
     unused, count = table.headers.keys() - used, len(history.chosen)
     slots = history.slots if POSITION in unused else None
@@ -82,6 +92,7 @@ def match_history(history: History, shelf: Shelf) -> Matched:
         outcomes,
         shelf if grown == encoder else replace(shelf, encoder=grown),
         [header for key, header in table.headers.items() if key not in used],
+        doubts,
     )
 
 
@@ -101,11 +112,10 @@ def _account_for_strangers(history: History, has_left: Flags, shown: Floats) -> 
 
 def _set_prices(history: History, shelf: Shelf, shown: Floats) -> None:
     table = history.table
-    shown[PRICE] = history.prices
-    for key, field in ((columns.LIST_PRICE, LIST_PRICE), (columns.COST, COST)):
-        if key in table.headers:
-            given = cells.numbers(table, key).to_numpy()
-            np.copyto(shown[field], given, where=~np.isnan(given))
+    shown[PRICE], shown[LIST_PRICE] = history.prices, history.list_prices(shelf)
+    if columns.COST in table.headers:
+        given = cells.numbers(table, columns.COST).to_numpy()
+        np.copyto(shown[COST], given, where=~np.isnan(given))
     scales = shelf.encoder.scales(shown[LIST_PRICE])
     table.refuse(columns.ITEM, pl.Series(scales <= 0), "{} has no list price above zero")
     cause = f"{{}} is more than {MAX_SPREADS:,} times the list price"
@@ -126,6 +136,15 @@ def _raw_values(table: Table, key: str, attribute: Attribute) -> tuple[Attribute
     except Invalid as error:
         raise table.error(farthest, key, str(error)) from None
     return attribute, values
+
+
+def _within_bounds(history: History, values: Floats, attribute: Attribute, doubts: list[str]) -> Floats:
+    """A few far values are mistakes, and say nothing. Many are the feature's real range."""
+    low, high = attribute.bounds
+    if not (is_far := (values < low) | (values > high)).any():
+        return values
+    doubts.append(f"{rows_named(history, is_far)}: {attribute.far_note}")
+    return np.where(is_far, np.nan, values) if is_far.mean() < _RARE else np.clip(values, low, high)
 
 
 def _per_decision(history: History, key: str, values: Floats) -> Floats:

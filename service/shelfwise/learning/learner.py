@@ -1,6 +1,5 @@
 """Outcomes in, snapshots out. The service and the simulator both run this class."""
 
-import sys
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,9 +13,11 @@ from shelfwise.choice.sampling import metropolis_draws
 from shelfwise.learning.levels import REFIT_GROWTH, anchors_for, refit_levels
 from shelfwise.learning.memory import Memory
 from shelfwise.learning.problem import Problem
-from shelfwise.policies.snapshot import EXPLOIT_BIN, Pool, Snapshot, bin_after
+from shelfwise.learning.recollection import Recollection
+from shelfwise.policies.snapshot import EXPLOIT_BIN, PILOT_BIN, Pool, Snapshot, bin_after
 
 WINDOW = 20_000
+_NO_LADDER = -1
 _POOL_DRAWS = 64
 _POOL_GROWTH = 0.1
 
@@ -28,6 +29,7 @@ class Learner:
     ladder: int
     memory: Memory
     window_size: int = WINDOW
+    is_outdated: bool = False  # its fit was made for other features or effects than the shelf now has
 
     @staticmethod
     def blank(shelf: Shelf, window_size: int = WINDOW) -> "Learner":
@@ -39,7 +41,7 @@ class Learner:
         remembered = min(self.memory.observations, self.shelf.settings.half_life or np.inf)
         return max(1, int(REFIT_GROWTH * remembered))
 
-    def learn(self, outcomes: Outcomes | None, keep_at_most: int = sys.maxsize) -> Snapshot:
+    def learn(self, outcomes: Outcomes | None) -> Snapshot:
         """Take in any new outcomes and any change of `shelf`, refit, and fold what overflows the window."""
         memory, snapshot, is_binned = self.memory, self.snapshot, self.shelf.settings.mode == "supcb"
         memory.follow(self.shelf)
@@ -61,14 +63,45 @@ class Learner:
             bin_counts=dict(memory.bin_counts),
             first_bin=memory.first_bin,
         )
-        if (overflow := memory.retained - min(self.window_size, keep_at_most)) > 0:
-            memory.fold(overflow, lambda bin_: anchors_for(bin_, snapshot.levels, snapshot.fit))
+        self.is_outdated = False
+        self.fold_beyond(self.window_size)
         return snapshot
+
+    def fold_beyond(self, count: int) -> None:
+        """Keep at most so many outcomes whole."""
+        if (overflow := self.memory.retained - count) > 0:
+            self.memory.fold(
+                overflow, lambda bin_: anchors_for(bin_, self.snapshot.levels, self.snapshot.fit)
+            )
+
+    def close_bins(self) -> None:
+        """At the next refit. For when outcomes have decided what is learned, which no live bin may show."""
+        self.ladder = _NO_LADDER
+
+    def recollection(self, is_folded: bool = False) -> Recollection:
+        memory, fit = self.memory, self.snapshot.fit
+        summary, retained = (memory.summary(fit), 0) if is_folded else (memory.summary(), memory.retained)
+        calendar = memory.calendar.since(memory.observations - retained)
+        return Recollection(fit, memory.shelf.basis, memory.observations, summary, calendar, retained)
+
+    def recalling(self, past: Recollection) -> "Learner":
+        """As it was then, but with an empty window, and with bins and versions that go on from now."""
+        shelf, count = self.shelf, past.observations
+        first_bin = bin_after(max(self.memory.first_bin, self._last_bin(self.snapshot)))
+        counts, summaries = (
+            ({PILOT_BIN: count}, {PILOT_BIN: past.summary.under(shelf)}) if count else ({}, {})
+        )
+        memory = Memory(shelf, count, counts, summaries, {}, first_bin, count, past.calendar)
+        snapshot = Snapshot(past.fit, self.snapshot.version + 1, count, dict(counts), first_bin)
+        return Learner(shelf, snapshot, shelf.ladder, memory, self.window_size, past.basis != shelf.basis)
+
+    def _last_bin(self, snapshot: Snapshot) -> int:
+        used = [*(level.bin for level in snapshot.levels), *self.memory.bin_counts.keys() - {EXPLOIT_BIN}]
+        return max(used, default=0)
 
     def _without_ladder(self, snapshot: Snapshot) -> Snapshot:
         """No number is used twice, so a decision that is still open cannot land in a new bin."""
-        used = [*(level.bin for level in snapshot.levels), *self.memory.bin_counts.keys() - {EXPLOIT_BIN}]
-        self.memory.retire(max(self.memory.first_bin, bin_after(max(used, default=0))), everything=True)
+        self.memory.retire(max(self.memory.first_bin, bin_after(self._last_bin(snapshot))), everything=True)
         return replace(snapshot, levels=())
 
     def _pool(self, problem: Problem, overall: Belief, old: Pool | None) -> Pool | None:

@@ -1,5 +1,6 @@
 """All that a shelf has seen, in bounded space, and the data for each fit."""
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
@@ -30,6 +31,7 @@ class Memory:
     first_bin: int = 1  # an outcome that names a lower bin is in the pilot bin
     ladder_start: int = 0  # and so are the first this many observations, whichever they named
     calendar: Calendar = field(default_factory=Calendar)
+    doubted: int = 0  # of the outcomes added since it was made, those not learned from whole
     window: Window = field(init=False)
 
     def __post_init__(self) -> None:
@@ -62,9 +64,9 @@ class Memory:
         arrivals = self._encoded(outcomes, self.observations)
         self.window = self.window.followed_by(arrivals)
         self.observations += len(arrivals)
-        for bin_, count in enumerate(np.bincount(arrivals.outcomes.bins).tolist()):
-            if count:
-                self.bin_counts[bin_] = self.bin_counts.get(bin_, 0) + count
+        self.doubted += arrivals.doubted
+        for bin_, count in sorted(Counter(arrivals.outcomes.bins.tolist()).items()):
+            self.bin_counts[bin_] = self.bin_counts.get(bin_, 0) + count
 
     def retire(self, first_bin: int, everything: bool = False) -> None:
         """Merge the bins below this one into the pilot bin; with `everything`, the exploited outcomes too."""
@@ -89,15 +91,23 @@ class Memory:
         return self._problem(np.isin(self.window.outcomes.bins, bins), summary)
 
     def offers_in(self, bin_: int) -> Problem:
-        return self._problem(self.window.outcomes.bins == bin_, self._now(self.offers, bin_))
+        return self._problem(self.window.outcomes.bins == bin_, self._now(self.offers, bin_), of_offers=True)
+
+    def summary(self, anchor: Belief | None = None) -> Summary:
+        """Of all that has left the window; given an anchor, of the window too."""
+        folded = sum((self._now(self.outcomes, bin_) for bin_ in sorted(self.outcomes)), Summary())
+        if anchor is None or not self.retained:
+            return folded
+        window = self._problem(np.ones(self.retained, np.bool_), Summary())
+        return folded + window.summarise(anchor, self.observations)
 
     def fold(self, count: int, anchors: Anchors) -> None:
         """Replace the oldest outcomes by summaries."""
         bins, oldest = self.window.outcomes.bins, np.arange(self.retained) < count
         for bin_ in np.unique(bins[oldest]).tolist():
-            problem = self._problem(oldest & (bins == bin_), Summary())
             for summaries, anchor in zip((self.outcomes, self.offers), anchors(bin_), strict=True):
                 if anchor is not None:
+                    problem = self._problem(oldest & (bins == bin_), Summary(), summaries is self.offers)
                     folded = problem.summarise(anchor, self.observations)
                     summaries[bin_] = self._now(summaries, bin_) + folded
             if bin_ in (PILOT_BIN, EXPLOIT_BIN):  # the others end up in the pilot bin
@@ -109,14 +119,14 @@ class Memory:
     def _encoded(self, outcomes: Outcomes, first: int) -> Window:
         outcomes = replace(self.shelf.adopt(outcomes), bins=outcomes.bins.copy())
         self._relabel(outcomes, first)
-        return Window.of(outcomes, self.calendar.labels(first, len(outcomes)), self.shelf.encoder)
+        return Window.of(outcomes, self.calendar.labels(first, len(outcomes)), self.shelf)
 
     def _relabel(self, outcomes: Outcomes, first: int) -> None:
         outcomes.bins[(outcomes.bins < self.first_bin) & (outcomes.bins != EXPLOIT_BIN)] = PILOT_BIN
         outcomes.bins[: max(0, self.ladder_start - first)] = PILOT_BIN
 
-    def _problem(self, wanted: Flags, summary: Summary) -> Problem:
-        sample = self.window.sample(wanted, self.shelf.settings.half_life)
+    def _problem(self, wanted: Flags, summary: Summary, of_offers: bool = False) -> Problem:
+        sample = self.window.sample(wanted, self.shelf.settings.half_life, of_offers)
         return Problem(self.shelf, Data(self.window.rows, sample, summary))
 
     def _now(self, summaries: dict[int, Summary], bin_: int) -> Summary:

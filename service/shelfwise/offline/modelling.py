@@ -16,6 +16,7 @@ from shelfwise.files import cells
 from shelfwise.files.circumstances import POSITION, TIME
 from shelfwise.files.history import CONTEXT_PREFIX, NOT_FEATURES, History
 from shelfwise.files.matching import match_history
+from shelfwise.files.scrutiny import doubts_of_prices
 from shelfwise.files.table import key_of
 from shelfwise.learning.periods import Calendar
 from shelfwise.learning.rows import Rows
@@ -79,7 +80,9 @@ def study(history: History, catalog: Sequence[Item] | None, options: ModelOption
         "context": context,
         "price_scale": options.price_scale,
     }
-    outcomes, shelf, _ = match_history(history, build_shelf(parse(Settings, {**fields, **settings}), items))
+    outcomes, shelf, *_ = match_history(history, build_shelf(parse(Settings, {**fields, **settings}), items))
+    if (history.prices >= 0).all():  # or they are differences, with no list price to stray from
+        notes += [f"In the history, {doubt}" for doubt in doubts_of_prices(history, shelf)]
     effects = {"position_effects": (outcomes.slots > 0).any(), "period_effects": np.ptp(outcomes.marks) > 0}
     shelf = replace(
         shelf, settings=shelf.settings.model_copy(update={name: bool(on) for name, on in effects.items()})

@@ -9,7 +9,9 @@ import numpy as np
 from shelfwise.catalog.outcomes import Outcomes
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.demand import Items, Offer
+from shelfwise.choice.likelihood import NO_PURCHASE
 from shelfwise.learning.learner import Learner
+from shelfwise.learning.vigil import Vigil
 from shelfwise.policies.decider import Decider, Decision
 from shelfwise.policies.greedy import Greedy
 from shelfwise.policies.modes import policy_for
@@ -37,7 +39,7 @@ class LearningSeller:
         self.learner = Learner.blank(shelf)
         self.decider = Decider(shelf, self.learner.snapshot, make_policy)
         self._rng, self._make_policy = rng, make_policy
-        self._appetite = learn_until
+        self._appetite, self._vigil = learn_until, Vigil()
         self._pending: list[tuple[Decision, int]] = []
 
     def offer(self, visit: Visit) -> Decision:
@@ -47,9 +49,12 @@ class LearningSeller:
         return self.decider.decide(visit.customer or self.decider.anyone, self._rng)
 
     def observe(self, decision: Decision, chosen: int) -> None:
-        if self._appetite > 0 and len(decision.rows):
+        may_hold = self.learner.shelf.settings.hold_when_silent
+        if self._appetite > 0 and len(decision.rows) and self._vigil.admits(chosen != NO_PURCHASE, may_hold):
             self._appetite -= 1
             self._pending.append((decision, chosen))
+            if self._vigil.is_holding:
+                self.learner.close_bins()
 
     def refit(self) -> None:
         outcomes = None

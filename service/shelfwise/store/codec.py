@@ -16,6 +16,8 @@ from shelfwise.catalog.settings import Settings
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.evidence import Evidence
 from shelfwise.choice.factor import Factor
+from shelfwise.learning.periods import Calendar
+from shelfwise.learning.recollection import Recollection
 from shelfwise.learning.summary import Summary
 from shelfwise.policies.snapshot import Level, Pool, Snapshot
 
@@ -116,7 +118,23 @@ def unpack_level(data: bytes) -> Level:
 
 
 def unpack_summary(data: bytes) -> Summary:
-    fields = unpack(data)
+    return _summary(unpack(data))
+
+
+def unpack_recollection(fields: dict[str, Any]) -> Recollection:
+    fit, summary, calendar = (
+        _belief(fields["fit"]),
+        _summary(fields["summary"]),
+        calendar_from(fields["calendar"]),
+    )
+    return Recollection(**{**fields, "fit": fit, "summary": summary, "calendar": calendar})
+
+
+def calendar_from(fields: dict[str, Any]) -> Calendar:
+    return Calendar(tuple(fields["starts"]), fields["last_mark"])
+
+
+def _summary(fields: dict[str, Any]) -> Summary:
     return Summary(**{**fields, "evidence": Evidence(**fields["evidence"])})
 
 

@@ -9,6 +9,7 @@ from msgspec import Raw, json
 from scipy import sparse
 
 from shelfwise.catalog import labels as label
+from shelfwise.catalog.attributes import Attribute
 from shelfwise.catalog.belief import Belief
 from shelfwise.catalog.encoding import Encoder
 from shelfwise.catalog.outcomes import FIRST_FEATURE, UNTIMED
@@ -52,7 +53,9 @@ def upgraded(parts: Mapping[str, bytes]) -> dict[str, bytes]:
 
     calendar = Calendar((count - state["retained"],), UNTIMED)
     kept = {name: state[name] for name in ("retained", "ladder")}
-    changes["learn:state"] = pack({**kept, "ladder_start": count, "calendar": calendar})
+    changes["learn:state"] = pack(
+        {**kept, "ladder_start": count, "calendar": calendar, "window_entries": None, "vigil": {}}
+    )
     if folded := state["overall"]:
         evidence = _from_list_price(labels, folded["evidence"]["shift"], folded["evidence"]["precision"])
         changes[f"learn:outcomes:{PILOT_BIN}"] = pack(
@@ -68,7 +71,8 @@ def _shelf(stored: Fields) -> Shelf:
     encoder = Encoder((), (), tuple(old["taste_features"]), tuple(old["price_features"]), old["price_unit"])
     encoder = encoder.over(features, context)
     encoder = encoder.over(encoder.features[: len(features) - old["item_effects"]], encoder.context)
-    count = len(stored["ids"])
+    reaching = map(Attribute.reaching, encoder.features, stored["table"][FIRST_FEATURE:])
+    encoder, count = encoder.over([*reaching], encoder.context), len(stored["ids"])
     unchanged = Shelf(
         **{**stored, "settings": Settings.model_validate(stored["settings"]), "encoder": encoder},
         keys=label.item_keys(stored["ids"]),

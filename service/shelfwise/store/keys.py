@@ -25,6 +25,10 @@ def keys_of(shelf: str) -> tuple[str, ...]:
     return tuple(f"shelfwise:{{{shelf}}}:{role}" for role in ROLES)
 
 
+def key_of(shelf: str, role: str) -> str:
+    return keys_of(shelf)[ROLES.index(role)]
+
+
 def temporary_keys(shelf: str) -> tuple[str, ...]:
     suffix = secrets.token_hex(8)
     return tuple(f"{key}:temporary:{suffix}" for key in keys_of(shelf))

@@ -5,6 +5,7 @@ import re
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from itertools import chain
 from typing import Any
 
@@ -19,6 +20,7 @@ _DECISION_ID = re.compile(rf"({SHELF_NAME[1:-1]})~([1-9][0-9]{{0,14}})~([0-9a-f]
 
 # The new decision's number; STALE if the shelf has changed; or [number, record] for a repeated request_id.
 Receipt = int | list[Any]
+_News = tuple[str | bytes, ...]  # a decision's number and token, and what became of it
 
 
 def decision_id(shelf: str, number: int, token: bytes) -> str:
@@ -32,24 +34,22 @@ class Ledger:
     ) -> None:
         self._link, self._on_stamp = link, on_stamp
         self._decisions: Batcher[tuple[bytes, bytes], Receipt] = Batcher(self._send_decisions)
-        self._reports: Batcher[tuple[str, bytes, str], list[Any]] = Batcher(self._send_reports)
+        self._reports = Batcher(partial(self._send_news, "feedback"))
+        self._sightings = Batcher(partial(self._send_news, "seen"))
         self.herald = Herald(link)
         self._clock_offsets: dict[str, float] = {}
 
     def record(self, shelf: str, shelf_stamp: bytes, record: bytes) -> asyncio.Future[Receipt]:
         return self._decisions.submit(shelf, (shelf_stamp, record))
 
+    async def see(self, decision: str) -> dict[str, Any]:
+        status, *_ = await _told(self._sightings, decision)
+        return {"status": status.decode()}
+
     async def report(self, decision: str, item_id: str | None) -> dict[str, Any]:
-        status, details = b"unknown", []
-        if match := _DECISION_ID.fullmatch(decision):
-            shelf, number, token = match.groups()
-            status, *details = await self._reports.submit(
-                shelf, (number, bytes.fromhex(token), item_id or "")
-            )
+        status, *details = await _told(self._reports, decision, item_id or "")
         if status == b"recorded":
             return {"status": "recorded", "bin": details[0]}
-        if status == b"unknown":
-            raise NotFound(f"decision_id: {quoted(decision)} is unknown, or no longer kept")
         if status == b"not_offered":
             raise Invalid(f"item_id: {quoted(item_id)} was not offered in this decision")
         if status == b"conflict":
@@ -61,8 +61,8 @@ class Ledger:
         # A reply that was slow to be read understates the offset, so a lower one is taken up gradually.
         offset = now_ms - time.monotonic() * 1000
         self._clock_offsets[shelf] = max(offset, self._clock_offsets.get(shelf, offset) - 1)
-        self._decisions.answered(shelf)
-        self._reports.answered(shelf)
+        for batcher in (self._decisions, self._reports, self._sightings):
+            batcher.answered(shelf)
 
     async def _send_decisions(self, shelf: str, batch: list[tuple[bytes, bytes]]) -> list[Receipt]:
         # By the server's own clock, and early enough for the reply to get back.
@@ -93,12 +93,20 @@ class Ledger:
         with suppress(Unavailable):
             await self._link.run("withdraw", shelf, [field for pair in issued for field in pair])
 
-    async def _send_reports(self, shelf: str, batch: list[tuple[str, bytes, str]]) -> list[list[Any]]:
-        arguments = [field for report in batch for field in report]
+    async def _send_news(self, script: str, shelf: str, batch: list[_News]) -> list[list[Any]]:
         try:
-            reply = await self._link.run("feedback", shelf, arguments, replicated=True)
+            reply = await self._link.run(script, shelf, [*chain.from_iterable(batch)], replicated=True)
         except NotFound:
             return [[b"unknown"]] * len(batch)
         self.herald.note(shelf)
         replies: list[list[Any]] = reply[1]
         return replies
+
+
+async def _told(batcher: Batcher[_News, list[Any]], decision: str, *details: str) -> list[Any]:
+    if match := _DECISION_ID.fullmatch(decision):
+        shelf, number, token = match.groups()
+        reply = await batcher.submit(shelf, (number, bytes.fromhex(token), *details))
+        if reply[0] != b"unknown":
+            return reply
+    raise NotFound(f"decision_id: {quoted(decision)} is unknown, or no longer kept")

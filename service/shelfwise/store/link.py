@@ -1,6 +1,7 @@
 """Calls to Redis, each with a deadline."""
 
 import asyncio
+import time
 from collections.abc import Awaitable, Callable, Sequence
 from typing import Any, TypeVar
 
@@ -56,7 +57,9 @@ class Link:
         timeout: float | None = None,
     ) -> list[Any]:
         """Run a script on a shelf. The reply starts with a status."""
-        reply = await self.run_on(name, (*keys_of(shelf), *extra_keys), arguments, replicated, timeout)
+        keys = (*keys_of(shelf), *extra_keys)
+        while (reply := await self.run_on(name, keys, arguments, replicated, timeout))[0] == b"pinned":
+            await self._wait_for_export(keys[0], reply[1] / 1000)
         if reply[0] == b"missing":
             raise NotFound(f"there is no shelf {quoted(shelf)}")
         if reply[0] == b"newer":
@@ -123,6 +126,12 @@ class Link:
 
     async def close(self) -> None:
         await self._topology.close()
+
+    async def _wait_for_export(self, meta: str, seconds: float) -> None:
+        """Without sending the script's arguments again, since they may be large."""
+        deadline = time.monotonic() + seconds
+        while time.monotonic() < deadline and await self.command("HEXISTS", meta, "pinned_until"):
+            await asyncio.sleep(2 * _RETRY_SECONDS)
 
     async def _on_owner(
         self, key: str, call: Callable[[Redis], Awaitable[Result]], deadline: float

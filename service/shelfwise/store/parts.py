@@ -1,8 +1,7 @@
 """A shelf's large values, stored as named and stamped parts so that only changed ones travel."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from decimal import Decimal
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from string import digits
 from typing import Any, NamedTuple
 
@@ -11,6 +10,7 @@ from shelfwise.store.codec import unpack, unpack_edits, unpack_fit, unpack_level
 from shelfwise.store.definition import ARRAYS, EDITS
 from shelfwise.store.keys import FORMAT
 from shelfwise.store.link import Link
+from shelfwise.store.meta import Meta
 from shelfwise.store.migration import migrate
 
 SHELF = EDITS  # decoded, it is the shelf with its edits applied
@@ -19,51 +19,12 @@ LEVEL = "serve:level:"
 STATE = "learn:state"
 OUTCOMES = "learn:outcomes:"
 OFFERS = "learn:offers:"
+ARCHIVE = "learn:archive"  # the index of the next
+PAST = "past:"
 REPORT = "report"
 DEFINING = (ARRAYS,)
 SERVING = ("serve:",)
 LEARNING = ("serve:", "learn:", REPORT)
-
-
-@dataclass(frozen=True)
-class Meta:
-    """A shelf's counters, as read at one instant."""
-
-    fields: Mapping[str, str]
-    now_ms: int
-    log_length: int
-
-    def number(self, field: str) -> int:
-        return int(self.fields.get(field, 0))
-
-    def by_label(self, counter: str) -> dict[str, int]:
-        """Labels are modes, and "holdout"."""
-        prefix = f"{counter}:"
-        return {
-            name[len(prefix) :]: int(value) for name, value in self.fields.items() if name.startswith(prefix)
-        }
-
-    def total(self, counter: str) -> int:
-        return sum(self.by_label(counter).values())
-
-    def money(self, counter: str, label: str | None = None) -> Decimal:
-        units, micros = (
-            self.total(name) if label is None else self.number(f"{name}:{label}")
-            for name in (f"{counter}_units", f"{counter}_micros")
-        )
-        return units + Decimal(micros).scaleb(-6)
-
-    @property
-    def pending(self) -> int:
-        return self.total("decisions") - sum(map(self.total, ("purchases", "no_purchases", "unanswered")))
-
-    @property
-    def learned_position(self) -> int:
-        return self.number("dropped") + self.number("learned")
-
-    @property
-    def unlearned(self) -> int:
-        return self.log_length - self.number("learned")
 
 
 class Part(NamedTuple):
@@ -82,6 +43,10 @@ class Reading(NamedTuple):
     @property
     def is_unchanged(self) -> bool:
         return len(self.fetched) == len(self.known) and all(len(each) == 2 for each in self.fetched)
+
+    def value_of(self, name: str) -> Any:
+        """Of one part that was fetched, or None."""
+        return next((_decoder(name)(each[2]) for each in self.fetched if each[0] == name.encode()), None)
 
     def parts(self) -> Parts:
         """Decode what changed. For a large shelf this is slow enough to belong on a thread."""
@@ -107,9 +72,8 @@ async def read(
         _, now, flat, log_length, fetched = await link.run(
             "read_parts", shelf, (" ".join(prefixes), *stamps), timeout=timeout
         )
-        fields = {name.decode(): value.decode() for name, value in zip(flat[::2], flat[1::2], strict=True)}
-        if int(fields["format"]) == FORMAT:
-            return Reading(Meta(fields, now, log_length), fetched, known)
+        if (meta := Meta.of(flat, now, log_length)).number("format") == FORMAT:
+            return Reading(meta, fetched, known)
         await migrate(link, shelf)
 
 

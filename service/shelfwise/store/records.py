@@ -1,22 +1,20 @@
-"""The bytes of one decision, and of the entries in a shelf's log."""
+"""The bytes of one decision."""
 
 import math
 import struct
-import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import accumulate
 from typing import NamedTuple, get_args
 
 import numpy as np
 
 from shelfwise.catalog.encoding import Encoder
-from shelfwise.catalog.labels import item_keys
-from shelfwise.catalog.outcomes import UNKNOWN_SLOT, UNTIMED, Outcomes
+from shelfwise.catalog.outcomes import FIRST_FEATURE
 from shelfwise.catalog.settings import Mode
 from shelfwise.choice.arrays import Floats
+from shelfwise.errors import Corrupt
 from shelfwise.policies.decider import Decision
 from shelfwise.policies.protocol import STEP_NAMES
-from shelfwise.store.codec import pack, unpack
 
 NO_EXPERIMENT, TREATED, HELD_OUT = range(3)
 NO_REQUEST = bytes(24)
@@ -39,12 +37,24 @@ _FIELDS = {
     "lower_bound": "d",
     "ids_length": "H",
 }
+_TAIL_FIELDS = {
+    "bin": "I",
+    "layout": "H",
+    "customer": "I",
+    "ids_overflow": "B",  # what `ids_length` has no room for, in units of 2¹⁶
+    "step": "B",  # of SupCB
+    "flags": "B",
+}
+_FLAGS = {"eliminated": 1, "deferred": 2, "clamped": 4}
+_ELIMINATED, _DEFERRED, _CLAMPED = _FLAGS.values()
 _TIME = struct.calcsize(_FIELDS["created"])
 _HEAD = struct.Struct("<" + "".join(_FIELDS.values())[1:])
-_TAIL = struct.Struct("<IHBB?")  # bin, layout, length of the context, SupCB's step, whether it eliminated
+_TAIL = struct.Struct("<" + "".join(_TAIL_FIELDS.values()))
 _IN_TAIL = 255
-_DECISION, _HISTORY = b"dh"
-_BLOCK_OUTCOMES = 2_000
+# States of an outcome, as in prelude.lua, and the size of each of its layers.
+SEEN, WITHDRAWN = b"v", b"w"
+_OUTCOME = struct.Struct("<2xd")
+_REQUEST_ID = slice(_TIME + 8, _TIME + 24)
 
 
 class Envelope(NamedTuple):
@@ -58,6 +68,9 @@ class Envelope(NamedTuple):
     experiment: int
     model_version: int
     layout: int  # the encoder's
+    customer: int = 0  # a salted hash of the customer_id, if there was one
+    is_deferred: bool = False
+    is_clamped: bool = False  # the request gave a feature that was far out of range
 
 
 class Record(NamedTuple):
@@ -76,69 +89,78 @@ class Record(NamedTuple):
         return Decision(rows, self.table, self.context, *figures, lower_bound=self.lower_bound)
 
 
-class Block(NamedTuple):
-    """The outcomes of one log entry."""
-
-    outcomes: Outcomes
-    ids: list[str]
-
-
 def lua_declarations() -> str:
-    """The layout for the scripts: FIELD_AT is where a field starts, counting from 1."""
+    """For the scripts. FIELD_AT is where a field starts, from 1; TAIL_FIELD_AT counts back from the end."""
     starts = accumulate(map(struct.calcsize, _FIELDS.values()), initial=1)
-    lines = [f"local {name.upper()}_AT = {at}" for name, at in zip([*_FIELDS, "ids"], starts, strict=True)]
-    modes = ", ".join(map(repr, _MODES))
-    lines.append(f"local STEPS = {{{', '.join(map(repr, STEP_NAMES))}}}")
-    lines.append(f"local IN_TAIL, TAIL_LENGTH = {_IN_TAIL}, {_TAIL.size}")
-    return "\n".join([*lines, f"local HELD_OUT, MODES = {HELD_OUT}, {{[0] = {modes}}}"])
+    in_tail = accumulate(map(struct.calcsize, _TAIL_FIELDS.values()), initial=-_TAIL.size)
+    names: dict[str, object] = {
+        **{f"{name}_at": at for name, at in zip([*_FIELDS, "ids"], starts, strict=True)},
+        **{f"tail_{name}_at": at for name, at in zip(_TAIL_FIELDS, in_tail, strict=False)},
+        **_FLAGS,
+        "steps": f"{{{', '.join(map(repr, STEP_NAMES))}}}",
+        "modes": f"{{[0] = {', '.join(map(repr, _MODES))}}}",
+        "in_tail": _IN_TAIL,
+        "held_out": HELD_OUT,
+    }
+    return "\n".join(f"local {name.upper()} = {value}" for name, value in names.items())
+
+
+def request_of(stored: bytes) -> bytes | None:
+    """The hash of its request_id."""
+    return None if stored[_REQUEST_ID] in NO_REQUEST else stored[_REQUEST_ID]
+
+
+def outcome_as_of(outcome: bytes, last_round: int) -> bytes:
+    """Empty if there was none yet. One of format 1 names no round."""
+    while len(outcome) >= _OUTCOME.size and _OUTCOME.unpack_from(outcome)[0] > last_round:
+        outcome = outcome[_OUTCOME.size :]
+    return outcome
 
 
 def pack_record(envelope: Envelope, decision: Decision, ids: Sequence[str]) -> bytes:
-    token, request, mode, arm, bucket, experiment, version, layout = envelope
+    token, request, mode, arm, bucket, experiment, version, layout, customer, is_deferred, is_clamped = (
+        envelope
+    )
     names = "\n".join(ids).encode()
+    overflow, length = divmod(len(names), 2**16)
     figures = decision.expected_revenue, math.nan if decision.lower_bound is None else decision.lower_bound
     small = _MODES.index(mode), _IN_TAIL, arm, len(ids), bucket
-    head = _HEAD.pack(token, request, *small, experiment, version % 2**32, *figures, len(names))
-    tail = _TAIL.pack(decision.bin, layout, len(decision.context), decision.step, decision.has_eliminated)
+    flags = _ELIMINATED * decision.has_eliminated + _DEFERRED * is_deferred + _CLAMPED * is_clamped
+    head = _HEAD.pack(token, request, *small, experiment, version % 2**32, *figures, length)
+    tail = _TAIL.pack(decision.bin, layout, customer, overflow, decision.step, flags)
     return b"".join((head, names, decision.table.tobytes(), decision.context.tobytes(), tail))
 
 
 def unpack_record(stored: bytes, encoder: Encoder) -> Record:
+    try:
+        return _record(stored, encoder)
+    except (struct.error, ValueError, IndexError) as error:
+        raise Corrupt(f"a stored decision cannot be read: {type(error).__name__}") from None
+
+
+def _record(stored: bytes, encoder: Encoder) -> Record:
     token, request, mode, bin_, arm, size, bucket, experiment, version, expected, bound, length = (
         _HEAD.unpack_from(stored, _TIME)
     )
-    start, end, layout, context_size = _TIME + _HEAD.size, len(stored), 0, len(encoder.layouts[0].context)
+    start, end, layout, customer, flags = _TIME + _HEAD.size, len(stored), 0, 0, 0
     if bin_ == _IN_TAIL:
         end -= _TAIL.size
-        bin_, layout, context_size, _, _ = _TAIL.unpack_from(stored, end)
-    numbers = np.frombuffer(stored[start + length : end])
-    split = len(numbers) - context_size
+        bin_, layout, customer, overflow, _, flags = _TAIL.unpack_from(stored, end)
+        length += overflow * 2**16
+    features, context = map(len, encoder.layouts[layout])
+    ids = stored[start : start + length].decode().split("\n") if size else []
+    numbers, split = np.frombuffer(stored[start + length : end]), size * (FIRST_FEATURE + features)
+    (created,) = struct.unpack_from("<d", stored)
+    if len(ids) != size or not 0 <= created < 1e15 or not 0 <= expected < 1e15:
+        raise ValueError
+    marks = customer, bool(flags & _DEFERRED), bool(flags & _CLAMPED)
     return Record(
-        Envelope(token, request, _MODES[mode], arm, bucket, experiment, version, layout),
+        Envelope(token, request, _MODES[mode], arm, bucket, experiment, version, layout, *marks),
         bin_,
         expected,
         None if math.isnan(bound) else bound,
-        stored[start : start + length].decode().split("\n") if size else [],
-        numbers[:split].reshape(-1, size) if size else np.empty((0, 0)),
-        numbers[split:].reshape(context_size, 1),
-        *struct.unpack_from("<d", stored),
+        ids,
+        numbers[:split].reshape(FIRST_FEATURE + features, size),
+        numbers[split:].reshape(context, 1),
+        created,
     )
-
-
-def history_entries(outcomes: Outcomes, ids: Sequence[str]) -> Iterator[bytes]:
-    for first in range(0, len(outcomes), _BLOCK_OUTCOMES):
-        block = outcomes[first : first + _BLOCK_OUTCOMES]
-        start = outcomes.offsets[first]
-        yield bytes([_HISTORY]) + zlib.compress(pack([block, ids[start : start + block.offsets[-1]]]), 1)
-
-
-def unpack_entry(entry: bytes, encoder: Encoder) -> Block | tuple[Record, int]:
-    """A block of imported history, or one decision with the position that was chosen."""
-    if entry[0] == _DECISION:
-        return unpack_record(entry[2:], encoder), int.from_bytes(entry[1:2], signed=True)
-    fields, ids = unpack(zlib.decompress(entry[1:]))
-    if "layout" not in fields:  # format 1
-        count = len(fields["chosen"])
-        fields |= {"items": item_keys(ids), "slots": np.full(len(ids), UNKNOWN_SLOT), "layout": 0}
-        fields |= {"times": np.full(count, math.nan), "marks": np.full(count, UNTIMED)}
-    return Block(Outcomes(**fields), ids)

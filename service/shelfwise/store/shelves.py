@@ -1,21 +1,12 @@
 """Creating, changing, listing and deleting shelves."""
 
-from collections.abc import Collection, Sequence
-from contextlib import suppress
-from typing import NamedTuple
+from collections.abc import Collection
 
-from shelfwise.errors import Unavailable
 from shelfwise.store.definition import ARRAYS, EDITS, EVERY_BUCKET, Revision, Stored
-from shelfwise.store.keys import REGISTRY, keys_of, new_stamp, temporary_keys
+from shelfwise.store.keys import REGISTRY, keys_of, new_stamp
 from shelfwise.store.link import PATIENT_SECONDS, Link
 from shelfwise.store.migration import migrate
 from shelfwise.store.news import announce, shelf_names
-
-
-class Upload(NamedTuple):
-    digest: str
-    entries: Sequence[bytes]
-    edits: bytes | None  # set when the history adds categories
 
 
 async def existing_shelves(link: Link) -> list[str]:
@@ -67,27 +58,3 @@ async def delete_shelf(link: Link, name: str) -> None:
     if await link.command("EXISTS", keys_of(name)[0]):
         await register(link, name)
     await announce(link, name)
-
-
-async def add_history(link: Link, name: str, base: Stored, upload: Upload) -> tuple[str, int] | None:
-    """("imported" or "duplicate", the log position after it), or None if the shelf has changed."""
-    staging = temporary_keys(name)[:1]
-    grown: tuple[str | bytes, ...] = (EDITS, upload.edits) if upload.edits else ()
-    arguments = (
-        base.stamp if grown else base.loose_stamp,
-        new_stamp(),
-        upload.digest,
-        len(upload.entries),
-        *grown,
-    )
-    try:
-        for entry in upload.entries:
-            await link.run("stage", name, ("RPUSH", entry), extra_keys=staging, timeout=PATIENT_SECONDS)
-        reply = await link.run(
-            "add_history", name, arguments, extra_keys=staging, replicated=True, timeout=PATIENT_SECONDS
-        )
-    finally:
-        with suppress(Unavailable):  # it also expires
-            await link.command("UNLINK", staging[0])
-    await announce(link, name)
-    return None if reply[0] == b"changed" else (reply[0].decode(), reply[1])

@@ -1,24 +1,31 @@
 """Keeps one shelf's model up to date, for as long as it holds that shelf's lease."""
 
 import asyncio
+import logging
 import math
 import secrets
 import time
-from functools import partial
+from dataclasses import replace
+from itertools import takewhile
 from typing import NamedTuple
 
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.learning.learner import WINDOW
 from shelfwise.store import parts
-from shelfwise.store.journal import read_entries
-from shelfwise.store.keys import FOR_WORKERS, new_stamp
+from shelfwise.store.entries import ROLLBACK, UNLEARN, is_amendment
+from shelfwise.store.journal import NO_ENTRY, read_entries
+from shelfwise.store.keys import FOR_WORKERS, key_of, new_stamp
 from shelfwise.store.link import PATIENT_SECONDS, Link
+from shelfwise.store.meta import Meta
 from shelfwise.store.news import announce
-from shelfwise.tutoring.checkpoint import Checkpoint
+from shelfwise.tutoring.progress import Past, Progress, read_saved
+from shelfwise.tutoring.report import UNUSABLE, Report
+from shelfwise.tutoring.search import Search
+
+_logger = logging.getLogger("shelfwise.learner")
 
 LEASE_SECONDS = 3.0
 _SWEEP_LIMIT = 250
-_MAX_ENTRIES = 50_000
 _MAX_WAIT_SECONDS = 1.0  # for a batch that is still too small to be worth a refit
 
 
@@ -26,7 +33,7 @@ class Claim(NamedTuple):
     fence: int
     unlearned: int
     shelf_changed: int
-    model_stamp: bytes
+    state_stamp: bytes
 
 
 class Outlook(NamedTuple):
@@ -43,7 +50,8 @@ class Tutor:
         self._link, self._shelf, self._window_size = link, shelf, window_size
         self._retention_ms = round(retention_seconds * 1000)
         self._name = name or secrets.token_hex(8)
-        self._checkpoint: Checkpoint | None = None
+        self._progress: Progress | None = None
+        self._search = Search()
         self._definition: parts.Parts = {}
         self._learned_at = 0.0
         self.last_cost = 0.0  # in processor seconds
@@ -55,7 +63,7 @@ class Tutor:
         return Outlook(math.inf if ms < 0 else ms / 1000, bool(has_work), owner.decode(), bool(is_leased))
 
     def forget(self) -> None:
-        self._checkpoint, self._definition = None, {}
+        self._progress, self._definition = None, {}
 
     async def claim(self, seconds: float = LEASE_SECONDS) -> Claim | None:
         status, *fields = await self._link.run("claim", self._shelf, (self._name, round(seconds * 1000)))
@@ -63,53 +71,78 @@ class Tutor:
 
     def is_due(self, claim: Claim) -> bool:
         may_wait = time.monotonic() - self._learned_at < _MAX_WAIT_SECONDS
-        enough = self._checkpoint.learner.batch_size if self._checkpoint and may_wait else 1
-        return bool(claim.shelf_changed) or claim.unlearned >= enough
+        enough = self._progress.learner.batch_size if self._progress and may_wait else 1
+        return bool(claim.shelf_changed) or claim.unlearned >= min(enough, self._search.limit)
 
     async def learn(self, claim: Claim) -> bool:
         """Refit and publish. False if another learner has taken over, in which case nothing was written."""
         # Until the publish is confirmed, the state in memory may be ahead of Redis and cannot be trusted.
-        checkpoint, self._checkpoint = self._checkpoint, None
-        if checkpoint is None or checkpoint.stamp != claim.model_stamp:
-            checkpoint = await self._restore()
-        count = min(claim.unlearned, _MAX_ENTRIES)
-        entries = await read_entries(self._link, self._shelf, checkpoint.position, count)
+        progress, self._progress = self._progress, None
+        if progress is None or progress.stamp != claim.state_stamp:
+            saved = await read_saved(self._link, self._shelf)
+            progress = await asyncio.to_thread(Progress.restore, saved, self._window_size)
+        entries = await self._next_entries(progress.trail.position, claim.unlearned)
+        past = await self._past_for(entries, progress)
         # Read after the entries, so that it knows every category that they use.
         meta, (shelf_stamp, shelf) = await self._read_shelf()
-        before = checkpoint.learner.shelf
-        # New prices, costs or stock teach nothing, and a large shelf's refit takes seconds.
-        is_idle = not entries and shelf.lineage is before.lineage and shelf.settings == before.settings
-        refit = partial(self._refit, checkpoint, shelf, entries, meta)
-        dropped, changes = (0, []) if is_idle else await asyncio.to_thread(refit)
+        snapshot, report = progress.learner.snapshot, progress.report
+        report = replace(report, unlearned={**report.unlearned})
+        dropped, changes = await asyncio.to_thread(self._refit, progress, shelf, entries, meta, past)
 
         stamp = new_stamp()
-        arguments = (self._name, claim.fence, checkpoint.stamp, stamp, len(entries), dropped, shelf_stamp)
+        arguments = (self._name, claim.fence, progress.stamp, stamp, len(entries), dropped, shelf_stamp)
         reply = await self._link.run("publish", self._shelf, (*arguments, *changes), timeout=PATIENT_SECONDS)
         if reply[0] != b"ok":
             return False
-        self._checkpoint = checkpoint
-        if not is_idle:
-            checkpoint.stamp, self._learned_at = stamp, time.monotonic()
+        self._progress, progress.stamp, self._learned_at = progress, stamp, time.monotonic()
+        self._log_changes(report, progress.report)
+        if progress.learner.snapshot is not snapshot:
             await announce(self._link, self._shelf, [FOR_WORKERS])
         return True
 
-    async def _read_shelf(self) -> tuple[parts.Meta, parts.Part]:
+    async def _next_entries(self, position: int, waiting: int) -> list[bytes]:
+        """Up to the next amendment. One that takes learning back comes alone."""
+        entries = await read_entries(
+            self._link, self._shelf, position, position + min(waiting, self._search.limit)
+        )
+        if self._search.has_found_it:
+            return [NO_ENTRY] * len(entries)
+        if entries and entries[0].startswith((UNLEARN, ROLLBACK)):
+            return entries[:1]
+        return [*entries[:1], *takewhile(lambda entry: not is_amendment(entry), entries[1:])]
+
+    async def _past_for(self, entries: list[bytes], progress: Progress) -> Past | None:
+        if not entries or not entries[0].startswith(UNLEARN):
+            return None
+        if (foothold := progress.archive.foothold_of(entries[0][1:].decode(errors="replace"))) is None:
+            _logger.error("an upload could not be unlearned; roll back instead", extra={"shelf": self._shelf})
+            return None
+        key = key_of(self._shelf, "parts")
+        recollection = await self._link.command("HGET", key, foothold.part, timeout=PATIENT_SECONDS)
+        since = await read_entries(self._link, self._shelf, foothold.window_at, progress.trail.position)
+        return Past(foothold, recollection, since)
+
+    async def _read_shelf(self) -> tuple[Meta, parts.Part]:
         reading = await parts.read(self._link, self._shelf, parts.DEFINING, self._definition, PATIENT_SECONDS)
         self._definition = reading.known if reading.is_unchanged else await asyncio.to_thread(reading.parts)
         return reading.meta, self._definition[parts.SHELF]
 
     def _refit(
-        self, checkpoint: Checkpoint, shelf: Shelf, entries: list[bytes], meta: parts.Meta
+        self, progress: Progress, shelf: Shelf, entries: list[bytes], meta: Meta, past: Past | None
     ) -> tuple[int, list[str | bytes]]:
         started = time.thread_time()
-        found = checkpoint.learn(shelf, entries, meta)
+        with self._search.trying(len(entries)):
+            progress.learn(shelf, entries, meta, past)
+        changes = progress.changes()
         self.last_cost = time.thread_time() - started
-        return found
+        return changes
 
-    async def _restore(self) -> Checkpoint:
-        reading = await parts.read(self._link, self._shelf, parts.LEARNING, timeout=PATIENT_SECONDS)
-        meta = reading.meta
-        window = await read_entries(self._link, self._shelf, meta.number("dropped"), meta.number("learned"))
-        return await asyncio.to_thread(
-            lambda: Checkpoint.restore(reading.parts(), meta, window, self._window_size)
-        )
+    def _log_changes(self, before: Report, after: Report) -> None:
+        details = {"shelf": self._shelf}
+        if after.held_since_ms and not before.held_since_ms:
+            _logger.warning("purchases have stopped, so the model is held as it is", extra=details)
+        if before.held_since_ms and not after.held_since_ms:
+            _logger.info("the model is no longer held", extra=details)
+        count, earlier = after.unlearned[UNUSABLE], before.unlearned[UNUSABLE]
+        if count.bit_length() > earlier.bit_length():  # at each doubling, since a bad item makes many
+            _logger.warning("unusable outcomes were set aside", extra={**details, "in_all": count})

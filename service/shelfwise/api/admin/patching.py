@@ -10,6 +10,7 @@ from shelfwise.api.admin.editing import Edited, revise, settings_document
 from shelfwise.api.bodies import Body, content
 from shelfwise.catalog.building import check_offer_count
 from shelfwise.catalog.edits import WHOLESALE_SETTINGS, Change, Edits
+from shelfwise.catalog.large_bodies import parse_large
 from shelfwise.catalog.settings import Item, ItemEdit, ItemsEdit, Settings, parse
 from shelfwise.errors import Conflict, Invalid, NotFound, quoted
 from shelfwise.store.codec import pack_edits, unpack_shelf
@@ -58,7 +59,7 @@ def patch_item(item_id: str, edit: ItemEdit, base: Stored) -> Edited:
 
 
 def patch_items(body: Body, base: Stored) -> Edited:
-    edit, edits, documents = parse(ItemsEdit, content(body)), base.edits(), base.documents()
+    edit, edits, documents = parse_large(ItemsEdit, content(body)), base.edits(), base.documents()
     for item_id, uses in Counter(ids_in(edit)).most_common(1):
         if uses > 1:
             raise Invalid(f"the id {quoted(item_id)} is named {uses} times")

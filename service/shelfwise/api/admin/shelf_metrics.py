@@ -1,6 +1,6 @@
 """Metrics that are read from Redis at each scrape: exact, and the same on every replica."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from decimal import Decimal
 from typing import Any
 
@@ -25,7 +25,7 @@ def _profit(figures: Figures, mode: str) -> Decimal:
 _BY_MODE: tuple[tuple[str, Any, str, Callable[[Figures, str], Decimal | int]], ...] = (
     ("revenue", Counter, "Revenue from reported purchases.", lambda f, mode: f.meta.money("revenue", mode)),
     ("profit", Gauge, "Cumulative revenue less cost. A sale below cost lowers it.", _profit),
-    ("decisions", Counter, "Recorded decisions.", _counter("decisions")),
+    ("decisions", Counter, "Recorded decisions, with any that were then withdrawn.", _counter("decisions")),
     ("conversions", Counter, "Decisions that ended in a purchase.", _counter("purchases")),
     ("feedback_late", Counter, "Reports that came after the wait.", _counter("late")),
     ("feedback_duplicate", Counter, "Reports that repeated an earlier one.", _counter("duplicates")),
@@ -46,6 +46,9 @@ _BY_SHELF: tuple[tuple[str, Any, str, Callable[[Figures], float | None]], ...] =
         lambda f: f.report.expected_revenue,
     ),
     ("realised_revenue", Counter, "Revenue from those same decisions.", lambda f: f.report.realised_revenue),
+    ("withdrawn_decisions", Counter, "Recorded, but never shown.", lambda f: f.meta.number("withdrawn")),
+    ("clamped_decisions", Counter, "With a feature far out of range.", lambda f: f.meta.number("clamped")),
+    ("learning_held", Gauge, "1 while purchases have stopped.", lambda f: bool(f.report.held_since_ms)),
     ("pending_decisions", Gauge, "Decisions that still wait for feedback.", lambda f: f.meta.pending),
     ("learner_lag_outcomes", Gauge, "Outcomes that are ready but not learned.", lambda f: f.meta.unlearned),
     (
@@ -76,6 +79,13 @@ def shelf_metrics(shelves: Mapping[str, Figures], learners: Mapping[str, Duty] |
     yield Gauge("shelfwise_redis_up", "1 if this scrape reached Redis.", value=learners is not None)
     yield from _learner_metrics(shelves, learners or {})
     yield from _ladder_metrics(shelves)
+    set_aside = Counter(
+        "shelfwise_set_aside_outcomes", "Not learned from, or not whole.", labels=["shelf", "cause"]
+    )
+    for shelf, figures in shelves.items():
+        for cause, count in figures.report.unlearned.items():
+            set_aside.add_metric([shelf, cause], count)
+    yield set_aside
     for name, kind, description, for_mode in _BY_MODE:
         family = kind(f"shelfwise_{name}", description, labels=["shelf", "mode"])
         for shelf, figures in shelves.items():
@@ -87,6 +97,19 @@ def shelf_metrics(shelves: Mapping[str, Figures], learners: Mapping[str, Duty] |
         for shelf, figures in shelves.items():
             if (value := for_shelf(figures)) is not None:
                 family.add_metric([shelf], value)
+        yield family
+
+
+def never_falling(
+    families: Iterable[Metric], shelves: Mapping[str, Figures], highest: dict[tuple[object, ...], float]
+) -> Iterator[Metric]:
+    """A failover can take back writes that were scraped, and Prometheus would read that as a reset."""
+    for family in families:
+        for index, sample in enumerate(family.samples if family.type == "counter" else ()):
+            shelf = sample.labels["shelf"]
+            series = shelf, shelves[shelf].meta.fields.get("life"), sample.name, *sample.labels.values()
+            highest[series] = max(sample.value, highest.get(series, 0.0))
+            family.samples[index] = sample._replace(value=highest[series])
         yield family
 
 

@@ -10,7 +10,7 @@ from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 from starlette.responses import Response
 
 from shelfwise.api.admin.figures import Figures, bins_of, read_figures
-from shelfwise.api.admin.shelf_metrics import shelf_metrics
+from shelfwise.api.admin.shelf_metrics import never_falling, shelf_metrics
 from shelfwise.api.services import Shared, ShelfPath, json_response
 from shelfwise.catalog.coefficients import describe_model
 from shelfwise.errors import NewerFormat, NotFound, Unavailable
@@ -73,8 +73,13 @@ async def metrics(services: Shared) -> Response:
         names = await shelf_names(services.link)
         for shelf in services.reports.keys() - names:
             del services.reports[shelf]
+            services.highest_counts = {
+                key: top for key, top in services.highest_counts.items() if key[0] != shelf
+            }
         await asyncio.gather(*map(read_in_turn, [iter(names)] * _READERS))
         learners = await living_learners(services.link)
-    families = shelf_metrics(dict(sorted(figures.items())), learners)
+    families = never_falling(
+        shelf_metrics(dict(sorted(figures.items())), learners), figures, services.highest_counts
+    )
     text = await asyncio.to_thread(lambda: services.metrics.exposition(list(families)))
     return Response(text, media_type=CONTENT_TYPE_PLAIN_0_0_4)

@@ -18,12 +18,14 @@ from shelfwise.policies.decider import Customer, Decider
 _MAX_UNKNOWN_REPORTED = 20
 
 
-def customer_for(decider: Decider, request: DecideRequest) -> tuple[Customer, list[str]]:
-    """Returns also the ids that the shelf does not know.
+def customer_for(decider: Decider, request: DecideRequest) -> tuple[Customer, list[str], list[str]]:
+    """Returns also the ids that the shelf does not know, and the features that were far out of range.
 
     A storefront's catalogue may be ahead of the shelf's, which must not break its page.
     """
-    shelf, unknown = decider.shelf, list[str]()
+    shelf = decider.shelf
+    unknown: list[str] = []
+    clamped: list[str] = []
     rows, table, context, max_items = customer = decider.anyone
     if request.candidates is not None or request.exclude:
         rows = _eligible(shelf, request, unknown)
@@ -31,7 +33,7 @@ def customer_for(decider: Decider, request: DecideRequest) -> tuple[Customer, li
         if ids:
             unknown += filterfalse(shelf.row_of.__contains__, ids)
     if request.item_features:
-        table = _with_features(shelf, request.item_features)
+        table = _with_features(shelf, request.item_features, clamped)
     if request.context:
         context = shelf.raw_context(request.context)
     if request.max_items and request.max_items < max_items:
@@ -40,7 +42,7 @@ def customer_for(decider: Decider, request: DecideRequest) -> tuple[Customer, li
             raise Invalid(f"max_items: {max_items} leaves no room for the {pinned} pinned items")
     if rows is not customer.rows or request.context or request.max_items or request.item_features:
         customer = Customer(rows, table, context, max_items)
-    return customer, unknown and list(dict.fromkeys(unknown))[:_MAX_UNKNOWN_REPORTED]
+    return customer, unknown and list(dict.fromkeys(unknown))[:_MAX_UNKNOWN_REPORTED], clamped
 
 
 def baseline_rows(shelf: Shelf, customer: Customer, request: DecideRequest) -> list[int]:
@@ -80,7 +82,7 @@ def _eligible(shelf: Shelf, request: DecideRequest, unknown: list[str]) -> Indic
     return wanted.nonzero()[0]
 
 
-def _with_features(shelf: Shelf, overrides: Mapping[str, Mapping[str, Value]]) -> Floats:
+def _with_features(shelf: Shelf, overrides: Mapping[str, Mapping[str, Value]], clamped: list[str]) -> Floats:
     """A feature at a time, because a search page may override hundreds of values."""
     alike: defaultdict[tuple[str, ...], list[tuple[Any, ...]]] = defaultdict(list)
     for row, values in zip(map(shelf.row_of.get, overrides), overrides.values(), strict=True):
@@ -94,7 +96,10 @@ def _with_features(shelf: Shelf, overrides: Mapping[str, Mapping[str, Value]]) -
                 if name not in shelf.feature_fields:
                     raise Invalid(f"the shelf has no feature {quoted(name)}")
                 field, attribute = shelf.feature_fields[name]
-                table[field].put(rows, attribute.all_raw(column))
+                raw, was_far = attribute.all_raw(column)
+                table[field].put(rows, raw)
+                if was_far and name not in clamped:
+                    clamped.append(name)
     except Invalid as error:
         raise Invalid(f"item_features: {error}") from None
     return table

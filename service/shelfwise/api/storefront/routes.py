@@ -12,6 +12,7 @@ from shelfwise.api.storefront.schemas import (
     FeedbackBatch,
     FeedbackRequest,
     FeedbackResponse,
+    SeenRequest,
 )
 from shelfwise.api.storefront.service import Storefront
 
@@ -24,6 +25,7 @@ def storefront_routes(storefront: Storefront) -> tuple[APIRouter, dict[str, Hand
         handlers[path] = handler
 
     add("/decide", "Choose items and prices", storefront.decide, DecideRequest, DecideResponse)
+    add("/seen", "Say that a deferred decision was seen", storefront.seen, SeenRequest, FeedbackResponse)
     add("/feedback", "Report an outcome", storefront.feedback, FeedbackRequest, FeedbackResponse)
     add("/feedback/batch", "Report many outcomes", storefront.feedback_batch, FeedbackBatch, dict[str, Any])
     return router, handlers

@@ -13,21 +13,27 @@ MAX_BATCH = 1_000
 class DecideRequest(Strict):
     shelf: ShelfName = "default"
     request_id: Text | None = Field(None, description="Repeating it returns the same decision.")
-    customer_id: Text | None = Field(None, description="Keeps a customer on one side of the holdout.")
+    customer_id: Text | None = Field(
+        None, description="Keeps a customer on one side of the holdout, and limits their weight."
+    )
     context: dict[Text, FeatureValue | None] | None = None
     candidates: list[str] | None = None  # checked as `Candidates` only if the shelf does not know one
     exclude: list[Text] | None = None
     max_items: OfferSize | None = None
     item_features: dict[str, dict[str, FeatureValue]] | None = None
     baseline: Annotated[list[Text], Field(max_length=MAX_OFFER)] | None = None
+    deferred: bool = Field(False, description="Learn from it only once it is seen or reported.")
 
 
 class Candidates(Strict):
     candidates: list[Text]
 
 
-class FeedbackRequest(Strict):
+class SeenRequest(Strict):
     decision_id: Text
+
+
+class FeedbackRequest(SeenRequest):
     item_id: Text | None = Field(description="null means no purchase.")
 
 
@@ -52,6 +58,7 @@ class DecideResponse(TypedDict):
     holdout: bool
     lower_bound: NotRequired[float]
     unknown_items: NotRequired[list[str]]
+    clamped_features: NotRequired[list[str]]
 
 
 class FeedbackResponse(TypedDict):

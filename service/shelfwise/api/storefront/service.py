@@ -13,7 +13,13 @@ from shelfwise.api.offload import HeavyDecisions
 from shelfwise.api.problems import problem
 from shelfwise.api.storefront.customers import baseline_rows, customer_for
 from shelfwise.api.storefront.live import Live, LiveShelves
-from shelfwise.api.storefront.schemas import DecideRequest, DecideResponse, FeedbackBatch, FeedbackRequest
+from shelfwise.api.storefront.schemas import (
+    DecideRequest,
+    DecideResponse,
+    FeedbackBatch,
+    FeedbackRequest,
+    SeenRequest,
+)
 from shelfwise.catalog.outcomes import PRICE
 from shelfwise.catalog.settings import parse
 from shelfwise.errors import Conflict, Invalid, ShelfwiseError, Unavailable
@@ -39,6 +45,7 @@ class _Draft(NamedTuple):
     decision: Decision
     ids: list[str]
     unknown: list[str]
+    clamped: list[str]
 
 
 class Storefront:
@@ -67,6 +74,9 @@ class Storefront:
     async def preview(self, request: DecideRequest) -> DecideResponse:
         live = (await self.shelves.current(request.shelf)).with_own_randomness()
         return _answer(request, None, await self._draft(live, request, _envelope(live, request)))
+
+    async def seen(self, body: bytes) -> dict[str, Any]:
+        return await self._ledger.see(parse(SeenRequest, body).decision_id)
 
     async def feedback(self, body: bytes) -> dict[str, Any]:
         request = parse(FeedbackRequest, body)
@@ -107,7 +117,7 @@ class Storefront:
         receipt = await self._ledger.record(
             request.shelf,
             live.loose_stamp if is_fresh else live.shelf_stamp,
-            pack_record(envelope, draft.decision, draft.ids),
+            pack_record(draft.envelope, draft.decision, draft.ids),
         )
         if isinstance(receipt, int):
             return None if receipt == STALE else _answer(request, receipt, draft)
@@ -115,14 +125,14 @@ class Storefront:
         if earlier.envelope.request != envelope.request:
             raise Conflict("request_id: it was already used with a different body")
         return _answer(
-            request, receipt[0], _Draft(earlier.envelope, earlier.decision(), earlier.ids, draft.unknown)
+            request, receipt[0], _Draft(earlier.envelope, earlier.decision(), earlier.ids, *draft[3:])
         )
 
     async def _draft(
         self, live: Live, request: DecideRequest, envelope: Envelope, degraded: bool = False
     ) -> _Draft:
         decider = live.decider.fallback if degraded else live.decider
-        shelf, (customer, unknown) = decider.shelf, customer_for(decider, request)
+        shelf, (customer, unknown, clamped) = decider.shelf, customer_for(decider, request)
         if envelope.arm == HELD_OUT:
             decision = decider.at_list_prices(customer, baseline_rows(shelf, customer, request))
         elif live.is_heavy(len(customer.rows)):
@@ -134,7 +144,10 @@ class Storefront:
             await asyncio.sleep(0)
             decision = decider.decide(customer, live.rng)
             await asyncio.sleep(0)
-        return _Draft(envelope, decision, [shelf.ids[row] for row in decision.rows.tolist()], unknown)
+        ids = [shelf.ids[row] for row in decision.rows.tolist()]
+        return _Draft(
+            envelope._replace(is_clamped=True) if clamped else envelope, decision, ids, unknown, clamped
+        )
 
 
 def _envelope(live: Live, request: DecideRequest) -> Envelope:
@@ -144,11 +157,17 @@ def _envelope(live: Live, request: DecideRequest) -> Envelope:
         identity = request.customer_id or request.request_id
         place, bucket = assign(shelf.salt, identity) if identity else (live.rng.random(), token[0])
         arm = HELD_OUT if place < share else TREATED
-    key = NO_REQUEST
+    key, customer, salt = NO_REQUEST, 0, shelf.salt.encode()
+    if request.customer_id:
+        customer = int.from_bytes(
+            blake2b(request.customer_id.encode(), salt=salt[:16], digest_size=4).digest()
+        )
     if request.request_id:
-        body, salt = json.encode(vars(request), order="sorted"), shelf.salt.encode()
+        fields = vars(request).copy()
+        if not request.deferred:  # as an earlier release hashed it, so that a repeat is still known
+            del fields["deferred"]
         key = blake2b(request.request_id.encode(), key=salt, digest_size=16).digest()
-        key += blake2b(body, key=salt, digest_size=8).digest()
+        key += blake2b(json.encode(fields, order="sorted"), key=salt, digest_size=8).digest()
     return Envelope(
         token,
         key,
@@ -158,11 +177,13 @@ def _envelope(live: Live, request: DecideRequest) -> Envelope:
         shelf.experiment,
         live.decider.snapshot.version,
         shelf.encoder.layout,
+        customer,
+        request.deferred,
     )
 
 
 def _answer(request: DecideRequest, number: int | None, draft: _Draft) -> DecideResponse:
-    envelope, decision, ids, unknown = draft
+    envelope, decision, ids, unknown, clamped = draft
     prices = decision.table[PRICE].tolist() if ids else []
     answer: DecideResponse = {
         "decision_id": None if number is None else decision_id(request.shelf, number, envelope.token),
@@ -179,4 +200,6 @@ def _answer(request: DecideRequest, number: int | None, draft: _Draft) -> Decide
         answer["lower_bound"] = decision.lower_bound
     if unknown:
         answer["unknown_items"] = unknown
+    if clamped:
+        answer["clamped_features"] = clamped
     return answer

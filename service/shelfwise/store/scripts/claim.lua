@@ -19,4 +19,4 @@ elseif left < length * 0.7 then -- renewing at every call would sync the disk ma
 end
 
 local unlearned, shelf_changed = work()
-return {'ok', number_at('fence'), unlearned, shelf_changed and 1 or 0, stamp_of('serve:fit')}
+return {'ok', number_at('fence'), unlearned, shelf_changed and 1 or 0, stamp_of('learn:state')}

@@ -7,10 +7,11 @@ local now = now_ms()
 -- The customer has had a degraded answer by now. Recording this one would invent a no-purchase.
 if now > tonumber(ARGV[1]) then return {'expired', now} end
 
-local function count_steps(record)
-  local step, has_eliminated = string.byte(record, -2, -1)
-  if STEPS[step] then count('steps:' .. STEPS[step], 1) end
-  if has_eliminated == 1 then count('eliminations', 1) end
+local function count_marks(record)
+  local step = STEPS[string.byte(record, TAIL_STEP_AT)]
+  if step then count('steps:' .. step, 1) end
+  if has_flag(record, ELIMINATED) then count('eliminations', 1) end
+  if has_flag(record, CLAMPED) then count('clamped', 1) end
 end
 
 local shelf_stamp, created = definition_stamp(), struct.pack('<d', now)
@@ -30,7 +31,7 @@ for index = 2, #ARGV, 2 do
     redis.call('HSET', decisions, number, record)
     if request ~= NO_REQUEST then redis.call('HSET', requests, request, number) end
     count('decisions:' .. label_of(record), 1)
-    count_steps(record)
+    count_marks(record)
     replies[#replies + 1] = issued
   end
 end

@@ -8,6 +8,7 @@ local now, wait, in_order = now_ms(), number_at('wait_ms'), silence_is_no_purcha
 -- The item's position in the offer, its price and its cost.
 local function find(record, item)
   local size, ids_length = string.byte(record, SIZE_AT), struct.unpack('<H', record, IDS_LENGTH_AT)
+  if has_tail(record) then ids_length = ids_length + 2 ^ 16 * string.byte(record, TAIL_IDS_OVERFLOW_AT) end
   local numbers, position = IDS_AT + ids_length, 0
   for id in string.gmatch(string.sub(record, IDS_AT, numbers - 1), '[^\n]+') do
     if id == item then
@@ -36,15 +37,16 @@ local function report(number, token, item)
   end
 
   local label, outcome = label_of(record), redis.call('HGET', outcomes, number)
-  if not outcome and now > created_at(record) + wait then outcome = close_in_silence(number, record) end
-  local before, state = outcome and string.sub(outcome, 1, 1), LATE
-  if before == SILENT or before == IGNORED then
-    count((before == SILENT and 'no_purchases:' or 'unanswered:') .. label, -1)
+  if is_open(outcome) and now > created_at(record) + wait then outcome = close_in_silence(number, record, outcome) end
+  local before = state_of(outcome) or SEEN
+  local state = before == UNSEEN and LATE_UNSEEN or LATE
+  if COUNTER_OF_SILENCE[before] then
+    count(COUNTER_OF_SILENCE[before] .. label, -1)
     count('late:' .. label, 1)
   elseif before == WITHDRAWN then
     return {'unknown'}
-  elseif before then
-    if string.sub(outcome, 2) ~= choice then return {'conflict'} end
+  elseif not is_open(outcome) then
+    if choice_of(outcome) ~= choice then return {'conflict'} end
     count('duplicates:' .. label, 1)
     return {'duplicate'}
   elseif in_order then
@@ -54,13 +56,13 @@ local function report(number, token, item)
     queue_for_learning(record, choice)
   end
 
-  redis.call('HSET', outcomes, number, state .. choice)
+  set_outcome(number, state, choice, outcome)
   count((position and 'purchases:' or 'no_purchases:') .. label, 1)
   if position then
     count_money('revenue', label, price)
     count_money('cost', label, cost)
   end
-  return state == LATE and {'late'} or {'recorded', bin_of(record)}
+  return COUNTER_OF_SILENCE[before] and {'late'} or {'recorded', bin_of(record)}
 end
 
 local replies = {}

@@ -1,12 +1,12 @@
 #!lua flags=allow-oom
 -- A snapshot and the read position move together. Publishing frees log entries, so it goes on when memory is full.
--- ARGV: learner, fence, the model stamp it built on, the new stamp, entries read, entries to drop,
+-- ARGV: learner, fence, the stamp of the state that it built on, the new stamp, entries read, entries to drop,
 -- the stamp of the shelf that it fitted, then parts.
-local refused = refusal()
+local refused = refusal() or pinned()
 if refused then return refused end
 
 if redis.call('HGET', meta, 'lease_owner') ~= ARGV[1] or redis.call('HGET', meta, 'fence') ~= ARGV[2]
-    or stamp_of('serve:fit') ~= ARGV[3] then
+    or stamp_of('learn:state') ~= ARGV[3] then
   return {'fenced'}
 end
 local read, drop = tonumber(ARGV[5]), tonumber(ARGV[6])

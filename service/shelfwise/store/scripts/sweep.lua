@@ -16,16 +16,16 @@ local frontier = closed
 while frontier < math.min(issued, closed + limit) do
   local number = digits(frontier + 1)
   local record, outcome = redis.call('HGET', decisions, number), redis.call('HGET', outcomes, number)
-  if not outcome then
+  if is_open(outcome) then
     if now <= created_at(record) + wait then
       due = created_at(record) + wait
       break
     end
-    outcome = close_in_silence(number, record)
+    outcome = close_in_silence(number, record, outcome)
   end
-  local state = string.sub(outcome, 1, 1)
+  local state = state_of(outcome)
   if state == REPORTED then
-    queue_for_learning(record, string.sub(outcome, 2))
+    queue_for_learning(record, choice_of(outcome))
   elseif state == SILENT or (state == LATE and in_order) then
     queue_for_learning(record, NOTHING)
   end

@@ -5,10 +5,10 @@ if refused then return refused end
 
 for index = 1, #ARGV, 2 do
   local record = redis.call('HGET', decisions, ARGV[index])
-  if record and token_of(record) == ARGV[index + 1]
-      and redis.call('HSETNX', outcomes, ARGV[index], WITHDRAWN .. NOTHING) == 1 then
+  if record and token_of(record) == ARGV[index + 1] and redis.call('HEXISTS', outcomes, ARGV[index]) == 0 then
+    set_outcome(ARGV[index], WITHDRAWN, NOTHING)
     redis.call('HDEL', requests, request_of(record))
-    count('decisions:' .. label_of(record), -1)
+    count('withdrawn', 1)
   end
 end
 save_counts()

@@ -60,9 +60,17 @@ function showItems(items) {
   items.forEach((item, index) => drawDemand(charts[index], item, highestChance));
 }
 
+function showWarnings(warnings) {
+  const box = byId("warnings");
+  box.hidden = !warnings.length;
+  // A screen reader announces every change of an alert.
+  if (box.textContent !== warnings.join("")) box.replaceChildren(...warnings.map((text) => html("p", {}, text)));
+}
+
 export function showOverview({ settings, stats, timeline, bins, items }) {
   const holdout = settings.holdout ? ` · ${percent(settings.holdout)} held out` : "";
   byId("summary").textContent = `${settings.mode} · ${settings.objective} · up to ${settings.max_items} items${holdout}`;
+  showWarnings(stats.warnings);
   showTiles(stats);
   drawTimeline(byId("timeline"), timeline);
   showUplift(stats.uplift, settings.holdout);

@@ -1,0 +1,75 @@
+"""What looks wrong in a history that reads without error."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from scipy.special import bdtrc
+
+from shelfwise.catalog.outcomes import LIST_PRICE
+from shelfwise.catalog.settings import MONEY_DECIMALS
+from shelfwise.catalog.shelf import Shelf
+from shelfwise.choice.arrays import Flags, Floats, find, picked
+from shelfwise.choice.likelihood import NO_PURCHASE
+from shelfwise.errors import quoted
+from shelfwise.files.history import History
+
+_DEAR, _CHEAP = 3.0, 20.0  # times the list price, and parts of it
+_BEYOND_RANGE = 1.5
+_MULTIPLES = (1.4, 1.7, 2.0)  # of the list price: where the totals of two or more units begin
+_BY_CHANCE = 1e-4
+_FEWEST_ORDERS, _FEWEST_SILENT_VISITS = 10, 500
+_LISTED = 5
+
+
+def rows_named(history: History, wrong: Flags) -> str:
+    rows = np.sort(history.table.rows[wrong]).tolist()
+    more = f" and {len(rows) - _LISTED:,} more" if len(rows) > _LISTED else ""
+    return f"row{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:_LISTED]))}{more}"
+
+
+def doubts_of_prices(history: History, shelf: Shelf) -> Sequence[str]:
+    list_prices, listed = history.list_prices(shelf), shelf.table[LIST_PRICE]
+    ratios = history.prices / np.where(list_prices >= 10**-MONEY_DECIMALS, list_prices, np.inf)
+    rows = find(history.keys, shelf.keys)
+    highest = np.maximum(picked(_BEYOND_RANGE * shelf.high / listed, rows, 0.0), _DEAR)
+    lowest = np.minimum(picked(shelf.low / listed / _BEYOND_RANGE, rows, 1.0), 1 / _CHEAP)
+    # A price of zero is a gift, not a slip of units, and weighs no more than any other.
+    is_far = (ratios > highest[history.items]) | ((ratios > 0) & (ratios < lowest[history.items]))
+    return [*_far_prices(history, ratios, is_far), *_line_totals(history, ratios, ~is_far)]
+
+
+def doubts_of_visits(history: History) -> Iterator[str]:
+    visits, sales = len(history.chosen), np.count_nonzero(history.chosen != NO_PURCHASE)
+    if visits >= _FEWEST_ORDERS and sales >= 0.99 * visits:
+        yield (
+            f"{sales:,} of its {visits:,} visits end in a purchase, as if no price drove anyone away. "
+            "Add the visits without a purchase, or send each item's orders as its recent_sales"
+        )
+    if visits >= _FEWEST_SILENT_VISITS and not sales:
+        yield f"none of its {visits:,} visits ends in a purchase. Was the column 'chosen' filled in?"
+
+
+def _far_prices(history: History, ratios: Floats, is_far: Flags) -> Iterator[str]:
+    for first in np.flatnonzero(is_far)[:1]:
+        item_id, price, ratio = history.item_ids[history.items[first]], history.prices[first], ratios[first]
+        yield (
+            f"{rows_named(history, is_far)}: the price is far from the list price. {quoted(item_id)} at "
+            f"{price:g} is {ratio:.3g} times its {price / ratio:g}. Is it in cents, or in another currency?"
+        )
+
+
+def _line_totals(history: History, ratios: Floats, is_heard: Flags) -> Iterator[str]:
+    """High prices that sell far better than their items usually do are no prices."""
+    is_bought, items = history.is_bought & is_heard, history.items
+    usual = np.bincount(items, is_bought) / np.maximum(np.bincount(items, is_heard), 1)
+    for multiple in _MULTIPLES:
+        is_dear = is_heard & (ratios >= multiple)
+        shown, sold = int(is_dear.sum()), int(is_bought[is_dear].sum())
+        chance = float(usual[items[is_dear]].mean()) if shown else 1.0
+        if sold > 2 * chance * shown and bdtrc(sold - 1, shown, chance) < _BY_CHANCE:
+            yield (
+                f"{rows_named(history, is_dear & is_bought)}: at {multiple:g} times their list price or "
+                f"more, items were bought in {sold:,} of {shown:,} rows, where about {chance * shown:,.0f} "
+                "would be usual. Are these line totals, and not unit prices?"
+            )
+            return

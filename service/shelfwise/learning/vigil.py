@@ -1,0 +1,47 @@
+"""Notices when purchases stop arriving, so that the silence is not learned as a fall in demand."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from shelfwise.choice.arrays import Indices
+from shelfwise.choice.likelihood import NO_PURCHASE
+
+_GAPS = 15  # a steady shop goes so many usual gaps without a sale once in three million sales
+_SHORTEST_SILENCE = 50
+_FEWEST_SALES, _REMEMBERED_SALES = 10, 50
+
+
+@dataclass
+class Vigil:
+    usual_gap: float = 0.0  # in outcomes, from one purchase to the next
+    sales: int = 0  # behind that figure
+    silence: int = 0  # outcomes since the last purchase
+    is_holding: bool = False
+
+    def admits(self, is_purchase: bool, may_hold: bool = True) -> bool:
+        """Whether to learn from the next outcome.
+
+        The purchase that ends a hold is not learned from, since it was picked for being one.
+        """
+        if self.is_holding and may_hold:
+            self.is_holding = not is_purchase
+            return False
+        self.silence, self.is_holding = self.silence + 1, False
+        if is_purchase:
+            self._note_gap()
+        elif may_hold and self.sales >= _FEWEST_SALES:
+            self.is_holding = self.silence > max(_GAPS * self.usual_gap, _SHORTEST_SILENCE)
+            if self.is_holding:  # if demand has really fallen, the next silence must be longer to count
+                self._note_gap()
+        return True
+
+    def take_bearings(self, chosen: Indices) -> None:
+        """From outcomes that it did not see arrive, such as a history's, until it has seen enough itself."""
+        if self.sales < _FEWEST_SALES and (sales := np.count_nonzero(chosen != NO_PURCHASE)) >= _FEWEST_SALES:
+            self.usual_gap, self.sales = len(chosen) / int(sales), _FEWEST_SALES
+
+    def _note_gap(self) -> None:
+        self.sales = min(self.sales + 1, _REMEMBERED_SALES)
+        self.usual_gap += (self.silence - self.usual_gap) / self.sales
+        self.silence = 0

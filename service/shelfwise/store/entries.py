@@ -1,0 +1,100 @@
+"""The entries of a shelf's log: decisions with their outcomes, blocks of history, and amendments."""
+
+import math
+import zlib
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from shelfwise.catalog.encoding import Encoder
+from shelfwise.catalog.labels import item_keys
+from shelfwise.catalog.outcomes import FIRST_FEATURE, UNKNOWN_SLOT, UNTIMED, Outcomes
+from shelfwise.choice.arrays import Indices
+from shelfwise.choice.likelihood import NO_PURCHASE
+from shelfwise.errors import Corrupt
+from shelfwise.store.codec import pack, unpack
+from shelfwise.store.records import Record, unpack_record
+
+# An entry's first byte. The scripts write the first kind.
+_DECISION, _HISTORY = b"d", b"h"
+UPLOAD, UNLEARN, ROLLBACK = b"b", b"u", b"r"
+_BLOCK_OUTCOMES = 2_000
+
+
+class Served(NamedTuple):
+    record: Record
+    chosen: int
+
+
+class Block(NamedTuple):
+    outcomes: Outcomes
+    ids: list[str]
+
+
+class Upload(NamedTuple):
+    """It comes just before its blocks."""
+
+    import_id: str
+    blocks: int
+
+
+class Unlearn(NamedTuple):
+    import_id: str
+
+
+class Rollback(NamedTuple):
+    checkpoint: bytes  # a copy, since the original may be pruned before the learner gets here
+
+
+Entry = Served | Block | Upload | Unlearn | Rollback
+
+
+def is_amendment(entry: bytes) -> bool:
+    return entry[:1] in (UPLOAD, UNLEARN, ROLLBACK)
+
+
+def upload_entry(upload: Upload) -> bytes:
+    return UPLOAD + f"{upload.import_id} {upload.blocks}".encode()
+
+
+def history_entries(outcomes: Outcomes, ids_of: Callable[[Indices], list[str]]) -> Iterator[bytes]:
+    for first in range(0, len(outcomes), _BLOCK_OUTCOMES):
+        block = outcomes[first : first + _BLOCK_OUTCOMES]
+        yield _HISTORY + zlib.compress(pack([block, ids_of(block.items)]), 1)
+
+
+def unpack_entry(entry: bytes, encoder: Encoder) -> Entry:
+    kind = entry[:1]
+    if kind == _DECISION:
+        record, chosen = unpack_record(entry[2:], encoder), int.from_bytes(entry[1:2], signed=True)
+        if not NO_PURCHASE <= chosen < len(record.ids):
+            raise Corrupt("a stored choice is none of the items that were shown")
+        return Served(record, chosen)
+    try:
+        if kind == _HISTORY:
+            return _block(entry[1:], encoder)
+        if kind == UPLOAD:
+            import_id, blocks = entry[1:].decode().split()
+            return Upload(import_id, int(blocks))
+        if kind == UNLEARN:
+            return Unlearn(entry[1:].decode())
+    except (zlib.error, ValueError, TypeError, LookupError, AttributeError) as error:
+        raise Corrupt(f"a log entry cannot be read: {type(error).__name__}") from None
+    if kind == ROLLBACK:
+        return Rollback(entry[1:])
+    raise Corrupt("a log entry is of no known kind")
+
+
+def _block(data: bytes, encoder: Encoder) -> Block:
+    fields, ids = unpack(zlib.decompress(data))
+    if "layout" not in fields:  # format 1
+        count = len(fields["chosen"])
+        fields |= {"items": item_keys(ids), "slots": np.full(len(ids), UNKNOWN_SLOT), "layout": 0}
+        fields |= {"times": np.full(count, math.nan), "marks": np.full(count, UNTIMED)}
+    outcomes = Outcomes(**fields)
+    layout = encoder.layouts[outcomes.layout]
+    shapes = (FIRST_FEATURE + len(layout.features), len(ids)), (len(layout.context), len(outcomes))
+    if (outcomes.shown.shape, outcomes.context.shape) != shapes or outcomes.offsets[-1] != len(ids):
+        raise Corrupt("a block of history does not fit the shelf")
+    return Block(outcomes, ids)

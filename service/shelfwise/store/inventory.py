@@ -1,0 +1,72 @@
+"""What a backup holds of one shelf. Both `export` and `import` refuse what does not add up."""
+
+import hashlib
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from shelfwise.errors import Invalid, quoted
+from shelfwise.store.definition import ARRAYS
+from shelfwise.store.keys import ROLES
+from shelfwise.store.meta import Meta
+from shelfwise.store.parts import STATE
+from shelfwise.store.records import SEEN
+
+
+class Inventory:
+    def __init__(self, shelf: str) -> None:
+        self._shelf, self._digest = shelf, hashlib.sha256()
+        self._lengths, self._seen = Counter[str](), 0
+        self._meta: list[bytes] = []
+        self._names = {"parts": set[bytes](), "stamps": set[bytes]()}
+
+    @property
+    def meta(self) -> Meta:
+        return Meta.of(self._meta)
+
+    def add(self, role: str, values: Sequence[bytes]) -> None:
+        for value in (role.encode(), *values):
+            self._digest.update(len(value).to_bytes(8))
+            self._digest.update(value)
+        self._lengths[role] += len(values) if role == "log" else len(values) // 2
+        if role == "meta":
+            self._meta += values
+        elif role == "outcomes":
+            self._seen += sum(outcome.startswith(SEEN) for outcome in values[1::2])
+        elif role in self._names:
+            self._names[role].update(values[::2])
+
+    def statement(self) -> dict[str, Any]:
+        totals = self.meta.totals
+        return {
+            "shelf": self._shelf,
+            "lengths": [self._lengths[role] for role in ROLES],
+            "holds": {
+                "decisions": totals.decisions,
+                "purchases": totals.purchases,
+                "revenue": f"{totals.revenue:f}",
+            },
+            "sha256": self._digest.hexdigest(),
+        }
+
+    def check(self, stated: dict[str, Any]) -> None:
+        """A backup of format 1 states only lengths."""
+        if "sha256" in stated and stated != self.statement():
+            raise Invalid(
+                f"shelf {quoted(self._shelf)} is not as the backup states: it has been cut or changed"
+            )
+        for lack in self._lacks(dict(zip(ROLES, stated["lengths"], strict=True))):
+            raise Invalid(f"shelf {quoted(self._shelf)} lacks {lack}. Redis may have evicted them")
+
+    def _lacks(self, lengths: dict[str, int]) -> Iterator[str]:
+        meta, parts = self.meta, self._names["parts"]
+        if not meta.number("format"):
+            yield "its totals"
+        if not {ARRAYS.encode()} <= self._names["stamps"] <= parts:
+            yield "its settings and items"
+        if (meta.learned_position and STATE.encode() not in parts) or lengths["log"] < meta.number("learned"):
+            yield "outcomes that it has learned from"
+        if lengths["decisions"] != meta.number("issued") - meta.number("purged"):
+            yield "some of its decisions"
+        if lengths["decisions"] - lengths["outcomes"] + self._seen != meta.pending:
+            yield "the outcomes of some decisions"

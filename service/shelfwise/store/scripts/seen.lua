@@ -1,0 +1,20 @@
+#!lua flags=allow-oom
+-- ARGV: (decision number, token) for each deferred decision that a customer has now seen.
+local refused = refusal()
+if refused then return refused end
+local now, wait = now_ms(), number_at('wait_ms')
+
+local function see(number, token)
+  local record = redis.call('HGET', decisions, number)
+  if not record or token_of(record) ~= token then return 'unknown' end
+  local outcome = redis.call('HGET', outcomes, number)
+  if not has_flag(record, DEFERRED) then return 'duplicate' end
+  if outcome then return state_of(outcome) == UNSEEN and 'late' or 'duplicate' end
+  if now > created_at(record) + wait then return 'late' end
+  set_outcome(number, SEEN, NOTHING)
+  return 'recorded'
+end
+
+local replies = {}
+for index = 1, #ARGV, 2 do replies[#replies + 1] = {see(ARGV[index], ARGV[index + 1])} end
+return {'ok', replies}
