@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo serve test lint speed drills regret ladder offline pins
+.PHONY: demo serve test lint speed drills regret ladder accidents offline pins
 
 demo: .venv/has-service
 	$(BIN)/shelfwise demo $(ARGS)
@@ -32,6 +32,8 @@ speed: .venv/has-bench
 	$(BIN)/python -m loadtest.fleet
 	$(BIN)/python -m loadtest.growth
 	$(BIN)/python -m loadtest.scale
+	$(BIN)/python -m loadtest.uploads
+	$(BIN)/python -m loadtest.startup
 
 drills: .venv/has-service
 	$(BIN)/python -m loadtest.drills $(ARGS)
@@ -41,6 +43,9 @@ regret: .venv/has-bench
 
 ladder: .venv/has-service
 	$(BIN)/python -m loadtest.studies.ladder
+
+accidents: .venv/has-service
+	$(BIN)/python -m loadtest.studies.accidents $(ARGS)
 
 offline: .venv/has-bench
 	$(BIN)/python -m loadtest.studies.pessimism

@@ -1,32 +1,27 @@
-"""Faults under load, each followed by an audit: python -m loadtest.drills [drill ...]"""
+"""Faults under load, each followed by an audit: python -m loadtest.drills [drill ... | soak]"""
 
 import asyncio
 import json
-import os
-import signal
+import random
 import sys
 import tempfile
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from decimal import Decimal
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from loadtest.servers import RedisServer, Shelfwise, cluster, eventually, learner, move_slot, sentinel_group
+from loadtest.faults import DRILLS, FAULTS, SHELF, STAGES, Stage
+from loadtest.servers import Shelfwise, eventually
 from loadtest.tables import chosen, header, row
 from loadtest.traffic import Shoppers, open_store
-from shelfwise.store.keys import keys_of
-from shelfwise.tutoring.tutor import LEASE_SECONDS
 
-SHELF = "store"
-_MAX_CUSTOMERS = 500_000
-
-
-class Stage(NamedTuple):
-    server: Shelfwise
-    fault: Callable[[], None]
+_MAX_CUSTOMERS = 2_000_000
+SOAK_SEED, FAULTS_A_STAGE = 11, 52
 
 
 class Audit(NamedTuple):
@@ -44,135 +39,6 @@ class Audit(NamedTuple):
         return not (self.lost or self.revenue_error or self.counted_error or self.learned_error)
 
 
-def _serving(directory: Path, stack: ExitStack, *flags: object) -> Shelfwise:
-    return stack.enter_context(Shelfwise(directory, *flags))
-
-
-def _kill(server: Shelfwise, role: str) -> None:
-    os.kill(server.pids(role)[-1], signal.SIGKILL)
-
-
-def _stop_in_mid_fit(pid: int) -> None:
-    """A fit runs on a thread of its own, so catch the learner while a second thread is running."""
-    for _ in range(100_000):
-        for task in Path(f"/proc/{pid}/task").iterdir():
-            with suppress(OSError):
-                if task.name != str(pid) and (task / "stat").read_text().rsplit(") ", 1)[1][0] == "R":
-                    os.kill(pid, signal.SIGSTOP)
-                    return
-        time.sleep(0.0005)
-    raise TimeoutError("the learner was never seen fitting")
-
-
-def worker_killed(directory: Path, stack: ExitStack) -> Stage:
-    server = _serving(directory, stack, "--workers", 2)
-    return Stage(server, lambda: _kill(server, "worker"))
-
-
-def learner_killed_in_mid_fit(directory: Path, stack: ExitStack) -> Stage:
-    server = _serving(directory, stack)
-
-    def fault() -> None:
-        _stop_in_mid_fit(server.pids("learner")[-1])
-        _kill(server, "learner")
-
-    return Stage(server, fault)
-
-
-def redis_killed(directory: Path, stack: ExitStack) -> Stage:
-    server = _serving(directory, stack)
-    return Stage(server, lambda: _kill(server, "redis"))
-
-
-def everything_killed(directory: Path, stack: ExitStack) -> Stage:
-    server = _serving(directory, stack)
-
-    def fault() -> None:
-        server.process.send_signal(signal.SIGSTOP)  # or it would restart the others
-        for role in ("redis", "worker", "learner"):
-            _kill(server, role)
-        server.kill()
-        server.launch()
-
-    return Stage(server, fault)
-
-
-def _with_redis(directory: Path, stack: ExitStack) -> tuple[Shelfwise, RedisServer]:
-    redis = stack.enter_context(RedisServer(directory / "redis"))
-    return _serving(directory, stack, "--redis-url", redis.url), redis
-
-
-def learner_wakes_without_its_lease(directory: Path, stack: ExitStack) -> Stage:
-    server, redis = _with_redis(directory, stack)
-
-    def fault() -> None:
-        sleeper, meta = server.pids("learner")[-1], keys_of(SHELF)[0]
-        _stop_in_mid_fit(sleeper)
-        try:
-            fence = redis.client.hget(meta, "fence")
-            stack.enter_context(learner(directory, redis.url))
-            eventually(lambda: redis.client.hget(meta, "fence") != fence, 10 * LEASE_SECONDS)
-            time.sleep(2)
-        finally:
-            os.kill(sleeper, signal.SIGCONT)
-
-    return Stage(server, fault)
-
-
-def _redis_drill(
-    begin: Callable[[RedisServer], object], end: Callable[[RedisServer], object]
-) -> Callable[..., Stage]:
-    def drill(directory: Path, stack: ExitStack) -> Stage:
-        server, redis = _with_redis(directory, stack)
-
-        def fault() -> None:
-            begin(redis)
-            time.sleep(2.5)
-            end(redis)
-
-        return Stage(server, fault)
-
-    return drill
-
-
-def _sentinel_failover(*flags: object) -> Callable[..., Stage]:
-    def drill(directory: Path, stack: ExitStack) -> Stage:
-        url, servers, _ = stack.enter_context(sentinel_group(directory))
-        return Stage(_serving(directory, stack, "--redis-url", url, *flags), servers[0].kill)
-
-    return drill
-
-
-def cluster_slot_moves(directory: Path, stack: ExitStack) -> Stage:
-    url, nodes = stack.enter_context(cluster(directory))
-    return Stage(
-        _serving(directory, stack, "--redis-url", url), lambda: move_slot(nodes, keys_of(SHELF)[0], 0.15)
-    )
-
-
-DRILLS = {
-    **{
-        each.__name__: each
-        for each in (worker_killed, learner_killed_in_mid_fit, redis_killed, everything_killed)
-    },
-    "learner_wakes_without_its_lease": learner_wakes_without_its_lease,
-    "redis_down": _redis_drill(RedisServer.stop, RedisServer.launch),
-    "redis_hung": _redis_drill(
-        lambda redis: redis.process.send_signal(signal.SIGSTOP),
-        lambda redis: redis.process.send_signal(signal.SIGCONT),
-    ),
-    "redis_out_of_memory": _redis_drill(
-        lambda redis: redis.client.config_set("maxmemory", 1),
-        lambda redis: redis.client.config_set("maxmemory", 0),
-    ),
-    "scripts_flushed": _redis_drill(
-        lambda redis: redis.client.script_flush(), lambda redis: redis.client.script_flush()
-    ),
-    "sentinel_failover_with_replica_wait": _sentinel_failover("--wait-replicas", 1),
-    "cluster_slot_moves": cluster_slot_moves,
-}
-
-
 @contextmanager
 def _under_load(shoppers: Shoppers) -> Iterator[None]:
     with ThreadPoolExecutor(1) as pool:
@@ -184,20 +50,53 @@ def _under_load(shoppers: Shoppers) -> Iterator[None]:
         traffic.result()
 
 
-def rehearse(drill: Callable[..., Stage], directory: Path) -> Audit:
+def rehearse(stage_name: str, inflict: Callable[[Stage, Shoppers], None], directory: Path) -> Audit:
     with ExitStack() as stack:
-        server, fault = drill(directory, stack)
+        stage = STAGES[stage_name](directory, stack)
+        server = stage.server
         shoppers = Shoppers(server.port, SHELF, open_store(server, SHELF))
         with _under_load(shoppers):
             eventually(lambda: server.model(SHELF)["observations"] > 1_500, 90)
-            fault()
+            inflict(stage, shoppers)
             time.sleep(0.5)
-            recovered = len(shoppers.acknowledged) + 1_000
-            eventually(lambda: len(shoppers.acknowledged) > recovered, 90)
+            _await_sales(shoppers, 1_000)
         return _audit(server, shoppers)
 
 
+def drill(name: str, directory: Path) -> Audit:
+    return rehearse(DRILLS[name], lambda stage, _: FAULTS[name].inflict(stage), directory)
+
+
+def soak(stage_name: str, count: int, directory: Path, suffered: Counter[str]) -> Audit:
+    """Half of the faults come before the service has got over the last."""
+    rng = random.Random(f"{SOAK_SEED} {stage_name}")
+    names = [name for name, fault in FAULTS.items() if stage_name in fault.stages]
+
+    def inflict(stage: Stage, shoppers: Shoppers) -> None:
+        stage.outage_seconds, shoppers.pause_seconds = 0.8, 0.05
+        for number, name in enumerate(rng.choices(names, k=count)):
+            if number in (0, 3 * count // 4):  # at first no orphan can keep the learner idle
+                silence = {"missing_feedback": "no_purchase" if number else "ignore"}
+                eventually(
+                    lambda given=silence: stage.server.http.patch(f"/shelves/{SHELF}", json=given).is_success,
+                    90,
+                )
+            FAULTS[name].inflict(stage)
+            suffered[name] += 1
+            time.sleep(0.3 * rng.random())
+            if rng.random() < 0.5:
+                _await_sales(shoppers, 50)
+
+    return rehearse(stage_name, inflict, directory)
+
+
+def _await_sales(shoppers: Shoppers, count: int) -> None:
+    enough = len(shoppers.acknowledged) + count
+    eventually(lambda: len(shoppers.acknowledged) > enough, 90)
+
+
 def _audit(server: Shelfwise, shoppers: Shoppers) -> Audit:
+    eventually(lambda: server.stats(SHELF), 90)
     stats = json.loads(server.http.get(f"/shelves/{SHELF}/stats").text, parse_float=Decimal)
     reports, lost = shoppers.acknowledged, 0
     for first in range(0, len(reports), 1_000):
@@ -205,11 +104,16 @@ def _audit(server: Shelfwise, shoppers: Shoppers) -> Audit:
             "results"
         ]
         lost += sum(result["status"] != "duplicate" for result in results)
+
+    def accounted_for() -> int:
+        """A run of orphans can look like a feedback outage, and be set aside."""
+        return server.model(SHELF)["observations"] + server.stats(SHELF)["set_aside"]["silence"]
+
     # End the wait of any orphan, so that the learner can get past it.
     open_store(server, SHELF, feedback_wait_seconds=1)
     eventually(lambda: not server.stats(SHELF)["pending"])
     with suppress(TimeoutError):
-        eventually(lambda: server.model(SHELF)["observations"] >= stats["decisions"])
+        eventually(lambda: accounted_for() >= stats["decisions"])
     time.sleep(1.5)  # long enough for anything to be learned a second time
     return Audit(
         len(reports),
@@ -219,15 +123,21 @@ def _audit(server: Shelfwise, shoppers: Shoppers) -> Audit:
         stats["revenue"] - shoppers.revenue,
         abs(stats["purchases"] - shoppers.purchases)
         + abs(stats["purchases"] + stats["no_purchases"] - len(reports)),
-        server.model(SHELF)["observations"] - stats["decisions"],
+        accounted_for() - stats["decisions"],
         stats["pending"],
     )
 
 
 def main() -> None:
-    names, audits = chosen({name: name for name in DRILLS}, sys.argv[1:]), []
-    header(
-        "drill",
+    names, audits, suffered = (
+        chosen({name: name for name in (*DRILLS, "soak")}, sys.argv[1:]),
+        [],
+        Counter[str](),
+    )
+    runs = {name.replace("_", " "): partial(drill, name) for name in names if name != "soak"}
+    for stage in STAGES if "soak" in names else ():
+        runs[f"soak: {stage}"] = partial(soak, stage, FAULTS_A_STAGE, suffered=suffered)
+    columns = (
         "acknowledged",
         "degraded",
         "slowest degraded, s",
@@ -235,16 +145,14 @@ def main() -> None:
         "revenue off by",
         "counted",
         "learned",
-        "orphans",
     )
-    for name in names:
+    header("drill", *columns, "orphans")
+    for label, run in runs.items():
         with tempfile.TemporaryDirectory() as directory:
-            audit = rehearse(DRILLS[name], Path(directory))
-        audits.append(audit)
-        row(
-            name.replace("_", " "),
-            *(f"{each:.2f}" if isinstance(each, float) else f"{each:,}" for each in audit),
-        )
+            audits.append(run(Path(directory)))
+        row(label, *(f"{each:.2f}" if isinstance(each, float) else f"{each:,}" for each in audits[-1]))
+    if suffered:
+        print(f"\nThe soak's {suffered.total()} faults: {dict(suffered.most_common())}")
     sys.exit(not all(audit.is_clean for audit in audits))
 
 

@@ -23,10 +23,10 @@ Value = TypeVar("Value")
 
 
 def eventually(probe: Callable[[], Value], seconds: float = 30) -> Value:
-    """The probe's first true value. Connection errors count as not yet."""
+    """The probe's first true value. Failed requests count as not yet."""
     deadline = time.monotonic() + seconds
     while time.monotonic() < deadline:
-        with suppress(httpx.TransportError, RedisError, OSError):
+        with suppress(httpx.HTTPError, RedisError, OSError):
             if value := probe():
                 return value
         time.sleep(0.05)

@@ -94,6 +94,7 @@ class Shoppers:
     slowest_degraded: float = 0.0
     keep_going: bool = True
     key: str = "none"
+    pause_seconds: float = 0.0  # between one visit and the next
 
     async def send(self, customers: int, at_once: int = 16) -> None:
         rng, numbers, run = np.random.default_rng(len(self.acknowledged)), count(), uuid4().hex
@@ -102,6 +103,8 @@ class Shoppers:
             connection = Connection(self.port, self.key)
             while self.keep_going and (number := next(numbers)) < customers:
                 await self._one(connection, f"{run}-{number}", rng)
+                if self.pause_seconds:
+                    await asyncio.sleep(self.pause_seconds)
             await connection.close()
 
         await asyncio.gather(*(one_after_another() for _ in range(at_once)))

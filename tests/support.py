@@ -7,6 +7,7 @@ import shutil
 
 import numpy as np
 import pytest
+from hypothesis import strategies as st
 from scipy.linalg import block_diag
 
 from shelfwise.catalog.belief import Belief
@@ -18,6 +19,20 @@ from shelfwise.choice.factor import root_of
 from shelfwise.choice.likelihood import Choices, Sample
 from shelfwise.choice.model import Model
 
+_AWKWARD = [
+    b"",
+    b"\xff" * 8,
+    b"\0",
+    b'"',
+    b"\n",
+    b",",
+    b"-",
+    b"0",
+    b"1e999",
+    b"nan",
+    b"9" * 30,
+    "é٣".encode(),
+]
 _LAPTOPS = {
     "max_items": 2,
     "objective": "profit",
@@ -142,3 +157,16 @@ def every_offer(items, in_any_order=False):
 
 def value_of(utilities, margins):
     return probabilities(utilities)[:-1] @ margins
+
+
+@st.composite
+def mutations_of(draw, original):
+    """With a few spans overwritten, cut out or put in."""
+    data = bytearray(original)
+    for _ in range(draw(st.integers(1, 4))):
+        start, piece = (
+            draw(st.integers(0, len(data))),
+            draw(st.binary(max_size=8) | st.sampled_from(_AWKWARD)),
+        )
+        data[start : start + draw(st.sampled_from([len(piece), len(piece), 0, 5]))] = piece
+    return bytes(data)

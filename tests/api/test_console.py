@@ -53,6 +53,11 @@ def test_the_console_in_a_browser(tmp_path):
         page.wait_for_timeout(2_000)
         assert page.locator("html").evaluate("root => root.scrollWidth") == pytest.approx(360, abs=1)
 
+        expect(page.get_by_role("alert")).to_be_hidden()
+        for _ in range(60):
+            shop.report(shop.decide(), None)
+        expect(page.get_by_role("alert")).to_contain_text("Purchases have stopped arriving")
+
         page.get_by_label("Shelf", exact=True).select_option("new")
         page.get_by_role("button", name="Next").click()
         expect(page.locator("#items h3")).to_have_count(3)

@@ -2,8 +2,11 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+from redis import Redis
 
 from loadtest.servers import eventually
+from shelfwise.store.embedded import running_url
+from shelfwise.store.keys import key_of
 from tests.api.conftest import assert_problem
 from tests.support import laptops
 
@@ -132,3 +135,19 @@ def test_a_shelf_of_a_hundred_thousand_items_is_served(shop):
     assert len(shop.put({"max_items": 100, "items": items}).shown(exclude=["i0"])) > 0
     too_many = laptops(items=[*items, items[0]])
     assert_problem(shop.http.put(shop.path, json=too_many), 422, "at most 100000 items")
+
+
+def test_no_counter_falls_when_redis_loses_writes_until_the_shelf_is_made_anew(shop):
+    def scraped():
+        series = f'shelfwise_decisions_total{{mode="supcb",shelf="{shop.name}"}} '
+        return float(shop.http.get("/metrics").text.split(series)[1].split()[0])
+
+    for _ in range(3):
+        shop.put().decide()
+    assert scraped() == 3
+    with Redis.from_url(running_url(shop.server.data_dir)) as redis:
+        redis.hincrby(key_of(shop.name, "meta"), "decisions:supcb", -2)
+    assert scraped() == 3
+    shop.http.delete(shop.path)
+    shop.put()
+    assert scraped() == 0

@@ -2,13 +2,13 @@
 
 import pytest
 
-from loadtest.drills import DRILLS, rehearse
+from loadtest.drills import drill
 from tests.support import need
 
 
-@pytest.mark.parametrize("drill", ["everything_killed", "redis_out_of_memory"])
-def test_no_acknowledged_outcome_is_lost_or_counted_twice(drill, tmp_path):
+@pytest.mark.parametrize("fault", ["damaged_file", "redis_out_of_memory"])
+def test_no_acknowledged_outcome_is_lost_or_counted_twice(fault, tmp_path):
     need("redis-server")
-    audit = rehearse(DRILLS[drill], tmp_path)
+    audit = drill(fault, tmp_path)
     assert audit.is_clean, audit
-    assert audit.degraded or drill == "everything_killed"
+    assert audit.degraded or fault == "damaged_file"

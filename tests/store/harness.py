@@ -48,14 +48,22 @@ class StoredShelf:
     async def snapshot(self):
         return parts.snapshot_in((await self.read()).parts())
 
-    async def draft(self, bin_=None, request=NO_REQUEST):
+    async def draft(self, bin_=None, request=NO_REQUEST, customer=0):
         found = (await self.read()).parts()
         stamp, shelf = found[parts.SHELF]
         decider = Decider(shelf, parts.snapshot_in(found))
         decision = decider.decide(decider.anyone, self.rng)
         ids = [shelf.ids[row] for row in decision.rows]
         envelope = Envelope(
-            os.urandom(8), request, shelf.settings.mode, NO_EXPERIMENT, 0, 0, 0, shelf.encoder.layout
+            os.urandom(8),
+            request,
+            shelf.settings.mode,
+            NO_EXPERIMENT,
+            0,
+            0,
+            0,
+            shelf.encoder.layout,
+            customer,
         )
         return (
             stamp,
@@ -63,8 +71,8 @@ class StoredShelf:
             ids,
         )
 
-    async def decide(self, bin_=None, request=NO_REQUEST):
-        stamp, record, ids = await self.draft(bin_, request)
+    async def decide(self, bin_=None, request=NO_REQUEST, customer=0):
+        stamp, record, ids = await self.draft(bin_, request, customer)
         return decision_id(self.name, await self.ledger.record(self.name, stamp, record), record[:8]), ids
 
     async def sell(self, count):

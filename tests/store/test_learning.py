@@ -1,10 +1,14 @@
 import asyncio
+from contextlib import suppress
 
 import numpy as np
 import pytest
 
 from shelfwise.choice.newton import FitFailed
+from shelfwise.learning.memory import Memory
+from shelfwise.store import parts
 from shelfwise.store.codec import pack
+from shelfwise.store.keys import key_of
 from tests.store.harness import catch_up, stored_shelf
 from tests.support import laptops
 
@@ -100,3 +104,63 @@ async def test_empty_offers_do_not_pile_up_in_the_log(url, name):
             await catch_up(tutor)
             await tutor.claim(0)
         assert ((await shelf.meta()).log_length, (await shelf.snapshot()).observations) == (0, 12)
+
+
+async def test_an_entry_that_makes_every_refit_fail_is_found_and_set_aside(url, name, monkeypatch):
+    add = Memory.add
+
+    def add_unless_poisoned(memory, outcomes):
+        if 77 in outcomes.bins:
+            raise FitFailed("poisoned")
+        add(memory, outcomes)
+
+    monkeypatch.setattr(Memory, "add", add_unless_poisoned)
+    async with stored_shelf(url, name) as shelf:
+        await shelf.sell(9)
+        await shelf.ledger.report((await shelf.decide(77))[0], None)
+        await shelf.sell(6)
+        await (tutor := shelf.tutor()).sweep()
+        await shelf.link.command("RPUSH", key_of(name, "log"), b"d\xff not a record")
+        for _ in range(30):
+            with suppress(FitFailed):
+                await catch_up(tutor)
+        await tutor.claim(0)
+        await shelf.sell(1)
+        await catch_up(shelf.tutor())
+
+        report = (await parts.read(shelf.link, name, [parts.REPORT])).value_of(parts.REPORT)
+        assert ((await shelf.snapshot()).observations, report["unlearned"]["unusable"]) == (16, 2)
+
+
+async def test_a_fault_that_is_no_entry_s_costs_no_outcome(url, name, monkeypatch):
+    async with stored_shelf(url, name) as shelf:
+        await shelf.sell(3)
+        await catch_up(tutor := shelf.tutor())
+        await shelf.sell(3)
+        with monkeypatch.context() as patch:
+            patch.setattr("shelfwise.choice.newton.MAX_STEPS", 0)
+            for _ in range(10):
+                with pytest.raises(FitFailed):
+                    await catch_up(tutor)
+        await catch_up(tutor)
+        assert (await shelf.snapshot()).observations == 6
+
+
+async def test_what_was_set_aside_stays_so_through_restarts(url, name):
+    published = []
+    for shelf_name, restarts in ((name, False), (f"{name}-b", True)):
+        async with stored_shelf(url, shelf_name, laptops(seed=1, max_views_per_customer=8)) as shelf:
+            tutor = shelf.tutor(window_size=150)
+            await shelf.add_history(HISTORY)
+            for is_silent in (False, True, True, True, True, False, False):
+                for number in range(30):
+                    decision, ids = await shelf.decide(customer=7 * (number % 6 == 5))
+                    await shelf.ledger.report(decision, None if is_silent or number % 3 else ids[0])
+                if restarts:
+                    await tutor.claim(0)
+                    tutor = shelf.tutor(window_size=150)
+                await catch_up(tutor)
+            published.append(await shelf.snapshot())
+            assert sum(chosen >= 0 for _, chosen in await shelf.logged()) == 29
+    assert pack(published[0]) == pack(published[1])
+    assert 90 + 70 < published[0].observations < 90 + 90

@@ -100,9 +100,12 @@ async def test_the_model_is_the_same_until_it_is_refitted_and_near_it_then(old_u
 async def test_folded_outcomes_still_count(old_url):
     """A sixth of this shelf's outcomes had left the window."""
     async with stored_shelf(old_url, "plain", {}) as shelf:
-        await shelf.put({**DIRECTORY["plain"]["shelf"], "item_sensitivities": False, "period_effects": False})
-        fits = []
+        document, fits = (
+            {**DIRECTORY["plain"]["shelf"], "item_sensitivities": False, "period_effects": False},
+            [],
+        )
         for _ in range(2):
+            await shelf.put(document)
             tutor = shelf.tutor()
             await catch_up(tutor)
             await tutor.claim(0)

@@ -29,7 +29,7 @@ class Learner:
     ladder: int
     memory: Memory
     window_size: int = WINDOW
-    is_outdated: bool = False  # its fit was made for other features or effects than the shelf now has
+    is_outdated: bool = False  # its fit was made for other outcomes, features or effects
 
     @staticmethod
     def blank(shelf: Shelf, window_size: int = WINDOW) -> "Learner":
@@ -74,9 +74,10 @@ class Learner:
                 overflow, lambda bin_: anchors_for(bin_, self.snapshot.levels, self.snapshot.fit)
             )
 
-    def close_bins(self) -> None:
-        """At the next refit. For when outcomes have decided what is learned, which no live bin may show."""
-        self.ladder = _NO_LADDER
+    def retract(self, count: int) -> None:
+        """Forget the latest outcomes at the next refit. That was decided by outcomes, so all bins close."""
+        self.memory.retract(min(count, self.memory.retained))
+        self.ladder, self.is_outdated = _NO_LADDER, True
 
     def recollection(self, is_folded: bool = False) -> Recollection:
         memory, fit = self.memory, self.snapshot.fit

@@ -68,6 +68,16 @@ class Memory:
         for bin_, count in sorted(Counter(arrivals.outcomes.bins.tolist()).items()):
             self.bin_counts[bin_] = self.bin_counts.get(bin_, 0) + count
 
+    def retract(self, count: int) -> None:
+        outcomes, kept = self.window.outcomes, self.retained - count
+        self.bin_counts = dict(Counter(self.bin_counts) - Counter(outcomes.bins[kept:].tolist()))
+        self.observations -= count
+        self.calendar, self.ladder_start = (
+            self.calendar.until(self.observations),
+            min(self.ladder_start, self.observations),
+        )
+        self.restore_window(outcomes[:kept])
+
     def retire(self, first_bin: int, everything: bool = False) -> None:
         """Merge the bins below this one into the pilot bin; with `everything`, the exploited outcomes too."""
         self.first_bin = first_bin

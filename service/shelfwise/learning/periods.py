@@ -33,6 +33,9 @@ class Calendar:
         ended = max(int(np.searchsorted(self.starts, first, "right")) - 1, 0)
         return Calendar(self.starts[ended:], self.last_mark)
 
+    def until(self, end: int) -> "Calendar":
+        return Calendar(tuple(start for start in self.starts if start <= end), self.last_mark)
+
     def labels(self, first: int, count: int) -> Indices:
         starts = np.array(self.starts, np.int64)
         return PERIOD + starts[np.searchsorted(starts, first + np.arange(count), "right") - 1]

@@ -19,8 +19,8 @@ from shelfwise.choice.likelihood import NO_PURCHASE
 
 # As markups over list price: what is always believed, what an item's own range can vouch for, and what the
 # ranges of most of a shelf's items can.
-_ALWAYS, _BY_ITEM, _BY_SHELF = 1.0, 9.0, 1_000.0
-_BEYOND_RANGE = 1.5
+_ALWAYS, _BY_ITEM, _BY_SHELF = 0.75, 9.0, 1_000.0
+_BEYOND_RANGE = 1.25
 
 
 class Trusted(NamedTuple):

@@ -19,22 +19,21 @@ class Vigil:
     silence: int = 0  # outcomes since the last purchase
     is_holding: bool = False
 
-    def admits(self, is_purchase: bool, may_hold: bool = True) -> bool:
-        """Whether to learn from the next outcome.
+    def hear(self, is_purchase: bool, may_hold: bool) -> int:
+        """How many of the latest outcomes, this one included, must not be learned from.
 
-        The purchase that ends a hold is not learned from, since it was picked for being one.
+        A hold takes back the whole silence that led to it. The purchase that ends one is not learned from
+        either, since it was picked for being a purchase.
         """
         if self.is_holding and may_hold:
             self.is_holding = not is_purchase
-            return False
-        self.silence, self.is_holding = self.silence + 1, False
-        if is_purchase:
+            return 1
+        self.silence = silence = self.silence + 1
+        is_long = self.sales >= _FEWEST_SALES and silence > max(_GAPS * self.usual_gap, _SHORTEST_SILENCE)
+        self.is_holding = may_hold and is_long and not is_purchase
+        if is_purchase or self.is_holding:  # if demand has really fallen, the next silence must be longer
             self._note_gap()
-        elif may_hold and self.sales >= _FEWEST_SALES:
-            self.is_holding = self.silence > max(_GAPS * self.usual_gap, _SHORTEST_SILENCE)
-            if self.is_holding:  # if demand has really fallen, the next silence must be longer to count
-                self._note_gap()
-        return True
+        return silence if self.is_holding else 0
 
     def take_bearings(self, chosen: Indices) -> None:
         """From outcomes that it did not see arrive, such as a history's, until it has seen enough itself."""

@@ -49,12 +49,16 @@ class LearningSeller:
         return self.decider.decide(visit.customer or self.decider.anyone, self._rng)
 
     def observe(self, decision: Decision, chosen: int) -> None:
-        may_hold = self.learner.shelf.settings.hold_when_silent
-        if self._appetite > 0 and len(decision.rows) and self._vigil.admits(chosen != NO_PURCHASE, may_hold):
-            self._appetite -= 1
-            self._pending.append((decision, chosen))
-            if self._vigil.is_holding:
-                self.learner.close_bins()
+        if self._appetite <= 0 or not len(decision.rows):
+            return
+        self._appetite -= 1
+        self._pending.append((decision, chosen))
+        if unwanted := self._vigil.hear(chosen != NO_PURCHASE, self.learner.shelf.settings.hold_when_silent):
+            learned = max(unwanted - len(self._pending), 0)
+            del self._pending[-unwanted:]
+            if unwanted > 1:
+                self.learner.retract(learned)
+                self.refit()
 
     def refit(self) -> None:
         outcomes = None

@@ -71,22 +71,13 @@ def sizes_in(directory: Path) -> dict[str, int]:
     return {name: (folder / name).stat().st_size if name in present else 0 for name in names}
 
 
-def is_readable(directory: Path) -> bool:
-    return not (directory / FOLDER).exists() or _check(directory)
-
-
-def copy_mended(directory: Path, target: Path) -> bool:
-    """The copy ends with the last whole change before the damage. False if that does not make it readable."""
+def copy_mended(directory: Path, target: Path) -> None:
+    """The copy's last file ends with the last whole change before any damage."""
     if not (sizes := sizes_in(directory)):
-        return True
+        return
     shutil.copytree(directory / FOLDER, target / FOLDER)
-    (target / FOLDER / [*sizes][-1]).touch()
-    return _check(target, "--fix") and _check(target)
-
-
-def _check(directory: Path, *flags: str) -> bool:
-    # The server's binary is also its checker, when it is called by that name.
-    command = ["valkey-check-aof", *flags, str(directory / FOLDER / _MANIFEST)]
-    return not subprocess.run(
-        command, executable=get_binary_path(), input=b"y\n", capture_output=True
-    ).returncode
+    (last := target / FOLDER / [*sizes][-1]).touch()
+    # The server's binary is also its checker, when it is called by that name. It is not given the manifest,
+    # since Valkey 9.1's takes its own base file for a damaged one.
+    command = ["valkey-check-aof", "--fix", str(last)]
+    subprocess.run(command, executable=get_binary_path(), input=b"y\n", capture_output=True, check=False)

@@ -60,13 +60,13 @@ async def export_shelves(link: Link, shelves: Sequence[str], path: Path) -> dict
                         print(json.dumps({"shelf": shelf, "key": role, "values": encoded}), file=text)
                 inventory.check(statement := inventory.statement())
                 print(json.dumps(statement), file=text)
-        return {shelf: each.totals for shelf, each in _verified(file, path).items()}
+        return {shelf: each.totals for shelf, each in verified(file, path).items()}
 
 
 async def import_shelves(link: Link, path: Path, replace: bool = False) -> dict[str, Totals]:
     """Nothing is restored until the whole file has been verified and staged."""
     with path.open("rb") as file:
-        held = _verified(file, path)
+        held = verified(file, path)
         staged = {shelf: temporary_keys(shelf) for shelf in held}
         for shelf in staged:
             if not replace and await link.command("EXISTS", keys_of(shelf)[0]):
@@ -114,7 +114,7 @@ async def _discard(link: Link, keys: Iterator[str]) -> None:
             await link.command("UNLINK", key)
 
 
-def _verified(file: BinaryIO, path: Path) -> dict[str, _Held]:
+def verified(file: BinaryIO, path: Path) -> dict[str, _Held]:
     lines, held = _read(file, path), {}
     inventories = {shelf: Inventory(shelf) for shelf in next(lines)}
     with _as_refusal(path):

@@ -15,6 +15,7 @@ from shelfwise.store.embedded import EmbeddedRedis
 from shelfwise.store.meta import Totals
 
 _logger = logging.getLogger("shelfwise.store")
+_UNREADABLE = "the append-only file cannot be read to its end"
 
 
 class _Mended(NamedTuple):
@@ -62,9 +63,9 @@ def _start_or_diagnose(redis: EmbeddedRedis) -> str | None:
     try:
         redis.start()
     except Unavailable:
-        if aof.is_readable(redis.directory):
+        if not aof.sizes_in(redis.directory):
             raise
-        return "the append-only file cannot be read to its end"
+        return _UNREADABLE
     return None
 
 
@@ -72,16 +73,22 @@ def _start_or_diagnose(redis: EmbeddedRedis) -> str | None:
 def _mended(directory: Path, damage: str) -> Iterator[_Mended]:
     with tempfile.TemporaryDirectory(prefix="mending-", dir=directory) as name:
         trial, seen = Path(name), aof.LastSeen.read(directory)
-        if not aof.copy_mended(directory, trial):
-            raise Damaged(
-                f"the data in {directory} is damaged beyond repair: {damage}. Nothing has been changed. "
-                "Restore a backup into a new directory, with: shelfwise import FILE --data-dir NEW"
-            )
+        aof.copy_mended(directory, trial)
         cut = sum(aof.sizes_in(directory).values()) - sum(aof.sizes_in(trial).values())
         is_known_whole = seen is not None and not seen.shortfalls(trial)
         with closing(EmbeddedRedis(trial)) as redis:
-            redis.start()
+            try:
+                redis.start()
+            except Unavailable:
+                raise Damaged(
+                    f"the data in {directory} cannot be loaded or repaired; see its redis.log. Nothing has "
+                    "been changed. Restore a backup elsewhere: shelfwise import FILE --data-dir NEW"
+                ) from None
             shelves = redis.totals()
+        if not cut and damage == _UNREADABLE:
+            raise Unavailable(
+                f"the embedded Redis did not start, though its data is sound; see {directory}/redis.log"
+            )
         if seen is None:
             account = f"No record says what it held; its last {cut:,} bytes are unreadable."
         elif losses := seen.losses(shelves):

@@ -1,9 +1,9 @@
 """A learner in step with its shelf's log: restored from stored parts, fed entries, and stored again."""
 
+import math
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
 from typing import NamedTuple
 
 from shelfwise.catalog.shelf import Shelf
@@ -13,7 +13,7 @@ from shelfwise.learning.memory import Memory
 from shelfwise.learning.vigil import Vigil
 from shelfwise.store import parts
 from shelfwise.store.codec import calendar_from, pack, pack_fit, unpack, unpack_recollection
-from shelfwise.store.entries import UPLOAD, Entry, Rollback, Served, Unlearn, Upload
+from shelfwise.store.entries import UPLOAD, Block, Entry, Rollback, Served, Unlearn, Upload
 from shelfwise.store.journal import NO_ENTRY, Span, batch_of, read_entries, readable, size_of
 from shelfwise.store.link import PATIENT_SECONDS, Link
 from shelfwise.store.meta import Meta
@@ -22,7 +22,7 @@ from shelfwise.tutoring.archive import BEFORE_ROLLBACK, BEFORE_UPLOAD, Archive, 
 from shelfwise.tutoring.report import REPEATED, SILENT, UNUSABLE, Report
 from shelfwise.tutoring.trail import Trail
 
-_REPLAY_ENTRIES = 5_000
+_REPLAY_GROWTH, _FEWEST_REPLAYED = 0.05, 100
 
 
 class Saved(NamedTuple):
@@ -75,8 +75,9 @@ class Progress:
         counts = snapshot.observations, dict(snapshot.bin_counts)
         memory = Memory(shelf, *counts, outcomes, offers, snapshot.first_bin, state["ladder_start"], calendar)
         span = Span.in_state(state, meta)
+        is_outdated = meta.fields.get("fitted_for", "").encode() != found[SHELF].stamp
         progress = Progress(
-            Learner(shelf, snapshot, state["ladder"], memory, window_size),
+            Learner(shelf, snapshot, state["ladder"], memory, window_size, is_outdated),
             Report(**found[REPORT].value),
             Vigil(**state["vigil"]),
             Trail(meta.number("dropped"), bytearray(span.skipped), span.window_at),
@@ -90,6 +91,8 @@ class Progress:
     def learn(self, shelf: Shelf, entries: Sequence[bytes], meta: Meta, past: Past | None = None) -> None:
         """Take in the next entries. An upload may only come first, and another amendment only alone."""
         before, self.learner.shelf = self.learner.shelf, shelf
+        if shelf.lineage is not before.lineage:
+            shelf.succeed(before)
         # New prices, costs or stock teach nothing, and a large shelf's refit takes seconds.
         is_changed = shelf.lineage is not before.lineage or shelf.settings != before.settings
         read = [readable(entry, shelf.encoder) for entry in entries]
@@ -113,7 +116,7 @@ class Progress:
         self.vigil.take_bearings(self.learner.memory.window.outcomes.chosen)
         doubted = self.learner.memory.doubted
         # An entry that is left out for having failed is not to blame unless the refit succeeds without it.
-        self._absorb([*map(self._screened, read)], is_changed or NO_ENTRY in entries)
+        self._absorb(self._screened(read), is_changed or NO_ENTRY in entries)
         self.report.set_aside(UNUSABLE, self.learner.memory.doubted - doubted)
         self.report.tally_up([each for each in read if isinstance(each, Served)], shelf.experiment)
         self.report.sample(meta, self.vigil.is_holding)
@@ -142,30 +145,40 @@ class Progress:
         self._stored = lasting
         return dropped, [each for change in changes.items() for each in change]
 
-    def _screened(self, entry: Entry | None) -> Entry | None:
-        """Adds it to the trail, and returns it unless it must not be learned from."""
-        cause, settings = UNUSABLE if entry is None else None, self.learner.shelf.settings
-        if isinstance(entry, Served) and size_of(entry):
-            limit = settings.max_views_per_customer
-            if limit and self.trail.views_by(entry) >= limit:
-                cause = REPEATED
-            elif not self.vigil.admits(entry.chosen != NO_PURCHASE, settings.hold_when_silent):
-                cause = SILENT
-            elif self.vigil.is_holding:
-                self.learner.close_bins()
-        if cause:
-            self.report.set_aside(cause, 1)
-            entry = None
-        elif isinstance(entry, Served):
-            self.report.compare(entry)
-        self.trail.take(entry)
-        return entry
+    def _screened(self, read: Sequence[Entry | None]) -> list[Entry | None]:
+        """Adds them to the trail, and returns them with None for each that must not be learned from."""
+        settings, trail, first = self.learner.shelf.settings, self.trail, self.trail.position
+        limit, kept = settings.max_views_per_customer or math.inf, list[Entry | None]()
+        for entry in read:
+            if entry is None or (isinstance(entry, Served) and trail.views_by(entry) >= limit):
+                self.report.set_aside(UNUSABLE if entry is None else REPEATED, 1)
+                entry = None
+            trail.take(entry)
+            kept.append(entry)
+            if isinstance(entry, Block):
+                self.vigil.silence = 0  # a hold takes back only decisions
+            elif isinstance(entry, Served) and size_of(entry):
+                unwanted = self.vigil.hear(entry.chosen != NO_PURCHASE, settings.hold_when_silent)
+                self._take_back(unwanted, kept, first)
+        for entry in kept:
+            if isinstance(entry, Served):
+                self.report.compare(entry)
+        return kept
+
+    def _take_back(self, count: int, kept: list[Entry | None], first: int) -> None:
+        positions = self.trail.take_back(count)
+        self.report.set_aside(SILENT, len(positions))
+        for position in positions:
+            if position >= first:
+                kept[position - first] = None
+        if count > 1:
+            self.learner.retract(sum(position < first for position in positions))
 
     def _absorb(self, entries: Sequence[Entry | None], must_refit: bool = False) -> None:
         """Of entries that the trail has taken."""
         learner = self.learner
         outcomes = batch_of(entries, learner.shelf).outcomes
-        if outcomes or must_refit:
+        if outcomes or must_refit or learner.is_outdated:
             learner.learn(outcomes)
         # Skipped entries take no room in the window, so the entries need a bound of their own.
         learner.fold_beyond(self.trail.outcomes_in_latest(2 * learner.window_size))
@@ -192,7 +205,7 @@ class Progress:
         self.learner, self.trail = learner, self.trail.rewound(position)
         self.vigil = Vigil(is_holding=self.vigil.is_holding)  # what is usual may have come from bad data
         self._refill_window(window, retained)
-        self._absorb([], learner.is_outdated)
+        self._absorb([])
 
     def _unlearn(self, past: Past) -> None:
         """Go back to just before the upload, and learn again all that has come since."""
@@ -203,15 +216,20 @@ class Progress:
         self._become(
             self.learner.recalling(recollection), foothold.window_at, entries[:first], recollection.retained
         )
-        uploads = [index for index in range(first, len(entries)) if entries[index].startswith(UPLOAD)]
-        for start, end in pairwise(
-            sorted({*range(first, len(entries), _REPLAY_ENTRIES), *uploads, len(entries)})
-        ):
+        self._replay(entries[first:])
+
+    def _replay(self, entries: Sequence[bytes]) -> None:
+        """In steps, as they first came: spreads are learned a little at each refit."""
+        start, uploads = 0, [index for index, entry in enumerate(entries) if entry.startswith(UPLOAD)]
+        while start < len(entries):
             if start in uploads:
                 self.archive.renew_foothold(
                     self.trail.position, self.learner.recollection(), self.trail.window_at
                 )
+            step = max(int(_REPLAY_GROWTH * self.learner.memory.observations), _FEWEST_REPLAYED)
+            end = min([start + step, *(index for index in uploads if index > start)])
             self._absorb(self._taken_again(entries[start:end]))
+            start = end
 
     def _lasting_parts(self) -> dict[str, object]:
         """The immutable parts, most of which outlast a refit and need not be sent again."""

@@ -19,7 +19,7 @@ class Trail:
     position: int = 0  # of the next entry to join the window
     _sizes: deque[int] = field(default_factory=deque)  # the outcomes in each entry of the window
     _viewers: deque[Viewer | None] = field(default_factory=deque)
-    _views: Counter[Viewer | None] = field(default_factory=Counter)
+    _views: Counter[Viewer] = field(default_factory=Counter)
 
     @property
     def window_at(self) -> int:
@@ -44,8 +44,21 @@ class Trail:
         viewer = _viewer_of(entry)
         self._sizes.append(size_of(entry))
         self._viewers.append(viewer)
-        self._views[viewer] += 1
+        self._count(viewer, 1)
         self.position += 1
+
+    def take_back(self, outcomes: int) -> list[int]:
+        """Skip the latest decisions after all, as far as the window reaches. Returns their positions."""
+        positions = list[int]()
+        for back in range(1, len(self._sizes) + 1):
+            if len(positions) == outcomes:
+                break
+            if self._sizes[-back]:
+                positions.append(self.position - back)
+                self.skip(positions[-1], positions[-1] + 1)
+                self._count(self._viewers[-back], -1)
+                self._sizes[-back], self._viewers[-back] = 0, None
+        return positions
 
     def views_by(self, entry: Served) -> int:
         """That the window holds of this customer's, on this day."""
@@ -59,14 +72,18 @@ class Trail:
         folded = sum(self._sizes) - retained
         while self._sizes and self._sizes[0] <= folded:
             folded -= self._sizes.popleft()
-            self._views[viewer := self._viewers.popleft()] -= 1
-            if not self._views[viewer]:
-                del self._views[viewer]
+            self._count(self._viewers.popleft(), -1)
 
     def drop_before(self, position: int) -> int:
         count, self.first = position - self.first, position
         del self.skipped[:count]
         return count
+
+    def _count(self, viewer: Viewer | None, views: int) -> None:
+        if viewer:
+            self._views[viewer] += views
+            if not self._views[viewer]:
+                del self._views[viewer]
 
 
 def _viewer_of(entry: Entry | None) -> Viewer | None:

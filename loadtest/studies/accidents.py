@@ -1,0 +1,211 @@
+"""What bad data costs, with each guard and without: python -m loadtest.studies.accidents [section ...]"""
+
+import sys
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from loadtest.studies.shoppers import random_traffic
+from loadtest.studies.till import Till, as_file
+from loadtest.tables import chosen, header, row
+from shelfwise.catalog.outcomes import FIRST_FEATURE, LIST_PRICE, PRICE, Outcomes
+from shelfwise.catalog.settings import Item
+from shelfwise.errors import Invalid
+from shelfwise.simulation.catalogues import CATALOGUES, Stock, draw_stock
+from shelfwise.simulation.storefront import shelf_document
+
+SEEDS = range(4000, 4008)
+VISITS, CUSTOMERS = 5_000, 2_000
+_UNGUARDED = {"hold_when_silent": False, "max_views_per_customer": None}
+
+
+@dataclass
+class Scene:
+    """The world `quirks`, and a shelf that has learned from a good history."""
+
+    seed: int
+    visits: int = VISITS
+    force: bool = False
+    is_guarded: bool = True
+
+    def __post_init__(self) -> None:
+        self.rng = np.random.default_rng(self.seed)
+        self.settings, self.stock = draw_stock(
+            CATALOGUES["quirks"], 100, self.rng, {} if self.is_guarded else _UNGUARDED
+        )
+        self.here, self.document = (
+            self.stock.visit(self.settings),
+            shelf_document(self.settings, self.stock.items),
+        )
+        self.good, self.more = (random_traffic(self.here, self.visits, self.rng, size=5) for _ in range(2))
+        self.till = Till(self.document)
+
+    def upload(self, outcomes: Outcomes, force: bool = False) -> str:
+        return self.till.upload(as_file(outcomes, self.here.shelf), force or self.force)
+
+    def serve(self, count: int, stream: int, **options: Any) -> float:
+        rng = np.random.default_rng([self.seed, stream])
+        return self.till.serve(self.here, rng.random(count), rng, **options)
+
+
+def altered(
+    outcomes: Outcomes, field: int, factor: float, share: float = 0.0, of_sales: bool = True
+) -> Outcomes:
+    """One row, or this share of the rows that were bought."""
+    is_sale, shown = outcomes.chosen >= 0, outcomes.shown.copy()
+    rows = (outcomes.offsets[:-1] + outcomes.chosen)[is_sale] if of_sales else outcomes.offsets[:-1][~is_sale]
+    rows = rows[: max(1, round(share * len(rows)))]
+    shown[field, rows] *= factor + (np.arange(len(rows)) % 2 if share else 0)
+    return replace(outcomes, shown=shown)
+
+
+def orders_of(outcomes: Outcomes) -> Outcomes:
+    return outcomes.in_order(np.flatnonzero(outcomes.chosen >= 0))
+
+
+def _uploading(spoil: Callable[[Outcomes], Outcomes], scene: Scene) -> None:
+    with suppress(Invalid):
+        scene.upload(spoil(scene.more))
+
+
+def _far_feature(scene: Scene) -> None:
+    best = scene.here.shelf.ids[scene.here.best_offer.rows[0]]
+    for value in (9_000, -9_000):
+        request = {"item_features": {best: {"x1": value}}, "candidates": [best]}
+        scene.till.serve(scene.here, [1.0], scene.rng, **request)
+
+
+def _wild_item(scene: Scene) -> None:
+    stock = scene.stock
+    wild = Item(id="wild", price=1e-6, max_price=1_000, cost=0, pinned=True, features=stock.items[0].features)
+    wider = Stock(
+        [*stock.items, wild], np.append(stock.appeal, 0), np.append(stock.sensitivity, 1e-9), stock.slots
+    )
+    scene.till.put(shelf_document(scene.settings, wider.items))
+    scene.till.serve(wider.visit(scene.settings), [0.0], scene.rng)
+    scene.till.put(scene.document)
+
+
+def _undone(undo: Callable[[Till, str], None], scene: Scene) -> None:
+    import_id = scene.upload(orders_of(scene.more), force=True)
+    if scene.is_guarded:
+        undo(scene.till, import_id)
+
+
+ACCIDENTS: dict[str, Callable[[Scene], object]] = {
+    "none": lambda scene: None,
+    "a history with one sale in cents": partial(_uploading, partial(altered, field=PRICE, factor=100)),
+    "a history with line totals on 5% of sales": partial(
+        _uploading, partial(altered, field=PRICE, factor=2, share=0.05)
+    ),
+    "a history of orders alone": partial(_uploading, orders_of),
+    "that, forced and then unlearned": partial(_undone, Till.unlearn),
+    "that, forced and then rolled back": partial(_undone, lambda till, _: till.roll_back()),
+    "a feature of ±9,000 in two requests": _far_feature,
+    "a sale of a pinned item listed at 0.000001": _wild_item,
+    "2,000 views from one customer": lambda scene: scene.serve(
+        2_000, 2, is_reported=False, customer_id="crawler"
+    ),
+    "no purchase is reported for 2,000 customers": lambda scene: scene.serve(2_000, 2, is_reported=False),
+}
+
+
+@contextmanager
+def _guards(are_on: bool) -> Iterator[None]:
+    with ExitStack() as stack:
+        if not are_on:
+            stack.enter_context(patch("shelfwise.catalog.attributes._FAR", np.inf))
+            stack.enter_context(patch("shelfwise.learning.trust._are_plausible", lambda *_: True))
+        yield
+
+
+def _lost(name: str, force: bool, is_guarded: bool, seed: int) -> float:
+    with _guards(is_guarded):
+        scene = Scene(seed, force=force, is_guarded=is_guarded)
+        scene.upload(scene.good)
+        scene.serve(1_000, 0)
+        ACCIDENTS[name](scene)
+        return scene.serve(CUSTOMERS, 1)
+
+
+def profit(pool: ProcessPoolExecutor) -> None:
+    header(
+        "accident",
+        "% lost in the next 2,000 customers",
+        "worst seed, points over none",
+        "forced",
+        "unguarded",
+    )
+    none = np.array([*pool.map(partial(_lost, "none", False, True), SEEDS)])
+    row("none", f"{100 * none.mean():.1f}", "", "", "")
+    for name in [*ACCIDENTS][1:]:
+        cases = [(False, True), (True, True) if name.startswith("a history") else None, (True, False)]
+        usual, *others = (
+            case and np.array([*pool.map(partial(_lost, name, *case), SEEDS)]) for case in cases
+        )
+        cells = ("" if each is None else f"{100 * each.mean():.1f}" for each in others)
+        row(name, f"{100 * usual.mean():.1f}", f"{100 * (usual - none).max():.1f}", *cells)
+
+
+WRONG_ROWS = {
+    "a sale at 100 times its price": (PRICE, 100, 0, True),
+    "a sale at 3 times": (PRICE, 3, 0, True),
+    "a sale at twice": (PRICE, 2, 0, True),
+    "a sale at 1.7 times": (PRICE, 1.7, 0, True),
+    "a sale at 1.5 times": (PRICE, 1.5, 0, True),
+    "an item passed over at a hundredth": (PRICE, 0.01, 0, False),
+    "a list price a hundredth of the true one": (LIST_PRICE, 0.01, 0, True),
+    "a feature 1,000 times too large": (FIRST_FEATURE, 1_000, 0, True),
+    "a feature 5 times too large": (FIRST_FEATURE, 5, 0, True),
+}
+
+
+def moved_by(wrong: str, visits: int, seed: int) -> float:
+    clean, spoilt = Scene(seed, visits), Scene(seed, visits, force=True)
+    clean.upload(clean.good)
+    spoilt.upload(altered(spoilt.good, *WRONG_ROWS[wrong]))
+    return spoilt.till.errors_from(clean.till)
+
+
+def rows(pool: ProcessPoolExecutor) -> None:
+    header("one forced row", "largest move, in standard errors: among 5,000 visits", "among 500")
+    for wrong in WRONG_ROWS:
+        row(
+            wrong,
+            *(f"{max(pool.map(partial(moved_by, wrong, visits), SEEDS)):.2f}" for visits in (5_000, 500)),
+        )
+
+
+def left_by_unlearning(later: int, seed: int) -> tuple[float, float]:
+    """Both shelves hear the same later outcomes: those of the offers made under the bad upload."""
+    spoilt, never = Scene(seed), Scene(seed)
+    for scene in (spoilt, never):
+        scene.upload(scene.good)
+    import_id = spoilt.upload(orders_of(spoilt.more), force=True)
+    start = len(spoilt.till.log)
+    if later:
+        spoilt.serve(later, 0)
+    never.till.learn_in_turn(spoilt.till.log[start:])
+    before = spoilt.till.errors_from(never.till)
+    spoilt.till.unlearn(import_id)
+    return before, spoilt.till.errors_from(never.till)
+
+
+def unlearning(pool: ProcessPoolExecutor) -> None:
+    header("outcomes since the upload", "standard errors from a fit that never saw it", "once unlearned")
+    for later in (0, 2_000, 30_000):
+        worst = np.max([*pool.map(partial(left_by_unlearning, later), SEEDS)], axis=0)
+        row(f"{later:,}", *(f"{each:.2f}" for each in worst))
+
+
+if __name__ == "__main__":
+    with ProcessPoolExecutor(initializer=threadpool_limits, initargs=[1]) as processes:
+        for section in chosen({each.__name__: each for each in (profit, rows, unlearning)}, sys.argv[1:]):
+            section(processes)

@@ -1,0 +1,83 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from loadtest.studies.accidents import moved_by
+from loadtest.studies.shoppers import believed, random_traffic, taught
+from shelfwise.catalog.outcomes import FIRST_FEATURE, LIST_PRICE, PRICE, Outcomes
+from shelfwise.learning.trust import trusted
+from shelfwise.simulation.catalogues import Catalogue, draw_stock
+from tests.support import laptops, shelf_of
+
+
+def outcomes_of(shelf, offers, chosen):
+    """Each offer maps rows to prices."""
+    tables = [np.vstack([list(offer.values()), shelf.table[1:, list(offer)]]) for offer in offers]
+    keys, contexts = (
+        shelf.keys[[row for offer in offers for row in offer]],
+        [shelf.unknown_context] * len(offers),
+    )
+    return Outcomes.served(tables, keys, contexts, chosen, [0] * len(offers), shelf.encoder.layout)
+
+
+def test_an_item_at_a_wild_price_is_left_out_and_so_is_a_visit_that_bought_it():
+    shelf = shelf_of(laptops())
+    offers = [{0: 1000, 1: 12}, {0: 1000, 1: 12}, {0: 10, 1: np.nan, 2: 11}, {3: 1400}, {0: 13, 1: 0}]
+    rest, is_offer, is_choice, is_whole = trusted(outcomes_of(shelf, offers, [0, 1, 2, 0, 1]), shelf)
+
+    assert (rest.offsets.tolist(), rest.chosen.tolist()) == ([0, 1, 2, 4, 5, 7], [-1, 0, 1, -1, 1])
+    assert rest.shown[PRICE, [0, 1, 2, 3, 5, 6]].tolist() == [12, 12, 10, 11, 13, 0]
+    assert is_offer.tolist() == [True, True, True, False, True], "it reads no choice"
+    assert is_choice.tolist() == [False, True, True, False, True]
+    assert is_whole.tolist() == [False, False, False, False, True]
+
+
+@pytest.mark.parametrize(
+    ("highest", "scale", "price", "is_trusted"),
+    [
+        ([5, 1.2, 1.2], "relative", 5, True),
+        ([500, 1.2, 1.2], "relative", 50, False),
+        ([500, 500, 500], "relative", 50, True),
+        ([1e9, 1e9, 1e9], "relative", 1e5, False),
+        ([1.2, 1.2, 1.2], "absolute", 1.1, True),
+    ],
+)
+def test_a_high_price_is_believed_as_far_as_the_catalogue_vouches_for_it(highest, scale, price, is_trusted):
+    items = [{"id": str(n), "price": 1, "max_price": each} for n, each in enumerate(highest)]
+    shelf = shelf_of({"max_items": 1, "price_scale": scale, "items": items})
+    assert trusted(outcomes_of(shelf, [{0: price}], [0]), shelf).is_whole.tolist() == [is_trusted]
+
+
+def test_where_the_amount_itself_counts_a_wild_list_price_is_no_excuse():
+    items = [{"id": str(price), "price": price} for price in (1e6, 10, 12)]
+    shelf = shelf_of({"max_items": 1, "price_scale": "absolute", "items": items})
+    assert trusted(outcomes_of(shelf, [{0: 1e6}, {2: 12}], [0, 0]), shelf).is_whole.tolist() == [False, True]
+
+
+def test_a_category_that_the_shelf_never_had_reaches_no_kernel():
+    shelf = shelf_of(laptops())
+    outcomes = outcomes_of(shelf, [{0: 10, 1: 12}, {0: 10}], [0, 0])
+    outcomes.shown[FIRST_FEATURE + 1, 1], outcomes.context[1, 1] = 1e9, -7
+    assert taught(shelf, outcomes).memory.doubted == 2
+
+
+def test_leaving_out_an_item_of_every_offer_biases_no_estimate():
+    rng = np.random.default_rng(0)
+    settings, stock = draw_stock(
+        Catalogue(8, -1.0, 0.5), 8, rng, {"mode": "thompson", "position_effects": False}
+    )
+    here = stock.visit(settings)
+    outcomes = random_traffic(here, 40_000, rng)
+    shown = outcomes.shown.copy()
+    shown[LIST_PRICE, ::3] /= 100
+
+    found = believed(taught(here.shelf, replace(outcomes, shown=shown), batch=40_000))
+
+    assert np.abs((found.appeal - stock.appeal) / found.appeal_error).max() < 3
+    assert np.abs((found.sensitivity - stock.sensitivity) / found.sensitivity_error).max() < 3
+
+
+@pytest.mark.parametrize("wrong", ["a sale at 100 times its price", "a feature 1,000 times too large"])
+def test_one_forced_row_moves_no_coefficient_by_a_standard_error(wrong):
+    assert moved_by(wrong, 2_000, seed=0) < 1
