@@ -24,11 +24,15 @@ def _resident_mb(server: Shelfwise) -> float:
     return total / 2**20
 
 
+def _is_learning(server: Shelfwise) -> bool:
+    return 'shelfwise_learner_lag_outcomes{shelf="a"} 0.0' not in server.http.get("/metrics").text
+
+
 def _measure(server: Shelfwise, label: str, *requests: Callable[[], httpx.Response]) -> None:
     with ThreadPoolExecutor(len(requests)) as pool:
         idle = peak = _resident_mb(server)
         started, running = time.monotonic(), [pool.submit(each) for each in requests]
-        while not all(each.done() for each in running):
+        while not all(each.done() for each in running) or _is_learning(server):
             peak = max(peak, _resident_mb(server))
             time.sleep(0.02)
     statuses = ", ".join(str(each.result().status_code) for each in running)
@@ -42,8 +46,8 @@ def main() -> None:
         for n in range(6_600_000)
     )
     history = "".join(["decision_id,item_id,price,chosen\n", *rows]).encode()
-    header("upload", "answers", "seconds", "MB over the server's own, at the peak")
-    with tempfile.TemporaryDirectory() as directory, Shelfwise(Path(directory), "--no-learner") as server:
+    header("upload", "answers", "seconds, until learned", "MB over the server's own, at the peak")
+    with tempfile.TemporaryDirectory() as directory, Shelfwise(Path(directory)) as server:
         put = partial(server.http.put, "/shelves/a")
         put(json={"max_items": 4, "items": items}).raise_for_status()
         post = partial(server.http.post, "/shelves/a/history", content=history, timeout=600)

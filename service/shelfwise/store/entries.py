@@ -2,7 +2,7 @@
 
 import math
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +19,7 @@ from shelfwise.store.records import Record, unpack_record
 # An entry's first byte. The scripts write the first kind.
 _DECISION, _HISTORY = b"d", b"h"
 UPLOAD, UNLEARN, ROLLBACK = b"b", b"u", b"r"
-_BLOCK_OUTCOMES = 2_000
+_BLOCK_OUTCOMES, BLOCKS_A_LESSON = 2_000, 100
 
 
 class Served(NamedTuple):
@@ -50,8 +50,18 @@ class Rollback(NamedTuple):
 Entry = Served | Block | Upload | Unlearn | Rollback
 
 
-def is_amendment(entry: bytes) -> bool:
-    return entry[:1] in (UPLOAD, UNLEARN, ROLLBACK)
+def one_lesson(entries: Sequence[bytes]) -> list[bytes]:
+    """The first entries, as far as they can be learned at once, and in bounded memory.
+
+    An upload may only come first, and an amendment that takes learning back only alone.
+    """
+    lesson, blocks = [*entries[:1]], 0
+    for entry in entries[1:] if lesson and not lesson[0].startswith((UNLEARN, ROLLBACK)) else ():
+        blocks += entry.startswith(_HISTORY)
+        if entry.startswith((UPLOAD, UNLEARN, ROLLBACK)) or blocks > BLOCKS_A_LESSON:
+            break
+        lesson.append(entry)
+    return lesson
 
 
 def upload_entry(upload: Upload) -> bytes:

@@ -13,7 +13,17 @@ from shelfwise.learning.memory import Memory
 from shelfwise.learning.vigil import Vigil
 from shelfwise.store import parts
 from shelfwise.store.codec import calendar_from, pack, pack_fit, unpack, unpack_recollection
-from shelfwise.store.entries import UPLOAD, Block, Entry, Rollback, Served, Unlearn, Upload
+from shelfwise.store.entries import (
+    BLOCKS_A_LESSON,
+    UPLOAD,
+    Block,
+    Entry,
+    Rollback,
+    Served,
+    Unlearn,
+    Upload,
+    one_lesson,
+)
 from shelfwise.store.journal import NO_ENTRY, Span, batch_of, read_entries, readable, size_of
 from shelfwise.store.link import PATIENT_SECONDS, Link
 from shelfwise.store.meta import Meta
@@ -22,7 +32,7 @@ from shelfwise.tutoring.archive import BEFORE_ROLLBACK, BEFORE_UPLOAD, Archive, 
 from shelfwise.tutoring.report import REPEATED, SILENT, UNUSABLE, Report
 from shelfwise.tutoring.trail import Trail
 
-_REPLAY_GROWTH, _FEWEST_REPLAYED = 0.05, 100
+_REPLAY_GROWTH, _FEWEST_REPLAYED = 0.05, BLOCKS_A_LESSON + 1
 
 
 class Saved(NamedTuple):
@@ -89,7 +99,7 @@ class Progress:
         return progress
 
     def learn(self, shelf: Shelf, entries: Sequence[bytes], meta: Meta, past: Past | None = None) -> None:
-        """Take in the next entries. An upload may only come first, and another amendment only alone."""
+        """Take in the next entries, which must be `one_lesson`."""
         before, self.learner.shelf = self.learner.shelf, shelf
         if shelf.lineage is not before.lineage:
             shelf.succeed(before)
@@ -220,16 +230,16 @@ class Progress:
 
     def _replay(self, entries: Sequence[bytes]) -> None:
         """In steps, as they first came: spreads are learned a little at each refit."""
-        start, uploads = 0, [index for index, entry in enumerate(entries) if entry.startswith(UPLOAD)]
+        start = 0
         while start < len(entries):
-            if start in uploads:
+            if entries[start].startswith(UPLOAD):
                 self.archive.renew_foothold(
                     self.trail.position, self.learner.recollection(), self.trail.window_at
                 )
             step = max(int(_REPLAY_GROWTH * self.learner.memory.observations), _FEWEST_REPLAYED)
-            end = min([start + step, *(index for index in uploads if index > start)])
-            self._absorb(self._taken_again(entries[start:end]))
-            start = end
+            lesson = one_lesson(entries[start : start + step])
+            self._absorb(self._taken_again(lesson))
+            start += len(lesson)
 
     def _lasting_parts(self) -> dict[str, object]:
         """The immutable parts, most of which outlast a refit and need not be sent again."""

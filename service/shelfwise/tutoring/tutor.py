@@ -6,13 +6,12 @@ import math
 import secrets
 import time
 from dataclasses import replace
-from itertools import takewhile
 from typing import NamedTuple
 
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.learning.learner import WINDOW
 from shelfwise.store import parts
-from shelfwise.store.entries import ROLLBACK, UNLEARN, is_amendment
+from shelfwise.store.entries import UNLEARN, one_lesson
 from shelfwise.store.journal import NO_ENTRY, read_entries
 from shelfwise.store.keys import FOR_WORKERS, key_of, new_stamp
 from shelfwise.store.link import PATIENT_SECONDS, Link
@@ -101,15 +100,9 @@ class Tutor:
         return True
 
     async def _next_entries(self, position: int, waiting: int) -> list[bytes]:
-        """Up to the next amendment. One that takes learning back comes alone."""
-        entries = await read_entries(
-            self._link, self._shelf, position, position + min(waiting, self._search.limit)
-        )
-        if self._search.has_found_it:
-            return [NO_ENTRY] * len(entries)
-        if entries and entries[0].startswith((UNLEARN, ROLLBACK)):
-            return entries[:1]
-        return [*entries[:1], *takewhile(lambda entry: not is_amendment(entry), entries[1:])]
+        end = position + min(waiting, self._search.limit)
+        entries = await read_entries(self._link, self._shelf, position, end)
+        return [NO_ENTRY] * len(entries) if self._search.has_found_it else one_lesson(entries)
 
     async def _past_for(self, entries: list[bytes], progress: Progress) -> Past | None:
         if not entries or not entries[0].startswith(UNLEARN):

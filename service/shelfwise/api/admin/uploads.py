@@ -27,7 +27,7 @@ from shelfwise.policies.decider import Decider
 from shelfwise.policies.modes import fallback_for
 from shelfwise.store.codec import pack_edits
 from shelfwise.store.definition import Stored
-from shelfwise.store.entries import history_entries
+from shelfwise.store.entries import BLOCKS_A_LESSON, history_entries
 from shelfwise.store.imports import History
 from shelfwise.store.journal import batch_of, readable
 from shelfwise.tutoring.progress import Progress, Saved
@@ -99,8 +99,10 @@ def foresee(prepared: PreparedHistory, saved: Saved) -> dict[str, Any]:
     """The model as it is, and as it would be with this history."""
     learner = Progress.restore(saved, WINDOW).learner
     before, learner.shelf = _outlook(learner), replace(learner.shelf, encoder=prepared.grown)
-    entries = (readable(block, prepared.grown) for block in prepared.history.blocks)
-    learner.learn(batch_of(entries, learner.shelf).outcomes)
+    blocks = prepared.history.blocks
+    for first in range(0, len(blocks), BLOCKS_A_LESSON):
+        entries = (readable(block, prepared.grown) for block in blocks[first : first + BLOCKS_A_LESSON])
+        learner.learn(batch_of(entries, learner.shelf).outcomes)
     return {"before": before, "after": _outlook(learner)}
 
 
