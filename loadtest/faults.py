@@ -69,7 +69,7 @@ def _managed(directory: Path, stack: ExitStack) -> Stage:
 
 def _sentinel(directory: Path, stack: ExitStack) -> Stage:
     url, servers, sentinels = stack.enter_context(sentinel_group(directory))
-    return _served_from(url, directory, stack, "--wait-replicas", 1, servers=servers, sentinels=sentinels)
+    return _served_from(url, directory, stack, "--wait-replicas", 2, servers=servers, sentinels=sentinels)
 
 
 def _cluster(directory: Path, stack: ExitStack) -> Stage:

@@ -57,7 +57,7 @@ async def test_sentinel_with_tls_and_passwords_keeps_an_acknowledged_decision_th
         async with stored_shelf(url, "a", wait_replicas=2) as shelf:
             decision, ids = await shelf.decide()
         async with stored_shelf(url, "a", {}, wait_replicas=1, timeout=1) as shelf:
-            await shelf.read()
+            assert ["1 of 2" in warning for warning in await shelf.link.warnings()] == [True]
             servers[0].kill()
             await once_it_works(lambda: shelf.ledger.report(decision, ids[0]))
             assert (await shelf.meta()).total("purchases") == 1

@@ -122,6 +122,11 @@ class Link:
                 found.add(f"Redis may evict bins and totals: maxmemory-policy is {policy}; set noeviction")
             if not info.get("aof_enabled", 1):
                 found.add("Redis has no append-only file, so a crash loses acknowledged outcomes")
+            if 0 < self._wait_replicas < (replicas := info.get("connected_slaves", 0)):
+                found.add(
+                    f"--wait-replicas is {self._wait_replicas} of {replicas}, so a failover to a replica that "
+                    "had not confirmed can still lose acknowledged outcomes"
+                )
         return sorted(found)
 
     async def close(self) -> None:
