@@ -1,7 +1,6 @@
 """Concurrent requests share one Redis call, and so one sync of its disk."""
 
 import asyncio
-import math
 from collections.abc import Awaitable, Callable
 from typing import Generic, TypeVar
 
@@ -11,8 +10,7 @@ from shelfwise.store.link import TimedOut
 Request = TypeVar("Request")
 Reply = TypeVar("Reply")
 
-_MIN_SPLIT, _MAX_BATCH = 8, 500
-_CROWD_MEMORY = 0.999
+_MAX_BATCH = 500
 
 
 class Batcher(Generic[Request, Reply]):
@@ -23,7 +21,6 @@ class Batcher(Generic[Request, Reply]):
         self._waiting: dict[str, list[tuple[Request, asyncio.Future[Reply]]]] = {}
         self._senders: set[asyncio.Task[None]] = set()
         self._hung: set[str] = set()
-        self._crowd = 0.0
 
     def submit(self, shelf: str, request: Request) -> asyncio.Future[Reply]:
         future: asyncio.Future[Reply] = asyncio.get_running_loop().create_future()
@@ -42,17 +39,11 @@ class Batcher(Generic[Request, Reply]):
     def answered(self, shelf: str) -> None:
         self._hung.discard(shelf)
 
-    def _next_size(self, waiting: int) -> int:
-        """Half the recent crowd. If all of it went at once, this process would sit idle until the reply."""
-        self._crowd = max(waiting, _CROWD_MEMORY * self._crowd)
-        return min(max(math.ceil(self._crowd / 2), _MIN_SPLIT), _MAX_BATCH)
-
     async def _drain(self, shelf: str) -> None:
         waiting, batch = self._waiting[shelf], []
         try:
             while waiting:
-                size = self._next_size(len(waiting))
-                batch, waiting[:] = waiting[:size], waiting[size:]
+                batch, waiting[:] = waiting[:_MAX_BATCH], waiting[_MAX_BATCH:]
                 replies = await self._send(shelf, [request for request, _ in batch])
                 self.answered(shelf)
                 for (_, future), reply in zip(batch, replies, strict=True):

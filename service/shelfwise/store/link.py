@@ -124,8 +124,8 @@ class Link:
                 found.add("Redis has no append-only file, so a crash loses acknowledged outcomes")
             if 0 < self._wait_replicas < (replicas := info.get("connected_slaves", 0)):
                 found.add(
-                    f"--wait-replicas is {self._wait_replicas} of {replicas}, so a failover to a replica that "
-                    "had not confirmed can still lose acknowledged outcomes"
+                    f"--wait-replicas is {self._wait_replicas} of {replicas}, so a failover to a replica "
+                    "that had not confirmed can still lose acknowledged outcomes"
                 )
         return sorted(found)
 

@@ -14,27 +14,36 @@ local function count_marks(record)
   if has_flag(record, CLAMPED) then count('clamped', 1) end
 end
 
-local shelf_stamp, created = definition_stamp(), struct.pack('<d', now)
-local issued = number_at('issued')
-local first, replies = issued, {}
-for index = 2, #ARGV, 2 do
-  local record = created .. ARGV[index + 1]
-  local request = request_of(record)
-  local earlier = request ~= NO_REQUEST and redis.call('HGET', requests, request)
-  if earlier then
-    replies[#replies + 1] = {tonumber(earlier), redis.call('HGET', decisions, earlier)}
-  elseif ARGV[index] ~= shelf_stamp and ARGV[index] ~= loose_stamp() then
-    replies[#replies + 1] = 0
+-- A command costs more than its fields do, so the whole batch shares each one.
+local records, asked, created = {}, {}, struct.pack('<d', now)
+for index = 3, #ARGV, 2 do
+  records[#records + 1] = created .. ARGV[index]
+  asked[#records] = request_of(records[#records])
+end
+local known, numbers = {}, redis.call('HMGET', requests, unpack(asked))
+for index, request in ipairs(asked) do known[request] = numbers[index] end
+
+local shelf_stamp, issued = definition_stamp(), number_at('issued')
+local first, replies, new, stored, named = issued, {}, {}, {}, {}
+for index, record in ipairs(records) do
+  local request, stamp = asked[index], ARGV[2 * index]
+  if known[request] then
+    replies[index] = {tonumber(known[request]), new[request] or redis.call('HGET', decisions, known[request])}
+  elseif stamp ~= shelf_stamp and stamp ~= loose_stamp() then
+    replies[index] = 0
   else
     issued = issued + 1
     local number = digits(issued)
-    redis.call('HSET', decisions, number, record)
-    if request ~= NO_REQUEST then redis.call('HSET', requests, request, number) end
+    replies[index], stored[#stored + 1], stored[#stored + 2] = issued, number, record
+    if request ~= NO_REQUEST then
+      known[request], new[request], named[#named + 1], named[#named + 2] = number, record, request, number
+    end
     count('decisions:' .. label_of(record), 1)
     count_marks(record)
-    replies[#replies + 1] = issued
   end
 end
+if #stored > 0 then redis.call('HSET', decisions, unpack(stored)) end
+if #named > 0 then redis.call('HSET', requests, unpack(named)) end
 count('issued', issued - first)
 save_counts()
 return {'ok', now, redis.call('HGET', meta, 'stamp'), replies}
