@@ -7,6 +7,7 @@ from contextlib import closing
 from decimal import Decimal
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from loadtest.servers import Shelfwise, eventually
@@ -14,6 +15,7 @@ from shelfwise.catalog.coefficients import describe_model
 from shelfwise.policies.decider import Decider
 from shelfwise.store import format1
 from shelfwise.store.backup import import_shelves
+from shelfwise.store.codec import pack, unpack, unpack_shelf
 from shelfwise.store.embedded import EmbeddedRedis
 from shelfwise.store.keys import FORMAT, keys_of
 from tests.api.conftest import Shop
@@ -166,3 +168,17 @@ def test_a_data_directory_is_served_with_its_open_decisions(tmp_path):
                 )
             learned = old["model"]["observations"] + 1 + bool(old["open"])
             eventually(lambda shop=shop, learned=learned: shop.model()["observations"] == learned)
+
+
+async def test_a_feature_whose_values_ran_far_beyond_its_range_is_not_clamped(old_url):
+    async with stored_shelf(old_url, "both", {}) as shelf:
+        found = await shelf.link.command("HGETALL", keys_of("both")[1])
+    stored, reaches = {name.decode(): value for name, value in found.items()}, []
+    for size in (1, 200):
+        fit = unpack(stored["serve:fit"])
+        sizes = np.where(np.arange(len(fit["fit"]["mean"])) == 0, 1, size)
+        fit["fit"]["precision"] *= np.outer(sizes, sizes)  # as if every feature had been that much larger
+        encoder = unpack_shelf(format1.upgraded({**stored, "serve:fit": pack(fit)})["serve:shelf"]).encoder
+        reaches.append(next(each.reach for each in encoder.features if each.levels is None))
+    assert reaches[0] == 1
+    assert 30 < reaches[1] < 400

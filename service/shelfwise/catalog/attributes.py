@@ -28,7 +28,7 @@ class Attribute:
     levels: tuple[str, ...] | None = None
     serial: int = 0  # never used twice on a shelf
     blank: float = 0.0  # the standardised value that an unknown number counts as
-    reach: float = 1.0  # in spreads: how far from the centre the latest whole catalogue's values go
+    reach: int = 1  # in spreads: how far from the centre its values have been known to go
 
     @staticmethod
     def spanning(name: str, low: float, high: float) -> "Attribute":
@@ -55,11 +55,11 @@ class Attribute:
         )
 
     def reaching(self, values: Floats) -> "Attribute":
-        """With a reach that follows the bulk of a catalogue, and not its one mistake."""
+        """With a reach that covers the bulk of a catalogue, and not its one mistake."""
         distances = np.abs(values[~np.isnan(values)] - self.centre) / self.spread
         if self.levels is not None or not len(distances):
             return self
-        return replace(self, reach=max(round(float(np.quantile(distances, 0.95, method="lower")), 6), 1.0))
+        return replace(self, reach=max(math.floor(np.quantile(distances, 0.95, method="lower")), self.reach))
 
     def with_levels(self, values: Iterable[object]) -> "Attribute":
         """Append the categories not seen before, so that every old code keeps its meaning."""

@@ -40,9 +40,8 @@ def doubts_of_catalog(old: Shelf | None, new: Shelf) -> Iterator[str]:
 
 
 def far_features(shelf: Shelf) -> Iterator[str]:
-    for field, attribute in shelf.feature_fields.values():
-        if (is_far := np.isin(shelf.table[field], attribute.bounds)).any():
-            yield f"{_items_named(shelf, is_far)}: {attribute.far_note}"
+    for attribute, is_far in shelf.far_items.items():
+        yield f"{_items_named(shelf, is_far)}: {attribute.far_note}"
 
 
 def _items_named(shelf: Shelf, wanted: Flags) -> str:

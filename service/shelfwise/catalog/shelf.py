@@ -74,6 +74,14 @@ class Shelf:
         features = enumerate(self.encoder.features, FIRST_FEATURE)
         return {attribute.name: (field, attribute) for field, attribute in features}
 
+    @cached_property
+    def far_items(self) -> dict[Attribute, Flags]:
+        """For each feature that has any, the items whose value was clamped."""
+        found = {
+            each: np.isin(self.table[field], each.bounds) for field, each in self.feature_fields.values()
+        }
+        return {attribute: is_far for attribute, is_far in found.items() if is_far.any()}
+
     def columns_of(self, keys: Indices) -> Floats:
         """These items' columns of `table`; NaN for one that is not in the catalogue."""
         rows = find(keys, self.keys)

@@ -16,10 +16,8 @@ from shelfwise.files import cells
 from shelfwise.files import history as columns
 from shelfwise.files.circumstances import POSITION, TIME, period_marks
 from shelfwise.files.history import History
-from shelfwise.files.scrutiny import doubts_of_prices, doubts_of_visits, rows_named
+from shelfwise.files.scrutiny import RARE, doubts_of_prices, doubts_of_visits, rows_named
 from shelfwise.files.table import Table, key_of
-
-_RARE = 0.05
 
 
 class Matched(NamedTuple):
@@ -144,7 +142,7 @@ def _within_bounds(history: History, values: Floats, attribute: Attribute, doubt
     if not (is_far := (values < low) | (values > high)).any():
         return values
     doubts.append(f"{rows_named(history, is_far)}: {attribute.far_note}")
-    return np.where(is_far, np.nan, values) if is_far.mean() < _RARE else np.clip(values, low, high)
+    return np.where(is_far, np.nan, values) if is_far.mean() < RARE else np.clip(values, low, high)
 
 
 def _per_decision(history: History, key: str, values: Floats) -> Floats:

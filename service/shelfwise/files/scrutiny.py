@@ -19,6 +19,7 @@ _MULTIPLES = (1.4, 1.7, 2.0)  # of the list price: where the totals of two or mo
 _BY_CHANCE = 1e-4
 _FEWEST_ORDERS, _FEWEST_SILENT_VISITS = 10, 500
 _LISTED = 5
+RARE = 0.05  # of the rows
 
 
 def rows_named(history: History, wrong: Flags) -> str:
@@ -33,8 +34,9 @@ def doubts_of_prices(history: History, shelf: Shelf) -> Sequence[str]:
     rows = find(history.keys, shelf.keys)
     highest = np.maximum(picked(_BEYOND_RANGE * shelf.high / listed, rows, 0.0), _DEAR)
     lowest = np.minimum(picked(shelf.low / listed / _BEYOND_RANGE, rows, 1.0), 1 / _CHEAP)
-    # A price of zero is a gift, not a slip of units, and weighs no more than any other.
-    is_far = (ratios > highest[history.items]) | ((ratios > 0) & (ratios < lowest[history.items]))
+    # Real logs have a few gifts and coupons, and a low price weighs no more than any other.
+    is_cheap = ratios < lowest[history.items]
+    is_far = (ratios > highest[history.items]) | (is_cheap & (is_cheap.mean() >= RARE))
     return [*_far_prices(history, ratios, is_far), *_line_totals(history, ratios, ~is_far)]
 
 
@@ -54,7 +56,7 @@ def _far_prices(history: History, ratios: Floats, is_far: Flags) -> Iterator[str
         item_id, price, ratio = history.item_ids[history.items[first]], history.prices[first], ratios[first]
         yield (
             f"{rows_named(history, is_far)}: the price is far from the list price. {quoted(item_id)} at "
-            f"{price:g} is {ratio:.3g} times its {price / ratio:g}. Is it in cents, or in another currency?"
+            f"{price:g} is {ratio:.3g} times it. Is that in cents, or in another currency?"
         )
 
 

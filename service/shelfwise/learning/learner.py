@@ -81,9 +81,11 @@ class Learner:
 
     def recollection(self, is_folded: bool = False) -> Recollection:
         memory, fit = self.memory, self.snapshot.fit
+        memory.follow(memory.shelf)  # a restored one's summaries may be for earlier features
         summary, retained = (memory.summary(fit), 0) if is_folded else (memory.summary(), memory.retained)
         calendar = memory.calendar.since(memory.observations - retained)
-        return Recollection(fit, memory.shelf.basis, memory.observations, summary, calendar, retained)
+        basis = "" if self.is_outdated else memory.shelf.basis
+        return Recollection(fit, basis, memory.observations, summary, calendar, retained)
 
     def recalling(self, past: Recollection) -> "Learner":
         """As it was then, but with an empty window, and with bins and versions that go on from now."""

@@ -1,5 +1,6 @@
 """Storage format 1's parts, rewritten as format 2's. Decisions and log entries are read as they are."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -9,7 +10,6 @@ from msgspec import Raw, json
 from scipy import sparse
 
 from shelfwise.catalog import labels as label
-from shelfwise.catalog.attributes import Attribute
 from shelfwise.catalog.belief import Belief
 from shelfwise.catalog.encoding import Encoder
 from shelfwise.catalog.outcomes import FIRST_FEATURE, UNTIMED
@@ -33,13 +33,15 @@ def upgraded(parts: Mapping[str, bytes]) -> dict[str, bytes]:
     shelf = _shelf(stored)
     changes = {name: b"" for name in parts if name.startswith(("serve:level:", "learn:bin:"))}
     documents = {item["id"]: Raw(json.encode(item)) for item in json.decode(parts["items"])}
-    changes |= {"items": b"", **arrays_of(shelf), **buckets_of(documents)}
+    changes |= {"items": b"", **buckets_of(documents)}
     if "serve:fit" not in parts:
-        return changes
+        return changes | arrays_of(_bounded(shelf, {}))
 
     fit, state = unpack(parts["serve:fit"]), unpack(parts["learn:state"])
     labels, count = _labels(stored["encoder"], shelf.encoder), fit["observations"]
     mean, precision = fit["fit"]["mean"], fit["fit"]["precision"]
+    information = dict(zip(labels.tolist(), precision.diagonal().tolist(), strict=False))
+    changes |= arrays_of(_bounded(shelf, information))
     whole = _from_list_price(labels, precision @ mean, precision)
     root = root_of(whole.precision.toarray())
     belief = Belief.dense(whole.labels, root @ (root.T @ whole.shift), root)
@@ -71,8 +73,7 @@ def _shelf(stored: Fields) -> Shelf:
     encoder = Encoder((), (), tuple(old["taste_features"]), tuple(old["price_features"]), old["price_unit"])
     encoder = encoder.over(features, context)
     encoder = encoder.over(encoder.features[: len(features) - old["item_effects"]], encoder.context)
-    reaching = map(Attribute.reaching, encoder.features, stored["table"][FIRST_FEATURE:])
-    encoder, count = encoder.over([*reaching], encoder.context), len(stored["ids"])
+    count = len(stored["ids"])
     unchanged = Shelf(
         **{**stored, "settings": Settings.model_validate(stored["settings"]), "encoder": encoder},
         keys=label.item_keys(stored["ids"]),
@@ -80,6 +81,17 @@ def _shelf(stored: Fields) -> Shelf:
         is_newcomer=np.zeros(count, np.bool_),
     )
     return replace(unchanged, table=unchanged.table[: FIRST_FEATURE + len(encoder.features)].copy())
+
+
+def _bounded(shelf: Shelf, information: Mapping[int, float]) -> Shelf:
+    """Format 1 clamped no feature. The fit tells how large the values were, even those of requests."""
+    features, table = [], shelf.table.copy()
+    for old, values in zip(shelf.encoder.features, table[FIRST_FEATURE:], strict=True):
+        own = information.get(label.term_label(label.TASTE, old.serial, 0), 0.0)
+        usual = math.sqrt(own / information.get(label.INTERCEPT, 1.0))
+        features.append(replace(old, reach=max(math.floor(usual), 1)).reaching(values))
+        np.clip(values, *features[-1].bounds, out=values)
+    return replace(shelf, encoder=shelf.encoder.over(features, shelf.encoder.context), table=table)
 
 
 def _labels(old: Fields, encoder: Encoder) -> Indices:
