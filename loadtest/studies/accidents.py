@@ -183,23 +183,29 @@ def rows(pool: ProcessPoolExecutor) -> None:
         )
 
 
-def left_by_unlearning(later: int, seed: int) -> tuple[float, float]:
-    """Both shelves hear the same later outcomes: those of the offers made under the bad upload."""
-    spoilt, never = Scene(seed), Scene(seed)
-    for scene in (spoilt, never):
+def left_by_unlearning(later: int, seed: int) -> tuple[float, float, float]:
+    """All hear the same later outcomes: those of the offers made under the bad upload."""
+    scenes = spoilt, never, hasty = Scene(seed), Scene(seed), Scene(seed)
+    for scene in scenes:
         scene.upload(scene.good)
     import_id = spoilt.upload(orders_of(spoilt.more), force=True)
     start = len(spoilt.till.log)
     if later:
         spoilt.serve(later, 0)
     never.till.learn_in_turn(spoilt.till.log[start:])
+    hasty.till.learn_in_turn(spoilt.till.log[start:], pace=2)
     before = spoilt.till.errors_from(never.till)
     spoilt.till.unlearn(import_id)
-    return before, spoilt.till.errors_from(never.till)
+    return before, spoilt.till.errors_from(never.till), hasty.till.errors_from(never.till)
 
 
 def unlearning(pool: ProcessPoolExecutor) -> None:
-    header("outcomes since the upload", "standard errors from a fit that never saw it", "once unlearned")
+    header(
+        "outcomes since the upload",
+        "standard errors from a fit that never saw it",
+        "once unlearned",
+        "another that never saw it, refitted half as often",
+    )
     for later in (0, 2_000, 30_000):
         worst = np.max([*pool.map(partial(left_by_unlearning, later), SEEDS)], axis=0)
         row(f"{later:,}", *(f"{each:.2f}" for each in worst))

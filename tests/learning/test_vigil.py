@@ -35,8 +35,15 @@ def test_a_real_fall_in_demand_is_soon_learned():
 def test_a_shelf_that_has_never_sold_is_not_held_unless_its_history_has():
     assert len(learned_from([False] * 5_000)) == 5_000
     vigil = Vigil()
-    vigil.take_bearings(np.tile([0, -1, -1, -1, -1], 100))
+    vigil.hear_history(np.tile([0, -1, -1, -1, -1], 100))
     assert learned_from([False] * 5_000, vigil) == []
+
+
+def test_the_silence_that_a_history_of_orders_brings_on_is_learned():
+    vigil = Vigil()
+    learned_from([True, False, False] * 100, vigil)
+    vigil.hear_history(np.zeros(300, int))
+    assert len(learned_from([False] * 5_000, vigil)) == 5_000
 
 
 def test_outcomes_that_are_taken_back_leave_the_fit_as_it_was_and_close_every_bin():

@@ -9,6 +9,7 @@ from shelfwise.choice.likelihood import NO_PURCHASE
 
 _GAPS = 15  # a steady shop goes so many usual gaps without a sale once in three million sales
 _SHORTEST_SILENCE = 50
+_TOO_GOOD = 0.8  # as a share of visits
 _FEWEST_SALES, _REMEMBERED_SALES = 10, 50
 
 
@@ -35,10 +36,16 @@ class Vigil:
             self._note_gap()
         return silence if self.is_holding else 0
 
-    def take_bearings(self, chosen: Indices) -> None:
-        """From outcomes that it did not see arrive, such as a history's, until it has seen enough itself."""
-        if self.sales < _FEWEST_SALES and (sales := np.count_nonzero(chosen != NO_PURCHASE)) >= _FEWEST_SALES:
-            self.usual_gap, self.sales = len(chosen) / int(sales), _FEWEST_SALES
+    def hear_history(self, chosen: Indices) -> None:
+        """A history stands in until enough sales have been heard.
+
+        One in which nearly everyone buys can make offers that nobody does. That silence must be learned.
+        """
+        sales, self.silence = int(np.count_nonzero(chosen != NO_PURCHASE)), 0  # a hold takes back no history
+        if sales > _TOO_GOOD * len(chosen) and sales >= _FEWEST_SALES:
+            self.sales, self.is_holding = 0, False
+        elif self.sales < _FEWEST_SALES <= sales:
+            self.usual_gap, self.sales = len(chosen) / sales, _FEWEST_SALES
 
     def _note_gap(self) -> None:
         self.sales = min(self.sales + 1, _REMEMBERED_SALES)

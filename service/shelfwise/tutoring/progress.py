@@ -1,6 +1,7 @@
 """A learner in step with its shelf's log: restored from stored parts, fed entries, and stored again."""
 
 import math
+import time
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -14,8 +15,6 @@ from shelfwise.learning.vigil import Vigil
 from shelfwise.store import parts
 from shelfwise.store.codec import calendar_from, pack, pack_fit, unpack, unpack_recollection
 from shelfwise.store.entries import (
-    BLOCKS_A_LESSON,
-    UPLOAD,
     Block,
     Entry,
     Rollback,
@@ -32,7 +31,7 @@ from shelfwise.tutoring.archive import BEFORE_ROLLBACK, BEFORE_UPLOAD, Archive, 
 from shelfwise.tutoring.report import REPEATED, SILENT, UNUSABLE, Report
 from shelfwise.tutoring.trail import Trail
 
-_REPLAY_GROWTH, _FEWEST_REPLAYED = 0.05, BLOCKS_A_LESSON + 1
+_REPLAY_SECONDS = 60
 
 
 class Saved(NamedTuple):
@@ -95,6 +94,8 @@ class Progress:
             stamp,
         )
         progress._refill_window(saved.window, state["retained"])
+        if not state["vigil"]:  # just migrated
+            progress.vigil.hear_history(memory.window.outcomes.chosen)
         progress._stored = progress._lasting_parts()
         return progress
 
@@ -123,7 +124,6 @@ class Progress:
                 kind := self.archive.kind_due(meta.now_ms)
             ):
                 self._keep_checkpoint(kind, meta)
-        self.vigil.take_bearings(self.learner.memory.window.outcomes.chosen)
         doubted = self.learner.memory.doubted
         # An entry that is left out for having failed is not to blame unless the refit succeeds without it.
         self._absorb(self._screened(read), is_changed or NO_ENTRY in entries)
@@ -166,7 +166,7 @@ class Progress:
             trail.take(entry)
             kept.append(entry)
             if isinstance(entry, Block):
-                self.vigil.silence = 0  # a hold takes back only decisions
+                self.vigil.hear_history(entry.outcomes.chosen)
             elif isinstance(entry, Served) and size_of(entry):
                 unwanted = self.vigil.hear(entry.chosen != NO_PURCHASE, settings.hold_when_silent)
                 self._take_back(unwanted, kept, first)
@@ -213,8 +213,8 @@ class Progress:
         self, learner: Learner, position: int, window: Sequence[bytes] = (), retained: int = 0
     ) -> None:
         self.learner, self.trail = learner, self.trail.rewound(position)
-        self.vigil = Vigil(is_holding=self.vigil.is_holding)  # what is usual may have come from bad data
         self._refill_window(window, retained)
+        self.vigil.silence = 0  # it is no longer all in the window
         self._absorb([])
 
     def _unlearn(self, past: Past) -> None:
@@ -229,14 +229,16 @@ class Progress:
         self._replay(entries[first:])
 
     def _replay(self, entries: Sequence[bytes]) -> None:
-        """In steps, as they first came: spreads are learned a little at each refit."""
-        start = 0
+        """In the steps of a live learner, since spreads are learned a little at each refit.
+
+        The steps grow as time passes, so that a large shelf is not left on its bad model for long.
+        """
+        start, began = 0, time.monotonic()
         while start < len(entries):
-            if entries[start].startswith(UPLOAD):
-                self.archive.renew_foothold(
-                    self.trail.position, self.learner.recollection(), self.trail.window_at
-                )
-            step = max(int(_REPLAY_GROWTH * self.learner.memory.observations), _FEWEST_REPLAYED)
+            step = self.learner.batch_size << int((time.monotonic() - began) / _REPLAY_SECONDS)
+            if isinstance(first := readable(entries[start], self.learner.shelf.encoder), Upload):
+                past, step = self.learner.recollection(), 1 + first.blocks
+                self.archive.renew_foothold(self.trail.position, past, self.trail.window_at)
             lesson = one_lesson(entries[start : start + step])
             self._absorb(self._taken_again(lesson))
             start += len(lesson)
