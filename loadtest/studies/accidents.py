@@ -183,9 +183,10 @@ def rows(pool: ProcessPoolExecutor) -> None:
         )
 
 
-def left_by_unlearning(later: int, seed: int) -> tuple[float, float, float]:
+def left_by_unlearning(later: int, seed: int) -> tuple[float, ...]:
     """All hear the same later outcomes: those of the offers made under the bad upload."""
-    scenes = spoilt, never, hasty = Scene(seed), Scene(seed), Scene(seed)
+    scenes = spoilt, never, whole = Scene(seed), Scene(seed), Scene(seed)
+    whole.till = Till(whole.document, window_size=10**9)
     for scene in scenes:
         scene.upload(scene.good)
     import_id = spoilt.upload(orders_of(spoilt.more), force=True)
@@ -193,10 +194,11 @@ def left_by_unlearning(later: int, seed: int) -> tuple[float, float, float]:
     if later:
         spoilt.serve(later, 0)
     never.till.learn_in_turn(spoilt.till.log[start:])
-    hasty.till.learn_in_turn(spoilt.till.log[start:], pace=2)
+    whole.till.learn_in_turn(spoilt.till.log[start:])
     before = spoilt.till.errors_from(never.till)
     spoilt.till.unlearn(import_id)
-    return before, spoilt.till.errors_from(never.till), hasty.till.errors_from(never.till)
+    pairs = (spoilt, never), (spoilt, whole), (never, whole)
+    return before, *(one.till.errors_from(other.till) for one, other in pairs)
 
 
 def unlearning(pool: ProcessPoolExecutor) -> None:
@@ -204,7 +206,8 @@ def unlearning(pool: ProcessPoolExecutor) -> None:
         "outcomes since the upload",
         "standard errors from a fit that never saw it",
         "once unlearned",
-        "another that never saw it, refitted half as often",
+        "that, from one that also folds nothing",
+        "the first, from that one",
     )
     for later in (0, 2_000, 30_000):
         worst = np.max([*pool.map(partial(left_by_unlearning, later), SEEDS)], axis=0)

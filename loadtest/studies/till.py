@@ -1,7 +1,6 @@
 """A shelf's uploads, decisions and learner as the service runs them, with a list in place of Redis."""
 
 import json
-import math
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
@@ -52,9 +51,9 @@ class Till:
         self.parts |= dict(zip(changes[::2], changes[1::2], strict=True))
         self.log += entries
 
-    def learn_in_turn(self, entries: list[bytes], pace: float = 1) -> None:
+    def learn_in_turn(self, entries: list[bytes]) -> None:
         while entries:
-            size = math.ceil(pace * self.progress.learner.batch_size)
+            size = self.progress.learner.batch_size
             self.learn(entries[:size])
             entries = entries[size:]
 

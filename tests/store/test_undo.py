@@ -61,7 +61,7 @@ async def test_uploads_are_unlearned_in_any_order_after_they_were_folded(url, na
 
 
 def test_an_upload_is_unlearned_after_live_traffic():
-    before, after, _ = left_by_unlearning(1_500, seed=0)
+    before, after, *_ = left_by_unlearning(1_500, seed=0)
     assert before > 0.5
     assert after < 0.1
 

@@ -41,9 +41,10 @@ class Learner:
         remembered = min(self.memory.observations, self.shelf.settings.half_life or np.inf)
         return max(1, int(REFIT_GROWTH * remembered))
 
-    def learn(self, outcomes: Outcomes | None) -> Snapshot:
+    def learn(self, outcomes: Outcomes | None, has_ladder: bool = True) -> Snapshot:
         """Take in any new outcomes and any change of `shelf`, refit, and fold what overflows the window."""
-        memory, snapshot, is_binned = self.memory, self.snapshot, self.shelf.settings.mode == "supcb"
+        memory, snapshot = self.memory, self.snapshot
+        is_binned = has_ladder and self.shelf.settings.mode == "supcb"
         memory.follow(self.shelf)
         if self.ladder != self.shelf.ladder:
             self.ladder, snapshot = self.shelf.ladder, self._without_ladder(snapshot)

@@ -184,12 +184,14 @@ class Progress:
         if count > 1:
             self.learner.retract(sum(position < first for position in positions))
 
-    def _absorb(self, entries: Sequence[Entry | None], must_refit: bool = False) -> None:
+    def _absorb(
+        self, entries: Sequence[Entry | None], must_refit: bool = False, has_ladder: bool = True
+    ) -> None:
         """Of entries that the trail has taken."""
         learner = self.learner
         outcomes = batch_of(entries, learner.shelf).outcomes
         if outcomes or must_refit or learner.is_outdated:
-            learner.learn(outcomes)
+            learner.learn(outcomes, has_ladder)
         # Skipped entries take no room in the window, so the entries need a bound of their own.
         learner.fold_beyond(self.trail.outcomes_in_latest(2 * learner.window_size))
         self.trail.shorten_window(learner.memory.retained)
@@ -240,7 +242,7 @@ class Progress:
                 past, step = self.learner.recollection(), 1 + first.blocks
                 self.archive.renew_foothold(self.trail.position, past, self.trail.window_at)
             lesson = one_lesson(entries[start : start + step])
-            self._absorb(self._taken_again(lesson))
+            self._absorb(self._taken_again(lesson), has_ladder=False)  # they all join the pilot bin
             start += len(lesson)
 
     def _lasting_parts(self) -> dict[str, object]:
