@@ -133,6 +133,7 @@ def test_the_holdout_is_stable_and_gets_the_baseline_at_list_price(shop):
 def test_a_shelf_of_a_hundred_thousand_items_is_served(shop):
     items = [{"id": f"i{n}", "price": 5 + n % 7, "features": {"x": n % 101}} for n in range(100_000)]
     assert len(shop.put({"max_items": 100, "items": items}).shown(exclude=["i0"])) > 0
+    assert shop.decide(item_features={"i1": {"x": 9_999}})["clamped_features"] == ["x"]
     too_many = laptops(items=[*items, items[0]])
     assert_problem(shop.http.put(shop.path, json=too_many), 422, "at most 100000 items")
 

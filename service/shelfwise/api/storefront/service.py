@@ -132,7 +132,9 @@ class Storefront:
         self, live: Live, request: DecideRequest, envelope: Envelope, degraded: bool = False
     ) -> _Draft:
         decider = live.decider.fallback if degraded else live.decider
-        shelf, (customer, unknown, clamped) = decider.shelf, customer_for(decider, request)
+        shelf, describe = decider.shelf, partial(customer_for, decider, request)
+        copies_much = request.item_features and live.is_large  # the whole table of features
+        customer, unknown, clamped = await self.heavy.run(describe) if copies_much else describe()
         if envelope.arm == HELD_OUT:
             decision = decider.at_list_prices(customer, baseline_rows(shelf, customer, request))
         elif live.is_heavy(len(customer.rows)):
