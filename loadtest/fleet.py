@@ -14,7 +14,7 @@ from typing import Self
 from loadtest.servers import Process, RedisServer, Shelfwise, eventually, learner
 from loadtest.tables import chosen, header, row
 from loadtest.traffic import Shoppers, open_store
-from shelfwise.store.keys import keys_of
+from shelfwise.store.keys import key_of
 
 _MAX_CUSTOMERS = 50_000  # for each shelf
 
@@ -54,7 +54,7 @@ class Fleet(ExitStack):
 
     def split(self) -> list[int]:
         """How many shelves each learner has, the fewest first. Empty while any shelf has none."""
-        owners = Counter(self.redis.client.hget(keys_of(name)[0], "lease_owner") for name in self.names)
+        owners = Counter(self.redis.client.hget(key_of(name, "meta"), "lease_owner") for name in self.names)
         return [] if None in owners else sorted(owners.values())
 
     def has_learned_everything(self) -> bool:

@@ -20,7 +20,7 @@ from shelfwise.policies.decider import Decider
 from shelfwise.simulation.world import Visit, shop
 from shelfwise.store import parts
 from shelfwise.store.embedded import EmbeddedRedis
-from shelfwise.store.keys import keys_of
+from shelfwise.store.keys import key_of, keys_of
 from shelfwise.store.link import Link
 from shelfwise.store.records import NO_EXPERIMENT, NO_REQUEST, Envelope, pack_record
 from shelfwise.store.shelves import save_definition
@@ -51,7 +51,7 @@ async def age(link: Link, mode: str) -> None:
         snapshot = parts.snapshot_in((await parts.read(link, mode, parts.SERVING)).parts())
         decider, count = Decider(here.shelf, snapshot), min(max(10, seen // 20), _BATCH - seen % _BATCH)
         entries = [log_entry(decider, here, rng) for _ in range(count)]
-        await link.command("RPUSH", keys_of(mode)[6], *entries)
+        await link.command("RPUSH", key_of(mode, "log"), *entries)
         started, seen = time.perf_counter(), seen + len(entries)
         await tutor.learn(await tutor.claim(60))
         seconds.append(time.perf_counter() - started)

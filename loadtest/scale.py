@@ -16,7 +16,7 @@ from shelfwise.simulation.storefront import shelf_document
 from shelfwise.store import parts, shelves
 from shelfwise.store.definition import ARRAYS, BUCKET
 from shelfwise.store.entries import history_entries
-from shelfwise.store.keys import keys_of
+from shelfwise.store.keys import key_of
 from shelfwise.store.link import Link
 from shelfwise.tutoring.tutor import Tutor
 
@@ -30,7 +30,7 @@ async def measure(link: Link, mode: str, size: int) -> tuple[float, float, float
     settings, stock = draw_stock(CATALOGUES["real"], size, rng, {"mode": mode})
     here, document = stock.visit(settings), json.dumps(shelf_document(settings, stock.items)).encode()
     await shelves.save_definition(link, name, None, put_shelf(document, None).revision)
-    history, log = random_traffic(here, _HISTORY, rng, size=5), keys_of(name)[6]
+    history, log = random_traffic(here, _HISTORY, rng, size=5), key_of(name, "log")
     ids = dict(zip(here.shelf.keys.tolist(), here.shelf.ids, strict=True))
     await link.command(
         "RPUSH", log, *history_entries(history, lambda keys: [ids[key] for key in keys.tolist()])
@@ -53,7 +53,7 @@ async def measure(link: Link, mode: str, size: int) -> tuple[float, float, float
 
 
 async def _model_bytes(link: Link, name: str) -> int:
-    key = keys_of(name)[1]
+    key = key_of(name, "parts")
     names = [part.decode() for part in await link.command("HKEYS", key)]
     return sum(
         [

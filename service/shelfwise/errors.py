@@ -1,5 +1,9 @@
 """Failures that a user can act on. Each message names its cause."""
 
+from collections.abc import Sequence
+
+_LISTED = 5
+
 
 class ShelfwiseError(Exception):
     status = 500
@@ -63,3 +67,9 @@ def quoted(value: object) -> str:
     """A user's value as it may appear in a message: escaped, and short."""
     text = repr(value)
     return text if len(text) <= 60 else text[:57] + "..."
+
+
+def first_few(noun: str, values: Sequence[object]) -> str:
+    """As in "rows 2, 3, 5, 7, 11 and 20 more"."""
+    more = f" and {len(values) - _LISTED:,} more" if len(values) > _LISTED else ""
+    return f"{noun}{'s' * (len(values) > 1)} {', '.join(map(quoted, values[:_LISTED]))}{more}"

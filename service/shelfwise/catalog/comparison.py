@@ -8,10 +8,9 @@ import numpy as np
 from shelfwise.catalog.outcomes import COST, LIST_PRICE
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import ABSENT, Flags, find
-from shelfwise.errors import quoted
+from shelfwise.errors import first_few
 
 _TENFOLD = 10 - 1e-9
-_LISTED = 5
 
 
 def changes_between(old: Shelf, new: Shelf) -> dict[str, Any]:
@@ -45,6 +44,4 @@ def far_features(shelf: Shelf) -> Iterator[str]:
 
 
 def _items_named(shelf: Shelf, wanted: Flags) -> str:
-    rows = np.flatnonzero(wanted)
-    more = f" and {len(rows) - _LISTED:,} more" if len(rows) > _LISTED else ""
-    return f"item{'s' * (len(rows) > 1)} {', '.join(quoted(shelf.ids[row]) for row in rows[:_LISTED])}{more}"
+    return first_few("item", [shelf.ids[row] for row in np.flatnonzero(wanted)])

@@ -1,15 +1,14 @@
 """JSON with long lists of items, checked an item at a time, so that a refusal comes early and cheap."""
 
 from collections import Counter
-from typing import Any, TypeVar, get_args
+from typing import Any, get_args
 
 from msgspec import UNSET, DecodeError, Raw, ValidationError, defstruct, json
 from pydantic import BaseModel
 
-from shelfwise.catalog.settings import MAX_ITEMS, parse
+from shelfwise.catalog.settings import MAX_ITEMS, Model, parse
 from shelfwise.errors import Invalid, Malformed, TooLarge
 
-Model = TypeVar("Model", bound=BaseModel)
 _SMALL_BYTES, _MAX_FIELD_BYTES = 2**18, 2**25
 
 

@@ -10,7 +10,7 @@ from shelfwise.catalog.settings import MONEY_DECIMALS
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import Flags, Floats, find, picked
 from shelfwise.choice.likelihood import NO_PURCHASE
-from shelfwise.errors import quoted
+from shelfwise.errors import first_few, quoted
 from shelfwise.files.history import History
 
 _DEAR, _CHEAP = 3.0, 20.0  # times the list price, and parts of it
@@ -18,14 +18,11 @@ _BEYOND_RANGE = 1.5
 _MULTIPLES = (1.4, 1.7, 2.0)  # of the list price: where the totals of two or more units begin
 _BY_CHANCE = 1e-4
 _FEWEST_ORDERS, _FEWEST_SILENT_VISITS = 10, 500
-_LISTED = 5
 RARE = 0.05  # of the rows
 
 
 def rows_named(history: History, wrong: Flags) -> str:
-    rows = np.sort(history.table.rows[wrong]).tolist()
-    more = f" and {len(rows) - _LISTED:,} more" if len(rows) > _LISTED else ""
-    return f"row{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:_LISTED]))}{more}"
+    return first_few("row", np.sort(history.table.rows[wrong]).tolist())
 
 
 def doubts_of_prices(history: History, shelf: Shelf) -> Sequence[str]:

@@ -80,12 +80,10 @@ class Archive:
         self.checkpoints.append(new)
         self.changes[new.part] = stored
         for old in self.checkpoints[:-1]:
-            newer = sum(each.kind == old.kind and each.number > old.number for each in self.checkpoints)
-            if newer >= KEPT[old.kind]:
+            if self._successors_of(old) >= KEPT[old.kind]:
                 self._prune(old)
         for old in self.checkpoints[:-1]:
-            has_newer = any(each.kind == old.kind and each.number > old.number for each in self.checkpoints)
-            if has_newer and sum(each.size for each in self.checkpoints) > MAX_BYTES:
+            if self._successors_of(old) and sum(each.size for each in self.checkpoints) > MAX_BYTES:
                 self._prune(old)
 
     def return_to(self, checkpoint: bytes) -> Recollection:
@@ -124,6 +122,9 @@ class Archive:
     def _keep_footholds(self, kept: list[Foothold]) -> None:
         self.changes |= {each.part: b"" for each in self.footholds if each not in kept}
         self.footholds = kept
+
+    def _successors_of(self, old: Checkpoint) -> int:
+        return sum(each.kind == old.kind and each.number > old.number for each in self.checkpoints)
 
     def _prune(self, old: Checkpoint) -> None:
         self.checkpoints.remove(old)
