@@ -16,13 +16,14 @@ from loadtest.tables import header, row
 from loadtest.traffic import store_world
 from shelfwise.api.admin.editing import put_shelf
 from shelfwise.choice.likelihood import NO_PURCHASE
+from shelfwise.holdout.uplift import NO_EXPERIMENT
 from shelfwise.policies.decider import Decider
 from shelfwise.simulation.world import Visit, shop
 from shelfwise.store import parts
 from shelfwise.store.embedded import EmbeddedRedis
 from shelfwise.store.keys import key_of, keys_of
 from shelfwise.store.link import Link
-from shelfwise.store.records import NO_EXPERIMENT, NO_REQUEST, Envelope, pack_record
+from shelfwise.store.records import NO_REQUEST, Envelope, pack_record
 from shelfwise.store.shelves import save_definition
 from shelfwise.tutoring.tutor import Tutor
 

@@ -113,8 +113,10 @@ def random_items(rng, count=4, most_steps=4):
         rng.uniform(0, 2, count) * rng.integers(2),
         rng.uniform(0.5, 3, count),
         pinned,
+        np.full(count, -1),
         step,
         max_items,
+        1,
         0.05,
     )
 
@@ -144,12 +146,29 @@ def features_at(items, row, price):
     return np.concatenate([shared, np.eye(count)[row], -markup * np.eye(count)[row], [1, 0, 0, 0]])
 
 
+def largest_group(items, rows):
+    groups = [group for group in items.groups[rows] if group != -1]
+    return max(map(groups.count, groups), default=0)
+
+
+def with_groups(items, rng):
+    """Pinned items count towards their groups, and never overfill one."""
+    while True:
+        grouped = items._replace(
+            groups=rng.integers(-1, 2, len(items.low)), max_per_group=int(rng.integers(1, 3))
+        )
+        if largest_group(grouped, np.flatnonzero(items.pinned)) <= grouped.max_per_group:
+            return grouped
+
+
 def every_offer(items, in_any_order=False):
     """Pinned items come first, as they are listed."""
     pinned, others = items.rows[items.pinned[items.rows]], items.rows[~items.pinned[items.rows]]
     for size in range(items.max_items - len(pinned) + 1):
         for extra in (itertools.permutations if in_any_order else itertools.combinations)(others, size):
             rows = [*pinned, *extra]
+            if largest_group(items, rows) > items.max_per_group:
+                continue
             grids = (np.arange(items.low[row], items.high[row] + items.step / 2, items.step) for row in rows)
             for prices in itertools.product(*grids):
                 yield np.array(rows, np.int64), np.array(prices, float)

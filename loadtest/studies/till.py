@@ -17,6 +17,7 @@ from shelfwise.catalog.outcomes import Outcomes
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.likelihood import NO_PURCHASE
 from shelfwise.files.export import write_history
+from shelfwise.holdout.uplift import NO_EXPERIMENT
 from shelfwise.learning.learner import WINDOW, Learner
 from shelfwise.policies.decider import Decider
 from shelfwise.simulation.world import Visit, shop
@@ -24,7 +25,7 @@ from shelfwise.store.definition import Stored
 from shelfwise.store.entries import ROLLBACK, UNLEARN, Upload, upload_entry
 from shelfwise.store.imports import import_id_of
 from shelfwise.store.meta import Meta
-from shelfwise.store.records import NO_EXPERIMENT, NO_REQUEST, Envelope, pack_record
+from shelfwise.store.records import NO_REQUEST, Envelope, pack_record
 from shelfwise.tutoring.progress import Past, Progress
 
 

@@ -3,6 +3,10 @@ import pytest
 from tests.support import laptops
 
 
+def prices_in(offers):
+    return {offer["item_id"]: offer["price"] for offer in offers}
+
+
 class Shop:
     def __init__(self, server, name):
         self.server, self.http, self.name, self.path = server, server.http, name, f"/shelves/{name}"
@@ -18,10 +22,31 @@ class Shop:
         return self.ask(**fields).raise_for_status().json()
 
     def shown(self, **fields):
-        return {offer["item_id"]: offer["price"] for offer in self.decide(**fields)["offers"]}
+        return prices_in(self.decide(**fields)["offers"])
 
     def report(self, decision, item_id):
         return self.http.post("/feedback", json={"decision_id": decision["decision_id"], "item_id": item_id})
+
+    def buy(self, decision, **quantities):
+        items = [{"item_id": item_id, "quantity": count} for item_id, count in quantities.items()]
+        return self.http.post("/feedback", json={"decision_id": decision["decision_id"], "items": items})
+
+    def refund(self, decision, refund_id, item_id, **fields):
+        named = {"decision_id": decision["decision_id"], "refund_id": refund_id, "item_id": item_id}
+        return self.http.post("/refund", json={**named, **fields})
+
+    def quote(self, **fields):
+        return self.http.post("/prices", json={"shelf": self.name, **fields})
+
+    def prices(self, **fields):
+        return prices_in(self.quote(**fields).raise_for_status().json()["prices"])
+
+    def patch(self, path="", **fields):
+        return self.http.patch(self.path + path, json=fields)
+
+    def items(self, **query):
+        found = self.http.get(f"{self.path}/items", params=query).raise_for_status().json()["items"]
+        return {item["id"]: item for item in found}
 
     def upload(self, data):
         return self.http.post(f"{self.path}/history", content=data, headers={"content-type": "text/csv"})

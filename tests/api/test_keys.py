@@ -7,7 +7,10 @@ from tests.support import laptops
 
 KEYS = {f"SHELFWISE_{role.upper()}_KEY": f"{role}-secret" for role in ("api", "admin", "metrics")}
 PUBLIC = {"/healthz", "/readyz"}
-OPENED_BY = {"api": {"/decide", "/seen", "/feedback", "/feedback/batch"}, "metrics": {"/metrics"}}
+OPENED_BY = {
+    "api": {"/decide", "/prices", "/seen", "/feedback", "/feedback/batch", "/refund"},
+    "metrics": {"/metrics"},
+}
 
 
 @pytest.fixture(scope="module")

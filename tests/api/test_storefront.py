@@ -7,6 +7,7 @@ from redis import Redis
 from loadtest.servers import eventually
 from shelfwise.store.embedded import running_url
 from shelfwise.store.keys import key_of
+from shelfwise.tutoring.report import CAUSES
 from tests.api.conftest import assert_problem
 from tests.support import laptops
 
@@ -24,7 +25,10 @@ def test_a_purchase_is_counted_and_learned(shop, mode):
     assert shop.report(decision, offer["item_id"]).json() == {"status": "recorded", "bin": decision["bin"]}
     totals = {"decisions": 1, "purchases": 1, "no_purchases": 0, "pending": 0, "unanswered": 0}
     money = {"revenue": offer["price"], "profit": round(offer["price"] - 5, 2)}
-    assert shop.stats().items() >= {**totals, **money, "learning": "active", "warnings": []}.items()
+    net = {"refunded": 0, "net_revenue": money["revenue"], "net_profit": money["profit"], "currency": None}
+    units = {"units_sold": 1, "units_returned": 0, "units_oversold": 0, "unseen": 0, "clamped": 0}
+    health = {"learning": "active", "warnings": [], "set_aside": dict.fromkeys(CAUSES, 0)}
+    assert shop.stats() == totals | money | net | units | health
     eventually(lambda: shop.model()["observations"] == 1)
     assert shop.decide()["model_version"] > decision["model_version"]
 

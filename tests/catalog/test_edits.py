@@ -20,6 +20,8 @@ def random_item(item_id, rng):
         max_price=2 * price,
         pinned=bool(rng.random() < 0.2),
         available=bool(rng.random() < 0.8),
+        stock=[None, 0, 4][int(price) % 3],
+        group=None if price < 5 else item_id,
         recent_sales=None if rng.random() < 0.3 else float(rng.integers(50)),
         features={"size": None if rng.random() < 0.1 else rng.uniform(0, 5), "brand": brand},
     )

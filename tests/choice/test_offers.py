@@ -9,7 +9,17 @@ from shelfwise.choice.bounded_offer import bounded_offer
 from shelfwise.choice.demand import Demand, Offer, forecast
 from shelfwise.choice.model import expected_demand
 from shelfwise.choice.widths import itemwise_width, tight_width, utility_variances
-from tests.support import every_offer, features_at, probabilities, random_items, random_model, value_of
+from tests.support import (
+    every_offer,
+    features_at,
+    largest_group,
+    probabilities,
+    random_items,
+    random_model,
+    shelf_of,
+    value_of,
+    with_groups,
+)
 
 
 def utilities_of(demand, rows, prices):
@@ -25,7 +35,8 @@ def assert_is_allowed(items, offer):
     assert offer.rows[: items.pinned.sum()].tolist() == np.flatnonzero(items.pinned).tolist()
     assert (items.low[offer.rows] <= offer.prices).all()
     assert (offer.prices <= items.high[offer.rows]).all()
-    assert not (offer.prices % items.step).any()
+    assert not ((offer.prices - items.low[offer.rows]) % items.step).any()
+    assert largest_group(items, offer.rows) <= items.max_per_group
 
 
 def assert_is_best(items, offer, value, value_of_offer, has_slots):
@@ -44,10 +55,55 @@ def test_the_best_offer_equals_brute_force(extreme, has_slots):
     rng = np.random.default_rng(4)
     for _ in range(150):
         items = random_items(rng, count=5, most_steps=4 - 2 * has_slots)
+        items = with_groups(items, rng) if rng.random() < 0.5 else items
         appeal = rng.normal(1, 2, 5) + extreme * rng.integers(-1, 2, 5)
         demand = Demand(appeal, rng.uniform(0.1, 3, 5), rng.normal(0, 1, 3) * has_slots)
         offer, value = best_offer(items, demand, float(rng.choice([0, 1, 50, -3])))
         assert_is_best(items, offer, value, partial(plain_value, items, demand), has_slots)
+
+
+def test_the_best_offer_equals_brute_force_under_all_house_rules_together():
+    """The brute force knows only the rules as a shop states them: it tries every price that ends in .99."""
+    rng, is_capped = np.random.default_rng(9), []
+    for _ in range(120):
+        listed, groups = rng.uniform(6, 9, 5).round(2), rng.choice([None, "tee", "cap"], 5)
+        costs, pinned, cap = rng.uniform(2, 5.4, 5).round(2), rng.integers(3), int(rng.integers(1, 3))
+        pinned = min(pinned, cap)
+        rules = {"price_range": {"min": 0.8, "max": 1.2}, "price_ending": 0.99, "min_margin": 0.25}
+        items = [
+            {
+                "id": str(n),
+                "price": listed[n],
+                "cost": costs[n],
+                "group": groups[n],
+                "pinned": bool(n < pinned),
+            }
+            for n in range(5)
+        ]
+        shelf = shelf_of(
+            {"max_items": 3, "objective": "profit", "max_per_group": cap, "items": items, **rules}
+        )
+        demand = Demand(rng.normal(3, 2, 5), rng.uniform(0.2, 1, 5), rng.normal(0, 1, 3))
+        grids = [
+            [p for p in np.arange(12) + 0.99 if max(0.8 * price, 1.25 * cost) <= p <= 1.2 * price]
+            for price, cost in zip(listed, costs, strict=True)
+        ]
+
+        values = {True: -np.inf, False: -np.inf}  # by whether the cap is kept
+        for size in range(4 - pinned):
+            for extra in itertools.permutations(range(pinned, 5), size):
+                rows = np.array([*range(pinned), *extra], np.int64)
+                fits = all((groups[rows] == name).sum() <= cap for name in ("tee", "cap"))
+                for prices in map(np.array, itertools.product(*(grids[row] for row in rows))):
+                    value = value_of(utilities_of(demand, rows, prices), prices - costs[rows])
+                    values[fits] = max(values[fits], value)
+        offer, value = best_offer(shelf.items(shelf.in_stock, shelf.table, shelf.unknown_context, 3), demand)
+        assert value == pytest.approx(values[True], abs=1e-9)
+        assert value == pytest.approx(
+            value_of(utilities_of(demand, *offer), offer.prices - costs[offer.rows])
+        )
+        is_capped.append(values[False] > values[True])
+    assert np.mean(is_capped) > 0.2, "the groups must often bind, or this proves little"
 
 
 @pytest.mark.parametrize("eligible", [3, 9], ids=["picked out", "passed over"])
@@ -56,7 +112,9 @@ def test_an_offer_among_some_items_is_that_of_a_shelf_of_those_alone(eligible):
     for _ in range(40):
         items = random_items(rng, count=12)
         model, rows = random_model(rng, items), np.sort(rng.permutation(12)[:eligible])
-        fields = {name: getattr(items, name)[rows] for name in ("low", "high", "cost", "scale", "pinned")}
+        fields = {
+            name: getattr(items, name)[rows] for name in ("low", "high", "cost", "scale", "pinned", "groups")
+        }
         whole, some = expected_demand(items, model), items._replace(rows=rows)
         alone = Demand(whole.appeal[rows], whole.sensitivity[rows], whole.slots)
         expected, value = best_offer(items._replace(rows=np.arange(eligible), **fields), alone)
@@ -81,6 +139,7 @@ def test_pessimistic_and_optimistic_offers_equal_brute_force(radius, count, most
     rng = np.random.default_rng(5)
     for _ in range(25):
         items = random_items(rng, count, most_steps=most_steps)
+        items = with_groups(items, rng) if rng.random() < 0.5 else items
         model = random_model(rng, items, rng.normal(0, 1, 3) * has_slots)
         demand = expected_demand(items, model)
 

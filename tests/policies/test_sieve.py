@@ -1,4 +1,5 @@
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from shelfwise.policies.doubts import Doubts, doubts_of, extremes
 from shelfwise.policies.sieve import score, survivors
 from shelfwise.policies.snapshot import Level, Snapshot
 from shelfwise.simulation.catalogues import Catalogue, draw_stock
-from tests.support import features_at, random_items, random_model
+from tests.support import features_at, largest_group, random_items, random_model, with_groups
 
 
 def scores_over_prices(items, model, scores, row, errors):
@@ -27,10 +28,18 @@ def test_no_item_is_dropped_whose_best_case_beats_the_worst_cases_and_few_others
     rng, dropped, could_be = np.random.default_rng(0), 0, 0
     for _ in range(150):
         items, errors = random_items(rng, count=12, most_steps=8), rng.uniform(0.1, 1.5)
+        items = with_groups(items, rng) if rng.random() < 0.3 else items
         model, rows = random_model(rng, items), np.sort(rng.permutation(12)[: rng.integers(3, 13)])
         usual = utility_variances(items._replace(scale=np.ones(12)), model)
         items, ends = items._replace(rows=rows), np.array([items.low, items.high]) / items.scale
-        doubts = Doubts(usual, np.zeros(4), np.zeros(4), np.zeros(12, bool), *extremes(usual, ends))
+        doubts = Doubts(
+            usual,
+            np.zeros(4),
+            np.zeros(4),
+            np.zeros(12, bool),
+            items.low < items.high,
+            *extremes(usual, ends),
+        )
         scores = score(items, model, doubts, errors, 0.0)
         left = set(survivors(items, scores, doubts).tolist())
 
@@ -42,7 +51,9 @@ def test_no_item_is_dropped_whose_best_case_beats_the_worst_cases_and_few_others
             )
             for side in (-errors, errors)
         )
-        bar = np.sort(worst)[-items.max_items]
+        sets = map(list, combinations(range(len(rows)), items.max_items))
+        fitting = (each for each in sets if largest_group(items, rows[each]) <= items.max_per_group)
+        bar = max((worst[each].min() for each in fitting), default=0)
         needed = set(rows[best >= bar * (1 + 1e-9)].tolist()) if bar > 0 else set(rows.tolist())
         assert needed <= left <= set(rows.tolist())
         dropped, could_be = dropped + len(rows) - len(left), could_be + len(rows) - len(needed)

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -72,6 +73,28 @@ def test_nor_through_item_effects_spreads_slots_periods_newcomers_or_elimination
     honest = history(make_world, 1_400, np.inf, errors=0.3)
     assert history(make_world, 200, np.inf, errors=np.inf) != honest[:200]
     assert_invariant(make_world, honest, 32, errors=0.3)
+
+
+@pytest.mark.parametrize("pricing", ["posted", "per_customer"])
+def test_nor_through_price_lists(pricing):
+    lists = {"pricing": pricing, "price_period_seconds": 35, "max_price_change": 0.1, "seed": 1}
+    honest = history(plain(False, lists), 400, np.inf)
+    for level in (4, 17):
+        assert_invariant(plain(False, lists), honest, level)
+
+
+@pytest.mark.parametrize(("closed_below", "bin_"), [(1, 1), (2, 2), (3, 3)])
+def test_a_bin_that_a_price_list_has_read_takes_nobody_more(closed_below, bin_):
+    decider = decider_for([belief(1, 0.42)] * 3, own=belief(0, 1))
+    decider = Decider(decider.shelf, replace(decider.snapshot, closed_below=closed_below))
+    assert decider.decide(decider.anyone, np.random.default_rng(0)).bin == bin_
+
+
+def test_a_posted_price_in_doubt_keeps_a_shelf_exploring():
+    vague, items = belief(-1), [{**A, "min_price": 0.1, "max_price": 2}, B]
+    vague.factor.root[1, 1] = 0.2
+    decider = decider_for([vague] * 2, items=items).held_to(np.ones(2))
+    assert decider.decide(decider.anyone, np.random.default_rng(0)).step == Step.FILL
 
 
 def test_nor_through_the_decision_to_exploit():

@@ -8,13 +8,14 @@ import numpy as np
 
 from shelfwise.api.admin import editing, uploads
 from shelfwise.errors import NotFound
+from shelfwise.holdout.uplift import NO_EXPERIMENT
 from shelfwise.policies.decider import Decider
 from shelfwise.store import imports, parts, shelves
 from shelfwise.store.entries import Served, unpack_entry
 from shelfwise.store.journal import retained_entries
-from shelfwise.store.ledger import Ledger, decision_id
+from shelfwise.store.ledger import Ledger, Line, decision_id
 from shelfwise.store.link import Link
-from shelfwise.store.records import NO_EXPERIMENT, NO_REQUEST, Envelope, pack_record
+from shelfwise.store.records import NO_REQUEST, Envelope, pack_record
 from shelfwise.tutoring.tutor import Tutor
 from tests.support import laptops
 
@@ -50,7 +51,7 @@ class StoredShelf:
 
     async def draft(self, bin_=None, request=NO_REQUEST, customer=0):
         found = (await self.read()).parts()
-        stamp, shelf = found[parts.SHELF]
+        stamp, shelf = parts.serving_stamp(found), parts.shelf_in(found)
         decider = Decider(shelf, parts.snapshot_in(found))
         decision = decider.decide(decider.anyone, self.rng)
         ids = [shelf.ids[row] for row in decision.rows]
@@ -75,10 +76,13 @@ class StoredShelf:
         stamp, record, ids = await self.draft(bin_, request, customer)
         return decision_id(self.name, await self.ledger.record(self.name, stamp, record), record[:8]), ids
 
+    async def report(self, decision, item_id, quantity=1):
+        return await self.ledger.report(decision, [Line(item_id, quantity)] if item_id else [])
+
     async def sell(self, count):
         for _ in range(count):
             decision, ids = await self.decide()
-            await self.ledger.report(decision, ids[0] if self.rng.random() < 0.3 else None)
+            await self.report(decision, ids[0] if self.rng.random() < 0.3 else None)
 
     async def logged(self):
         """(bin, position chosen) of each decision that is queued for learning, in order."""

@@ -14,8 +14,8 @@ from tests.support import laptops, need
 
 
 async def contents(shelf):
-    *hashes, log, imports = keys_of(shelf.name)
-    found = [await shelf.link.command("HGETALL", key) for key in (*hashes, imports)]
+    log = key_of(shelf.name, "log")
+    found = [await shelf.link.command("HGETALL", key) for key in keys_of(shelf.name) if key != log]
     found[0] = {
         field: value for field, value in found[0].items() if not field.startswith((b"lease", b"life"))
     }
@@ -96,7 +96,7 @@ async def test_an_export_under_traffic_is_the_shelf_at_one_instant(url, name, tm
                     )
                 if waiting:
                     decision, ids = waiting.pop(0)
-                    await shelf.ledger.report(decision, ids[0])
+                    await shelf.report(decision, ids[0])
                 await tutor.sweep()
                 yield page
 

@@ -78,7 +78,7 @@ async def test_a_catalogue_edit_does_not_change_what_an_open_decision_teaches(ur
                         ]
                     )
                 )
-            await shelf.ledger.report(decision, ids[0])
+            await shelf.report(decision, ids[0])
             await catch_up(shelf.tutor())
             fits.append((await shelf.snapshot()).fit.mean)
     np.testing.assert_allclose(fits[1], fits[0], atol=1e-9)
@@ -99,7 +99,7 @@ async def test_empty_offers_do_not_pile_up_in_the_log(url, name):
         await shelf.put(laptops(items=[{**item, "available": False} for item in laptops()["items"]]))
         for _ in range(3):
             for _ in range(20):
-                await shelf.ledger.report((await shelf.decide())[0], None)
+                await shelf.report((await shelf.decide())[0], None)
             tutor = shelf.tutor(window_size=15)
             await catch_up(tutor)
             await tutor.claim(0)
@@ -117,7 +117,7 @@ async def test_an_entry_that_makes_every_refit_fail_is_found_and_set_aside(url, 
     monkeypatch.setattr(Memory, "add", add_unless_poisoned)
     async with stored_shelf(url, name) as shelf:
         await shelf.sell(9)
-        await shelf.ledger.report((await shelf.decide(77))[0], None)
+        await shelf.report((await shelf.decide(77))[0], None)
         await shelf.sell(6)
         await (tutor := shelf.tutor()).sweep()
         await shelf.link.command("RPUSH", key_of(name, "log"), b"d\xff not a record")
@@ -155,7 +155,7 @@ async def test_what_was_set_aside_stays_so_through_restarts(url, name):
             for is_silent in (False, True, True, True, True, False, False):
                 for number in range(30):
                     decision, ids = await shelf.decide(customer=7 * (number % 6 == 5))
-                    await shelf.ledger.report(decision, None if is_silent or number % 3 else ids[0])
+                    await shelf.report(decision, None if is_silent or number % 3 else ids[0])
                 if restarts:
                     await tutor.claim(0)
                     tutor = shelf.tutor(window_size=150)

@@ -16,10 +16,10 @@ async def test_feedback_lands_in_its_bin_when_shuffled_repeated_and_concurrent(u
         bins = shelf.rng.integers(0, 5, 60).tolist()
         decisions = [await shelf.decide(bin_) for bin_ in bins]
         order = shelf.rng.permutation([*range(60)] * 3).tolist()
-        ledgers = (shelf.ledger, other_worker.ledger)
+        workers = (shelf, other_worker)
         answers = await asyncio.gather(
             *(
-                ledgers[turn % 2].report(decisions[n][0], decisions[n][1][0] if n % 2 else None)
+                workers[turn % 2].report(decisions[n][0], decisions[n][1][0] if n % 2 else None)
                 for turn, n in enumerate(order)
             )
         )
@@ -39,21 +39,21 @@ async def test_feedback_lands_in_its_bin_when_shuffled_repeated_and_concurrent(u
 async def test_silence_becomes_a_no_purchase_once_and_holds_back_later_purchases(url, name):
     async with stored_shelf(url, name) as shelf:
         (silent, shown), (bought, ids), (tardy, tardy_ids) = [await shelf.decide(bin_) for bin_ in (1, 2, 3)]
-        await shelf.ledger.report(bought, ids[0])
+        await shelf.report(bought, ids[0])
         await shelf.tutor().sweep()
         assert (await shelf.logged(), (await shelf.meta()).total("purchases")) == ([], 1)
 
         await shelf.put(laptops(feedback_wait_seconds=1))
         await asyncio.sleep(1.05)
-        assert await shelf.ledger.report(tardy, tardy_ids[0]) == {"status": "late"}, "before any sweep"
+        assert await shelf.report(tardy, tardy_ids[0]) == {"status": "late"}, "before any sweep"
         await asyncio.gather(*(shelf.tutor().sweep() for _ in range(3)))
         assert await shelf.logged() == [(1, -1), (2, 0), (3, -1)]
         assert (await shelf.meta()).total("no_purchases") == 1
 
-        assert await shelf.ledger.report(silent, shown[0]) == {"status": "late"}
-        assert await shelf.ledger.report(silent, shown[0]) == {"status": "duplicate"}
+        assert await shelf.report(silent, shown[0]) == {"status": "late"}
+        assert await shelf.report(silent, shown[0]) == {"status": "duplicate"}
         with pytest.raises(Conflict):
-            await shelf.ledger.report(silent, None)
+            await shelf.report(silent, None)
         await shelf.tutor().sweep()
         meta = await shelf.meta()
         assert (meta.total("purchases"), meta.total("no_purchases"), meta.pending, meta.log_length) == (
@@ -67,7 +67,7 @@ async def test_silence_becomes_a_no_purchase_once_and_holds_back_later_purchases
 async def test_ignored_silence_is_not_learned_and_holds_nothing_back(url, name):
     async with stored_shelf(url, name, laptops(missing_feedback="ignore")) as shelf:
         _, (bought, ids) = await shelf.decide(1), await shelf.decide(2)
-        await shelf.ledger.report(bought, ids[0])
+        await shelf.report(bought, ids[0])
         assert await shelf.logged() == [(2, 0)]
         await shelf.put(laptops(missing_feedback="ignore", feedback_wait_seconds=1))
         await asyncio.sleep(1.05)
@@ -89,7 +89,7 @@ async def test_old_decisions_leave_nothing_behind_but_their_totals(url, name):
         assert [await shelf.link.command("EXISTS", key) for key in keys_of(name)[3:6]] == [0, 0, 0]
         assert (await shelf.meta()).total("no_purchases") == 1
         with pytest.raises(NotFound):
-            await shelf.ledger.report(decision, None)
+            await shelf.report(decision, None)
 
 
 @pytest.mark.parametrize(("price", "cost"), [("0.1", "0.3"), ("999999999.99", "0.000001")])
@@ -100,7 +100,7 @@ async def test_money_is_exact(url, name, price, cost):
     }
     async with stored_shelf(url, name, document) as shelf:
         decisions = [await shelf.decide() for _ in range(30)]
-        await asyncio.gather(*(shelf.ledger.report(decision, "a") for decision, _ in decisions))
+        await asyncio.gather(*(shelf.report(decision, "a") for decision, _ in decisions))
         meta = await shelf.meta()
         assert (meta.money("revenue"), meta.money("cost")) == (30 * Decimal(price), 30 * Decimal(cost))
 
@@ -124,7 +124,7 @@ async def test_a_newer_format_is_refused_and_left_alone(url, name):
     async with stored_shelf(url, name) as shelf:
         decision, _ = await shelf.decide()
         await shelf.link.command("HSET", keys_of(name)[0], "format", FORMAT + 1)
-        for attempt in (shelf.read, shelf.tutor().sweep, lambda: shelf.ledger.report(decision, None)):
+        for attempt in (shelf.read, shelf.tutor().sweep, lambda: shelf.report(decision, None)):
             with pytest.raises(NewerFormat, match="upgrade Shelfwise"):
                 await attempt()
         assert not await shelf.link.command("EXISTS", keys_of(name)[4])

@@ -58,7 +58,7 @@ async def chances_of(shelf):
     """That a visit buys, when the first item and one other are shown at list price."""
     decider = Decider(await shelf.definition(), await shelf.snapshot())
     offers = ([0, row] for row in range(1, len(decider.shelf.ids)))
-    return [decider.at_list_prices(decider.anyone, rows).expected_revenue / 10 for rows in offers]
+    return [decider.baseline(decider.anyone, rows).expected_revenue / 10 for rows in offers]
 
 
 async def test_a_backup_opens_and_goes_on_learning(url):
@@ -72,7 +72,7 @@ async def test_a_backup_opens_and_goes_on_learning(url):
         assert await shelf.add_history(expected["history"]) == "duplicate"
 
         decision = expected["open_decision"]
-        answer = await shelf.ledger.report(decision["decision_id"], decision["offers"][0]["item_id"])
+        answer = await shelf.report(decision["decision_id"], decision["offers"][0]["item_id"])
         assert answer["status"] in ("recorded", "late")
         assert (await shelf.meta()).money("revenue") == expected["stats"]["revenue"] + decision["offers"][0][
             "price"

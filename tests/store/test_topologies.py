@@ -49,7 +49,7 @@ async def test_a_shelf_is_followed_to_its_new_slot_owner(tmp_path):
         async with stored_shelf(url, "a") as shelf:
             decision, _ = await shelf.decide()
             move_slot(nodes, keys_of("a")[0])
-            assert (await shelf.ledger.report(decision, None))["status"] == "recorded"
+            assert (await shelf.report(decision, None))["status"] == "recorded"
 
 
 async def test_sentinel_with_tls_and_passwords_keeps_an_acknowledged_decision_through_a_failover(tmp_path):
@@ -59,7 +59,7 @@ async def test_sentinel_with_tls_and_passwords_keeps_an_acknowledged_decision_th
         async with stored_shelf(url, "a", {}, wait_replicas=1, timeout=1) as shelf:
             assert ["1 of 2" in warning for warning in await shelf.link.warnings()] == [True]
             servers[0].kill()
-            await once_it_works(lambda: shelf.ledger.report(decision, ids[0]))
+            await once_it_works(lambda: shelf.report(decision, ids[0]))
             assert (await shelf.meta()).total("purchases") == 1
 
 
@@ -105,7 +105,7 @@ async def test_a_demoted_primary_is_left_for_the_server_that_its_name_now_leads_
             await asyncio.gather(*(shelf.read() for _ in range(8)))
             decision, ids = await shelf.decide()
             front.switch()
-            assert (await shelf.ledger.report(decision, ids[0]))["status"] == "recorded"
+            assert (await shelf.report(decision, ids[0]))["status"] == "recorded"
 
 
 async def test_hung_sentinels_do_not_hold_up_a_healthy_master(tmp_path, monkeypatch):

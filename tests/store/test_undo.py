@@ -109,7 +109,7 @@ async def test_a_rollback_restores_the_model_and_its_imports_and_can_itself_be_t
         with pytest.raises(Conflict, match="rolled back since"):
             await imports.unlearn(shelf.link, name, second)
 
-        await shelf.ledger.report(decision, ids[0])
+        await shelf.report(decision, ids[0])
         after = await learn_afresh(shelf)
         assert after.bin_counts == {0: latest.observations + 1}, "the open decision lands in no new bin"
         assert after.fit.of(after.fit.labels[-1]) == pytest.approx(

@@ -14,7 +14,7 @@ from starlette.responses import Response
 from starlette.staticfiles import StaticFiles
 
 from shelfwise import __version__
-from shelfwise.api.admin import history_routes, shelf_routes, status_routes
+from shelfwise.api.admin import history_routes, price_routes, shelf_routes, status_routes
 from shelfwise.api.console import routes as console_routes
 from shelfwise.api.console.page import STATIC
 from shelfwise.api.gateway import Gateway
@@ -48,7 +48,7 @@ def create_app(config: Config, link: Link) -> Gateway:
     )
     app.state.services = services
     storefront_router, handlers = storefront_routes(services.storefront)
-    others = shelf_routes, history_routes, status_routes, console_routes
+    others = shelf_routes, price_routes, history_routes, status_routes, console_routes
     for router in (storefront_router, *(each.router for each in others)):
         app.include_router(router)
     app.mount("/static", StaticFiles(directory=STATIC))
@@ -89,7 +89,7 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
         # Only now, since loading a shelf may migrate it, and then older workers can no longer serve it.
         await services.storefront.shelves.keep_fresh()
 
-    tasks = asyncio.create_task(start()), asyncio.create_task(services.storefront.herald.run())
+    tasks = asyncio.create_task(start()), asyncio.create_task(services.storefront.ledger.herald.run())
     yield
     for task in tasks:
         task.cancel()

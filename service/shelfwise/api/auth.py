@@ -7,7 +7,7 @@ from shelfwise.api.origins import Origins
 from shelfwise.config import Config
 from shelfwise.errors import Forbidden, Unauthorized
 
-STOREFRONT_PATHS = ("/decide", "/feedback", "/feedback/batch", "/seen")
+STOREFRONT_PATHS = ("/decide", "/feedback", "/feedback/batch", "/prices", "/refund", "/seen")
 _PUBLIC_PATHS = ("/healthz", "/readyz", "/docs", "/openapi.json")
 _PUBLIC_PREFIXES = ("/static/", "/docs-assets/")
 

@@ -7,7 +7,14 @@ from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
 from shelfwise.api.problems import MEDIA_TYPE
-from shelfwise.api.storefront.schemas import DecideRequest, FeedbackBatch, FeedbackRequest, SeenRequest
+from shelfwise.api.storefront.schemas import (
+    DecideRequest,
+    FeedbackBatch,
+    FeedbackRequest,
+    PricesRequest,
+    RefundRequest,
+    SeenRequest,
+)
 from shelfwise.catalog.settings import ItemEdit, ItemsEdit, RollbackRequest, SettingsEdit, ShelfSpec
 
 _MODELS = (
@@ -15,6 +22,8 @@ _MODELS = (
     SeenRequest,
     FeedbackRequest,
     FeedbackBatch,
+    PricesRequest,
+    RefundRequest,
     ShelfSpec,
     SettingsEdit,
     ItemEdit,

@@ -6,15 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shelfwise.catalog.building import check_costs, check_pinned, counters_after, item_arrays
+from shelfwise.catalog.building import counters_after, item_arrays, pinned_among
 from shelfwise.catalog.encoding import Encoder
+from shelfwise.catalog.rules import check_costs, check_pinned
 from shelfwise.catalog.settings import MAX_ITEMS, Item, Settings
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.errors import Invalid
 
 # A change to one of these touches every item, or what its features mean.
 _OF_FEATURES = {"features", "price_features", "feature_ranges", "context"}
-WHOLESALE_SETTINGS = _OF_FEATURES | {"price_scale", "price_step", "objective", "search"}
+_OF_PRICES = {"price_step", "price_ending", "price_range", "min_margin", "currency", "objective"}
+WHOLESALE_SETTINGS = _OF_FEATURES | _OF_PRICES | {"price_scale", "search"}
 
 
 class Entry(NamedTuple):
@@ -33,20 +35,24 @@ class Edits:
 
     settings: Settings
     encoder: Encoder
+    salt: str
     ladder: int
     experiment: int
     item_count: int
-    pinned_count: int
+    pinned: dict[str, int]  # the group of each pinned item that is on sale
     entries: dict[str, Entry] = field(default_factory=dict)
 
     @staticmethod
     def none_since(shelf: Shelf) -> "Edits":
-        pinned = int(np.count_nonzero(shelf.pinned & shelf.available))
-        return Edits(shelf.settings, shelf.encoder, shelf.ladder, shelf.experiment, len(shelf.ids), pinned)
+        rows = np.flatnonzero(shelf.pinned & shelf.available)
+        pinned = {shelf.ids[row]: int(shelf.groups[row]) for row in rows}
+        return Edits(
+            shelf.settings, shelf.encoder, shelf.salt, shelf.ladder, shelf.experiment, len(shelf.ids), pinned
+        )
 
     def with_settings(self, settings: Settings) -> "Edits":
         """None of WHOLESALE_SETTINGS may differ."""
-        check_pinned(settings, self.pinned_count)
+        check_pinned(settings, self.pinned)
         ladder, experiment = counters_after(self.settings, settings, self.ladder, self.experiment)
         return replace(self, settings=settings, ladder=ladder, experiment=experiment)
 
@@ -56,21 +62,21 @@ class Edits:
         count = self.item_count + len(after) - len(before)
         if not 0 < count <= MAX_ITEMS:
             raise Invalid(f"items: that would leave {count:,}, and a shelf has 1 to {MAX_ITEMS:,}")
-        gained, lost = (sum(item.pinned and item.available for item in side) for side in (after, before))
-        pinned = self.pinned_count + gained - lost
+        pinned = {name: group for name, group in self.pinned.items() if name not in changes}
+        pinned |= pinned_among(after)
         check_pinned(self.settings, pinned)
         check_costs(self.settings, after)
         features = [
             each.with_levels(item.features.get(each.name) for item in after) for each in self.encoder.features
         ]
         encoder = self.encoder.over(features, self.encoder.context)
-        item_arrays(after, encoder, self.settings.price_step)  # for its refusals alone
+        item_arrays(after, encoder, self.settings)  # for its refusals alone
 
         entries = self.entries.copy()
         for item_id, (old, new) in changes.items():
             has_joined = is_used if old is None else item_id in entries and entries[item_id].has_joined
             entries[item_id] = Entry(new.model_dump_json().encode() if new else None, has_joined)
-        return replace(self, encoder=encoder, item_count=count, pinned_count=pinned, entries=entries)
+        return replace(self, encoder=encoder, item_count=count, pinned=pinned, entries=entries)
 
     def applied_to(self, base: Shelf) -> Shelf:
         """Added items go to the end."""
@@ -89,7 +95,7 @@ class Edits:
             if entry.document is None and item_id in base.row_of
         ]
 
-        columns = item_arrays(items, self.encoder, self.settings.price_step)
+        columns = item_arrays(items, self.encoder, self.settings)
         has_joined = np.array([self.entries[item.id].has_joined for item in items], np.bool_)
         columns["is_newcomer"] = has_joined | np.pad(base.is_newcomer, (0, len(added)))[rows]
         for name, values in columns.items():

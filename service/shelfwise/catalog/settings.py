@@ -1,7 +1,9 @@
 """What a user says of a shelf, and the bound on every number in it."""
 
+import math
 from typing import Annotated, Any, Literal, Self, TypeVar
 
+from iso4217 import Currency
 from pydantic import (
     BaseModel,
     ConfigDict,
@@ -9,6 +11,7 @@ from pydantic import (
     GetCoreSchemaHandler,
     StringConstraints,
     ValidationError,
+    field_validator,
     model_validator,
 )
 from pydantic_core import CoreSchema, ErrorDetails, core_schema
@@ -17,6 +20,7 @@ from shelfwise.errors import Invalid, Malformed, quoted
 
 MAX_ITEMS = 100_000
 MAX_OFFER = 100
+MAX_QUANTITY = 10_000
 MAX_FEATURES = 512
 MAX_TEXT = 200
 MAX_MONEY = 1e9
@@ -25,6 +29,7 @@ MAX_UPLOAD_BYTES = 200 * 2**20
 MONEY_DECIMALS = 6
 SHELF_NAME = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$"
 PRINTABLE = r"^[^\x00-\x1f\x7f]*$"
+_CURRENCIES = {each.value for each in Currency}
 
 
 class _NumberOrText:
@@ -47,6 +52,7 @@ Number = Annotated[float, Field(ge=-MAX_NUMBER, le=MAX_NUMBER)]
 Money = Annotated[float, Field(ge=0, le=MAX_MONEY)]
 Price = Annotated[float, Field(ge=10**-MONEY_DECIMALS, le=MAX_MONEY)]
 Units = Annotated[float, Field(ge=0, le=MAX_NUMBER)]
+Stock = Annotated[int, Field(ge=0, le=MAX_NUMBER)]
 OfferSize = Annotated[int, Field(ge=1, le=MAX_OFFER)]
 FeatureValue = Annotated[Number | bool | Text, Field(union_mode="left_to_right"), _NumberOrText()]
 Names = Annotated[list[Text], Field(max_length=MAX_FEATURES)]
@@ -68,6 +74,13 @@ class Range(Strict):
         return self
 
 
+class PriceRange(Strict):
+    """As shares of list price."""
+
+    min: float = Field(ge=0, le=1)
+    max: float = Field(ge=1, le=10)
+
+
 class Item(Strict):
     id: Text
     price: Price = Field(description="The list price.")
@@ -76,8 +89,14 @@ class Item(Strict):
     cost: Money | None = None
     pinned: bool = False
     available: bool = True
+    stock: Stock | None = Field(default=None, description="Units left. Left out, it is not tracked.")
+    group: Text | None = Field(default=None, description="An offer holds at most `max_per_group` of one.")
     recent_sales: Units | None = Field(default=None, description="Units sold lately, over any one period.")
     features: dict[Text, FeatureValue | None] = Field(default_factory=dict, max_length=MAX_FEATURES)
+
+    @property
+    def is_on_sale(self) -> bool:
+        return self.available and self.stock != 0
 
     @model_validator(mode="after")
     def _price_is_in_range(self) -> Self:
@@ -97,6 +116,8 @@ class ItemEdit(Strict):
     cost: Money | None = None
     pinned: bool | None = None
     available: bool | None = None
+    stock: Stock | None = None
+    group: Text | None = None
     recent_sales: Units | None = None
     features: dict[Text, FeatureValue | None] | None = None
 
@@ -128,7 +149,19 @@ class Settings(Strict):
         default=None, max_length=64
     )
     price_scale: Literal["relative", "absolute"] = "relative"
-    price_step: Price = 0.01
+    pricing: Literal["per_decision", "posted", "per_customer"] = "per_decision"
+    price_period_seconds: float = Field(default=86_400.0, ge=1, le=366 * 86_400)
+    price_period_offset_seconds: float = Field(default=0.0, ge=-366 * 86_400, le=366 * 86_400)
+    max_price_change: Annotated[float, Field(gt=0, le=1)] | None = None
+    prices_from: ShelfName | None = None
+    price_range: PriceRange | None = None
+    price_step: Price | None = Field(default=None, description="By default, the currency's smallest unit.")
+    price_ending: Money = 0.0
+    min_margin: Annotated[float, Field(ge=0, le=1_000)] | None = None
+    currency: str | None = Field(default=None, description="An ISO 4217 code.")
+    max_per_group: OfferSize = 1
+    paused: bool = False
+    refund_window_days: float = Field(default=60.0, ge=0, le=366)
     min_price_sensitivity: Annotated[float, Field(ge=1e-12, le=1e6)] | None = None
     missing_feedback: Literal["no_purchase", "ignore"] = "no_purchase"
     feedback_wait_seconds: float = Field(default=1800, ge=1, le=30 * 86_400)
@@ -157,14 +190,58 @@ class Settings(Strict):
     def effects(self) -> tuple[bool, ...]:
         return self.has_item_tastes, self.has_item_sensitivities, self.position_effects, self.period_effects
 
+    @property
+    def has_price_lists(self) -> bool:
+        return self.pricing != "per_decision"
+
+    @property
+    def refund_window_ms(self) -> int:
+        return round(self.refund_window_days * 86_400_000)
+
+    @property
+    def minor_unit(self) -> float:
+        decimals = Currency(self.currency).exponent if self.currency else None
+        return round(10.0 ** -(2 if decimals is None else decimals), MONEY_DECIMALS)
+
+    @property
+    def step(self) -> float:
+        """`price_step`, with its default filled in: for an ending of 0.99 that is 1."""
+        if self.price_step is not None:
+            return self.price_step
+        above_ending = math.floor(math.log10(self.price_ending)) + 1 if self.price_ending else -MONEY_DECIMALS
+        return max(self.minor_unit, round(10.0**above_ending, MONEY_DECIMALS))
+
+    @field_validator("price_step", "price_ending")
+    @classmethod
+    def _is_money(cls, amount: float | None) -> float | None:
+        if amount is not None and round(amount, MONEY_DECIMALS) != amount:
+            raise ValueError(f"it has more than {MONEY_DECIMALS} decimals")
+        return amount
+
+    @field_validator("currency")
+    @classmethod
+    def _is_currency(cls, code: str | None) -> str | None:
+        if code is not None and code not in _CURRENCIES:
+            raise ValueError("should be an ISO 4217 code in capitals, such as USD or EUR")
+        return code
+
     @model_validator(mode="after")
-    def _step_is_money(self) -> Self:
-        if round(self.price_step, MONEY_DECIMALS) != self.price_step:
-            raise ValueError(f"price_step has more than {MONEY_DECIMALS} decimals")
+    def _search_suits_pricing(self) -> Self:
+        if self.search == "exhaustive" and (self.has_price_lists or self.prices_from):
+            raise ValueError(
+                "search: 'exhaustive' prices each decision alone, so it takes neither another pricing than "
+                "'per_decision' nor prices_from"
+            )
         return self
 
 
-class SettingsEdit(Settings):
+class _Resent(Settings):
+    warnings: list[str] | None = Field(
+        None, exclude=True, description="Ignored, so an answer can be sent back."
+    )
+
+
+class SettingsEdit(_Resent):
     """Fields that are left out stay as they are, whatever their defaults."""
 
     max_items: OfferSize | None = None  # type: ignore[assignment]
@@ -174,7 +251,7 @@ class RollbackRequest(Strict):
     checkpoint: Text | int = Field(union_mode="left_to_right")
 
 
-class ShelfSpec(Settings):
+class ShelfSpec(_Resent):
     items: list[Item] = Field(min_length=1, max_length=MAX_ITEMS)
 
     def settings(self) -> Settings:

@@ -1,7 +1,7 @@
 """A shelf in the form that serving and learning read."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from hashlib import blake2b
@@ -11,6 +11,7 @@ import numpy as np
 from shelfwise.catalog.attributes import Attribute, Value
 from shelfwise.catalog.encoding import Encoder
 from shelfwise.catalog.outcomes import COST, FIRST_FEATURE, LIST_PRICE, Outcomes
+from shelfwise.catalog.rules import price_warnings
 from shelfwise.catalog.settings import Range, Settings
 from shelfwise.choice.arrays import ABSENT, Flags, Floats, Indices, find
 from shelfwise.choice.demand import Items
@@ -28,7 +29,8 @@ class Shelf:
     low: Floats  # the lowest and highest price steps within each item's range
     high: Floats
     pinned: Flags
-    available: Flags
+    available: Flags  # and not out of stock
+    groups: Indices  # a hash of the name, or ABSENT
     keys: Indices  # of the ids
     units_sold: Floats  # recent_sales; NaN where there is no count
     is_newcomer: Flags  # it joined a shelf that was already in use
@@ -62,6 +64,14 @@ class Shelf:
             return
         if all(map(np.array_equal, self._modelled_arrays(), previous._modelled_arrays())):
             vars(self).update(lineage=previous.lineage, row_of=previous.row_of)
+
+    def without(self, sold_out: Iterable[str]) -> "Shelf":
+        """With these items no longer available."""
+        available = self.available.copy()
+        available[[self.row_of[item_id] for item_id in sold_out if item_id in self.row_of]] = False
+        shelf = replace(self, available=available)
+        vars(shelf).update(lineage=self.lineage, row_of=self.row_of)
+        return shelf
 
     def _modelled_arrays(self) -> tuple[Indices | Flags, ...]:
         """Numbers are given as their bits, so that one NaN equals another."""
@@ -162,10 +172,20 @@ class Shelf:
             self._costs,
             self._scales,
             self.pinned,
-            self.settings.price_step,
+            self.groups,
+            self._step,
             max_items,
+            self.settings.max_per_group,
             self.min_sensitivity,
         )
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        return [*price_warnings(self.settings, self.ids, self.table[COST], self.low, self.high)]
+
+    @cached_property
+    def _step(self) -> float:
+        return self.settings.step
 
     @cached_property
     def _costs(self) -> Floats:

@@ -14,7 +14,7 @@ from shelfwise.choice.compilation import kernel, kernel_leaf
 from shelfwise.choice.demand import Demand, Items, Offer, is_dense
 from shelfwise.choice.design import row_at
 from shelfwise.choice.likelihood import to_probabilities
-from shelfwise.choice.seating import admit, may_fill, rewards_filling, seated
+from shelfwise.choice.seating import admit_item, may_fill, rewards_filling, seated
 
 # Where nearly everyone buys, a round lowers utilities by only about 1. Ordinary shelves take 3 to 6.
 MAX_ROUNDS = 5_000
@@ -101,22 +101,21 @@ def _shortlist(items: Items, demand: Demand, target: float, rivals: Indices, row
             continue
         score = math.inf if items.pinned[item] else price_and_score(items, demand, item, target)[1]
         if score > bar:
-            count = admit(scores, rows, count, score, item)
+            count = admit_item(items, scores, rows, count, score, item)
             bar = scores[room - 1] if count == room else bar
     return count
 
 
 @kernel
-def _fillers(items: Items, demand: Demand, target: float, rows: Indices) -> int:
-    """Fill `rows` with the items that lose least against the target; return how many there are."""
-    count, scores = 0, np.empty(len(rows))
+def _fillers(items: Items, demand: Demand, target: float, rows: Indices, count: int) -> int:
+    """After the first `count` rows, put the items that lose least against the target. Returns the count."""
+    scores = np.full(len(rows), math.inf)
     for item in items.rows:
         if may_fill(items, item, target):
             price = items.high[item]
             loss = demand.appeal[item] - demand.sensitivity[item] * price
-            count = admit(
-                scores, rows, count, -loss - math.log(items.cost[item] + target - price + 1e-300), item
-            )
+            score = -loss - math.log(items.cost[item] + target - price + 1e-300)
+            count = admit_item(items, scores, rows, count, score, item)
     return count
 
 
@@ -125,7 +124,7 @@ def _best_against(items: Items, demand: Demand, target: float, rivals: Indices) 
     rows = np.empty(min(items.max_items, len(items.rows)), np.int64)
     count = needed = _shortlist(items, demand, target, rivals, rows)
     if rewards_filling(demand.slots[: len(rows)], needed):
-        count += _fillers(items, demand, target, rows[needed:])
+        count = _fillers(items, demand, target, rows, needed)
     prices, utilities = np.empty(count), np.empty(count)
     for index in range(count):
         item = rows[index]
@@ -161,6 +160,15 @@ def improve(items: Items, demand: Demand, guess: float, slack: float) -> tuple[O
             return offer, value
         best, best_value, target = offer, value, just_above(value)
     return best, best_value
+
+
+@kernel
+def best_prices(items: Items, demand: Demand, targets: Floats) -> Floats:
+    """For every item of the shelf, the price that it would have in an offer worth its target."""
+    prices = np.empty(len(targets))
+    for item, target in enumerate(targets):
+        prices[item] = price_and_score(items, demand, item, target)[0]
+    return prices
 
 
 def best_offer(items: Items, demand: Demand, guess: float = 0.0) -> tuple[Offer, float]:

@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from shelfwise.choice.arrays import Floats
 from shelfwise.choice.best_offer import MAX_ROUNDS, just_above
 from shelfwise.choice.compilation import kernel, kernel_leaf
 from shelfwise.choice.demand import Demand, Items, Offer, steps_in
 from shelfwise.choice.likelihood import to_probabilities
-from shelfwise.choice.seating import admit, may_fill, rewards_filling, seated
+from shelfwise.choice.seating import admit_item, may_fill, rewards_filling, seated
 from shelfwise.choice.widths import Variances
 
 
@@ -119,19 +120,18 @@ def _priced(
 @kernel
 def _best_against(items: Items, demand: Demand, variances: Variances, radius: float, target: float) -> Offer:
     room = min(items.max_items, len(items.rows))
-    rows, scores, needed, fillers = np.empty(room, np.int64), np.empty(room), 0, 0
+    rows, scores, count = np.empty(room, np.int64), np.empty(room), 0
     for row in items.rows:
         if items.pinned[row]:
-            needed = admit(scores, rows, needed, math.inf, row)
+            count = admit_item(items, scores, rows, count, math.inf, row)
         elif items.high[row] > items.cost[row] + target:
-            needed = admit(
-                scores, rows, needed, _priced(items, demand, variances, radius, row, target)[1], row
-            )
+            score = _priced(items, demand, variances, radius, row, target)[1]
+            count = admit_item(items, scores, rows, count, score, row)
+    needed, scores[:] = count, math.inf  # no filler displaces those
     for row in items.rows if rewards_filling(demand.slots[:room], needed) else items.rows[:0]:
         if may_fill(items, row, target):
             score = _priced(items, demand, variances, radius, row, target)[1]
-            fillers = admit(scores[needed:], rows[needed:], fillers, score, row)
-    count = needed + fillers
+            count = admit_item(items, scores, rows, count, score, row)
     prices, utilities = np.empty(count), np.empty(count)
     for index in range(count):
         prices[index], _, utilities[index] = _priced(items, demand, variances, radius, rows[index], target)
@@ -149,3 +149,14 @@ def bounded_offer(items: Items, demand: Demand, variances: Variances, radius: fl
             break
         best, best_value, target = offer, value, just_above(value)
     return best, best_value
+
+
+@kernel
+def bounded_prices(
+    items: Items, demand: Demand, variances: Variances, radius: float, targets: Floats
+) -> Floats:
+    """As `best_prices`."""
+    prices = np.empty(len(targets))
+    for row, target in enumerate(targets):
+        prices[row] = _priced(items, demand, variances, radius, row, target)[0]
+    return prices

@@ -24,8 +24,10 @@ class Items(NamedTuple):
     cost: Floats  # zero when the objective is revenue
     scale: Floats  # shoppers react to price / scale
     pinned: Flags
+    groups: Indices  # ABSENT for an item that is in none
     step: float
     max_items: int
+    max_per_group: int
     min_sensitivity: float  # to price / scale
 
 
@@ -62,16 +64,12 @@ class Forecast(NamedTuple):
 @kernel
 def among(items: Items, rows: Indices) -> Items:
     """`items._replace(rows=rows)`, which numba lacks."""
-    _, plan, features, context, is_described, low, high, cost, scale, pinned, step, size, floor = items
-    return Items(
-        rows, plan, features, context, is_described, low, high, cost, scale, pinned, step, size, floor
-    )
+    return Items(rows, *items[1:])
 
 
 @kernel
 def described(items: Items, features: Floats, context: Floats) -> Items:
-    rows, plan, _, _, _, low, high, cost, scale, pinned, step, size, floor = items
-    return Items(rows, plan, features, context, True, low, high, cost, scale, pinned, step, size, floor)
+    return Items(items.rows, items.plan, features, context, True, *items[5:])
 
 
 @kernel_leaf

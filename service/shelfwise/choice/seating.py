@@ -3,13 +3,16 @@
 A slot multiplies an item's score, attraction · (margin − target), so the best scores belong in the best
 slots. Pinned items keep the first slots, and an offer leaves no gaps. Where a late slot beats an early one,
 a *filler* that loses a little may therefore pay for itself by opening it.
+
+A cap on each group makes the allowed sets a matroid. So the best scores that the caps allow make a set
+whose k-th best beats any other set's, for every k, and that is the best set whatever the slots are worth.
 """
 
 import math
 
 import numpy as np
 
-from shelfwise.choice.arrays import Floats, Indices
+from shelfwise.choice.arrays import ABSENT, Floats, Indices
 from shelfwise.choice.compilation import kernel, kernel_leaf
 from shelfwise.choice.demand import Items, Offer
 
@@ -25,6 +28,27 @@ def admit(scores: Floats, rows: Indices, count: int, score: float, row: int) -> 
     if slot < len(scores):
         scores[slot], rows[slot] = score, row
     return min(count + 1, len(scores))
+
+
+@kernel_leaf
+def last_of_full_group(items: Items, rows: Indices, count: int, row: int) -> int:
+    """If the first `count` rows leave no room in this row's group, where its last member is; else ABSENT."""
+    group, members, last = items.groups[row], 0, ABSENT
+    for slot in range(0 if group == ABSENT else count):
+        if items.groups[rows[slot]] == group:
+            members, last = members + 1, slot
+    return last if members >= items.max_per_group else ABSENT
+
+
+@kernel_leaf
+def admit_item(items: Items, scores: Floats, rows: Indices, count: int, score: float, row: int) -> int:
+    """`admit`, except that an item of a full group can only take the place of the group's worst."""
+    rival = last_of_full_group(items, rows, count, row)
+    if rival == ABSENT:
+        return admit(scores, rows, count, score, row)
+    if score > scores[rival]:
+        admit(scores, rows, rival, score, row)
+    return count
 
 
 @kernel_leaf

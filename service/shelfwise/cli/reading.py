@@ -1,7 +1,7 @@
 """Users' files from the command line, with progress."""
 
 from argparse import Namespace
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -65,9 +65,9 @@ def _source(path: Path, arguments: Namespace) -> Iterator[Source]:
         raise Invalid(f"{path}: {error}") from None
 
 
-def load_catalog(arguments: Namespace) -> Catalog:
+def load_catalog(arguments: Namespace, named: Sequence[str] = ()) -> Catalog:
     with _source(arguments.catalog, arguments) as source:
-        return read_catalog(source)
+        return read_catalog(source, named=named)
 
 
 def model_options(arguments: Namespace) -> ModelOptions:
@@ -87,7 +87,8 @@ def load_study(
 ) -> Study:
     """Takes two steps."""
     step(f"reading {arguments.history.name}")
-    items, notes = load_catalog(arguments) if arguments.catalog else Catalog([], [])
+    named = [*(options.features or ()), *options.price_features]
+    items, notes = load_catalog(arguments, named) if arguments.catalog else Catalog([], [])
     with _source(arguments.history, arguments) as source:
         history = read_history(source, [item.id for item in items], negative_prices)
     step(f"checking {len(history.prices):,} rows")

@@ -27,7 +27,7 @@ def recommend(arguments: Namespace) -> None:
         step(f"fitting {len(found.outcomes):,} decisions")
         fit = fit_study(found)
         recommendation = Recommendation(found, fit.posterior, arguments.adaptive)
-    result = {**recommendation.as_json(), "warnings": fit.warnings}
+    result = {**recommendation.as_json(), "warnings": [*fit.warnings, *found.shelf.warnings]}
     if (found.shelf.low == found.shelf.high).all():
         result["warnings"].append(
             "The catalogue gives no min_price or max_price, so only the items were chosen."

@@ -1,4 +1,4 @@
-"""A catalogue file: id, price[, min_price, max_price, cost, pinned, available, recent_sales, features...]."""
+"""A catalogue file: id and price, then any of an item's other fields, and features."""
 
 from collections.abc import Collection
 from typing import Any, NamedTuple
@@ -21,7 +21,10 @@ _FIELDS = {
     "pinned": cells.flags,
     "available": cells.flags,
     "recent_sales": cells.numbers,
+    "stock": cells.units,
+    "group": cells.names,
 }
+_ONCE_FEATURES = {"recentsales", "stock", "group"}  # an earlier release read these columns so
 
 
 class Catalog(NamedTuple):
@@ -34,8 +37,12 @@ def read_catalog(
     features: Collection[Attribute] = (),
     known_words: Collection[str] = (),
     required: Collection[str] = (),
+    named: Collection[str] = (),
 ) -> Catalog:
-    """A column that matches one of the shelf's `features` takes that one's name and kind."""
+    """A column that matches one of the shelf's `features` takes that one's name and kind.
+
+    The user has `named` some features, of which the file must hold those that are `required`.
+    """
     table = read_table(source, [("id", "item_id"), ("price",)], known_words)
     if len(table.rows) > MAX_ITEMS:
         raise Invalid(f"the file has {len(table.rows):,} items, and a shelf holds at most {MAX_ITEMS:,}")
@@ -44,8 +51,9 @@ def read_catalog(
     table.required("price")
     fields = {"id": cells.names(table, id_key)}
     known = {key_of(attribute.name): attribute for attribute in features}
-    # A shelf that already has a feature called recent_sales keeps it as one.
-    present = table.headers.keys() - (known.keys() & {"recentsales"})
+    present = table.headers.keys() - ({*known, *map(key_of, (*required, *named))} & _ONCE_FEATURES)
+    if "stock" in present and not _may_be_counts(table.cells["stock"]):
+        present.remove("stock")
     fields |= {name: read(table, key_of(name)) for name, read in _FIELDS.items() if key_of(name) in present}
 
     if len(table.rows) > 1 and key_of(fields["id"][-1]) in _TOTALS:
@@ -60,7 +68,7 @@ def read_catalog(
     for key, header in table.headers.items():
         if key in known:
             columns[known[key].name] = cells.feature(table, key, known[key])
-        elif key not in (id_key, *map(key_of, _FIELDS)):
+        elif key not in (id_key, *map(key_of, fields)):
             columns[cells.feature_name(header)] = cells.feature(table, key)
 
     items = []
@@ -75,6 +83,11 @@ def read_catalog(
                 f"row {row}, column {error}" if ":" in str(error) else f"row {row}: {error}"
             ) from None
     return Catalog(items, table.notes)
+
+
+def _may_be_counts(column: pl.Series) -> bool:
+    """Words such as "low" and "plenty" are a feature."""
+    return column.is_null().all() or cells.looks_numeric(column).any()
 
 
 def _filled(values: dict[str, Any]) -> dict[str, Any]:

@@ -42,7 +42,7 @@ def _proof(bare: pl.Series) -> dict[str, pl.Series]:
     return {"point": point & ~comma, "comma": comma & ~point}
 
 
-def _looks_numeric(cells: pl.Series) -> pl.Series:
+def looks_numeric(cells: pl.Series) -> pl.Series:
     bare = _bare(cells)
     return bare.str.contains(_pattern("point")) | bare.str.contains(_pattern("comma"))
 
@@ -63,7 +63,7 @@ def _convention(table: Table, key: str, bare: pl.Series) -> str:
     if not unclear.any():
         return "point"
     others = (table.cells[other].unique() for other in table.headers if not other.endswith("id"))
-    proofs = [_proof(_bare(cells)) for cells in others if _looks_numeric(cells).all()]
+    proofs = [_proof(_bare(cells)) for cells in others if looks_numeric(cells).all()]
     elsewhere = {name for each in proofs for name in each if each[name].any()}
     if len(elsewhere) == 1:
         return elsewhere.pop()
@@ -88,7 +88,7 @@ def numbers(table: Table, key: str) -> pl.Series:
 
 def _formatted_numbers(table: Table, key: str) -> pl.Series:
     cells = table.cells[key]
-    table.refuse(key, ~_looks_numeric(cells), "{} is not a number")
+    table.refuse(key, ~looks_numeric(cells), "{} is not a number")
     currencies = cells.str.extract(f"({_CURRENCY})")
     if (named := currencies.drop_nulls()).n_unique() > 1:
         table.refuse(key, currencies != named[0], "{} is in another currency than the rows above")
@@ -101,6 +101,13 @@ def _formatted_numbers(table: Table, key: str) -> pl.Series:
     return (
         bare.str.replace_all(group, "", literal=True).str.replace(decimal, ".", literal=True).cast(pl.Float64)
     )
+
+
+def units(table: Table, key: str) -> pl.Series:
+    """A shop's count is below zero once it has oversold, which means that none is left."""
+    values = numbers(table, key)
+    table.refuse(key, values % 1 != 0, "{} is not a whole number of units")
+    return values.clip(0).cast(pl.Int64)
 
 
 def flags(table: Table, key: str) -> pl.Series:
@@ -145,7 +152,7 @@ def feature(table: Table, key: str, known: Attribute | None = None) -> pl.Series
     if known is None:
         sample = table.cells[key].drop_nulls().head(10_000)
         is_code = sample.str.contains("^0[0-9]+$").any()
-        if is_code or 2 * _looks_numeric(sample).sum() <= len(sample):
+        if is_code or 2 * looks_numeric(sample).sum() <= len(sample):
             return _categories(table, key, ())
     return numbers(table, key)
 

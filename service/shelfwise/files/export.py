@@ -1,6 +1,7 @@
-"""Outcomes as a history file."""
+"""Files for users: outcomes as a history, and any other table."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -14,6 +15,15 @@ from shelfwise.files.history import CONTEXT_PREFIX, NOT_FEATURES
 from shelfwise.files.table import FORMULA, key_of
 
 _EMPTY = b"decision_id,item_id,price,chosen\n"
+
+
+def write_table(columns: Mapping[str, Sequence[Any]]) -> bytes:
+    series = (pl.Series(name, values) for name, values in columns.items())
+    return (
+        pl.DataFrame([_inert(each) if each.dtype == pl.String else each for each in series])
+        .write_csv()
+        .encode()
+    )
 
 
 def write_history(outcomes: Outcomes | None, ids: Sequence[str], encoder: Encoder) -> bytes:

@@ -3,6 +3,8 @@
 Customers are hashed into a fixed number of buckets, so all of one customer's visits fall in one bucket and
 memory is bounded. The variance comes from the spread between buckets, which allows for repeat customers. The
 interval is a normal-mixture confidence sequence (Robbins, 1970), here in its asymptotic form.
+
+Under posted prices it is periods that are held out, and they take the customers' place in the buckets.
 """
 
 import hashlib
@@ -15,6 +17,7 @@ from shelfwise.choice.arrays import Floats
 
 BUCKETS = 256
 CONFIDENCE = 0.95
+NO_EXPERIMENT, TREATED, HELD_OUT = range(3)  # arms; the values are part of the storage format
 VISITS, PURCHASES, REVENUE, PROFIT = range(4)
 
 _MIN_BUYING_BUCKETS = 30  # in each arm; with fewer, the variance is itself too rough
@@ -42,7 +45,7 @@ def empty_tally() -> Floats:
     return np.zeros((2, 4, BUCKETS))
 
 
-def uplift(tally: Floats, measure: int) -> Uplift | None:
+def uplift(tally: Floats, measure: int, is_by_period: bool = False) -> Uplift | None:
     visits, amounts = tally[:, VISITS], tally[:, measure]
     counts = visits.sum(axis=1)
     if not counts.all():
@@ -50,13 +53,28 @@ def uplift(tally: Floats, measure: int) -> Uplift | None:
     treated, holdout = means = amounts.sum(axis=1) / counts
     estimate = float(treated - holdout)
     low = high = None
-    buying = np.count_nonzero(tally[:, PURCHASES], axis=1)
-    if buying.min() >= _MIN_BUYING_BUCKETS:
+    if multiplier := (_between_periods if is_by_period else _between_customers)(tally):
         used = np.count_nonzero(visits, axis=1)
         residuals = amounts - means[:, None] * visits
         variance = ((residuals**2).sum(axis=1) / counts**2 * used / (used - 1)).sum()
-        information = tally[:, PURCHASES].sum(axis=1).min() / _MIXTURE_PURCHASES
-        multiplier = (1 + 1 / information) * math.log((1 + information) / (1 - CONFIDENCE) ** 2)
         margin = math.sqrt(variance * multiplier)
         low, high = estimate - margin, estimate + margin
     return Uplift(estimate, low, high, float(treated), float(holdout), int(counts[0]), int(counts[1]))
+
+
+def _between_customers(tally: Floats) -> float | None:
+    """The square of the interval's half-width in standard errors, or None if there can be none yet."""
+    if np.count_nonzero(tally[:, PURCHASES], axis=1).min() < _MIN_BUYING_BUCKETS:
+        return None
+    information = float(tally[:, PURCHASES].sum(axis=1).min()) / _MIXTURE_PURCHASES
+    return (1 + 1 / information) * math.log((1 + information) / (1 - CONFIDENCE) ** 2)
+
+
+def _between_periods(tally: Floats) -> float | None:
+    """Periods are few, so their variance is itself in doubt: this is to the above as Student's t is to z."""
+    if tally[:, PURCHASES].sum(axis=1).min() < _MIN_BUYING_BUCKETS:
+        return None
+    periods = int(np.count_nonzero(tally[:, VISITS], axis=1).min())
+    doubt = 1 / (1 + periods)
+    bar: float = (doubt * (1 - CONFIDENCE) ** 2) ** (1 / periods)
+    return (periods - 1) * (1 - bar) / (bar - doubt) if bar > doubt else None

@@ -63,6 +63,7 @@ class Learner:
             observations=memory.observations,
             bin_counts=dict(memory.bin_counts),
             first_bin=memory.first_bin,
+            audience=memory.window.audience() if self.shelf.settings.has_price_lists else None,
         )
         self.is_outdated = False
         self.fold_beyond(self.window_size)

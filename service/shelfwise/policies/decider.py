@@ -1,9 +1,9 @@
 """One shelf under one snapshot: a customer in, a priced offer out."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, SupportsInt
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from shelfwise.catalog.belief import model_of
 from shelfwise.catalog.outcomes import FIRST_FEATURE, LIST_PRICE, PRICE
 from shelfwise.catalog.settings import MONEY_DECIMALS
 from shelfwise.catalog.shelf import Shelf
-from shelfwise.choice.arrays import Floats, Indices
+from shelfwise.choice.arrays import ABSENT, Floats, Indices
 from shelfwise.choice.boxes import boxed
 from shelfwise.choice.compilation import kernel
 from shelfwise.choice.demand import Items, Offer, described, forecast
@@ -46,6 +46,19 @@ class Decision(NamedTuple):
     lower_bound: float | None = None
 
 
+def first_that_fit(shelf: Shelf, rows: Iterable[SupportsInt], room: int) -> list[int]:
+    """The first rows that one offer can hold: none twice, and no more of a group than its cap."""
+    taken: list[int] = []
+    for row in map(int, rows):
+        if len(taken) == room:
+            break
+        group = shelf.groups[row]
+        is_full = group != ABSENT and (shelf.groups[taken] == group).sum() >= shelf.settings.max_per_group
+        if row not in taken and not is_full:
+            taken.append(row)
+    return taken
+
+
 class Decider:
     def __init__(
         self, shelf: Shelf, snapshot: Snapshot, make_policy: Callable[[Shelf, Snapshot], Policy] = policy_for
@@ -53,6 +66,13 @@ class Decider:
         self.shelf, self.snapshot = shelf, snapshot
         self.model, self.policy = model_of(shelf, snapshot.fit), make_policy(shelf, snapshot)
         self._pool: dict[int, Decision] = {}
+        self._prices: Floats | None = None
+
+    def held_to(self, prices: Floats) -> "Decider":
+        """One that chooses items as this does, at these prices. NaN leaves an item's price to the policy."""
+        held = Decider(self.shelf, self.snapshot, lambda *_: self.policy)
+        held._prices = prices
+        return held
 
     @cached_property
     def anyone(self) -> Customer:
@@ -62,7 +82,9 @@ class Decider:
 
     @cached_property
     def fallback(self) -> "Decider":
-        return Decider(self.shelf, self.snapshot, fallback_for)
+        steady = Decider(self.shelf, self.snapshot, fallback_for)
+        steady._prices = self._prices
+        return steady
 
     @cached_property
     def siftings(self) -> list[Sifting]:
@@ -73,14 +95,23 @@ class Decider:
 
     @cached_property
     def _usual_items(self) -> Items:
-        return self.shelf.items(*self.anyone)
+        items, prices = self.shelf.items(*self.anyone), self._prices
+        if prices is None:
+            return items
+        low, high = (np.where(np.isnan(prices), end, prices) for end in (items.low, items.high))
+        return items._replace(low=low, high=high)
 
     @cached_property
     def _box(self) -> Sequence[tuple[Items, Model]]:
         return boxed((self._usual_items, self.model))
 
     def items(self, customer: Customer) -> Items:
-        return self._usual_items if customer is self.anyone else self.shelf.items(*customer)
+        usual, (rows, table, context, max_items) = self._usual_items, customer
+        if customer is self.anyone:
+            return usual
+        is_described = table is not self.shelf.table
+        features = table[FIRST_FEATURE:] if is_described else usual.features
+        return Items(rows, usual.plan, features, context, is_described, *usual[5:-3], max_items, *usual[-2:])
 
     def decide(self, customer: Customer, rng: np.random.Generator) -> Decision:
         if customer is not self.anyone:
@@ -90,16 +121,18 @@ class Decider:
             self._pool[slot] = self.decide_afresh(customer, rng)
         return self._pool[slot]
 
-    def at_list_prices(self, customer: Customer, rows: Sequence[int]) -> Decision:
-        """The shop's own offer: these items, unpriced by any policy."""
+    def baseline(self, customer: Customer, rows: Sequence[int]) -> Decision:
+        """The shop's own offer: these items at list price, or at the prices that this decider is held to."""
         chosen = np.array(rows, np.int64)
         table, model = customer.table.take(chosen, axis=1), self.model
-        expected = forecast(self.items(customer), Offer(chosen, table[LIST_PRICE]), model.places, model.mean)
+        if self._prices is not None:
+            table[PRICE] = np.where(np.isnan(self._prices[chosen]), table[LIST_PRICE], self._prices[chosen])
+        expected = forecast(self.items(customer), Offer(chosen, table[PRICE]), model.places, model.mean)
         return Decision(chosen, table, customer.context, PILOT_BIN, expected.revenue)
 
     def decide_afresh(self, customer: Customer, rng: np.random.Generator) -> Decision:
         if not len(customer.rows):
-            return self.at_list_prices(customer, ())
+            return self.baseline(customer, ())
         items, seed = self.items(customer), new_seed(rng)
         allowed = opened(self.shelf, self.snapshot, items, seed if self.policy.randomised else None)
         offer, bin_, step, has_eliminated, bound = self.policy.choose(allowed, seed)

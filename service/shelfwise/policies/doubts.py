@@ -21,6 +21,7 @@ class Doubts(NamedTuple):
     of_context: Floats  # for each shared coefficient, the variance that it adds when a context brings it in
     of_description: Floats  # the same, for a request that also gives features of its own
     is_on_trial: Flags
+    has_range: Flags  # even if a price list has fixed its price for now
     widest: Floats  # the usual variance at the worse end of each item's range
     reach: Floats  # and the largest square of price / scale − 1 in it
 
@@ -28,7 +29,8 @@ class Doubts(NamedTuple):
 def doubts_of(shelf: Shelf, belief: Belief) -> Doubts:
     usual, of_context, of_description = _whatever_the_prices(shelf, belief)
     ends = np.array([shelf.low, shelf.high]) / shelf.encoder.scales(shelf.table[LIST_PRICE])
-    return Doubts(usual, of_context, of_description, on_trial(shelf, belief), *extremes(usual, ends))
+    flags = on_trial(shelf, belief), shelf.low < shelf.high
+    return Doubts(usual, of_context, of_description, *flags, *extremes(usual, ends))
 
 
 def extremes(usual: Variances, ends: Floats) -> tuple[Floats, Floats]:

@@ -23,16 +23,20 @@ def policy_for(shelf: Shelf, snapshot: Snapshot, errors: float = ERRORS) -> Poli
         return Optimistic(shelf, snapshot)
     if settings.mode == "pessimistic":
         return Pessimistic(shelf, snapshot)
-    if not snapshot.levels and snapshot.bin_counts.get(PILOT_BIN, 0) >= PILOT_SIZE:
-        # Just switched from another mode. Every outcome is in the pilot bin, so its fit is the first guide.
-        first = Level(snapshot.first_bin, snapshot.fit)
-        snapshot = replace(snapshot, levels=(first,))
+    snapshot = with_ladder(snapshot)
     if snapshot.levels and settings.search == "exhaustive":
         return TextbookSupCB(shelf, snapshot)
     if snapshot.levels:
         return SupCB(shelf, snapshot, errors)
     # The pilot draws from the prior, so it reads no outcome.
     return Thompson(shelf, Snapshot())
+
+
+def with_ladder(snapshot: Snapshot) -> Snapshot:
+    """Just after a switch to SupCB every outcome is in the pilot bin, so its fit is the first guide."""
+    if snapshot.levels or snapshot.bin_counts.get(PILOT_BIN, 0) < PILOT_SIZE:
+        return snapshot
+    return replace(snapshot, levels=(Level(snapshot.first_bin, snapshot.fit),))
 
 
 def fallback_for(shelf: Shelf, snapshot: Snapshot) -> Policy:

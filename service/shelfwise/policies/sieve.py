@@ -17,7 +17,7 @@ from shelfwise.choice.compilation import kernel, kernel_leaf
 from shelfwise.choice.demand import Demand, Items, Offer, demand_at, weighed
 from shelfwise.choice.design import fold
 from shelfwise.choice.model import Model
-from shelfwise.choice.seating import admit
+from shelfwise.choice.seating import admit_item
 from shelfwise.choice.widths import Variances
 from shelfwise.policies.doubts import Doubts
 
@@ -64,7 +64,7 @@ def _worst_case(items: Items, scores: Scores, row: int) -> float:
 
 @kernel
 def _bar(items: Items, scores: Scores) -> float:
-    """The K-th best of the worst cases."""
+    """The K-th best of the worst cases that one offer could hold."""
     room, ceilings = items.max_items, scores.ceilings
     if len(scores.favourite.rows) < room or scores.errors == math.inf:
         return -math.inf
@@ -72,7 +72,7 @@ def _bar(items: Items, scores: Scores) -> float:
     bar = min([_worst_case(items, scores, row) for row in scores.favourite.rows])
     for row in items.rows:
         if ceilings[np.uint64(row)] >= bar:
-            count = admit(worst_cases, rows, count, _worst_case(items, scores, row), row)
+            count = admit_item(items, worst_cases, rows, count, _worst_case(items, scores, row), row)
             bar = max(bar, worst_cases[-1]) if count == room else bar
     return bar
 
@@ -133,7 +133,7 @@ def is_settled(items: Items, scores: Scores, doubts: Doubts, tolerance: float) -
     for row in favourite:
         variance = scores.usual.curvature[row] + scores.added_slope[row]
         slope = scores.demand.sensitivity[row] * items.scale[row]
-        if items.low[row] < items.high[row] and variance > 2 * tolerance * slope**2:
+        if doubts.has_range[row] and variance > 2 * tolerance * slope**2:
             return False
     bar = math.log(math.exp(_bar(items, scores)) + tolerance * abs(scores.value) + 1e-300)
     rivals = _reaching(items, scores, doubts, bar)

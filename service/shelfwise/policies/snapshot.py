@@ -41,6 +41,15 @@ class Pool:
 
 
 @dataclass(frozen=True, eq=False)
+class Audience:
+    """What a price list must know of the latest visits. None of it depends on what they bought."""
+
+    shown: Indices  # the items' keys
+    contexts: Floats  # (attributes, a few of the customers)
+    layout: int  # the encoder's
+
+
+@dataclass(frozen=True, eq=False)
 class Snapshot:
     fit: Belief = field(default_factory=Belief.blank)  # to all outcomes
     version: int = 0
@@ -50,3 +59,5 @@ class Snapshot:
     # From `first_bin` to the first that is short of its quota; none in the pilot.
     levels: tuple[Level, ...] = ()
     pool: Pool | None = None
+    audience: Audience | None = None  # only where there are price lists
+    closed_below: int = 0  # a price list has read the outcomes in lower bins, so they take nobody more

@@ -5,6 +5,7 @@ bins and on the offers in bin ℓ, and never on outcomes in bin ℓ or above. In
 therefore read, through its own MLE or the guide above it, only after the customer has passed its step (a).
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -39,6 +40,9 @@ class SupCB:
         self._rungs = [rung_for(shelf, level, snapshot.observations) for level in snapshot.levels]
         # The textbook's ladder may end in a full bin, and lasts until the refit after `search` is changed.
         self._rungs[-1] = self._rungs[-1]._replace(is_full=False)
+        for index, rung in enumerate(self._rungs):
+            if rung.bin < snapshot.closed_below:
+                self._rungs[index] = rung._replace(threshold=math.inf)
         self._ladder, self._errors, self._tolerance = boxed(*self._rungs), errors, shelf.settings.tolerance
 
     def choose(self, items: Items, seed: int) -> Choice:

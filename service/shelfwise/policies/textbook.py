@@ -11,7 +11,7 @@ import numpy as np
 from shelfwise.catalog.belief import Belief, model_of
 from shelfwise.catalog.settings import Settings
 from shelfwise.catalog.shelf import Shelf
-from shelfwise.choice.arrays import Floats, Indices
+from shelfwise.choice.arrays import ABSENT, Floats, Indices
 from shelfwise.choice.compilation import kernel
 from shelfwise.choice.demand import Items, Offer, forecast
 from shelfwise.choice.model import Model
@@ -44,11 +44,11 @@ class TextbookSupCB:
         ]
 
     def choose(self, items: Items, seed: int) -> Choice:
-        low, high, cost, pinned = (
-            each[items.rows] for each in (items.low, items.high, items.cost, items.pinned)
+        low, high, cost, pinned, groups = (
+            each[items.rows] for each in (items.low, items.high, items.cost, items.pinned, items.groups)
         )
-        ranges = tuple(zip(low.tolist(), high.tolist(), pinned.tolist(), strict=True))
-        offers = _every_offer(ranges, items.step, items.max_items)
+        ranges = tuple(zip(low.tolist(), high.tolist(), pinned.tolist(), groups.tolist(), strict=True))
+        offers = _every_offer(ranges, items.step, items.max_items, items.max_per_group)
         offers, count = offers._replace(rows=items.rows[offers.rows]), len(offers.offsets) - 1
         margin = float(np.abs([high - cost, low - cost]).max()) or 1.0
         alive = np.arange(count)
@@ -69,12 +69,17 @@ def level_count(settings: Settings) -> int:
 
 
 @lru_cache(maxsize=8)
-def _every_offer(ranges: tuple[tuple[float, float, bool], ...], step: float, max_items: int) -> _Offers:
-    grids = [np.linspace(low, high, round((high - low) / step) + 1) for low, high, _ in ranges]
+def _every_offer(
+    ranges: tuple[tuple[float, float, bool, int], ...], step: float, max_items: int, max_per_group: int
+) -> _Offers:
+    grids = [np.linspace(low, high, round((high - low) / step) + 1) for low, high, *_ in ranges]
     rows: list[int] = []
     prices: list[float] = []
     offsets = [0]
-    for assortment in _assortments([pinned for _, _, pinned in ranges], max_items):
+    for assortment in _assortments([pinned for _, _, pinned, _ in ranges], max_items):
+        groups = [group for row in assortment if (group := ranges[row][-1]) != ABSENT]
+        if any(groups.count(group) > max_per_group for group in groups):
+            continue
         for price_list in product(*(grids[row] for row in assortment)):
             rows += assortment
             prices += price_list

@@ -11,6 +11,7 @@ from shelfwise.choice.best_offer import price_and_score
 from shelfwise.choice.compilation import kernel
 from shelfwise.choice.demand import Demand, Items, Offer
 from shelfwise.choice.noise import uniform
+from shelfwise.choice.seating import last_of_full_group
 
 _TRIAL_SHARE = 0.05
 _TRIAL_PURCHASES = 2.0  # a trial ends once the item's showings should have sold so many
@@ -32,7 +33,7 @@ def on_trial(shelf: Shelf, belief: Belief) -> Flags:
 def join_newcomer(
     items: Items, is_on_trial: Flags, demand: Demand, offer: Offer, value: float, seed: int
 ) -> None:
-    """Now and then, give the offer's worst slot to an item on trial."""
+    """Now and then, give an item on trial the offer's worst slot, or a sibling's if its group is full."""
     luck = uniform(seed, _TRIAL_LOTTERY) / _TRIAL_SHARE
     if luck >= 1:
         return
@@ -47,5 +48,8 @@ def join_newcomer(
             return
         if not items.pinned[row] and (worst == ABSENT or demand.slots[slot] < demand.slots[worst]):
             worst = slot
+    sibling = last_of_full_group(items, offer.rows, len(offer.rows), newcomer)
+    if sibling != ABSENT:
+        worst = ABSENT if items.pinned[offer.rows[sibling]] else sibling
     if worst != ABSENT:
         offer.rows[worst], offer.prices[worst] = newcomer, price_and_score(items, demand, newcomer, value)[0]

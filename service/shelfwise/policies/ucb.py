@@ -12,7 +12,7 @@ from shelfwise.policies.protocol import Choice
 from shelfwise.policies.snapshot import Snapshot
 from shelfwise.policies.trials import on_trial
 
-_RADIUS = 1.5  # standard errors
+RADIUS = 1.5  # standard errors
 _NEWCOMER_RADIUS = 3.0
 
 
@@ -28,5 +28,5 @@ class Optimistic:
     def choose(self, items: Items, seed: int) -> Choice:
         demand, variances = expected_demand(items, self.model), utility_variances(items, self.model)
         if (item := self._on_trial) is not None and item in items.rows:
-            demand.appeal[item] += (_NEWCOMER_RADIUS - _RADIUS) * np.sqrt(variances.least[item])
-        return Choice(bounded_offer(items, demand, variances, _RADIUS)[0])
+            demand.appeal[item] += (_NEWCOMER_RADIUS - RADIUS) * np.sqrt(variances.least[item])
+        return Choice(bounded_offer(items, demand, variances, RADIUS)[0])

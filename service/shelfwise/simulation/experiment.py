@@ -65,7 +65,10 @@ class Case:
     def prepare(self, seed: int) -> tuple[World, Seller, np.random.Generator]:
         """A seed gives every policy the same world and the same shoppers' luck."""
         for_world, for_seller, for_shoppers = (np.random.default_rng([seed, stream]) for stream in range(3))
-        world = self.make_world(for_world, {**MODES.get(self.policy, MODES["thompson"]), **self.settings})
+        salt = {"seed": seed} if "pricing" in self.settings else {}  # it scatters a first list
+        world = self.make_world(
+            for_world, {**MODES.get(self.policy, MODES["thompson"]), **salt, **self.settings}
+        )
         sellers: dict[str, Callable[[], Seller]] = {
             "greedy": lambda: LearningSeller(world.shelf, for_seller, Greedy),
             "explore-then-commit": lambda: explore_then_commit(world.shelf, for_seller, self.customers),

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
@@ -12,11 +13,13 @@ from shelfwise.choice.demand import Items, Offer
 from shelfwise.choice.likelihood import NO_PURCHASE
 from shelfwise.learning.learner import Learner
 from shelfwise.learning.vigil import Vigil
-from shelfwise.policies.decider import Decider, Decision
+from shelfwise.policies.decider import Decider, Decision, first_that_fit
 from shelfwise.policies.greedy import Greedy
 from shelfwise.policies.modes import policy_for
 from shelfwise.policies.protocol import Choice, Policy
 from shelfwise.policies.snapshot import Snapshot
+from shelfwise.pricing.drawing import next_list
+from shelfwise.pricing.lists import PriceList, Terms, prices_under
 from shelfwise.simulation.world import Visit
 
 
@@ -27,7 +30,10 @@ class Seller(Protocol):
 
 
 class LearningSeller:
-    """The service's decider and learner, joined directly rather than through Redis."""
+    """The service's decider and learner, joined directly rather than through Redis.
+
+    A customer comes each second, so `price_period_seconds` counts customers.
+    """
 
     def __init__(
         self,
@@ -41,12 +47,26 @@ class LearningSeller:
         self._rng, self._make_policy = rng, make_policy
         self._appetite, self._vigil = learn_until, Vigil()
         self._pending: list[tuple[Decision, int]] = []
+        self._customers, self._list_rng = 0, rng.spawn(1)[0]
+        self.price_list: PriceList | None = None
+        self._panels = self._held_to_list()
 
     def offer(self, visit: Visit) -> Decision:
         if visit.shelf is not self.learner.shelf or len(self._pending) >= self.learner.batch_size:
             self.learner.shelf = visit.shelf
             self.refit()
-        return self.decider.decide(visit.customer or self.decider.anyone, self._rng)
+        decider, settings = self.decider, visit.shelf.settings
+        if settings.has_price_lists:
+            if self._customers >= settings.price_period_seconds:
+                self.post_prices()
+            self._customers += 1
+            decider = self._panels[self._customers % len(self._panels)]
+        return decider.decide(visit.customer or decider.anyone, self._rng)
+
+    def post_prices(self) -> None:
+        learner, self._customers = self.learner, 0
+        self.price_list = next_list(learner.shelf, learner.snapshot, self.price_list, self._list_rng)
+        self._decide_from(learner.snapshot)
 
     def observe(self, decision: Decision, chosen: int) -> None:
         if self._appetite <= 0 or not len(decision.rows):
@@ -71,20 +91,30 @@ class LearningSeller:
                 tables, keys, contexts, chosen, bins, self.decider.shelf.encoder.layout
             )
             self._pending.clear()
-        self.decider = Decider(self.learner.shelf, self.learner.learn(outcomes), self._make_policy)
+        self._decide_from(self.learner.learn(outcomes))
+
+    def _decide_from(self, snapshot: Snapshot) -> None:
+        if self.price_list:
+            snapshot = replace(snapshot, closed_below=self.price_list.closed_below)
+        self.decider = Decider(self.learner.shelf, snapshot, self._make_policy)
+        self._panels = self._held_to_list()
+
+    def _held_to_list(self) -> list[Decider]:
+        terms = Terms.of(self.decider.shelf)
+        panels = prices_under(self.price_list, terms) if terms.settings.has_price_lists else ()
+        return [*map(self.decider.held_to, panels)]
 
 
 class RandomOffers:
     randomised = True
 
     def __init__(self, shelf: Shelf, snapshot: Snapshot) -> None:
-        pass
+        self._shelf = shelf
 
     def choose(self, items: Items, seed: int) -> Choice:
         rng = np.random.default_rng(seed)
-        rows = items.rows[
-            np.argsort(rng.random(len(items.rows)) - items.pinned[items.rows])[: items.max_items]
-        ]
+        shuffled = items.rows[np.argsort(rng.random(len(items.rows)) - items.pinned[items.rows])]
+        rows = np.array(first_that_fit(self._shelf, shuffled, items.max_items))
         steps = np.rint((items.high[rows] - items.low[rows]) / items.step)
         return Choice(
             Offer(rows, items.low[rows] + items.step * np.floor(rng.random(len(rows)) * (steps + 1)))
@@ -122,7 +152,7 @@ class TopSellers:
     def offer(self, visit: Visit) -> Decision:
         shelf, stock = visit.shelf, visit.shelf.in_stock
         ranking = np.lexsort((-visit.popularity[stock], ~shelf.pinned[stock]))
-        rows = stock[ranking[: shelf.settings.max_items]]
+        rows = np.array(first_that_fit(shelf, stock[ranking], shelf.settings.max_items))
         return Decision(rows, shelf.table.take(rows, axis=1), shelf.unknown_context, 0, np.nan)
 
     def observe(self, decision: Decision, chosen: int) -> None:

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
 from shelfwise.errors import Conflict, Invalid, NewerFormat, Unavailable, quoted
-from shelfwise.store.inventory import Inventory
+from shelfwise.store.inventory import Inventory, lengths_in
 from shelfwise.store.keys import FORMAT, ROLES, keys_of, new_stamp, temporary_keys
 from shelfwise.store.link import PATIENT_SECONDS, Argument, Link
 from shelfwise.store.meta import Totals
@@ -123,9 +123,7 @@ def verified(file: BinaryIO, path: Path) -> dict[str, _Held]:
                 raise ValueError("a shelf goes on after its end")
             if role is None:
                 inventories[shelf].check(content)
-                held[shelf] = _Held(
-                    [int(each) for each in content["lengths"]], inventories[shelf].meta.totals
-                )
+                held[shelf] = _Held(lengths_in(content), inventories[shelf].meta.totals)
             else:
                 inventories[shelf].add(role, content)
     for shelf in inventories.keys() - held.keys():

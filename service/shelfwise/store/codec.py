@@ -19,7 +19,8 @@ from shelfwise.choice.factor import Factor
 from shelfwise.learning.periods import Calendar
 from shelfwise.learning.recollection import Recollection
 from shelfwise.learning.summary import Summary
-from shelfwise.policies.snapshot import Level, Pool, Snapshot
+from shelfwise.policies.snapshot import Audience, Level, Pool, Snapshot
+from shelfwise.pricing.lists import Board, PriceList
 
 _ARRAY, _SPARSE, _DEFLATED, _HALVED = 1, 2, 3, 4
 _HALF, _LARGEST_HALF = "<f2", 65_504
@@ -107,7 +108,10 @@ def pack_fit(snapshot: Snapshot) -> bytes:
 def unpack_fit(data: bytes) -> Snapshot:
     fields = unpack(data)
     pool = fields["pool"] and Pool(**fields["pool"])
-    return Snapshot(**{**fields, "fit": _belief(fields["fit"]), "levels": (), "pool": pool})
+    audience = fields["audience"] and Audience(**fields["audience"])
+    return Snapshot(
+        **{**fields, "fit": _belief(fields["fit"]), "levels": (), "pool": pool, "audience": audience}
+    )
 
 
 def unpack_level(data: bytes) -> Level:
@@ -115,6 +119,10 @@ def unpack_level(data: bytes) -> Level:
     return Level(
         **{**fields, "guide": _belief(fields["guide"]), "own": fields["own"] and _belief(fields["own"])}
     )
+
+
+def unpack_board(data: bytes) -> Board:
+    return Board(*(fields and PriceList(**fields) for fields in unpack(data)))
 
 
 def unpack_summary(data: bytes) -> Summary:

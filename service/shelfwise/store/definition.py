@@ -13,6 +13,7 @@ from msgspec import Raw, json
 from shelfwise.catalog.edits import Edits
 from shelfwise.catalog.settings import Settings
 from shelfwise.catalog.shelf import Shelf
+from shelfwise.pricing.history import Repricing
 from shelfwise.store.codec import pack_edits, pack_shelf, unpack_edits, unpack_shelf
 
 ARRAYS = "serve:shelf"
@@ -61,6 +62,9 @@ class Revision(NamedTuple):
     settings: Settings
     parts: dict[str, bytes]  # an empty value deletes one
     needs_unused_shelf: bool = False
+    stock: Mapping[str, int | None] = {}  # the counts that were given; None ends an item's
+    forgets_stock: bool = False  # of every other item
+    repricing: Repricing | None = None
 
 
 def arrays_of(shelf: Shelf) -> dict[str, bytes]:

@@ -1,6 +1,7 @@
-"""The entries of a shelf's log: decisions with their outcomes, blocks of history, and amendments."""
+"""The entries of a shelf's log: decisions with their outcomes, refunds, blocks of history, and amendments."""
 
 import math
+import struct
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
@@ -16,15 +17,27 @@ from shelfwise.errors import Corrupt
 from shelfwise.store.codec import pack, unpack
 from shelfwise.store.records import Record, unpack_record
 
-# An entry's first byte. The scripts write the first kind.
-_DECISION, _HISTORY = b"d", b"h"
+# An entry's first byte. The scripts write the first three kinds.
+_DECISION, _BASKET, _REFUND, _HISTORY = b"d", b"k", b"f", b"h"
+_TAKINGS, _REFUNDED = struct.Struct("<dd"), struct.Struct("<BBIdd")
 UPLOAD, UNLEARN, ROLLBACK = b"b", b"u", b"r"
 _BLOCK_OUTCOMES, BLOCKS_A_LESSON = 2_000, 100
 
 
 class Served(NamedTuple):
     record: Record
-    chosen: int
+    chosen: int  # of a basket, the one unit that stands for it
+    takings: tuple[float, float] | None = None  # revenue and cost, unless they are that unit's
+
+
+class Refunded(NamedTuple):
+    """Only where a holdout counted the sale."""
+
+    arm: int
+    bucket: int
+    experiment: int
+    amount: float
+    cost: float
 
 
 class Block(NamedTuple):
@@ -47,7 +60,7 @@ class Rollback(NamedTuple):
     checkpoint: bytes  # a copy, since the original may be pruned before the learner gets here
 
 
-Entry = Served | Block | Upload | Unlearn | Rollback
+Entry = Served | Refunded | Block | Upload | Unlearn | Rollback
 
 
 def one_lesson(entries: Sequence[bytes]) -> list[bytes]:
@@ -76,12 +89,14 @@ def history_entries(outcomes: Outcomes, ids_of: Callable[[Indices], list[str]]) 
 
 def unpack_entry(entry: bytes, encoder: Encoder) -> Entry:
     kind = entry[:1]
-    if kind == _DECISION:
-        record, chosen = unpack_record(entry[2:], encoder), int.from_bytes(entry[1:2], signed=True)
-        if not NO_PURCHASE <= chosen < len(record.ids):
-            raise Corrupt("a stored choice is none of the items that were shown")
-        return Served(record, chosen)
     try:
+        if kind == _DECISION:
+            return _served(entry[1:2], entry[2:], encoder)
+        if kind == _BASKET:
+            served = _served(entry[1:2], entry[2 + _TAKINGS.size :], encoder)
+            return served._replace(takings=_TAKINGS.unpack_from(entry, 2))
+        if kind == _REFUND:
+            return Refunded(*_REFUNDED.unpack(entry[1:]))
         if kind == _HISTORY:
             return _block(entry[1:], encoder)
         if kind == UPLOAD:
@@ -89,11 +104,18 @@ def unpack_entry(entry: bytes, encoder: Encoder) -> Entry:
             return Upload(import_id, int(blocks))
         if kind == UNLEARN:
             return Unlearn(entry[1:].decode())
-    except (zlib.error, ValueError, TypeError, LookupError, AttributeError) as error:
+    except (zlib.error, struct.error, ValueError, TypeError, LookupError, AttributeError) as error:
         raise Corrupt(f"a log entry cannot be read: {type(error).__name__}") from None
     if kind == ROLLBACK:
         return Rollback(entry[1:])
     raise Corrupt("a log entry is of no known kind")
+
+
+def _served(choice: bytes, stored: bytes, encoder: Encoder) -> Served:
+    record, chosen = unpack_record(stored, encoder), int.from_bytes(choice, signed=True)
+    if not NO_PURCHASE <= chosen < len(record.ids):
+        raise Corrupt("a stored choice is none of the items that were shown")
+    return Served(record, chosen)
 
 
 def _block(data: bytes, encoder: Encoder) -> Block:

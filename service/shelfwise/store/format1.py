@@ -15,7 +15,7 @@ from shelfwise.catalog.encoding import Encoder
 from shelfwise.catalog.outcomes import FIRST_FEATURE, UNTIMED
 from shelfwise.catalog.settings import Settings
 from shelfwise.catalog.shelf import Shelf
-from shelfwise.choice.arrays import Floats, Indices, find
+from shelfwise.choice.arrays import ABSENT, Floats, Indices, find
 from shelfwise.choice.evidence import Evidence
 from shelfwise.choice.factor import root_of
 from shelfwise.learning.periods import Calendar
@@ -73,9 +73,12 @@ def _shelf(stored: Fields) -> Shelf:
     encoder = Encoder((), (), tuple(old["taste_features"]), tuple(old["price_features"]), old["price_unit"])
     encoder = encoder.over(features, context)
     encoder = encoder.over(encoder.features[: len(features) - old["item_effects"]], encoder.context)
-    count = len(stored["ids"])
+    count, settings = len(stored["ids"]), stored["settings"]
+    if settings["price_step"] == 0.01:  # the default, which now follows the currency
+        del settings["price_step"]
     unchanged = Shelf(
-        **{**stored, "settings": Settings.model_validate(stored["settings"]), "encoder": encoder},
+        **{**stored, "settings": Settings.model_validate(settings), "encoder": encoder},
+        groups=np.full(count, ABSENT),
         keys=label.item_keys(stored["ids"]),
         units_sold=np.full(count, np.nan),
         is_newcomer=np.zeros(count, np.bool_),

@@ -13,6 +13,12 @@ from shelfwise.store.parts import STATE
 from shelfwise.store.records import SEEN
 
 
+def lengths_in(statement: dict[str, Any]) -> list[int]:
+    """Of each role's key. Format 1 had fewer roles."""
+    lengths = [int(each) for each in statement["lengths"]]
+    return lengths + [0] * (len(ROLES) - len(lengths))
+
+
 class Inventory:
     def __init__(self, shelf: str) -> None:
         self._shelf, self._digest = shelf, hashlib.sha256()
@@ -55,7 +61,7 @@ class Inventory:
             raise Invalid(
                 f"shelf {quoted(self._shelf)} is not as the backup states: it has been cut or changed"
             )
-        for lack in self._lacks(dict(zip(ROLES, stated["lengths"], strict=True))):
+        for lack in self._lacks(dict(zip(ROLES, lengths_in(stated), strict=True))):
             raise Invalid(f"shelf {quoted(self._shelf)} lacks {lack}. Redis may have evicted them")
 
     def _lacks(self, lengths: dict[str, int]) -> Iterator[str]:

@@ -87,7 +87,7 @@ def _layout_of(entry: Entry | None) -> int | None:
 
 
 def _outcomes_of(served: Sequence[Served]) -> Outcomes:
-    records, chosen = zip(*served, strict=True)
+    records, chosen, _ = zip(*served, strict=True)
     ids = [item_id for record in records for item_id in record.ids]
     places = {item_id: place for place, item_id in enumerate(dict.fromkeys(ids))}  # to hash each id once
     return Outcomes.served(

@@ -11,7 +11,8 @@ FORMAT = 2
 REGISTRY = "shelfwise:shelves"
 # These three hold nothing that lasts.
 ROSTER, FOR_WORKERS, FOR_LEARNERS = "shelfwise:learners", "shelfwise:news:workers", "shelfwise:news:learners"
-ROLES = ("meta", "parts", "stamps", "decisions", "outcomes", "requests", "log", "imports")
+_FORMAT_1_ROLES = ("meta", "parts", "stamps", "decisions", "outcomes", "requests", "log", "imports")
+ROLES = (*_FORMAT_1_ROLES, "sales", "tallies", "stock", "earlier")
 
 
 @lru_cache(maxsize=4096)

@@ -1,13 +1,14 @@
-"""Recording decisions and what came of them."""
+"""Recording decisions and what came of them: sightings, purchases and refunds."""
 
 import asyncio
 import re
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
+from hashlib import blake2b
 from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
 from shelfwise.catalog.settings import SHELF_NAME
 from shelfwise.errors import Conflict, Invalid, NotFound, Unavailable, quoted
@@ -23,6 +24,12 @@ Receipt = int | list[Any]
 _News = tuple[str | bytes, ...]  # a decision's number and token, and what became of it
 
 
+class Line(NamedTuple):
+    item_id: str
+    quantity: int = 1
+    price: float | None = None  # what was paid for each, if that was not the price shown
+
+
 def decision_id(shelf: str, number: int, token: bytes) -> str:
     """The random token makes an id unguessable, and unique even if a number is issued again."""
     return f"{shelf}~{number}~{token.hex()}"
@@ -36,32 +43,57 @@ class Ledger:
         self._decisions: Batcher[tuple[bytes, bytes], Receipt] = Batcher(self._send_decisions)
         self._reports = Batcher(partial(self._send_news, "feedback"))
         self._sightings = Batcher(partial(self._send_news, "seen"))
+        self._refunds = Batcher(partial(self._send_news, "refund"))
+        self._stamps: Batcher[None, bytes] = Batcher(self._read_stamp)
         self.herald = Herald(link)
         self._clock_offsets: dict[str, float] = {}
 
-    def record(self, shelf: str, shelf_stamp: bytes, record: bytes) -> asyncio.Future[Receipt]:
-        return self._decisions.submit(shelf, (shelf_stamp, record))
+    def record(self, shelf: str, serving_stamp: bytes, record: bytes) -> asyncio.Future[Receipt]:
+        return self._decisions.submit(shelf, (serving_stamp, record))
 
     async def see(self, decision: str) -> dict[str, Any]:
         status, *_ = await _told(self._sightings, decision)
         return {"status": status.decode()}
 
-    async def report(self, decision: str, item_id: str | None) -> dict[str, Any]:
-        status, *details = await _told(self._reports, decision, item_id or "")
+    async def report(self, decision: str, basket: Sequence[Line], field: str = "item_id") -> dict[str, Any]:
+        """No item may be in two lines. A refusal names the request's `field`."""
+        lines = "\n".join(
+            [f"{item}\t{units}\t{'' if paid is None else paid}" for item, units, paid in basket]
+        )
+        status, *details = await _told(self._reports, decision, lines)
         if status == b"recorded":
             return {"status": "recorded", "bin": details[0]}
         if status == b"not_offered":
-            raise Invalid(f"item_id: {quoted(item_id)} was not offered in this decision")
+            raise Invalid(f"{field}: {quoted(details[0].decode())} was not offered in this decision")
         if status == b"conflict":
-            raise Conflict("item_id: a different outcome was already reported for this decision")
+            raise Conflict(f"{field}: a different outcome was already reported for this decision")
         return {"status": status.decode()}
+
+    async def refund(self, decision: str, refund_id: str, item_id: str, quantity: int) -> dict[str, Any]:
+        name = blake2b(refund_id.encode(), digest_size=8).digest()
+        status, *details = await _told(self._refunds, decision, name, item_id, str(quantity))
+        if status == b"not_bought":
+            raise Invalid(f"item_id: no purchase of {quoted(item_id)} is on record for this decision")
+        if status == b"too_many":
+            raise Invalid(f"quantity: only {details[0]} of {quoted(item_id)} can still be refunded")
+        if status == b"conflict":
+            raise Conflict("refund_id: it was already used for another item or quantity of this decision")
+        return {"status": status.decode()}
+
+    def serving_stamp(self, shelf: str) -> asyncio.Future[bytes]:
+        """As of a moment after this call."""
+        return self._stamps.submit(shelf, None)
+
+    def now_ms(self, shelf: str) -> float:
+        """By the clock of the shelf's server, so that all workers end a period together."""
+        return time.monotonic() * 1000 + self._clock_offsets[shelf]
 
     def heard_from(self, shelf: str, now_ms: int) -> None:
         """Note that the shelf's server answers, and what its clock says."""
         # A reply that was slow to be read understates the offset, so a lower one is taken up gradually.
         offset = now_ms - time.monotonic() * 1000
         self._clock_offsets[shelf] = max(offset, self._clock_offsets.get(shelf, offset) - 1)
-        for batcher in (self._decisions, self._reports, self._sightings):
+        for batcher in (self._decisions, self._reports, self._sightings, self._refunds, self._stamps):
             batcher.answered(shelf)
 
     async def _send_decisions(self, shelf: str, batch: list[tuple[bytes, bytes]]) -> list[Receipt]:
@@ -84,6 +116,11 @@ class Ledger:
         receipts: list[Receipt] = reply[3]
         return receipts
 
+    async def _read_stamp(self, shelf: str, batch: list[None]) -> list[bytes]:
+        _, now_ms, stamp = await self._link.run("read_stamp", shelf)
+        self.heard_from(shelf, now_ms)
+        return [stamp] * len(batch)
+
     async def _withdraw(self, shelf: str, batch: list[tuple[bytes, bytes]], receipts: list[Receipt]) -> None:
         issued = [
             (receipt, record[:8])
@@ -103,7 +140,7 @@ class Ledger:
         return replies
 
 
-async def _told(batcher: Batcher[_News, list[Any]], decision: str, *details: str) -> list[Any]:
+async def _told(batcher: Batcher[_News, list[Any]], decision: str, *details: str | bytes) -> list[Any]:
     if match := _DECISION_ID.fullmatch(decision):
         shelf, number, token = match.groups()
         reply = await batcher.submit(shelf, (number, bytes.fromhex(token), *details))

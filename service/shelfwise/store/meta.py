@@ -39,6 +39,11 @@ class Meta:
         )
         return units + Decimal(micros).scaleb(-6)
 
+    def units(self, label: str | None = None) -> int:
+        """Sold. Only those beyond a purchase's first are counted apart, since format 1 had no others."""
+        counters = "purchases", "extra_units"
+        return sum(self.total(each) if label is None else self.number(f"{each}:{label}") for each in counters)
+
     @property
     def decisions(self) -> int:
         return self.total("decisions") - self.number("withdrawn")

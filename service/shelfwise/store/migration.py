@@ -3,6 +3,7 @@
 import asyncio
 import logging
 
+from shelfwise.catalog.settings import Settings
 from shelfwise.store import format1
 from shelfwise.store.keys import new_stamp
 from shelfwise.store.link import PATIENT_SECONDS, Link
@@ -24,6 +25,7 @@ async def migrate(link: Link, shelf: str) -> None:
     arguments = (
         stamp,
         new_stamp(),
+        Settings(max_items=1).refund_window_ms,
         *(field for name, value in changes.items() for field in (name.encode(), value)),
     )
     if (await link.run("finish_migration", shelf, arguments, timeout=PATIENT_SECONDS))[0] == b"ok":

@@ -5,17 +5,29 @@ from dataclasses import replace
 from string import digits
 from typing import Any, NamedTuple
 
+from shelfwise.catalog.shelf import Shelf
 from shelfwise.policies.snapshot import Snapshot
-from shelfwise.store.codec import unpack, unpack_edits, unpack_fit, unpack_level, unpack_shelf, unpack_summary
+from shelfwise.pricing.lists import Board
+from shelfwise.store.codec import (
+    unpack,
+    unpack_board,
+    unpack_edits,
+    unpack_fit,
+    unpack_level,
+    unpack_shelf,
+    unpack_summary,
+)
 from shelfwise.store.definition import ARRAYS, EDITS
 from shelfwise.store.keys import FORMAT
-from shelfwise.store.link import Link
+from shelfwise.store.link import PATIENT_SECONDS, Link
 from shelfwise.store.meta import Meta
 from shelfwise.store.migration import migrate
 
 SHELF = EDITS  # decoded, it is the shelf with its edits applied
 FIT = "serve:fit"
 LEVEL = "serve:level:"
+SOLD_OUT = "serve:sold_out"  # by purchases, since their stock was last given
+BOARD = "serve:prices"
 STATE = "learn:state"
 OUTCOMES = "learn:outcomes:"
 OFFERS = "learn:offers:"
@@ -24,7 +36,8 @@ PAST = "past:"
 REPORT = "report"
 DEFINING = (ARRAYS,)
 SERVING = ("serve:",)
-LEARNING = ("serve:", "learn:", REPORT)
+LEARNING = (ARRAYS, FIT, LEVEL, "learn:", REPORT)
+_NAMES_A_PAGE = 500
 
 
 class Part(NamedTuple):
@@ -77,6 +90,29 @@ async def read(
         await migrate(link, shelf)
 
 
+async def values(link: Link, shelf: str, names: Sequence[str]) -> list[bytes | None]:
+    """Of parts that have no stamps, in pages."""
+    found: list[bytes | None] = []
+    while wanted := names[len(found) : len(found) + _NAMES_A_PAGE]:
+        _, page = await link.run("read_page", shelf, ("parts", *wanted), timeout=PATIENT_SECONDS)
+        found += [value for value, _ in page]
+    return found
+
+
+def serving_stamp(parts: Parts) -> bytes:
+    """It changes with whatever a decision must obey at once."""
+    return b"".join(parts[name].stamp for name in (SHELF, SOLD_OUT, BOARD) if name in parts)
+
+
+def shelf_in(parts: Parts) -> Shelf:
+    shelf: Shelf = parts[SHELF].value
+    return shelf.without(parts[SOLD_OUT].value) if SOLD_OUT in parts else shelf
+
+
+def board_in(parts: Parts) -> Board:
+    return parts[BOARD].value if BOARD in parts else Board()
+
+
 def snapshot_in(parts: Parts) -> Snapshot:
     levels = (part.value for name, part in parts.items() if name.startswith(LEVEL))
     snapshot: Snapshot = parts[FIT].value if FIT in parts else Snapshot()
@@ -84,11 +120,13 @@ def snapshot_in(parts: Parts) -> Snapshot:
 
 
 def _decoder(name: str) -> Callable[[bytes], Any]:
-    decoders = {
+    decoders: dict[str, Callable[[bytes], Any]] = {
         ARRAYS: unpack_shelf,
         EDITS: unpack_edits,
         FIT: unpack_fit,
         LEVEL: unpack_level,
+        SOLD_OUT: lambda data: data.decode().split("\n"),
+        BOARD: unpack_board,
         OUTCOMES: unpack_summary,
         OFFERS: unpack_summary,
     }

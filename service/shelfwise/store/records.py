@@ -13,10 +13,10 @@ from shelfwise.catalog.outcomes import FIRST_FEATURE
 from shelfwise.catalog.settings import Mode
 from shelfwise.choice.arrays import Floats
 from shelfwise.errors import Corrupt
+from shelfwise.holdout.uplift import HELD_OUT, NO_EXPERIMENT
 from shelfwise.policies.decider import Decision
 from shelfwise.policies.protocol import STEP_NAMES
 
-NO_EXPERIMENT, TREATED, HELD_OUT = range(3)
 NO_REQUEST = bytes(24)
 
 _MODES: tuple[Mode, ...] = get_args(Mode)
@@ -101,6 +101,7 @@ def lua_declarations() -> str:
         "modes": f"{{[0] = {', '.join(map(repr, _MODES))}}}",
         "in_tail": _IN_TAIL,
         "held_out": HELD_OUT,
+        "no_experiment": NO_EXPERIMENT,
     }
     return "\n".join(f"local {name.upper()} = {value}" for name, value in names.items())
 

@@ -1,12 +1,12 @@
-"""The Lua scripts, each joined to the prelude."""
+"""The Lua scripts, each joined to the prelude, and to `books.lua` if it asks."""
 
 import hashlib
 from functools import cache
 from importlib.resources import files
 from typing import NamedTuple
 
+from shelfwise.store import records, sales
 from shelfwise.store.keys import FORMAT, ROLES
-from shelfwise.store.records import lua_declarations
 
 
 class Script(NamedTuple):
@@ -17,9 +17,12 @@ class Script(NamedTuple):
 @cache
 def script(name: str) -> Script:
     folder = files("shelfwise.store") / "scripts"
-    shebang, body = (folder / f"{name}.lua").read_text("utf-8").split("\n", 1)
+
+    def text_of(name: str) -> str:
+        return (folder / f"{name}.lua").read_text("utf-8")
+
+    shebang, body = text_of(name).split("\n", 1)
     names = f"local FORMAT = {FORMAT}\nlocal {', '.join(ROLES)} = unpack(KEYS)"
-    source = "\n".join(
-        [shebang, names, lua_declarations(), (folder / "prelude.lua").read_text("utf-8"), body]
-    )
+    body = body.replace("--include books", f"{sales.lua_declarations()}\n{text_of('books')}")
+    source = "\n".join([shebang, names, records.lua_declarations(), text_of("prelude"), body])
     return Script(source, hashlib.sha1(source.encode(), usedforsecurity=False).hexdigest())

@@ -1,4 +1,4 @@
-"""When a tutor is put to work. While its shelf has no news and nothing due, it sends Redis nothing."""
+"""When a shelf is refitted and repriced. While it has no news and nothing due, Redis is sent nothing."""
 
 import asyncio
 import logging
@@ -8,7 +8,7 @@ from contextlib import suppress
 
 from shelfwise.errors import NotFound, ShelfwiseError
 from shelfwise.tutoring.crew import Crew
-from shelfwise.tutoring.tutor import Claim, Tutor
+from shelfwise.tutoring.tutor import Claim, Outlook, Tutor
 
 _logger = logging.getLogger("shelfwise.learner")
 
@@ -23,6 +23,7 @@ class Attendant:
     def __init__(self, shelf: str, tutor: Tutor, crew: Crew) -> None:
         self._shelf, self._tutor, self._crew = shelf, tutor, crew
         self._refit: asyncio.Task[None] | None = None
+        self._posting: asyncio.Task[None] | None = None
         self._free_since = math.inf
         self.stirred = asyncio.Event()
         self.task = asyncio.create_task(self._run())
@@ -51,8 +52,8 @@ class Attendant:
                         await self.stirred.wait()
         finally:
             self._crew.lost(self._shelf)
-            if self._refit is not None:
-                self._refit.cancel()
+            for task in filter(None, (self._refit, self._posting)):
+                task.cancel()
             with suppress(ShelfwiseError):
                 await self._tutor.claim(0)
 
@@ -78,7 +79,30 @@ class Attendant:
             if not is_fitting and self._tutor.is_due(claim):
                 self._refit = asyncio.create_task(self._learn(claim))
         pause = _OWN_PAUSE_SECONDS if is_mine or not outlook.owner else _OTHERS_PAUSE_SECONDS
-        return pause if outlook.seconds_to_sweep else 0.0, 0.0 if has_work else outlook.seconds_to_sweep
+        patience = min(outlook.seconds_to_sweep, self._post_if_due(outlook) - pause)
+        return pause if outlook.seconds_to_sweep else 0.0, 0.0 if has_work else max(patience, 0.0)
+
+    def _post_if_due(self, outlook: Outlook) -> float:
+        """Returns the time until it is. Any learner may post, but the shelf's own has the first go."""
+        if self._posting is not None and not self._posting.done():
+            return math.inf
+        seconds = outlook.seconds_to_post + (outlook.owner in self._crew.others) * outlook.lead_seconds / 4
+        if seconds > 0:
+            return seconds
+        self._posting = asyncio.create_task(self._post())
+        self._posting.add_done_callback(lambda _: self.stirred.set())
+        return math.inf
+
+    async def _post(self) -> None:
+        try:
+            await self._tutor.post()
+        except Exception as error:
+            await self._complain("no price list was posted; the last one stays", error)
+
+    async def _complain(self, message: str, error: Exception) -> None:
+        details = {"shelf": self._shelf, "cause": str(error)}
+        _logger.error(message, extra=details, exc_info=not isinstance(error, ShelfwiseError))
+        await asyncio.sleep(_RETRY_SECONDS)
 
     async def _learn(self, claim: Claim) -> None:
         started, details = time.monotonic(), {"shelf": self._shelf}
@@ -86,9 +110,7 @@ class Attendant:
             if not await self._tutor.learn(claim):
                 _logger.warning("another learner took over, so this fit was discarded", extra=details)
         except Exception as error:
-            details["cause"], expected = str(error), isinstance(error, ShelfwiseError)
-            _logger.error("the refit failed; the last model stays", extra=details, exc_info=not expected)
-            await asyncio.sleep(_RETRY_SECONDS)
+            await self._complain("the refit failed; the last model stays", error)
         else:
             self._crew.refitted(self._shelf, self._tutor.last_cost)
             await asyncio.sleep(

@@ -128,7 +128,7 @@ class Progress:
         # An entry that is left out for having failed is not to blame unless the refit succeeds without it.
         self._absorb(self._screened(read), is_changed or NO_ENTRY in entries)
         self.report.set_aside(UNUSABLE, self.learner.memory.doubted - doubted)
-        self.report.tally_up([each for each in read if isinstance(each, Served)], shelf.experiment)
+        self.report.tally_up(read, shelf)
         self.report.sample(meta, self.vigil.is_holding)
 
     def changes(self) -> tuple[int, list[str | bytes]]:

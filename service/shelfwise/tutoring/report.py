@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from shelfwise.catalog.outcomes import COST, PRICE
-from shelfwise.catalog.settings import MAX_MONEY
+from shelfwise.catalog.settings import MAX_MONEY, MAX_OFFER, MAX_QUANTITY
+from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import Floats
 from shelfwise.choice.likelihood import NO_PURCHASE
-from shelfwise.holdout.uplift import empty_tally
-from shelfwise.store.entries import Served
+from shelfwise.holdout.uplift import HELD_OUT, NO_EXPERIMENT, empty_tally
+from shelfwise.store.entries import Entry, Refunded, Served
 from shelfwise.store.meta import Meta
-from shelfwise.store.records import HELD_OUT, NO_EXPERIMENT
+from shelfwise.store.records import Envelope
 
 # Why an outcome was not learned from, or not whole.
 CAUSES = SILENT, REPEATED, UNUSABLE = "silence", "repeated_views", "unusable"
@@ -19,10 +20,11 @@ _TIMELINE_POINTS = 240
 
 @dataclass
 class Report:
-    expected_revenue: float = 0.0  # these two cover the same learned decisions, so they can be compared
+    expected_revenue: float = 0.0  # these two cover the same learned decisions, and one unit of each
     realised_revenue: float = 0.0
     experiment: int = 0
     tally: Floats = field(default_factory=empty_tally)
+    is_by_period: bool = False  # the tally's buckets hold periods, not customers
     timeline: list[list[float]] = field(default_factory=list)  # time (ms), decisions, revenue, profit
     timeline_step_ms: int = 500
     held_since_ms: int | None = None
@@ -33,17 +35,25 @@ class Report:
 
     def compare(self, served: Served) -> None:
         self.expected_revenue += served.record.expected_revenue
-        self.realised_revenue += _sale(served)[0]
+        self.realised_revenue += _one_unit(served)[0]
 
-    def tally_up(self, served: Sequence[Served], experiment: int) -> None:
-        if experiment != self.experiment:
-            self.experiment, self.tally = experiment, empty_tally()
-        for each in served:
-            envelope = each.record.envelope
-            if envelope.arm != NO_EXPERIMENT and envelope.experiment == experiment:
-                price, cost = _sale(each)
-                figures = 1, each.chosen != NO_PURCHASE, price, price - cost
-                self.tally[int(envelope.arm == HELD_OUT), :, envelope.bucket] += figures
+    def tally_up(self, entries: Sequence[Entry | None], shelf: Shelf) -> None:
+        """Whole baskets, less refunds."""
+        if shelf.experiment != self.experiment:
+            self.experiment, self.tally = shelf.experiment, empty_tally()
+        if shelf.settings.holdout:  # an experiment that has ended keeps its meaning
+            self.is_by_period = shelf.settings.pricing == "posted"
+        for each in entries:
+            if isinstance(each, Served):
+                revenue, cost = _sound(*each.takings) if each.takings else _one_unit(each)
+                self._add(each.record.envelope, 1, each.chosen != NO_PURCHASE, revenue, revenue - cost)
+            elif isinstance(each, Refunded):
+                amount, cost = _sound(each.amount, each.cost)
+                self._add(each, 0, 0, -amount, cost - amount)
+
+    def _add(self, side: Envelope | Refunded, *figures: float) -> None:
+        if side.arm != NO_EXPERIMENT and side.experiment == self.experiment:
+            self.tally[int(side.arm == HELD_OUT), :, side.bucket] += figures
 
     def sample(self, meta: Meta, is_held: bool) -> None:
         """Keep a bounded picture of the shelf's whole life: when it is full, drop every other point."""
@@ -55,12 +65,19 @@ class Report:
             self.timeline, self.timeline_step_ms = self.timeline[::2], 2 * self.timeline_step_ms
 
 
-def _sale(served: Served) -> tuple[float, float]:
-    """Its price and cost. A damaged record must not spoil a total for good."""
+def _one_unit(served: Served) -> tuple[float, float]:
+    """The price and cost of what was chosen."""
     if served.chosen == NO_PURCHASE:
         return 0.0, 0.0
     price, cost = served.record.table[[PRICE, COST], served.chosen].tolist()
-    return (price, cost) if 0 <= price <= MAX_MONEY and 0 <= cost <= MAX_MONEY else (0.0, 0.0)
+    return _sound(price, cost, MAX_MONEY)
+
+
+def _sound(
+    revenue: float, cost: float, most: float = MAX_MONEY * MAX_OFFER * MAX_QUANTITY
+) -> tuple[float, float]:
+    """A damaged record must not spoil a total for good."""
+    return (revenue, cost) if 0 <= revenue <= most and 0 <= cost <= most else (0.0, 0.0)
 
 
 def timeline_point(meta: Meta) -> list[float]:

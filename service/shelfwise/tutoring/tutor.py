@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.learning.learner import WINDOW
+from shelfwise.pricing.schedule import Schedule
 from shelfwise.store import parts
 from shelfwise.store.entries import UNLEARN, one_lesson
 from shelfwise.store.journal import NO_ENTRY, read_entries
@@ -17,6 +18,7 @@ from shelfwise.store.keys import FOR_WORKERS, key_of, new_stamp
 from shelfwise.store.link import PATIENT_SECONDS, Link
 from shelfwise.store.meta import Meta
 from shelfwise.store.news import announce
+from shelfwise.tutoring.posting import post_next_list
 from shelfwise.tutoring.progress import Past, Progress, read_saved
 from shelfwise.tutoring.report import UNUSABLE, Report
 from shelfwise.tutoring.search import Search
@@ -40,6 +42,8 @@ class Outlook(NamedTuple):
     has_work: bool
     owner: str  # the last learner to hold the lease, unless it let the shelf go
     is_leased: bool
+    seconds_to_post: float  # the next price list
+    lead_seconds: float  # how long before its start that is
 
 
 class Tutor:
@@ -58,8 +62,22 @@ class Tutor:
     async def sweep(self) -> Outlook:
         """Close what is due. It needs no lease."""
         arguments = self._retention_ms, _SWEEP_LIMIT
-        _, ms, has_work, owner, is_leased = await self._link.run("sweep", self._shelf, arguments)
-        return Outlook(math.inf if ms < 0 else ms / 1000, bool(has_work), owner.decode(), bool(is_leased))
+        _, ms, has_work, owner, is_leased, now, listing = await self._link.run(
+            "sweep", self._shelf, arguments
+        )
+        period, offset, listed_from = (int(each or 0) for each in listing)
+        schedule = Schedule(period, offset)
+        return Outlook(
+            math.inf if ms < 0 else ms / 1000,
+            bool(has_work),
+            owner.decode(),
+            bool(is_leased),
+            (schedule.due(now, listed_from) - now) / 1000 if period else math.inf,
+            schedule.lead / 1000,
+        )
+
+    async def post(self) -> bool:
+        return await post_next_list(self._link, self._shelf)
 
     def forget(self) -> None:
         self._progress, self._definition = None, {}

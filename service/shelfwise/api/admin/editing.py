@@ -12,6 +12,8 @@ from shelfwise.catalog.features import feature_lists
 from shelfwise.catalog.large_bodies import parse_large
 from shelfwise.catalog.settings import Item, Settings, ShelfSpec
 from shelfwise.catalog.shelf import Shelf
+from shelfwise.pricing.history import Repricing
+from shelfwise.pricing.lists import Terms
 from shelfwise.store.definition import Revision, Stored, arrays_of, buckets_of
 
 
@@ -24,11 +26,28 @@ def put_shelf(body: Body, base: Stored | None) -> Edited:
     spec = parse_large(ShelfSpec, content(body))
     documents = documents_of(spec.items)
     revision, shelf = revise(spec.settings(), spec.items, base, documents)
-    return Edited(revision, _document(shelf, documents))
+    stock = {item.id: item.stock for item in spec.items if item.stock is not None}
+    return Edited(revision._replace(stock=stock, forgets_stock=True), _document(shelf, documents))
 
 
-def describe(base: Stored) -> bytes:
-    return _document(base.shelf(), base.documents())
+def describe(base: Stored, stock: Mapping[str, int]) -> bytes:
+    documents = base.documents()
+    for item_id in stock.keys() & documents.keys():
+        documents[item_id] = Raw(with_stock(documents[item_id], stock[item_id]))
+    return _document(base.shelf(), documents)
+
+
+def with_stock(document: Raw | bytes, left: int | None) -> bytes:
+    """An item's document has its stock as it was given, before any purchase."""
+    return json.encode({**json.decode(document), "stock": left})
+
+
+def with_warnings(answer: dict[str, Any], warnings: Sequence[str]) -> bytes:
+    return json.encode({**answer, "warnings": warnings} if warnings else answer)
+
+
+def repricing_of(old: Shelf | None, new: Shelf, base: Stored | None) -> Repricing | None:
+    return Repricing.between(Terms.of(old) if old else None, Terms.of(new), bool(base and base.is_used))
 
 
 def revise(
@@ -41,7 +60,8 @@ def revise(
     )
     shelf = build_shelf(settings, items, None if starts_again else previous, bool(base and base.is_used))
     buckets = buckets_of(documents, base.parts if base else ()) if documents else {}
-    return Revision(settings, arrays_of(shelf) | buckets, starts_again), shelf
+    repricing = repricing_of(previous, shelf, base)
+    return Revision(settings, arrays_of(shelf) | buckets, starts_again, repricing=repricing), shelf
 
 
 def documents_of(items: Sequence[Item]) -> dict[str, Raw]:
@@ -56,7 +76,7 @@ def _infers_other_features(previous: Shelf, settings: Settings, items: Sequence[
 
 def _document(shelf: Shelf, documents: Mapping[str, Raw]) -> bytes:
     items = [documents[item_id] for item_id in shelf.ids]
-    return json.encode({**settings_document(shelf.settings, shelf.encoder), "items": items})
+    return with_warnings({**settings_document(shelf.settings, shelf.encoder), "items": items}, shelf.warnings)
 
 
 def settings_document(settings: Settings, encoder: Encoder) -> dict[str, Any]:
@@ -64,6 +84,7 @@ def settings_document(settings: Settings, encoder: Encoder) -> dict[str, Any]:
         "features": encoder.taste_features,
         "price_features": encoder.price_features,
         "item_effects": settings.has_item_tastes,
+        "price_step": settings.step,
     }
     if settings.price_features is None and settings.item_sensitivities is None and not encoder.price_features:
         resolved["item_sensitivities"] = True  # or, sent back, the empty list would switch them off

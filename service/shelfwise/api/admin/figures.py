@@ -9,6 +9,7 @@ from typing import Any
 from shelfwise.api.services import Services
 from shelfwise.catalog.comparison import far_features
 from shelfwise.catalog.settings import Settings
+from shelfwise.errors import quoted
 from shelfwise.holdout.uplift import CONFIDENCE, PROFIT, REVENUE, Uplift, uplift
 from shelfwise.policies.decider import Decider
 from shelfwise.policies.protocol import STEP_NAMES
@@ -23,6 +24,7 @@ class Figures:
     decider: Decider
     meta: Meta
     report: Report
+    has_leader: bool  # whose prices it follows
 
     @property
     def settings(self) -> Settings:
@@ -47,16 +49,25 @@ class Figures:
 
     @cached_property
     def uplift(self) -> Uplift | None:
-        return uplift(self.report.tally, PROFIT if self.settings.objective == "profit" else REVENUE)
+        measure = PROFIT if self.settings.objective == "profit" else REVENUE
+        return uplift(self.report.tally, measure, self.report.is_by_period)
 
     def stats(self) -> dict[str, Any]:
-        meta, revenue = self.meta, self.meta.money("revenue")
+        meta = self.meta
+        revenue, cost, refunded, saved = map(meta.money, ("revenue", "cost", "refunded", "returned_cost"))
         stats: dict[str, Any] = {
             "decisions": meta.decisions,
             **{name: meta.total(name) for name in ("purchases", "no_purchases")},
             "pending": meta.pending,
             "revenue": plain(revenue),
-            "profit": plain(revenue - meta.money("cost")),
+            "profit": plain(revenue - cost),
+            "refunded": plain(refunded),
+            "net_revenue": plain(revenue - refunded),
+            "net_profit": plain(revenue - cost - refunded + saved),
+            "currency": self.settings.currency,
+            "units_sold": meta.units(),
+            "units_returned": meta.total("returned"),
+            "units_oversold": meta.number("oversold"),
             "unanswered": meta.total("unanswered"),
             "unseen": meta.total("unseen"),
             "clamped": meta.number("clamped"),
@@ -68,6 +79,7 @@ class Figures:
             stats["uplift"] = {
                 "measure": self.settings.objective,
                 "confidence": CONFIDENCE,
+                "randomised": "periods" if self.report.is_by_period else "customers",
                 **measured._asdict(),
             }
         return stats
@@ -90,13 +102,22 @@ class Figures:
             )
         for doubt in far_features(self.decider.shelf):
             yield f"{doubt[0].upper()}{doubt[1:]}."
+        yield from self.decider.shelf.warnings
+        if self.settings.prices_from and not self.has_leader:
+            yield (
+                f"The shelf {quoted(self.settings.prices_from)} is gone or has no price lists, so this one "
+                "sets all its own prices. Check prices_from."
+            )
 
 
 async def read_figures(services: Services, shelf: str) -> Figures:
     reading = await parts.read(services.link, shelf, [parts.REPORT], services.reports.pop(shelf, None))
     found = services.reports[shelf] = reading.parts()
     live = await services.storefront.shelves.at_least(shelf, reading.meta.fields["stamp"].encode())
-    return Figures(live.decider, reading.meta, Report(**found[parts.REPORT].value) if found else Report())
+    report = Report(**found[parts.REPORT].value) if found else Report()
+    _, *leaders = await services.storefront.quotes.chain(shelf, live)
+    has_leader = any(each.tariff.shelf.settings.has_price_lists for _, each in leaders)
+    return Figures(live.decider, reading.meta, report, has_leader)
 
 
 def bins_of(snapshot: Snapshot) -> list[dict[str, int]]:

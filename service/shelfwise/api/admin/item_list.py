@@ -1,30 +1,25 @@
-"""A shelf's items with what has been learned of each, searched, sorted and paged."""
+"""A shelf's items with their sales and what has been learned of each, searched, sorted and paged."""
 
-from typing import Annotated, Any, Literal
+import asyncio
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, Field
 
+from shelfwise.api.services import Services
 from shelfwise.catalog.outcomes import LIST_PRICE
-from shelfwise.catalog.settings import MAX_ITEMS, MAX_TEXT
-from shelfwise.choice.arrays import ABSENT
+from shelfwise.catalog.settings import MAX_ITEMS, MAX_TEXT, MONEY_DECIMALS
+from shelfwise.choice.arrays import ABSENT, Floats, Indices
 from shelfwise.choice.model import expected_demand
 from shelfwise.choice.widths import utility_variances
 from shelfwise.policies.decider import Decider
+from shelfwise.store.books import read_stock, read_tallies
 
-Order = Literal[
-    "id",
-    "-id",
-    "price",
-    "-price",
-    "appeal",
-    "-appeal",
-    "sensitivity",
-    "-sensitivity",
-    "eliminated",
-    "-eliminated",
-]
+_OF_SALES = ("shown", "sold", "revenue", "profit", "returned", "refunded")
+_SORTED_BY = ("id", "price", "appeal", "sensitivity", "eliminated", *_OF_SALES)
+Order = Annotated[str, Field(pattern=f"^-?({'|'.join(_SORTED_BY)})$")]
+Table = dict[str, NDArray[Any]]
 
 
 class ItemQuery(BaseModel):
@@ -34,18 +29,47 @@ class ItemQuery(BaseModel):
     q: str = Field("", max_length=MAX_TEXT, description="Part of an id, in any letter case.")
 
 
-def list_items(decider: Decider, query: ItemQuery) -> dict[str, Any]:
-    columns, ids, sought = _columns(decider), decider.shelf.ids, query.q.casefold()
-    rows = np.flatnonzero([sought in item_id.casefold() for item_id in ids])
-    if query.sort:
-        ranks = np.unique(columns[query.sort.lstrip("-")][rows], return_inverse=True)[1]
-        rows = rows[np.argsort(-ranks if query.sort.startswith("-") else ranks, kind="stable")]
-    page = rows[query.offset : query.offset + query.limit]
-    values = zip(*(column[page].tolist() for column in columns.values()), strict=True)
-    return {"total": len(rows), "items": [dict(zip(columns, each, strict=True)) for each in values]}
+async def list_items(services: Services, shelf: str, query: ItemQuery) -> dict[str, Any]:
+    live, quote = await services.storefront.quotes.anonymous(shelf)
+    found = await asyncio.to_thread(_matching, live.decider, quote.prices, query.q)
+    sort = (query.sort or "").lstrip("-")
+    if sort in _OF_SALES:
+        found |= await _sales(services, shelf, found["id"].tolist())
+    order = await asyncio.to_thread(_order, found, query.sort)
+    page = _taken(found, order[query.offset : query.offset + query.limit])
+    if sort not in _OF_SALES:
+        page |= await _sales(services, shelf, page["id"].tolist())
+    page["stock"] = np.array(await read_stock(services.link, shelf, page["id"].tolist()), object)
+    values = zip(*(column.tolist() for column in page.values()), strict=True)
+    return {"total": len(order), "items": [dict(zip(page, each, strict=True)) for each in values]}
 
 
-def _columns(decider: Decider) -> dict[str, NDArray[Any]]:
+def _matching(decider: Decider, prices: Floats | None, sought: str) -> Table:
+    table, sought = _estimates(decider), sought.casefold()
+    posted = np.full(len(table["id"]), np.nan) if prices is None else prices
+    table["posted_price"] = np.where(np.isnan(posted), np.array(None), posted)
+    return _taken(table, np.flatnonzero([sought in item_id.casefold() for item_id in decider.shelf.ids]))
+
+
+def _order(table: Table, sort: str | None) -> Indices:
+    if sort is None:
+        return np.arange(len(table["id"]))
+    ranks = np.unique(table[sort.lstrip("-")], return_inverse=True)[1]
+    return np.argsort(-ranks if sort.startswith("-") else ranks, kind="stable")
+
+
+def _taken(table: Table, rows: Indices) -> Table:
+    return {name: column[rows] for name, column in table.items()}
+
+
+async def _sales(services: Services, shelf: str, ids: list[str]) -> Table:
+    tallies = await read_tallies(services.link, shelf, ids)
+    tallies["profit"] = tallies["revenue"] - tallies["cost"]
+    counts = {name: tallies[name].astype(np.int64) for name in ("shown", "sold", "returned")}
+    return counts | {name: tallies[name] / 10**MONEY_DECIMALS for name in ("revenue", "profit", "refunded")}
+
+
+def _estimates(decider: Decider) -> Table:
     shelf, count = decider.shelf, len(decider.shelf.ids)
     items = decider.items(decider.anyone)._replace(rows=np.arange(count), min_sensitivity=-np.inf)
     appeal, sensitivity, _ = expected_demand(items, decider.model)

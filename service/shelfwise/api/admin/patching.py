@@ -1,22 +1,27 @@
 """Changes to some items or settings, at a cost that follows the change and not the catalogue."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from msgspec import Raw, json
 
-from shelfwise.api.admin.editing import Edited, revise, settings_document
+from shelfwise.api.admin.editing import Edited, repricing_of, revise, settings_document, with_warnings
 from shelfwise.api.bodies import Body, content
 from shelfwise.catalog.building import check_offer_count
 from shelfwise.catalog.edits import WHOLESALE_SETTINGS, Change, Edits
 from shelfwise.catalog.large_bodies import parse_large
+from shelfwise.catalog.rules import price_warnings
 from shelfwise.catalog.settings import Item, ItemEdit, ItemsEdit, Settings, parse
 from shelfwise.errors import Conflict, Invalid, NotFound, quoted
+from shelfwise.pricing.history import Repricing
+from shelfwise.pricing.lists import Terms
 from shelfwise.store.codec import pack_edits, unpack_shelf
 from shelfwise.store.definition import ARRAYS, EDITS, Revision, Stored, arrays_of, bucket_of, buckets_of
 
 MAX_ENTRIES = 500  # so many changed items are kept beside the arrays, and then written into them
+_OF_LISTS = {"pricing", "paused", "holdout", "max_price_change"}  # they can move every listed price
 
 
 def ids_in(edit: ItemsEdit) -> list[str]:
@@ -31,31 +36,44 @@ def parts_for_items(ids: list[str], edits: Edits | None) -> set[str]:
     return {*map(bucket_of, ids), *([ARRAYS] if needs_arrays else [])}
 
 
-def is_wholesale(given: dict[str, Any], edits: Edits) -> bool:
-    present = edits.settings.model_dump(include=WHOLESALE_SETTINGS)
-    return edits.settings.search == "exhaustive" or any(
-        given.get(name, was) != was for name, was in present.items()
-    )
+def parts_for_settings(given: dict[str, Any], edits: Edits | None) -> list[str] | None:
+    """None stands for all."""
+    if edits and _is_wholesale(given, edits):
+        return None
+    return [ARRAYS] if edits and _changes(given, edits, _OF_LISTS) else []
+
+
+def _changes(given: dict[str, Any], edits: Edits, names: set[str]) -> bool:
+    return any(given.get(name, was) != was for name, was in edits.settings.model_dump(include=names).items())
+
+
+def _is_wholesale(given: dict[str, Any], edits: Edits) -> bool:
+    return edits.settings.search == "exhaustive" or _changes(given, edits, WHOLESALE_SETTINGS)
 
 
 def patch_settings(given: dict[str, Any], base: Stored) -> Edited:
     edits = base.edits()
     settings = parse(Settings, {**edits.settings.model_dump(), **given})
-    if is_wholesale(given, edits):
+    if _is_wholesale(given, edits):
         documents = base.documents()
         items = [Item.model_validate_json(bytes(documents[item_id])) for item_id in base.shelf().ids]
         revision, shelf = revise(settings, items, base)
-        return Edited(revision, json.encode(settings_document(settings, shelf.encoder)))
-    revision = Revision(settings, {EDITS: pack_edits(edits.with_settings(settings))})
-    return Edited(revision, json.encode(settings_document(settings, edits.encoder)))
+        return Edited(revision, with_warnings(settings_document(settings, shelf.encoder), shelf.warnings))
+    revision, warnings = Revision(settings, {EDITS: pack_edits(edits.with_settings(settings))}), []
+    if ARRAYS in base.parts:
+        old = base.shelf()
+        new = replace(old, settings=settings)
+        revision, warnings = revision._replace(repricing=repricing_of(old, new, base)), new.warnings
+    return Edited(revision, with_warnings(settings_document(settings, edits.encoder), warnings))
 
 
 def patch_item(item_id: str, edit: ItemEdit, base: Stored) -> Edited:
     edits, documents = base.edits(), base.documents()
     old = _stored_item(item_id, documents)
     new = _edited(old, edit, edits)
-    revision = _revision({item_id: Change(old, new)}, edits, documents, base)
-    return Edited(revision, new.model_dump_json().encode())
+    revision, warnings = _revision({item_id: Change(old, new)}, edits, documents, base)
+    revision = revision._replace(stock=_counted({item_id: edit}))
+    return Edited(revision, with_warnings(new.model_dump(), warnings))
 
 
 def patch_items(body: Body, base: Stored) -> Edited:
@@ -79,8 +97,18 @@ def patch_items(body: Body, base: Stored) -> Edited:
         except Invalid as error:
             raise Invalid(f"item {quoted(each.id)}: {error}") from None
     counts = {"added": len(edit.add), "changed": len(edit.change), "removed": len(edit.remove)}
-    answer = json.encode({**counts, "items": edits.item_count + len(edit.add) - len(edit.remove)})
-    return Edited(_revision(changes, edits, documents, base) if changes else None, answer)
+    counts["items"] = edits.item_count + len(edit.add) - len(edit.remove)
+    if not changes:
+        return Edited(None, json.encode(counts))
+    revision, warnings = _revision(changes, edits, documents, base)
+    stock = _counted({each.id: each for each in edit.add}) | _counted({each.id: each for each in edit.change})
+    return Edited(
+        revision._replace(stock=stock | dict.fromkeys(edit.remove)), with_warnings(counts, warnings)
+    )
+
+
+def _counted(given: Mapping[str, Item | ItemEdit]) -> dict[str, int | None]:
+    return {item_id: each.stock for item_id, each in given.items() if "stock" in each.model_fields_set}
 
 
 def _stored_item(item_id: str, documents: dict[str, Raw]) -> Item:
@@ -103,7 +131,9 @@ def _check_features(item_id: str, names: Iterable[str], edits: Edits) -> None:
         )
 
 
-def _revision(changes: dict[str, Change], edits: Edits, documents: dict[str, Raw], base: Stored) -> Revision:
+def _revision(
+    changes: dict[str, Change], edits: Edits, documents: dict[str, Raw], base: Stored
+) -> tuple[Revision, list[str]]:
     edits = edits.with_items(changes, base.is_used)
     for item_id in changes:
         if document := edits.entries[item_id].document:
@@ -112,8 +142,26 @@ def _revision(changes: dict[str, Change], edits: Edits, documents: dict[str, Raw
             del documents[item_id]
     touched = set(map(bucket_of, changes))
     buckets = {name: value for name, value in buckets_of(documents, touched).items() if name in touched}
-    if ARRAYS not in base.parts:
-        return Revision(edits.settings, {EDITS: pack_edits(edits), **buckets})
-    shelf = edits.applied_to(unpack_shelf(base.parts[ARRAYS]))
-    check_offer_count(shelf)
-    return Revision(edits.settings, arrays_of(shelf) | buckets)
+    if ARRAYS in base.parts:
+        shelf = edits.applied_to(unpack_shelf(base.parts[ARRAYS]))
+        check_offer_count(shelf)
+        parts = arrays_of(shelf)
+    else:
+        parts = {EDITS: pack_edits(edits)}
+    repricing, warnings = _repricing(changes, edits, base.is_used)
+    return Revision(edits.settings, parts | buckets, repricing=repricing), warnings
+
+
+def _repricing(changes: dict[str, Change], edits: Edits, is_used: bool) -> tuple[Repricing | None, list[str]]:
+    """Also the warnings, of those items whose prices may have moved."""
+    moved = [each for each in changes.values() if _amounts_of(each.before) != _amounts_of(each.after)]
+    if not moved:
+        return None, []
+    old, new = ([item for item in side if item] for side in zip(*moved, strict=True))
+    before, after = (Terms.of_items(side, edits.settings, edits.salt) for side in (old, new))
+    warnings = price_warnings(edits.settings, [item.id for item in new], after.costs, after.low, after.high)
+    return Repricing.between(before, after, is_used), [*warnings]
+
+
+def _amounts_of(item: Item | None) -> tuple[float | None, ...] | None:
+    return (item.price, item.min_price, item.max_price, item.cost) if item else None

@@ -11,9 +11,10 @@ from shelfwise.api.admin.editing import Edited
 from shelfwise.api.bodies import SMALL_BYTES, Body
 from shelfwise.api.services import Services
 from shelfwise.catalog.edits import Edits
-from shelfwise.errors import NotFound, Overloaded, ShelfwiseError
+from shelfwise.catalog.settings import Settings
+from shelfwise.errors import Invalid, NotFound, Overloaded, ShelfwiseError, quoted
 from shelfwise.files.archives import is_packed
-from shelfwise.store import shelves
+from shelfwise.store import books, shelves
 from shelfwise.store.definition import Stored
 
 MAX_ATTEMPTS = 20
@@ -47,6 +48,11 @@ async def save_change(
             revision, answer = await services.helpers.run(
                 partial(change, base), is_whole and is_large(body, base)
             )
+            if revision and revision.settings.prices_from not in (
+                None,
+                base and base.edits().settings.prices_from,
+            ):
+                await _check_leader(services, shelf, revision.settings)
             if revision is None or await shelves.save_definition(services.link, shelf, base, revision):
                 break
             await asyncio.sleep(random.random() * 0.01 * attempt)
@@ -55,7 +61,29 @@ async def save_change(
     if is_whole:  # loading may take a while, which is better spent here than by the next customer
         with suppress(ShelfwiseError):
             await services.storefront.shelves.current(shelf)
+    with suppress(ShelfwiseError):
+        if await books.has_too_many_tallies(services.link, shelf):
+            present = (await services.storefront.shelves.current(shelf)).decider.shelf.row_of
+            await books.drop_departed(services.link, shelf, present)
     return answer
+
+
+async def _check_leader(services: Services, shelf: str, settings: Settings) -> None:
+    chain = [shelf]
+    while (leader := settings.prices_from) is not None:
+        if leader in chain:
+            raise Invalid(f"prices_from: that would close a circle: {' → '.join([*chain, leader])}")
+        try:
+            theirs = (await shelves.load_definition(services.link, leader, ())).edits().settings
+        except NotFound:
+            raise Invalid(f"prices_from: there is no shelf {quoted(leader)}") from None
+        if not theirs.has_price_lists and not theirs.prices_from:
+            raise Invalid(
+                f"prices_from: {quoted(leader)} has no price lists, since its pricing is 'per_decision'"
+            )
+        if theirs.currency and settings.currency not in (None, theirs.currency):
+            raise Invalid(f"prices_from: the prices of {quoted(leader)} are in {theirs.currency}")
+        chain, settings = [*chain, leader], theirs
 
 
 @asynccontextmanager

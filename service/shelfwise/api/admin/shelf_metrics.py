@@ -25,6 +25,9 @@ def _profit(figures: Figures, mode: str) -> Decimal:
 _BY_MODE: tuple[tuple[str, Any, str, Callable[[Figures, str], Decimal | int]], ...] = (
     ("revenue", Counter, "Revenue from reported purchases.", lambda f, mode: f.meta.money("revenue", mode)),
     ("profit", Gauge, "Cumulative revenue less cost. A sale below cost lowers it.", _profit),
+    ("refunded", Counter, "Revenue that was refunded.", lambda f, mode: f.meta.money("refunded", mode)),
+    ("units_sold", Counter, "Units in reported purchases.", lambda f, mode: f.meta.units(mode)),
+    ("units_returned", Counter, "Units that were refunded.", _counter("returned")),
     ("decisions", Counter, "Recorded decisions, with any that were then withdrawn.", _counter("decisions")),
     ("conversions", Counter, "Decisions that ended in a purchase.", _counter("purchases")),
     ("feedback_late", Counter, "Reports that came after the wait.", _counter("late")),
@@ -35,6 +38,11 @@ _BY_MODE: tuple[tuple[str, Any, str, Callable[[Figures, str], Decimal | int]], .
 def _seconds_since(figures: Figures, field: str) -> float | None:
     moment = figures.meta.number(field)
     return (figures.meta.now_ms - moment) / 1000 if moment else None
+
+
+def _age_of_list(figures: Figures) -> float | None:
+    seconds = _seconds_since(figures, "listed_from")
+    return seconds and seconds / figures.settings.price_period_seconds
 
 
 # Name, type, help, and the value for a shelf, or None while there is none.
@@ -48,6 +56,9 @@ _BY_SHELF: tuple[tuple[str, Any, str, Callable[[Figures], float | None]], ...] =
     ("realised_revenue", Counter, "Revenue from those same decisions.", lambda f: f.report.realised_revenue),
     ("withdrawn_decisions", Counter, "Recorded, but never shown.", lambda f: f.meta.number("withdrawn")),
     ("clamped_decisions", Counter, "With a feature far out of range.", lambda f: f.meta.number("clamped")),
+    ("units_oversold", Counter, "Bought when no stock was left.", lambda f: f.meta.number("oversold")),
+    ("paused", Gauge, "1 while everyone gets the baseline offer.", lambda f: f.settings.paused),
+    ("price_list_age_periods", Gauge, "Since the latest list began; below 0 until then.", _age_of_list),
     ("learning_held", Gauge, "1 while purchases have stopped.", lambda f: bool(f.report.held_since_ms)),
     ("pending_decisions", Gauge, "Decisions that still wait for feedback.", lambda f: f.meta.pending),
     ("learner_lag_outcomes", Gauge, "Outcomes that are ready but not learned.", lambda f: f.meta.unlearned),

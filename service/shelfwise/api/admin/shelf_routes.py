@@ -13,9 +13,8 @@ from shelfwise.api.admin.saving import save_change
 from shelfwise.api.bodies import read_json_body
 from shelfwise.api.openapi import CSV_BODY, json_body
 from shelfwise.api.services import Shared, ShelfPath, json_response
-from shelfwise.catalog.edits import Edits
 from shelfwise.catalog.settings import ItemEdit, ItemsEdit, SettingsEdit, ShelfSpec, parse
-from shelfwise.store import shelves
+from shelfwise.store import books, shelves
 
 router = APIRouter(prefix="/shelves", tags=["shelves"])
 
@@ -38,19 +37,15 @@ async def patch_settings(shelf: ShelfPath, request: Request, services: Shared) -
     """Change the given settings alone."""
     body = await read_json_body(request.scope, request.receive)
     given = parse(SettingsEdit, body).model_dump(exclude_unset=True)
-
-    def needs(edits: Edits | None) -> tuple[()] | None:
-        return None if edits and patching.is_wholesale(given, edits) else ()
-
-    return json_response(
-        await save_change(services, shelf, partial(patching.patch_settings, given), needs=needs)
-    )
+    change, needs = partial(patching.patch_settings, given), partial(patching.parts_for_settings, given)
+    return json_response(await save_change(services, shelf, change, needs=needs))
 
 
 @router.get("/{shelf}")
 async def get_shelf(shelf: ShelfPath, services: Shared) -> Response:
     base = await shelves.load_definition(services.link, shelf)
-    return json_response(await asyncio.to_thread(editing.describe, base))
+    stock = await books.all_stock(services.link, shelf)
+    return json_response(await asyncio.to_thread(editing.describe, base, stock))
 
 
 @router.delete("/{shelf}", status_code=204)
@@ -63,7 +58,7 @@ async def delete_shelf(shelf: ShelfPath, services: Shared) -> None:
 async def put_catalog(
     shelf: ShelfPath, options: Annotated[uploads.UploadOptions, Query()], request: Request, services: Shared
 ) -> Response:
-    """Replace the items from a file: `id, price[, min_price, max_price, cost, features...]`."""
+    """Replace the items from a file: `id, price[, min_price, max_price, cost, stock, group, features...]`."""
     async with services.uploads.read(request.scope, request.receive) as body:
         return json_response(
             await save_change(services, shelf, partial(uploads.put_catalog, body, options), body)
@@ -72,9 +67,8 @@ async def put_catalog(
 
 @router.get("/{shelf}/items")
 async def get_items(shelf: ShelfPath, query: Annotated[ItemQuery, Query()], services: Shared) -> Response:
-    """Each item's estimates, and whether `supcb` has eliminated it for an anonymous customer."""
-    decider = (await services.storefront.shelves.current(shelf)).decider
-    return json_response(await asyncio.to_thread(list_items, decider, query))
+    """Each item's sales, stock and estimates, and whether `supcb` has eliminated it."""
+    return json_response(await list_items(services, shelf, query))
 
 
 @router.patch("/{shelf}/items", openapi_extra=json_body(ItemsEdit))
@@ -92,4 +86,6 @@ async def patch_items(shelf: ShelfPath, request: Request, services: Shared) -> R
 async def patch_item(shelf: ShelfPath, item_id: str, request: Request, services: Shared) -> Response:
     edit = parse(ItemEdit, await read_json_body(request.scope, request.receive))
     change, needs = partial(patching.patch_item, item_id, edit), partial(patching.parts_for_items, [item_id])
-    return json_response(await save_change(services, shelf, change, needs=needs))
+    answer = await save_change(services, shelf, change, needs=needs)
+    (left,) = await books.read_stock(services.link, shelf, [item_id])
+    return json_response(editing.with_stock(answer, left))

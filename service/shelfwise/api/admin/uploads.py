@@ -1,11 +1,12 @@
 """A user's file, read and checked against its shelf, as functions that any process can run."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from msgspec import json
+from msgspec import Raw, Struct, json
+from msgspec.structs import asdict
 from pydantic import Field
 
 from shelfwise.api.admin.editing import Edited, documents_of, revise
@@ -14,7 +15,7 @@ from shelfwise.catalog.coefficients import describe_model
 from shelfwise.catalog.comparison import changes_between, doubts_of_catalog, far_features
 from shelfwise.catalog.encoding import Encoder
 from shelfwise.catalog.outcomes import PRICE
-from shelfwise.catalog.settings import MAX_UPLOAD_BYTES
+from shelfwise.catalog.settings import MAX_UPLOAD_BYTES, Item
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.errors import Invalid, quoted
 from shelfwise.files.catalog import read_catalog
@@ -31,6 +32,14 @@ from shelfwise.store.entries import BLOCKS_A_LESSON, history_entries
 from shelfwise.store.imports import History
 from shelfwise.store.journal import batch_of, readable
 from shelfwise.tutoring.progress import Progress, Saved
+
+
+class _Supply(Struct):
+    available: bool = True
+    stock: int | None = None
+
+
+_decode_supply = json.Decoder(_Supply).decode
 
 
 class UploadOptions(Hints):
@@ -67,14 +76,19 @@ def put_catalog(body: Body, options: UploadOptions, base: Stored) -> Edited:
     named = [*(old.settings.features or ()), *(old.settings.price_features or ())]
     source = Source(content(body), options, MAX_UPLOAD_BYTES)
     catalog = read_catalog(source, old.encoder.features, known_words(old), named)
-    revision, shelf = revise(old.settings, catalog.items, base, documents_of(catalog.items))
+    items = _with_what_was_not_said(catalog.items, base.documents())
+    revision, shelf = revise(old.settings, items, base, documents_of(items))
+    stock: dict[str, int | None] = dict.fromkeys(old.row_of.keys() - shelf.row_of.keys())
+    revision = revision._replace(
+        stock=stock | {item.id: item.stock for item in catalog.items if item.stock is not None}
+    )
     is_placeholder = not base.is_used and len(old.ids) == 1
     warnings = options.weigh([*doubts_of_catalog(None if is_placeholder else old, shelf)])
     answer = {
         "items": len(catalog.items),
         **changes_between(old, shelf),
         "notes": catalog.notes + (_feature_changes(old, shelf) if base.is_used else []),
-        "warnings": [*warnings, *(f"{each}." for each in far_features(shelf))],
+        "warnings": [*warnings, *(f"{each}." for each in far_features(shelf)), *shelf.warnings],
         "dry_run": options.dry_run,
     }
     return Edited(None if options.dry_run else revision, json.encode(answer))
@@ -109,6 +123,21 @@ def foresee(prepared: PreparedHistory, saved: Saved) -> dict[str, Any]:
 def export_history(entries: Sequence[bytes], base: Stored) -> bytes:
     shelf = base.shelf()
     return write_history(*batch_of((readable(each, shelf.encoder) for each in entries), shelf), shelf.encoder)
+
+
+def _with_what_was_not_said(items: Sequence[Item], documents: Mapping[str, Raw]) -> list[Item]:
+    """A file that is silent on an item's availability or stock must not put it back on sale."""
+
+    def completed(item: Item) -> Item:
+        had = asdict(_decode_supply(documents[item.id])) if item.id in documents else {}
+        kept = {
+            name: was
+            for name, was in had.items()
+            if name not in item.model_fields_set and was != getattr(item, name)
+        }
+        return item.model_copy(update=kept) if kept else item
+
+    return [*map(completed, items)]
 
 
 def _outlook(learner: Learner) -> dict[str, Any]:

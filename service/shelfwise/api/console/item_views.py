@@ -36,7 +36,7 @@ def item_views(decider: Decider, search: str, page: int) -> dict[str, Any]:
 
     views = []
     for row in rows.tolist():
-        low, high = float(items.low[row]), float(items.high[row])
+        low, high = float(shelf.low[row]), float(shelf.high[row])
         prices = np.linspace(low, high, _POINTS) if low < high else np.linspace(0.8 * low, 1.2 * low, _POINTS)
         error = np.sqrt(least[row] + curvature[row] * (prices - centre[row]) ** 2)
         utilities = appeal[row] - sensitivity[row] * prices + np.outer([-_Z_95, 0, _Z_95], error)

@@ -42,14 +42,14 @@ async def overview(
     """What the console draws. Its shape is not part of the stable API."""
     await services.compiled.wait()
     figures = await read_figures(services, shelf)
+    live, quote = await services.storefront.quotes.anonymous(shelf)
+    shown = {"mode", "objective", "holdout", "context", "max_items", "pricing", "paused", "currency"}
     return json_response(
         {
-            "settings": figures.settings.model_dump(
-                include={"mode", "objective", "holdout", "context", "max_items"}
-            ),
+            "settings": figures.settings.model_dump(include=shown),
             "stats": figures.stats(),
             "timeline": [*figures.report.timeline, timeline_point(figures.meta)],
             "bins": bins_of(figures.snapshot),
-            **await asyncio.to_thread(item_views, figures.decider, search, page),
+            **await asyncio.to_thread(item_views, live.decider_at(quote.prices), search, page),
         }
     )

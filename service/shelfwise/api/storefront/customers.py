@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from itertools import filterfalse
+from itertools import chain, filterfalse
 from typing import Any
 
 import numpy as np
@@ -13,9 +13,9 @@ from shelfwise.catalog.settings import parse
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import Floats, Indices
 from shelfwise.errors import Invalid, quoted
-from shelfwise.policies.decider import Customer, Decider
+from shelfwise.policies.decider import Customer, Decider, first_that_fit
 
-_MAX_UNKNOWN_REPORTED = 20
+MAX_UNKNOWN_REPORTED = 20
 
 
 def customer_for(decider: Decider, request: DecideRequest) -> tuple[Customer, list[str], list[str]]:
@@ -42,7 +42,7 @@ def customer_for(decider: Decider, request: DecideRequest) -> tuple[Customer, li
             raise Invalid(f"max_items: {max_items} leaves no room for the {pinned} pinned items")
     if rows is not customer.rows or request.context or request.max_items or request.item_features:
         customer = Customer(rows, table, context, max_items)
-    return customer, unknown and list(dict.fromkeys(unknown))[:_MAX_UNKNOWN_REPORTED], clamped
+    return customer, unknown and list(dict.fromkeys(unknown))[:MAX_UNKNOWN_REPORTED], clamped
 
 
 def baseline_rows(shelf: Shelf, customer: Customer, request: DecideRequest) -> list[int]:
@@ -51,18 +51,18 @@ def baseline_rows(shelf: Shelf, customer: Customer, request: DecideRequest) -> l
         (ids for ids in (request.baseline, shelf.settings.baseline, request.candidates) if ids is not None),
         None,
     )
-    rows = customer.rows[: customer.max_items] if named is None else _rows_of(shelf, named, [])
+    rows = customer.rows if named is None else rows_of(shelf, named, [])
     pinned = customer.rows[shelf.pinned[customer.rows]]
-    eligible = rows[np.isin(rows, customer.rows)]
-    return list(dict.fromkeys([*pinned.tolist(), *eligible.tolist()]))[: customer.max_items]
+    eligible = rows if named is None else rows[np.isin(rows, customer.rows)]
+    return first_that_fit(shelf, chain(pinned, eligible), customer.max_items)
 
 
-def _rows_of(shelf: Shelf, ids: Sequence[str], unknown: list[str]) -> Indices:
+def rows_of(shelf: Shelf, ids: Sequence[str], unknown: list[str]) -> Indices:
     try:
         return np.fromiter(map(shelf.row_of.__getitem__, ids), np.int64, len(ids))
     except KeyError:
         unknown += filterfalse(shelf.row_of.__contains__, ids)
-        return _rows_of(shelf, [*filter(shelf.row_of.__contains__, ids)], unknown)
+        return rows_of(shelf, [*filter(shelf.row_of.__contains__, ids)], unknown)
 
 
 def _eligible(shelf: Shelf, request: DecideRequest, unknown: list[str]) -> Indices:
@@ -70,7 +70,7 @@ def _eligible(shelf: Shelf, request: DecideRequest, unknown: list[str]) -> Indic
         wanted = shelf.available.copy()
     else:
         wanted = np.zeros(len(shelf.ids), np.bool_)
-        wanted[_rows_of(shelf, request.candidates, unknown)] = True
+        wanted[rows_of(shelf, request.candidates, unknown)] = True
         wanted &= shelf.available
         if unknown:
             parse(Candidates, {"candidates": request.candidates})

@@ -5,12 +5,15 @@ import logging
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from shelfwise.choice.arrays import Floats
 from shelfwise.errors import NewerFormat, NotFound, ShelfwiseError, Unavailable
 from shelfwise.policies.decider import Decider
+from shelfwise.pricing.lists import PANELS
+from shelfwise.pricing.tariff import Tariff
 from shelfwise.store import parts
 from shelfwise.store.definition import ARRAYS, loose
 from shelfwise.store.keys import FOR_WORKERS
@@ -29,8 +32,19 @@ class Live:
     parts: parts.Parts
     decider: Decider
     rng: np.random.Generator
-    shelf_stamp: bytes
+    serving_stamp: bytes
     work: float  # multiplications in a decision, for each eligible item
+    tariff: Tariff
+    _held: dict[int, Decider] = field(default_factory=dict)  # by the identity of their prices
+
+    def decider_at(self, prices: Floats | None) -> Decider:
+        if prices is None:
+            return self.decider
+        if id(prices) not in self._held:
+            if len(self._held) > 4 * PANELS:  # a leader's prices may change while this shelf stands still
+                self._held.clear()
+            self._held[id(prices)] = self.decider.held_to(prices)
+        return self._held[id(prices)]
 
     @property
     def is_large(self) -> bool:
@@ -45,16 +59,17 @@ class Live:
 
     def with_own_randomness(self) -> "Live":
         """A copy whose use leaves a seeded shelf's run of decisions as it would have been."""
-        return replace(
-            self, decider=Decider(self.decider.shelf, self.decider.snapshot), rng=np.random.default_rng()
-        )
+        decider = Decider(self.decider.shelf, self.decider.snapshot)
+        return replace(self, decider=decider, rng=np.random.default_rng(), _held={})
 
 
 def _build(reading: parts.Reading, old: Live | None) -> Live:
     found = reading.parts()
-    stamp, shelf = found[parts.SHELF]
-    settings, snapshot = shelf.settings, parts.snapshot_in(found)
-    if old is not None and old.shelf_stamp == stamp:
+    stamp, board = parts.serving_stamp(found), parts.board_in(found)
+    tariff = old.tariff if old and old.serving_stamp == stamp else Tariff(parts.shelf_in(found), board)
+    shelf, settings = tariff.shelf, tariff.shelf.settings
+    snapshot = replace(parts.snapshot_in(found), closed_below=board.later.closed_below if board.later else 0)
+    if old is not None and old.parts[parts.SHELF].stamp == found[parts.SHELF].stamp:
         rng = old.rng
     else:
         rng = np.random.default_rng(
@@ -63,9 +78,8 @@ def _build(reading: parts.Reading, old: Live | None) -> Live:
     passes = 1 if settings.mode in ("supcb", "thompson") else 30
     links = len(snapshot.fit.factor.weights) + len(shelf.encoder.column_labels)
     work = passes * (len(shelf.encoder.features) + 15 + links / len(shelf.ids))
-    return Live(
-        found, Decider(shelf, snapshot), rng, stamp, math.inf if settings.search == "exhaustive" else work
-    )
+    work = math.inf if settings.search == "exhaustive" else work
+    return Live(found, Decider(shelf, snapshot), rng, stamp, work, tariff)
 
 
 class LiveShelves:

@@ -12,6 +12,9 @@ from shelfwise.api.storefront.schemas import (
     FeedbackBatch,
     FeedbackRequest,
     FeedbackResponse,
+    PricesRequest,
+    PricesResponse,
+    RefundRequest,
     SeenRequest,
 )
 from shelfwise.api.storefront.service import Storefront
@@ -25,7 +28,9 @@ def storefront_routes(storefront: Storefront) -> tuple[APIRouter, dict[str, Hand
         handlers[path] = handler
 
     add("/decide", "Choose items and prices", storefront.decide, DecideRequest, DecideResponse)
+    add("/prices", "Give the prices that hold now", storefront.prices, PricesRequest, PricesResponse)
     add("/seen", "Say that a deferred decision was seen", storefront.seen, SeenRequest, FeedbackResponse)
     add("/feedback", "Report an outcome", storefront.feedback, FeedbackRequest, FeedbackResponse)
     add("/feedback/batch", "Report many outcomes", storefront.feedback_batch, FeedbackBatch, dict[str, Any])
+    add("/refund", "Take back part of a purchase", storefront.refund, RefundRequest, FeedbackResponse)
     return router, handlers

@@ -1,4 +1,4 @@
-"""/decide and /feedback."""
+"""What each of the storefront's routes does."""
 
 import asyncio
 import os
@@ -13,31 +13,29 @@ from shelfwise.api.offload import HeavyDecisions
 from shelfwise.api.problems import problem
 from shelfwise.api.storefront.customers import baseline_rows, customer_for
 from shelfwise.api.storefront.live import Live, LiveShelves
+from shelfwise.api.storefront.quotes import Quotes, price_answer
 from shelfwise.api.storefront.schemas import (
     DecideRequest,
     DecideResponse,
     FeedbackBatch,
     FeedbackRequest,
+    PricesRequest,
+    PricesResponse,
+    RefundRequest,
     SeenRequest,
 )
 from shelfwise.catalog.outcomes import PRICE
 from shelfwise.catalog.settings import parse
 from shelfwise.errors import Conflict, Invalid, ShelfwiseError, Unavailable
-from shelfwise.holdout.uplift import assign
+from shelfwise.holdout.uplift import HELD_OUT, TREATED, assign
 from shelfwise.policies.decider import Decision
+from shelfwise.pricing.tariff import Quote
 from shelfwise.store.ledger import STALE, Ledger, decision_id
 from shelfwise.store.link import Link
-from shelfwise.store.records import (
-    HELD_OUT,
-    NO_EXPERIMENT,
-    NO_REQUEST,
-    TREATED,
-    Envelope,
-    pack_record,
-    unpack_record,
-)
+from shelfwise.store.records import NO_REQUEST, Envelope, pack_record, unpack_record
 
 _MAX_ATTEMPTS = 8
+_NO_QUOTE = Quote()
 
 
 class _Draft(NamedTuple):
@@ -46,41 +44,54 @@ class _Draft(NamedTuple):
     ids: list[str]
     unknown: list[str]
     clamped: list[str]
+    is_paused: bool
 
 
 class Storefront:
     def __init__(self, link: Link, metrics: Metrics) -> None:
-        self.shelves = LiveShelves(link, lambda shelf, now: self._ledger.heard_from(shelf, now))
+        self.shelves = LiveShelves(link, lambda shelf, now: self.ledger.heard_from(shelf, now))
         self.heavy = HeavyDecisions()
-        self._ledger = Ledger(link, self.shelves.saw_stamp)
-        self._metrics, self.herald = metrics, self._ledger.herald
+        self.ledger = Ledger(link, self.shelves.saw_stamp)
+        self.quotes, self._metrics = Quotes(self.shelves, self.ledger), metrics
 
     async def decide(self, body: bytes) -> DecideResponse:
         request = parse(DecideRequest, body or b"{}")
         live = self.shelves.loaded.get(request.shelf) or await self.shelves.refresh(request.shelf)
-        envelope = None
         try:
             for attempt in range(_MAX_ATTEMPTS):
-                envelope = _envelope(live, request)
-                if answer := await self._try_to_decide(live, request, envelope, is_fresh=attempt > 0):
+                if answer := await self._try_to_decide(live, request, is_fresh=attempt > 0):
                     return answer
                 live = await self.shelves.current(request.shelf)
         except Unavailable:
-            pass
+            live = self.shelves.loaded.get(request.shelf, live)
         self._metrics.degraded.labels(request.shelf).inc()
-        draft = await self._draft(live, request, envelope or _envelope(live, request), degraded=True)
+        draft = await self._draft(live, request, degraded=True)
         return {**_answer(request, None, draft), "bin": None, "degraded": True}
 
     async def preview(self, request: DecideRequest) -> DecideResponse:
         live = (await self.shelves.current(request.shelf)).with_own_randomness()
-        return _answer(request, None, await self._draft(live, request, _envelope(live, request)))
+        return _answer(request, None, await self._draft(live, request))
+
+    async def prices(self, body: bytes) -> PricesResponse:
+        request = parse(PricesRequest, body or b"{}")
+        live, is_fresh = await self.quotes.fresh(request.shelf)
+        quote = self.quotes.quote(await self.quotes.chain(request.shelf, live), request.customer_id)
+        answer = partial(price_answer, live.tariff.shelf, quote, request.item_ids, not is_fresh)
+        return await self.heavy.run(answer) if request.item_ids is None and live.is_large else answer()
 
     async def seen(self, body: bytes) -> dict[str, Any]:
-        return await self._ledger.see(parse(SeenRequest, body).decision_id)
+        return await self.ledger.see(parse(SeenRequest, body).decision_id)
 
-    async def feedback(self, body: bytes) -> dict[str, Any]:
+    async def feedback(self, body: bytes | dict[str, Any]) -> dict[str, Any]:
         request = parse(FeedbackRequest, body)
-        return await self._ledger.report(request.decision_id, request.item_id)
+        field = "item_id" if request.items is None else "items"
+        return await self.ledger.report(request.decision_id, request.basket(), field)
+
+    async def refund(self, body: bytes) -> dict[str, Any]:
+        request = parse(RefundRequest, body)
+        return await self.ledger.refund(
+            request.decision_id, request.refund_id, request.item_id, request.quantity
+        )
 
     async def feedback_batch(self, body: bytes) -> dict[str, Any]:
         results = await asyncio.gather(*map(self._one_of_batch, parse(FeedbackBatch, body).events))
@@ -91,8 +102,7 @@ class Storefront:
 
     async def _one_of_batch(self, event: Any) -> dict[str, Any]:
         try:
-            request = parse(FeedbackRequest, event)
-            return await self._ledger.report(request.decision_id, request.item_id)
+            return await self.feedback(event)
         except ShelfwiseError as error:
             return {
                 "status": "error",
@@ -101,7 +111,7 @@ class Storefront:
             }
 
     async def _try_to_decide(
-        self, live: Live, request: DecideRequest, envelope: Envelope, is_fresh: bool
+        self, live: Live, request: DecideRequest, is_fresh: bool
     ) -> DecideResponse | None:
         """None if this worker's copy of the shelf was out of date.
 
@@ -109,34 +119,37 @@ class Storefront:
         could keep the customer waiting for ever.
         """
         try:
-            draft = await self._draft(live, request, envelope)
+            draft = await self._draft(live, request)
         except Invalid:
-            if is_fresh or (await self.shelves.current(request.shelf)).shelf_stamp == live.shelf_stamp:
+            if is_fresh or (await self.shelves.current(request.shelf)).serving_stamp == live.serving_stamp:
                 raise
             return None
-        receipt = await self._ledger.record(
+        receipt = await self.ledger.record(
             request.shelf,
-            live.loose_stamp if is_fresh else live.shelf_stamp,
+            live.loose_stamp if is_fresh else live.serving_stamp,
             pack_record(draft.envelope, draft.decision, draft.ids),
         )
         if isinstance(receipt, int):
             return None if receipt == STALE else _answer(request, receipt, draft)
         earlier = unpack_record(receipt[1], live.decider.shelf.encoder)
-        if earlier.envelope.request != envelope.request:
+        if earlier.envelope.request != draft.envelope.request:
             raise Conflict("request_id: it was already used with a different body")
         return _answer(
             request, receipt[0], _Draft(earlier.envelope, earlier.decision(), earlier.ids, *draft[3:])
         )
 
-    async def _draft(
-        self, live: Live, request: DecideRequest, envelope: Envelope, degraded: bool = False
-    ) -> _Draft:
-        decider = live.decider.fallback if degraded else live.decider
+    async def _draft(self, live: Live, request: DecideRequest, degraded: bool = False) -> _Draft:
+        quote, settings = _NO_QUOTE, live.decider.shelf.settings
+        if settings.has_price_lists or settings.prices_from:
+            chain = await self.quotes.chain(request.shelf, live, may_ask=not degraded)
+            quote = self.quotes.quote(chain, request.customer_id)
+        envelope, decider = _envelope(live, request, quote), live.decider_at(quote.prices)
+        decider = decider.fallback if degraded else decider
         shelf, describe = decider.shelf, partial(customer_for, decider, request)
         copies_much = request.item_features and live.is_large  # the whole table of features
         customer, unknown, clamped = await self.heavy.run(describe) if copies_much else describe()
-        if envelope.arm == HELD_OUT:
-            decision = decider.at_list_prices(customer, baseline_rows(shelf, customer, request))
+        if envelope.arm == HELD_OUT or settings.paused:
+            decision = decider.baseline(customer, baseline_rows(shelf, customer, request))
         elif live.is_heavy(len(customer.rows)):
             decision = await self.heavy.run(partial(decider.decide, customer, live.rng))
         elif customer is decider.anyone:
@@ -147,15 +160,14 @@ class Storefront:
             decision = decider.decide(customer, live.rng)
             await asyncio.sleep(0)
         ids = [shelf.ids[row] for row in decision.rows.tolist()]
-        return _Draft(
-            envelope._replace(is_clamped=True) if clamped else envelope, decision, ids, unknown, clamped
-        )
+        envelope = envelope._replace(is_clamped=True) if clamped else envelope
+        return _Draft(envelope, decision, ids, unknown, clamped, settings.paused)
 
 
-def _envelope(live: Live, request: DecideRequest) -> Envelope:
+def _envelope(live: Live, request: DecideRequest, quote: Quote) -> Envelope:
     shelf, token = live.decider.shelf, os.urandom(8)
-    arm, bucket = NO_EXPERIMENT, 0
-    if share := shelf.settings.holdout:
+    arm, bucket, settings = quote.arm, quote.bucket, shelf.settings
+    if (share := settings.holdout) and not settings.has_price_lists and not settings.paused:
         identity = request.customer_id or request.request_id
         place, bucket = assign(shelf.salt, identity) if identity else (live.rng.random(), token[0])
         arm = HELD_OUT if place < share else TREATED
@@ -185,7 +197,7 @@ def _envelope(live: Live, request: DecideRequest) -> Envelope:
 
 
 def _answer(request: DecideRequest, number: int | None, draft: _Draft) -> DecideResponse:
-    envelope, decision, ids, unknown, clamped = draft
+    envelope, decision, ids, unknown, clamped, is_paused = draft
     prices = decision.table[PRICE].tolist() if ids else []
     answer: DecideResponse = {
         "decision_id": None if number is None else decision_id(request.shelf, number, envelope.token),
@@ -198,6 +210,8 @@ def _answer(request: DecideRequest, number: int | None, draft: _Draft) -> Decide
         "degraded": False,
         "holdout": envelope.arm == HELD_OUT,
     }
+    if is_paused:
+        answer["paused"] = True
     if decision.lower_bound is not None:
         answer["lower_bound"] = decision.lower_bound
     if unknown:

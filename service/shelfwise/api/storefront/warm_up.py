@@ -13,6 +13,7 @@ from shelfwise.choice.model import expected_demand
 from shelfwise.policies.decider import Decider
 from shelfwise.policies.snapshot import Level, Snapshot
 from shelfwise.policies.supcb import SupCB
+from shelfwise.pricing.drawing import next_list
 
 
 def warm_up() -> None:
@@ -30,7 +31,8 @@ def warm_up() -> None:
         decider = Decider(replace(shelf, settings=shelf.settings.model_copy(update=change)), snapshot)
         decider.decide(decider.anyone, rng)
         decider.fallback.decide(decider.anyone, rng)
-        decider.at_list_prices(decider.anyone, [0])
+        decider.baseline(decider.anyone, [0])
+        next_list(decider.shelf, snapshot, None, rng)  # for the learner, which would hold up its first fit
         if isinstance(decider.policy, SupCB):
             decider.policy.siftings(decider.items(decider.anyone))
     items = decider.items(decider.anyone)

@@ -1,5 +1,6 @@
 #!lua
--- ARGV: the latest time at which the caller still waits, then (shelf stamp, record) for each decision.
+-- ARGV: the latest time at which the caller still waits, then (serving stamp, record) for each decision.
+--include books
 local refused = refusal()
 if refused then return refused end
 
@@ -12,6 +13,7 @@ local function count_marks(record)
   if step then count('steps:' .. step, 1) end
   if has_flag(record, ELIMINATED) then count('eliminations', 1) end
   if has_flag(record, CLAMPED) then count('clamped', 1) end
+  if not has_flag(record, DEFERRED) then count_shown(record, 1) end
 end
 
 -- A command costs more than its fields do, so the whole batch shares each one.
@@ -23,13 +25,13 @@ end
 local known, numbers = {}, redis.call('HMGET', requests, unpack(asked))
 for index, request in ipairs(asked) do known[request] = numbers[index] end
 
-local shelf_stamp, issued = definition_stamp(), number_at('issued')
+local current, issued = serving_stamp(), number_at('issued')
 local first, replies, new, stored, named = issued, {}, {}, {}, {}
 for index, record in ipairs(records) do
   local request, stamp = asked[index], ARGV[2 * index]
   if known[request] then
     replies[index] = {tonumber(known[request]), new[request] or redis.call('HGET', decisions, known[request])}
-  elseif stamp ~= shelf_stamp and stamp ~= loose_stamp() then
+  elseif stamp ~= current and stamp ~= loose_stamp() then
     replies[index] = 0
   else
     issued = issued + 1
@@ -46,4 +48,5 @@ if #stored > 0 then redis.call('HSET', decisions, unpack(stored)) end
 if #named > 0 then redis.call('HSET', requests, unpack(named)) end
 count('issued', issued - first)
 save_counts()
+save_tallies()
 return {'ok', now, redis.call('HGET', meta, 'stamp'), replies}

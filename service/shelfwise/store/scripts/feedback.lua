@@ -1,71 +1,125 @@
 #!lua flags=allow-oom
--- ARGV: (decision number, token, item id or '') for each report. Small writes of money go on when memory is full.
+-- ARGV: (decision number, token, basket) for each report. A basket has a line for each item: its id, the quantity
+-- and any price paid, with tabs between. Small writes of money go on when memory is full.
+--include books
 local refused = refusal()
 if refused then return refused end
 
 local now, wait, in_order = now_ms(), number_at('wait_ms'), silence_is_no_purchase()
 
--- The item's position in the offer, its price and its cost.
-local function find(record, item)
-  local size, ids_length = string.byte(record, SIZE_AT), struct.unpack('<H', record, IDS_LENGTH_AT)
-  if has_tail(record) then ids_length = ids_length + 2 ^ 16 * string.byte(record, TAIL_IDS_OVERFLOW_AT) end
-  local numbers, position = IDS_AT + ids_length, 0
-  for id in string.gmatch(string.sub(record, IDS_AT, numbers - 1), '[^\n]+') do
-    if id == item then
-      local price = struct.unpack('<d', record, numbers + 8 * position)
-      return position, price, (struct.unpack('<d', record, numbers + 8 * (size + position)))
-    end
-    position = position + 1
+-- The basket's lines in the offer's order, or nil and an id that was not offered.
+local function lines_of(record, basket)
+  if basket == '' then return {} end
+  local positions, size, lines = {}, 0, {}
+  local ids, numbers = ids_of(record)
+  for id in ids do positions[id], size = size, size + 1 end
+  for id, quantity, paid in string.gmatch(basket, '([^\t\n]+)\t(%d+)\t([^\n]*)') do
+    local position = positions[id]
+    if not position then return nil, id end
+    lines[#lines + 1] = {
+      id = id,
+      position = position,
+      quantity = tonumber(quantity),
+      price = tonumber(paid) or struct.unpack('<d', record, numbers + 8 * position),
+      cost = (struct.unpack('<d', record, numbers + 8 * (size + position))),
+    }
   end
+  table.sort(lines, function(one, other) return one.position < other.position end)
+  return lines
 end
 
--- Whole units and millionths are counted apart, so that neither rounds or overflows.
-local function count_money(field, label, amount)
-  local units = math.floor(amount)
-  count(field .. '_units:' .. label, units)
-  count(field .. '_micros:' .. label, math.floor((amount - units) * 1e6 + 0.5))
+local function packed(lines)
+  local pieces = {}
+  for index, line in ipairs(lines) do
+    pieces[index] = struct.pack(LINE, line.position, line.quantity, line.price, line.cost, line.id)
+  end
+  return table.concat(pieces)
 end
 
-local function report(number, token, item)
+-- One of the basket's units stands for it in the model. The decision's random token picks which.
+local function choice_from(lines, token)
+  local units = 0
+  for _, line in ipairs(lines) do units = units + line.quantity end
+  local unit = struct.unpack('<I4', token, 5) / 2 ^ 32 * units
+  for _, line in ipairs(lines) do
+    unit = unit - line.quantity
+    if unit < 0 then return string.char(line.position) end
+  end
+  return NOTHING
+end
+
+-- A purchase that an earlier release took has no sale, and was of one unit.
+local function is_repeat(number, outcome, lines, choice)
+  local stored = redis.call('HGET', sales, number)
+  if stored then return read_sale(stored).basket == packed(lines) end
+  return choice_of(outcome) == choice and #lines <= 1 and (#lines == 0 or lines[1].quantity == 1)
+end
+
+local sold_out = {}
+local function lower_stock(id, quantity)
+  local stored = redis.call('HGET', stock, id)
+  if not stored then return end
+  local left = tonumber(stored)
+  keep_for_export('stock', id, stored)
+  redis.call('HSET', stock, id, digits(math.max(left - quantity, 0)))
+  if quantity > left then count('oversold', quantity - left) end
+  if left > 0 and quantity >= left then sold_out[#sold_out + 1] = id .. '\n' end
+end
+
+local function sell(number, record, lines, is_compared)
+  local label, basket = label_of(record), packed(lines)
+  for _, line in ipairs(lines) do
+    count('extra_units:' .. label, line.quantity)
+    tally(line.id, SOLD, line.quantity)
+    tally(line.id, REVENUE, count_money('revenue', label, line.price, line.quantity))
+    tally(line.id, COST, count_money('cost', label, line.cost, line.quantity))
+    lower_stock(line.id, line.quantity)
+  end
+  count('extra_units:' .. label, -1)
+  local head = struct.pack(SALE, now, this_round(), struct.size(SALE) + #basket, token_of(record),
+    record:byte(MODE_AT), record:byte(ARM_AT), record:byte(BUCKET_AT),
+    struct.unpack('<I4', record, EXPERIMENT_AT), is_compared and 1 or 0)
+  redis.call('HSET', sales, number, head .. basket)
+end
+
+local function report(number, token, basket)
   local record = redis.call('HGET', decisions, number)
   if not record or token_of(record) ~= token then return {'unknown'} end
-  local choice, position, price, cost = NOTHING, nil, nil, nil
-  if item ~= '' then
-    position, price, cost = find(record, item)
-    if not position then return {'not_offered'} end
-    choice = string.char(position)
-  end
+  local lines, stranger = lines_of(record, basket)
+  if not lines then return {'not_offered', stranger} end
 
-  local label, outcome = label_of(record), redis.call('HGET', outcomes, number)
+  local label, choice, outcome = label_of(record), choice_from(lines, token), redis.call('HGET', outcomes, number)
+  local was_unseen = has_flag(record, DEFERRED) and (not outcome or state_of(outcome) == UNSEEN)
   if is_open(outcome) and now > created_at(record) + wait then outcome = close_in_silence(number, record, outcome) end
   local before = state_of(outcome) or SEEN
-  local state = before == UNSEEN and LATE_UNSEEN or LATE
-  if COUNTER_OF_SILENCE[before] then
+  local is_late, state = COUNTER_OF_SILENCE[before] ~= nil, in_order and REPORTED or QUEUED
+  if is_late then
+    state = before == UNSEEN and LATE_UNSEEN or LATE
     count(COUNTER_OF_SILENCE[before] .. label, -1)
     count('late:' .. label, 1)
   elseif before == WITHDRAWN then
     return {'unknown'}
   elseif not is_open(outcome) then
-    if choice_of(outcome) ~= choice then return {'conflict'} end
+    if not is_repeat(number, outcome, lines, choice) then return {'conflict'} end
     count('duplicates:' .. label, 1)
     return {'duplicate'}
-  elseif in_order then
-    state = REPORTED
-  else
-    state = QUEUED
-    queue_for_learning(record, choice)
   end
 
   set_outcome(number, state, choice, outcome)
-  count((position and 'purchases:' or 'no_purchases:') .. label, 1)
-  if position then
-    count_money('revenue', label, price)
-    count_money('cost', label, cost)
-  end
-  return COUNTER_OF_SILENCE[before] and {'late'} or {'recorded', bin_of(record)}
+  count((#lines > 0 and 'purchases:' or 'no_purchases:') .. label, 1)
+  if was_unseen then count_shown(record, 1) end
+  if #lines > 0 then sell(number, record, lines, not is_late) end
+  if state == QUEUED then queue_for_learning(number, record, choice) end
+  return is_late and {'late'} or {'recorded', bin_of(record)}
 end
 
 local replies = {}
 for index = 1, #ARGV, 3 do replies[#replies + 1] = report(ARGV[index], ARGV[index + 1], ARGV[index + 2]) end
+if #sold_out > 0 then
+  local stamp = string.sub(redis.sha1hex(ARGV[2] .. digits(this_round())), 1, 16)
+  save_part(stamp, SOLD_OUT, (redis.call('HGET', parts, SOLD_OUT) or '') .. table.concat(sold_out))
+  redis.call('HSET', meta, 'stamp', stamp)
+end
 save_counts()
+save_tallies()
 return {'ok', replies}

@@ -33,25 +33,36 @@ local function save_counts()
   for field, amount in pairs(changes) do redis.call('HINCRBY', meta, field, digits(amount)) end
 end
 
--- Stores (name, value) pairs from ARGV[first] on. An empty value deletes the part.
-local function save_parts(stamp, first)
-  for index = first, #ARGV, 2 do
-    if ARGV[index + 1] == '' then
-      redis.call('HDEL', parts, ARGV[index])
-      redis.call('HDEL', stamps, ARGV[index])
-    else
-      redis.call('HSET', parts, ARGV[index], ARGV[index + 1])
-      -- Nobody follows the items' buckets or past models, and a stamp for each would slow every read.
-      if not string.find(ARGV[index], '^items:') and not string.find(ARGV[index], '^past:') then
-        redis.call('HSET', stamps, ARGV[index], stamp)
-      end
-    end
+-- An empty value deletes the part.
+local function save_part(stamp, name, value)
+  if value == '' then
+    redis.call('HDEL', parts, name)
+    redis.call('HDEL', stamps, name)
+    return
   end
+  redis.call('HSET', parts, name, value)
+  -- Nobody follows the items' buckets or the past, and a stamp for each would slow every read.
+  if not string.find(name, '^items:') and not string.find(name, '^past:') then redis.call('HSET', stamps, name, stamp) end
+end
+
+-- Stores (name, value) pairs from ARGV[first] on.
+local function save_parts(stamp, first)
+  for index = first, #ARGV, 2 do save_part(stamp, ARGV[index], ARGV[index + 1]) end
   redis.call('HSET', meta, 'stamp', stamp)
 end
 
+local function add_price_note(note)
+  local number = redis.call('HINCRBY', meta, 'price_notes', 1)
+  save_part('', 'past:prices:note:' .. digits(number), struct.pack('<d', now_ms()) .. note)
+end
+
+local SHELF, SOLD_OUT, BOARD = 'serve:shelf:edits', 'serve:sold_out', 'serve:prices'
 local function stamp_of(part) return redis.call('HGET', stamps, part) or '' end
-local function definition_stamp() return stamp_of('serve:shelf:edits') end
+local function definition_stamp() return stamp_of(SHELF) end
+local function serving_stamp()
+  local found = redis.call('HMGET', stamps, SHELF, SOLD_OUT, BOARD)
+  return (found[1] or '') .. (found[2] or '') .. (found[3] or '')
+end
 local function loose_stamp() return 'arrays:' .. stamp_of('serve:shelf') end -- small edits leave it
 local function is_used() return number_at('issued') > 0 or redis.call('EXISTS', imports) == 1 end
 
@@ -71,9 +82,8 @@ local function bin_of(record)
   return has_tail(record) and struct.unpack('<I4', record, #record + TAIL_BIN_AT + 1) or string.byte(record, BIN_AT)
 end
 local function has_flag(record, flag) return has_tail(record) and bit.band(record:byte(TAIL_FLAGS_AT), flag) > 0 end
-local function label_of(record)
-  return string.byte(record, ARM_AT) == HELD_OUT and 'holdout' or MODES[string.byte(record, MODE_AT)]
-end
+local function label_for(arm, mode) return arm == HELD_OUT and 'holdout' or MODES[mode] end
+local function label_of(record) return label_for(string.byte(record, ARM_AT), string.byte(record, MODE_AT)) end
 
 -- An outcome is a state, the chosen position as a byte, the round in which it was set, and then the outcome that it
 -- replaced. So an export can tell how each stood at one instant. An open decision has none, or has been seen.
@@ -87,14 +97,17 @@ local function choice_of(outcome) return string.sub(outcome, 2, 2) end
 local function is_open(outcome) return not outcome or state_of(outcome) == SEEN end
 
 local round
-local function set_outcome(number, state, choice, earlier)
-  round = round or struct.pack('<d', redis.call('HINCRBY', meta, 'rounds', 1))
-  local outcome = state .. choice .. round .. (earlier or '')
+local function this_round()
+  round = round or redis.call('HINCRBY', meta, 'rounds', 1)
+  return round
+end
+
+local function set_outcome(number, state, choice, replaced)
+  local outcome = state .. choice .. struct.pack('<d', this_round()) .. (replaced or '')
   redis.call('HSET', outcomes, number, outcome)
   return outcome
 end
 
-local function queue_for_learning(record, choice) redis.call('RPUSH', log, 'd' .. choice .. record) end
 local function silence_is_no_purchase() return redis.call('HGET', meta, 'missing_feedback') == 'no_purchase' end
 
 -- Ends the wait of an open decision, and returns its outcome.

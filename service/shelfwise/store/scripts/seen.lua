@@ -1,5 +1,6 @@
 #!lua flags=allow-oom
 -- ARGV: (decision number, token) for each deferred decision that a customer has now seen.
+--include books
 local refused = refusal()
 if refused then return refused end
 local now, wait = now_ms(), number_at('wait_ms')
@@ -12,9 +13,11 @@ local function see(number, token)
   if outcome then return state_of(outcome) == UNSEEN and 'late' or 'duplicate' end
   if now > created_at(record) + wait then return 'late' end
   set_outcome(number, SEEN, NOTHING)
+  count_shown(record, 1)
   return 'recorded'
 end
 
 local replies = {}
 for index = 1, #ARGV, 2 do replies[#replies + 1] = {see(ARGV[index], ARGV[index + 1])} end
+save_tallies()
 return {'ok', replies}

@@ -1,7 +1,8 @@
 #!lua flags=allow-oom
--- Closes decisions whose wait is over, queues outcomes in decision order, and drops old decisions.
+-- Closes decisions whose wait is over, queues outcomes in decision order, and drops old decisions and sales.
 -- ARGV: how long a closed decision is kept (ms), and the most decisions to handle in each step.
--- Replies the ms until the next sweep is due (-1 if none is), and how the learning stands.
+-- Replies the ms until the next sweep is due (-1 if none is), how the learning stands, and when prices are listed.
+--include books
 local refused = refusal()
 if refused then return refused end
 
@@ -25,9 +26,9 @@ while frontier < math.min(issued, closed + limit) do
   end
   local state = state_of(outcome)
   if state == REPORTED then
-    queue_for_learning(record, choice_of(outcome))
+    queue_for_learning(number, record, choice_of(outcome))
   elseif state == SILENT or (state == LATE and in_order) then
-    queue_for_learning(record, NOTHING)
+    queue_for_learning(number, record, NOTHING)
   end
   frontier = frontier + 1
 end
@@ -49,10 +50,26 @@ while oldest < math.min(frontier, purged + limit) do
   oldest = oldest + 1
 end
 
+-- Sales lie in about the order of their decisions, and none can come for a decision that has been dropped.
+local first_sale, window = number_at('sales_purged'), number_at('refund_ms')
+local sale = first_sale
+while sale < math.min(oldest, first_sale + limit) do
+  local stored = redis.call('HGET', sales, digits(sale + 1))
+  local ends = stored and read_sale(stored).sold_at + window
+  if ends and now <= ends then
+    due = math.min(due, ends + 1000)
+    break
+  end
+  if ends then redis.call('HDEL', sales, digits(sale + 1)) end
+  sale = sale + 1
+end
+
+if sale > first_sale then count('sales_purged', sale - first_sale) end
 if frontier > closed then count('closed', frontier - closed) end
 if oldest > purged then count('purged', oldest - purged) end
 save_counts()
-local ms_to_next = math.max(frontier - closed, oldest - purged) == limit and 0 or due - now + 1
+local ms_to_next = math.max(frontier - closed, oldest - purged, sale - first_sale) == limit and 0 or due - now + 1
 local unlearned, shelf_changed = work()
 local has_work, is_leased = unlearned > 0 or shelf_changed, lease_until > now
-return {'ok', ms_to_next == math.huge and -1 or ms_to_next, has_work and 1 or 0, owner or '', is_leased and 1 or 0}
+return {'ok', ms_to_next == math.huge and -1 or ms_to_next, has_work and 1 or 0, owner or '', is_leased and 1 or 0,
+  now, redis.call('HMGET', meta, 'period_ms', 'period_offset_ms', 'listed_from')}

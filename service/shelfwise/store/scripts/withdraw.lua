@@ -1,5 +1,6 @@
 #!lua flags=allow-oom
 -- ARGV: (number, token) of decisions that were stored but never shown, so that their silence means nothing.
+--include books
 local refused = refusal()
 if refused then return refused end
 
@@ -9,7 +10,9 @@ for index = 1, #ARGV, 2 do
     set_outcome(ARGV[index], WITHDRAWN, NOTHING)
     redis.call('HDEL', requests, request_of(record))
     count('withdrawn', 1)
+    if not has_flag(record, DEFERRED) then count_shown(record, -1) end
   end
 end
 save_counts()
+save_tallies()
 return {'ok'}

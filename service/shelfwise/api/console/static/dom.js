@@ -16,8 +16,11 @@ export const svg = (tag, attributes = {}, ...children) =>
 const format = (options) => new Intl.NumberFormat("en", options).format;
 export const count = format({ maximumFractionDigits: 0 });
 export const short = format({ notation: "compact", maximumSignificantDigits: 3 });
-export const money = format({ minimumFractionDigits: 2, maximumFractionDigits: 2 });
-export const price = format({ minimumFractionDigits: 2, maximumFractionDigits: 6 });
+export let money, price;
+export function useCurrency(currency) {
+  const style = currency ? { style: "currency", currency } : { minimumFractionDigits: 2, maximumFractionDigits: 2 };
+  [money, price] = [format(style), format({ ...style, maximumFractionDigits: 6 })];
+}
 export const figure = format({ maximumSignificantDigits: 3 });
 export const signed = format({ maximumSignificantDigits: 3, signDisplay: "exceptZero" });
 export const percent = format({ style: "percent", maximumSignificantDigits: 3 });

@@ -1,13 +1,15 @@
 import { drawBins, drawDemand, drawInterval, drawTimeline } from "./charts.js";
-import { byId, count, figure, html, money, percent, price, signed } from "./dom.js";
+import { byId, count, figure, html, money, percent, price, signed, useCurrency } from "./dom.js";
 
+const PRICING = { posted: "posted prices", per_customer: "prices by customer", per_decision: "prices by visit" };
 const quiet = (text) => html("p", { class: "quiet" }, text);
 
-function showTiles({ revenue, profit, decisions, purchases, no_purchases: noPurchases, pending }) {
+function showTiles({ revenue, profit, refunded, decisions, purchases, no_purchases: noPurchases, pending }) {
   const closed = purchases + noPurchases;
   const tiles = {
     Revenue: money(revenue),
     Profit: money(profit),
+    ...(refunded ? { Refunded: money(refunded) } : {}),
     Decisions: count(decisions),
     Purchases: count(purchases),
     Conversion: closed ? percent(purchases / closed) : "–",
@@ -36,7 +38,7 @@ function showUplift(uplift, share) {
     quiet(
       hasInterval
         ? `${verdict}, by a 95% interval that holds however often you look. ${count(uplift.holdout_visits)} visits held out.`
-        : "Too few purchases so far for an interval.",
+        : `Too few ${uplift.randomised === "periods" ? "periods or " : ""}purchases so far for an interval.`,
     ),
   );
   if (hasInterval) drawInterval(interval, uplift);
@@ -69,7 +71,9 @@ function showWarnings(warnings) {
 
 export function showOverview({ settings, stats, timeline, bins, items }) {
   const holdout = settings.holdout ? ` · ${percent(settings.holdout)} held out` : "";
-  byId("summary").textContent = `${settings.mode} · ${settings.objective} · up to ${settings.max_items} items${holdout}`;
+  const pricing = settings.paused ? "paused" : PRICING[settings.pricing];
+  byId("summary").textContent = `${settings.mode} · ${settings.objective} · ${pricing} · up to ${settings.max_items} items${holdout}`;
+  useCurrency(settings.currency);
   showWarnings(stats.warnings);
   showTiles(stats);
   drawTimeline(byId("timeline"), timeline);

@@ -1,0 +1,125 @@
+"""The route that gives a shelf's posted prices and their history."""
+
+import asyncio
+import math
+from collections import defaultdict
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from fastapi import APIRouter, Query, Request
+from pydantic import BaseModel, Field
+from starlette.responses import Response
+
+from shelfwise.api.services import Services, Shared, ShelfPath, json_response
+from shelfwise.api.storefront.quotes import Chain, no_list, timestamp
+from shelfwise.catalog.outcomes import LIST_PRICE
+from shelfwise.catalog.settings import MAX_ITEMS, MAX_TEXT
+from shelfwise.catalog.shelf import Shelf
+from shelfwise.choice.arrays import Floats, Indices, find, picked
+from shelfwise.errors import NotFound, quoted
+from shelfwise.files.export import write_table
+from shelfwise.pricing.history import Changes, Record, lowest_under, record_of
+from shelfwise.pricing.lists import Terms
+from shelfwise.store.price_lists import read_changes
+
+router = APIRouter(tags=["shelves"])
+_JSON_LIMIT = 1_000
+
+
+class PriceQuery(BaseModel):
+    format: Literal["json", "csv"] | None = Field(None, description="By default, as the Accept header asks.")
+    history: bool = Field(False, description="In CSV: a row for each change, not for each item.")
+    item_id: Annotated[str, Field(max_length=MAX_TEXT)] | None = None
+    limit: Annotated[int, Field(ge=0, le=MAX_ITEMS)] | None = Field(None, description="In JSON, 1,000 items.")
+    offset: Annotated[int, Field(ge=0, le=MAX_ITEMS)] = 0
+
+
+@router.get("/shelves/{shelf}/prices", responses={200: {"content": {"text/csv": {}}}})
+async def get_prices(
+    shelf: ShelfPath, query: Annotated[PriceQuery, Query()], request: Request, services: Shared
+) -> Response:
+    """The posted list, each item's lowest price in 30 days, and the history of changes."""
+    quotes, live = services.storefront.quotes, await services.storefront.shelves.current(shelf)
+    chain, items = await quotes.chain(shelf, live), live.tariff.shelf
+    changes, prices, now_ms = await _listed(services, chain)
+    if (quote := quotes.quote(chain)).prices is None:
+        raise no_list()
+    is_csv = query.format == "csv" or (not query.format and "text/csv" in request.headers.get("accept", ""))
+    rows = np.flatnonzero(~np.isnan(prices))
+    if query.item_id is not None:
+        if query.item_id not in items.row_of:
+            raise NotFound(f"the shelf has no item {quoted(query.item_id)}")
+        rows = rows[rows == items.row_of[query.item_id]]
+    page = rows[query.offset :][: _JSON_LIMIT if query.limit is None and not is_csv else query.limit]
+
+    def answer() -> Response:
+        record = record_of(changes, items.keys[page], prices[page], now_ms)
+        if is_csv:
+            table = _history(items, record.changes) if query.history else _table(items, page, prices, record)
+            return Response(write_table(table), media_type="text/csv")
+        return json_response(
+            {
+                "valid_from": timestamp(quote.valid_from),
+                "valid_until": timestamp(quote.valid_until),
+                "currency": items.settings.currency,
+                "total": len(rows),
+                "prices": _as_rows(_table(items, page, prices, record)),
+                "history": _by_moment(_history(items, record.changes)),
+            }
+        )
+
+    return await asyncio.to_thread(answer)
+
+
+async def _listed(services: Services, chain: Chain) -> tuple[Changes, Floats, int]:
+    """The changes, each item's lowest price now, and the time. A shared item's are those of its leader."""
+    (name, live), *leaders = chain
+    shelf, changes = live.tariff.shelf, await read_changes(services.link, name)
+    now_ms, prices = int(services.storefront.ledger.now_ms(name)) + 1, np.full(len(shelf.ids), math.nan)
+    if shelf.settings.has_price_lists:
+        prices = await asyncio.to_thread(lowest_under, live.tariff.board.at(now_ms), Terms.of(shelf))
+    if leaders:
+        theirs, their_prices, _ = await _listed(services, leaders)
+        shared = picked(their_prices, find(shelf.keys, leaders[0][1].tariff.shelf.keys), math.nan)
+        keys, prices = shelf.keys[~np.isnan(shared)], np.where(np.isnan(shared), prices, shared)
+        changes = Changes.joined(
+            [changes.taken(~np.isin(changes.keys, keys)), theirs.taken(np.isin(theirs.keys, keys))]
+        )
+    return changes, prices, now_ms
+
+
+def _table(shelf: Shelf, rows: Indices, prices: Floats, record: Record) -> dict[str, list[Any]]:
+    return {
+        "item_id": [shelf.ids[row] for row in rows.tolist()],
+        "price": prices[rows].tolist(),
+        "list_price": shelf.table[LIST_PRICE, rows].tolist(),
+        "since": [ms and timestamp(ms) for ms in _known(record.since)],
+        "lowest_price": record.lowest.tolist(),
+        "prior_price": _known(record.prior),
+    }
+
+
+def _history(shelf: Shelf, changes: Changes) -> dict[str, list[Any]]:
+    rows = find(changes.keys, shelf.keys)
+    order = np.lexsort((rows, changes.times))
+    return {
+        "valid_from": [*map(timestamp, changes.times[order].tolist())],
+        "item_id": [shelf.ids[row] for row in rows[order].tolist()],
+        "price": _known(changes.new[order]),
+        "previous_price": _known(changes.old[order]),
+    }
+
+
+def _by_moment(history: dict[str, list[Any]]) -> list[dict[str, Any]]:
+    moments = defaultdict(list)
+    for change in _as_rows(history):
+        moments[change.pop("valid_from")].append(change)
+    return [{"valid_from": moment, "prices": prices} for moment, prices in moments.items()]
+
+
+def _as_rows(table: dict[str, list[Any]]) -> list[dict[str, Any]]:
+    return [dict(zip(table, values, strict=True)) for values in zip(*table.values(), strict=True)]
+
+
+def _known(values: Floats) -> list[float | None]:
+    return [None if math.isnan(value) else value for value in values.tolist()]

@@ -1,0 +1,1 @@
+"""Price lists: how one is drawn, when it holds, and what is kept of those that have gone."""

@@ -1,0 +1,38 @@
+"""When periods begin, and when the list for the next one is due. Times are Redis's, in milliseconds."""
+
+from typing import NamedTuple
+
+from shelfwise.catalog.settings import Settings
+
+_LONGEST_LEAD_MS, _LONGEST_NOTICE_MS = 300_000, 2_000
+
+
+class Schedule(NamedTuple):
+    period: int
+    offset: int
+
+    @staticmethod
+    def of(settings: Settings) -> "Schedule":
+        return Schedule(
+            round(settings.price_period_seconds * 1000), round(settings.price_period_offset_seconds * 1000)
+        )
+
+    @property
+    def lead(self) -> int:
+        """How long before its start a list is drawn."""
+        return min(self.period // 2, _LONGEST_LEAD_MS)
+
+    @property
+    def notice(self) -> int:
+        """The least time that workers get to load a list. One that is later waits for the next period."""
+        return min(self.period // 4, _LONGEST_NOTICE_MS)
+
+    def start_of(self, moment: float) -> int:
+        return int((moment - self.offset) // self.period * self.period + self.offset)
+
+    def next_start(self, now: float, last_start: int) -> int:
+        return self.start_of(max(now + self.notice, last_start)) + self.period
+
+    def due(self, now: float, last_start: int) -> int:
+        """Never before the last list has started."""
+        return max(self.next_start(now, last_start) - self.lead, last_start)

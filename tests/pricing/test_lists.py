@@ -1,0 +1,178 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from loadtest.studies.shoppers import random_traffic, taught
+from shelfwise.catalog.outcomes import PRICE, Outcomes
+from shelfwise.choice.demand import Demand
+from shelfwise.choice.model import expected_demand
+from shelfwise.holdout.uplift import HELD_OUT, NO_EXPERIMENT, TREATED
+from shelfwise.policies.decider import Decider
+from shelfwise.policies.snapshot import Audience, Snapshot
+from shelfwise.pricing.drawing import next_list
+from shelfwise.pricing.lists import PANELS, Board, PriceList, Terms, prices_under
+from shelfwise.pricing.schedule import Schedule
+from shelfwise.pricing.tariff import Tariff
+from shelfwise.simulation.experiment import Case, world_named
+from shelfwise.simulation.world import EQUAL_SLOTS, visit
+from tests.support import shelf_of
+
+MODES = ["supcb", "thompson", "ucb", "pessimistic"]
+ITEM = {"id": "a", "price": 20, "cost": 10, "min_price": 12, "max_price": 30}
+
+
+def posted(*items, previous=None, **settings):
+    usual = {"max_items": 2, "pricing": "posted", "objective": "profit", "seed": 1}
+    return shelf_of({**usual, "items": list(items or [ITEM]), **settings}, previous)
+
+
+def list_of(shelf, price, **fields):
+    terms = Terms.of(shelf)
+    prices = np.full((terms.panels, len(shelf.ids)), float(price))
+    return PriceList(1, terms.keys, prices, terms.list_prices, terms.costs, **fields)
+
+
+@pytest.mark.parametrize(
+    ("edit", "settings", "price"),
+    [
+        ({}, {}, 22),
+        ({"price": 15}, {}, 16.5),
+        ({"price": 15, "cost": 5}, {}, 16.5),
+        ({"cost": 13}, {}, 25),
+        ({"cost": 13}, {"objective": "revenue"}, 22),
+        ({"max_price": 21}, {}, 21),
+        ({}, {"min_margin": 1.5}, 25),
+        ({}, {"price_ending": 0.99}, 21.99),
+        ({}, {"paused": True}, 20),
+        ({"id": "new"}, {}, 20),
+    ],
+)
+def test_an_edit_moves_a_listed_price_at_once(edit, settings, price):
+    edited = posted({**ITEM, **edit}, **settings)
+    assert prices_under(list_of(posted(), 22), Terms.of(edited)).tolist() == [[price]]
+
+
+@pytest.mark.parametrize("pricing", ["posted", "per_customer"])
+@pytest.mark.parametrize("mode", MODES)
+def test_every_list_keeps_every_rule_and_a_holdout_reaches_list_price(mode, pricing):
+    rng = np.random.default_rng(0)
+    items = [{"id": str(n), "price": 30 + 7.5 * n, "cost": 14 + 5 * n} for n in range(6)]
+    rules = {"price_range": {"min": 0.6, "max": 1.6}, "price_ending": 0.99, "min_margin": 0.3}
+    shelf = posted(*items, mode=mode, pricing=pricing, max_price_change=0.08, holdout=0.15, **rules)
+    slopes = np.array([1.2, 1.5, 3, 5, 8, 9])
+    here = visit(shelf, lambda table: Demand(slopes - 1.5, slopes / table[PRICE], EQUAL_SLOTS))
+    snapshot, terms = (
+        taught(shelf, random_traffic(here, 3_000, rng, 2), batch=1_500).snapshot,
+        Terms.of(shelf),
+    )
+
+    last, arms, furthest = None, [], 0
+    for _ in range(60 if pricing == "posted" else 12):
+        new = next_list(shelf, snapshot, last, rng)
+        before, after = prices_under(last, terms), prices_under(new, terms)
+        assert (np.abs(after / before - 1) <= 0.08 + 1e-12).all()
+        if new.arm == HELD_OUT:
+            assert (after == terms.list_prices).all()
+        else:
+            assert ((shelf.low <= after) & (after <= shelf.high) & (np.rint(100 * after) % 100 == 99)).all()
+        last, furthest = new, max(furthest, np.abs(after / terms.list_prices - 1).max())
+        arms.append(new.arm)
+    assert furthest > 0.17, "prices must stray further than two moves, or the walk back proves nothing"
+    assert set(arms) == ({TREATED, HELD_OUT} if pricing == "posted" else {NO_EXPERIMENT})
+
+
+def test_a_holdout_that_is_set_late_waits_until_prices_have_walked_back():
+    shelf, rng = posted(max_price_change=0.1, holdout=1), np.random.default_rng(0)
+    walk = [list_of(shelf, 27)]
+    for _ in range(3):
+        walk.append(next_list(shelf, Snapshot(observations=10**4), walk[-1], rng))
+    assert [(each.prices.item(), each.arm) for each in walk[1:]] == [
+        (24.3, NO_EXPERIMENT),
+        (21.87, NO_EXPERIMENT),
+        (20, HELD_OUT),
+    ]
+
+
+def test_a_shelf_that_nobody_visits_stays_near_list_price():
+    shelf, rng, last = posted(objective="revenue"), np.random.default_rng(0), None
+    for _ in range(20):
+        last = next_list(shelf, Snapshot(), last, rng)
+        assert 18 <= last.prices.item() <= 22
+
+
+def test_only_items_that_are_being_shown_are_probed():
+    shelf, rng = posted(ITEM, {**ITEM, "id": "b"}, mode="thompson"), np.random.default_rng(0)
+    snapshot = Snapshot(observations=10**4, audience=Audience(shelf.keys[:1], np.empty((0, 0)), 0))
+    last = replace(list_of(shelf, 20), number=50)
+    shown, unshown = np.array([next_list(shelf, snapshot, last, rng).prices[0] for _ in range(20)]).T
+    assert (len(set(shown)) > 1, len(set(unshown))) == (True, 1)
+
+
+@pytest.mark.parametrize("thrifty_share", [0.15, 0.85])
+def test_a_list_is_priced_for_the_customers_that_come(thrifty_share):
+    """Brute force finds the one price that suits the mix. A list stops once it would move by under 2%."""
+    context, rng = {"kind": ["lavish", "thrifty"]}, np.random.default_rng(3)
+    shelf, count = posted(mode="thompson", max_items=1, context=context), 12_000
+    is_thrifty, prices, grid = (
+        rng.random(count) < thrifty_share,
+        rng.uniform(12, 30, count),
+        np.arange(12, 30, 0.01),
+    )
+
+    def chance(price, thrifty):
+        return 1 / (1 + np.exp(1.5 + np.where(thrifty, 7, 1.5) * (price / 20 - 1)))
+
+    tables = np.repeat(shelf.table[None], count, axis=0)
+    tables[:, PRICE, 0] = prices
+    chosen, contexts = (rng.random(count) < chance(prices, is_thrifty)) - 1, is_thrifty[:, None, None] * 1.0
+    outcomes = Outcomes.served(list(tables), shelf.keys.repeat(count), list(contexts), chosen, [0] * count, 0)
+    snapshot, last = taught(shelf, outcomes, batch=count).snapshot, None
+    snapshot = replace(snapshot, audience=replace(snapshot.audience, shown=shelf.keys[:0]))  # so, no probes
+    for _ in range(8):
+        last = next_list(shelf, snapshot, last, rng)
+
+    decider, sales = Decider(shelf, snapshot), 0
+    for kind, share in enumerate((1 - thrifty_share, thrifty_share)):
+        items = decider.items(decider.anyone)._replace(context=np.full((1, 1), float(kind)))
+        appeal, sensitivity, _ = expected_demand(items, decider.model)
+        sales += share / (1 + np.exp(sensitivity * grid - appeal))
+    assert last.prices.item() == pytest.approx(grid[np.argmax((grid - 10) * sales)], rel=0.04)
+
+
+@pytest.mark.parametrize("mode", MODES)
+def test_posted_prices_earn_more_than_the_top_sellers_at_list_price(mode):
+    settings = {"pricing": "posted", "price_period_seconds": 250, "max_price_change": 0.1}
+    ours, theirs = (
+        Case("small", world_named("small", 0), policy, 2_500, settings).play(0)
+        for policy in (mode, "top-sellers")
+    )
+    assert ours.share_lost(0.6) < theirs.share_lost(0.6) / 2
+
+
+def test_a_customer_keeps_a_price_for_the_period_and_customers_differ():
+    tariffs = [Tariff(posted(pricing="per_customer"), Board()) for _ in range(2)]
+    quotes = [
+        [each.quote(now, f"c{n}").prices.item() for n in range(300)] for now, each in enumerate(tariffs)
+    ]
+    assert quotes[0] == quotes[1]
+    assert PANELS - 3 <= len(set(quotes[0])) <= PANELS
+    assert 19 <= min(quotes[0]) < 20 < max(quotes[0]) <= 21
+
+
+def test_a_list_starts_to_the_millisecond_and_stays_until_there_is_another():
+    shelf = posted(price_period_seconds=10)
+    board = Board(list_of(shelf, 21, starts_ms=10_000), list_of(shelf, 22, starts_ms=20_000))
+    quotes = [Tariff(shelf, board).quote(now, None) for now in (19_999, 20_000, 95_000)]
+    assert [(each.prices.item(), each.valid_from, each.valid_until) for each in quotes] == [
+        (21, 10_000, 20_000),
+        (22, 20_000, 30_000),
+        (22, 90_000, 100_000),
+    ]
+
+
+def test_a_list_that_is_too_late_for_its_period_waits_for_the_next():
+    day, offset = 86_400_000, 3 * 3_600_000
+    schedule, end = Schedule(day, offset), 5 * day + offset
+    assert [schedule.next_start(end - early, 0) for early in (day, 2_001, 2_000)] == [end, end, end + day]
+    assert [schedule.due(end - 9_000, last) for last in (0, end)] == [end - 300_000, end + day - 300_000]
