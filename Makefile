@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo serve test lint speed drills regret ladder accidents offline pins
+.PHONY: demo serve test lint speed drills regret baskets ladder accidents offline pins
 
 demo: .venv/has-service
 	$(BIN)/shelfwise demo $(ARGS)
@@ -37,9 +37,13 @@ speed: .venv/has-bench
 
 drills: .venv/has-service
 	$(BIN)/python -m loadtest.drills $(ARGS)
+	$(BIN)/python -m loadtest.one_price
 
 regret: .venv/has-bench
 	$(BIN)/python -m loadtest.studies.regret $(ARGS)
+
+baskets: .venv/has-service
+	$(BIN)/python -m loadtest.studies.baskets
 
 ladder: .venv/has-service
 	$(BIN)/python -m loadtest.studies.ladder

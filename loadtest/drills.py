@@ -21,6 +21,7 @@ from loadtest.tables import chosen, header, row
 from loadtest.traffic import Shoppers, open_store
 
 _MAX_CUSTOMERS = 2_000_000
+_STOCKS = 10**6, 30, 10**6, 300, 10**6, 3_000
 SOAK_SEED, FAULTS_A_STAGE = 11, 52
 
 
@@ -29,14 +30,19 @@ class Audit(NamedTuple):
     degraded: int
     slowest_degraded: float
     lost: int  # acknowledged outcomes that the service does not hold
-    revenue_error: Decimal
+    money_error: Decimal  # in revenue and refunds, for the shelf and summed over its items
+    unit_error: int  # in what each item has sold, had returned and has left
     counted_error: int
     learned_error: int
     orphans: int  # decisions that were stored though their customer never saw them
+    refunds: int
+    sold_out: int  # items
 
     @property
     def is_clean(self) -> bool:
-        return not (self.lost or self.revenue_error or self.counted_error or self.learned_error)
+        return not (
+            self.lost or self.money_error or self.unit_error or self.counted_error or self.learned_error
+        )
 
 
 @contextmanager
@@ -54,13 +60,17 @@ def rehearse(stage_name: str, inflict: Callable[[Stage, Shoppers], None], direct
     with ExitStack() as stack:
         stage = STAGES[stage_name](directory, stack)
         server = stage.server
-        shoppers = Shoppers(server.port, SHELF, open_store(server, SHELF))
+        here = open_store(server, SHELF, pricing="posted", price_period_seconds=2)
+        stock = {item_id: _STOCKS[row % len(_STOCKS)] for row, item_id in enumerate(here.shelf.ids)}
+        counts = [{"id": item_id, "stock": units} for item_id, units in stock.items()]
+        server.http.patch(f"/shelves/{SHELF}/items", json={"change": counts}).raise_for_status()
+        shoppers = Shoppers(server.port, SHELF, here, fills_baskets=True)
         with _under_load(shoppers):
             eventually(lambda: server.model(SHELF)["observations"] > 1_500, 90)
             inflict(stage, shoppers)
             time.sleep(0.5)
             _await_sales(shoppers, 1_000)
-        return _audit(server, shoppers)
+        return _audit(server, shoppers, stock, stage.is_soak)
 
 
 def drill(name: str, directory: Path) -> Audit:
@@ -73,7 +83,7 @@ def soak(stage_name: str, count: int, directory: Path, suffered: Counter[str]) -
     names = [name for name, fault in FAULTS.items() if stage_name in fault.stages]
 
     def inflict(stage: Stage, shoppers: Shoppers) -> None:
-        stage.outage_seconds, shoppers.pause_seconds = 0.8, 0.05
+        stage.is_soak, stage.outage_seconds, shoppers.pause_seconds = True, 0.8, 0.05
         for number, name in enumerate(rng.choices(names, k=count)):
             if number in (0, 3 * count // 4):  # at first no orphan can keep the learner idle
                 silence = {"missing_feedback": "no_purchase" if number else "ignore"}
@@ -95,10 +105,33 @@ def _await_sales(shoppers: Shoppers, count: int) -> None:
     eventually(lambda: len(shoppers.acknowledged) > enough, 90)
 
 
-def _audit(server: Shelfwise, shoppers: Shoppers) -> Audit:
-    eventually(lambda: server.stats(SHELF), 90)
-    stats = json.loads(server.http.get(f"/shelves/{SHELF}/stats").text, parse_float=Decimal)
-    reports, lost = shoppers.acknowledged, 0
+def _errors_in_books(
+    stats: dict, items: list[dict], shoppers: Shoppers, stock: dict[str, int]
+) -> tuple[Decimal, int]:
+    money = sum(
+        abs(stats[name] - ours) + abs(sum(item[name] for item in items) - ours)
+        for name, ours in (("revenue", shoppers.revenue), ("refunded", shoppers.refunded))
+    )
+    sold, returned, units = shoppers.sold, Counter[str](), 0
+    for refund in shoppers.refunds:
+        returned[refund["item_id"]] += refund["quantity"]
+    for item in items:
+        name = item["id"]
+        ours = {"sold": sold[name], "returned": returned[name], "stock": max(stock[name] - sold[name], 0)}
+        units += sum(abs(item[field] - count) for field, count in ours.items())
+    totals = {"units_sold": sold, "units_returned": returned, "units_oversold": sold - Counter(stock)}
+    return money, units + sum(abs(stats[name] - ours.total()) for name, ours in totals.items())
+
+
+def _audit(server: Shelfwise, shoppers: Shoppers, stock: dict[str, int], is_soak: bool) -> Audit:
+    def read(path: str) -> dict:
+        answer = eventually(lambda: server.http.get(f"/shelves/{SHELF}/{path}").raise_for_status(), 90)
+        return json.loads(answer.text, parse_float=Decimal)
+
+    stats, items, reports = read("stats"), read("items")["items"], shoppers.acknowledged
+    lost = sum(
+        server.http.post("/refund", json=each).json()["status"] != "duplicate" for each in shoppers.refunds
+    )
     for first in range(0, len(reports), 1_000):
         results = server.http.post("/feedback/batch", json={"events": reports[first : first + 1_000]}).json()[
             "results"
@@ -106,11 +139,11 @@ def _audit(server: Shelfwise, shoppers: Shoppers) -> Audit:
         lost += sum(result["status"] != "duplicate" for result in results)
 
     def accounted_for() -> int:
-        """A run of orphans can look like a feedback outage, and be set aside."""
-        return server.model(SHELF)["observations"] + server.stats(SHELF)["set_aside"]["silence"]
+        """In a soak, a run of orphans can look like a feedback outage, and be set aside."""
+        return server.model(SHELF)["observations"] + is_soak * server.stats(SHELF)["set_aside"]["silence"]
 
     # End the wait of any orphan, so that the learner can get past it.
-    open_store(server, SHELF, feedback_wait_seconds=1)
+    server.http.patch(f"/shelves/{SHELF}", json={"feedback_wait_seconds": 1}).raise_for_status()
     eventually(lambda: not server.stats(SHELF)["pending"])
     with suppress(TimeoutError):
         eventually(lambda: accounted_for() >= stats["decisions"])
@@ -120,11 +153,13 @@ def _audit(server: Shelfwise, shoppers: Shoppers) -> Audit:
         shoppers.degraded,
         shoppers.slowest_degraded,
         lost + shoppers.refused,
-        stats["revenue"] - shoppers.revenue,
+        *_errors_in_books(stats, items, shoppers, stock),
         abs(stats["purchases"] - shoppers.purchases)
         + abs(stats["purchases"] + stats["no_purchases"] - len(reports)),
         accounted_for() - stats["decisions"],
         stats["pending"],
+        len(shoppers.refunds),
+        sum(item["stock"] == 0 for item in items),
     )
 
 
@@ -142,11 +177,12 @@ def main() -> None:
         "degraded",
         "slowest degraded, s",
         "lost",
-        "revenue off by",
+        "money off by",
+        "units",
         "counted",
         "learned",
     )
-    header("drill", *columns, "orphans")
+    header("drill", *columns, "orphans", "refunds", "sold out")
     for label, run in runs.items():
         with tempfile.TemporaryDirectory() as directory:
             audits.append(run(Path(directory)))

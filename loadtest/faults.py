@@ -30,6 +30,7 @@ class Stage:
     sentinels: Sequence[RedisServer] = ()
     front: Endpoint | None = None
     outage_seconds: float = 2.5
+    is_soak: bool = False  # then an earlier fault may have left the learner nothing to do
 
     def master(self) -> RedisServer:
         """Of the shelf."""
@@ -44,10 +45,10 @@ class Stage:
         """The latest process in this role, once it has been restarted if need be."""
 
         def is_alive(pid: int) -> bool:
-            with suppress(psutil.NoSuchProcess):
-                process = psutil.Process(pid)
-                return process.ppid() == self.server.process.pid and process.status() != psutil.STATUS_ZOMBIE
-            return False
+            return any(
+                child.pid == pid and _runs(child)
+                for child in psutil.Process(self.server.process.pid).children()
+            )
 
         return eventually(lambda: next(filter(is_alive, reversed(self.server.pids(role))), None), 90)
 
@@ -106,9 +107,15 @@ def _is_fitting(pid: int) -> bool:
 
 
 def _stopped_in_mid_fit(stage: Stage) -> int:
-    """Or, if an orphan is holding back every outcome, after a few seconds."""
-    pid, deadline = stage.running("learner"), time.monotonic() + stage.outage_seconds
-    while time.monotonic() < deadline and not _is_fitting(pid):
+    pid, deadline = (
+        stage.running("learner"),
+        time.monotonic() + (stage.outage_seconds if stage.is_soak else 30),
+    )
+    while not _is_fitting(pid):
+        if time.monotonic() > deadline:
+            if stage.is_soak:
+                break
+            raise TimeoutError("the learner was never caught in a fit")
         time.sleep(0.0005)
     os.kill(pid, signal.SIGSTOP)
     return pid
@@ -179,9 +186,9 @@ def learner_wakes_without_its_lease(stage: Stage) -> None:
     try:
         fence = redis.hget(key_of(SHELF, "meta"), "fence")
         with learner(stage.directory, stage.url):
-            with suppress(TimeoutError):  # there may be nothing to learn
+            with suppress(*[TimeoutError] * stage.is_soak):
                 eventually(
-                    lambda: redis.hget(key_of(SHELF, "meta"), "fence") != fence, 5 + 2 * stage.outage_seconds
+                    lambda: redis.hget(key_of(SHELF, "meta"), "fence") != fence, 7 if stage.is_soak else 60
                 )
             time.sleep(stage.outage_seconds)
             os.kill(sleeper, signal.SIGCONT)

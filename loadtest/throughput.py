@@ -7,8 +7,9 @@ import statistics
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,12 +19,12 @@ from redis import Redis
 
 from loadtest.servers import Process, Shelfwise, eventually, free_port
 from loadtest.tables import chosen, header, row
-from loadtest.traffic import Connection, Shoppers, open_catalogue, open_store
+from loadtest.traffic import CONTEXT, Connection, Shoppers, open_catalogue, open_store, random_context
 from shelfwise.simulation.world import Visit
 from shelfwise.store.embedded import running_url
+from shelfwise.store.keys import key_of
 
 SECONDS, ROUNDS = 2, 3
-CONTEXT = {"basket": {"min": 0, "max": 500}, "device": ["phone", "tablet", "desktop"]}
 FRESH_ID = "#" * 16  # see post.lua
 
 
@@ -59,16 +60,15 @@ def wrk(
     return Load(requests, requests / micros * 1e6, median / 1000, p99 / 1000, failures)
 
 
-def _context(rng: np.random.Generator) -> dict[str, Any]:
-    return {
-        "context": {"basket": round(rng.uniform(0, 500), 2), "device": CONTEXT["device"][rng.integers(3)]}
-    }
-
-
 def _real_request(rng: np.random.Generator, items: int, field: str) -> dict[str, Any]:
     """A shelf with fewer than 200 items is sent all of them as candidates."""
     named = [f"item-{row}" for row in rng.permutation(items)[: 3 if field == "exclude" else 200]]
-    return {"request_id": FRESH_ID, "customer_id": f"c-{rng.integers(10**9)}", **_context(rng), field: named}
+    return {
+        "request_id": FRESH_ID,
+        "customer_id": f"c-{rng.integers(10**9)}",
+        **random_context(rng),
+        field: named,
+    }
 
 
 def _overrides(rng: np.random.Generator, items: int, features: int) -> dict[str, Any]:
@@ -85,7 +85,7 @@ def taught(
     """A shelf that has learned from 20,000 customers."""
     shoppers = Shoppers(server.port, shelf, opening(server, shelf, **settings))
     if "context" in settings:
-        shoppers.describe = _context
+        shoppers.describe = random_context
     asyncio.run(shoppers.send(20_000))
     eventually(lambda: server.model(shelf)["observations"] == 20_000)
     return shoppers
@@ -106,9 +106,10 @@ async def _first_reports(port: int, shelf: str, count: int) -> list[dict[str, An
     return reports
 
 
-def ratios(server: Shelfwise) -> None:
-    """Each figure is the median of rounds that alternate with the empty route."""
-    port, rng = free_port(), np.random.default_rng(0)
+@contextmanager
+def _empty_route(beside: Shelfwise) -> Iterator[int]:
+    """Gives its port."""
+    port = free_port()
     command = [
         sys.executable,
         "-m",
@@ -120,6 +121,13 @@ def ratios(server: Shelfwise) -> None:
         port,
     ]
     quiet = ["--no-access-log", "--no-proxy-headers", "--no-server-header"]
+    with Process([*command, *quiet], beside.log.with_name("empty.log")):
+        yield port
+
+
+def ratios(server: Shelfwise) -> None:
+    """Each figure is the median of rounds that alternate with the empty route."""
+    rng = np.random.default_rng(0)
     header("request", "mode", "× empty route", "a second", "empty route")
 
     def compare(
@@ -137,7 +145,7 @@ def ratios(server: Shelfwise) -> None:
         ratio = statistics.median(ours.per_second / empty.per_second for ours, empty in pairs)
         row(label, mode, f"{ratio:.2f}", *(f"{rate:,.0f}" for rate in rates))
 
-    with Process([*command, *quiet], server.log.with_name("empty.log")):
+    with _empty_route(server) as port:
         taught(server, "100", context=CONTEXT)
         taught(server, "5000", partial(open_catalogue, items=5_000), context=CONTEXT)
         for mode in ("supcb", "thompson"):
@@ -154,6 +162,44 @@ def ratios(server: Shelfwise) -> None:
         compare(
             "/feedback", mode, "/feedback", [reports[first::ROUNDS] for first in range(ROUNDS)], seconds=1
         )
+
+
+def posted(server: Shelfwise) -> None:
+    """One shelf takes each pricing in turn. Its period is short, so lists are drawn all through the run."""
+    rng, rounds = np.random.default_rng(0), 7
+    header(
+        "request", "items", "posted ÷ per_decision", "per_customer ÷ per_decision", "per_decision, a second"
+    )
+
+    def rate(shelf: str, path: str, bodies: Sequence[Any], **settings: Any) -> float:
+        server.http.patch(f"/shelves/{shelf}", json=settings).raise_for_status()
+        if (load := wrk(server.port, path, bodies)).failures:
+            raise RuntimeError(f"requests to {path} failed: {load}")
+        return load.per_second
+
+    with _empty_route(server) as port:
+        for items, opening in ((100, open_store), (5_000, partial(open_catalogue, items=5_000))):
+            taught(server, shelf := str(items), opening, context=CONTEXT, price_period_seconds=5)
+            for field in ("exclude", "candidates"):
+                bodies = [{"shelf": shelf, **_real_request(rng, items, field)} for _ in range(200)]
+                kinds = ("per_decision", "posted", "per_customer")
+                rates = np.array(
+                    [[rate(shelf, "/decide", bodies, pricing=each) for each in kinds] for _ in range(rounds)]
+                )
+                shares = (f"{share:.2f}" for share in np.median(rates[:, 1:] / rates[:, :1], axis=0))
+                row(f"real, {field}", f"{items:,}", *shares, f"{np.median(rates[:, 0]):,.0f}")
+
+        header("/prices for 20 of 5,000 items", "× empty route", "a second")
+        ids = ([f"item-{each}" for each in rng.permutation(5_000)[:20]] for _ in range(200))
+        bodies = [{"shelf": "5000", "customer_id": f"c-{n}", "item_ids": each} for n, each in enumerate(ids)]
+        for pricing in ("posted", "per_customer"):
+            pairs = np.array(
+                [
+                    (rate("5000", "/prices", bodies, pricing=pricing), wrk(port, "/empty", bodies).per_second)
+                    for _ in range(rounds)
+                ]
+            )
+            row(pricing, f"{np.median(pairs[:, 0] / pairs[:, 1]):.2f}", f"{np.median(pairs[:, 0]):,.0f}")
 
 
 def latency(server: Shelfwise) -> None:
@@ -227,16 +273,18 @@ def memory(server: Shelfwise) -> None:
         def processor_seconds() -> float:
             return sum(redis.info()[f"used_cpu_{kind}"] for kind in ("sys", "user"))
 
-        before = processor_seconds()
-        asyncio.run(Shoppers(server.port, "whole", open_store(server, "whole")).send(30_000, at_once=64))
+        before, shoppers = processor_seconds(), Shoppers(server.port, "whole", open_store(server, "whole"))
+        asyncio.run(shoppers.send(30_000, at_once=64))
         print(
             f"\nRedis processor time for a decision, its feedback and its learning: "
             f"{(processor_seconds() - before) / 30_000 * 1e6:.0f} µs"
         )
+        sales = redis.memory_usage(key_of("whole", "sales"), samples=0)
+        print(f"Redis bytes for each purchase that is kept for refunds: {sales / shoppers.purchases:.0f}")
 
 
 if __name__ == "__main__":
-    for section in chosen({each.__name__: each for each in (ratios, latency, memory)}, sys.argv[1:]):
+    for section in chosen({each.__name__: each for each in (ratios, posted, latency, memory)}, sys.argv[1:]):
         with tempfile.TemporaryDirectory() as directory, Shelfwise(Path(directory)) as running:
             section(running)
             counts = [

@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -19,6 +20,13 @@ from shelfwise.simulation.storefront import browse, shelf_document
 from shelfwise.simulation.world import Visit, visit
 
 _PATIENCE_SECONDS = 90
+CONTEXT = {"basket": {"min": 0, "max": 500}, "device": ["phone", "tablet", "desktop"]}
+
+
+def random_context(rng: np.random.Generator) -> dict[str, Any]:
+    return {
+        "context": {"basket": round(rng.uniform(0, 500), 2), "device": CONTEXT["device"][rng.integers(3)]}
+    }
 
 
 def store_world(**settings: Any) -> tuple[dict[str, Any], Visit]:
@@ -95,6 +103,10 @@ class Shoppers:
     keep_going: bool = True
     key: str = "none"
     pause_seconds: float = 0.0  # between one visit and the next
+    fills_baskets: bool = False  # and sends some of them back
+    refunds: list[dict[str, Any]] = field(default_factory=list)  # that were acknowledged
+    refunded: Decimal = Decimal(0)
+    sold: Counter[str] = field(default_factory=Counter)
 
     async def send(self, customers: int, at_once: int = 16) -> None:
         rng, numbers, run = np.random.default_rng(len(self.acknowledged)), count(), uuid4().hex
@@ -118,13 +130,30 @@ class Shoppers:
             return
         bought, value = browse(self.here, decision["offers"], rng.random())
         self.values.append(value)
+        basket = {bought["item_id"]: 1} if bought else {}
         report = {"decision_id": decision["decision_id"], "item_id": bought and bought["item_id"]}
-        if (await _until_answered(connection, "/feedback", report))[0] != 200:
-            self.refused += 1
+        if bought and self.fills_baskets:
+            others = [each["item_id"] for each in decision["offers"] if rng.random() < 0.2]
+            basket = {item_id: int(rng.geometric(0.6)) for item_id in (*basket, *others)}
+            items = [{"item_id": item_id, "quantity": units} for item_id, units in basket.items()]
+            report = {"decision_id": decision["decision_id"], "items": items}
+        if not await self._told(connection, "/feedback", report, self.acknowledged):
             return
-        self.acknowledged.append(report)
-        if bought:
-            self.purchases, self.revenue = self.purchases + 1, self.revenue + Decimal(str(bought["price"]))
+        prices = {each["item_id"]: Decimal(str(each["price"])) for each in decision["offers"]}
+        self.purchases += bool(basket)
+        self.revenue += sum(units * prices[item_id] for item_id, units in basket.items())
+        self.sold.update(basket)
+        for item_id, units in basket.items() if self.fills_baskets else ():
+            if quantity := int(rng.binomial(units, 0.15)):
+                refund = {"decision_id": decision["decision_id"], "refund_id": item_id, "item_id": item_id}
+                if await self._told(connection, "/refund", refund | {"quantity": quantity}, self.refunds):
+                    self.refunded += quantity * prices[item_id]
+
+    async def _told(self, connection: Connection, path: str, event: dict[str, Any], ledger: list) -> bool:
+        if is_taken := (await _until_answered(connection, path, event))[0] == 200:
+            ledger.append(event)
+        self.refused += not is_taken
+        return is_taken
 
 
 async def _until_answered(connection: Connection, path: str, document: object) -> tuple[int, Any, float]:

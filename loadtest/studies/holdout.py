@@ -3,9 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.signal import lfilter
 
 from loadtest.tables import header, row
-from shelfwise.holdout.uplift import BUCKETS, REVENUE, empty_tally, uplift
+from shelfwise.holdout.uplift import BUCKETS, REVENUE, Uplift, empty_tally, uplift
 
 _CONVERSION = 0.1
 _MEAN_PRICE = 20 * np.exp(0.5**2 / 2)
@@ -15,6 +16,19 @@ class Trial(NamedTuple):
     always_covered: bool
     naive_always_covered: bool  # a fixed-sample interval that takes visits as independent
     found_gain: bool
+
+
+class _Watcher:
+    trial = Trial(True, True, False)
+
+    def look(self, now: Uplift | None, truth: float, squares: np.ndarray) -> None:
+        if now and now.low is not None:
+            visits, means = np.array(now[-2:]), np.array([now.treated_mean, now.holdout_mean])
+            naive = abs(now.estimate - truth) <= 1.96 * np.sqrt(
+                ((squares / visits - means**2) / visits).sum()
+            )
+            was_covered, was_naive, _ = self.trial
+            self.trial = Trial(was_covered and now.low <= truth <= now.high, was_naive and naive, now.low > 0)
 
 
 def watch(
@@ -29,20 +43,32 @@ def watch(
     spent = (rng.random(len(who)) < keenness[who]) * budgets[who]
 
     truth, tally, squares = lift * _CONVERSION * _MEAN_PRICE, empty_tally(), np.zeros(2)
-    covered, naive, found = True, True, False
+    watcher = _Watcher()
     for customers, amounts in zip(np.array_split(who, looks), np.array_split(spent, looks), strict=True):
         cells = arms[customers] * BUCKETS + buckets[customers]
         for quantity, weights in enumerate((None, amounts > 0, amounts, amounts)):
             tally[:, quantity] += np.bincount(cells, weights, 2 * BUCKETS).reshape(2, BUCKETS)
         squares += np.bincount(arms[customers], amounts**2, 2)
-        now = uplift(tally, REVENUE)
-        if now and now.low is not None:
-            covered, found = covered and now.low <= truth <= now.high, now.low > 0
-            visits, means = np.array(now[-2:]), np.array([now.treated_mean, now.holdout_mean])
-            naive &= abs(now.estimate - truth) <= 1.96 * np.sqrt(
-                ((squares / visits - means**2) / visits).sum()
-            )
-    return Trial(covered, naive, found)
+        watcher.look(uplift(tally, REVENUE), truth, squares)
+    return watcher.trial
+
+
+def watch_periods(rng: np.random.Generator, lift: float, periods: int, share: float) -> Trial:
+    """A period is a day. Traffic and demand swing over the week, and each day has luck that lingers."""
+    week = np.sin(2 * np.pi * np.arange(periods) / 7)
+    luck = lfilter([1], [1, -0.5], rng.normal(0, 0.1, periods))
+    visits, conversion = rng.poisson(2_000 * np.exp(0.3 * week)), _CONVERSION * np.exp(0.3 * week + luck)
+    arms = (rng.random(periods) < share).astype(int)
+    purchases = rng.binomial(visits, conversion * np.where(arms, 1, 1 + lift))
+    truths = lift * _MEAN_PRICE * np.cumsum(visits * conversion) / np.cumsum(visits)
+
+    tally, squares, watcher = empty_tally(), np.zeros(2), _Watcher()
+    for day, arm in enumerate(arms):
+        spent = 20 * rng.lognormal(0, 0.5, purchases[day])
+        tally[arm, :, day % BUCKETS] += visits[day], purchases[day], spent.sum(), spent.sum()
+        squares[arm] += spent @ spent
+        watcher.look(uplift(tally, REVENUE, is_by_period=True), truths[day], squares)
+    return watcher.trial
 
 
 def main() -> None:
@@ -53,6 +79,26 @@ def main() -> None:
             for seed in range(1_000, 2_000)
         ]
         row(f"{lift:.0%}", *(f"{rate:.1%}" for rate in np.mean(trials, axis=0)))
+
+    header(
+        "share of days",
+        "days",
+        "true uplift",
+        "held the truth every day",
+        "an ordinary interval did",
+        "showed a gain",
+    )
+    for share, days, lift in (
+        (0.1, 365, 0.0),
+        (0.1, 365, 0.3),
+        (0.5, 90, 0.0),
+        (0.5, 90, 0.3),
+        (0.5, 365, 0.15),
+    ):
+        trials = [
+            watch_periods(np.random.default_rng(seed), lift, days, share) for seed in range(1_000, 2_000)
+        ]
+        row(f"{share:.0%}", days, f"{lift:.0%}", *(f"{rate:.1%}" for rate in np.mean(trials, axis=0)))
 
 
 if __name__ == "__main__":

@@ -88,6 +88,29 @@ def catalogues() -> None:
     plot_regret(summaries, results_folder() / "regret.png")
 
 
+def posted() -> None:
+    header("world", "customers a period", "policy", "per_decision", "posted", "last tenth")
+    rows = [("quirks", 1_000, MODES), ("real", 2_000, MODES), ("weekly-swing", 1_000, MODES)]
+    for world, period, policies in (*rows, ("quirks", 7_000, ["thompson"])):
+        lists = {"pricing": "posted", "price_period_seconds": period, "max_price_change": 0.1}
+        seeds = SEEDS[:10] if world == "weekly-swing" else CATALOGUE_SEEDS
+        for policy in policies:
+            cases = [
+                case(world, policy, sales="true" if world == "real" else "none", **each)
+                for each in ({}, lists)
+            ]
+            free, held = play(cases, seeds)
+            row(world, f"{period:,}", policy, lost(free), lost(held), lost(held, 0.9))
+
+
+def posted_modes() -> None:
+    header("quirks, 1,000 customers a period", "posted", "per_customer")
+    for policy in ("thompson", "ucb", "pessimistic"):
+        lists = {"price_period_seconds": 1_000, "max_price_change": 0.1}
+        cases = [case("quirks", policy, pricing=each, **lists) for each in ("posted", "per_customer")]
+        row(policy, *map(lost, play(cases, CATALOGUE_SEEDS[:8])))
+
+
 def sales_counts() -> None:
     header("catalogue, thompson", "lost", "first 2,000", "last tenth")
     for sales in ("stale", "misleading", "refreshed"):
@@ -241,6 +264,8 @@ def vowpal_wabbit() -> None:
 if __name__ == "__main__":
     sections = (
         catalogues,
+        posted,
+        posted_modes,
         sales_counts,
         ablations,
         standard,

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from loadtest.studies.holdout import watch
+from loadtest.studies.holdout import watch, watch_periods
 from shelfwise.holdout.uplift import REVENUE, assign, empty_tally, uplift
 
 
@@ -14,7 +14,15 @@ def test_the_interval_covers_the_truth_at_every_look_despite_repeat_customers(li
     assert np.mean([trial.naive_always_covered for trial in trials]) < 0.6, "the case must be a hard one"
 
 
+@pytest.mark.parametrize(("lift", "share"), [(0.0, 0.1), (0.3, 0.5)])
+def test_so_does_the_interval_between_periods_despite_good_and_bad_days(lift, share):
+    trials = [watch_periods(np.random.default_rng(seed), lift, 100, share) for seed in range(100)]
+    assert np.mean([trial.always_covered for trial in trials]) >= 0.95
+    assert np.mean([trial.naive_always_covered for trial in trials]) < 0.6
+
+
 def test_a_real_gain_is_found():
+    assert watch_periods(np.random.default_rng(0), 0.5, 100, 0.5).found_gain
     assert watch(np.random.default_rng(0), 0.5, looks=20, customers_per_look=3_000).found_gain
 
 

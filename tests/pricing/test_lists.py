@@ -111,7 +111,7 @@ def test_only_items_that_are_being_shown_are_probed():
 
 @pytest.mark.parametrize("thrifty_share", [0.15, 0.85])
 def test_a_list_is_priced_for_the_customers_that_come(thrifty_share):
-    """Brute force finds the one price that suits the mix. A list stops once it would move by under 2%."""
+    """Brute force finds the one price that suits the mix."""
     context, rng = {"kind": ["lavish", "thrifty"]}, np.random.default_rng(3)
     shelf, count = posted(mode="thompson", max_items=1, context=context), 12_000
     is_thrifty, prices, grid = (
@@ -137,7 +137,7 @@ def test_a_list_is_priced_for_the_customers_that_come(thrifty_share):
         items = decider.items(decider.anyone)._replace(context=np.full((1, 1), float(kind)))
         appeal, sensitivity, _ = expected_demand(items, decider.model)
         sales += share / (1 + np.exp(sensitivity * grid - appeal))
-    assert last.prices.item() == pytest.approx(grid[np.argmax((grid - 10) * sales)], rel=0.04)
+    assert np.interp(last.prices.item(), grid, (grid - 10) * sales) > 0.995 * ((grid - 10) * sales).max()
 
 
 @pytest.mark.parametrize("mode", MODES)

@@ -1,0 +1,92 @@
+"""Ways to learn from a basket, where shoppers buy several items: python -m loadtest.studies.baskets"""
+
+import multiprocessing
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from itertools import product
+
+import numpy as np
+from scipy.special import expit, softmax
+from threadpoolctl import threadpool_limits
+
+from loadtest.studies.regret import CATALOGUE_SEEDS, case
+from loadtest.tables import header, row
+from shelfwise.catalog.outcomes import COST, PRICE
+from shelfwise.choice.arrays import Floats, Indices
+from shelfwise.choice.likelihood import NO_PURCHASE
+from shelfwise.simulation.experiment import Spread
+from shelfwise.simulation.world import Visit
+
+_GOES_ON = 0.5
+
+
+class Filling:
+    """Whoever buys at all goes on taking units, each by the same logit, and stops at the toss of a coin."""
+
+    @staticmethod
+    def basket(utilities: Floats, rng: np.random.Generator) -> Indices:
+        buys = rng.random() > softmax(np.append(0, utilities))[0]
+        return rng.multinomial(buys * rng.geometric(1 - _GOES_ON), softmax(utilities))
+
+    @staticmethod
+    def units(utilities: Floats) -> Floats:
+        return softmax(np.append(0, utilities))[1:] / (1 - _GOES_ON)
+
+    @staticmethod
+    def best(here: Visit) -> float:
+        return here.best / (1 - _GOES_ON)
+
+
+class Independent:
+    """Each item is bought or not on its own merits, so none takes a sale from another."""
+
+    @staticmethod
+    def basket(utilities: Floats, rng: np.random.Generator) -> Indices:
+        return (rng.random(len(utilities)) < expit(utilities)).astype(np.int64)
+
+    units = staticmethod(expit)
+
+    @staticmethod
+    def best(here: Visit) -> float:
+        shelf, demand = here.shelf, here.demand
+        prices = np.linspace(shelf.low, shelf.high, 500)
+        profits = expit(demand.appeal - demand.sensitivity * prices) * (prices - shelf.table[COST])
+        return float(np.sort(profits.max(axis=0))[-shelf.settings.max_items :].sum())
+
+
+SHOPPERS = {"fills a basket": Filling, "buys each item independently": Independent}
+LESSONS: dict[str, Callable[[Indices, np.random.Generator], list[int]]] = {
+    "one unit at random": lambda basket, rng: [int(rng.choice(len(basket), p=basket / basket.sum()))],
+    "the first item": lambda basket, rng: np.flatnonzero(basket)[:1].tolist(),
+    "each item, as a visit of its own": lambda basket, rng: np.flatnonzero(basket).tolist(),
+}
+
+
+def play(shopper: str, lesson: str, seed: int, customers: int = 20_000) -> tuple[float, float, float]:
+    """The share of the best profit lost, in all and in the last tenth, and the units in a basket."""
+    (world, seller, rng), habits = case("quirks", "thompson").prepare(seed), SHOPPERS[shopper]
+    here, earned, sizes = next(world.visits), [], []
+    with threadpool_limits(1):
+        for _ in range(customers):
+            decision = seller.offer(here)
+            rows, prices = decision.rows, decision.table[PRICE]
+            utilities = here.demand.appeal[rows] - here.demand.sensitivity[rows] * prices
+            earned.append(habits.units(utilities) @ (prices - decision.table[COST]))
+            basket = habits.basket(utilities, rng)
+            sizes += [basket.sum()] if basket.any() else []
+            for chosen in LESSONS[lesson](basket, rng) if basket.any() else [NO_PURCHASE]:
+                seller.observe(decision, chosen)
+    lost = 100 * (1 - np.array(earned) / habits.best(here))
+    return lost.mean(), lost[-customers // 10 :].mean(), np.mean(sizes)
+
+
+if __name__ == "__main__":
+    header("the shopper", "units a basket", "learned as", "lost", "last tenth")
+    seeds = CATALOGUE_SEEDS[:10]
+    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
+        for shopper, lesson in product(SHOPPERS, LESSONS):
+            *lost, sizes = zip(
+                *pool.map(play, [shopper] * len(seeds), [lesson] * len(seeds), seeds), strict=True
+            )
+            cells = (f"{mean:.2f} ± {margin:.2f}" for mean, margin, _ in map(Spread.of, lost))
+            row(shopper, f"{np.mean(sizes):.1f}", lesson, *cells)
