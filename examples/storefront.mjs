@@ -1,4 +1,5 @@
-// A storefront's two calls, for Node 18 or later. Make them on your server: a browser would show the key.
+// A listing, a product page and a cart at posted prices, for Node 18 or later.
+// Make these calls on your server: a browser would show the key.
 
 import { randomUUID } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
@@ -6,7 +7,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 const url = process.env.SHELFWISE_URL ?? "http://127.0.0.1:8000";
 const headers = { "Content-Type": "application/json", Authorization: `Bearer ${process.env.SHELFWISE_API_KEY}` };
 
-// Null if Shelfwise never answered. Both calls are safe to repeat.
+// Null if Shelfwise never answered. Every call is safe to repeat.
 async function post(path, body, { attempts, pauseMs }) {
   for (let attempt = 0; attempt < attempts; attempt += 1) {
     await sleep(pauseMs * attempt);
@@ -19,13 +20,34 @@ async function post(path, body, { attempts, pauseMs }) {
   return null;
 }
 
-const decision = await post("/decide", { request_id: randomUUID() }, { attempts: 2, pauseMs: 0 });
-if (decision === null) {
+const byItem = (prices) => new Map(prices.map((each) => [each.item_id, each.price]));
+
+// Which items to show, in order and at what prices. Null means: show your own.
+const listing = () => post("/decide", { request_id: randomUUID() }, { attempts: 2, pauseMs: 0 });
+
+// For a product page or a cart. Null means: use the prices that you last had.
+async function prices(itemIds) {
+  const answer = await post("/prices", { item_ids: itemIds }, { attempts: 2, pauseMs: 0 });
+  return answer && byItem(answer.prices);
+}
+
+// Reports those of the cart's items that this listing showed.
+function checkOut(decision, cart, charged) {
+  const shown = decision.offers.map((each) => each.item_id).filter((id) => cart.has(id));
+  const items = shown.map((id) => ({ item_id: id, quantity: cart.get(id), price: charged.get(id) }));
+  return post("/feedback", { decision_id: decision.decision_id, items }, { attempts: 5, pauseMs: 1000 });
+}
+
+const decision = await listing();
+if (!decision?.offers.length) {
   console.log("showing the shop's own offer");
 } else {
-  console.log("showing", decision.offers);
-  if (decision.offers.length && !decision.degraded) {
-    const purchase = { decision_id: decision.decision_id, item_id: decision.offers[0].item_id };
-    console.log("feedback", await post("/feedback", purchase, { attempts: 5, pauseMs: 1000 }));
-  }
+  console.log("listing", decision.offers);
+  const shown = byItem(decision.offers);
+  const [first, last] = [decision.offers[0].item_id, decision.offers.at(-1).item_id];
+  console.log("product page", (await prices([first])) ?? shown);
+  const cart = new Map([[first, 2], [last, 1]]);
+  const charged = (await prices([...cart.keys()])) ?? shown;
+  console.log("cart", [...cart].reduce((sum, [id, quantity]) => sum + charged.get(id) * quantity, 0).toFixed(2));
+  if (!decision.degraded) console.log("feedback", await checkOut(decision, cart, charged));
 }

@@ -1,4 +1,4 @@
-"""A storefront's two calls, with only the standard library."""
+"""A listing, a product page and a cart at posted prices, with only the standard library."""
 
 import json
 import os
@@ -16,7 +16,7 @@ HEADERS = {
 
 
 def post(path: str, body: dict, attempts: int, pause: float) -> dict | None:
-    """None if Shelfwise never answered. Both calls are safe to repeat."""
+    """None if Shelfwise never answered. Every call is safe to repeat."""
     for attempt in range(attempts):
         time.sleep(pause * attempt)
         try:
@@ -30,11 +30,34 @@ def post(path: str, body: dict, attempts: int, pause: float) -> dict | None:
     return None
 
 
-decision = post("/decide", {"request_id": str(uuid.uuid4())}, attempts=2, pause=0)
-if decision is None:
+def listing() -> dict | None:
+    """Which items to show, in order and at what prices. None means: show your own."""
+    return post("/decide", {"request_id": str(uuid.uuid4())}, attempts=2, pause=0)
+
+
+def prices(item_ids: list[str]) -> dict[str, float] | None:
+    """For a product page or a cart. None means: use the prices that you last had."""
+    answer = post("/prices", {"item_ids": item_ids}, attempts=2, pause=0)
+    return answer and {each["item_id"]: each["price"] for each in answer["prices"]}
+
+
+def check_out(decision: dict, cart: dict[str, int], charged: dict[str, float]) -> dict | None:
+    """Reports those of the cart's items that this listing showed."""
+    shown = [each["item_id"] for each in decision["offers"] if each["item_id"] in cart]
+    items = [{"item_id": item, "quantity": cart[item], "price": charged[item]} for item in shown]
+    return post("/feedback", {"decision_id": decision["decision_id"], "items": items}, attempts=5, pause=1)
+
+
+decision = listing()
+if decision is None or not decision["offers"]:
     print("showing the shop's own offer")
 else:
-    print("showing", decision["offers"])
-    if decision["offers"] and not decision["degraded"]:
-        purchase = {"decision_id": decision["decision_id"], "item_id": decision["offers"][0]["item_id"]}
-        print("feedback", post("/feedback", purchase, attempts=5, pause=1))
+    print("listing", decision["offers"])
+    shown = {each["item_id"]: each["price"] for each in decision["offers"]}
+    first, last = decision["offers"][0]["item_id"], decision["offers"][-1]["item_id"]
+    print("product page", prices([first]) or shown)
+    cart = {first: 2, last: 1}
+    charged = prices(list(cart)) or shown
+    print("cart", round(sum(charged[item] * quantity for item, quantity in cart.items()), 2))
+    if not decision["degraded"]:
+        print("feedback", check_out(decision, cart, charged))

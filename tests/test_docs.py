@@ -32,7 +32,9 @@ def test_every_short_command_works(tmp_path):
     need("curl")
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     with Shelfwise(tmp_path, "--redis-timeout", 10) as server:
-        Shop(server, "default").put({"max_items": 1, "items": [{"id": "house-blend", "price": 9}]})
+        Shop(server, "default").put(
+            {"max_items": 1, "pricing": "posted", "items": [{"id": "house-blend", "price": 9}]}
+        )
         (tmp_path / "shelfwise-data").symlink_to(server.data_dir)
         (tmp_path / ".curlrc").write_text('fail-with-body\nnoproxy = "*"\n')
         path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
@@ -46,12 +48,13 @@ def test_every_short_command_works(tmp_path):
             text=True,
         )
         assert result.returncode == 0, result.stdout[-1000:] + result.stderr[-2000:]
+        assert server.stats("coffee")["net_revenue"] == 24.98
         assert server.stats("default")["no_purchases"] + server.stats("default")["purchases"] == 1
 
 
 @pytest.mark.parametrize("example", ["storefront.py", "storefront.mjs"])
 def test_the_storefront_examples_buy_and_fall_back(server, example):
-    shop = Shop(server, "default").put()
+    shop = Shop(server, "default").put(pricing="posted")
     before = shop.stats()["purchases"]
     command = [sys.executable if example.endswith(".py") else need("node"), ROOT / "examples" / example]
     for url, expected in (

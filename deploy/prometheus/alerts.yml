@@ -12,6 +12,13 @@ groups:
         annotations:
           summary: "Shelf {{ $labels.shelf }} is not learning. Check the learner's log."
 
+      - alert: ShelfwisePricesStale
+        expr: max by (shelf) (shelfwise_price_list_age_periods) > 2
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Shelf {{ $labels.shelf }} still serves an old price list. Check the learner's log."
+
       # It fires a feedback wait before the learner can know.
       - alert: ShelfwiseFeedbackStopped
         expr: >-

@@ -21,6 +21,8 @@ tests:
       - {series: 'shelfwise_set_aside_outcomes_total{shelf="bad", cause="unusable"}', values: 0+1x20}
       - {series: 'shelfwise_set_aside_outcomes_total{shelf="good", cause="unusable"}', values: 4x20}
       - {series: 'shelfwise_set_aside_outcomes_total{shelf="good", cause="repeated_views"}', values: 0+9x20}
+      - {series: 'shelfwise_price_list_age_periods{shelf="bad"}', values: 2+0.1x20}
+      - {series: 'shelfwise_price_list_age_periods{shelf="good"}', values: 1.9x20}
       - {series: 'shelfwise_redis_up{instance="a"}', values: 0x20}
       - {series: 'shelfwise_redis_up{instance="b"}', values: 1x10 0x10}
     alert_rule_test:
@@ -31,6 +33,11 @@ tests:
             exp_annotations: {summary: "Shelf absent is not learning. Check the learner's log."}
           - exp_labels: {shelf: bad, severity: critical}
             exp_annotations: {summary: "Shelf bad is not learning. Check the learner's log."}
+      - alertname: ShelfwisePricesStale
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {shelf: bad, severity: warning}
+            exp_annotations: {summary: "Shelf bad still serves an old price list. Check the learner's log."}
       - alertname: ShelfwiseLearningHeld
         eval_time: 10m
         exp_alerts:

@@ -67,6 +67,7 @@ async def _open_shop(service: Service, config: Config, customers: int) -> None:
 
         print(
             f"\nA shop shows 4 of its 12 coffees. The best possible offer earns {visit.best:.3f} a visit.\n"
+            "Everyone pays the same prices. A new list is posted each second, where a real shop's is daily.\n"
         )
         print("customers     revenue   profit a visit   share of the best possible", flush=True)
         crowd = Crowd(client, _SHELF, visit, np.random.default_rng(sample_shop.SEED))

@@ -27,6 +27,7 @@ _WIDTHS = {
 }
 _MATURE_CUSTOMERS = 300_000
 _YOUNG_CUSTOMERS = 5_000
+_YOUNG_CUSTOMERS_UNDER_LISTS = 15_000  # a period tries one price an item, so it teaches less
 _YOUNG_OPTIMISM = 1.75
 _PROBE, _YOUNG_PROBE = 0.75, 0.5
 _DISCOUNT = 2.75
@@ -49,7 +50,8 @@ def explorer_for(shelf: Shelf, belief: Belief, observations: int) -> Explorer:
     appetite for all of this. Lest an unlucky start become permanent, draws tend to full width with age.
     """
     age = min(observations, shelf.settings.half_life or math.inf)
-    youth, maturity = _YOUNG_CUSTOMERS / (_YOUNG_CUSTOMERS + age), age / (_MATURE_CUSTOMERS + age)
+    young_for = _YOUNG_CUSTOMERS_UNDER_LISTS if shelf.settings.has_price_lists else _YOUNG_CUSTOMERS
+    youth, maturity = young_for / (young_for + age), age / (_MATURE_CUSTOMERS + age)
     appetite = belief.conversion / (belief.conversion + _HALF_APPETITE_CONVERSION)
     young = math.sqrt(appetite) * np.array([_WIDTHS.get(kind, 0.0) for kind in label.KINDS])
     spread = Spread(young + maturity * (1 - young) * (young > 0), _YOUNG_OPTIMISM * youth * appetite)

@@ -28,8 +28,6 @@ from shelfwise.policies.snapshot import Audience, Snapshot
 from shelfwise.pricing.lists import PriceList, Terms, prices_under
 from shelfwise.pricing.moves import arm_of, bounds_for
 
-_PROBE = 1.0  # times a single decision's
-_DISCOUNT = 1.0
 _WORTH_A_CHANGE = 0.02  # of its price, for an item that is not being shown
 
 
@@ -63,9 +61,8 @@ class _Drawer:
     def __init__(self, shelf: Shelf, snapshot: Snapshot, belief: Belief, before: Floats) -> None:
         self._shelf, self._snapshot, mode = shelf, snapshot, shelf.settings.mode
         explorer = explorer_for(shelf, belief, snapshot.observations)
-        model, probes = explorer.model, explorer.probes
-        self._model, self._explores = model, mode in ("supcb", "thompson")
-        self._probes = probes._replace(width=_PROBE * probes.width, discount=_DISCOUNT * probes.discount)
+        self._model = model = explorer.model
+        self._probes, self._explores = explorer.probes, mode in ("supcb", "thompson")
 
         rows, (contexts, counts) = np.arange(len(shelf.ids)), _kinds_of_customer(shelf, snapshot.audience)
         self._items = items = shelf.items(rows, shelf.table, shelf.unknown_context, shelf.settings.max_items)

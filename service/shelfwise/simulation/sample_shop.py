@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from shelfwise.catalog.settings import Item, Settings
+from shelfwise.catalog.settings import Item, PriceRange, Settings
 from shelfwise.simulation.catalogues import FALLING_SLOTS, Stock, draw_sales
 from shelfwise.simulation.world import Visit
 
@@ -40,8 +40,14 @@ SETTINGS = Settings(
     objective="profit",
     features=["rating", "organic", "roast"],
     price_features=["organic"],
-    price_step=0.05,
-    holdout=0.1,
+    pricing="posted",
+    price_period_seconds=1,  # a shop's day, in the demo's time
+    max_price_change=0.1,
+    price_range=PriceRange(min=0.75, max=1.3),
+    price_step=0.1,
+    price_ending=0.09,
+    currency="USD",
+    holdout=0.2,
     baseline=[coffee[0] for coffee in _COFFEES[:4]],
     seed=SEED,
 )
@@ -49,8 +55,6 @@ ITEMS = [
     Item(
         id=name,
         price=price,
-        min_price=round(0.75 * price, 2),
-        max_price=round(1.3 * price, 2),
         cost=cost,
         recent_sales=sold,
         features={"rating": rating, "organic": organic, "roast": roast},

@@ -57,13 +57,19 @@ class Crowd:
         if decision["degraded"]:
             return
         bought, value = browse(self.visit, decision["offers"], self.rng.random())
-        report = {"decision_id": decision["decision_id"], "item_id": bought and bought["item_id"]}
+        basket = [bought] if bought else []
+        if (
+            basket and self.visit.shelf.settings.has_price_lists
+        ):  # the period may have ended since the listing
+            cart = {"shelf": self.shelf, "item_ids": [basket[0]["item_id"]]}
+            basket = (await self.client.post("/prices", json=cart)).raise_for_status().json()["prices"]
+        report = {"decision_id": decision["decision_id"], "items": basket}
         for _ in range(20):
             if (answer := await self.client.post("/feedback", json=report)).status_code != 503:
                 break
             await asyncio.sleep(0.25)
         answer.raise_for_status()
         self.customers += 1
-        self.revenue += Decimal(str(bought["price"])) if bought else 0
+        self.revenue += sum(Decimal(str(line["price"])) for line in basket)
         if not decision["holdout"]:
             self.values.append(value)
