@@ -33,6 +33,7 @@ speed: .venv/has-bench
 	$(BIN)/python -m loadtest.growth
 	$(BIN)/python -m loadtest.scale
 	$(BIN)/python -m loadtest.uploads
+	$(BIN)/python -m loadtest.exports
 	$(BIN)/python -m loadtest.startup
 
 drills: .venv/has-service

@@ -3,7 +3,7 @@
 import json
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
@@ -28,15 +28,24 @@ def _is_learning(server: Shelfwise) -> bool:
     return 'shelfwise_learner_lag_outcomes{shelf="a"} 0.0' not in server.http.get("/metrics").text
 
 
-def _measure(server: Shelfwise, label: str, *requests: Callable[[], httpx.Response]) -> None:
+def measured(
+    server: Shelfwise,
+    requests: Sequence[Callable[[], httpx.Response]],
+    goes_on: Callable[[], bool] = lambda: False,
+) -> tuple[list[httpx.Response], float, float]:
+    """The answers to requests made at once, the seconds, and the peak of memory over the idle server's."""
     with ThreadPoolExecutor(len(requests)) as pool:
         idle = peak = _resident_mb(server)
         started, running = time.monotonic(), [pool.submit(each) for each in requests]
-        while not all(each.done() for each in running) or _is_learning(server):
+        while not all(each.done() for each in running) or goes_on():
             peak = max(peak, _resident_mb(server))
             time.sleep(0.02)
-    statuses = ", ".join(str(each.result().status_code) for each in running)
-    row(label, statuses, f"{time.monotonic() - started:.1f}", f"{peak - idle:,.0f}")
+    return [each.result() for each in running], time.monotonic() - started, peak - idle
+
+
+def _measure(server: Shelfwise, label: str, *requests: Callable[[], httpx.Response]) -> None:
+    answers, seconds, megabytes = measured(server, requests, partial(_is_learning, server))
+    row(label, ", ".join(str(each.status_code) for each in answers), f"{seconds:.1f}", f"{megabytes:,.0f}")
 
 
 def main() -> None:

@@ -9,7 +9,8 @@ from zlib import crc32
 import numpy as np
 
 from shelfwise.api.admin.editing import put_shelf
-from shelfwise.api.admin.uploads import UploadOptions, prepare_history
+from shelfwise.api.admin.history_uploads import prepare_history
+from shelfwise.api.admin.upload_options import UploadOptions
 from shelfwise.api.storefront.customers import customer_for
 from shelfwise.api.storefront.schemas import DecideRequest
 from shelfwise.catalog.coefficients import describe_model

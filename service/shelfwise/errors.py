@@ -1,12 +1,17 @@
 """Failures that a user can act on. Each message names its cause."""
 
 from collections.abc import Sequence
+from typing import Any
 
 _LISTED = 5
 
 
 class ShelfwiseError(Exception):
     status = 500
+
+    def __init__(self, message: str, **details: Any) -> None:
+        super().__init__(message)
+        self.details = details  # for programs, beside the message
 
 
 class Malformed(ShelfwiseError):

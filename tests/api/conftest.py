@@ -48,8 +48,15 @@ class Shop:
         found = self.http.get(f"{self.path}/items", params=query).raise_for_status().json()["items"]
         return {item["id"]: item for item in found}
 
-    def upload(self, data):
-        return self.http.post(f"{self.path}/history", content=data, headers={"content-type": "text/csv"})
+    def document(self):
+        return self.http.get(self.path).raise_for_status().json()
+
+    def upload(self, data, **query):
+        headers = {"content-type": "text/csv"}
+        return self.http.post(f"{self.path}/history", content=data, headers=headers, params=query)
+
+    def stock_up(self, data, **query):
+        return self.http.put(f"{self.path}/catalog", content=data, params=query)
 
     def stats(self):
         return self.server.stats(self.name)

@@ -1,65 +1,247 @@
+"""The console in headless Chromium. Each test leaves screenshots in its temporary folder."""
+
+import csv
+import subprocess
+from contextlib import contextmanager
+
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from loadtest.servers import Shelfwise, eventually
+from loadtest.servers import Shelfwise, clean_environment, eventually
 from tests.api.conftest import Shop
+from tests.api.test_uploads import HISTORY, TEAS
+from tests.files.test_formats import SHOPIFY
 from tests.support import laptops, need
 
-HOSTILE = '<img src=x onerror="document.title=1"></script>'
+MARKUP, FORMULA = "<img src=x onerror=document.title=1></script>", "=HYPERLINK(A1)"
+EXPORT = SHOPIFY.replace("Gooseneck kettle", MARKUP).replace("Glass teapot", FORMULA)
+KEYS = {"SHELFWISE_ADMIN_KEY": "admin", "SHELFWISE_API_KEY": "storefront"}
 
 
-def test_the_console_in_a_browser(tmp_path):
+class Console:
+    def __init__(self, page, folder):
+        self.page, self.folder, self.dialog = page, folder, page.get_by_role("dialog").last
+
+    def press(self, name, role="button"):
+        """By keyboard alone."""
+        target = self.page.get_by_role(role, name=name, exact=True).last
+        expect(target).to_be_visible()
+        for _ in range(120):
+            if target.evaluate("node => node === document.activeElement"):
+                return self.page.keyboard.press("Enter")
+            self.page.keyboard.press("Tab")
+        raise AssertionError(f"Tab never reaches {name}")
+
+    def choose(self, text):
+        file = {"name": "export.csv", "mimeType": "text/csv", "buffer": text.encode()}
+        self.page.locator("input[type=file]").set_input_files(file)
+
+    def drop(self, text):
+        script = (
+            "text => { const it = new DataTransfer(); it.items.add(new File([text], 'a.csv')); return it }"
+        )
+        transfer = self.page.evaluate_handle(script, text)
+        self.page.locator(".drop").dispatch_event("drop", {"dataTransfer": transfer})
+
+    def sees(self, text):
+        expect(self.page.get_by_text(text).locator("visible=true").first).to_be_visible()
+
+    def look(self, name):
+        for width in (360, 1280):
+            self.page.set_viewport_size({"width": width, "height": 800})
+            self.page.wait_for_timeout(300)
+            self.page.screenshot(path=self.folder / f"{name}-{width}.png", full_page=not self.dialog.count())
+            assert self.page.locator("html").evaluate("root => root.scrollWidth") == width
+
+
+@pytest.fixture
+def console_of(tmp_path):
     chromium = need("chromium")
-    keys = {"SHELFWISE_ADMIN_KEY": "admin", "SHELFWISE_API_KEY": "storefront"}
-    with (
-        Shelfwise(tmp_path, "--redis-timeout", 10, environment=keys) as server,
-        sync_playwright() as playwright,
-    ):
-        document = laptops(holdout=0.3, seed=1)
-        document["items"][0] |= {"id": HOSTILE, "pinned": True}
-        shop = Shop(server, "laptops").put(document)
-        for number in range(400):
-            shop.report(shop.decide(customer_id=str(number)), HOSTILE if number % 2 else None)
-        eventually(lambda: shop.model()["observations"] == 400)
-        Shop(server, "new").put({"max_items": 1, "items": [{"id": str(n), "price": 3} for n in range(15)]})
 
+    @contextmanager
+    def opened(server, address=""):
         quiet = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
-        page = playwright.chromium.launch(executable_path=chromium, args=quiet).new_page()
-        errors, requested = [], []
-        page.on("pageerror", lambda error: errors.append(error))
-        page.on("console", lambda line: "status of 4" in line.text or errors.append(line.text))
-        page.on("request", lambda request: requested.append(request.url))
-        expect.set_options(timeout=30_000)
+        with sync_playwright() as playwright:
+            browser = playwright.chromium.launch(executable_path=chromium, args=quiet)
+            page = browser.new_page(permissions=["clipboard-read", "clipboard-write"])
+            errors, requested = [], []
+            page.on("pageerror", lambda error: errors.append(error))
+            page.on("console", lambda line: "status of 4" in line.text or errors.append(line.text))
+            page.on("request", lambda request: requested.append(request.url))
+            expect.set_options(timeout=30_000)
+            page.goto(f"{server.url}/{address}")
+            yield Console(page, tmp_path)
+            assert (page.title(), page.locator("main img, dialog img").count(), errors) == (
+                "Shelfwise",
+                0,
+                [],
+            )
+            assert all(url.removeprefix("blob:").startswith(server.url) for url in requested)
 
-        assert page.goto(server.url).status == 401
-        for key, shown in (("storefront", "#notice"), ("admin", "#tiles")):
-            expect(page.locator("main")).to_be_hidden()
+    return opened
+
+
+def test_from_an_empty_server_to_live_prices_and_back(console_of, tmp_path):
+    with (
+        Shelfwise(tmp_path, "--redis-timeout", 10, environment=KEYS) as server,
+        console_of(server) as console,
+    ):
+        page, shop = console.page, Shop(server, "default")
+        for key, then in (("storefront", "not the admin key"), ("admin", "Drop your product export")):
             page.get_by_label("Admin key").fill(key)
-            page.get_by_role("button", name="Open the console").click()
-            expect(page.locator(shown)).to_be_visible()
+            console.press("Open the console")
+            console.sees(then)
+        console.look("empty")
 
+        console.drop(EXPORT)
+        console.sees("Read as a Shopify export: 11 items.")
+        page.get_by_label("Read Vendor as").select_option("ignore")
+        page.get_by_label("Prices end in").select_option(label=".99")
+        console.press("Preview")
+        console.sees("11 items will be added. 9 will be on sale.")
+        console.look("setup")
+        assert shop.ask().status_code == 404
+        console.press("Go live")
+        console.press("Copy the code")
+        console.sees("The code was copied.")
+        console.press("Show an offer")
+        console.sees("Expected revenue")
+        console.look("storefront")
+        posted = shop.prices()
+        assert (posted["KETTLE-1"], shop.document()["features"]) == (88.99, ["category"])
+        assert set() < shop.shown().items() <= posted.items()
+        buy_through(page.evaluate("navigator.clipboard.readText()"))
+        assert shop.stats()["purchases"] == 1
+
+        for button, column in (("For Shopify", "Title"), ("As a spreadsheet", "title")):
+            with page.expect_download() as download:
+                console.press(button)
+            titles = {row[column] for row in csv.DictReader(download.value.path().read_text().splitlines())}
+            assert {MARKUP, f"'{FORMULA}"} <= titles
+
+        console.press("Items", "link")
+        console.press("Price now")
+        expect(page.locator("#items tbody button").first).to_have_text(MARKUP)
+        console.look("items")
+        console.press(MARKUP)
+        page.get_by_label("Highest price").fill("92")
+        page.get_by_label("Lowest price").fill("89")
+        page.get_by_label("Stock").fill("4")
+        page.get_by_label("Pinned").check()
+        expect(console.dialog.locator("svg")).to_have_count(2)
+        console.look("item")
+        console.press("Review the change")
+        console.sees("1 price will change at once")
+        console.look("review")
+        assert shop.prices() == posted
+        console.press("Save")
+        console.sees("4 left")
+        assert next(iter(shop.shown().items())) == ("KETTLE-1", 89.99)
+
+        console.press("Pause")
+        console.sees("10 prices will change at once")
+        page.keyboard.press("Escape")
+        assert "paused" not in shop.decide()
+        console.press("Pause")
+        console.sees("10 prices will change at once")
+        console.press("Pause")
+        console.sees("Paused: list prices")
+        assert shop.prices()["KETTLE-1"] == 89
+
+        console.press("Uploads", "link")
+        console.sees("Upload a file")
+        console.choose(EXPORT.replace("58,deny,14.00", "58,deny,1400"))
+        console.sees("tenfold")
+        page.get_by_label("use it anyway").click()
+        console.sees("1 price will change at once")
+        console.look("uploads")
+        console.press("Apply")
+        console.sees("The file was applied.")
+        assert shop.prices()["CUP-2W"] == 1_400
+        console.press("Undo")
+        console.sees("1 price will change at once")
+        console.press("Undo")
+        console.sees("It was undone.")
+        assert (shop.prices()["CUP-2W"], shop.items()["KETTLE-1"]["pinned"]) == (14, True)
+
+
+def buy_through(snippet):
+    use = """
+    const { decision_id, offers: [first] } = await listing("visit", "customer");
+    if ((await pricesOf([first.item_id])).prices[0].price !== first.price) throw new Error("two prices");
+    await ordered(decision_id, [{ item_id: first.item_id, quantity: 1 }]);"""
+    command = [need("node"), "--input-type=module", "--eval", snippet + use]
+    subprocess.run(command, env=clean_environment(**KEYS, no_proxy="*"), check=True)
+
+
+def test_another_table_and_a_history_that_is_taken_back(console_of, server, shop):
+    shop.put({"max_items": 3})
+    with console_of(server, f"#{shop.name}") as console:
+        console.sees("Drop your product export")
+        console.choose(TEAS.replace("id,price", "Article,Retail price"))
+        console.sees("Choose the column for: Id, Price.")
+        console.look("mapping")
+        for button in ("Yes, read it so", "Preview", "Go live"):
+            console.press(button)
+        console.sees("Connect your storefront")
+        assert shop.document()["columns"] == {"catalog": {"Article": "id", "Retail price": "price"}}
+
+        console.press("Settings", "link")
+        console.page.get_by_label("Who pays what").select_option(label="One price for everyone")
+        console.look("settings")
+        for button in ("Review the changes", "Save"):
+            console.press(button)
+        console.sees("Live: one price for everyone")
+        assert shop.prices()["chai"] == 7
+
+        console.press("Uploads", "link")
+        console.page.get_by_label("The file holds").select_option("history")
+        console.choose(HISTORY)
+        console.press("Apply")
+        console.sees("Before an upload")
+        assert shop.model()["observations"] > 0
+        console.press("Roll back")
+        console.sees("Visits learned from")
+        console.look("rollback")
+        console.press("Roll back")
+        console.sees("The model was rolled back.")
+        assert shop.model()["observations"] == 0
+
+
+def test_a_shop_at_work(console_of, server, shop):
+    document = laptops(holdout=0.3, seed=1)
+    document["items"][0] |= {"id": MARKUP, "pinned": True}
+    document["items"] += [{**document["items"][1], "id": f"more-{n}", "available": False} for n in range(30)]
+    shop.put(document)
+    for number in range(400):
+        shop.report(shop.decide(customer_id=str(number)), MARKUP if number % 2 else None)
+    eventually(lambda: shop.model()["observations"] == 400)
+
+    with console_of(server, f"#{shop.name}") as console:
+        page = console.page
         expect(page.locator("#tiles")).to_contain_text(f"{shop.stats()['revenue']:,.2f}")
         expect(page.locator("#uplift")).to_contain_text("95% interval")
-        expect(page.locator("#items h3").first).to_have_text(HOSTILE)
-        expect(page.locator("#items polygon")).to_have_count(4)
-        expect(page.locator("#bins rect")).to_have_count(len(shop.model()["bins"]))
+        expect(page.locator(".funnel li")).to_contain_text(["In the catalogue34", "On sale4"])
+        expect(page.get_by_role("alert")).to_contain_text("stuck at the top of its range")
+        console.look("overview")
+        page.get_by_label("To", exact=True).fill("2001-01-02")
+        page.get_by_label("From", exact=True).fill("2001-01-01")
+        expect(page.locator("#tiles")).to_contain_text("Revenue0.00")
+        console.sees("do not yet have outcomes")
 
-        page.get_by_label("segment").select_option("new")
-        page.get_by_role("button", name="Decide").click()
-        expect(page.locator("#answer td").first).to_have_text(HOSTILE)
-        assert shop.stats()["decisions"] == 400
-
-        page.set_viewport_size({"width": 360, "height": 740})
-        page.wait_for_timeout(2_000)
-        assert page.locator("html").evaluate("root => root.scrollWidth") == pytest.approx(360, abs=1)
-
-        expect(page.get_by_role("alert")).to_be_hidden()
         for _ in range(60):
             shop.report(shop.decide(), None)
         expect(page.get_by_role("alert")).to_contain_text("Purchases have stopped arriving")
 
-        page.get_by_label("Shelf", exact=True).select_option("new")
-        page.get_by_role("button", name="Next").click()
-        expect(page.locator("#items h3")).to_have_count(3)
-        assert (page.title(), page.locator("main img").count(), errors) == ("Shelfwise", 0, [])
-        assert all(url.startswith(server.url) for url in requested)
+        console.press("Items", "link")
+        expect(page.locator("#items tbody button").first).to_have_text(MARKUP)
+        console.press("Next")
+        expect(page.locator("#items tbody tr")).to_have_count(9)
+        page.get_by_label("Find an item").fill("MORE-2")
+        expect(page.locator("#items tbody tr")).to_have_count(11)
+
+        console.press("Storefront", "link")
+        page.get_by_label("segment").select_option("new")
+        console.press("Show an offer")
+        expect(page.locator("#answer td").first).to_have_text(MARKUP)
+        assert shop.stats()["decisions"] == 460

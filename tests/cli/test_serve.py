@@ -11,6 +11,7 @@ import pytest
 from loadtest.servers import RedisServer, Shelfwise, eventually, free_port, learner
 from shelfwise.cli.main import main
 from tests.api.conftest import Shop, assert_problem
+from tests.conftest import ROOT
 from tests.support import need
 
 PATIENT = "--redis-timeout", 10  # so that a busy machine does not degrade an answer
@@ -133,3 +134,37 @@ def test_export_and_import_move_a_shelf_between_data_directories(server, name, t
     assert sorted(path.name for path in Path(tmp_path).iterdir()) == ["data", "shelves.gz"]
     with Shelfwise(tmp_path, *PATIENT) as restored:
         assert Shop(restored, name).report(decision, None).json()["status"] == "recorded"
+
+
+def test_serve_loads_an_export_once(tmp_path):
+    files = "--catalog", ROOT / "examples/shopify.csv", "--orders", ROOT / "examples/orders.csv"
+    with Shelfwise(
+        tmp_path, *PATIENT, *files, "--price-range", "0.9,1.1", "--column", "Vendor=ignore"
+    ) as server:
+        shop = Shop(server, "default")
+        assert set() < shop.shown().items() <= shop.prices().items()
+        cup = next(item for item in shop.document()["items"] if item["id"] == "CUP-2W")
+        assert (cup["recent_sales"], cup["features"], shop.items()["CUP-2W"]["max_price"]) == (
+            8,
+            {"category": "Cups"},
+            15.4,
+        )
+        assert "'Variant Price' -> price" in server.log.read_text()
+        shop.patch("/items/CUP-2W", stock=1).raise_for_status()
+    with Shelfwise(tmp_path, *PATIENT, *files, "--max-items", 2) as server:
+        shop = Shop(server, "default")
+        assert (shop.items()["CUP-2W"]["stock"], shop.document()["max_items"]) == (1, 2)
+
+    command = [
+        "serve",
+        "--port",
+        "0",
+        "--data-dir",
+        server.data_dir,
+        "--catalog",
+        ROOT / "examples/orders.csv",
+    ]
+    refused = subprocess.run(
+        [sys.executable, "-m", "shelfwise", *command], capture_output=True, text=True, timeout=60
+    )
+    assert (refused.returncode, "--column 'Lineitem sku=id'" in refused.stderr) == (1, True)

@@ -2,17 +2,24 @@
 
 import gzip
 import io
+import json
+import re
 import zipfile
 from functools import cache
 
+import polars as pl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from loadtest.studies.till import Till
-from shelfwise.api.admin.uploads import UploadOptions, prepare_history, put_catalog
+from shelfwise.api.admin.catalog_uploads import put_catalog, put_orders
+from shelfwise.api.admin.history_uploads import prepare_history
+from shelfwise.api.admin.upload_options import CatalogOptions
 from shelfwise.errors import Invalid, TooLarge
+from shelfwise.store.uploads import Surroundings
 from tests.files.test_files import workbook
+from tests.files.test_formats import EVENTS, LONG, SHOPIFY, WOO, feed_as_xml, parquet
 from tests.support import laptops, mutations_of
 
 HISTORY = """\
@@ -25,7 +32,39 @@ CATALOG = """id,price,min_price,max_price,cost,pinned,available,recent_sales,rat
 a1,10,7,13,5,no,yes,12,4.5,north
 a5,12.50,9,15,6,yes,yes,,3.9,east
 """
-READERS = {"history": (prepare_history, HISTORY), "catalog": (put_catalog, CATALOG)}
+
+
+def catalog(file, options, base):
+    return put_catalog(file, options, Surroundings(), base)
+
+
+def orders(file, options, base):
+    return put_orders(file, options, Surroundings(), base)
+
+
+READERS = {
+    "history": (prepare_history, HISTORY),
+    "wide": (
+        prepare_history,
+        "price.a1,price.a2,av.a1,av.a2,rating.a1,rating.a2,choice\n9,12,1,1,4,3,a2\n9,8,1,0,4,3,",
+    ),
+    "events": (
+        prepare_history,
+        "event_name,event_timestamp,user_id,item_id,price,index\nview_item_list,1,u,a1,9,1\npurchase,1,u,a1,9,",
+    ),
+    "catalog": (catalog, CATALOG),
+    "shopify": (catalog, SHOPIFY.replace("Unglazed,", "").replace('"', "")),
+    "woocommerce": (catalog, re.sub(r'"(.*?),.*?"', r"\1", WOO)),
+    "orders": (
+        orders,
+        "Name,Status,Cancelled at,Quantity,Item name,SKU\n1,paid,,2,Lamp,a1\n2,voided,,1,Rug,a2",
+    ),
+}
+RECORDS = [
+    (prepare_history, parquet(LONG.with_columns(item_id=pl.Series(["a1", "a2", "a1"])))),
+    (prepare_history, "\n".join(map(json.dumps, EVENTS)).replace("tea", "a1").encode()),
+    (catalog, feed_as_xml("rss", "item", "utf-8")),
+]
 
 
 @cache
@@ -64,7 +103,7 @@ def with_odd_cells(draw, text):
 
 
 @pytest.mark.parametrize("reader", READERS)
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(st.data(), st.booleans())
 def test_any_upload_is_read_or_refused(reader, data, force):
     read, text = READERS[reader]
@@ -76,8 +115,18 @@ def test_any_upload_is_read_or_refused(reader, data, force):
         | workbooks_damaged_inside(book_of(text))
         | st.binary()
     )
+    assert answer_to(read, file, force)
+
+
+@settings(max_examples=300)
+@given(st.data())
+def test_any_file_of_records_is_read_or_refused(data):
+    read, file = data.draw(st.sampled_from(RECORDS))
+    assert answer_to(read, data.draw(mutations_of(file)), force=False)
+
+
+def answer_to(read, file, force):
     try:
-        answer = read(file, UploadOptions(force=force), base())
+        return read(file, CatalogOptions(force=force), base())
     except (Invalid, TooLarge) as refusal:
-        answer = str(refusal)
-    assert answer
+        return str(refusal)

@@ -17,7 +17,7 @@ def matched(column, cells, **features):
     shelf = shelf_of({"max_items": 1, "items": [{"id": "a", "price": 2, "features": features}]})
     rows = "".join(f"{n};a;{n};0;{cell}\n" for n, cell in enumerate(cells, 1))
     history = read_history(Source(f"decision_id;item_id;price;chosen;{column}\n{rows}".encode()))
-    return match_history(history, shelf), history.table.notes
+    return match_history(history, shelf), history.table.account()
 
 
 @pytest.mark.parametrize(
@@ -25,8 +25,8 @@ def matched(column, cells, **features):
     [(["1", "3", ""], [0, 2, -1]), (["0", "2"], [0, 2]), (["2.0", "1,00"], [1, 0]), (["1", "250"], [0, 99])],
 )
 def test_positions_become_slots(cells, slots):
-    found, notes = matched("Position", cells)
-    assert (found.outcomes.slots.tolist(), found.ignored_columns, notes) == (slots, [], [])
+    found, account = matched("Position", cells)
+    assert (found.outcomes.slots.tolist(), account["ignored_columns"], account["notes"]) == (slots, [], [])
 
 
 @pytest.mark.parametrize(
@@ -63,9 +63,9 @@ def test_periods_are_bounded_in_number_and_a_busy_day_has_several():
     ("column", "cell"), [("time", "01/02/2026"), ("position", "top"), ("position", "1.5")]
 )
 def test_a_column_that_means_something_else_is_left_out_with_a_note(column, cell):
-    found, notes = matched(column, [cell])
-    assert found.ignored_columns == [column]
-    assert f"row 2, column '{column}': '{cell}' is not" in notes[0]
+    _, account = matched(column, [cell])
+    assert account["ignored_columns"] == [column]
+    assert f"row 2, column '{column}': '{cell}' is not" in account["notes"][0]
 
 
 def test_a_feature_of_the_same_name_stays_a_feature_also_through_an_export():

@@ -98,10 +98,6 @@ def test_other_sales_have_another_digest():
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        (
-            f"{HEADER}\n1,007,5,1\n\n2,007,5,0\n1,café,5,1",
-            "row 5, column 'chosen': this decision already has a chosen item, in row 2",
-        ),
         (f"title\n{HEADER}\n1,007,,1", "row 3, column 'price': the value is missing"),
         (f"{HEADER}\n1,007,5,0\n2,007,5,", "row 3, column 'chosen': the value is missing"),
         (f"{HEADER}\n1,gone,5,1\n2,7,5,0", "row 2, column 'item_id': 'gone' is not in the catalogue"),
@@ -147,7 +143,7 @@ def test_what_is_wrong_or_ambiguous_is_refused_with_its_place(text, cause):
     ],
 )
 def test_an_option_or_another_column_settles_the_decimal_mark(extra, hints, price):
-    text = f"decision_id;item_id;price;chosen;weight\n1;a;1.234;1;{extra}"
+    text = f"decision_id;item_id;price;chosen;cost\n1;a;1.234;1;{extra}"
     assert read_history(source(text, **hints)).prices.tolist() == [price]
 
 
@@ -182,11 +178,11 @@ def test_an_item_that_left_is_learned_from_and_not_put_on_the_shelf():
     shelf = shelf_of(laptops(item_effects=True))
     text = f"{HEADER},rating,brand,segment,note\n1,a1,9,0,,,new,x\n"
     text += "1,old,20,1,3.0,west,new,x\n2,old,30,0,3.0,west,,x"
-    outcomes, grown, ignored, _ = match_history(read_history(source(text)), shelf)
+    outcomes, grown, _ = match_history(history := read_history(source(text)), shelf)
     assert outcomes.shown[LIST_PRICE].tolist() == [10, 25, 25]
     assert outcomes.shown[FIRST_FEATURE:].tolist() == [[4.5, 3, 3], [0, 2, 2]]
     np.testing.assert_array_equal(outcomes.context, [[np.nan, np.nan], [0, np.nan]])
-    assert (grown.ids, ignored) == (shelf.ids, ["note"])
+    assert (grown.ids, history.table.account()["ignored_columns"]) == (shelf.ids, ["note"])
 
 
 def test_an_item_that_left_without_its_features_is_noted():
@@ -223,8 +219,8 @@ def test_a_catalogue_reads_into_typed_items():
         ("id,price,min_price\na,1,2", "row 2: min_price 2.0 is above price 1.0"),
         ("id,price\na,1\nb,2\nTotal,3", "row 4, column 'id': this looks like a row of totals"),
         (b"id,price\nx\x96,1\n" + "déjà-café,2".encode(), "row 2 is not valid utf-8"),
-        ("id,price\na,0", "row 2, column price"),
-        ("id,price,rating\na,1,4\nb,1,5\nc,1,n/a", "row 4, column 'rating': 'n/a' is not a number"),
+        ("id,price\na,-1", "row 2, column price"),
+        ("id,price\na,1\nb,", "row 3, column 'price': the value is missing"),
     ],
 )
 def test_a_bad_catalogue_is_refused_with_its_row(text, cause):

@@ -6,7 +6,9 @@ from contextlib import asynccontextmanager, suppress
 
 import numpy as np
 
-from shelfwise.api.admin import editing, uploads
+from shelfwise.api.admin import editing
+from shelfwise.api.admin.history_uploads import prepare_history
+from shelfwise.api.admin.upload_options import UploadOptions
 from shelfwise.errors import NotFound
 from shelfwise.holdout.uplift import NO_EXPERIMENT
 from shelfwise.policies.decider import Decider
@@ -34,7 +36,7 @@ class StoredShelf:
 
     async def add_history(self, text, **options):
         base = await shelves.load_definition(self.link, self.name)
-        history = uploads.prepare_history(text.encode(), uploads.UploadOptions(**options), base).onto(base)
+        history = prepare_history(text.encode(), UploadOptions(**options), base).onto(base)
         return (await imports.add_history(self.link, self.name, base, history))[0]
 
     async def read(self):

@@ -11,7 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from loadtest.studies.till import Till
-from shelfwise.api.admin.uploads import UploadOptions, prepare_history
+from shelfwise.api.admin.history_uploads import prepare_history
+from shelfwise.api.admin.upload_options import UploadOptions
 from shelfwise.catalog.settings import PRINTABLE
 from shelfwise.errors import Corrupt, Invalid, NewerFormat
 from shelfwise.policies.decider import Decision

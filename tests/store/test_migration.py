@@ -170,6 +170,27 @@ def test_a_data_directory_is_served_with_its_open_decisions(tmp_path):
             eventually(lambda shop=shop, learned=learned: shop.model()["observations"] == learned)
 
 
+def test_an_old_shelf_takes_uploads_posted_prices_and_refunds(tmp_path):
+    unpack_directory(tmp_path / "data")
+    with Shelfwise(tmp_path, "--redis-timeout", 10) as server:
+        shop = Shop(server, "both")
+        before, revenue = shop.document(), shop.stats()["revenue"]
+        rows = [{**item, **item["features"], "title": "Laptop", "stock": 5} for item in before["items"]]
+        shop.stock_up("\n".join(map(json.dumps, rows))).raise_for_status()
+        assert (shop.document()["features"], shop.items()["a"]["title"]) == (before["features"], "Laptop")
+        shop.http.post(f"{shop.path}/catalog/undo").raise_for_status()
+        assert [(item["title"], item["stock"]) for item in shop.items().values()] == [(None, None)] * len(
+            rows
+        )
+
+        shop.patch(pricing="posted").raise_for_status()
+        item_id, price = (decision := shop.decide())["offers"][0].values()
+        shop.buy(decision, **{item_id: 2}).raise_for_status()
+        shop.refund(decision, "rma", item_id).raise_for_status()
+        assert shop.stats()["net_revenue"] == pytest.approx(revenue + price)
+        assert shop.http.get(f"{shop.path}/days").json()["total"]["revenue"] == 2 * shop.prices()[item_id]
+
+
 async def test_a_feature_whose_values_ran_far_beyond_its_range_is_not_clamped(old_url):
     async with stored_shelf(old_url, "both", {}) as shelf:
         found = await shelf.link.command("HGETALL", keys_of("both")[1])

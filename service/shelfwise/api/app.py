@@ -11,12 +11,18 @@ from fastapi.exceptions import RequestValidationError
 from fastapi_offline import FastAPIOffline
 from starlette.exceptions import HTTPException
 from starlette.responses import Response
-from starlette.staticfiles import StaticFiles
 
 from shelfwise import __version__
-from shelfwise.api.admin import history_routes, price_routes, shelf_routes, status_routes
+from shelfwise.api.admin import (
+    catalog_routes,
+    day_routes,
+    history_routes,
+    price_routes,
+    shelf_routes,
+    status_routes,
+)
 from shelfwise.api.console import routes as console_routes
-from shelfwise.api.console.page import STATIC
+from shelfwise.api.console.page import Assets
 from shelfwise.api.gateway import Gateway
 from shelfwise.api.helpers import Helpers
 from shelfwise.api.metrics import Metrics
@@ -48,10 +54,18 @@ def create_app(config: Config, link: Link) -> Gateway:
     )
     app.state.services = services
     storefront_router, handlers = storefront_routes(services.storefront)
-    others = shelf_routes, price_routes, history_routes, status_routes, console_routes
+    others = (
+        shelf_routes,
+        catalog_routes,
+        price_routes,
+        history_routes,
+        status_routes,
+        day_routes,
+        console_routes,
+    )
     for router in (storefront_router, *(each.router for each in others)):
         app.include_router(router)
-    app.mount("/static", StaticFiles(directory=STATIC))
+    app.mount("/static", Assets())
     for kind in (ShelfwiseError, HTTPException, RequestValidationError, Exception):
         app.add_exception_handler(kind, _as_problem)
     complete_schema(app)
@@ -60,7 +74,7 @@ def create_app(config: Config, link: Link) -> Gateway:
 
 async def _as_problem(request: Request, error: Exception) -> Response:
     if isinstance(error, ShelfwiseError):
-        return problem_response(error.status, str(error))
+        return problem_response(error.status, str(error), **error.details)
     if isinstance(error, RequestValidationError):
         first = error.errors()[0]
         return problem_response(422, f"{str(first['loc'][-1])[:60]}: {first['msg']}")

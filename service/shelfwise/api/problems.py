@@ -15,5 +15,5 @@ def problem(status: int, detail: str) -> dict[str, object]:
     return {"type": "about:blank", "title": HTTPStatus(status).phrase, "status": status, "detail": printable}
 
 
-def problem_response(status: int, detail: str) -> Response:
-    return Response(json.encode(problem(status, detail)), status, _HEADERS.get(status), MEDIA_TYPE)
+def problem_response(status: int, detail: str, **more: object) -> Response:
+    return Response(json.encode(problem(status, detail) | more), status, _HEADERS.get(status), MEDIA_TYPE)

@@ -21,15 +21,22 @@ MAX_EXHAUSTIVE_OFFERS = 50_000
 
 
 def build_shelf(
-    settings: Settings, items: Sequence[Item], previous: Shelf | None = None, is_used: bool = True
+    settings: Settings,
+    items: Sequence[Item],
+    previous: Shelf | None = None,
+    is_used: bool = True,
+    starts_again: bool = False,
 ) -> Shelf:
-    """`is_used` says whether the previous shelf has had a decision or a history."""
-    item_id, uses = Counter(item.id for item in items).most_common(1)[0]
-    if uses > 1:
-        raise Invalid(f"items: the id {quoted(item_id)} is used {uses} times")
+    """`is_used` says whether the previous shelf has had a decision or a history.
+
+    If not, it `starts_again` when its features and scales are to be taken from these items alone.
+    """
+    for item_id, uses in Counter(item.id for item in items).most_common(1):
+        if uses > 1:
+            raise Invalid(f"items: the id {quoted(item_id)} is used {uses} times")
     check_pinned(settings, pinned_among(items))
     check_costs(settings, items)
-    encoder = encoder_for(settings, items, previous)
+    encoder = encoder_for(settings, items, None if starts_again else previous)
     arrays, is_newcomer = item_arrays(items, encoder, settings), np.zeros(len(items), np.bool_)
     if previous is None:
         salt, ladder, experiment = (
@@ -40,7 +47,7 @@ def build_shelf(
     else:
         salt = previous.salt
         ladder, experiment = counters_after(previous.settings, settings, previous.ladder, previous.experiment)
-        if is_used:
+        if is_used and previous.ids:
             is_newcomer = picked(previous.is_newcomer, find(arrays["keys"], previous.keys), True)
     ids = [item.id for item in items]
     shelf = Shelf(
@@ -52,6 +59,7 @@ def build_shelf(
         salt=salt,
         ladder=ladder,
         experiment=experiment,
+        titles=[item.title for item in items] if any(item.title for item in items) else [],
     )
     check_offer_count(shelf)
     return shelf
@@ -80,7 +88,9 @@ def pinned_among(items: Iterable[Item]) -> dict[str, int]:
 
 def _groups_of(items: Sequence[Item]) -> Indices:
     groups = np.full(len(items), ABSENT)
-    groups[[bool(item.group) for item in items]] = item_keys(item.group for item in items if item.group)
+    groups[np.array([bool(item.group) for item in items], np.bool_)] = item_keys(
+        item.group for item in items if item.group
+    )
     return groups
 
 

@@ -1,7 +1,6 @@
 """What a new catalogue would change, and what about it looks wrong."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,9 @@ from shelfwise.errors import first_few
 _TENFOLD = 10 - 1e-9
 
 
-def changes_between(old: Shelf, new: Shelf) -> dict[str, Any]:
+def changes_between(old: Shelf | None, new: Shelf) -> dict[str, int]:
+    if old is None or not old.ids:
+        return {"added": len(new.ids), "removed": 0, "repriced": 0}
     rows, before = find(new.keys, old.keys), old.columns_of(new.keys)
     is_kept = rows != ABSENT
     is_repriced = (before[LIST_PRICE] != new.table[LIST_PRICE]) | (old.low[rows] != new.low)

@@ -103,6 +103,11 @@ class Edits:
             whole[..., rows] = values
             columns[name] = np.ascontiguousarray(np.delete(whole, removed, axis=-1)) if removed else whole
         ids = [*base.ids, *added] if added or removed else base.ids
+        titles = []
+        if base.titles or any(item.title for item in items):
+            titles = [*base.titles, *[None] * (len(ids) - len(base.titles))]
+            for row, item in zip(rows.tolist(), items, strict=True):
+                titles[row] = item.title
         for row in sorted(removed, reverse=True):
-            del ids[row]
-        return replace(shelf, ids=ids, **columns)
+            del ids[row], titles[row : row + 1]
+        return replace(shelf, ids=ids, titles=titles, **columns)

@@ -11,9 +11,13 @@ from shelfwise.catalog.settings import Item, Range, Settings
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.errors import Conflict, Invalid, quoted
 
+_NO_UNIT = 1.0  # of price, on an `absolute` shelf that has had no items
+
 
 def feature_lists(settings: Settings, items: Sequence[Item]) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """`features` and `price_features`, with their defaults filled in."""
+    if not items:  # nothing yet says what kind each is
+        return (), ()
     taste = settings.features
     if taste is None:
         taste = sorted({name for item in items for name, value in item.features.items() if value is not None})
@@ -30,8 +34,10 @@ def encoder_for(settings: Settings, items: Sequence[Item], previous: Shelf | Non
             f"{quoted(settings.price_scale)}, and with it what every learned sensitivity means; "
             "state the present price_scale, or create a new shelf"
         )
+    if previous is not None and not previous.ids and old.price_unit == _NO_UNIT:
+        old = replace(old, price_unit=_blank_encoder(settings, items).price_unit)
     ranges, old_ranges = settings.feature_ranges, previous.settings.feature_ranges if previous else {}
-    for name in ranges.keys() - {*taste, *price} - old_ranges.keys():
+    for name in ranges.keys() - {*taste, *price} - old_ranges.keys() if items else ():
         raise Invalid(f"feature_ranges: {quoted(name)} is not a feature of the shelf")
 
     # A feature that is given another range is scaled afresh, and so starts again.
@@ -55,8 +61,8 @@ def _following(attribute: Attribute, items: Sequence[Item]) -> Attribute:
 
 
 def _blank_encoder(settings: Settings, items: Sequence[Item]) -> Encoder:
-    unit = float(np.median([item.price for item in items])) if settings.price_scale == "absolute" else None
-    return Encoder((), (), (), (), unit)
+    unit = float(np.median([item.price for item in items] or _NO_UNIT))
+    return Encoder((), (), (), (), unit if settings.price_scale == "absolute" else None)
 
 
 def _new_feature(name: str, items: Sequence[Item], declared: Range | None) -> Attribute:

@@ -83,6 +83,7 @@ class PriceRange(Strict):
 
 class Item(Strict):
     id: Text
+    title: Text | None = Field(default=None, description="For people. It is never a feature.")
     price: Price = Field(description="The list price.")
     min_price: Money | None = None
     max_price: Money | None = None
@@ -93,6 +94,9 @@ class Item(Strict):
     group: Text | None = Field(default=None, description="An offer holds at most `max_per_group` of one.")
     recent_sales: Units | None = Field(default=None, description="Units sold lately, over any one period.")
     features: dict[Text, FeatureValue | None] = Field(default_factory=dict, max_length=MAX_FEATURES)
+    origin: dict[Text, Annotated[str, StringConstraints(max_length=1_000)]] | None = Field(
+        default=None, max_length=16, description="From a shop's export: how its import finds the item."
+    )
 
     @property
     def is_on_sale(self) -> bool:
@@ -110,6 +114,7 @@ class Item(Strict):
 class ItemEdit(Strict):
     """Fields that are left out stay as they are; `features` is merged into the item's."""
 
+    title: Text | None = None
     price: Price | None = None
     min_price: Money | None = None
     max_price: Money | None = None
@@ -148,6 +153,9 @@ class Settings(Strict):
     context: dict[Text, Range | Annotated[Names, Field(min_length=1)]] | None = Field(
         default=None, max_length=64
     )
+    columns: dict[
+        Literal["catalog", "history", "orders"], Annotated[dict[Text, Text], Field(max_length=MAX_FEATURES)]
+    ] = Field(default_factory=dict, description="For each kind of file, from its headers to their roles.")
     price_scale: Literal["relative", "absolute"] = "relative"
     pricing: Literal["per_decision", "posted", "per_customer"] = "per_decision"
     price_period_seconds: float = Field(default=86_400.0, ge=1, le=366 * 86_400)
@@ -252,7 +260,9 @@ class RollbackRequest(Strict):
 
 
 class ShelfSpec(_Resent):
-    items: list[Item] = Field(min_length=1, max_length=MAX_ITEMS)
+    items: list[Item] = Field(
+        default_factory=list, max_length=MAX_ITEMS, description="Left out, the shelf keeps those that it has."
+    )
 
     def settings(self) -> Settings:
         return Settings.model_validate({name: getattr(self, name) for name in Settings.model_fields})

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from hashlib import blake2b
 
@@ -37,6 +37,10 @@ class Shelf:
     salt: str  # keys the hash that assigns customers to the holdout
     ladder: int = 0  # rises when SupCB's bins must start again
     experiment: int = 0  # rises when the comparison with the holdout must start again
+    titles: list[str | None] = field(default_factory=list)  # empty if no item has one
+
+    def title_of(self, row: int) -> str | None:
+        return self.titles[row] if self.titles else None
 
     @cached_property
     def row_of(self) -> dict[str, int]:
@@ -82,20 +86,19 @@ class Shelf:
     def feature_fields(self) -> dict[str, tuple[int, Attribute]]:
         """Each feature's row of `table`, and its coding."""
         features = enumerate(self.encoder.features, FIRST_FEATURE)
-        return {attribute.name: (field, attribute) for field, attribute in features}
+        return {attribute.name: (row, attribute) for row, attribute in features}
 
     @cached_property
     def far_items(self) -> dict[Attribute, Flags]:
         """For each feature that has any, the items whose value was clamped."""
-        found = {
-            each: np.isin(self.table[field], each.bounds) for field, each in self.feature_fields.values()
-        }
+        found = {each: np.isin(self.table[row], each.bounds) for row, each in self.feature_fields.values()}
         return {attribute: is_far for attribute, is_far in found.items() if is_far.any()}
 
     def columns_of(self, keys: Indices) -> Floats:
         """These items' columns of `table`; NaN for one that is not in the catalogue."""
-        rows = find(keys, self.keys)
-        return np.where(rows == ABSENT, math.nan, self.table[:, rows])
+        rows, columns = find(keys, self.keys), np.full((len(self.table), len(keys)), math.nan)
+        columns[:, rows != ABSENT] = self.table[:, rows[rows != ABSENT]]
+        return columns
 
     def adopt(self, outcomes: Outcomes) -> Outcomes:
         """In the present layout. A feature that was added since takes its values from the catalogue."""

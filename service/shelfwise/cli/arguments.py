@@ -1,9 +1,10 @@
 """Every subcommand and flag."""
 
 import os
-from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction
+from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, _ActionsContainer
 from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import Any
 
 from shelfwise import __version__
 from shelfwise.config import SECRETS, Config
@@ -24,7 +25,7 @@ def build_parser() -> ArgumentParser:
         subparser.set_defaults(run=run)
         return subparser
 
-    _config(command("serve", "serve:serve", "Run the service."), _SERVER)
+    _serve(command("serve", "serve:serve", "Run the service."))
     learn = command("learn", "serve:learn", "Run a learner alone, against a shared Redis.")
     _config(learn, ("redis_url", "redis_timeout", "retention_seconds", "log_level"))
     _demo(command("demo", "demo:demo", "Serve a sample shop to simulated shoppers."))
@@ -74,6 +75,25 @@ def _config(parser: ArgumentParser, names: Iterable[str]) -> None:
         )
 
 
+def _shares(text: str) -> dict[str, float]:
+    try:
+        return dict(zip(("min", "max"), map(float, text.split(",")), strict=True))
+    except ValueError:
+        raise ArgumentTypeError("must be two shares of list price, as in 0.85,1.15") from None
+
+
+def _serve(parser: ArgumentParser) -> None:
+    _config(parser, _SERVER)
+    shop = parser.add_argument_group("to start from your own export")
+    shop.add_argument("--catalog", type=Path, help="Shopify's, WooCommerce's, a Merchant feed, or any table")
+    shop.add_argument("--shelf", help="the shelf to put it on (default: default)")
+    shop.add_argument("--max-items", type=int, help="items in an offer (default: 4)")
+    shop.add_argument("--price-range", type=_shares, metavar="MIN,MAX", help="as shares of list price")
+    shop.add_argument("--set", action="append", default=[], metavar="FIELD=VALUE", help="a shelf setting")
+    shop.add_argument("--force", action="store_true", help="accept a file that looks wrong")
+    _files(shop)
+
+
 def _demo(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--customers", type=_at_least(1), default=30_000, help="shoppers to send (default: 30000)"
@@ -84,9 +104,19 @@ def _demo(parser: ArgumentParser) -> None:
     _config(parser, ("host", "port"))
 
 
-def _files(parser: ArgumentParser) -> None:
+def _files(parser: _ActionsContainer) -> None:
+    parser.add_argument("--orders", type=Path, help="with --catalog: an export of orders, for recent_sales")
     parser.add_argument("--encoding", help="the files' text encoding, such as cp1251 (default: detected)")
     parser.add_argument("--decimal", choices=("point", "comma"), help="the decimal mark (default: detected)")
+    mapping: dict[str, Any] = {"action": "append", "default": [], "metavar": "HEADER=ROLE"}
+    parser.add_argument(
+        "--column", **mapping, help="what a column holds, in the history or else the catalogue"
+    )
+    for kind in ("catalog", "orders"):
+        parser.add_argument(f"--{kind}-column", **mapping, help=f"the same, in the file of --{kind}")
+
+
+def _json(parser: ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON instead of tables")
 
 
@@ -125,6 +155,7 @@ def _simulate(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--jobs", type=_at_least(1), default=min(os.cpu_count() or 1, 8), help="processes")
     _files(parser)
+    _json(parser)
 
 
 def _model(parser: ArgumentParser, needs_catalog: bool) -> None:
@@ -146,6 +177,7 @@ def _model(parser: ArgumentParser, needs_catalog: bool) -> None:
     )
     parser.add_argument("--price-scale", choices=("absolute", "relative"), default="absolute")
     _files(parser)
+    _json(parser)
 
 
 def _fit(parser: ArgumentParser) -> None:

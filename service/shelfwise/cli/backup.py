@@ -6,7 +6,7 @@ from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager, closing
 from pathlib import Path
 
-from shelfwise.api.admin.uploads import export_history
+from shelfwise.api.admin.history_uploads import export_history
 from shelfwise.config import Config, load_config
 from shelfwise.errors import Invalid, NotFound
 from shelfwise.store.backup import export_shelves, import_shelves, written_whole

@@ -8,7 +8,7 @@ from itertools import islice
 from rich import box
 from rich.table import Column, Table
 
-from shelfwise.cli.reading import is_long, load_study, model_options, plain_console, progress
+from shelfwise.cli.reading import is_long, load_study, model_options, plain_console, print_files, progress
 from shelfwise.offline.fitting import fit_study
 
 _ROWS_SHOWN = 600
@@ -16,13 +16,14 @@ _ROWS_SHOWN = 600
 
 def fit(arguments: Namespace) -> None:
     with progress(3, is_long(arguments.history)) as step:
-        found = load_study(arguments, model_options(arguments), step, negative_prices=True)
+        found, files = load_study(arguments, model_options(arguments), step, negative_prices=True)
         step(f"fitting {len(found.outcomes):,} decisions")
         result = fit_study(found, regularised=not arguments.no_prior)
     if arguments.json:
-        print(json.dumps(result.as_json(), indent=2))
+        print(json.dumps({**result.as_json(), "files": files}, indent=2))
         return
 
+    print_files(arguments, files)
     figures = Column("estimate", justify="right"), Column("std. error", justify="right")
     table = Table("", Column("coefficient", overflow="fold"), *figures, box=box.SIMPLE_HEAD)
     for (section, name), *values in islice(

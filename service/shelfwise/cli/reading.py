@@ -1,7 +1,8 @@
 """Users' files from the command line, with progress."""
 
+import json
 from argparse import Namespace
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -9,11 +10,13 @@ from typing import Any
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
-from shelfwise.catalog.settings import parse
-from shelfwise.errors import Invalid
-from shelfwise.files.catalog import Catalog, read_catalog
+from shelfwise.catalog.settings import Item, parse
+from shelfwise.errors import Invalid, quoted
+from shelfwise.files.catalog import read_catalog
 from shelfwise.files.history import read_history
 from shelfwise.files.options import Hints, Source
+from shelfwise.files.orders import read_orders
+from shelfwise.files.table import IGNORE, Table
 from shelfwise.offline.modelling import ModelOptions, Study, study
 
 Step = Callable[[str], None]
@@ -56,18 +59,83 @@ def is_long(path: Path) -> bool:
     return path.stat().st_size > _LONG_FILE_BYTES
 
 
+def settings_given(arguments: Namespace) -> dict[str, Any]:
+    """By --set, and by the flags that are short for it."""
+    settings = {
+        name: value
+        for name in ("max_items", "price_range")
+        if (value := vars(arguments).get(name)) is not None
+    }
+    for name, _, value in (each.partition("=") for each in arguments.set):
+        try:
+            settings[name] = json.loads(value)
+        except ValueError:
+            settings[name] = value
+    return settings
+
+
+def columns_for(arguments: Namespace, kind: str) -> list[str]:
+    """--column is of the command's main file."""
+    main = "history" if vars(arguments).get("history") else "catalog"
+    return [*(arguments.column if kind == main else ()), *vars(arguments).get(f"{kind}_column", ())]
+
+
 @contextmanager
-def _source(path: Path, arguments: Namespace) -> Iterator[Source]:
-    hints = parse(Hints, {"encoding": arguments.encoding, "decimal": arguments.decimal})
+def named_errors(path: Path) -> Iterator[None]:
     try:
-        yield Source(path.read_bytes(), hints)
+        yield
     except Invalid as error:
-        raise Invalid(f"{path}: {error}") from None
+        raise Invalid(f"{path}: {str(error).replace('send it with force=true', 'add --force')}") from None
 
 
-def load_catalog(arguments: Namespace, named: Sequence[str] = ()) -> Catalog:
-    with _source(arguments.catalog, arguments) as source:
-        return read_catalog(source, named=named)
+@contextmanager
+def _source(arguments: Namespace, kind: str) -> Iterator[Source]:
+    path, columns = getattr(arguments, kind), columns_for(arguments, kind)
+    hints = parse(Hints, {"encoding": arguments.encoding, "decimal": arguments.decimal, "column": columns})
+    try:
+        with named_errors(path):
+            yield Source(path.read_bytes(), hints)
+    except Invalid as error:
+        is_main = kind == "history" or not vars(arguments).get("history")
+        flag = "--column" if is_main and kind != "orders" else f"--{kind}-column"
+        raise Invalid(str(error).replace("--column", flag)) from None
+
+
+def load_catalog(arguments: Namespace, named: Sequence[str] = ()) -> tuple[list[Item], dict[str, Table]]:
+    """The items, and each file as it was read."""
+    if arguments.catalog is None:
+        if arguments.orders:
+            raise Invalid("--orders needs --catalog")
+        return [], {}
+    with _source(arguments, "catalog") as source:
+        items, table, *_ = read_catalog(source, named=named)
+    if arguments.orders is None:
+        return items, {"catalog": table}
+    with _source(arguments, "orders") as source:
+        units, lines = read_orders(source, {item.id: item.title for item in items})
+    items = [item.model_copy(update={"recent_sales": units[item.id]}) for item in items]
+    return items, {"catalog": table, "orders": lines}
+
+
+def print_files(arguments: Namespace, accounts: Mapping[str, Mapping[str, Any]]) -> None:
+    """Without their notes, which come among the warnings."""
+    for kind, account in accounts.items():
+        print_account(f"{getattr(arguments, kind)}:", {**account, "notes": ()})
+
+
+def print_account(heading: str, account: Mapping[str, Any]) -> None:
+    """How each column was read, and what was skipped."""
+    console = plain_console()
+    console.print(heading, soft_wrap=True)
+    for column in account["columns"]:
+        if column["read_as"] != IGNORE:
+            detail = f" ({column['detail']})" if column["detail"] else ""
+            console.print(f"  {quoted(column['header'])} -> {column['read_as']}{detail}", soft_wrap=True)
+    if ignored := account["ignored_columns"]:
+        console.print(f"  not used: {', '.join(map(quoted, ignored))}")
+    for line in (*account["notes"], *account.get("warnings", ())):
+        console.print(line, style="yellow", soft_wrap=True)
+    console.file.flush()
 
 
 def model_options(arguments: Namespace) -> ModelOptions:
@@ -84,13 +152,14 @@ def model_options(arguments: Namespace) -> ModelOptions:
 
 def load_study(
     arguments: Namespace, options: ModelOptions, step: Step, negative_prices: bool = False, **settings: Any
-) -> Study:
-    """Takes two steps."""
+) -> tuple[Study, dict[str, Any]]:
+    """Takes two steps. Returns also how each file was read."""
     step(f"reading {arguments.history.name}")
-    named = [*(options.features or ()), *options.price_features]
-    items, notes = load_catalog(arguments, named) if arguments.catalog else Catalog([], [])
-    with _source(arguments.history, arguments) as source:
+    items, tables = load_catalog(arguments, [*(options.features or ()), *options.price_features])
+    with _source(arguments, "history") as source:
         history = read_history(source, [item.id for item in items], negative_prices)
     step(f"checking {len(history.prices):,} rows")
     found = study(history, items, options, **settings)
-    return found._replace(notes=notes + found.notes)
+    notes = [note for table in tables.values() for note in table.notes]
+    accounts = {kind: table.account() for kind, table in (tables | {"history": history.table}).items()}
+    return found._replace(notes=notes + found.notes), accounts

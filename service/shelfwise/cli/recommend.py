@@ -7,7 +7,7 @@ from typing import Any
 from rich import box
 from rich.table import Column, Table
 
-from shelfwise.cli.reading import is_long, load_study, model_options, plain_console, progress
+from shelfwise.cli.reading import is_long, load_study, model_options, plain_console, print_files, progress
 from shelfwise.offline.fitting import fit_study
 from shelfwise.offline.plot import plot_prices
 from shelfwise.offline.recommending import Recommendation
@@ -23,7 +23,7 @@ def recommend(arguments: Namespace) -> None:
         name: getattr(arguments, name) for name in ("max_items", "objective", "price_step", "confidence")
     }
     with progress(3, is_long(arguments.history)) as step:
-        found = load_study(arguments, model_options(arguments), step, **settings)
+        found, files = load_study(arguments, model_options(arguments), step, **settings)
         step(f"fitting {len(found.outcomes):,} decisions")
         fit = fit_study(found)
         recommendation = Recommendation(found, fit.posterior, arguments.adaptive)
@@ -35,8 +35,9 @@ def recommend(arguments: Namespace) -> None:
     if arguments.plot:
         plot_prices(recommendation, arguments.objective, arguments.plot)
     if arguments.json:
-        print(json.dumps(result, indent=2))
+        print(json.dumps({**result, "files": files}, indent=2))
     else:
+        print_files(arguments, files)
         _print(result)
 
 

@@ -1,19 +1,33 @@
 """`shelfwise serve` and `shelfwise learn`."""
 
 from argparse import Namespace
+from collections.abc import Callable
+from functools import partial
 
 from shelfwise.cli.child import run_learner
 from shelfwise.cli.supervisor import running
-from shelfwise.config import load_config
+from shelfwise.config import Config, load_config
 from shelfwise.errors import Invalid
 from shelfwise.logs import configure_logs
+
+_OF_A_CATALOG = ("orders", "shelf", "max_items", "price_range", "set", "column", "catalog_column", "force")
 
 
 def serve(arguments: Namespace) -> None:
     config = load_config(vars(arguments))
     configure_logs(config.log_level)
-    with running(config) as service:
+    with running(config, _stocking(arguments)) as service:
         service.supervise()
+
+
+def _stocking(arguments: Namespace) -> Callable[[Config], None] | None:
+    if arguments.catalog is None:
+        for name in filter(vars(arguments).get, _OF_A_CATALOG):
+            raise Invalid(f"--{name.replace('_', '-')} needs --catalog")
+        return None
+    from shelfwise.cli.stocking import stock_shelf  # only now, since the readers are slow to import
+
+    return partial(stock_shelf, arguments)
 
 
 def learn(arguments: Namespace) -> None:

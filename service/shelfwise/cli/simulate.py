@@ -10,7 +10,7 @@ from rich import box
 from rich.table import Column, Table
 
 from shelfwise.catalog.settings import Settings, parse
-from shelfwise.cli.reading import load_catalog, load_study, plain_console, progress
+from shelfwise.cli.reading import load_catalog, load_study, plain_console, progress, settings_given
 from shelfwise.errors import Invalid, quoted
 from shelfwise.offline.fitting import fit_study
 from shelfwise.offline.modelling import ModelOptions
@@ -54,9 +54,7 @@ def simulate(arguments: Namespace) -> None:
 
 
 def _cases(arguments: Namespace) -> list[Case]:
-    settings = dict(map(_setting, arguments.set))
-    if arguments.max_items is not None:
-        settings["max_items"] = arguments.max_items
+    settings = settings_given(arguments)
     parse(Settings, {"max_items": 1, **settings})
     _check_names("--policy", arguments.policy, POLICIES)
     names = arguments.world or ([] if arguments.catalog else ["small", "store"])
@@ -92,17 +90,9 @@ def _own_world(arguments: Namespace, settings: dict[str, Any]) -> MakeWorld:
     if "max_items" not in settings:
         raise Invalid("--catalog needs --max-items")
     if not arguments.history:
-        return partial(invented_shoppers, load_catalog(arguments).items)
-    found = load_study(arguments, ModelOptions(), lambda _: None, **settings)
+        return partial(invented_shoppers, load_catalog(arguments)[0])
+    found, _ = load_study(arguments, ModelOptions(), lambda _: None, **settings)
     return partial(fitted_shoppers, found.shelf, fit_study(found).posterior)
-
-
-def _setting(text: str) -> tuple[str, Any]:
-    name, _, value = text.partition("=")
-    try:
-        return name, json.loads(value)
-    except ValueError:
-        return name, value
 
 
 def _check_names(flag: str, names: Sequence[str], known: Sequence[str]) -> None:

@@ -11,7 +11,7 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, field
 
@@ -95,7 +95,8 @@ class Service:
 
 
 @contextmanager
-def running(config: Config) -> Iterator[Service]:
+def running(config: Config, prepare: Callable[[Config], None] | None = None) -> Iterator[Service]:
+    """`prepare` is called once Redis is up, and before any request is served."""
     stopping = threading.Event()
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup ignores it
@@ -108,6 +109,8 @@ def running(config: Config) -> Iterator[Service]:
             _start(redis)
             config = config.model_copy(update={"redis_url": redis.url})
         asyncio.run(_check_redis(config))
+        if prepare is not None:
+            prepare(config)
 
         host = f"[{address[0]}]" if family == socket.AF_INET6 else address[0]
         service = Service(f"http://{host}:{listener.getsockname()[1]}", stopping, redis=redis)

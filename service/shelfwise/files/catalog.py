@@ -1,94 +1,202 @@
-"""A catalogue file: id and price, then any of an item's other fields, and features."""
+"""A catalogue file, in any shop's format, as items."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import polars as pl
 
 from shelfwise.catalog.attributes import Attribute
-from shelfwise.catalog.settings import MAX_ITEMS, Item, parse
+from shelfwise.catalog.settings import MAX_ITEMS, MAX_TEXT, Item, parse
 from shelfwise.errors import Invalid, quoted
-from shelfwise.files import cells
+from shelfwise.files import cells, features, supply
+from shelfwise.files.currencies import currencies_of
+from shelfwise.files.features import CATEGORY, FEATURE
+from shelfwise.files.formats.plain import ALIASES, MERCHANT, PLAIN
+from shelfwise.files.formats.shop import FIXED, ORIGIN, Shop
+from shelfwise.files.formats.shopify import SHOPIFY
+from shelfwise.files.formats.woocommerce import WOOCOMMERCE
 from shelfwise.files.options import Source
-from shelfwise.files.table import key_of, read_table
+from shelfwise.files.roles import Vocabulary, assign, read_as
+from shelfwise.files.selling_prices import MONEY, amounts_of
+from shelfwise.files.table import IGNORE, Table, key_of
 
+CATALOG = Vocabulary(
+    ("id", "price"),
+    ALIASES,
+    {
+        "id": "sku productid variantid code stockcode ref reference article artikel item product",
+        "price": "unitprice listprice retailprice price preis prix precio prezzo prijs cena amount",
+    },
+    (FEATURE, CATEGORY),
+)
 _TOTALS = ("total", "totals", "grandtotal", "sum", "summe", "gesamt")
-_FIELDS = {
-    "price": cells.numbers,
-    "min_price": cells.numbers,
-    "max_price": cells.numbers,
-    "cost": cells.numbers,
-    "pinned": cells.flags,
-    "available": cells.flags,
-    "recent_sales": cells.numbers,
-    "stock": cells.units,
-    "group": cells.names,
-}
-_ONCE_FEATURES = {"recentsales", "stock", "group"}  # an earlier release read these columns so
+_OTHER_FIELDS = {"pinned": cells.flags, "recent_sales": cells.numbers, "group": cells.names}
+# An earlier release made features of all other columns. A shelf keeps those, and they then move no price.
+_NEVER_FEATURES = {"id", "itemid", "price", "minprice", "maxprice", "cost", "pinned", "available"}
+_ALSO_FEATURES = ("id", "title", "price", "available")
 
 
 class Catalog(NamedTuple):
     items: list[Item]
-    notes: list[str]
+    table: Table
+    currencies: Collection[str]  # that its money may be in
+    feature_keys: Mapping[str, str]  # the column of each feature
 
 
 def read_catalog(
     source: Source,
-    features: Collection[Attribute] = (),
+    known: Collection[Attribute] = (),
     known_words: Collection[str] = (),
-    required: Collection[str] = (),
     named: Collection[str] = (),
 ) -> Catalog:
-    """A column that matches one of the shelf's `features` takes that one's name and kind.
-
-    The user has `named` some features, of which the file must hold those that are `required`.
-    """
-    table = read_table(source, [("id", "item_id"), ("price",)], known_words)
+    """A column that matches a `known` feature takes that one's name and kind. A `named` one is a feature."""
+    table = read_as(CATALOG, source, known_words, SHOPIFY.wrote, WOOCOMMERCE.wrote)
+    wanted: dict[str, Attribute | str] = {key_of(name): name for name in named}
+    wanted |= {key_of(each.name): each for each in known}
+    shop = _shop_of(table)
+    _assign(table, shop, source.mapping, wanted.keys() - _NEVER_FEATURES)
+    shop.prepare(table)
+    _skip_unpriced(
+        table, may_be_blank=shop.is_closed or shop is MERCHANT or "price" in source.mapping.values()
+    )
     if len(table.rows) > MAX_ITEMS:
         raise Invalid(f"the file has {len(table.rows):,} items, and a shelf holds at most {MAX_ITEMS:,}")
-    id_key = "id" if "id" in table.headers else "itemid"
-    table.refuse(id_key, ~table.required(id_key).is_first_distinct(), "the id {} is in an earlier row too")
-    table.required("price")
-    fields = {"id": cells.names(table, id_key)}
-    known = {key_of(attribute.name): attribute for attribute in features}
-    present = table.headers.keys() - ({*known, *map(key_of, (*required, *named))} & _ONCE_FEATURES)
-    if "stock" in present and not _may_be_counts(table.cells["stock"]):
-        present.remove("stock")
-    fields |= {name: read(table, key_of(name)) for name, read in _FIELDS.items() if key_of(name) in present}
 
+    fields = _fields(table, shop)
+    currencies = currencies_of(table, filter(None, map(table.key_for, (*MONEY, "currency"))))
+    columns = {name: (key, values) for name, key, values in _features(table, shop, wanted)}
+    items = [*_items(table, fields, {name: values for name, (_, values) in columns.items()})]
+    return Catalog(items, table, currencies, {name: key for name, (key, _) in columns.items()})
+
+
+def _shop_of(table: Table) -> Shop:
+    shops = (SHOPIFY, WOOCOMMERCE, MERCHANT, PLAIN)
+    shop = MERCHANT if table.format == "feed" else next(each for each in shops if each.wrote(table.headers))
+    table.format = shop.name
+    return shop
+
+
+def _assign(table: Table, shop: Shop, mapping: Mapping[str, str], wanted: Collection[str]) -> None:
+    aliases = {**dict.fromkeys(ALIASES, ""), **{role: key_of(role) for role in MONEY[2:]}, **shop.aliases}
+    spared = {key for role, keys in aliases.items() if role not in _ALSO_FEATURES for key in keys.split()}
+    spared &= table.headers.keys() & wanted
+    if shop is PLAIN:
+        aliases["available"] += " stock" if supply.holds_states(table.text("stock")) else ""
+        spared |= {key for key in table.headers if _means_something_else(key, table.cells[key])}
+    for key in spared.intersection(wanted):
+        table.notes.append(
+            f"The column {quoted(table.headers[key])} is a feature of the shelf, and only that."
+        )
+    if shop is PLAIN and supply.holds_states(table.text("stock")):
+        aliases["stock"] = aliases["stock"].removeprefix("stock ")
+    assign(table, aliases, mapping, spared)
+    for role in ("price", *(() if shop.is_closed else ("id",))):
+        if role not in table.roles:
+            raise Invalid(f"column: the mapping leaves no column for the {role}")
+    if shop is WOOCOMMERCE and "id" not in table.roles and "id" not in table.headers:
+        raise Invalid("column: the mapping leaves no column for the id")
+
+
+def _means_something_else(key: str, column: pl.Series) -> bool:
+    """A status of "used", or a stock of "plenty", is a feature."""
+    if column.is_null().all() or supply.holds_states(column):
+        return False
+    if key in ALIASES["stock"].split():
+        return not cells.looks_numeric(column).any()
+    is_plain = key != "status" and (cells.are_flags(column) or column.str.contains("^[0-9]+$|^#").all())
+    return key != "available" and key in ALIASES["available"].split() and not is_plain
+
+
+def _skip_unpriced(table: Table, may_be_blank: bool) -> None:
+    key, sale = table.roles["price"][0], table.text(table.key_for("sale_price"))
+    if may_be_blank:
+        table.skip(table.cells[key].is_null() & sale.is_null(), "having no price")
+    else:
+        table.required(key)
+    table.skip(cells.money(table, key) == 0, "free, with a price of 0")
+
+
+def _fields(table: Table, shop: Shop) -> dict[str, pl.Series]:
+    id_key = table.roles["id"][0]
+    table.refuse(id_key, ~table.required(id_key).is_first_distinct(), "the id {} is in an earlier row too")
+    fields = {"id": cells.names(table, id_key), **amounts_of(table)}
     if len(table.rows) > 1 and key_of(fields["id"][-1]) in _TOTALS:
         raise table.error(-1, id_key, "this looks like a row of totals, not an item; remove it")
+    fields |= {role: read(table, key) for role, read in _OTHER_FIELDS.items() if (key := table.key_for(role))}
+    if key := table.key_for("title"):
+        fields["title"] = cells.one_line(table.cells[key], MAX_TEXT)
+    if (available := supply.availability(table)) is not None:
+        fields["available"] = available
+    if key := table.key_for("stock"):
+        fields["stock"] = cells.units(table, key)
+        # In a shop's export a blank means that nobody counts. In any other file it says nothing.
+        fields["#untracked"] = supply.takes_backorders(table) | (fields["stock"].is_null() & shop.is_closed)
+    if FIXED in table.cells:
+        fields[FIXED] = table.cells[FIXED]
+    return fields
 
-    for name in [name for name in required if key_of(name) not in table.headers][:1]:
-        raise Invalid(
-            f"the header has no column for the shelf's feature {quoted(name)}; add one, even a blank one, "
-            "or take the feature out of the shelf's settings"
-        )
-    columns: dict[str, pl.Series] = {}
-    for key, header in table.headers.items():
-        if key in known:
-            columns[known[key].name] = cells.feature(table, key, known[key])
-        elif key not in (id_key, *map(key_of, fields)):
-            columns[cells.feature_name(header)] = cells.feature(table, key)
 
-    items = []
-    feature_rows = pl.DataFrame(columns).to_dicts() if columns else [{}] * len(table.rows)
-    for row, values, feature_values in zip(
-        table.rows, pl.DataFrame(fields).to_dicts(), feature_rows, strict=True
-    ):
+def _features(
+    table: Table, shop: Shop, wanted: Mapping[str, Attribute | str]
+) -> Iterator[tuple[str, str, pl.Series]]:
+    """Each one's name, column and values."""
+    renamed: dict[str, str] = {}
+    for name, keys in shop.features.items():
+        filled = [key for key in keys.split() if table.text(key).is_not_null().any()]
+        renamed |= {key: name for key in filled[:1] if key not in wanted and name not in table.headers}
+    for key in [key for key in table.headers if not key.startswith("#")]:
+        name, use = renamed.get(key) or features.feature_name(table.headers[key]), table.use_of(key)
+        role, asked = use and use.read_as, wanted.get(key_of(name)) if key not in _NEVER_FEATURES else None
+        if key in table.roles.get(IGNORE, ()) or (role not in (None, FEATURE, CATEGORY) and not asked):
+            continue
+        if asked or role:
+            name = asked.name if isinstance(asked, Attribute) else asked or name
+            table.use(key, role if role and role != IGNORE else FEATURE)
+            values = _asked_for(table, key, asked, role == CATEGORY)
+        elif key in renamed:
+            table.rewrite(key, cells.one_line(table.cells[key], MAX_TEXT))
+            values = features.categories(table, key)
+        elif shop.is_closed:
+            table.use(key, IGNORE, "it is not needed")
+            continue
+        elif (found := features.usable_feature(table, key)) is not None:
+            values = found
+        else:
+            continue
+        if role in (None, FEATURE, CATEGORY, IGNORE):
+            table.use(key, CATEGORY if role == CATEGORY else FEATURE, features.described(name, values))
+        yield name, key, values
+
+
+def _asked_for(table: Table, key: str, asked: Attribute | str | None, is_category: bool) -> pl.Series:
+    if isinstance(asked, Attribute):
+        return features.known_feature(table, key, asked)
+    return features.categories(table, key) if is_category else features.new_feature(table, key)
+
+
+def _items(table: Table, fields: Mapping[str, pl.Series], columns: Mapping[str, pl.Series]) -> Iterator[Item]:
+    origins = {
+        key.removeprefix(ORIGIN): table.cells[key] for key in table.cells.columns if key.startswith(ORIGIN)
+    }
+    parts = (_rows_of(each, len(table.rows)) for each in (fields, columns, origins))
+    for row, values, feature_values, origin in zip(table.rows, *parts, strict=True):
+        if values.pop("#untracked", False):
+            values["stock"] = None
+        if values.pop(FIXED, False):
+            values["min_price"] = values["max_price"] = values.get("price")
         try:
-            items.append(parse(Item, {**_filled(values), "features": _filled(feature_values)}))
+            yield parse(
+                Item, {**values, "features": feature_values, **({"origin": origin} if origin else {})}
+            )
         except Invalid as error:
             raise Invalid(
                 f"row {row}, column {error}" if ":" in str(error) else f"row {row}: {error}"
             ) from None
-    return Catalog(items, table.notes)
 
 
-def _may_be_counts(column: pl.Series) -> bool:
-    """Words such as "low" and "plenty" are a feature."""
-    return column.is_null().all() or cells.looks_numeric(column).any()
-
-
-def _filled(values: dict[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in values.items() if value is not None}
+def _rows_of(columns: Mapping[str, pl.Series], count: int) -> Iterator[dict[str, Any]]:
+    """Without their empty cells."""
+    rows = pl.DataFrame(dict(columns)).iter_rows() if columns else [()] * count
+    return (
+        {name: value for name, value in zip(columns, row, strict=True) if value is not None} for row in rows
+    )

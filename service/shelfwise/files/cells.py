@@ -1,24 +1,21 @@
-"""Columns of text as numbers, flags, names and features. An empty cell stays null."""
+"""Columns of text as numbers, flags and names. An empty cell stays null."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection
 
 import polars as pl
 
-from shelfwise.catalog.attributes import Attribute
 from shelfwise.catalog.settings import MAX_NUMBER, MAX_TEXT, PRINTABLE
+from shelfwise.errors import quoted
+from shelfwise.files.currencies import MARK, currencies_of
 from shelfwise.files.table import FORMULA, Table
 
-_WORDS = {
+FLAGS = {
     **dict.fromkeys(("true", "yes", "wahr", "vrai", "verdadero", "ja", "oui"), True),
     **dict.fromkeys(("false", "no", "falsch", "faux", "falso", "nein", "non"), False),
-}
-_FLAGS = {
-    **_WORDS,
     **dict.fromkeys(("1", "1.0", "1,0", "1.00", "1,00", "y", "t", "x"), True),
     **dict.fromkeys(("0", "0.0", "0,0", "0.00", "0,00", "n", "f"), False),
 }
-_CURRENCY = r"(?:[A-Z]{0,2}\p{Sc}|USD|EUR|GBP|JPY|CHF|CAD|AUD|CNY|INR|SEK|NOK|DKK|PLN|CZK|BRL|kr\.?|zł|Kč|円)"
 _WHOLE_OR_GROUPED = r"^[+-]?(?:[0-9]+|[1-9][0-9]{0,2}\.[0-9]{3})$"
 _MARKS = {"point": (".", ","), "comma": (",", ".")}
 
@@ -31,8 +28,8 @@ def _pattern(convention: str) -> str:
 
 def _bare(cells: pl.Series) -> pl.Series:
     """Without currency signs, and without the spaces and apostrophes that group thousands."""
-    cells = cells.str.replace("−", "-").str.replace(rf"^([+-]?)\s*{_CURRENCY}\s*", "${1}")
-    cells = cells.str.replace(rf"\s*{_CURRENCY}$", "")
+    cells = cells.str.replace("−", "-").str.replace(rf"^([+-]?)\s*{MARK}\s*", "${1}")
+    cells = cells.str.replace(rf"\s*{MARK}$", "")
     return cells.str.replace_all(r"\b[\s'’]([0-9]{3})\b", "${1}")
 
 
@@ -47,7 +44,7 @@ def looks_numeric(cells: pl.Series) -> pl.Series:
     return bare.str.contains(_pattern("point")) | bare.str.contains(_pattern("comma"))
 
 
-def _convention(table: Table, key: str, bare: pl.Series) -> str:
+def _convention(table: Table, key: str, bare: pl.Series, is_money: bool) -> str:
     """Decided by the user, else by the column, else by the other columns. 1.234 alone decides nothing."""
     if table.decimal:
         return table.decimal
@@ -62,38 +59,47 @@ def _convention(table: Table, key: str, bare: pl.Series) -> str:
     unclear = bare.str.contains("[.,]")
     if not unclear.any():
         return "point"
-    others = (table.cells[other].unique() for other in table.headers if not other.endswith("id"))
-    proofs = [_proof(_bare(cells)) for cells in others if looks_numeric(cells).all()]
-    elsewhere = {name for each in proofs for name in each if each[name].any()}
+    own_mark = "comma" if bare.str.contains(",").any() else "point"
+    elsewhere = set()
+    for other in (other for other in table.headers if not other.endswith("id")):
+        cells = table.untyped(other).unique()
+        shown = {name for name, flags in _proof(_bare(cells)).items() if flags.any()}
+        # A rating of 4.5 is no proof that a price of 1.299 has three decimals.
+        is_weak = is_money and shown == {own_mark} and not re.search("price|cost", other)
+        elsewhere |= shown if not is_weak and looks_numeric(cells).all() else set()
     if len(elsewhere) == 1:
         return elsewhere.pop()
-    if not table.point_is_usual or bare.str.contains(",").any():
+    if not table.point_is_usual or own_mark == "comma":
         table.refuse(
             key, unclear, "{} may hold decimals or thousands; set the option 'decimal' to point or comma"
         )
     return "point"
 
 
-def numbers(table: Table, key: str) -> pl.Series:
-    cells = table.cells[key]
+def numbers(table: Table, key: str, is_money: bool = False) -> pl.Series:
+    cells = table.untyped(key)
     values = cells.cast(pl.Float64, strict=False)
     is_plain = values.null_count() == cells.null_count() and table.decimal != "comma"
     # The first rows nearly always show that a point is not a thousands mark.
     may_be_grouped = all(part.str.contains(_WHOLE_OR_GROUPED).all() for part in (cells.head(100), cells))
     if not is_plain or (may_be_grouped and (values % 1 != 0).any()):
-        values = _formatted_numbers(table, key)
+        values = _formatted_numbers(table, key, is_money)
+    if cells.null_count() > table.cells[key].null_count():
+        values = values.fill_null(table.cells[key].cast(pl.Float64, strict=False))
     table.refuse(key, ~(values.abs() <= MAX_NUMBER), f"{{}} is not a finite number within ±{MAX_NUMBER:g}")
     return values
 
 
-def _formatted_numbers(table: Table, key: str) -> pl.Series:
-    cells = table.cells[key]
+def money(table: Table, key: str) -> pl.Series:
+    return numbers(table, key, is_money=True)
+
+
+def _formatted_numbers(table: Table, key: str, is_money: bool) -> pl.Series:
+    cells = table.untyped(key)
     table.refuse(key, ~looks_numeric(cells), "{} is not a number")
-    currencies = cells.str.extract(f"({_CURRENCY})")
-    if (named := currencies.drop_nulls()).n_unique() > 1:
-        table.refuse(key, currencies != named[0], "{} is in another currency than the rows above")
+    currencies_of(table, [key])
     bare = _bare(cells)
-    convention = _convention(table, key, bare)
+    convention = _convention(table, key, bare, is_money)
     table.refuse(
         key, ~bare.str.contains(_pattern(convention)), f"{{}} is no number with a decimal {convention}"
     )
@@ -110,9 +116,14 @@ def units(table: Table, key: str) -> pl.Series:
     return values.clip(0).cast(pl.Int64)
 
 
+def are_flags(cells: pl.Series) -> bool:
+    distinct = cells.drop_nulls().unique()
+    return len(distinct) < 50 and all(cell.lower() in FLAGS for cell in distinct)
+
+
 def flags(table: Table, key: str) -> pl.Series:
     cells = table.cells[key]
-    meaning = {cell: _FLAGS.get(cell.lower()) for cell in cells.unique().drop_nulls()}
+    meaning = {cell: FLAGS.get(cell.lower()) for cell in cells.unique().drop_nulls()}
     if unclear := [cell for cell, value in meaning.items() if value is None]:
         table.refuse(key, cells.is_in(unclear), "{} is neither 1, true or yes, nor 0, false or no")
     true = [cell for cell, value in meaning.items() if value]
@@ -133,30 +144,20 @@ def names(table: Table, key: str) -> pl.Series:
     return cells
 
 
-def _categories(table: Table, key: str, known: Sequence[str]) -> pl.Series:
-    """A no-break space looks like a space, so it does not make a new category."""
-    cells = names(table, key)
-    spaced = cells.str.replace_all("\u00a0", " ")
-    return cells.zip_with(cells.is_in(list(known)), spaced) if known else spaced
+def one_line(cells: pl.Series, length: int) -> pl.Series:
+    """For text that only people read, which is no reason to refuse a file."""
+    cells = cells.str.replace(f"^'({FORMULA})", "${1}").str.replace_all(r"\s*[\x00-\x1f\x7f]+\s*", " ")
+    return cells.str.slice(0, length).replace("", None)
 
 
-def feature(table: Table, key: str, known: Attribute | None = None) -> pl.Series:
-    """Numbers or category names: whichever the shelf has, or else whichever most of the cells are."""
-    if known is not None and known.levels is not None:
-        return _categories(table, key, known.levels)
-    distinct = table.cells[key].drop_nulls().unique()
-    if len(distinct) < 50:
-        spellings = {cell.lower() for cell in distinct}
-        if spellings <= _FLAGS.keys() and (known or spellings & _WORDS.keys() or spellings == {"y", "n"}):
-            return flags(table, key).cast(pl.Float64)
-    if known is None:
-        sample = table.cells[key].drop_nulls().head(10_000)
-        is_code = sample.str.contains("^0[0-9]+$").any()
-        if is_code or 2 * looks_numeric(sample).sum() <= len(sample):
-            return _categories(table, key, ())
-    return numbers(table, key)
-
-
-def feature_name(header: str) -> str:
-    """The name of a feature that only a file has named."""
-    return re.sub(r"[\W_]+", "_", header.casefold()).strip("_")
+def as_known(table: Table, ids: pl.Series, known: Collection[str]) -> pl.Series:
+    """A data frame writes the id 1001 as 1001.0 once its column has had a blank."""
+    distinct = ids.drop_nulls().unique()
+    fractions, names = distinct.filter(distinct.str.contains(r"^\d+[.,]0+$")).sort(), set[str]()
+    names.update(known if len(fractions) else ())
+    wholes = {each: re.split("[.,]", each)[0] for each in fractions if each not in names}
+    if not (wholes := {each: whole for each, whole in wholes.items() if whole in names}):
+        return ids
+    written, meant = map(quoted, next(iter(wholes.items())))
+    table.notes.append(f"Ids such as {written} were read as the catalogue's {meant}.")
+    return ids.replace(wholes)

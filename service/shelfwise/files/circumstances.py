@@ -38,7 +38,14 @@ def read_slots(table: Table) -> Indices | None:
 
 def read_times(table: Table) -> Floats | None:
     """Each row's seconds since 1970, or NaN. None if the column holds something else."""
-    cells = table.cells[TIME]
+    times = seconds_of(table.cells[TIME])
+    if _is_unusable(table, TIME, times.is_not_null(), "a time such as 2026-03-31 14:05, or a number"):
+        return None
+    return times.to_numpy()
+
+
+def seconds_of(cells: pl.Series) -> pl.Series:
+    """Null where a cell is no time."""
     distinct = cells.unique().drop_nulls()
     numbers = _numbers(distinct)
     if numbers.is_finite().fill_null(False).all():
@@ -52,10 +59,7 @@ def read_times(table: Table) -> Floats | None:
             text.str.to_datetime(form, time_unit="us", strict=False).dt.epoch("ms") for form in _ISO_FORMS
         )
         seconds = pl.select(pl.coalesce(forms) / 1000).to_series()
-    times = cells.replace_strict(distinct, seconds, default=None, return_dtype=pl.Float64)
-    if _is_unusable(table, TIME, times.is_not_null(), "a time such as 2026-03-31 14:05, or a number"):
-        return None
-    return times.to_numpy()
+    return cells.replace_strict(distinct, seconds, default=None, return_dtype=pl.Float64)
 
 
 def period_marks(times: Floats) -> Indices:

@@ -17,8 +17,10 @@ from shelfwise.choice.arrays import Flags, Floats, Indices, find, picked
 from shelfwise.choice.likelihood import NO_PURCHASE
 from shelfwise.files import cells
 from shelfwise.files.circumstances import POSITION, TIME, read_slots, read_times
+from shelfwise.files.currencies import currencies_of
+from shelfwise.files.history_shapes import read_long
 from shelfwise.files.options import Source
-from shelfwise.files.table import Table, read_table
+from shelfwise.files.table import Table
 
 DECISION, ITEM, PRICE, CHOSEN = "decisionid", "itemid", "price", "chosen"
 LIST_PRICE, COST = "listprice", "cost"
@@ -70,7 +72,7 @@ class History:
         """Each item's list price if the file states one, or else its median price."""
         prices = pl.Series(self.prices)
         if LIST_PRICE in self.table.headers:
-            prices = cells.numbers(self.table, LIST_PRICE).fill_null(prices)
+            prices = cells.money(self.table, LIST_PRICE).fill_null(prices)
         frame = pl.DataFrame({"item": self.items, "price": prices})
         return frame.group_by("item").median().sort("item")["price"].to_numpy()
 
@@ -81,7 +83,7 @@ class History:
             by_item[has_left] = self.typical_prices()[has_left]
         if LIST_PRICE not in self.table.headers:
             return by_item[self.items]
-        return cells.numbers(self.table, LIST_PRICE).fill_null(pl.Series(by_item[self.items])).to_numpy()
+        return cells.money(self.table, LIST_PRICE).fill_null(pl.Series(by_item[self.items])).to_numpy()
 
     def digest(self) -> str:
         """The same for the same sales, however the file was saved or sorted."""
@@ -96,7 +98,7 @@ class History:
 
 def read_history(source: Source, known_words: Collection[str] = (), negative_prices: bool = False) -> History:
     """`negative_prices` admits prices that are differences from a reference product's."""
-    table = read_table(source, [("decision_id",), ("item_id",), ("price",), ("chosen",)], known_words)
+    table = read_long(source, known_words)
     for key in (DECISION, ITEM, PRICE):
         table.required(key)
     offsets = _group_decisions(table)
@@ -107,14 +109,15 @@ def read_history(source: Source, known_words: Collection[str] = (), negative_pri
             DECISION, pl.Series(sizes[decisions] > MAX_OFFER), f"{{}} shows more than {MAX_OFFER} items"
         )
 
-    names = cells.names(table, ITEM)
+    names = cells.as_known(table, cells.names(table, ITEM), known_words)
     item_ids = sorted(names.unique())
     items = names.cast(pl.Enum(item_ids)).to_physical().to_numpy().astype(np.int64)
     pairs = decisions * len(item_ids) + items
     if not np.diff(np.sort(pairs)).all():
         table.refuse(ITEM, ~pl.Series(pairs).is_first_distinct(), "{} is in this decision twice")
 
-    prices = cells.numbers(table, PRICE)
+    prices = cells.money(table, PRICE)
+    currencies_of(table, [key for key in (PRICE, LIST_PRICE, COST) if key in table.headers])
     lowest = -MAX_MONEY if negative_prices else 0
     table.refuse(
         PRICE, ~prices.is_between(lowest, MAX_MONEY), f"{{}} is not between {lowest:g} and {MAX_MONEY:g}"
@@ -128,7 +131,7 @@ def _group_decisions(table: Table) -> Indices:
     if runs["value"].n_unique() < len(runs):
         first_seen = pl.DataFrame({"id": ids}).with_row_index().select(pl.col("index").min().over("id"))
         order = np.argsort(first_seen.to_series().to_numpy(), kind="stable")
-        table.cells, table.rows = table.cells[order], table.rows[order]
+        table.take(order)
         runs = table.cells[DECISION].rle().struct.unnest()
     return offsets_of(runs["len"].to_numpy().astype(np.int64))
 
@@ -139,9 +142,20 @@ def _choices(table: Table, decisions: Indices, offsets: Indices) -> Indices:
     if not marks.all():
         table.required(CHOSEN)
     rows = np.flatnonzero(marks.fill_null(False).to_numpy())
-    for second in np.flatnonzero(np.diff(decisions[rows]) == 0)[:1] + 1:
-        cause = f"this decision already has a chosen item, in row {table.rows[rows[second - 1]]}"
-        raise table.error(rows[second], CHOSEN, cause)
+    if not np.diff(decisions[rows]).all():
+        rows = _one_of_each_basket(table, rows, decisions)
     chosen = np.full(len(offsets) - 1, NO_PURCHASE)
     chosen[decisions[rows]] = rows - offsets[decisions[rows]]
     return chosen
+
+
+def _one_of_each_basket(table: Table, rows: Indices, decisions: Indices) -> Indices:
+    """At random, but by a hash, so that the same file always teaches the same."""
+    names = (table.cells[DECISION] + "\n" + table.cells[ITEM]).gather(rows)
+    luck = [hashlib.blake2b(name.encode(), digest_size=4).digest() for name in names]
+    rows = rows[np.lexsort((np.frombuffer(b"".join(luck), "<u4"), decisions[rows]))]
+    _, firsts, sizes = np.unique(decisions[rows], return_index=True, return_counts=True)
+    table.notes.append(
+        f"{(sizes > 1).sum():,} of the visits bought several items. Each is learned as one of them."
+    )
+    return rows[firsts]

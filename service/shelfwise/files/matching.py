@@ -15,15 +15,15 @@ from shelfwise.errors import Invalid, quoted
 from shelfwise.files import cells
 from shelfwise.files import history as columns
 from shelfwise.files.circumstances import POSITION, TIME, period_marks
+from shelfwise.files.features import FEATURE, known_feature
 from shelfwise.files.history import History
 from shelfwise.files.scrutiny import RARE, doubts_of_prices, doubts_of_visits, rows_named
-from shelfwise.files.table import Table, key_of
+from shelfwise.files.table import IGNORE, Table, key_of
 
 
 class Matched(NamedTuple):
     outcomes: Outcomes
     shelf: Shelf  # with the categories that only the history has
-    ignored_columns: list[str]
     doubts: list[str]  # what looks wrong
 
 
@@ -49,6 +49,7 @@ def match_history(history: History, shelf: Shelf) -> Matched:
             key = "feature" + key
         if key in table.headers:
             used.add(key)
+            table.use(key, FEATURE, attribute.name)
             features[position], given = _raw_values(table, key, attribute)
             given = _within_bounds(history, given, attribute, doubts)
             np.copyto(shown[FIRST_FEATURE + position], given, where=~np.isnan(given))
@@ -61,6 +62,7 @@ def match_history(history: History, shelf: Shelf) -> Matched:
         names = (key_of(columns.CONTEXT_PREFIX + attribute.name), key_of(attribute.name))
         for key in [key for key in names if key in table.headers and key not in used][:1]:
             used.add(key)
+            table.use(key, columns.CONTEXT_PREFIX + attribute.name)
             attributes[position], given = _raw_values(table, key, attribute)
             context[position] = _per_decision(history, key, given)
             if isinstance(declared := (shelf.settings.context or {}).get(attribute.name), Range):
@@ -69,7 +71,7 @@ def match_history(history: History, shelf: Shelf) -> Matched:
     unused, count = table.headers.keys() - used, len(history.chosen)
     slots = history.slots if POSITION in unused else None
     times = history.times if TIME in unused else None
-    used |= {key for key, found in ((POSITION, slots), (TIME, times)) if found is not None}
+    _account_for_columns(table, unused, {POSITION: slots is not None, TIME: times is not None})
     outcomes = Outcomes(
         shown,
         keys[history.items],
@@ -89,9 +91,21 @@ def match_history(history: History, shelf: Shelf) -> Matched:
     return Matched(
         outcomes,
         shelf if grown == encoder else replace(shelf, encoder=grown),
-        [header for key, header in table.headers.items() if key not in used],
         doubts,
     )
+
+
+def _account_for_columns(table: Table, unused: set[str], is_read: dict[str, bool]) -> None:
+    for key, role in ((columns.LIST_PRICE, "list_price"), (columns.COST, "cost")):
+        if key in table.headers:
+            table.use(key, role)
+    for key in unused:
+        if is_read.get(key):
+            table.use(key, key)
+        elif (use := table.use_of(key)) is None or use.read_as != IGNORE:
+            table.use(
+                key, IGNORE, "it holds something else" if key in is_read else "it is no feature of the shelf"
+            )
 
 
 def _account_for_strangers(history: History, has_left: Flags, shown: Floats) -> None:
@@ -112,7 +126,7 @@ def _set_prices(history: History, shelf: Shelf, shown: Floats) -> None:
     table = history.table
     shown[PRICE], shown[LIST_PRICE] = history.prices, history.list_prices(shelf)
     if columns.COST in table.headers:
-        given = cells.numbers(table, columns.COST).to_numpy()
+        given = cells.money(table, columns.COST).to_numpy()
         np.copyto(shown[COST], given, where=~np.isnan(given))
     scales = shelf.encoder.scales(shown[LIST_PRICE])
     table.refuse(columns.ITEM, pl.Series(scales <= 0), "{} has no list price above zero")
@@ -121,7 +135,7 @@ def _set_prices(history: History, shelf: Shelf, shown: Floats) -> None:
 
 
 def _raw_values(table: Table, key: str, attribute: Attribute) -> tuple[Attribute, Floats]:
-    column = cells.feature(table, key, attribute)
+    column = known_feature(table, key, attribute)
     if attribute.levels is not None:
         attribute = attribute.with_levels(column.drop_nulls().unique())
         return attribute, column.replace_strict(

@@ -12,6 +12,7 @@ from shelfwise.choice.arrays import Flags, Floats, find, picked
 from shelfwise.choice.likelihood import NO_PURCHASE
 from shelfwise.errors import first_few, quoted
 from shelfwise.files.history import History
+from shelfwise.files.history_shapes import AS_ORDERS
 
 _DEAR, _CHEAP = 3.0, 20.0  # times the list price, and parts of it
 _BEYOND_RANGE = 1.5
@@ -42,7 +43,7 @@ def doubts_of_visits(history: History) -> Iterator[str]:
     if visits >= _FEWEST_ORDERS and sales >= 0.99 * visits:
         yield (
             f"{sales:,} of its {visits:,} visits end in a purchase, as if no price drove anyone away. "
-            "Add the visits without a purchase, or send each item's orders as its recent_sales"
+            f"Add the visits without a purchase, or {AS_ORDERS}"
         )
     if visits >= _FEWEST_SILENT_VISITS and not sales:
         yield f"none of its {visits:,} visits ends in a purchase. Was the column 'chosen' filled in?"

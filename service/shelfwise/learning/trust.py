@@ -45,7 +45,8 @@ def trusted(outcomes: Outcomes, shelf: Shelf) -> Trusted:
     is_sale = (outcomes.chosen != NO_PURCHASE) & is_kept[bought]
     # A fit needs a row for every outcome, so an empty offer keeps a harmless one, of no weight.
     shown, stand_ins = outcomes.shown.copy(), starts[left == 0]
-    shown[:, stand_ins], is_kept[stand_ins] = shelf.table[:, :1], True
+    harmless = shelf.table[:, :1] if shelf.ids else np.ones((FIRST_FEATURE, 1))
+    shown[:, stand_ins], is_kept[stand_ins] = harmless, True
     rest = replace(
         outcomes,
         shown=shown[:, is_kept],
@@ -61,6 +62,9 @@ def trusted(outcomes: Outcomes, shelf: Shelf) -> Trusted:
 def _are_plausible(outcomes: Outcomes, shelf: Shelf) -> Flags:
     prices, list_prices = outcomes.shown[PRICE], outcomes.shown[LIST_PRICE]
     is_plausible: Flags = (prices >= 0) & (list_prices > 0) & (list_prices <= MAX_NUMBER)
+    if not shelf.ids:
+        is_plausible &= prices / (1 + _ALWAYS) <= list_prices
+        return is_plausible
     if len(high := np.flatnonzero(~(prices / (1 + _ALWAYS) <= list_prices))):
         reaches = _BEYOND_RANGE * (shelf.high / shelf.table[LIST_PRICE] - 1)
         usual = min(float(np.quantile(reaches, 0.5, method="lower")), _BY_SHELF)

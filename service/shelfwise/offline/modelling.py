@@ -12,12 +12,12 @@ from shelfwise.catalog.outcomes import Outcomes
 from shelfwise.catalog.settings import Item, Range, Settings, parse
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.errors import Invalid, quoted
-from shelfwise.files import cells
 from shelfwise.files.circumstances import POSITION, TIME
+from shelfwise.files.features import feature_name, new_feature, usable_feature
 from shelfwise.files.history import CONTEXT_PREFIX, NOT_FEATURES, History
 from shelfwise.files.matching import match_history
 from shelfwise.files.scrutiny import doubts_of_prices
-from shelfwise.files.table import key_of
+from shelfwise.files.table import IGNORE, key_of
 from shelfwise.learning.periods import Calendar
 from shelfwise.learning.rows import Rows
 
@@ -46,17 +46,22 @@ class Study(NamedTuple):
 def study(history: History, catalog: Sequence[Item] | None, options: ModelOptions, **settings: Any) -> Study:
     """By default: a constant for each item, every other column as a feature, and one price sensitivity."""
     notes: list[str] = []
-    logged, context = _columns(history, [*(options.features or ()), *options.price_features])
+    named = [*(options.features or ()), *options.price_features]
+    logged, context = _columns(history, named, options.features is None, notes)
     items = list(catalog or _items_of(history))
     listed = {key_of(name): name for item in items for name in item.features}
     names = {**{key_of(name): name for name in logged}, **listed}
 
+    others = [feature_name(history.table.name_of(key)) for key in history.table.headers.keys() - NOT_FEATURES]
+    for name in [name for name in named if key_of(name) not in names][:1]:
+        there_are = ", ".join(sorted({*names.values(), *others})) or "none"
+        raise Invalid(f"no file has the feature {quoted(name)}; there are: {there_are}")
     taste = (
-        _named(options.features, names)
+        [names[key_of(name)] for name in options.features]
         if options.features is not None
         else _usable(names, logged, items, notes)
     )
-    price = _named(options.price_features, names)
+    price = [names[key_of(name)] for name in options.price_features]
     ranges = {}
     for name in dict.fromkeys(taste + price):
         column = next((values for other, values in logged.items() if key_of(other) == key_of(name)), None)
@@ -93,26 +98,34 @@ def study(history: History, catalog: Sequence[Item] | None, options: ModelOption
 
 
 def _columns(
-    history: History, named: Sequence[str]
+    history: History, named: Sequence[str], takes_others: bool, notes: list[str]
 ) -> tuple[dict[str, pl.Series], dict[str, Range | list[str]]]:
     table, taken = history.table, set(NOT_FEATURES)
-    unnamed = {POSITION, TIME} - {key_of(name) for name in named}
+    wanted = set(map(key_of, named))
+    unnamed = {POSITION, TIME} - wanted
     if POSITION in unnamed and history.slots is not None:
         taken.add(POSITION)
     if TIME in unnamed and history.times is not None:
         taken.add(TIME)
     features: dict[str, pl.Series] = {}
     context: dict[str, Range | list[str]] = {}
-    for key, header in table.headers.items():
-        if key in taken or table.cells[key].is_null().all():
-            continue
-        column = cells.feature(table, key)
-        if not header.casefold().startswith(CONTEXT_PREFIX):
-            features[cells.feature_name(header)] = column
-        elif column.dtype == pl.String:
-            context[header[len(CONTEXT_PREFIX) :]] = sorted(column.drop_nulls().unique())
-        elif span := _span(column, []):
-            context[header[len(CONTEXT_PREFIX) :]] = span
+    for key in [key for key in table.headers if key not in taken and table.cells[key].is_not_null().any()]:
+        header, use = table.name_of(key), table.use_of(key)
+        if header.casefold().startswith(CONTEXT_PREFIX):
+            name, column = header[len(CONTEXT_PREFIX) :], new_feature(table, key)
+            if (
+                kind := sorted(column.drop_nulls().unique())
+                if column.dtype == pl.String
+                else _span(column, [])
+            ):
+                context[name] = kind
+        elif key in wanted or (takes_others and use and use.read_as != IGNORE):
+            features[feature_name(header)] = new_feature(table, key)
+        elif takes_others and not use:
+            if (found := usable_feature(table, key)) is not None:
+                features[feature_name(header)] = found
+            elif use := table.use_of(key):
+                notes.append(f"{quoted(header)} was left out: {use.detail}. --features can name it.")
     return features, context
 
 
@@ -123,15 +136,6 @@ def _items_of(history: History) -> list[Item]:
         Item(id=item_id, price=price)
         for item_id, price in zip(history.item_ids, prices.tolist(), strict=True)
     ]
-
-
-def _named(wanted: Sequence[str], names: dict[str, str]) -> list[str]:
-    for name in wanted:
-        if key_of(name) not in names:
-            raise Invalid(
-                f"no file has the feature {quoted(name)}; there are: {', '.join(names.values()) or 'none'}"
-            )
-    return [names[key_of(name)] for name in wanted]
 
 
 def _usable(

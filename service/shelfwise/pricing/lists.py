@@ -95,7 +95,7 @@ def prices_under(price_list: PriceList | None, terms: Terms) -> Floats:
     if terms.settings.paused or (price_list and price_list.arm == HELD_OUT):
         return np.tile(terms.list_prices, (terms.panels, 1))
     prices = _opening_prices(terms)
-    if price_list is not None:
+    if price_list is not None and len(price_list.keys):
         places = find(terms.keys, price_list.keys)
         old_cost, growth = price_list.costs[places], terms.list_prices / price_list.list_prices[places]
         passes_on = (growth == 1) & (old_cost > 0) & (terms.settings.objective == "profit")

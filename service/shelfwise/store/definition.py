@@ -18,6 +18,7 @@ from shelfwise.store.codec import pack_edits, pack_shelf, unpack_edits, unpack_s
 
 ARRAYS = "serve:shelf"
 EDITS = "serve:shelf:edits"  # written with every change, so its stamp is the whole definition's
+LAST_UPLOAD = "past:upload"
 BUCKET = "items:"
 _BUCKETS = 1024
 EVERY_BUCKET = tuple(f"{BUCKET}{number}" for number in range(_BUCKETS))

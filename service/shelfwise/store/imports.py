@@ -22,7 +22,7 @@ _ABOUT = "about:"
 class History(NamedTuple):
     digest: str
     blocks: Sequence[bytes]
-    edits: bytes | None  # set when the history adds categories
+    edits: bytes | None  # set when the history adds categories, or a mapping of columns
     summary: Mapping[str, Any]
 
 
@@ -96,17 +96,23 @@ async def add_history(link: Link, shelf: str, base: Stored, history: History) ->
     return None if reply[0] == b"changed" else (reply[0].decode(), reply[1])
 
 
+async def to_unlearn(link: Link, shelf: str, import_id: str) -> tuple[Import, Meta]:
+    """Refuses one that is still learned, and must stay so."""
+    found, meta = await read_imports(link, shelf)
+    wanted = next((each for each in found if each.import_id == import_id), None)
+    if wanted is None:
+        raise NotFound(f"the shelf has no import {quoted(import_id)}")
+    if wanted.is_learned and (obstacle := wanted.obstacle(meta)):
+        raise Conflict(f"this upload cannot be unlearned: {obstacle}; a checkpoint may be older than it")
+    return wanted, meta
+
+
 async def unlearn(link: Link, shelf: str, import_id: str) -> int:
     """Returns the log position at which it will have been done. Repeating it does no harm."""
     while True:
-        found, meta = await read_imports(link, shelf)
-        wanted = next((each for each in found if each.import_id == import_id), None)
-        if wanted is None:
-            raise NotFound(f"the shelf has no import {quoted(import_id)}")
+        wanted, meta = await to_unlearn(link, shelf, import_id)
         if not wanted.is_learned:
             return meta.log_end
-        if obstacle := wanted.obstacle(meta):
-            raise Conflict(f"this upload cannot be unlearned: {obstacle}; a checkpoint may be older than it")
         entry = entries.UNLEARN + import_id.encode()
         if position := await _amend(
             link, shelf, meta, wanted.end + UNDO_ENTRIES, entry, "", {wanted.digest: ""}

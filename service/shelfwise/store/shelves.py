@@ -5,8 +5,9 @@ from collections.abc import Collection
 from msgspec import json
 
 from shelfwise.catalog.settings import Settings
+from shelfwise.errors import NotFound
 from shelfwise.pricing.schedule import Schedule
-from shelfwise.store.definition import ARRAYS, EDITS, EVERY_BUCKET, Revision, Stored
+from shelfwise.store.definition import ARRAYS, EDITS, EVERY_BUCKET, LAST_UPLOAD, Revision, Stored
 from shelfwise.store.keys import REGISTRY, keys_of, new_stamp
 from shelfwise.store.link import PATIENT_SECONDS, Link
 from shelfwise.store.migration import migrate
@@ -26,7 +27,7 @@ async def register(link: Link, name: str) -> None:
 
 async def load_definition(link: Link, name: str, parts: Collection[str] | None = None) -> Stored:
     """The edits and these other parts, or else all. An old shelf is migrated."""
-    wanted = (EDITS, *((ARRAYS, *EVERY_BUCKET) if parts is None else parts))
+    wanted = (EDITS, *((ARRAYS, LAST_UPLOAD, *EVERY_BUCKET) if parts is None else parts))
     while (reply := await link.run("read_definition", name, wanted, timeout=PATIENT_SECONDS))[0] == b"old":
         await migrate(link, name)
     _, stamp, loose_stamp, is_used, values = reply
@@ -36,6 +37,17 @@ async def load_definition(link: Link, name: str, parts: Collection[str] | None =
         {part: value for part, value in zip(wanted, values, strict=True) if value},
         bool(is_used),
     )
+
+
+async def definition_if_any(
+    link: Link, name: str, may_lack: bool, parts: Collection[str] | None = None
+) -> Stored | None:
+    try:
+        return await load_definition(link, name, parts)
+    except NotFound:
+        if not may_lack:
+            raise
+        return None
 
 
 async def save_definition(link: Link, name: str, base: Stored | None, revision: Revision) -> bool:

@@ -24,6 +24,7 @@ from shelfwise.store.entries import (
     one_lesson,
 )
 from shelfwise.store.journal import NO_ENTRY, Span, batch_of, read_entries, readable, size_of
+from shelfwise.store.keys import key_of
 from shelfwise.store.link import PATIENT_SECONDS, Link
 from shelfwise.store.meta import Meta
 from shelfwise.store.parts import ARCHIVE, FIT, LEVEL, OFFERS, OUTCOMES, REPORT, SHELF, STATE
@@ -55,6 +56,11 @@ async def read_saved(link: Link, shelf: str) -> Saved:
     return Saved(reading, await read_entries(link, shelf, span.window_at, reading.meta.learned_position))
 
 
+async def read_past(link: Link, shelf: str, foothold: Foothold, position: int) -> Past:
+    recollection = await link.command("HGET", key_of(shelf, "parts"), foothold.part, timeout=PATIENT_SECONDS)
+    return Past(foothold, recollection, await read_entries(link, shelf, foothold.window_at, position))
+
+
 @dataclass
 class Progress:
     learner: Learner
@@ -64,6 +70,7 @@ class Progress:
     archive: Archive = field(default_factory=Archive)
     stamp: bytes = b""  # of the state that it last published or was restored from
     _stored: dict[str, object] = field(default_factory=dict)
+    _noted: dict[str, bytes] = field(default_factory=dict)  # parts that are still to be stored
 
     @staticmethod
     def restore(saved: Saved, window_size: int) -> "Progress":
@@ -128,7 +135,7 @@ class Progress:
         # An entry that is left out for having failed is not to blame unless the refit succeeds without it.
         self._absorb(self._screened(read), is_changed or NO_ENTRY in entries)
         self.report.set_aside(UNUSABLE, self.learner.memory.doubted - doubted)
-        self.report.tally_up(read, shelf)
+        self._noted |= self.report.tally_up(read, shelf, meta.now_ms)
         self.report.sample(meta, self.vigil.is_holding)
 
     def changes(self) -> tuple[int, list[str | bytes]]:
@@ -152,7 +159,8 @@ class Progress:
             if self._stored.get(name) is not part:
                 changes[name] = pack_fit(self.learner.snapshot) if name == FIT else pack(part)
         changes |= dict.fromkeys(self._stored.keys() - lasting.keys(), b"") | self.archive.take_changes()
-        self._stored = lasting
+        changes |= self._noted
+        self._stored, self._noted = lasting, {}
         return dropped, [each for change in changes.items() for each in change]
 
     def _screened(self, read: Sequence[Entry | None]) -> list[Entry | None]:

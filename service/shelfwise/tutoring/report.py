@@ -9,7 +9,11 @@ from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import Floats
 from shelfwise.choice.likelihood import NO_PURCHASE
 from shelfwise.holdout.uplift import HELD_OUT, NO_EXPERIMENT, empty_tally
+from shelfwise.pricing.history import DAY_MS
+from shelfwise.store.codec import pack
+from shelfwise.store.days import UPLIFT_DAYS, read_tally, tally_part
 from shelfwise.store.entries import Entry, Refunded, Served
+from shelfwise.store.link import Link
 from shelfwise.store.meta import Meta
 from shelfwise.store.records import Envelope
 
@@ -29,6 +33,7 @@ class Report:
     timeline_step_ms: int = 500
     held_since_ms: int | None = None
     unlearned: dict[str, int] = field(default_factory=lambda: dict.fromkeys(CAUSES, 0))
+    days: list[int] = field(default_factory=list)  # before whose first outcome the tally was noted
 
     def set_aside(self, cause: str, count: int) -> None:
         self.unlearned[cause] += count
@@ -37,19 +42,41 @@ class Report:
         self.expected_revenue += served.record.expected_revenue
         self.realised_revenue += _one_unit(served)[0]
 
-    def tally_up(self, entries: Sequence[Entry | None], shelf: Shelf) -> None:
-        """Whole baskets, less refunds."""
+    def tally_up(self, entries: Sequence[Entry | None], shelf: Shelf, now_ms: int) -> dict[str, bytes]:
+        """Whole baskets, less refunds. Returns the parts that note the tally as each day begins."""
+        noted: dict[str, bytes] = {}
         if shelf.experiment != self.experiment:
             self.experiment, self.tally = shelf.experiment, empty_tally()
         if shelf.settings.holdout:  # an experiment that has ended keeps its meaning
             self.is_by_period = shelf.settings.pricing == "posted"
         for each in entries:
             if isinstance(each, Served):
+                if each.record.envelope.arm != NO_EXPERIMENT:
+                    noted |= self._greet(each.record.created_ms // DAY_MS, now_ms // DAY_MS)
                 revenue, cost = _sound(*each.takings) if each.takings else _one_unit(each)
                 self._add(each.record.envelope, 1, each.chosen != NO_PURCHASE, revenue, revenue - cost)
             elif isinstance(each, Refunded):
                 amount, cost = _sound(each.amount, each.cost)
                 self._add(each, 0, 0, -amount, cost - amount)
+        return noted
+
+    async def tally_of_days(self, link: Link, shelf: str, first: int, last: int) -> Floats:
+        """Of the present experiment, by the day of each visit."""
+
+        async def before(day: int) -> Floats:
+            noted = next((each for each in self.days if each >= day), None)
+            return self.tally if noted is None else await read_tally(link, shelf, noted, self.experiment)
+
+        return await before(last + 1) - await before(first)
+
+    def _greet(self, day: float, today: int) -> dict[str, bytes]:
+        if not max(self.days[-1:], default=0) < day <= today:  # a damaged record may hold any time
+            return {}
+        self.days = [*self.days, int(day)]
+        dropped, self.days = self.days[:-UPLIFT_DAYS], self.days[-UPLIFT_DAYS:]
+        return {tally_part(int(day)): pack([self.experiment, self.tally])} | dict.fromkeys(
+            map(tally_part, dropped), b""
+        )
 
     def _add(self, side: Envelope | Refunded, *figures: float) -> None:
         if side.arm != NO_EXPERIMENT and side.experiment == self.experiment:

@@ -14,12 +14,12 @@ from shelfwise.pricing.schedule import Schedule
 from shelfwise.store import parts
 from shelfwise.store.entries import UNLEARN, one_lesson
 from shelfwise.store.journal import NO_ENTRY, read_entries
-from shelfwise.store.keys import FOR_WORKERS, key_of, new_stamp
+from shelfwise.store.keys import FOR_WORKERS, new_stamp
 from shelfwise.store.link import PATIENT_SECONDS, Link
 from shelfwise.store.meta import Meta
 from shelfwise.store.news import announce
 from shelfwise.tutoring.posting import post_next_list
-from shelfwise.tutoring.progress import Past, Progress, read_saved
+from shelfwise.tutoring.progress import Past, Progress, read_past, read_saved
 from shelfwise.tutoring.report import UNUSABLE, Report
 from shelfwise.tutoring.search import Search
 
@@ -128,10 +128,7 @@ class Tutor:
         if (foothold := progress.archive.foothold_of(entries[0][1:].decode(errors="replace"))) is None:
             _logger.error("an upload could not be unlearned; roll back instead", extra={"shelf": self._shelf})
             return None
-        key = key_of(self._shelf, "parts")
-        recollection = await self._link.command("HGET", key, foothold.part, timeout=PATIENT_SECONDS)
-        since = await read_entries(self._link, self._shelf, foothold.window_at, progress.trail.position)
-        return Past(foothold, recollection, since)
+        return await read_past(self._link, self._shelf, foothold, progress.trail.position)
 
     async def _read_shelf(self) -> tuple[Meta, parts.Part]:
         reading = await parts.read(self._link, self._shelf, parts.DEFINING, self._definition, PATIENT_SECONDS)

@@ -7,11 +7,12 @@ from msgspec import Raw, json
 
 from shelfwise.api.bodies import Body, content
 from shelfwise.catalog.building import build_shelf
-from shelfwise.catalog.encoding import Encoder
+from shelfwise.catalog.edits import Edits
 from shelfwise.catalog.features import feature_lists
 from shelfwise.catalog.large_bodies import parse_large
 from shelfwise.catalog.settings import Item, Settings, ShelfSpec
 from shelfwise.catalog.shelf import Shelf
+from shelfwise.errors import Invalid
 from shelfwise.pricing.history import Repricing
 from shelfwise.pricing.lists import Terms
 from shelfwise.store.definition import Revision, Stored, arrays_of, buckets_of
@@ -24,6 +25,11 @@ class Edited(NamedTuple):
 
 def put_shelf(body: Body, base: Stored | None) -> Edited:
     spec = parse_large(ShelfSpec, content(body))
+    if not spec.items and base and base.edits().item_count and "items" not in spec.model_fields_set:
+        revision, shelf = revise(spec.settings(), items_of(base), base)
+        return Edited(revision, with_warnings(settings_document(Edits.none_since(shelf)), shelf.warnings))
+    if not spec.items and "items" in spec.model_fields_set and (not base or base.edits().item_count):
+        raise Invalid("items: the list should have at least 1 item; or leave it out")
     documents = documents_of(spec.items)
     revision, shelf = revise(spec.settings(), spec.items, base, documents)
     stock = {item.id: item.stock for item in spec.items if item.stock is not None}
@@ -51,17 +57,26 @@ def repricing_of(old: Shelf | None, new: Shelf, base: Stored | None) -> Repricin
 
 
 def revise(
-    settings: Settings, items: Sequence[Item], base: Stored | None, documents: Mapping[str, Raw] | None = None
+    settings: Settings,
+    items: Sequence[Item],
+    base: Stored | None,
+    documents: Mapping[str, Raw] | None = None,
+    rescales: bool = False,
 ) -> tuple[Revision, Shelf]:
-    """Without `documents`, the stored ones stay."""
-    previous = base.shelf() if base else None
+    """Without `documents`, the stored ones stay. A whole catalogue `rescales` a shelf that is unused."""
+    previous, is_used = (base.shelf(), base.is_used) if base else (None, False)
     starts_again = bool(
-        base and previous and not base.is_used and _infers_other_features(previous, settings, items)
+        previous and not is_used and (rescales or _infers_other_features(previous, settings, items))
     )
-    shelf = build_shelf(settings, items, None if starts_again else previous, bool(base and base.is_used))
-    buckets = buckets_of(documents, base.parts if base else ()) if documents else {}
+    shelf = build_shelf(settings, items, previous, is_used, starts_again)
+    buckets = {} if documents is None else buckets_of(documents, base.parts if base else ())
     repricing = repricing_of(previous, shelf, base)
     return Revision(settings, arrays_of(shelf) | buckets, starts_again, repricing=repricing), shelf
+
+
+def items_of(base: Stored) -> list[Item]:
+    documents = base.documents()
+    return [Item.model_validate_json(bytes(documents[item_id])) for item_id in base.shelf().ids]
 
 
 def documents_of(items: Sequence[Item]) -> dict[str, Raw]:
@@ -76,16 +91,19 @@ def _infers_other_features(previous: Shelf, settings: Settings, items: Sequence[
 
 def _document(shelf: Shelf, documents: Mapping[str, Raw]) -> bytes:
     items = [documents[item_id] for item_id in shelf.ids]
-    return with_warnings({**settings_document(shelf.settings, shelf.encoder), "items": items}, shelf.warnings)
+    return with_warnings({**settings_document(Edits.none_since(shelf)), "items": items}, shelf.warnings)
 
 
-def settings_document(settings: Settings, encoder: Encoder) -> dict[str, Any]:
-    resolved: dict[str, Any] = {
-        "features": encoder.taste_features,
-        "price_features": encoder.price_features,
-        "item_effects": settings.has_item_tastes,
-        "price_step": settings.step,
-    }
-    if settings.price_features is None and settings.item_sensitivities is None and not encoder.price_features:
-        resolved["item_sensitivities"] = True  # or, sent back, the empty list would switch them off
+def settings_document(edits: Edits) -> dict[str, Any]:
+    """With the defaults filled in. Those of the features wait for the first items."""
+    settings, encoder = edits.settings, edits.encoder
+    resolved: dict[str, Any] = {"item_effects": settings.has_item_tastes, "price_step": settings.step}
+    if edits.item_count:
+        resolved |= {"features": encoder.taste_features, "price_features": encoder.price_features}
+        if (
+            settings.price_features is None
+            and settings.item_sensitivities is None
+            and not encoder.price_features
+        ):
+            resolved["item_sensitivities"] = True  # or, sent back, the empty list would switch them off
     return settings.model_dump() | resolved

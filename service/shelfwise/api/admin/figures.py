@@ -9,6 +9,7 @@ from typing import Any
 from shelfwise.api.services import Services
 from shelfwise.catalog.comparison import far_features
 from shelfwise.catalog.settings import Settings
+from shelfwise.choice.arrays import Floats
 from shelfwise.errors import quoted
 from shelfwise.holdout.uplift import CONFIDENCE, PROFIT, REVENUE, Uplift, uplift
 from shelfwise.policies.decider import Decider
@@ -49,8 +50,21 @@ class Figures:
 
     @cached_property
     def uplift(self) -> Uplift | None:
+        return self._uplift_in(self.report.tally)
+
+    def _uplift_in(self, tally: Floats) -> Uplift | None:
         measure = PROFIT if self.settings.objective == "profit" else REVENUE
-        return uplift(self.report.tally, measure, self.report.is_by_period)
+        return uplift(tally, measure, self.report.is_by_period)
+
+    def uplift_document(self, tally: Floats) -> dict[str, Any] | None:
+        if not (measured := self._uplift_in(tally)):
+            return None
+        return {
+            "measure": self.settings.objective,
+            "confidence": CONFIDENCE,
+            "randomised": "periods" if self.report.is_by_period else "customers",
+            **measured._asdict(),
+        }
 
     def stats(self) -> dict[str, Any]:
         meta = self.meta
@@ -75,13 +89,8 @@ class Figures:
             "learning": "held" if self.report.held_since_ms else "active",
             "warnings": [*self._warnings()],
         }
-        if measured := self.uplift:
-            stats["uplift"] = {
-                "measure": self.settings.objective,
-                "confidence": CONFIDENCE,
-                "randomised": "periods" if self.report.is_by_period else "customers",
-                **measured._asdict(),
-            }
+        if measured := self.uplift_document(self.report.tally):
+            stats["uplift"] = measured
         return stats
 
     def _warnings(self) -> Iterator[str]:

@@ -17,7 +17,17 @@ from shelfwise.policies.decider import Decider
 from shelfwise.store.books import read_stock, read_tallies
 
 _OF_SALES = ("shown", "sold", "revenue", "profit", "returned", "refunded")
-_SORTED_BY = ("id", "price", "appeal", "sensitivity", "eliminated", *_OF_SALES)
+_SORTED_BY = (
+    "id",
+    "title",
+    "price",
+    "posted_price",
+    "change",
+    "appeal",
+    "sensitivity",
+    "eliminated",
+    *_OF_SALES,
+)
 Order = Annotated[str, Field(pattern=f"^-?({'|'.join(_SORTED_BY)})$")]
 Table = dict[str, NDArray[Any]]
 
@@ -26,7 +36,7 @@ class ItemQuery(BaseModel):
     limit: Annotated[int, Field(ge=0, le=10_000)] = 100
     offset: Annotated[int, Field(ge=0, le=MAX_ITEMS)] = 0
     sort: Order | None = Field(None, description="A leading '-' reverses it. Default: the catalogue's order.")
-    q: str = Field("", max_length=MAX_TEXT, description="Part of an id, in any letter case.")
+    q: str = Field("", max_length=MAX_TEXT, description="Part of an id or a title, in any letter case.")
 
 
 async def list_items(services: Services, shelf: str, query: ItemQuery) -> dict[str, Any]:
@@ -47,14 +57,24 @@ async def list_items(services: Services, shelf: str, query: ItemQuery) -> dict[s
 def _matching(decider: Decider, prices: Floats | None, sought: str) -> Table:
     table, sought = _estimates(decider), sought.casefold()
     posted = np.full(len(table["id"]), np.nan) if prices is None else prices
-    table["posted_price"] = np.where(np.isnan(posted), np.array(None), posted)
-    return _taken(table, np.flatnonzero([sought in item_id.casefold() for item_id in decider.shelf.ids]))
+    table["posted_price"], table["change"] = posted, np.round(posted / table["price"] - 1, MONEY_DECIMALS)
+    if not sought:
+        return table
+    names = zip(table["id"], table["title"], strict=True)
+    return _taken(
+        table, np.flatnonzero([sought in f"{item_id}\n{title or ''}".casefold() for item_id, title in names])
+    )
 
 
 def _order(table: Table, sort: str | None) -> Indices:
     if sort is None:
         return np.arange(len(table["id"]))
-    ranks = np.unique(table[sort.lstrip("-")], return_inverse=True)[1]
+    column = table[name := sort.lstrip("-")]
+    if name == "title":
+        column = np.array(
+            [(title or each).casefold() for title, each in zip(column, table["id"], strict=True)], object
+        )
+    ranks = np.unique(column, return_inverse=True)[1]
     return np.argsort(-ranks if sort.startswith("-") else ranks, kind="stable")
 
 
@@ -81,6 +101,7 @@ def _estimates(decider: Decider) -> Table:
         dropped_by[np.setdiff1d(left, rows, assume_unique=True)], left = bin_, rows
     return {
         "id": np.array(shelf.ids, object),
+        "title": np.array(shelf.titles or [None] * count, object),
         "price": list_price,
         "min_price": shelf.low,
         "max_price": shelf.high,

@@ -7,7 +7,15 @@ from typing import Any
 
 from msgspec import Raw, json
 
-from shelfwise.api.admin.editing import Edited, repricing_of, revise, settings_document, with_warnings
+from shelfwise.api.admin.editing import (
+    Edited,
+    documents_of,
+    items_of,
+    repricing_of,
+    revise,
+    settings_document,
+    with_warnings,
+)
 from shelfwise.api.bodies import Body, content
 from shelfwise.catalog.building import check_offer_count
 from shelfwise.catalog.edits import WHOLESALE_SETTINGS, Change, Edits
@@ -31,7 +39,9 @@ def ids_in(edit: ItemsEdit) -> list[str]:
 def parts_for_items(ids: list[str], edits: Edits | None) -> set[str]:
     """What must be read to change these items, as far as can be told from what has been read."""
     needs_arrays = edits and (
-        len(edits.entries) + len(ids) > MAX_ENTRIES or edits.settings.search == "exhaustive"
+        len(edits.entries) + len(ids) > MAX_ENTRIES
+        or edits.settings.search == "exhaustive"
+        or not edits.item_count
     )
     return {*map(bucket_of, ids), *([ARRAYS] if needs_arrays else [])}
 
@@ -55,16 +65,15 @@ def patch_settings(given: dict[str, Any], base: Stored) -> Edited:
     edits = base.edits()
     settings = parse(Settings, {**edits.settings.model_dump(), **given})
     if _is_wholesale(given, edits):
-        documents = base.documents()
-        items = [Item.model_validate_json(bytes(documents[item_id])) for item_id in base.shelf().ids]
-        revision, shelf = revise(settings, items, base)
-        return Edited(revision, with_warnings(settings_document(settings, shelf.encoder), shelf.warnings))
-    revision, warnings = Revision(settings, {EDITS: pack_edits(edits.with_settings(settings))}), []
+        revision, shelf = revise(settings, items_of(base), base)
+        return Edited(revision, with_warnings(settings_document(Edits.none_since(shelf)), shelf.warnings))
+    edits = edits.with_settings(settings)
+    revision, warnings = Revision(settings, {EDITS: pack_edits(edits)}), []
     if ARRAYS in base.parts:
         old = base.shelf()
         new = replace(old, settings=settings)
         revision, warnings = revision._replace(repricing=repricing_of(old, new, base)), new.warnings
-    return Edited(revision, with_warnings(settings_document(settings, edits.encoder), warnings))
+    return Edited(revision, with_warnings(settings_document(edits), warnings))
 
 
 def patch_item(item_id: str, edit: ItemEdit, base: Stored) -> Edited:
@@ -85,7 +94,7 @@ def patch_items(body: Body, base: Stored) -> Edited:
     for item in edit.add:
         if item.id in documents:
             raise Conflict(f"add: the shelf already has an item {quoted(item.id)}; name it under 'change'")
-        if edits.settings.features is None:
+        if edits.settings.features is None and edits.item_count:
             _check_features(
                 item.id, (name for name, value in item.features.items() if value is not None), edits
             )
@@ -100,7 +109,11 @@ def patch_items(body: Body, base: Stored) -> Edited:
     counts["items"] = edits.item_count + len(edit.add) - len(edit.remove)
     if not changes:
         return Edited(None, json.encode(counts))
-    revision, warnings = _revision(changes, edits, documents, base)
+    if edits.item_count:
+        revision, warnings = _revision(changes, edits, documents, base)
+    else:  # the first items set the features and scales
+        revision, shelf = revise(edits.settings, edit.add, base, documents_of(edit.add))
+        warnings = shelf.warnings
     stock = _counted({each.id: each for each in edit.add}) | _counted({each.id: each for each in edit.change})
     return Edited(
         revision._replace(stock=stock | dict.fromkeys(edit.remove)), with_warnings(counts, warnings)

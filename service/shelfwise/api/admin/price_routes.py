@@ -3,6 +3,8 @@
 import asyncio
 import math
 from collections import defaultdict
+from collections.abc import Callable
+from functools import partial
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -10,24 +12,32 @@ from fastapi import APIRouter, Query, Request
 from pydantic import BaseModel, Field
 from starlette.responses import Response
 
+from shelfwise.api.admin.downloads import for_shop
+from shelfwise.api.admin.saving import is_large
 from shelfwise.api.services import Services, Shared, ShelfPath, json_response
 from shelfwise.api.storefront.quotes import Chain, no_list, timestamp
 from shelfwise.catalog.outcomes import LIST_PRICE
 from shelfwise.catalog.settings import MAX_ITEMS, MAX_TEXT
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import Floats, Indices, find, picked
-from shelfwise.errors import NotFound, quoted
+from shelfwise.errors import Conflict, Invalid, NotFound, quoted
 from shelfwise.files.export import write_table
 from shelfwise.pricing.history import Changes, Record, lowest_under, record_of
 from shelfwise.pricing.lists import Terms
+from shelfwise.store.definition import Stored
 from shelfwise.store.price_lists import read_changes
+from shelfwise.store.shelves import load_definition
+from shelfwise.store.uploads import Handout, note_handout
 
 router = APIRouter(tags=["shelves"])
 _JSON_LIMIT = 1_000
 
 
 class PriceQuery(BaseModel):
-    format: Literal["json", "csv"] | None = Field(None, description="By default, as the Accept header asks.")
+    format: Literal["json", "csv", "shopify", "woocommerce"] | None = Field(
+        None, description="By default, as the Accept header asks. The last two are what those shops import."
+    )
+    force: bool = Field(False, description="For Shopify: leave out the products that lack some variants.")
     history: bool = Field(False, description="In CSV: a row for each change, not for each item.")
     item_id: Annotated[str, Field(max_length=MAX_TEXT)] | None = None
     limit: Annotated[int, Field(ge=0, le=MAX_ITEMS)] | None = Field(None, description="In JSON, 1,000 items.")
@@ -44,6 +54,14 @@ async def get_prices(
     changes, prices, now_ms = await _listed(services, chain)
     if (quote := quotes.quote(chain)).prices is None:
         raise no_list()
+    if query.format == "shopify" or query.format == "woocommerce":
+        if query.history or query.item_id or query.limit is not None or query.offset:
+            raise Invalid(
+                "format: a shop's file holds the whole list, so it takes no history, item_id, limit or offset"
+            )
+        return await _download(
+            services, shelf, chain, partial(for_shop, query.format, items.keys, quote.prices, query.force)
+        )
     is_csv = query.format == "csv" or (not query.format and "text/csv" in request.headers.get("accept", ""))
     rows = np.flatnonzero(~np.isnan(prices))
     if query.item_id is not None:
@@ -71,6 +89,17 @@ async def get_prices(
     return await asyncio.to_thread(answer)
 
 
+async def _download(
+    services: Services, shelf: str, chain: Chain, write: Callable[[Stored], tuple[bytes, Handout]]
+) -> Response:
+    if any(live.tariff.shelf.settings.pricing == "per_customer" for _, live in chain):
+        raise Conflict("a shop's file has one price for everyone, and pricing is 'per_customer'")
+    base = await load_definition(services.link, shelf)
+    file, handout = await services.helpers.run(partial(write, base), is_large(b"", base))
+    await note_handout(services.link, shelf, handout)
+    return Response(file, media_type="text/csv")
+
+
 async def _listed(services: Services, chain: Chain) -> tuple[Changes, Floats, int]:
     """The changes, each item's lowest price now, and the time. A shared item's are those of its leader."""
     (name, live), *leaders = chain
@@ -96,6 +125,7 @@ def _table(shelf: Shelf, rows: Indices, prices: Floats, record: Record) -> dict[
         "since": [ms and timestamp(ms) for ms in _known(record.since)],
         "lowest_price": record.lowest.tolist(),
         "prior_price": _known(record.prior),
+        "title": [*map(shelf.title_of, rows.tolist())],
     }
 
 

@@ -52,7 +52,7 @@ async def save_change(
                 None,
                 base and base.edits().settings.prices_from,
             ):
-                await _check_leader(services, shelf, revision.settings)
+                await check_leader(services, shelf, revision.settings)
             if revision is None or await shelves.save_definition(services.link, shelf, base, revision):
                 break
             await asyncio.sleep(random.random() * 0.01 * attempt)
@@ -68,7 +68,7 @@ async def save_change(
     return answer
 
 
-async def _check_leader(services: Services, shelf: str, settings: Settings) -> None:
+async def check_leader(services: Services, shelf: str, settings: Settings) -> None:
     chain = [shelf]
     while (leader := settings.prices_from) is not None:
         if leader in chain:

@@ -1,19 +1,28 @@
 """The console, and the routes that it reads."""
 
 import asyncio
-from typing import Annotated
+from typing import Any
 
-from fastapi import APIRouter, Query, Request
+from fastapi import APIRouter, Request
+from msgspec import Raw
 from starlette.responses import Response
 
+from shelfwise.api.admin.editing import with_stock
 from shelfwise.api.admin.figures import bins_of, read_figures
 from shelfwise.api.bodies import read_json_body
-from shelfwise.api.console.item_views import item_views
+from shelfwise.api.console.advice import advice
+from shelfwise.api.console.curves import demand_curve
 from shelfwise.api.console.page import console_page
 from shelfwise.api.openapi import json_body
 from shelfwise.api.services import Shared, ShelfPath, json_response
 from shelfwise.api.storefront.schemas import DecideRequest
-from shelfwise.catalog.settings import MAX_ITEMS, parse
+from shelfwise.catalog.settings import parse
+from shelfwise.errors import NotFound, quoted
+from shelfwise.store.books import read_stock
+from shelfwise.store.definition import bucket_of
+from shelfwise.store.roster import living_learners
+from shelfwise.store.shelves import load_definition
+from shelfwise.store.uploads import read_last_upload
 from shelfwise.tutoring.report import timeline_point
 
 router = APIRouter(tags=["console"])
@@ -33,23 +42,38 @@ async def preview(shelf: ShelfPath, request: Request, services: Shared) -> Respo
 
 
 @router.get("/console/{shelf}")
-async def overview(
-    shelf: ShelfPath,
-    services: Shared,
-    search: str = "",
-    page: Annotated[int, Query(ge=0, le=MAX_ITEMS)] = 0,
-) -> Response:
-    """What the console draws. Its shape is not part of the stable API."""
+async def overview(shelf: ShelfPath, services: Shared) -> Response:
+    """What every page of the console needs. Its shape is not part of the stable API."""
     await services.compiled.wait()
-    figures = await read_figures(services, shelf)
-    live, quote = await services.storefront.quotes.anonymous(shelf)
-    shown = {"mode", "objective", "holdout", "context", "max_items", "pricing", "paused", "currency"}
-    return json_response(
-        {
-            "settings": figures.settings.model_dump(include=shown),
-            "stats": figures.stats(),
+    figures, learners = await read_figures(services, shelf), await living_learners(services.link)
+    last_upload = await read_last_upload(services.link, shelf)
+    _, quote = await services.storefront.quotes.anonymous(shelf)
+
+    def document() -> dict[str, Any]:
+        items, stats = figures.decider.shelf, figures.stats()
+        return {
+            "settings": figures.settings.model_dump(),
+            "items": len(items.ids),
+            "stats": stats,
+            "warnings": [*stats["warnings"], *advice(figures, len(learners))],
+            "next_prices_ms": quote.valid_until,
             "timeline": [*figures.report.timeline, timeline_point(figures.meta)],
             "bins": bins_of(figures.snapshot),
-            **await asyncio.to_thread(item_views, live.decider_at(quote.prices), search, page),
+            "ladder": figures.ladder(),
+            "last_upload": last_upload and {"kind": last_upload.kind, "at_ms": last_upload.at_ms},
         }
-    )
+
+    return json_response(await asyncio.to_thread(document))
+
+
+@router.get("/console/{shelf}/item")
+async def item(shelf: ShelfPath, item_id: str, services: Shared) -> Response:
+    """An item as it was given, with its stock and demand curve. Not part of the stable API."""
+    await services.compiled.wait()
+    decider = (await services.storefront.shelves.current(shelf)).decider
+    documents = (await load_definition(services.link, shelf, [bucket_of(item_id)])).documents()
+    if item_id not in documents or item_id not in decider.shelf.row_of:
+        raise NotFound(f"the shelf has no item {quoted(item_id)}")
+    (stock,) = await read_stock(services.link, shelf, [item_id])
+    curve = await asyncio.to_thread(demand_curve, decider, decider.shelf.row_of[item_id])
+    return json_response({"item": Raw(with_stock(documents[item_id], stock)), "curve": curve})

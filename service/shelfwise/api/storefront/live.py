@@ -77,7 +77,7 @@ def _build(reading: parts.Reading, old: Live | None) -> Live:
         )
     passes = 1 if settings.mode in ("supcb", "thompson") else 30
     links = len(snapshot.fit.factor.weights) + len(shelf.encoder.column_labels)
-    work = passes * (len(shelf.encoder.features) + 15 + links / len(shelf.ids))
+    work = passes * (len(shelf.encoder.features) + 15 + links / max(len(shelf.ids), 1))
     work = math.inf if settings.search == "exhaustive" else work
     return Live(found, Decider(shelf, snapshot), rng, stamp, work, tariff)
 

@@ -26,10 +26,31 @@ end
 local PAGE_BYTES = 2 ^ 19
 local function log_end() return number_at('dropped') + redis.call('LLEN', log) end
 
+-- Before a day's first change to the counters, a line notes how they stand. days.py reads those.
+local BY_DAY = {decisions = 1, withdrawn = 1, purchases = 1, extra = 1, revenue = 1, cost = 1, refunded = 1}
+local function is_kept_by_day(field) return BY_DAY[string.match(field, '^%a*')] end
+local function greet_day()
+  local today = math.floor(now_ms() / 86400000)
+  if today <= number_at('day') then return end
+  local fields, morning = redis.call('HGETALL', meta), {day = digits(today)}
+  for index = 1, #fields, 2 do
+    if is_kept_by_day(fields[index]) then morning[fields[index]] = fields[index + 1] end
+  end
+  local earlier = redis.call('HGET', parts, 'past:mornings') or ''
+  redis.call('HSET', parts, 'past:mornings', earlier .. cjson.encode(morning) .. '\n')
+  redis.call('HSET', meta, 'day', morning.day)
+end
+
 -- Counters change in memory, and reach Redis once for a whole batch.
 local changes = {}
 local function count(field, amount) changes[field] = (changes[field] or 0) + amount end
 local function save_counts()
+  for field in pairs(changes) do
+    if is_kept_by_day(field) then
+      greet_day()
+      break
+    end
+  end
   for field, amount in pairs(changes) do redis.call('HINCRBY', meta, field, digits(amount)) end
 end
 

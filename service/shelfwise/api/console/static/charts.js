@@ -1,6 +1,9 @@
 // Each chart is drawn at its container's size, so its text stays readable on a phone.
 
-import { count, percent, price, short, signed, svg } from "./dom.js";
+import { svg } from "./dom.js";
+import { money, percent, short, signed } from "./format.js";
+
+const DAY = 86_400_000;
 
 const scale = (from, to, start, end) => (value) => start + ((value - from) / (to - from || 1)) * (end - start);
 const points = (xs, ys) => xs.map((x, index) => `${x},${ys[index]}`).join(" ");
@@ -33,51 +36,71 @@ function frame(container, description, { low = 0, high, ticks = 4, left = 40, fo
   return { root, y, left, right: width, floor: height - 18, caption: height - 3 };
 }
 
+function timeLabels(first, last, left, right, y) {
+  const when = (time) => new Date(time).toLocaleString("en-GB", last - first > DAY ? { dateStyle: "medium" } : { timeStyle: "medium" });
+  return [label(left, y, "start", when(first)), label(right, y, "end", when(last))];
+}
+
 export function drawTimeline(container, timeline) {
   const [times, , revenue, profit] = [0, 1, 2, 3].map((field) => timeline.map((point) => point[field]));
   const range = { low: Math.min(0, ...profit), high: Math.max(...revenue, 1) };
   const { root, y, left, right, caption } = frame(container, "Cumulative revenue and profit over time", range);
   const xs = times.map(scale(times[0], times.at(-1), left, right));
-  const spansDays = times.at(-1) - times[0] > 86_400_000;
-  const when = (time) => new Date(time)[spansDays ? "toLocaleDateString" : "toLocaleTimeString"]();
   root.append(
     svg("polygon", { class: "band", points: `${left},${y(0)} ${points(xs, revenue.map(y))} ${xs.at(-1)},${y(0)}` }),
     svg("polyline", { class: "line second", points: points(xs, profit.map(y)) }),
     svg("polyline", { class: "line", points: points(xs, revenue.map(y)) }),
-    label(left, caption, "start", when(times[0])),
-    label(right, caption, "end", when(times.at(-1))),
+    ...timeLabels(times[0], times.at(-1), left, right, caption),
   );
 }
 
-export function drawBins(container, bins) {
-  const range = { high: Math.max(...bins.map((bin) => bin.observations), 4) };
-  const { root, y, left, right, floor, caption } = frame(container, "Outcomes in each bin", range);
-  const slot = (right - left) / Math.max(bins.length, 8);
-  const labelEvery = Math.ceil(26 / slot);
-  bins.forEach(({ bin, observations }, index) => {
-    const [x, top] = [left + index * slot, y(observations)];
-    const title = svg("title", {}, `bin ${bin}: ${count(observations)}`);
-    root.append(svg("rect", { class: "solid", x: x + 1, y: top, width: slot - 2, height: floor - top }, title));
-    if (index % labelEvery === 0) root.append(label(x + slot / 2, caption, "middle", bin));
-  });
+export function drawDays(container, { from, to, days }) {
+  const range = { low: Math.min(0, ...days.map((day) => day.profit)), high: Math.max(1, ...days.map((day) => day.revenue)) };
+  const { root, y, left, right, caption } = frame(container, "Revenue and profit on each day", range);
+  const x = scale(Date.parse(from), Date.parse(to) + DAY, left, right);
+  const slot = x(DAY) - x(0);
+  const width = Math.max(Math.min(0.8 * slot, 60), 1);
+  for (const { date, revenue, profit } of days) {
+    const bar = (kind, value) =>
+      svg("rect", { class: kind, x: x(Date.parse(date)) + (slot - width) / 2, y: Math.min(y(value), y(0)), width, height: Math.abs(y(0) - y(value)) });
+    const title = svg("title", {}, `${date}: revenue ${money(revenue)}, profit ${money(profit)}`);
+    root.append(svg("g", {}, title, bar("solid", revenue), bar("solid second", profit)));
+  }
+  root.append(label(left, caption, "start", from), label(right, caption, "end", to));
 }
 
-export function drawDemand(container, item, highestChance) {
-  const { prices, chance, lower, upper } = item.curve;
-  const range = { high: highestChance, ticks: 3, left: 34, format: percent };
+export function drawPrices(container, { history, prices: [now] }, listPrice) {
+  const changes = history.map(({ valid_from: time, prices: [change] }) => [Date.parse(time), change.price]);
+  const steps = changes.filter(([, price]) => price !== null);
+  if (!steps.length) steps.push([Date.now() - 30 * DAY, now.price]);
+  const [first, last] = [steps[0][0], Math.max(Date.now(), steps.at(-1)[0] + 1)];
+  const amounts = steps.map(([, price]) => price).concat(listPrice).sort((one, other) => one - other);
+  const range = { low: 0.98 * amounts[0], high: 1.02 * amounts.at(-1), ticks: 3, left: 44, format: (value) => +value.toPrecision(5) };
+  const { root, y, left, right, caption } = frame(container, "The posted price over time", range);
+  const x = scale(first, last, left, right);
+  const path = steps.map(([time, price]) => `H${x(time)}V${y(price)}`).join("");
+  root.append(
+    svg("line", { class: "mark", x1: left, x2: right, y1: y(listPrice), y2: y(listPrice) }),
+    svg("path", { class: "line", d: `M${left},${y(steps[0][1])}${path}H${right}` }),
+    ...timeLabels(first, last, left, right, caption),
+  );
+}
+
+export function drawDemand(container, { prices, chance, lower, upper, best_price: best }, listPrice) {
+  const range = { high: Math.max(1e-4, ...upper), ticks: 3, left: 44, format: percent };
   const { root, y, left, right, floor, caption } = frame(container, "Chance of a sale against price", range);
   const x = scale(prices[0], prices.at(-1), left, right);
   const xs = prices.map(x);
-  const after = Math.max(1, prices.findIndex((each) => each >= item.price));
+  const after = Math.max(1, prices.findIndex((each) => each >= best));
   const chanceAt = scale(prices[after - 1], prices[after], chance[after - 1], chance[after]);
   const band = `${points(xs, upper.map(y))} ${points(xs.toReversed(), lower.map(y).toReversed())}`;
   root.append(
     svg("polygon", { class: "band", points: band }),
-    svg("line", { class: "mark", x1: x(item.list_price), x2: x(item.list_price), y1: 8, y2: floor }),
+    svg("line", { class: "mark", x1: x(listPrice), x2: x(listPrice), y1: 8, y2: floor }),
     svg("polyline", { class: "line", points: points(xs, chance.map(y)) }),
-    svg("circle", { class: "solid", cx: x(item.price), cy: y(chanceAt(item.price)), r: 4.5 }),
-    label(left, caption, "start", price(+prices[0].toFixed(4))),
-    label(right, caption, "end", price(+prices.at(-1).toFixed(4))),
+    svg("circle", { class: "solid", cx: x(best), cy: y(chanceAt(best)), r: 4.5 }),
+    label(left, caption, "start", money(prices[0])),
+    label(right, caption, "end", money(prices.at(-1))),
   );
 }
 

@@ -1,112 +1,125 @@
-import { byId, html } from "./dom.js";
-import { showAnswer, showContextFields, showOverview } from "./views.js";
+// The frame around the pages. The address is #shelf/page, or #/new for the set-up of another shelf.
+// A page is a function from its context to { node, refresh }.
 
-const REFRESH_MS = 1500;
-const state = { page: 0, shelves: "", context: "", latest: 0, signedOut: false };
+import { get } from "./api.js";
+import { warningsOf } from "./changes.js";
+import { confirmChange } from "./dialogs.js";
+import { byId, html, show } from "./dom.js";
+import { moment, useCurrency } from "./format.js";
+import { itemsPage } from "./pages/items.js";
+import { overviewPage } from "./pages/overview.js";
+import { settingsPage } from "./pages/settings.js";
+import { setupPage } from "./pages/setup.js";
+import { storefrontPage } from "./pages/storefront.js";
+import { uploadsPage } from "./pages/uploads.js";
 
-class Refused extends Error {}
+const REFRESH_MS = 2000;
+const NEW = "/new";
+const PAGES = new Map([
+  ["overview", overviewPage], ["items", itemsPage], ["uploads", uploadsPage], ["settings", settingsPage], ["storefront", storefrontPage],
+]);
+const PRICING = { posted: "one price for everyone", per_customer: "a price for each customer", per_decision: "a new price at each visit" };
+const main = document.querySelector("main");
+let [open, latest, isSignedOut] = [null, 0, false];
 
-async function call(path, body) {
-  const key = sessionStorage.getItem("key");
-  const headers = key ? { Authorization: `Bearer ${key}` } : {};
-  const response = await fetch(path, body ? { method: "POST", headers, body: JSON.stringify(body) } : { headers });
-  const answer = await response.json();
-  if (response.status === 401 || response.status === 403) throw new Refused(key ? "That is not the admin key." : "");
-  if (!response.ok) throw new Error(answer.detail);
-  return answer;
+function go(shelf, page) {
+  const hash = shelf === NEW ? `#${NEW}` : `#${shelf}/${page}`;
+  if (hash === location.hash) refresh();
+  else location.hash = hash;
 }
 
-function notify(text) {
-  byId("notice").textContent = text;
-  byId("notice").hidden = !text;
+function setText(id, text) {
+  byId(id).hidden = !text;
+  if (byId(id).textContent !== (text || "")) byId(id).textContent = text || "";
 }
 
-function showShelves(shelves) {
+function showFrame(shelves, shelf, page, overview) {
   const menu = byId("shelf");
-  if (shelves.join() !== state.shelves) {
-    const wanted = location.hash.slice(1);
-    menu.replaceChildren(...shelves.map((name) => html("option", {}, name)));
-    if (shelves.includes(wanted)) menu.value = wanted;
-    state.shelves = shelves.join();
+  if ([...menu.options].map((option) => option.value).join() !== [...shelves, NEW].join()) {
+    show(menu, shelves.map((name) => html("option", {}, name)), html("option", { value: NEW }, "New shelf…"));
   }
-  menu.hidden = document.querySelector("main").hidden = !shelves.length;
+  if (document.activeElement !== menu) menu.value = shelf ?? NEW;
+  menu.hidden = !shelves.length;
+
+  const { settings, next_prices_ms: next, warnings = [] } = overview ?? {};
+  const state = settings?.paused ? "Paused: list prices" : settings && `Live: ${PRICING[settings.pricing]}${next ? ` until ${moment(next)}` : ""}`;
+  setText("summary", overview?.items && state);
+  byId("summary").className = settings?.paused ? "badge paused" : "quiet";
+  setText("pause", overview?.items && (settings.paused ? "Resume" : "Pause"));
+  byId("pause").onclick = () => pause(shelf, !settings.paused);
+
+  const box = byId("warnings");
+  box.hidden = !warnings.length;
+  // A screen reader announces every change of an alert.
+  if (box.textContent !== warnings.join("")) show(box, warningsOf(warnings));
+
+  const links = byId("pages");
+  links.hidden = !overview || (!overview.items && !overview.last_upload);
+  if (!links.children.length) show(links, [...PAGES.keys()].map((name) => html("a", { "data-page": name }, name[0].toUpperCase() + name.slice(1))));
+  for (const link of links.children) Object.assign(link, { href: `#${shelf}/${link.dataset.page}`, ariaCurrent: link.dataset.page === page ? "page" : null });
 }
 
-async function refresh() {
-  const turn = ++state.latest;
+async function pause(shelf, paused) {
+  const words = paused
+    ? { title: "Pause this shelf?", verb: "Pause", done: "The shelf is paused.", explanation: "Everyone gets your own offer at list price until you resume. Nothing that was learned is lost." }
+    : { title: "Resume this shelf?", verb: "Resume", done: "The shelf is live again." };
+  if (await confirmChange({ ...words, method: "PATCH", path: `shelves/${shelf}`, body: { paused } })) refresh(true);
+}
+
+async function load(turn, isEdited) {
+  const { shelves } = await get("shelves");
+  const [named, wanted] = location.hash.slice(1).split("/");
+  const shelf = location.hash === `#${NEW}` ? undefined : shelves.includes(named) ? named : shelves[0];
+  const overview = shelf && (await get(`console/${shelf}`));
+  if (turn !== latest) return;
+  // The set-up must stay open even if a shelf appears meanwhile.
+  if (!shelf) history.replaceState(null, "", `#${NEW}`);
+  const page = overview?.items || (overview && wanted === "uploads") ? (PAGES.has(wanted) ? wanted : "overview") : "setup";
+  byId("sign-in").hidden = true;
+  setText("notice", "");
+  if (overview?.items) useCurrency(overview.settings.currency);
+  showFrame(shelves, shelf, page, overview);
+  if (open?.address !== `${shelf}/${page}`) {
+    const context = { shelf, shelves, path: `shelves/${shelf}`, overview, go, reload: () => refresh(true) };
+    open = { address: `${shelf}/${page}`, ...(PAGES.get(page) ?? setupPage)(context) };
+    const hadFocus = main.contains(document.activeElement);
+    show(main, open.node);
+    main.hidden = false;
+    scrollTo(0, 0);
+    if (hadFocus) main.focus({ preventScroll: true });
+  }
+  await open.refresh?.(overview, isEdited);
+}
+
+async function refresh(isEdited = false) {
   try {
-    const { shelves } = await call("shelves");
-    byId("sign-in").hidden = true;
-    showShelves(shelves);
-    if (!shelves.length) return notify("There is no shelf yet. Create one with PUT /shelves/{shelf}.");
-    const query = new URLSearchParams({ search: byId("search").value, page: state.page });
-    const overview = await call(`console/${byId("shelf").value}?${query}`);
-    if (turn !== state.latest) return;
-    notify("");
-    showOverview(overview);
-    // Rebuilding the form at every refresh would wipe what is being typed.
-    const context = JSON.stringify(overview.settings.context);
-    if (context !== state.context) showContextFields(overview.settings.context);
-    state.context = context;
-    byId("pages").hidden = overview.pages < 2;
-    byId("page").textContent = `${state.page + 1} of ${overview.pages}`;
-    byId("previous").disabled = state.page === 0;
-    byId("next").disabled = state.page + 1 >= overview.pages;
+    await load(++latest, isEdited);
   } catch (error) {
-    state.signedOut = error instanceof Refused;
-    if (state.signedOut) {
-      sessionStorage.removeItem("key");
-      showShelves([]);
-      byId("sign-in").hidden = false;
-    }
-    notify(state.signedOut ? error.message : `These figures may be out of date: ${error.message}`);
+    isSignedOut = [401, 403].includes(error.status);
+    if (!isSignedOut) return setText("notice", `What you see may be out of date. ${error.message}`);
+    setText("notice", sessionStorage.getItem("key") && "That is not the admin key.");
+    sessionStorage.removeItem("key");
+    showFrame([]);
+    [open, main.hidden, byId("sign-in").hidden] = [null, true, false];
+    byId("key").focus();
   }
 }
 
-async function tryDecision() {
-  const given = [...byId("context").querySelectorAll("[data-name]")].filter((input) => input.value !== "");
-  const valueOf = (input) => (input.type === "number" ? input.valueAsNumber : input.value);
-  const request = {
-    context: Object.fromEntries(given.map((input) => [input.dataset.name, valueOf(input)])),
-    exclude: byId("exclude").value.split("\n").filter(Boolean),
-    max_items: byId("max-items").valueAsNumber || null,
-  };
-  try {
-    showAnswer(await call(`shelves/${byId("shelf").value}/preview`, request));
-  } catch (error) {
-    byId("answer").replaceChildren(html("p", { class: "bad" }, error.message));
-  }
-}
-
-function turnTo(page) {
-  state.page = page;
+byId("sign-in").onsubmit = (event) => {
+  event.preventDefault();
+  sessionStorage.setItem("key", byId("key").value.trim());
+  [byId("key").value, isSignedOut] = ["", false];
   refresh();
-}
-
-function onSubmit(id, action) {
-  byId(id).addEventListener("submit", (event) => {
-    event.preventDefault();
-    action();
-  });
-}
-
-onSubmit("try", tryDecision);
-onSubmit("sign-in", () => {
-  sessionStorage.setItem("key", byId("key").value);
-  byId("key").value = "";
-  state.signedOut = false;
-  refresh();
+};
+byId("shelf").onchange = ({ target }) => go(target.value, "overview");
+addEventListener("hashchange", () => refresh());
+let resizing;
+addEventListener("resize", () => {
+  clearTimeout(resizing);
+  resizing = setTimeout(() => isSignedOut || refresh(), 100);
 });
-byId("shelf").addEventListener("change", () => {
-  location.hash = byId("shelf").value;
-  byId("answer").replaceChildren();
-  turnTo(0);
-});
-byId("search").addEventListener("input", () => turnTo(0));
-byId("previous").addEventListener("click", () => turnTo(state.page - 1));
-byId("next").addEventListener("click", () => turnTo(state.page + 1));
 
 for (;;) {
-  if (!state.signedOut && !document.hidden) await refresh();
+  if (!isSignedOut && !document.hidden) await refresh();
   await new Promise((resolve) => setTimeout(resolve, REFRESH_MS));
 }

@@ -1,10 +1,15 @@
-// Nodes are built from text, never from markup, so an item id can hold anything.
+// Nodes are built from text, never from markup, so an item's title can hold anything.
 
 export const byId = (id) => document.getElementById(id);
 
+const present = (children) => children.flat(Infinity).filter((child) => child || child === 0);
+
 function filled(node, attributes, children) {
-  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
-  node.append(...children);
+  for (const [name, value] of Object.entries(attributes)) {
+    if (typeof value === "function") node[name] = value;
+    else if (value !== false && value != null) node.setAttribute(name, value === true ? "" : value);
+  }
+  node.append(...present(children));
   return node;
 }
 
@@ -13,14 +18,48 @@ export const html = (tag, attributes = {}, ...children) => filled(document.creat
 export const svg = (tag, attributes = {}, ...children) =>
   filled(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 
-const format = (options) => new Intl.NumberFormat("en", options).format;
-export const count = format({ maximumFractionDigits: 0 });
-export const short = format({ notation: "compact", maximumSignificantDigits: 3 });
-export let money, price;
-export function useCurrency(currency) {
-  const style = currency ? { style: "currency", currency } : { minimumFractionDigits: 2, maximumFractionDigits: 2 };
-  [money, price] = [format(style), format({ ...style, maximumFractionDigits: 6 })];
+export const show = (container, ...children) => container.replaceChildren(...present(children));
+
+export const quiet = (...children) => html("p", { class: "quiet" }, children);
+export const card = (title, ...children) => html("section", { class: "card" }, html("h2", {}, title), children);
+export const button = (label, onclick, kind) => html("button", { type: "button", class: kind, onclick }, label);
+export const actions = (...children) => html("div", { class: "actions" }, children);
+export const problem = (error) => html("p", { class: "problem", role: "alert" }, error.message);
+
+export function form(onSubmit, ...children) {
+  const onsubmit = (event) => {
+    event.preventDefault();
+    onSubmit();
+  };
+  return html("form", { onsubmit }, children);
 }
-export const figure = format({ maximumSignificantDigits: 3 });
-export const signed = format({ maximumSignificantDigits: 3, signDisplay: "exceptZero" });
-export const percent = format({ style: "percent", maximumSignificantDigits: 3 });
+
+export function select(options, chosen, attributes = {}) {
+  const option = ([value, label]) => html("option", { value, selected: value === String(chosen) }, label);
+  return html("select", attributes, (Array.isArray(options) ? options : Object.entries(options)).map(option));
+}
+
+export function labelled(label, input, hint) {
+  const parts = [html("span", {}, label), input];
+  const isTick = input.type === "checkbox";
+  const field = html("label", { class: isTick && "tick" }, isTick ? parts.reverse() : parts);
+  return html("div", { class: "field" }, field, hint && html("small", {}, hint));
+}
+
+// On a phone each row becomes a card, and its cells carry their column's name.
+export function table(headings, rows, headerCell = (heading) => html("th", { scope: "col" }, heading)) {
+  const cell = (content, column) => html("td", { "data-label": column > 0 && headings[column] }, content);
+  return html(
+    "table",
+    {},
+    html("thead", {}, html("tr", {}, headings.map(headerCell))),
+    html("tbody", {}, rows.map((cells) => html("tr", {}, cells.map(cell)))),
+  );
+}
+
+let toastTimer;
+export function toast(text) {
+  byId("toast").textContent = text;
+  clearTimeout(toastTimer);
+  toastTimer = setTimeout(() => (byId("toast").textContent = ""), 6000);
+}

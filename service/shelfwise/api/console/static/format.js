@@ -1,0 +1,18 @@
+const numbers = (options) => new Intl.NumberFormat("en", options).format;
+
+export const count = numbers({ maximumFractionDigits: 0 });
+export const short = numbers({ notation: "compact", maximumSignificantDigits: 3 });
+export const figure = numbers({ maximumSignificantDigits: 3 });
+export const signed = numbers({ maximumSignificantDigits: 3, signDisplay: "exceptZero" });
+export const percent = numbers({ style: "percent", maximumSignificantDigits: 3 });
+export const change = numbers({ style: "percent", maximumFractionDigits: 1, signDisplay: "exceptZero" });
+export const some = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
+export const moment = (time) => new Date(time).toLocaleString("en-GB", { dateStyle: "medium", timeStyle: "short" });
+export const range = (low, high) => (low === high ? "fixed" : `${price(low)} – ${price(high)}`);
+
+export let money, price;
+export function useCurrency(currency) {
+  const style = currency ? { style: "currency", currency } : { minimumFractionDigits: 2, maximumFractionDigits: 2 };
+  [money, price] = [numbers(style), numbers({ ...style, maximumFractionDigits: 6 })];
+}
+useCurrency(null);

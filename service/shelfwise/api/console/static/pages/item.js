@@ -1,0 +1,63 @@
+// One item's demand curve and price history, and the form that edits it.
+
+import { call, get } from "../api.js";
+import { drawDemand, drawPrices } from "../charts.js";
+import { confirmChange, openDialog, working } from "../dialogs.js";
+import { actions, form, html, labelled, problem, quiet, show } from "../dom.js";
+import { changedFrom } from "../fields.js";
+import { price } from "../format.js";
+
+const LABELS = {
+  price: "List price", min_price: "Lowest price", max_price: "Highest price", cost: "Cost", stock: "Stock",
+  pinned: "Pinned: always shown", available: "On sale",
+};
+
+function editor(item, curve, save) {
+  const placeholders = { min_price: curve.min_price, max_price: curve.max_price, stock: "not counted" };
+  const input = (name) =>
+    typeof item[name] === "boolean"
+      ? html("input", { type: "checkbox", checked: item[name] })
+      : html("input", { type: "number", min: 0, step: name === "stock" ? 1 : "any", value: item[name], placeholder: placeholders[name], required: name === "price" });
+  const inputs = Object.keys(LABELS).map((name) => [name, input(name)]);
+  const valueOf = (each) => (each.type === "checkbox" ? each.checked : each.value === "" ? null : each.valueAsNumber);
+  return form(
+    () => save(changedFrom(item, Object.fromEntries(inputs.map(([name, each]) => [name, valueOf(each)])))),
+    html("div", { class: "fields narrow" }, inputs.map(([name, each]) => labelled(LABELS[name], each))),
+    quiet("A blank lowest or highest price follows the shelf's range."),
+    actions(html("button", { class: "primary" }, "Review the change")),
+  );
+}
+
+export async function openItem({ shelf, path }, listed, onSaved) {
+  const content = html("div", {}, working("Loading…").node);
+  const dialog = openDialog(listed.title ?? listed.id, content);
+  const query = { item_id: listed.id };
+
+  async function save(changes) {
+    const request = { method: "PATCH", path: `${path}/items`, body: { change: [{ id: listed.id, ...changes }] } };
+    if (!(await confirmChange({ title: "Change this item?", verb: "Save", done: "The item was saved.", ...request }))) return;
+    dialog.close();
+    onSaved();
+  }
+
+  try {
+    const { item, curve } = await get(`console/${shelf}/item`, query);
+    const record = listed.posted_price !== null && (await call("GET", `${path}/prices`, { query }));
+    const [demand, history] = [0, 1].map(() => html("div", { class: "chart" }));
+    const figure = (title, chart, caption) => html("section", {}, html("h3", {}, title), chart, quiet(caption));
+    show(
+      content,
+      html(
+        "div",
+        { class: "pair" },
+        figure("Chance of a sale, if shown alone", demand, `The dot is the best price by what is known, ${price(curve.best_price)}; the dashed line is list price. The band is a 95% interval.`),
+        figure("Posted price", record && history, record ? `The lowest in 30 days is ${price(record.prices[0].lowest_price)}.` : "Each visit has its own price."),
+      ),
+      editor(item, curve, save),
+    );
+    drawDemand(demand, curve, item.price);
+    if (record) drawPrices(history, record, item.price);
+  } catch (error) {
+    show(content, problem(error));
+  }
+}

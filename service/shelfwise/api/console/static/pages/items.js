@@ -1,0 +1,83 @@
+import { get } from "../api.js";
+import { actions, button, html, problem, quiet, show, table } from "../dom.js";
+import { change, count, money, price } from "../format.js";
+import { openItem } from "./item.js";
+
+const PAGE = 25;
+const STALE_MS = 10_000;
+const SORTS = {
+  Item: "title", "Price now": "posted_price", "Against list": "change", Shown: "shown", Sold: "sold",
+  Profit: "profit", Sensitivity: "sensitivity", Status: "eliminated",
+};
+
+function status({ available, stock, pinned, eliminated }) {
+  if (!available) return html("span", { class: "badge" }, stock === 0 ? "sold out" : "not on sale");
+  if (eliminated) return html("span", { class: "badge" }, "eliminated");
+  return html("span", { class: "badge good" }, pinned ? "pinned" : "in the running");
+}
+
+function row(item, open) {
+  const tenths = (number) => number.toLocaleString("en", { maximumSignificantDigits: 2 });
+  const margin = 1.96 * item.sensitivity_error;
+  return [
+    [html("button", { type: "button", class: "link", "data-id": item.id, onclick: open }, item.title ?? item.id), item.title && html("small", {}, item.id)],
+    item.posted_price === null ? "for each visit" : html("strong", {}, price(item.posted_price)),
+    [item.change === null ? "–" : change(item.change), html("small", {}, `list ${price(item.price)}`)],
+    count(item.shown),
+    count(item.sold),
+    money(item.profit),
+    [tenths(item.sensitivity), html("small", {}, `${tenths(item.sensitivity - margin)} to ${tenths(item.sensitivity + margin)}`)],
+    [status(item), item.stock > 0 && html("small", {}, `${count(item.stock)} left`)],
+  ];
+}
+
+export function itemsPage(context) {
+  const query = { q: "", sort: "-profit", offset: 0, limit: PAGE };
+  const [list, position] = [html("div", { id: "items" }), html("span", { role: "status" })];
+  const turn = (pages) => () => load({ offset: Math.max(query.offset + pages * PAGE, 0) });
+  const [previous, next] = [button("Previous", turn(-1)), button("Next", turn(1))];
+  let [latest, loadedAt, typing] = [0, 0];
+
+  function heading(name) {
+    const field = SORTS[name];
+    const order = { [field]: "ascending", [`-${field}`]: "descending" }[query.sort];
+    const isDescendingNext = order ? order === "ascending" : !["title", "eliminated"].includes(field);
+    const onclick = () => load({ sort: isDescendingNext ? `-${field}` : field, offset: 0 });
+    return html("th", { scope: "col", "aria-sort": order }, html("button", { type: "button", class: "link", "data-sort": field, onclick }, name));
+  }
+
+  async function load(changes) {
+    const own = ++latest;
+    loadedAt = Date.now();
+    const found = await get(`${context.path}/items`, Object.assign(query, changes)).catch((error) => error);
+    if (own !== latest) return;
+    if (found instanceof Error) return show(list, problem(found));
+    const rows = found.items.map((item) => row(item, () => openItem(context, item, () => load({}))));
+    const focused = list.contains(document.activeElement) && JSON.stringify(document.activeElement.dataset);
+    show(list, rows.length ? table(Object.keys(SORTS), rows, heading) : quiet("No item matches."));
+    [...list.querySelectorAll("button")].find((each) => JSON.stringify(each.dataset) === focused)?.focus();
+    position.textContent = rows.length ? `${count(query.offset + 1)}–${count(query.offset + rows.length)} of ${count(found.total)}` : "";
+    [previous.disabled, next.disabled] = [!query.offset, query.offset + PAGE >= found.total];
+  }
+
+  function oninput({ target }) {
+    clearTimeout(typing);
+    typing = setTimeout(() => load({ q: target.value.trim(), offset: 0 }), 200);
+  }
+
+  const search = html("input", { type: "search", maxlength: 200, placeholder: "Find by title or id", "aria-label": "Find an item", oninput });
+  return {
+    // Rows must not move while somebody is working on one.
+    refresh(_, isEdited) {
+      const isInUse = list.matches(":hover, :focus-within") || document.querySelector("dialog");
+      if (isEdited || !loadedAt || (!isInUse && Date.now() - loadedAt > STALE_MS)) load({});
+    },
+    node: html(
+      "section",
+      { class: "card" },
+      html("div", { class: "heading" }, search, actions(previous, position, next)),
+      list,
+      quiet("Sales are over the shelf's life. The higher an item's sensitivity, the more sales a higher price costs; its 95% interval is under it."),
+    ),
+  };
+}

@@ -1,0 +1,109 @@
+import { get } from "../api.js";
+import { drawDays, drawInterval, drawTimeline } from "../charts.js";
+import { card, html, labelled, problem, quiet, select, show } from "../dom.js";
+import { change, count, figure, money, percent, signed, some } from "../format.js";
+
+const DAY = 86_400_000;
+const SPANS = [["1", "Today"], ["7", "Last 7 days"], ["30", "Last 30 days"], ["90", "Last 90 days"], ["all", "All days"], ["own", "Chosen days"]];
+
+function tiles({ revenue, profit, refunded, decisions, purchases }) {
+  const figures = {
+    Revenue: money(revenue),
+    Profit: money(profit),
+    Refunded: money(refunded),
+    Visits: count(decisions),
+    Purchases: count(purchases),
+    Conversion: decisions ? percent(purchases / decisions) : "–",
+  };
+  return Object.entries(figures).map(([name, value]) =>
+    html("div", { class: "card" }, html("div", { class: "quiet" }, name), html("div", { class: "big" }, value)),
+  );
+}
+
+function showUplift(box, uplift, share) {
+  if (!uplift) {
+    const advice = "Hold out a share of visits under Settings, to compare Shelfwise with your own offer at list price.";
+    return show(box, quiet(share ? "These days do not yet have outcomes from both sides." : advice));
+  }
+  const { estimate, low, high, treated_mean: treated, holdout_mean: heldOut } = uplift;
+  const tone = low === null ? "" : low > 0 ? "good" : high < 0 ? "bad" : "";
+  const verdict = { good: "A gain", bad: "A loss", "": "Not yet settled" }[tone];
+  const interval = html("div");
+  show(
+    box,
+    html("div", { class: `big ${tone}` }, signed(estimate), heldOut > 0 && ` (${change(estimate / heldOut)})`),
+    quiet(`${uplift.measure} a visit: ${figure(treated)} against ${figure(heldOut)}`),
+    interval,
+    quiet(
+      low === null
+        ? `Too few ${uplift.randomised === "periods" ? "periods or " : ""}purchases for an interval.`
+        : `${verdict}, by a 95% interval. ${count(uplift.holdout_visits)} visits were held out.`,
+    ),
+  );
+  if (low !== null) drawInterval(interval, uplift);
+}
+
+function funnel({ items, ladder, settings }) {
+  const { levels } = ladder;
+  const narrowing = levels.filter((level, index) => level.items_left < (levels[index - 1]?.items_left ?? ladder.items));
+  const steps = [
+    ["In the catalogue", items],
+    ["On sale", ladder.items],
+    ...narrowing.slice(0, -1).slice(-3).map((level) => [`After round ${level.bin}`, level.items_left]),
+    ["Still in the running", levels.at(-1)?.items_left ?? ladder.items],
+  ];
+  const step = ([name, value]) =>
+    html("li", {}, name, html("strong", {}, count(value)), html("meter", { value, max: items, "aria-hidden": "true" }));
+  const explanation =
+    settings.mode === "supcb"
+      ? `An item drops out once it is clearly worse than the best, and can come back. ${some(levels.at(-1)?.bin ?? 0, "round")} so far.`
+      : "Only the mode SupCB eliminates items.";
+  return [html("ol", { class: "funnel" }, steps.map(step)), quiet(explanation)];
+}
+
+export function overviewPage({ path, overview }) {
+  const [totals, uplift, ladder] = [html("section", { id: "tiles", "aria-label": "Totals" }), html("div", { id: "uplift" }), html("div")];
+  const [chart, chartTitle] = [html("div", { class: "chart" }), html("span")];
+  const span = select(SPANS, "30", { onchange: () => refresh(overview) });
+  const [first, last] = [0, 1].map(() => html("input", { type: "date", onchange: chooseDays }));
+  let latest = 0;
+
+  function chooseDays() {
+    span.value = "own";
+    refresh(overview);
+  }
+
+  function wantedDays() {
+    const today = overview.timeline.at(-1)[0];
+    if (span.value === "own") return { from: first.value, to: last.value };
+    return span.value === "all" ? {} : { from: new Date(today - (span.value - 1) * DAY).toISOString().slice(0, 10) };
+  }
+
+  async function refresh(fresh) {
+    const turn = ++latest;
+    overview = fresh;
+    show(ladder, funnel(overview));
+    const days = await get(`${path}/days`, wantedDays()).catch((error) => error);
+    if (turn !== latest) return;
+    if (days instanceof Error) return show(totals, problem(days));
+    if (span.value !== "own") [first.value, last.value] = [days.from, days.to];
+    show(totals, tiles(days.total));
+    showUplift(uplift, days.uplift, overview.settings.holdout);
+    // A shelf's first day would be a single bar.
+    const { timeline } = overview;
+    const isNew = timeline.at(-1)[0] - timeline[0][0] < DAY && days.days.length === 1 && days.total.decisions >= timeline.at(-1)[1];
+    chartTitle.textContent = isNew ? "So far" : "Each day";
+    if (isNew) drawTimeline(chart, timeline);
+    else drawDays(chart, days);
+  }
+
+  const keys = ["revenue", "profit"].map((name) => html("span", { class: `key ${name}` }, name));
+  return {
+    refresh,
+    node: [
+      html("div", { class: "toolbar" }, labelled("Days, in UTC", span), labelled("From", first), labelled("To", last)),
+      totals,
+      html("div", { class: "row" }, card([chartTitle, keys], chart), card("Uplift over the holdout", uplift), card("Items in the running", ladder)),
+    ],
+  };
+}

@@ -1,0 +1,96 @@
+import { get } from "../api.js";
+import { changesView } from "../changes.js";
+import { working } from "../dialogs.js";
+import { actions, button, card, form, html, labelled, problem, quiet, show, toast } from "../dom.js";
+import { PRICE_FIELDS, settingsFields } from "../fields.js";
+import { useCurrency } from "../format.js";
+import { fileReader } from "../reading.js";
+
+const SUGGESTED = {
+  price_range: { min: 0.85, max: 1.15 },
+  price_ending: 0,
+  price_step: null,
+  pricing: "posted",
+  price_period_seconds: 86_400,
+  max_price_change: 0.1,
+  max_items: 4,
+};
+
+function unusedName(shelves) {
+  const names = ["default", ...shelves.map((_, index) => `shelf-${index + 2}`)];
+  return names.find((name) => !shelves.includes(name));
+}
+
+// For a new shelf, or for one that has no items yet.
+export function setupPage({ shelf, shelves, overview, go }) {
+  const own = shelf ?? unusedName(shelves);
+  const name = html("input", { value: own, required: true, readonly: Boolean(shelf), pattern: "[A-Za-z0-9][\\w.\\-]{0,63}" });
+  const [rules, preview] = [html("div"), html("div")];
+  let [fields, version] = [null, 0];
+
+  const reader = fileReader({
+    kind: "catalog",
+    label: "Drop your product export here, or choose it",
+    target: () => ({
+      method: "PUT",
+      path: `shelves/${name.validity.valid ? name.value : own}/catalog`,
+      query: { settings: JSON.stringify(shelf ? {} : { max_items: 1 }) },
+    }),
+    onRead(answer) {
+      rules.hidden = !answer;
+      outdate();
+      if (answer && !fields) showRules(answer);
+    },
+  });
+
+  function outdate() {
+    version += 1;
+    show(preview);
+  }
+
+  function showRules({ items, with_cost: withCost, currency }) {
+    const fromFile = { currency, objective: withCost === items ? "profit" : "revenue", min_margin: withCost ? 0 : null };
+    fields = settingsFields(PRICE_FIELDS, overview?.settings ?? { ...SUGGESTED, ...fromFile });
+    fields.node.append(labelled("Name of this shelf", name, "One for each place in the shop that shows offers."));
+    const choices = form(look, fields.node, actions(html("button", { class: "primary" }, "Preview")));
+    choices.oninput = outdate;
+    show(rules, card("2. Your rules", choices));
+  }
+
+  async function send(settings, query, label) {
+    const [turn, progress] = [version, working(label)];
+    show(preview, card("3. Preview", progress.node));
+    try {
+      if (!shelf && (await get("shelves")).shelves.includes(name.value)) {
+        throw new Error(`There is already a shelf called ${name.value}. Choose another name.`);
+      }
+      const answer = await reader.send({ settings: JSON.stringify(settings), ...query }, progress.onProgress);
+      return turn === version || !query.dry_run ? answer : null;
+    } catch (error) {
+      if (turn === version) show(preview, card("3. Preview", problem(error)));
+      preview.scrollIntoView({ block: "nearest" });
+      return null;
+    }
+  }
+
+  async function look() {
+    const settings = fields.value();
+    const answer = await send(settings, { dry_run: true }, "Working out the prices…");
+    if (!answer) return;
+    useCurrency(settings.currency);
+    const live = button("Go live", () => goLive(settings), "primary");
+    const outlook = quiet("Prices open at your list prices, as near as the rules allow, and then move within each range.");
+    show(preview, card("3. Preview", changesView(answer), outlook, actions(live)));
+    live.focus();
+  }
+
+  async function goLive(settings) {
+    const created = name.value;
+    if (!(await send(settings, {}, "Going live…"))) return;
+    toast("The shelf is live.");
+    go(created, "storefront");
+  }
+
+  const formats = quiet("Shopify's or WooCommerce's product export as it is, a Google Merchant feed, or any table of ids and prices.");
+  return { node: [card("1. Your products", formats, reader.node), rules, preview] };
+}

@@ -1,0 +1,101 @@
+// The ways that prices get into the shop: calls from its server, or a file.
+
+import { call, get } from "../api.js";
+import { actions, button, card, form, html, labelled, problem, quiet, select, show, table, toast } from "../dom.js";
+import { figure, price } from "../format.js";
+
+const PRICE_CALL = `
+// A product page or a cart: the same prices, for any item.
+export const pricesOf = (itemIds, customerId) =>
+  shelfwise("prices", { shelf, item_ids: itemIds, customer_id: customerId });
+`;
+
+const snippet = (shelf, hasList) => `// Run this on your server. If a call fails, show your own offer.
+const shelf = ${JSON.stringify(shelf)};
+
+async function shelfwise(route, body) {
+  const response = await fetch(${JSON.stringify(new URL(".", location).href)} + route, {
+    method: "POST",
+    headers: { Authorization: \`Bearer \${process.env.SHELFWISE_API_KEY}\` },
+    body: JSON.stringify(body),
+    signal: AbortSignal.timeout(1500),
+  });
+  if (!response.ok) throw new Error(await response.text());
+  return response.json();
+}
+
+// A listing: show its offers in order, and keep its decision_id.
+export const listing = (visitId, customerId) =>
+  shelfwise("decide", { shelf, request_id: visitId, customer_id: customerId });
+${hasList ? PRICE_CALL : ""}
+// An order: the listing's items that were bought, as [{ item_id, quantity }].
+export const ordered = (decisionId, items) =>
+  shelfwise("feedback", { decision_id: decisionId, items });
+`;
+
+function snippetCard(shelf, hasList) {
+  const code = html("pre", { tabindex: 0, role: "region", "aria-label": "Storefront code" }, snippet(shelf, hasList));
+  async function copy() {
+    getSelection().selectAllChildren(code);
+    try {
+      await navigator.clipboard.writeText(code.textContent);
+      toast("The code was copied.");
+    } catch {
+      toast("The code is selected: copy it with your keyboard."); // a page without HTTPS has no clipboard
+    }
+  }
+  const about = quiet("Give this to whoever builds your shop. Shelfwise learns only from the visits and orders that it is told of.");
+  return card("Connect your storefront", about, code, actions(button("Copy the code", copy, "primary"), html("a", { href: "docs" }, "API reference")));
+}
+
+function downloadCard(shelf, path) {
+  const result = html("div");
+  async function download(format, force) {
+    try {
+      const file = await call("GET", `${path}/prices`, { query: { format, force }, asFile: true });
+      const href = URL.createObjectURL(file);
+      html("a", { href, download: `${shelf}-prices${format === "csv" ? "" : `-${format}`}.csv` }).click();
+      setTimeout(() => URL.revokeObjectURL(href), 60_000);
+      show(result);
+    } catch (error) {
+      const { doubts } = error.problem;
+      show(result, problem(doubts ? { message: doubts[0] } : error), doubts && button("Download without those products", () => download(format, true)));
+    }
+  }
+  const formats = { shopify: "For Shopify", woocommerce: "For WooCommerce", csv: "As a spreadsheet" };
+  return card(
+    "Download the posted prices",
+    quiet("Import the file with “overwrite” or “update existing products” ticked, whenever prices have changed. Back up your products first."),
+    actions(Object.entries(formats).map(([format, label]) => button(label, () => download(format)))),
+    result,
+  );
+}
+
+function trialCard(path, context) {
+  const input = (kind) =>
+    Array.isArray(kind)
+      ? select([["", "unknown"], ...kind.map((value) => [value, value])], "")
+      : html("input", { type: "number", step: "any", min: kind.min, max: kind.max });
+  const inputs = Object.entries(context ?? {}).map(([name, kind]) => [name, input(kind)]);
+  const result = html("div", { id: "answer", "aria-live": "polite" });
+  const titleOf = async (id) => (await get(path.replace("shelves", "console") + "/item", { item_id: id })).item.title ?? id;
+
+  async function decide() {
+    const given = inputs.filter(([, each]) => each.value !== "");
+    const body = { context: Object.fromEntries(given.map(([name, each]) => [name, each.type === "number" ? each.valueAsNumber : each.value])) };
+    try {
+      const { offers, expected_revenue: expected } = await call("POST", `${path}/preview`, { body });
+      const rows = await Promise.all(offers.map(async (offer) => [await titleOf(offer.item_id), price(offer.price)]));
+      show(result, rows.length ? [table(["Item", "Price"], rows), quiet(`Expected revenue: ${figure(expected)} a visit.`)] : quiet("No item can be offered."));
+    } catch (error) {
+      show(result, problem(error));
+    }
+  }
+  const fields = html("div", { class: "fields narrow" }, inputs.map(([name, each]) => labelled(name, each)));
+  return card("Try a visit", quiet("Nothing is recorded or learned."), form(decide, fields, actions(html("button", {}, "Show an offer"))), result);
+}
+
+export function storefrontPage({ shelf, path, overview: { settings } }) {
+  const others = html("div", { class: "stack" }, trialCard(path, settings.context), settings.pricing === "posted" && downloadCard(shelf, path));
+  return { node: html("div", { class: "pair" }, snippetCard(shelf, settings.pricing !== "per_decision"), others) };
+}

@@ -1,0 +1,139 @@
+"""Shopify's product export, under its classic headers or the newer ones, and the file that it imports.
+
+A product's first row holds what its variants share. Further rows are variants, or only images.
+"""
+
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
+
+import numpy as np
+import polars as pl
+
+from shelfwise.errors import first_few
+from shelfwise.files.formats.shop import FIXED, Shop, keep_origin, lowered, replace_role
+from shelfwise.files.supply import availability
+from shelfwise.files.table import FORMULA, Table
+
+_HANDLES = ("handle", "urlhandle")
+_TRACKERS = ("variantinventorytracker", "inventorytracker")
+_OPTIONS = (1, 2, 3)
+_ALIASES = {
+    "id": "variantsku sku",
+    "title": "title",
+    "group": " ".join(_HANDLES),
+    "price": "variantprice price",
+    "cost": "costperitem variantcost",
+    "stock": "variantinventoryqty inventoryquantity",
+    "backorders": "variantinventorypolicy continuesellingwhenoutofstock",
+    "available": "status published publishedononlinestore",
+}
+_FEATURES = {"brand": "vendor", "category": "type producttype productcategory"}
+_OF_PRODUCT = (
+    "title status published publishedononlinestore vendor type producttype productcategory tags giftcard "
+    "option1name option2name option3name"
+)
+
+
+def _wrote(keys: Collection[str]) -> bool:
+    has_price = "variantprice" in keys or "price" in keys
+    return ("urlhandle" in keys and has_price) or ("handle" in keys and "variantprice" in keys)
+
+
+def _prepare(table: Table) -> None:
+    handle = next(key for key in _HANDLES if key in table.headers)
+    table.required(handle)
+    shared = [key for key in table.headers if key in _OF_PRODUCT.split() or "productmetafields" in key]
+    table.cells = table.cells.with_columns(pl.col(shared).forward_fill().over(handle))
+    of_variant = (table.text(key).is_null() for key in ("option1value", *map(table.key_for, ("id", "price"))))
+    table.skip(pl.select(pl.all_horizontal(of_variant)).to_series(), "a further image of a product")
+
+    options = [_option(table, number) for number in _OPTIONS]
+    title = table.text(table.key_for("title"))
+    keep_origin(table, _origin(table, handle))
+    _set_ids(table, handle, _joined([table.cells[handle], *options], ":"))
+    replace_role(
+        table, "title", _joined([title, _joined(options, " / ")], " - "), table.key_for("title") or handle
+    )
+    _set_stock(table)
+    table.rewrite(FIXED, lowered(table, "giftcard") == "true")
+    for key in (*(f"option{n}{part}" for n in _OPTIONS for part in ("name", "value")), "giftcard"):
+        if key in table.headers and not table.use_of(key):
+            detail = "a gift card's price never moves" if key == "giftcard" else "part of a variant's name"
+            table.use(key, "variant", detail)
+
+
+def _option(table: Table, number: int) -> pl.Series:
+    values = table.text(f"option{number}value")
+    return values.set((values.str.to_lowercase() == "default title").fill_null(False), None)
+
+
+def _joined(parts: Sequence[pl.Series], separator: str) -> pl.Series:
+    named = [part.alias(str(number)) for number, part in enumerate(parts)]
+    return (
+        pl.select(pl.concat_str(named, separator=separator, ignore_nulls=True)).to_series().replace("", None)
+    )
+
+
+def _set_ids(table: Table, handle: str, fallback: pl.Series) -> None:
+    """Shopify lets variants share a SKU, as a copied product's do. The first that is on sale keeps it."""
+    skus, on_sale = _without_apostrophe(table.text(table.key_for("id"))), availability(table)
+    order = np.arange(len(skus)) if on_sale is None else np.argsort(~on_sale.fill_null(True), kind="stable")
+    is_repeat = ~skus.gather(order).is_first_distinct().gather(np.argsort(order)) & skus.is_not_null()
+    if is_repeat.any():
+        rows = first_few("Row", table.rows[is_repeat.to_numpy()].tolist())
+        table.notes.append(f"{rows}: another variant has the same SKU, so the id is the handle and options.")
+    replace_role(
+        table, "id", fallback.zip_with(is_repeat | skus.is_null(), skus), table.key_for("id") or handle
+    )
+
+
+def _without_apostrophe(skus: pl.Series) -> pl.Series:
+    """It keeps Excel from dropping a SKU's leading zeros."""
+    return skus.str.replace(r"^'(\d)", "${1}")
+
+
+def _set_stock(table: Table) -> None:
+    tracker = next((key for key in _TRACKERS if key in table.headers), None)
+    if (key := table.key_for("stock")) and tracker:
+        table.use(tracker, "variant", "stock is counted only where this is filled")
+        table.rewrite(key, table.cells[key].set(table.cells[tracker].is_null(), None))
+
+
+def _origin(table: Table, handle: str) -> dict[str, pl.Series]:
+    fields = {
+        "Handle": table.cells[handle],
+        "Title": table.text("title"),
+        "Variant SKU": _without_apostrophe(
+            table.text("variantsku" if "variantsku" in table.headers else "sku")
+        ),
+        "variants": table.cells.select(pl.len().over(handle).cast(pl.String)).to_series(),
+    }
+    for number in _OPTIONS:
+        for part in ("Name", "Value"):
+            fields[f"Option{number} {part}"] = table.text(f"option{number}{part.lower()}")
+    return {name: cells.str.replace(f"^'({FORMULA})", "${1}") for name, cells in fields.items()}
+
+
+SHOPIFY = Shop("shopify", _wrote, _ALIASES, _FEATURES, prepare=_prepare)
+
+
+def whole_products(origins: Sequence[Mapping[str, str]]) -> list[bool]:
+    """Shopify may delete the variants that an imported product lacks."""
+    found = Counter(each.get("Handle") for each in origins)
+    return ["Handle" in each and str(found[each["Handle"]]) == each.get("variants") for each in origins]
+
+
+def import_table(origins: Sequence[Mapping[str, str]], prices: Sequence[str]) -> dict[str, list[str | None]]:
+    """Shopify keeps every column that a file leaves out, but needs the options to find a variant."""
+    headers = ["Handle", "Title", *(f"Option{n} {part}" for n in _OPTIONS for part in ("Name", "Value"))]
+    table: dict[str, list[str | None]] = {header: [] for header in (*headers, "Variant SKU", "Variant Price")}
+    products: dict[str, list[dict[str, str]]] = {}
+    for origin, price in zip(origins, prices, strict=True):
+        defaults = {"Option1 Name": "Title", "Option1 Value": "Default Title", "Variant Price": price}
+        products.setdefault(origin["Handle"], []).append(defaults | dict(origin))
+    for variants in products.values():
+        for position, variant in enumerate(variants):
+            for header, column in table.items():
+                is_of_product = header == "Title" or header.endswith("Name")
+                column.append(None if position and is_of_product else variant.get(header))
+    return table

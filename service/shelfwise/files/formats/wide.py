@@ -1,0 +1,109 @@
+"""A choice table with one row for each visit, and a column for each alternative's price: `price.tea`."""
+
+import re
+from collections.abc import Collection, Iterator
+
+import numpy as np
+import polars as pl
+
+from shelfwise.errors import Invalid
+from shelfwise.files import cells
+from shelfwise.files.table import IGNORE, TYPED, Table, key_of
+
+CHOICES = ("chosen", "choice")
+_NO_PURCHASE = ("0", "none", "nopurchase", "nochoice", "outside", "optout", "na", "")
+_IDS, _SHOWN = ("itemid", "item", "id", "sku"), ("available", "avail", "av", "shown")
+_MARKS = " ._:-"
+
+
+def is_wide(keys: Collection[str], choices: Collection[str] = CHOICES) -> bool:
+    prices = [key for key in keys if key.startswith("price") or key.endswith("price")]
+    return len(prices) > 1 and "price" not in keys and any(each in keys for each in choices)
+
+
+def lengthen(table: Table) -> None:
+    """Makes it a row for each alternative that was shown."""
+    table.format, choice = "wide", table.roles["chosen"][0]
+    found = dict(_alternatives(table))
+    if len(found) < 2:
+        raise Invalid(
+            "a wide table needs a price column for each alternative, such as price.tea or tea_price"
+        )
+    families = _families(table, found, choice)
+    count, visits = len(found), len(table.rows)
+    decisions = table.text(table.key_for("decision_id")).fill_null(pl.Series(table.rows).cast(pl.String))
+    if key := table.key_for("decision_id"):
+        table.refuse(key, ~decisions.is_first_distinct(), "{} is in an earlier row too")
+
+    stacked = {name: _stacked(table, keys) for name, keys in families.items()}
+    table.take(np.repeat(np.arange(visits), count))
+    for name, (column, is_typed) in stacked.items():
+        key, sources = key_of(name), [each for each in families[name] if each]
+        table.derive(key, column, *sources)
+        table.rewrite(key + TYPED, is_typed)
+        table.drop(*sources)
+        table.names[key] = name
+    table.derive(
+        "#decision",
+        decisions.gather(np.repeat(np.arange(visits), count)),
+        key if (key := table.key_for("decision_id")) else choice,
+    )
+    alternatives = pl.Series([*found] * visits)
+    id_key = next((key for key in _IDS if key in map(key_of, families)), None)
+    table.derive("#item", alternatives if id_key is None else table.cells[id_key], id_key or "price")
+    _mark_choices(table, choice, alternatives, count)
+    table.roles |= {"decision_id": ["#decision"], "item_id": ["#item"], "price": ["price"]}
+    table.use("price", "price", "of one alternative")
+    if id_key:
+        table.use(id_key, "item_id", "of one alternative")
+        table.drop(id_key)
+
+
+def _alternatives(table: Table) -> Iterator[tuple[str, bool]]:
+    """Each one's name, and whether it comes last in its headers."""
+    for key, header in table.headers.items():
+        parts = re.fullmatch(r"(?i)price(.+)|(.+)price", header)
+        if parts and key not in table.roles.get(IGNORE, ()) and key not in ("listprice", "unitprice"):
+            yield (parts[1] or parts[2]).strip(_MARKS), bool(parts[1])
+
+
+def _families(table: Table, alternatives: dict[str, bool], choice: str) -> dict[str, list[str | None]]:
+    """For each attribute, the column of each alternative."""
+    families: dict[str, list[str | None]] = {}
+    places = sorted(enumerate(alternatives.items()), key=lambda each: -len(each[1][0]))  # 11 before 1
+    for key, header in table.headers.items():
+        for place, (name, is_last) in places if key != choice and not table.use_of(key) else ():
+            edge = rf"[{_MARKS}]+|(?<=\D)(?=\d)|(?<=^price)" if is_last else rf"[{_MARKS}]+|(?=price$)"
+            pattern = rf"(.+?)(?:{edge}){re.escape(name)}" if is_last else rf"{re.escape(name)}(?:{edge})(.+)"
+            if (parts := re.fullmatch(pattern, header, re.IGNORECASE)) and key_of(parts[1]):
+                families.setdefault(parts[1].casefold(), [None] * len(alternatives))[place] = key
+                break
+    return {name: keys for name, keys in families.items() if name == "price" or sum(map(bool, keys)) > 1}
+
+
+def _stacked(table: Table, keys: list[str | None]) -> tuple[pl.Series, pl.Series]:
+    """The cells, visit by visit, and which of them were typed."""
+    order = np.arange(len(keys) * len(table.rows)).reshape(len(keys), -1).T.ravel()
+    column = pl.concat(map(table.text, keys)).gather(order)
+    untyped = pl.concat(table.untyped(key) if key else table.text(None) for key in keys).gather(order)
+    return column.set(column.is_in(["NA", "."]), None), untyped.is_null()
+
+
+def _mark_choices(table: Table, choice: str, alternatives: pl.Series, count: int) -> None:
+    is_shown = table.cells["price"].is_not_null() & table.cells["#item"].is_not_null()
+    for key in table.headers.keys() & _SHOWN:
+        is_shown &= cells.flags(table, key).fill_null(True)
+        table.use(key, "variant", "whether an alternative was shown")
+        table.drop(key)
+    said = table.cells[choice].str.to_lowercase().str.replace(r"^(\d+)\.0+$", "${1}")
+    by_id, by_name = (
+        (said == each.str.to_lowercase()).fill_null(False) for each in (table.cells["#item"], alternatives)
+    )
+    is_chosen = (by_id if by_id.sum() >= by_name.sum() else by_name) & is_shown
+    has_choice = pl.Series(np.repeat(is_chosen.to_numpy().reshape(-1, count).any(axis=1), count))
+    is_nothing = said.fill_null("").str.replace_all(r"[\W_]", "").is_in(_NO_PURCHASE)
+    table.refuse(choice, ~has_choice & ~is_nothing, "{} is none of the alternatives that this row shows")
+    table.rewrite(choice, is_chosen.cast(pl.String))
+    if not is_shown.any():
+        raise Invalid("no row has a price")
+    table.take(np.flatnonzero(is_shown.to_numpy()))

@@ -1,0 +1,109 @@
+"""WooCommerce's product export, and the file that it imports.
+
+A variation names its parent by SKU or as `id:10`, and leaves blank what it inherits.
+"""
+
+from collections.abc import Collection, Mapping, Sequence
+
+import polars as pl
+
+from shelfwise.files import cells
+from shelfwise.files.formats.shop import FIXED, Shop, keep_origin, lowered, replace_role
+from shelfwise.files.supply import availability, takes_backorders
+from shelfwise.files.table import Table
+
+_ALIASES = {
+    "id": "sku",
+    "title": "name",
+    "group": "parent",
+    "price": "regularprice",
+    "sale_price": "saleprice",
+    "sale_starts": "datesalepricestarts",
+    "sale_ends": "datesalepriceends",
+    "cost": "costofgoods metawccogcost",
+    "stock": "stock",
+    "backorders": "backordersallowed",
+    "available": "published instock visibilityincatalog",
+}
+_FEATURES = {"brand": "brands", "category": "categories"}
+_INHERITED = ("brands", "categories", "costofgoods", "metawccogcost", "name")
+
+
+def _wrote(keys: Collection[str]) -> bool:
+    return "regularprice" in keys and "price" not in keys and ("sku" in keys or "id" in keys)
+
+
+def _prepare(table: Table) -> None:
+    for key in {"published", "stock"} & table.headers.keys():  # the export guards a minus sign so
+        table.rewrite(key, table.cells[key].str.strip_prefix("'"))
+    if "published" in table.headers:  # 0 is private, -1 a draft, and 2 awaits review
+        table.rewrite("published", table.cells["published"].str.replace(r"^(-1|2)([.,]0+)?$", "0"))
+    for key in {
+        "categories",
+        "brands",
+    } & table.headers.keys():  # the first of several; a name's own comma is \,
+        first = table.cells[key].str.extract(r"^((?:\\,|[^,])+)")
+        table.rewrite(key, first.str.replace_all("\\,", ",", literal=True))
+    ids = table.text(table.key_for("id")).fill_null(table.text("id"))
+    replace_role(table, "id", ids, table.key_for("id") or "id")
+    _inherit(table)
+
+    is_external = lowered(table, "type").str.contains("external").fill_null(False)
+    table.rewrite(FIXED, is_external)
+    _restrict(table, ~is_external)
+    usual = cells.money(table, table.roles["price"][0]).cast(pl.String)
+    was_on_sale = table.text(table.key_for("sale_price")).is_not_null()
+    keep_origin(
+        table,
+        {"ID": table.text("id"), "SKU": table.text("sku"), "Regular price": usual.set(~was_on_sale, None)},
+    )
+    details = {
+        "type": "parents are skipped, and external products never offered",
+        "id": "where there is no SKU",
+    }
+    for key in details.keys() & table.headers.keys():
+        if not table.use_of(key):
+            table.use(key, "variant", details[key])
+    table.skip(
+        lowered(table, "type").str.contains("variable|grouped"), "a parent, whose variations are the items"
+    )
+
+
+def _inherit(table: Table) -> None:
+    rows = {f"id:{number}": row for row, number in enumerate(table.text("id"))}
+    rows |= {sku: row for row, sku in enumerate(table.text("sku")) if sku}
+    parents = pl.Series([rows.get(each) for each in table.text("parent")], dtype=pl.Int64)
+    for key in table.headers.keys() & _INHERITED:
+        table.rewrite(key, table.cells[key].fill_null(table.cells[key].gather(parents)))
+    if (on_sale := availability(table)) is not None:
+        _restrict(table, on_sale.gather(parents))
+    if stock := table.key_for("stock"):
+        # Variations that share their parent's count cannot each have it.
+        is_shared = (lowered(table, stock) == "parent").fill_null(False)
+        table.rewrite(stock, table.cells[stock].set(is_shared, None))
+        is_gone = (cells.units(table, stock) == 0) & ~takes_backorders(table)
+        _restrict(table, ~(is_shared & is_gone.gather(parents)))
+
+
+def _restrict(table: Table, may_sell: pl.Series) -> None:
+    if not may_sell.all():
+        key = f"#available{len(table.headers)}"
+        table.derive(key, may_sell.cast(pl.String).replace("true", None), table.roles["price"][0])
+        table.roles.setdefault("available", []).append(key)
+
+
+WOOCOMMERCE = Shop("woocommerce", _wrote, _ALIASES, _FEATURES, prepare=_prepare)
+
+
+def import_table(
+    ids: Sequence[str], origins: Sequence[Mapping[str, str]], prices: Sequence[str]
+) -> dict[str, list[str | None]]:
+    """A sale price would override the regular one. So it is ours, if the item was on sale, or is cleared."""
+    rows = []
+    for item_id, origin, price in zip(ids, origins, prices, strict=True):
+        usual = origin.get("Regular price", "")
+        is_sale = usual.replace(".", "", 1).isdecimal() and float(price) < float(usual)
+        sku = origin.get("SKU") if "ID" in origin else item_id
+        rows.append((origin.get("ID"), sku, usual if is_sale else price, price if is_sale else None))
+    headers = "ID", "SKU", "Regular price", "Sale price"
+    return {header: [row[position] for row in rows] for position, header in enumerate(headers)}

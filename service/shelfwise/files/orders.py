@@ -1,0 +1,87 @@
+"""An export of orders, a row for each line, as the units sold of each item."""
+
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
+
+import polars as pl
+
+from shelfwise.catalog.settings import MAX_NUMBER, MAX_TEXT
+from shelfwise.errors import Invalid, quoted
+from shelfwise.files import cells
+from shelfwise.files.options import Source
+from shelfwise.files.roles import Vocabulary, assign, read_as
+from shelfwise.files.table import Table, key_of
+
+ORDERS = Vocabulary(
+    ("item_id",),
+    {
+        "item_id": "lineitemsku itemid sku variantsku productvariantsku productid stockcode",
+        "title": "lineitemname itemname productname producttitle",
+        "quantity": "lineitemquantity quantity qty netquantity itemssold unitssold units chosen",
+        "order_id": "name orderid ordernumber",
+        "status": "financialstatus orderstatus status",
+        "cancelled": "cancelledat canceledat",
+        "event": "eventname",
+    },
+    {"item_id": "sku code article artikel product item"},
+)
+_UNSOLD = ("cancelled", "canceled", "refunded", "voided", "failed", "expired", "draft", "trash")
+
+
+class Orders(NamedTuple):
+    units: dict[str, float]  # of every item in the catalogue
+    table: Table
+
+
+def read_orders(source: Source, titles: Mapping[str, str | None]) -> Orders:
+    """`titles` has each of the catalogue's ids. A line with no known id goes by its title."""
+    table = read_as(ORDERS, source, titles)
+    assign(table, ORDERS.aliases, source.mapping)
+    table.format = "orders"
+    _skip_unsold(table)
+    table.derive("#item", _items_of(table, titles), id_key := table.roles["item_id"][0])
+    if table.cells["#item"].is_null().all():
+        example = quoted(table.cells[id_key].drop_nulls().first())
+        raise Invalid(f"no line names an item of the catalogue: the first id is {example}")
+    table.skip(table.cells["#item"].is_null(), "an item that is not in the catalogue")
+
+    key = table.key_for("quantity")
+    if key is None:
+        table.notes.append("No column gives a quantity, so each line counted as one unit.")
+    lines = table.cells.select(item="#item", units=_quantities(table, key) if key else 1.0)
+    sold = dict(lines.group_by("item").agg(pl.col("units").sum().clip(0, MAX_NUMBER)).iter_rows())
+    return Orders({item_id: sold.get(item_id, 0.0) for item_id in titles}, table)
+
+
+def _quantities(table: Table, key: str) -> pl.Series:
+    """A return may be a line with a negative one."""
+    if key == "chosen":
+        return cells.flags(table, key).cast(pl.Float64).fill_null(0)
+    table.required(key)
+    return cells.numbers(table, key)
+
+
+def _skip_unsold(table: Table) -> None:
+    of_order = [*filter(None, map(table.key_for, ("status", "cancelled")))]
+    if order := table.key_for("order_id"):  # Shopify gives these on an order's first line alone
+        table.cells = table.cells.with_columns(pl.col(of_order).forward_fill().over(order))
+    status = table.text(table.key_for("status")).str.to_lowercase().str.strip_prefix("wc-")
+    is_cancelled = status.is_in(_UNSOLD) | table.text(table.key_for("cancelled")).is_not_null()
+    table.skip(is_cancelled, "part of an order that was cancelled or refunded")
+    table.skip(table.text(table.key_for("event")).str.to_lowercase() != "purchase", "another kind of event")
+
+
+def _items_of(table: Table, titles: Mapping[str, str | None]) -> pl.Series:
+    ids = cells.as_known(table, cells.one_line(table.cells[table.roles["item_id"][0]], MAX_TEXT + 1), titles)
+    by_title: dict[str, str | None] = {}
+    for item_id, title in titles.items():
+        by_title[key_of(title or "")] = None if not title or key_of(title) in by_title else item_id
+    named = table.text(table.key_for("title"))
+    found = {title: by_title.get(key_of(title)) for title in named.drop_nulls().unique()}
+    fallback = named.replace_strict(found, default=None, return_dtype=pl.String)
+    return ids.zip_with(ids.is_in([*titles]).fill_null(False), fallback)
+
+
+def looks_like_orders(headers: Collection[str]) -> bool:
+    keys = set(map(key_of, headers))
+    return not ORDERS.missing(keys, {}) and not keys.isdisjoint(ORDERS.aliases["quantity"].split()[:-1])

@@ -1,0 +1,67 @@
+"""Whether an item can be sold, and how many are left, in the many words that shops have for it."""
+
+import polars as pl
+
+from shelfwise.errors import quoted
+from shelfwise.files import cells
+from shelfwise.files.table import Table, key_of
+
+_ON_SALE = (
+    "instock available active published publish enabled live visible catalog preorder presale backorder "
+    "onbackorder availablefororder limitedavailability lowstock onlineonly checked"
+)
+_OFF_SALE = (
+    "outofstock soldout unavailable notavailable inactive draft archived unlisted unpublished private "
+    "pending disabled hidden search discontinued deleted trash"
+)
+_STATES = {**dict.fromkeys(_ON_SALE.split(), True), **dict.fromkeys(_OFF_SALE.split(), False)}
+_BACKORDERS = {"continue": True, "notify": True, "allow": True, "deny": False}
+
+
+def _state_of(cell: str) -> bool | None:
+    return _STATES.get(key_of(cell.rpartition("/")[2]))  # schema.org's are links
+
+
+def holds_states(column: pl.Series) -> bool:
+    return any(_state_of(cell) is not None for cell in column.drop_nulls().unique().head(1_000))
+
+
+def availability(table: Table) -> pl.Series | None:
+    """Any column can take an item off sale. Null where none says anything."""
+    columns = [_said_by(table, key) for key in table.roles.get("available", ())]
+    if not columns:
+        return None
+    return pl.DataFrame({str(n): column for n, column in enumerate(columns)}).min_horizontal()
+
+
+def _said_by(table: Table, key: str) -> pl.Series:
+    column = table.cells[key]
+    if not holds_states(column):
+        if column.str.contains("^[0-9]+$").all():  # a count of units, perhaps
+            table.rewrite(key, column.str.replace("^0*[1-9][0-9]*$", "1"))
+        ticks = cells.flags(table, key)
+        if ticks.has_nulls() and ticks.any() and ticks.all() and table.format == "table":
+            table.notes.append(
+                f"The column {quoted(table.headers[key])} only ticks, so a blank was read as no."
+            )
+            return ticks.fill_null(False)
+        return ticks
+    meaning = {cell: cells.FLAGS.get(cell.lower(), _state_of(cell)) for cell in column.drop_nulls().unique()}
+    if unclear := [cell for cell, state in meaning.items() if state is None]:
+        cause = (
+            "{} says neither that the item is on sale, as 'in stock' or 'active' would, nor that it is not"
+        )
+        table.refuse(key, column.is_in(unclear), cause)
+    return column.replace_strict(meaning, default=None, return_dtype=pl.Boolean)
+
+
+def takes_backorders(table: Table) -> pl.Series:
+    """Then a count of 0 stops no sale."""
+    if (key := table.key_for("backorders")) is None:
+        return table.text(None).is_not_null()
+    column = table.cells[key].str.to_lowercase()
+    meaning = column.replace_strict(cells.FLAGS | _BACKORDERS, default=None, return_dtype=pl.Boolean)
+    table.refuse(
+        key, column.is_not_null() & meaning.is_null(), "{} is neither yes or continue, nor no or deny"
+    )
+    return meaning.fill_null(False)
