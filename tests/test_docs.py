@@ -31,10 +31,10 @@ def commands_of(page):
 def test_every_short_command_works(tmp_path):
     need("curl")
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    with Shelfwise(tmp_path, "--redis-timeout", 10) as server:
-        Shop(server, "default").put(
-            {"max_items": 1, "pricing": "posted", "items": [{"id": "house-blend", "price": 9}]}
-        )
+    flags = re.search(r'make serve ARGS="(.*)"', PAGES[0].read_text())[1].replace(
+        "examples/", f"{ROOT}/examples/"
+    )
+    with Shelfwise(tmp_path, "--redis-timeout", 10, *flags.split()) as server:
         (tmp_path / "shelfwise-data").symlink_to(server.data_dir)
         (tmp_path / ".curlrc").write_text('fail-with-body\nnoproxy = "*"\n')
         path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
@@ -71,8 +71,12 @@ def test_the_storefront_examples_buy_and_fall_back(server, example):
 
 def test_links_lead_somewhere_and_every_setting_is_documented():
     for page in PAGES:
-        for target in re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", page.read_text()):
-            assert (page.parent / target).exists(), f"{page.name}: {target}"
+        for target, anchor in re.findall(r"\]\(([^)#:]*)(?:#([^)]*))?\)", page.read_text()):
+            path = page.parent / target if target else page
+            assert path.exists(), f"{page.name}: {target}"
+            headings = re.findall(r"^#+ (.*)", path.read_text(), re.M) if anchor else []
+            anchors = [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]
+            assert not anchor or anchor in anchors, f"{page.name}: {target}#{anchor}"
     text = "".join(page.read_text() for page in PAGES)
     assert [name for name in Settings.model_fields if f"`{name}`" not in text] == []
     assert [

@@ -175,7 +175,7 @@ def test_a_merchant_feed(data):
         ("<rss><item><id>a</id>", {}, "XML is broken"),
         ('{"id": "a", "price": 1}\n{"id"', {}, "row 2 is not a JSON object"),
         (b"PAR1\0\0\0\0PAR1", {}, "Parquet file is damaged"),
-        ("id,price,status\na,1,active\nb,1,nearly", {}, "row 3, column 'status': 'nearly' says neither"),
+        ("id,price,status\na,1,draft\nb,1,nearly", {}, "row 3, column 'status': 'nearly' says neither"),
         ("id,price,currency\na,1,USD\nb,1,EUR", {}, "row 3, column 'currency'"),
         ("id,price\na,0", {}, "no row is left"),
         ("id,price\na,1", {"column": ["Preis=price"]}, "the file has no 'Preis'"),
@@ -198,7 +198,7 @@ def test_only_what_can_be_a_feature_is_one_and_nothing_else_blocks_a_file():
         "Brand ID": lambda n: n % 3,
         "has_image": lambda n: n % 2,
         "delivery_time": lambda n: n % 5,
-        "status": lambda n: ("new", "used")[n % 2],
+        "status": lambda n: ("active", "used")[n % 2],
         "stock": lambda n: ("plenty", "few")[n % 2],
         "Supplier ref": lambda n: f"R-{n}",
         "weight": lambda n: ("1,5", "2.5")[n % 2],
@@ -313,6 +313,10 @@ def test_a_wide_tables_other_columns_follow_their_alternative():
         source("feat.a,feat.b,price.a,price.b,income,choice\n0,1,2,3,9,a\n1,0,2,3,8,b")
     ).table
     assert table.cells.select("feat", "income").rows() == [("0", "9"), ("1", "9"), ("1", "8"), ("0", "8")]
+    assert read_history(source("PRICE.TEA,PRICE.JAM,CHOICE\n2,3,tea"), ["tea", "Jam"]).item_ids == [
+        "Jam",
+        "tea",
+    ]
     with pytest.raises(Invalid, match="row 2, column 'choice': 'c' is none of the alternatives"):
         visits_in("price.a,price.b,choice\n2,3,c")
 

@@ -53,6 +53,9 @@ def read_catalog(
     table = read_as(CATALOG, source, known_words, SHOPIFY.wrote, WOOCOMMERCE.wrote)
     wanted: dict[str, Attribute | str] = {key_of(name): name for name in named}
     wanted |= {key_of(each.name): each for each in known}
+    for header, role in source.mapping.items():
+        if role not in (FEATURE, CATEGORY):
+            wanted.pop(key_of(header), None)
     shop = _shop_of(table)
     _assign(table, shop, source.mapping, wanted.keys() - _NEVER_FEATURES)
     shop.prepare(table)
@@ -77,34 +80,27 @@ def _shop_of(table: Table) -> Shop:
 
 
 def _assign(table: Table, shop: Shop, mapping: Mapping[str, str], wanted: Collection[str]) -> None:
-    aliases = {**dict.fromkeys(ALIASES, ""), **{role: key_of(role) for role in MONEY[2:]}, **shop.aliases}
-    spared = {key for role, keys in aliases.items() if role not in _ALSO_FEATURES for key in keys.split()}
-    spared &= table.headers.keys() & wanted
-    if shop is PLAIN:
-        aliases["available"] += " stock" if supply.holds_states(table.text("stock")) else ""
-        spared |= {key for key in table.headers if _means_something_else(key, table.cells[key])}
-    for key in spared.intersection(wanted):
-        table.notes.append(
-            f"The column {quoted(table.headers[key])} is a feature of the shelf, and only that."
-        )
+    aliases = {**{role: key_of(role) for role in ("min_price", "max_price", "cost")}, **shop.aliases}
     if shop is PLAIN and supply.holds_states(table.text("stock")):
+        aliases["available"] += " stock"
         aliases["stock"] = aliases["stock"].removeprefix("stock ")
+    spared = set()
+    for role, key in ((role, key) for role, keys in aliases.items() for key in keys.split()):
+        if key in table.headers and key in wanted and role not in _ALSO_FEATURES:
+            table.notes.append(
+                f"The column {quoted(table.headers[key])} is a feature of the shelf, and only that."
+            )
+            spared.add(key)
+        elif (
+            key in table.headers
+            and shop is PLAIN
+            and supply.means_another_thing(table, key, role, key in wanted)
+        ):
+            spared.add(key)
     assign(table, aliases, mapping, spared)
-    for role in ("price", *(() if shop.is_closed else ("id",))):
-        if role not in table.roles:
-            raise Invalid(f"column: the mapping leaves no column for the {role}")
-    if shop is WOOCOMMERCE and "id" not in table.roles and "id" not in table.headers:
-        raise Invalid("column: the mapping leaves no column for the id")
-
-
-def _means_something_else(key: str, column: pl.Series) -> bool:
-    """A status of "used", or a stock of "plenty", is a feature."""
-    if column.is_null().all() or supply.holds_states(column):
-        return False
-    if key in ALIASES["stock"].split():
-        return not cells.looks_numeric(column).any()
-    is_plain = key != "status" and (cells.are_flags(column) or column.str.contains("^[0-9]+$|^#").all())
-    return key != "available" and key in ALIASES["available"].split() and not is_plain
+    has_id = "id" in table.roles or shop is SHOPIFY or (shop is WOOCOMMERCE and "id" in table.headers)
+    if "price" not in table.roles or not has_id:
+        raise Invalid(f"column: the mapping leaves no column for the {'price' if has_id else 'id'}")
 
 
 def _skip_unpriced(table: Table, may_be_blank: bool) -> None:
@@ -164,7 +160,8 @@ def _features(
         else:
             continue
         if role in (None, FEATURE, CATEGORY, IGNORE):
-            table.use(key, CATEGORY if role == CATEGORY else FEATURE, features.described(name, values))
+            is_category = role == CATEGORY and values.dtype == pl.String
+            table.use(key, CATEGORY if is_category else FEATURE, features.described(name, values))
         yield name, key, values
 
 

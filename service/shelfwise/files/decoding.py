@@ -24,7 +24,7 @@ _CODE_PAGES = (
 )
 _SAMPLE_BYTES = 2**20
 # What other alphabets look like when they are read as Western European.
-_NOT_WESTERN = re.compile(r"[À-ÿ]{3}|[A-Za-zÀ-ÿ][¡¢£¥¹³¼½¾¿¯][A-Za-z]|[a-z][¹¿]|[ƒ†‡ˆ‰˜¦¨¬¸]")
+_NOT_WESTERN = re.compile(r"[À-ÿ]{3}|[¡-ÿ]{5}|[A-Za-zÀ-ÿ][¡¢£¥¹³¼½¾¿¯][A-Za-z]|[a-z][¹¿]|[ƒ†‡ˆ‰˜¦¨¬¸]")
 _HALF_WIDTH_KANA = re.compile(r"[\uff61-\uff9f]")  # what they look like when read as Japanese
 
 

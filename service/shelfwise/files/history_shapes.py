@@ -51,7 +51,7 @@ def read_long(source: Source, known_words: Collection[str]) -> Table:
         assign(table, {"decision_id": "decisionid", "chosen": " ".join(wide.CHOICES)}, mapping)
         if "chosen" not in table.roles:
             raise Invalid("column: the mapping leaves no column for what was chosen")
-        wide.lengthen(table)
+        wide.lengthen(table, known_words)
     _rename(table)
     return table
 

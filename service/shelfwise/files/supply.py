@@ -26,6 +26,24 @@ def holds_states(column: pl.Series) -> bool:
     return any(_state_of(cell) is not None for cell in column.drop_nulls().unique().head(1_000))
 
 
+def means_another_thing(table: Table, key: str, role: str, is_feature: bool) -> bool:
+    """Than its header suggests. A status of "used", or a stock of "plenty", is a feature."""
+    values = table.cells[key].drop_nulls().unique()
+    if not len(values) or key == "available":
+        return False
+    if role == "stock":
+        has_fractions = key != "stock" and values.str.contains(r"\.\d*[1-9]$").any()
+        return has_fractions or not cells.looks_numeric(values).any()
+    if role == "backorders":
+        return not all(each.lower() in cells.FLAGS | _BACKORDERS for each in values)
+    if role != "available":
+        return False
+    if not holds_states(values):
+        return key == "status" or not (cells.are_flags(values) or values.str.contains("^[0-9]+$|^#").all())
+    states = {cells.FLAGS.get(each.lower(), _state_of(each)) for each in values}
+    return None in states and (is_feature or (key == "status" and False not in states))
+
+
 def availability(table: Table) -> pl.Series | None:
     """Any column can take an item off sale. Null where none says anything."""
     columns = [_said_by(table, key) for key in table.roles.get("available", ())]

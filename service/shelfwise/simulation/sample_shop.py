@@ -54,6 +54,7 @@ SETTINGS = Settings(
 ITEMS = [
     Item(
         id=name,
+        title=name.replace("-", " ").title(),
         price=price,
         cost=cost,
         recent_sales=sold,

@@ -31,7 +31,7 @@ def _stuck_prices(figures: Figures) -> Iterator[str]:
     shelf, steady = figures.decider.shelf, figures.decider.fallback
     best = steady.decide(steady.anyone, np.random.default_rng())
     can_move = shelf.low[best.rows] < shelf.high[best.rows]
-    for end, bounds, other in (("top", shelf.high, "higher"), ("bottom", shelf.low, "lower")):
+    for end, bounds in (("top", shelf.high), ("bottom", shelf.low)):
         if stuck := best.rows[can_move & (best.table[PRICE] == bounds[best.rows])].tolist():
             named = first_few("Item", [shelf.title_of(row) or shelf.ids[row] for row in stuck])
-            yield f"{named}: the best price is stuck at the {end} of its range. A {other} one may earn more."
+            yield f"{named}: the best price is stuck at the {end} of its range. A wider one may earn more."

@@ -56,7 +56,7 @@ def to_decisions(table: Table) -> None:
     table.refuse(time, seconds.is_null(), "{} is not a time such as 2026-03-31 14:05, or a number")
 
     visitor = pl.concat_str([pl.col(key).fill_null("") for key in who], separator=" ")
-    listing = table.text(table.key_for("list_name")).fill_null("")
+    listing = table.text(table.key_for("list_name")).fill_null("").str.to_lowercase()
     table.cells = table.cells.with_columns(visitor.alias("#visitor"), seconds.alias("#seconds"))
     table.derive("#decision", table.cells["#visitor"] + " " + table.cells[time] + " " + listing, event)
     _skip_odd_views(table, item)

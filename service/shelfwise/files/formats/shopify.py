@@ -35,8 +35,8 @@ _OF_PRODUCT = (
 
 
 def _wrote(keys: Collection[str]) -> bool:
-    has_price = "variantprice" in keys or "price" in keys
-    return ("urlhandle" in keys and has_price) or ("handle" in keys and "variantprice" in keys)
+    is_newer = "urlhandle" in keys and "price" in keys and "id" not in keys
+    return is_newer or ("variantprice" in keys and any(key in keys for key in _HANDLES))
 
 
 def _prepare(table: Table) -> None:

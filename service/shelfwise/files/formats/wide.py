@@ -21,7 +21,7 @@ def is_wide(keys: Collection[str], choices: Collection[str] = CHOICES) -> bool:
     return len(prices) > 1 and "price" not in keys and any(each in keys for each in choices)
 
 
-def lengthen(table: Table) -> None:
+def lengthen(table: Table, known_ids: Collection[str]) -> None:
     """Makes it a row for each alternative that was shown."""
     table.format, choice = "wide", table.roles["chosen"][0]
     found = dict(_alternatives(table))
@@ -48,7 +48,10 @@ def lengthen(table: Table) -> None:
         decisions.gather(np.repeat(np.arange(visits), count)),
         key if (key := table.key_for("decision_id")) else choice,
     )
-    alternatives = pl.Series([*found] * visits)
+    spellings = {each.casefold(): each for each in known_ids}  # a header's letter case means nothing
+    alternatives = pl.Series(
+        [name if name in known_ids else spellings.get(name.casefold(), name) for name in found] * visits
+    )
     id_key = next((key for key in _IDS if key in map(key_of, families)), None)
     table.derive("#item", alternatives if id_key is None else table.cells[id_key], id_key or "price")
     _mark_choices(table, choice, alternatives, count)

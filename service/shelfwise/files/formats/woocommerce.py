@@ -36,6 +36,8 @@ def _wrote(keys: Collection[str]) -> bool:
 def _prepare(table: Table) -> None:
     for key in {"published", "stock"} & table.headers.keys():  # the export guards a minus sign so
         table.rewrite(key, table.cells[key].str.strip_prefix("'"))
+    if "id" in table.headers:  # a spreadsheet may have made it 10.0
+        table.rewrite("id", table.cells["id"].str.replace(r"^(\d+)[.,]0+$", "${1}"))
     if "published" in table.headers:  # 0 is private, -1 a draft, and 2 awaits review
         table.rewrite("published", table.cells["published"].str.replace(r"^(-1|2)([.,]0+)?$", "0"))
     for key in {

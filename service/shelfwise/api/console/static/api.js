@@ -3,7 +3,7 @@
 export class Refusal extends Error {
   constructor(status, problem) {
     const detail = problem?.detail ?? (status ? `The service answered ${status}.` : "The service cannot be reached.");
-    super(detail[0].toUpperCase() + detail.slice(1));
+    super(detail);
     Object.assign(this, { status, problem: problem ?? {} });
   }
 }

@@ -1,10 +1,10 @@
 // What a dry run says would change.
 
 import { html, quiet, table } from "./dom.js";
-import { change, count, figure, price, range, some } from "./format.js";
+import { change, count, figure, inPlainWords, price, range, some } from "./format.js";
 
-export const nameOf = ({ id, title }) => [title ?? id, title && html("small", {}, id)];
-export const warningsOf = (texts = []) => texts.map((text) => html("p", { class: "warning" }, text));
+const nameOf = ({ id, title }) => [title ?? id, title && html("small", {}, id)];
+export const warningsOf = (texts = []) => texts.map((text) => html("p", { class: "warning" }, inPlainWords(text)));
 
 const priceOf = (state) => (state.price === null ? "set for each visit" : price(state.price));
 const rangeOf = (state) => range(state.min_price, state.max_price);
@@ -18,10 +18,10 @@ function fromTo(describe, before, after) {
 
 function row({ before, after, ...item }) {
   const base = before ? before.price : after.list_price;
-  const move = base && after?.price && after.price !== base ? change(after.price / base - 1) : null;
+  const hasMoved = base && after?.price && after.price !== base;
   return [
     nameOf(item),
-    [fromTo(priceOf, before, after), move && html("small", {}, before ? move : `${move} on list`)],
+    [fromTo(priceOf, before, after), hasMoved && html("small", {}, before ? change(after.price / base - 1) : `list ${price(base)}`)],
     fromTo(rangeOf, before, after),
     after ? fromTo(statusOf, before, after) : html("strong", {}, "removed"),
   ];

@@ -17,7 +17,7 @@ function roundStep(span, ticks) {
 
 function canvas(container, description) {
   const { clientWidth: width, clientHeight: height } = container;
-  const root = svg("svg", { width, height, role: "img", "aria-label": description });
+  const root = svg("svg", { width, height, viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": description });
   container.replaceChildren(root);
   return { root, width, height };
 }
@@ -87,13 +87,15 @@ export function drawPrices(container, { history, prices: [now] }, listPrice) {
 }
 
 export function drawDemand(container, { prices, chance, lower, upper, best_price: best }, listPrice) {
-  const range = { high: Math.max(1e-4, ...upper), ticks: 3, left: 44, format: percent };
+  // A young shelf's band would flatten the curve.
+  const highest = Math.max(1e-4, Math.min(Math.max(...upper), 3 * Math.max(...chance)));
+  const range = { high: highest, ticks: 3, left: 44, format: percent };
   const { root, y, left, right, floor, caption } = frame(container, "Chance of a sale against price", range);
   const x = scale(prices[0], prices.at(-1), left, right);
   const xs = prices.map(x);
   const after = Math.max(1, prices.findIndex((each) => each >= best));
   const chanceAt = scale(prices[after - 1], prices[after], chance[after - 1], chance[after]);
-  const band = `${points(xs, upper.map(y))} ${points(xs.toReversed(), lower.map(y).toReversed())}`;
+  const band = `${points(xs, upper.map((each) => Math.max(y(each), 8)))} ${points(xs.toReversed(), lower.map(y).toReversed())}`;
   root.append(
     svg("polygon", { class: "band", points: band }),
     svg("line", { class: "mark", x1: x(listPrice), x2: x(listPrice), y1: 8, y2: floor }),
@@ -107,7 +109,6 @@ export function drawDemand(container, { prices, chance, lower, upper, best_price
 export function drawInterval(container, { low, high, estimate }) {
   const { root, width } = canvas(container, "The uplift's confidence interval");
   const x = scale(Math.min(low, 0), Math.max(high, 0), 8, width - 8);
-  root.setAttribute("height", 56);
   root.append(
     svg("line", { class: "rule", x1: 0, x2: width, y1: 26, y2: 26 }),
     svg("line", { class: "mark", x1: x(0), x2: x(0), y1: 14, y2: 38 }),

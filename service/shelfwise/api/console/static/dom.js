@@ -1,5 +1,7 @@
 // Nodes are built from text, never from markup, so an item's title can hold anything.
 
+import { inPlainWords } from "./format.js";
+
 export const byId = (id) => document.getElementById(id);
 
 const present = (children) => children.flat(Infinity).filter((child) => child || child === 0);
@@ -24,7 +26,7 @@ export const quiet = (...children) => html("p", { class: "quiet" }, children);
 export const card = (title, ...children) => html("section", { class: "card" }, html("h2", {}, title), children);
 export const button = (label, onclick, kind) => html("button", { type: "button", class: kind, onclick }, label);
 export const actions = (...children) => html("div", { class: "actions" }, children);
-export const problem = (error) => html("p", { class: "problem", role: "alert" }, error.message);
+export const problem = (error) => html("p", { class: "problem", role: "alert" }, inPlainWords(error.message));
 
 export function form(onSubmit, ...children) {
   const onsubmit = (event) => {

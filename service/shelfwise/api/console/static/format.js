@@ -16,3 +16,13 @@ export function useCurrency(currency) {
   [money, price] = [numbers(style), numbers({ ...style, maximumFractionDigits: 6 })];
 }
 useCurrency(null);
+
+const LABELS = {
+  min_price: "the lowest price", max_price: "the highest price", min_margin: "the least margin",
+  max_price_change: "the largest change", max_items: "the number of items in an offer",
+  max_per_group: "the number of variants in an offer", price_step: "the price step", price_ending: "the ending",
+};
+
+// The service's messages name settings as its API does. Quoted text is the shop's own, and stays.
+export const inPlainWords = (text) =>
+  text.replace(/'[^' ][^']*'(?!\w)|\b(?:min|max|price)_\w+/g, (word) => LABELS[word] ?? word).replace(/^./, (first) => first.toUpperCase());

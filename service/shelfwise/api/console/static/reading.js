@@ -89,7 +89,7 @@ export function fileReader({ kind, label, target, onRead }) {
   function columnsView() {
     const isUnused = ({ header, read_as: role }) => ["ignore", "variant"].includes(role) && !mapping.has(header);
     const [used, unused] = [columns.filter((each) => !isUnused(each)), columns.filter(isUnused)];
-    const view = (some) => table(["Column", "First value", "Read as"], some.map(columnRow));
+    const view = (listed) => table(["Column", columns.some((each) => each.example) ? "First value" : "", "Read as"], listed.map(columnRow));
     return [
       used.length > 0 && view(used),
       unused.length > 0 && html("details", {}, html("summary", {}, some(unused.length, "other column")), view(unused)),

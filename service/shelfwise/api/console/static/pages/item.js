@@ -1,6 +1,6 @@
 // One item's demand curve and price history, and the form that edits it.
 
-import { call, get } from "../api.js";
+import { get } from "../api.js";
 import { drawDemand, drawPrices } from "../charts.js";
 import { confirmChange, openDialog, working } from "../dialogs.js";
 import { actions, form, html, labelled, problem, quiet, show } from "../dom.js";
@@ -9,7 +9,7 @@ import { price } from "../format.js";
 
 const LABELS = {
   price: "List price", min_price: "Lowest price", max_price: "Highest price", cost: "Cost", stock: "Stock",
-  pinned: "Pinned: always shown", available: "On sale",
+  pinned: "Pinned", available: "On sale",
 };
 
 function editor(item, curve, save) {
@@ -23,7 +23,7 @@ function editor(item, curve, save) {
   return form(
     () => save(changedFrom(item, Object.fromEntries(inputs.map(([name, each]) => [name, valueOf(each)])))),
     html("div", { class: "fields narrow" }, inputs.map(([name, each]) => labelled(LABELS[name], each))),
-    quiet("A blank lowest or highest price follows the shelf's range."),
+    quiet("A blank lowest or highest price follows the shelf's range. A pinned item is always shown."),
     actions(html("button", { class: "primary" }, "Review the change")),
   );
 }
@@ -42,7 +42,7 @@ export async function openItem({ shelf, path }, listed, onSaved) {
 
   try {
     const { item, curve } = await get(`console/${shelf}/item`, query);
-    const record = listed.posted_price !== null && (await call("GET", `${path}/prices`, { query }));
+    const record = listed.posted_price !== null && (await get(`${path}/prices`, query));
     const [demand, history] = [0, 1].map(() => html("div", { class: "chart" }));
     const figure = (title, chart, caption) => html("section", {}, html("h3", {}, title), chart, quiet(caption));
     show(

@@ -1,7 +1,7 @@
 import { get } from "../api.js";
 import { drawDays, drawInterval, drawTimeline } from "../charts.js";
 import { card, html, labelled, problem, quiet, select, show } from "../dom.js";
-import { change, count, figure, money, percent, signed, some } from "../format.js";
+import { change, count, figure, money, percent, signed } from "../format.js";
 
 const DAY = 86_400_000;
 const SPANS = [["1", "Today"], ["7", "Last 7 days"], ["30", "Last 30 days"], ["90", "Last 90 days"], ["all", "All days"], ["own", "Chosen days"]];
@@ -28,7 +28,7 @@ function showUplift(box, uplift, share) {
   const { estimate, low, high, treated_mean: treated, holdout_mean: heldOut } = uplift;
   const tone = low === null ? "" : low > 0 ? "good" : high < 0 ? "bad" : "";
   const verdict = { good: "A gain", bad: "A loss", "": "Not yet settled" }[tone];
-  const interval = html("div");
+  const interval = low !== null && html("div", { class: "interval" });
   show(
     box,
     html("div", { class: `big ${tone}` }, signed(estimate), heldOut > 0 && ` (${change(estimate / heldOut)})`),
@@ -40,7 +40,7 @@ function showUplift(box, uplift, share) {
         : `${verdict}, by a 95% interval. ${count(uplift.holdout_visits)} visits were held out.`,
     ),
   );
-  if (low !== null) drawInterval(interval, uplift);
+  if (interval) drawInterval(interval, uplift);
 }
 
 function funnel({ items, ladder, settings }) {
@@ -56,7 +56,7 @@ function funnel({ items, ladder, settings }) {
     html("li", {}, name, html("strong", {}, count(value)), html("meter", { value, max: items, "aria-hidden": "true" }));
   const explanation =
     settings.mode === "supcb"
-      ? `An item drops out once it is clearly worse than the best, and can come back. ${some(levels.at(-1)?.bin ?? 0, "round")} so far.`
+      ? "An item drops out once it is clearly worse than the best. It can come back."
       : "Only the mode SupCB eliminates items.";
   return [html("ol", { class: "funnel" }, steps.map(step)), quiet(explanation)];
 }

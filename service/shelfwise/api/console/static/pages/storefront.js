@@ -36,11 +36,11 @@ export const ordered = (decisionId, items) =>
 function snippetCard(shelf, hasList) {
   const code = html("pre", { tabindex: 0, role: "region", "aria-label": "Storefront code" }, snippet(shelf, hasList));
   async function copy() {
-    getSelection().selectAllChildren(code);
     try {
       await navigator.clipboard.writeText(code.textContent);
       toast("The code was copied.");
     } catch {
+      getSelection().selectAllChildren(code);
       toast("The code is selected: copy it with your keyboard."); // a page without HTTPS has no clipboard
     }
   }
@@ -71,14 +71,14 @@ function downloadCard(shelf, path) {
   );
 }
 
-function trialCard(path, context) {
+function trialCard(shelf, path, context) {
   const input = (kind) =>
     Array.isArray(kind)
       ? select([["", "unknown"], ...kind.map((value) => [value, value])], "")
       : html("input", { type: "number", step: "any", min: kind.min, max: kind.max });
   const inputs = Object.entries(context ?? {}).map(([name, kind]) => [name, input(kind)]);
   const result = html("div", { id: "answer", "aria-live": "polite" });
-  const titleOf = async (id) => (await get(path.replace("shelves", "console") + "/item", { item_id: id })).item.title ?? id;
+  const titleOf = async (id) => (await get(`console/${shelf}/item`, { item_id: id })).item.title ?? id;
 
   async function decide() {
     const given = inputs.filter(([, each]) => each.value !== "");
@@ -96,6 +96,6 @@ function trialCard(path, context) {
 }
 
 export function storefrontPage({ shelf, path, overview: { settings } }) {
-  const others = html("div", { class: "stack" }, trialCard(path, settings.context), settings.pricing === "posted" && downloadCard(shelf, path));
+  const others = html("div", { class: "stack" }, trialCard(shelf, path, settings.context), settings.pricing === "posted" && downloadCard(shelf, path));
   return { node: html("div", { class: "pair" }, snippetCard(shelf, settings.pricing !== "per_decision"), others) };
 }
