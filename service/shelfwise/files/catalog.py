@@ -8,7 +8,8 @@ import polars as pl
 from shelfwise.catalog.attributes import Attribute
 from shelfwise.catalog.settings import MAX_ITEMS, MAX_TEXT, Item, parse
 from shelfwise.errors import Invalid, quoted
-from shelfwise.files import cells, features, supply
+from shelfwise.files import cells, supply
+from shelfwise.files.catalog_features import Wanted, features_of
 from shelfwise.files.currencies import currencies_of
 from shelfwise.files.features import CATEGORY, FEATURE
 from shelfwise.files.formats.plain import ALIASES, MERCHANT, PLAIN
@@ -18,7 +19,7 @@ from shelfwise.files.formats.woocommerce import WOOCOMMERCE
 from shelfwise.files.options import Source
 from shelfwise.files.roles import Vocabulary, assign, read_as
 from shelfwise.files.selling_prices import MONEY, amounts_of
-from shelfwise.files.table import IGNORE, Table, key_of
+from shelfwise.files.table import Table, key_of
 
 CATALOG = Vocabulary(
     ("id", "price"),
@@ -31,8 +32,8 @@ CATALOG = Vocabulary(
 )
 _TOTALS = ("total", "totals", "grandtotal", "sum", "summe", "gesamt")
 _OTHER_FIELDS = {"pinned": cells.flags, "recent_sales": cells.numbers, "group": cells.names}
-# An earlier release made features of all other columns. A shelf keeps those, and they then move no price.
 _NEVER_FEATURES = {"id", "itemid", "price", "minprice", "maxprice", "cost", "pinned", "available"}
+# A column that is a feature of the shelf stays one. It can play these roles too, but no other.
 _ALSO_FEATURES = ("id", "title", "price", "available")
 
 
@@ -51,13 +52,8 @@ def read_catalog(
 ) -> Catalog:
     """A column that matches a `known` feature takes that one's name and kind. A `named` one is a feature."""
     table = read_as(CATALOG, source, known_words, SHOPIFY.wrote, WOOCOMMERCE.wrote)
-    wanted: dict[str, Attribute | str] = {key_of(name): name for name in named}
-    wanted |= {key_of(each.name): each for each in known}
-    for header, role in source.mapping.items():
-        if role not in (FEATURE, CATEGORY):
-            wanted.pop(key_of(header), None)
-    shop = _shop_of(table)
-    _assign(table, shop, source.mapping, wanted.keys() - _NEVER_FEATURES)
+    shop, wanted = _shop_of(table), _wanted(known, named, source.mapping)
+    _assign(table, shop, source.mapping, wanted)
     shop.prepare(table)
     _skip_unpriced(
         table, may_be_blank=shop.is_closed or shop is MERCHANT or "price" in source.mapping.values()
@@ -67,9 +63,15 @@ def read_catalog(
 
     fields = _fields(table, shop)
     currencies = currencies_of(table, filter(None, map(table.key_for, (*MONEY, "currency"))))
-    columns = {name: (key, values) for name, key, values in _features(table, shop, wanted)}
-    items = [*_items(table, fields, {name: values for name, (_, values) in columns.items()})]
-    return Catalog(items, table, currencies, {name: key for name, (key, _) in columns.items()})
+    found = [*features_of(table, shop, wanted)]
+    items = [*_items(table, fields, {each.name: each.values for each in found})]
+    return Catalog(items, table, currencies, {each.name: each.key for each in found})
+
+
+def _wanted(known: Collection[Attribute], named: Collection[str], mapping: Mapping[str, str]) -> Wanted:
+    wanted: Wanted = {**{key_of(name): name for name in named}, **{key_of(each.name): each for each in known}}
+    mapped = {key_of(header) for header, role in mapping.items() if role not in (FEATURE, CATEGORY)}
+    return {key: feature for key, feature in wanted.items() if key not in mapped | _NEVER_FEATURES}
 
 
 def _shop_of(table: Table) -> Shop:
@@ -130,45 +132,6 @@ def _fields(table: Table, shop: Shop) -> dict[str, pl.Series]:
     if FIXED in table.cells:
         fields[FIXED] = table.cells[FIXED]
     return fields
-
-
-def _features(
-    table: Table, shop: Shop, wanted: Mapping[str, Attribute | str]
-) -> Iterator[tuple[str, str, pl.Series]]:
-    """Each one's name, column and values."""
-    renamed: dict[str, str] = {}
-    for name, keys in shop.features.items():
-        filled = [key for key in keys.split() if table.text(key).is_not_null().any()]
-        renamed |= {key: name for key in filled[:1] if key not in wanted and name not in table.headers}
-    for key in [key for key in table.headers if not key.startswith("#")]:
-        name, use = renamed.get(key) or features.feature_name(table.headers[key]), table.use_of(key)
-        role, asked = use and use.read_as, wanted.get(key_of(name)) if key not in _NEVER_FEATURES else None
-        if key in table.roles.get(IGNORE, ()) or (role not in (None, FEATURE, CATEGORY) and not asked):
-            continue
-        if asked or role:
-            name = asked.name if isinstance(asked, Attribute) else asked or name
-            table.use(key, role if role and role != IGNORE else FEATURE)
-            values = _asked_for(table, key, asked, role == CATEGORY)
-        elif key in renamed:
-            table.rewrite(key, cells.one_line(table.cells[key], MAX_TEXT))
-            values = features.categories(table, key)
-        elif shop.is_closed:
-            table.use(key, IGNORE, "it is not needed")
-            continue
-        elif (found := features.usable_feature(table, key)) is not None:
-            values = found
-        else:
-            continue
-        if role in (None, FEATURE, CATEGORY, IGNORE):
-            is_category = role == CATEGORY and values.dtype == pl.String
-            table.use(key, CATEGORY if is_category else FEATURE, features.described(name, values))
-        yield name, key, values
-
-
-def _asked_for(table: Table, key: str, asked: Attribute | str | None, is_category: bool) -> pl.Series:
-    if isinstance(asked, Attribute):
-        return features.known_feature(table, key, asked)
-    return features.categories(table, key) if is_category else features.new_feature(table, key)
 
 
 def _items(table: Table, fields: Mapping[str, pl.Series], columns: Mapping[str, pl.Series]) -> Iterator[Item]:

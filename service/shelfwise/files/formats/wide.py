@@ -18,22 +18,23 @@ _MARKS = " ._:-"
 
 def is_wide(keys: Collection[str], choices: Collection[str] = CHOICES) -> bool:
     prices = [key for key in keys if key.startswith("price") or key.endswith("price")]
-    return len(prices) > 1 and "price" not in keys and any(each in keys for each in choices)
+    is_long = any(key in keys for key in ("price", "itemid", "sku", "alt"))
+    return len(prices) > 1 and not is_long and any(each in keys for each in choices)
 
 
 def lengthen(table: Table, known_ids: Collection[str]) -> None:
     """Makes it a row for each alternative that was shown."""
     table.format, choice = "wide", table.roles["chosen"][0]
     found = dict(_alternatives(table))
-    if len(found) < 2:
+    families = _families(table, found, choice)
+    if len(found) < 2 or "price" not in families:
         raise Invalid(
             "a wide table needs a price column for each alternative, such as price.tea or tea_price"
         )
-    families = _families(table, found, choice)
-    count, visits = len(found), len(table.rows)
-    decisions = table.text(table.key_for("decision_id")).fill_null(pl.Series(table.rows).cast(pl.String))
-    if key := table.key_for("decision_id"):
-        table.refuse(key, ~decisions.is_first_distinct(), "{} is in an earlier row too")
+    count, visits, decision = len(found), len(table.rows), table.key_for("decision_id")
+    names = table.text(decision).fill_null(pl.Series(table.rows).cast(pl.String))
+    table.derive("#decision", names, decision or choice)
+    table.refuse("#decision", ~names.is_first_distinct(), "{} is in an earlier row too")
 
     stacked = {name: _stacked(table, keys) for name, keys in families.items()}
     table.take(np.repeat(np.arange(visits), count))
@@ -43,11 +44,6 @@ def lengthen(table: Table, known_ids: Collection[str]) -> None:
         table.rewrite(key + TYPED, is_typed)
         table.drop(*sources)
         table.names[key] = name
-    table.derive(
-        "#decision",
-        decisions.gather(np.repeat(np.arange(visits), count)),
-        key if (key := table.key_for("decision_id")) else choice,
-    )
     spellings = {each.casefold(): each for each in known_ids}  # a header's letter case means nothing
     alternatives = pl.Series(
         [name if name in known_ids else spellings.get(name.casefold(), name) for name in found] * visits
