@@ -165,8 +165,8 @@ def ratios(server: Shelfwise) -> None:
 
 
 def posted(server: Shelfwise) -> None:
-    """One shelf takes each pricing in turn. Its period is short, so lists are drawn all through the run."""
-    rng, rounds = np.random.default_rng(0), 7
+    """One shelf takes each pricing in turn, in an order drawn for each round."""
+    rng, rounds = np.random.default_rng(0), 11
     header(
         "request", "items", "posted ÷ per_decision", "per_customer ÷ per_decision", "per_decision, a second"
     )
@@ -179,14 +179,15 @@ def posted(server: Shelfwise) -> None:
 
     with _empty_route(server) as port:
         for items, opening in ((100, open_store), (5_000, partial(open_catalogue, items=5_000))):
-            taught(server, shelf := str(items), opening, context=CONTEXT, price_period_seconds=5)
+            taught(server, shelf := str(items), opening, context=CONTEXT)
             for field in ("exclude", "candidates"):
                 bodies = [{"shelf": shelf, **_real_request(rng, items, field)} for _ in range(200)]
                 kinds = ("per_decision", "posted", "per_customer")
-                rates = np.array(
-                    [[rate(shelf, "/decide", bodies, pricing=each) for each in kinds] for _ in range(rounds)]
-                )
-                shares = (f"{share:.2f}" for share in np.median(rates[:, 1:] / rates[:, :1], axis=0))
+                rates = np.empty((rounds, len(kinds)))
+                for each in rates:
+                    for kind in rng.permutation(len(kinds)):
+                        each[kind] = rate(shelf, "/decide", bodies, pricing=kinds[kind])
+                shares = map(_quartiles, (rates[:, 1:] / rates[:, :1]).T)
                 row(f"real, {field}", f"{items:,}", *shares, f"{np.median(rates[:, 0]):,.0f}")
 
         header("/prices for 20 of 5,000 items", "× empty route", "a second")
@@ -199,7 +200,11 @@ def posted(server: Shelfwise) -> None:
                     for _ in range(rounds)
                 ]
             )
-            row(pricing, f"{np.median(pairs[:, 0] / pairs[:, 1]):.2f}", f"{np.median(pairs[:, 0]):,.0f}")
+            row(pricing, _quartiles(pairs[:, 0] / pairs[:, 1]), f"{np.median(pairs[:, 0]):,.0f}")
+
+
+def _quartiles(ratios: np.ndarray) -> str:
+    return "{:.2f} ({:.2f} to {:.2f})".format(*np.quantile(ratios, [0.5, 0.25, 0.75]))
 
 
 def latency(server: Shelfwise) -> None:
