@@ -93,7 +93,7 @@ def test_a_history_of_strangers_or_with_a_far_feature_is_refused(shop):
     rated = [[*row, 9_999 if index == 7 else ""] for index, row in enumerate(visits(50))]
     assert_problem(post(shop.put(SHELF), rated, f"{HEADER},rating"), 422, "row 9: 'rating' is far outside")
     shop.put({**SHELF, "features": []})
-    assert_problem(post(shop, [[1, "1001.0", 10, 1]]), 422, "such as '1001.0', is in the catalogue")
+    assert_problem(post(shop, [[1, "A-1001", 10, 1]]), 422, "such as 'A-1001', is in the catalogue")
 
 
 def test_a_dry_run_foretells_an_upload_which_can_then_be_unlearned_or_rolled_back(shop):
@@ -132,7 +132,8 @@ def test_a_catalogue_in_cents_is_refused_and_a_dry_run_changes_nothing(shop):
     def put(text, **options):
         return shop.http.put(f"{shop.path}/catalog", content=f"id,price,cost,rating\n{text}", params=options)
 
-    before = shop.put(SHELF).http.get(shop.path).json()
+    shop.put(SHELF).decide()  # which fixes its scales
+    before = shop.http.get(shop.path).json()
     assert_problem(put("1001,1000,,1\n1002,20,,5"), 422, "item '1001': the list price would move tenfold")
     assert_problem(put("1001,10,500,1\n1002,20,900,5"), 422, "the same unit")
     answer = put("1001,11,,9999\n1003,20,,5", dry_run=True).json()

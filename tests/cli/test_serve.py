@@ -154,6 +154,8 @@ def test_serve_loads_an_export_once(tmp_path):
     with Shelfwise(tmp_path, *PATIENT, *files, "--max-items", 2) as server:
         shop = Shop(server, "default")
         assert (shop.items()["CUP-2W"]["stock"], shop.document()["max_items"]) == (1, 2)
+    with Shelfwise(tmp_path, *PATIENT, *files, "--column", "Vendor=category") as server:
+        assert "brand" in Shop(server, "default").document()["items"][0]["features"]
 
     command = [
         "serve",

@@ -51,9 +51,10 @@ async def _stock(link: Link, arguments: Namespace) -> None:
     orders = parse(UploadOptions, {**hints, "column": columns_for(arguments, "orders")})
 
     for path in filter(None, (arguments.catalog, arguments.orders)):
-        is_catalog = path is arguments.catalog
+        is_catalog, data = path is arguments.catalog, path.read_bytes()
+        digest = digest_of("catalog", data, catalog) if is_catalog else digest_of("orders", data, orders)
         # A restart must not bring back the file's stock, or wipe the edits since.
-        if not last or digest_of(path.read_bytes()) not in last.digests:
+        if not last or not any(each.startswith(digest) for each in last.digests):
             put = partial(put_catalog, path, catalog) if is_catalog else partial(put_orders, path, orders)
             await _load(link, shelf, path, put)
             continue

@@ -10,7 +10,7 @@ from msgspec import Raw, json
 
 from shelfwise.api.admin.editing import Edited, documents_of, items_of, revise
 from shelfwise.api.admin.undoing import undoable
-from shelfwise.api.admin.upload_options import CatalogOptions, UploadOptions, remembering
+from shelfwise.api.admin.upload_options import CatalogOptions, Kind, UploadOptions, remembering
 from shelfwise.api.bodies import Body
 from shelfwise.catalog.comparison import changes_between, doubts_of_catalog, far_features
 from shelfwise.catalog.outcomes import LIST_PRICE
@@ -21,7 +21,7 @@ from shelfwise.errors import Invalid, first_few, quoted
 from shelfwise.files.catalog import Catalog, read_catalog
 from shelfwise.files.features import CATEGORY, FEATURE
 from shelfwise.files.matching import known_words
-from shelfwise.files.options import Source
+from shelfwise.files.options import Hints, Source
 from shelfwise.files.orders import read_orders
 from shelfwise.files.table import IGNORE, Table
 from shelfwise.store.definition import Stored
@@ -67,9 +67,8 @@ def put_catalog(body: Body, options: CatalogOptions, around: Surroundings, base:
         "warnings": [*warnings, *(f"{each}." for each in far_features(shelf)), *shelf.warnings],
         "dry_run": options.dry_run,
     }
-    revision = undoable(
-        "catalog", revision._replace(stock=stock), documents, base, around, digest_of(source.data)
-    )
+    digest = digest_of("catalog", source.data, options)
+    revision = undoable("catalog", revision._replace(stock=stock), documents, base, around, digest)
     return Edited(revision, json.encode(answer))
 
 
@@ -87,13 +86,15 @@ def put_orders(body: Body, options: UploadOptions, around: Surroundings, base: S
         **table.account(),
         "dry_run": options.dry_run,
     }
-    return Edited(
-        undoable("orders", revision, documents, base, around, digest_of(source.data)), json.encode(answer)
-    )
+    digest = digest_of("orders", source.data, options)
+    return Edited(undoable("orders", revision, documents, base, around, digest), json.encode(answer))
 
 
-def digest_of(file: bytes) -> str:
-    return hashlib.sha256(file).hexdigest()[:16]
+def digest_of(kind: Kind, file: bytes, hints: Hints) -> str:
+    """Of the file, and then of whatever was said about reading it."""
+    said = (hints.encoding, hints.decimal, sorted(hints.mapping.items()))
+    parts = (file, json.encode(said)) if any(said) else (file,)
+    return "-".join([kind, *(hashlib.sha256(part).hexdigest()[:16] for part in parts)])
 
 
 def _read(source: Source, settings: Settings, old: Shelf | None, is_used: bool) -> Catalog:
