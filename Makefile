@@ -11,10 +11,12 @@ serve: .venv/has-service
 	$(BIN)/shelfwise serve $(ARGS)
 
 # Compiling first spares every test process and server from doing it at once.
+# Many tests wait on a server, so three keep two cores busy.
 test: .venv/has-test
+	$(BIN)/python -m compileall -q service loadtest
 	$(BIN)/python -c "from shelfwise.learning.warm_up import warm_up; warm_up()" & \
 	$(BIN)/python -c "from shelfwise.api.storefront.warm_up import warm_up; warm_up()"; wait
-	$(BIN)/python -m pytest -q -n 2 --dist worksteal $(ARGS)
+	$(BIN)/python -m pytest -q -n 3 --dist worksteal $(ARGS)
 
 lint: .venv/has-lint
 	$(BIN)/ruff check .
