@@ -13,7 +13,6 @@ serve: .venv/has-service
 # Compiling first spares every test process and server from doing it at once.
 # Many tests wait on a server, so three keep two cores busy.
 test: .venv/has-test
-	$(BIN)/python -m compileall -q service loadtest
 	$(BIN)/python -c "from shelfwise.learning.warm_up import warm_up; warm_up()" & \
 	$(BIN)/python -c "from shelfwise.api.storefront.warm_up import warm_up; warm_up()"; wait
 	$(BIN)/python -m pytest -q -n 3 --dist worksteal $(ARGS)
