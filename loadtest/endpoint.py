@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from loadtest.servers import RedisServer, eventually
+from loadtest.servers import RedisServer, eventually, free_port
 
 
 @dataclass
@@ -28,7 +28,7 @@ class Endpoint:
         eventually(lambda: self.replica.client.info()["role"] == "master")
         self.primary, self.replica = self.replica, self.primary
 
-    async def forward_until(self, stopping: threading.Event, listener: socket.socket) -> None:
+    async def forward_until(self, stopping: threading.Event) -> None:
         async def copy(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
             try:
                 while data := await reader.read(2**16):
@@ -39,12 +39,11 @@ class Endpoint:
 
         async def join(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
             with suppress(OSError, asyncio.CancelledError):
-                writer.get_extra_info("socket").setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
                 answers, commands = await asyncio.open_connection("127.0.0.1", self.primary.port)
                 await asyncio.gather(copy(reader, commands), copy(answers, writer))
             writer.close()
 
-        server = await asyncio.start_server(join, sock=listener)
+        server = await asyncio.start_server(join, "127.0.0.1", self.port)
         await asyncio.to_thread(stopping.wait)
         server.close()
 
@@ -54,13 +53,12 @@ def endpoint(directory: Path) -> Iterator[Endpoint]:
     with (
         RedisServer(directory / "first") as first,
         RedisServer(directory / "second", f"replicaof 127.0.0.1 {first.port}") as second,
-        # It listens before the thread runs, so that the first caller is not refused.
-        socket.create_server(("127.0.0.1", 0)) as listener,
     ):
-        front, stopping = Endpoint(listener.getsockname()[1], first, second), threading.Event()
-        thread = threading.Thread(target=asyncio.run, args=[front.forward_until(stopping, listener)])
+        front, stopping = Endpoint(free_port(), first, second), threading.Event()
+        thread = threading.Thread(target=asyncio.run, args=[front.forward_until(stopping)])
         thread.start()
         try:
+            eventually(lambda: socket.create_connection(("127.0.0.1", front.port))).close()
             eventually(lambda: second.client.info()["master_link_status"] == "up")
             yield front
         finally:

@@ -11,7 +11,7 @@ from typing import Any
 from shelfwise.api.admin.catalog_uploads import digest_of, put_catalog, put_orders
 from shelfwise.api.admin.editing import Edited
 from shelfwise.api.admin.patching import patch_settings
-from shelfwise.api.admin.upload_options import CatalogOptions, UploadOptions
+from shelfwise.api.admin.upload_options import CatalogOptions, Kind, UploadOptions
 from shelfwise.catalog.settings import SettingsEdit, parse
 from shelfwise.cli.child import link_for
 from shelfwise.cli.reading import columns_for, is_long, named_errors, print_account, progress, settings_given
@@ -51,10 +51,10 @@ async def _stock(link: Link, arguments: Namespace) -> None:
     orders = parse(UploadOptions, {**hints, "column": columns_for(arguments, "orders")})
 
     for path in filter(None, (arguments.catalog, arguments.orders)):
-        is_catalog, data = path is arguments.catalog, path.read_bytes()
-        digest = digest_of("catalog", data, catalog) if is_catalog else digest_of("orders", data, orders)
+        is_catalog = path is arguments.catalog
+        kind: Kind = "catalog" if is_catalog else "orders"
         # A restart must not bring back the file's stock, or wipe the edits since.
-        if not last or not any(each.startswith(digest) for each in last.digests):
+        if not last or not _is_among(last.digests, kind, path, catalog if is_catalog else orders):
             put = partial(put_catalog, path, catalog) if is_catalog else partial(put_orders, path, orders)
             await _load(link, shelf, path, put)
             continue
@@ -65,6 +65,12 @@ async def _stock(link: Link, arguments: Namespace) -> None:
     stocked = (await shelves.load_definition(link, shelf)).shelf()
     if (stocked.low == stocked.high).all():
         print("No item has a price range, so prices will not move. Try --price-range 0.85,1.15.", flush=True)
+
+
+def _is_among(digests: list[str], kind: Kind, path: Path, options: UploadOptions) -> bool:
+    """With no hints given, a file counts however it was read before."""
+    digest = digest_of(kind, path.read_bytes(), options)
+    return any(each.startswith(digest) for each in digests)
 
 
 async def _load(link: Link, shelf: str, path: Path, put: Callable[..., Edited]) -> None:
