@@ -78,7 +78,7 @@ def test_schemathesis_finds_no_server_error(tmp_path):
             "--suppress-health-check",
             "all",
         ]
-        bounds = ["--max-examples", "12", "--phases", "coverage,fuzzing", "--exclude-method", "DELETE"]
+        bounds = ["--max-examples", "25", "--phases", "coverage,fuzzing", "--exclude-method", "DELETE"]
         result = subprocess.run(
             [*command, *checks, *bounds], cwd=tmp_path, capture_output=True, text=True, timeout=400
         )
