@@ -158,10 +158,14 @@ def test_the_cracker_log_prices_a_shelf_in_every_mode(shop, purchase_logs):
 
 
 def test_fit_reads_what_the_service_wrote(shop, tmp_path, capsys):
-    shop.put(mode="thompson")
-    for number in range(60):
-        decision = shop.decide(context={"segment": ["new", "returning"][number % 2], "basket": number})
-        shop.report(decision, decision["offers"][0]["item_id"] if number % 3 == 0 else None)
+    # Seeded, and all asked before any is learned, so the offers do not depend on the learner's pace.
+    shop.put(mode="thompson", seed=1)
+    contexts = [{"segment": ["new", "returning"][number % 2], "basket": 8 * number} for number in range(60)]
+    decisions = [shop.decide(context=context) for context in contexts]
+    list_prices = {item["id"]: item["price"] for item in laptops()["items"]}
+    for number, decision in enumerate(decisions):
+        bargain = min(decision["offers"], key=lambda offer: offer["price"] / list_prices[offer["item_id"]])
+        shop.report(decision, bargain["item_id"] if number % 3 == 0 else None)
     eventually(lambda: shop.model()["observations"] == 60)
     path, exported = tmp_path / "history.csv", shop.http.get(f"{shop.path}/history").content
     assert (
@@ -181,6 +185,8 @@ def test_fit_reads_what_the_service_wrote(shop, tmp_path, capsys):
     shop.http.delete(shop.path)
     assert shop.put().upload(exported).json()["ignored_columns"] == []
     relearned = eventually(lambda: (model := shop.model())["observations"] == 60 and model)
-    for name, entry in live["price_sensitivity"].items():
-        # A live shelf's spreads may be one refit behind, which is up to a quarter of their size.
-        assert relearned["price_sensitivity"][name] == pytest.approx(entry, abs=0.3 * entry["std_error"])
+    assert shop.http.get(f"{shop.path}/history").content == exported
+    for section in ("taste", "price_sensitivity", "position"):
+        for name, entry in live[section].items():
+            # A live shelf's spreads lag, by how much depending on how its outcomes were batched.
+            assert relearned[section][name] == pytest.approx(entry, abs=0.3 * entry["std_error"])
