@@ -79,4 +79,5 @@ def test_once_a_wheel_is_installed_and_compiled_it_serves_and_learns_without_com
     assert files_in(tmp_path / "kernels", "*.nbc").keys() == files_in(tmp_path / "build", "*.nbc").keys()
 
     demo = run(program, "demo", "--exit", "--customers", "200", "--port", "0", cwd=tmp_path, **cache)
-    assert [line for line in demo.splitlines() if "%" in line][-1].split()[0] == "200"
+    rows = demo.split("share of the best possible")[1].strip().splitlines()
+    assert rows[-1].split()[0] == "200"

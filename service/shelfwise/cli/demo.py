@@ -73,12 +73,16 @@ async def _open_shop(service: Service, config: Config, customers: int) -> None:
         crowd = Crowd(client, _SHELF, visit, np.random.default_rng(sample_shop.SEED))
         while crowd.customers < customers and not service.stopping.is_set():
             batch = min(max(crowd.customers, 25), 2_500, customers - crowd.customers)
+            served, crowd.values = crowd.customers, []
             await crowd.send(batch, 4, lambda: not service.stopping.is_set())
-            if crowd.values:
-                earned, crowd.values = float(np.mean(crowd.values)), []
-                share = earned / visit.best
-                bar = "#" * round(30 * share)
-                print(
-                    f"{crowd.customers:9,} {crowd.revenue:11,.2f} {earned:16.3f}   {share:6.1%} {bar}",
-                    flush=True,
-                )
+            if crowd.customers > served:
+                print(progress_row(crowd), flush=True)
+
+
+def progress_row(crowd: Crowd) -> str:
+    totals = f"{crowd.customers:9,} {crowd.revenue:11,.2f}"
+    if not crowd.values:  # a small batch can fall within one held-out period
+        return f"{totals}   (held out: the shop's own offer, at list prices)"
+    earned = float(np.mean(crowd.values))
+    share = earned / crowd.visit.best
+    return f"{totals} {earned:16.3f}   {share:6.1%} {'#' * round(30 * share)}"
