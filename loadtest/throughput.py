@@ -210,27 +210,23 @@ def _quartiles(ratios: np.ndarray) -> str:
 def latency(server: Shelfwise) -> None:
     taught(server, "small")
     # Silence closes decisions within a second, so the learner refits all through the run.
-    open_store(server, "small", feedback_wait_seconds=1)
+    open_store(server, "small", feedback_wait_seconds=1, hold_when_silent=False)
     body = [{"shelf": "small"}]
-    peak = wrk(server.port, "/decide", body, seconds=4)
-    pause = 32 * 1000 / (peak.per_second / 2)
-    for _ in range(5):
-        pause = max(
-            1.0,
-            pause
-            + 32_000
-            * (2 / peak.per_second - 1 / wrk(server.port, "/decide", body, pause_ms=pause).per_second),
-        )
-
+    wrk(server.port, "/decide", body, seconds=4)  # so that the learner is already at work
     header("load on a small shelf", "a second", "median ms", "p99 ms", "p99 ÷ median", "refits meanwhile")
 
-    def measure(label: str, pause_ms: float) -> None:
+    def measure(label: str, pause_ms: float) -> float:
         version = server.model("small")["version"]
         load = wrk(server.port, "/decide", body, pause_ms=pause_ms, seconds=6)
         figures = (f"{each:.2f}" for each in (load.median_ms, load.p99_ms, load.p99_ms / load.median_ms))
         row(label, f"{load.per_second:,.0f}", *figures, server.model("small")["version"] - version)
+        return load.per_second
 
-    measure("peak", 0)
+    wanted = 32_000 / (measure("peak", 0) / 2)  # ms between the requests of each of 32 connections
+    pause = wanted
+    for _ in range(5):
+        found = 32_000 / wrk(server.port, "/decide", body, pause_ms=pause).per_second
+        pause = max(1.0, pause + wanted - found)
     measure("half of peak", pause)
     measure("light", 30)
     items = [
