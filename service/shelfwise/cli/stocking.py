@@ -49,17 +49,20 @@ async def _stock(link: Link, arguments: Namespace) -> None:
         CatalogOptions, {**hints, "column": columns_for(arguments, "catalog"), "settings": settings}
     )
     orders = parse(UploadOptions, {**hints, "column": columns_for(arguments, "orders")})
+    files: list[tuple[Kind, Path | None, UploadOptions, Callable[..., Edited]]] = [
+        ("catalog", arguments.catalog, catalog, put_catalog),
+        ("orders", arguments.orders, orders, put_orders),
+    ]
 
-    for path in filter(None, (arguments.catalog, arguments.orders)):
-        is_catalog = path is arguments.catalog
-        kind: Kind = "catalog" if is_catalog else "orders"
+    for kind, path, options, put in files:
+        if path is None:
+            continue
         # A restart must not bring back the file's stock, or wipe the edits since.
-        if not last or not _is_among(last.digests, kind, path, catalog if is_catalog else orders):
-            put = partial(put_catalog, path, catalog) if is_catalog else partial(put_orders, path, orders)
-            await _load(link, shelf, path, put)
+        if not last or not _is_among(last.digests, kind, path, options):
+            await _load(link, shelf, path, partial(put, path, options))
             continue
         print(f"{path} was loaded before, so the shelf {shelf} keeps its items as they are.", flush=True)
-        if given and is_catalog:
+        if given and kind == "catalog":
             edit = parse(SettingsEdit, given).model_dump(exclude_unset=True)
             await _save(link, shelf, partial(patch_settings, edit))
     stocked = (await shelves.load_definition(link, shelf)).shelf()
