@@ -2,6 +2,8 @@ import pytest
 
 from tests.support import laptops
 
+LISTED = {"a1": 10, "a2": 12, "a3": 11, "a4": 14}  # the laptops' list prices
+
 
 def prices_in(offers):
     return {offer["item_id"]: offer["price"] for offer in offers}

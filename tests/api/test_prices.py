@@ -6,11 +6,10 @@ from datetime import datetime
 import pytest
 
 from loadtest.servers import eventually
-from tests.api.conftest import Shop, assert_problem, prices_in
+from tests.api.conftest import LISTED, Shop, assert_problem, prices_in
 from tests.support import laptops
 
 MODES = ["supcb", "thompson", "ucb", "pessimistic"]
-LISTED = {"a1": 10, "a2": 12, "a3": 11, "a4": 14}
 LONG = {"price_period_seconds": 366 * 86_400}
 CUSTOMERS = [
     {"customer_id": f"c{n}", "context": {"basket": 70 * n}, "item_features": {"a1": {"rating": 3 + n / 5}}}

@@ -9,7 +9,7 @@ from scipy.special import lambertw
 
 from loadtest.servers import eventually
 from shelfwise.cli.main import main
-from tests.api.conftest import assert_problem
+from tests.api.conftest import LISTED, assert_problem
 from tests.support import laptops
 
 
@@ -162,9 +162,8 @@ def test_fit_reads_what_the_service_wrote(shop, tmp_path, capsys):
     shop.put(mode="thompson", seed=1)
     contexts = [{"segment": ["new", "returning"][number % 2], "basket": 8 * number} for number in range(60)]
     decisions = [shop.decide(context=context) for context in contexts]
-    list_prices = {item["id"]: item["price"] for item in laptops()["items"]}
     for number, decision in enumerate(decisions):
-        bargain = min(decision["offers"], key=lambda offer: offer["price"] / list_prices[offer["item_id"]])
+        bargain = min(decision["offers"], key=lambda offer: offer["price"] / LISTED[offer["item_id"]])
         shop.report(decision, bargain["item_id"] if number % 3 == 0 else None)
     eventually(lambda: shop.model()["observations"] == 60)
     path, exported = tmp_path / "history.csv", shop.http.get(f"{shop.path}/history").content
