@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo serve test lint speed drills regret baskets ladder accidents offline pins
+.PHONY: demo serve test lint speed drills regret baskets elimination accidents offline pins
 
 demo: .venv/has-service
 	$(BIN)/shelfwise demo $(ARGS)
@@ -47,8 +47,8 @@ regret: .venv/has-bench
 baskets: .venv/has-service
 	$(BIN)/python -m loadtest.studies.baskets
 
-ladder: .venv/has-service
-	$(BIN)/python -m loadtest.studies.ladder
+elimination: .venv/has-service
+	$(BIN)/python -m loadtest.studies.elimination
 
 accidents: .venv/has-service
 	$(BIN)/python -m loadtest.studies.accidents $(ARGS)

@@ -10,9 +10,9 @@ from loadtest.tables import header, row
 from loadtest.timing import against, microseconds
 from shelfwise.catalog.building import build_shelf
 from shelfwise.policies.decider import Decider
-from shelfwise.simulation.benchmarks import Shape, draw_shop
 from shelfwise.simulation.run import run
 from shelfwise.simulation.sellers import LearningSeller
+from shelfwise.simulation.standard_worlds import WorldShape, draw_shop
 from shelfwise.simulation.world import steady
 
 SIZES = (1_000, 10_000, 100_000)
@@ -20,7 +20,7 @@ SIZES = (1_000, 10_000, 100_000)
 
 def main() -> None:
     rng = np.random.default_rng(1000)
-    drawn = draw_shop(Shape(SIZES[-1], 10, 16, -5.0), rng, {})
+    drawn = draw_shop(WorldShape(SIZES[-1], 10, 16, -5.0), rng, {})
     thousand = drawn._replace(items=drawn.items[: SIZES[0]])
 
     model = Workspace("--cb_explore_adf --quiet")
@@ -43,7 +43,7 @@ def main() -> None:
             wider = build_shelf(settings, drawn.items[:size], shelf, is_used=False)
             decider = Decider(wider, seller.learner.snapshot)
             # Raw features are standardised afresh in every decision, so encoding is included.
-            jobs.append(partial(decider.decide_afresh, decider.anyone._replace(), rng))
+            jobs.append(partial(decider.decide_uncached, decider.anonymous._replace(), rng))
         times = (f"{microseconds(job, 100_000 // size):,.0f}" for job in jobs)
         beside = [f"{against(job, partial(model.predict, parsed)):.2f}" for job in jobs if size == SIZES[0]]
         row(
@@ -51,7 +51,7 @@ def main() -> None:
             *times,
             f"{against(*jobs[::-1], 3):.2f}",
             ", ".join(beside),
-            len(decider.siftings[-1].rows),
+            len(decider.survivors_by_level[-1].rows),
         )
     model.finish_example(parsed)
 

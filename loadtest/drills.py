@@ -15,14 +15,14 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from loadtest.faults import DRILLS, FAULTS, SHELF, STAGES, Stage
+from loadtest.faults import DEPLOYMENTS, DRILLS, FAULTS, SHELF, Deployment
 from loadtest.servers import Shelfwise, eventually
 from loadtest.tables import chosen, header, row
 from loadtest.traffic import Shoppers, open_store
 
 _MAX_CUSTOMERS = 2_000_000
 _STOCKS = 10**6, 30, 10**6, 300, 10**6, 3_000
-SOAK_SEED, FAULTS_A_STAGE = 11, 52
+SOAK_SEED, FAULTS_PER_DEPLOYMENT = 11, 52
 
 
 class Audit(NamedTuple):
@@ -56,48 +56,52 @@ def _under_load(shoppers: Shoppers) -> Iterator[None]:
         traffic.result()
 
 
-def rehearse(stage_name: str, inflict: Callable[[Stage, Shoppers], None], directory: Path) -> Audit:
+def run_under_load(
+    deployment_name: str, inject: Callable[[Deployment, Shoppers], None], directory: Path
+) -> Audit:
     with ExitStack() as stack:
-        stage = STAGES[stage_name](directory, stack)
-        server = stage.server
-        here = open_store(server, SHELF, pricing="posted", price_period_seconds=2)
-        stock = {item_id: _STOCKS[row % len(_STOCKS)] for row, item_id in enumerate(here.shelf.ids)}
+        deployment = DEPLOYMENTS[deployment_name](directory, stack)
+        server = deployment.server
+        typical_visit = open_store(server, SHELF, pricing="posted", price_period_seconds=2)
+        stock = {item_id: _STOCKS[row % len(_STOCKS)] for row, item_id in enumerate(typical_visit.shelf.ids)}
         counts = [{"id": item_id, "stock": units} for item_id, units in stock.items()]
         server.http.patch(f"/shelves/{SHELF}/items", json={"change": counts}).raise_for_status()
-        shoppers = Shoppers(server.port, SHELF, here, fills_baskets=True)
+        shoppers = Shoppers(server.port, SHELF, typical_visit, fills_baskets=True)
         with _under_load(shoppers):
             eventually(lambda: server.model(SHELF)["observations"] > 1_500, 90)
-            inflict(stage, shoppers)
+            inject(deployment, shoppers)
             time.sleep(0.5)
             _await_sales(shoppers, 1_000)
-        return _audit(server, shoppers, stock, stage.is_soak)
+        return _audit(server, shoppers, stock, deployment.is_soak)
 
 
 def drill(name: str, directory: Path) -> Audit:
-    return rehearse(DRILLS[name], lambda stage, _: FAULTS[name].inflict(stage), directory)
+    return run_under_load(DRILLS[name], lambda deployment, _: FAULTS[name].inject(deployment), directory)
 
 
-def soak(stage_name: str, count: int, directory: Path, suffered: Counter[str]) -> Audit:
-    """Half of the faults come before the service has got over the last."""
-    rng = random.Random(f"{SOAK_SEED} {stage_name}")
-    names = [name for name, fault in FAULTS.items() if stage_name in fault.stages]
+def soak(deployment_name: str, count: int, directory: Path, injected: Counter[str]) -> Audit:
+    """Inject random faults. Half of them come before the service has recovered from the last."""
+    rng = random.Random(f"{SOAK_SEED} {deployment_name}")
+    names = [name for name, fault in FAULTS.items() if deployment_name in fault.deployments]
 
-    def inflict(stage: Stage, shoppers: Shoppers) -> None:
-        stage.is_soak, stage.outage_seconds, shoppers.pause_seconds = True, 0.8, 0.05
+    def inject(deployment: Deployment, shoppers: Shoppers) -> None:
+        deployment.is_soak, deployment.outage_seconds, shoppers.pause_seconds = True, 0.8, 0.05
         for number, name in enumerate(rng.choices(names, k=count)):
             if number in (0, 3 * count // 4):  # at first no orphan can keep the learner idle
                 silence = {"missing_feedback": "no_purchase" if number else "ignore"}
                 eventually(
-                    lambda given=silence: stage.server.http.patch(f"/shelves/{SHELF}", json=given).is_success,
+                    lambda given=silence: (
+                        deployment.server.http.patch(f"/shelves/{SHELF}", json=given).is_success
+                    ),
                     90,
                 )
-            FAULTS[name].inflict(stage)
-            suffered[name] += 1
+            FAULTS[name].inject(deployment)
+            injected[name] += 1
             time.sleep(0.3 * rng.random())
             if rng.random() < 0.5:
                 _await_sales(shoppers, 50)
 
-    return rehearse(stage_name, inflict, directory)
+    return run_under_load(deployment_name, inject, directory)
 
 
 def _await_sales(shoppers: Shoppers, count: int) -> None:
@@ -164,14 +168,14 @@ def _audit(server: Shelfwise, shoppers: Shoppers, stock: dict[str, int], is_soak
 
 
 def main() -> None:
-    names, audits, suffered = (
+    names, audits, injected = (
         chosen({name: name for name in (*DRILLS, "soak")}, sys.argv[1:]),
         [],
         Counter[str](),
     )
     runs = {name.replace("_", " "): partial(drill, name) for name in names if name != "soak"}
-    for stage in STAGES if "soak" in names else ():
-        runs[f"soak: {stage}"] = partial(soak, stage, FAULTS_A_STAGE, suffered=suffered)
+    for deployment in DEPLOYMENTS if "soak" in names else ():
+        runs[f"soak: {deployment}"] = partial(soak, deployment, FAULTS_PER_DEPLOYMENT, injected=injected)
     columns = (
         "acknowledged",
         "degraded",
@@ -187,8 +191,8 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as directory:
             audits.append(run(Path(directory)))
         row(label, *(f"{each:.2f}" if isinstance(each, float) else f"{each:,}" for each in audits[-1]))
-    if suffered:
-        print(f"\nThe soak's {suffered.total()} faults: {dict(suffered.most_common())}")
+    if injected:
+        print(f"\nThe soak's {injected.total()} faults: {dict(injected.most_common())}")
     sys.exit(not all(audit.is_clean for audit in audits))
 
 

@@ -23,7 +23,7 @@ def _milliseconds(server: Shelfwise, method: str, path: str, body: object) -> tu
 
 
 def _edit(server: Shelfwise, kind: str, size: int, turn: int) -> tuple[float, float]:
-    """The time of an edit, and of the next decision, which must obey it."""
+    """Time an edit, and the next decision, which must obey it."""
     price, item, path = 100 + turn, f"item-{turn}", f"/shelves/{size}"
     fixed = {"price": price, "min_price": None, "max_price": None, "cost": 1}
     if kind == "one price":

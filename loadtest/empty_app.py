@@ -1,4 +1,4 @@
-"""The yardstick for throughput: a FastAPI route that does nothing."""
+"""The baseline for throughput: a FastAPI route that does nothing."""
 
 from fastapi import FastAPI
 

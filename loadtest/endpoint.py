@@ -22,7 +22,7 @@ class Endpoint:
         return f"redis://127.0.0.1:{self.port}"
 
     def switch(self) -> None:
-        """A planned failover, which loses no write."""
+        """Carry out a planned failover, which loses no write."""
         eventually(lambda: self.primary.client.info().get("slave0", {}).get("state") == "online")
         self.primary.client.execute_command("FAILOVER", "TO", "127.0.0.1", self.replica.port)
         eventually(lambda: self.replica.client.info()["role"] == "master")

@@ -27,7 +27,7 @@ _PROSE = (
 
 
 def shopify_export(rows: int) -> bytes:
-    """46 columns. Each product has four variants."""
+    """Write an export with 46 columns, in which each product has four variants."""
     lines = [_HEADER]
     for number in range(rows):
         product, variant = divmod(number, 4)
@@ -42,7 +42,7 @@ def shopify_export(rows: int) -> bytes:
 
 
 def _costs(export: bytes) -> dict[str, float]:
-    """On a fresh server, whose process for large files has already been started."""
+    """Measure an upload on a fresh server, whose subprocess for large files has already been started."""
     with tempfile.TemporaryDirectory() as directory, Shelfwise(Path(directory)) as server:
         put = partial(server.http.put, params={"settings": json.dumps(_SETTINGS)})
         put("/shelves/warm/catalog", content=shopify_export(1_500)).raise_for_status()

@@ -14,15 +14,17 @@ import psutil
 
 from loadtest.endpoint import Endpoint, endpoint
 from loadtest.servers import RedisServer, Shelfwise, cluster, eventually, learner, move_slot, sentinel_group
-from shelfwise.store.backup import export_shelves
+from shelfwise.store.backup.archive import export_shelves
+from shelfwise.store.connection.client import LONG_TIMEOUT, RedisClient
 from shelfwise.store.keys import key_of
-from shelfwise.store.link import PATIENT_SECONDS, Link
 
 SHELF = "store"
 
 
 @dataclass
-class Stage:
+class Deployment:
+    """This is a running service, with the Redis servers behind it."""
+
     directory: Path
     server: Shelfwise
     url: str = ""  # of a Redis that is not embedded
@@ -33,7 +35,7 @@ class Stage:
     is_soak: bool = False  # then an earlier fault may have left the learner nothing to do
 
     def master(self) -> RedisServer:
-        """Of the shelf."""
+        """Return the Redis server that takes the shelf's writes."""
 
         def holds_it(redis: RedisServer) -> bool:
             meta = key_of(SHELF, "meta")
@@ -42,7 +44,7 @@ class Stage:
         return eventually(lambda: next(filter(holds_it, self.servers), None))
 
     def running(self, role: str) -> int:
-        """The latest process in this role, once it has been restarted if need be."""
+        """Return the id of the latest process in this role, waiting for a restart if need be."""
 
         def is_alive(pid: int) -> bool:
             return any(
@@ -53,52 +55,52 @@ class Stage:
         return eventually(lambda: next(filter(is_alive, reversed(self.server.pids(role))), None), 90)
 
 
-def _embedded(directory: Path, stack: ExitStack) -> Stage:
-    return Stage(directory, stack.enter_context(Shelfwise(directory, "--workers", 2)))
+def _embedded(directory: Path, stack: ExitStack) -> Deployment:
+    return Deployment(directory, stack.enter_context(Shelfwise(directory, "--workers", 2)))
 
 
-def _served_from(url: str, directory: Path, stack: ExitStack, *flags: object, **parts: object) -> Stage:
-    return Stage(
+def _served_from(url: str, directory: Path, stack: ExitStack, *flags: object, **parts: object) -> Deployment:
+    return Deployment(
         directory, stack.enter_context(Shelfwise(directory, "--redis-url", url, *flags)), url, **parts
     )
 
 
-def _managed(directory: Path, stack: ExitStack) -> Stage:
+def _managed(directory: Path, stack: ExitStack) -> Deployment:
     front = stack.enter_context(endpoint(directory))
     return _served_from(front.url, directory, stack, servers=[front.primary, front.replica], front=front)
 
 
-def _sentinel(directory: Path, stack: ExitStack) -> Stage:
+def _sentinel(directory: Path, stack: ExitStack) -> Deployment:
     url, servers, sentinels = stack.enter_context(sentinel_group(directory))
     return _served_from(url, directory, stack, "--wait-replicas", 2, servers=servers, sentinels=sentinels)
 
 
-def _cluster(directory: Path, stack: ExitStack) -> Stage:
+def _cluster(directory: Path, stack: ExitStack) -> Deployment:
     url, nodes = stack.enter_context(cluster(directory))
     return _served_from(url, directory, stack, servers=nodes)
 
 
-STAGES = {"embedded": _embedded, "managed": _managed, "sentinel": _sentinel, "cluster": _cluster}
+DEPLOYMENTS = {"embedded": _embedded, "managed": _managed, "sentinel": _sentinel, "cluster": _cluster}
 
 
 class Fault(NamedTuple):
-    inflict: Callable[[Stage], None]
-    stages: Sequence[str]  # its own drill is on the first
+    inject: Callable[[Deployment], None]
+    deployments: Sequence[str]  # its own drill is on the first
 
 
 FAULTS: dict[str, Fault] = {}
 
 
-def _fault(*stages: str) -> Callable[[Callable[[Stage], None]], Callable[[Stage], None]]:
-    def register(inflict: Callable[[Stage], None]) -> Callable[[Stage], None]:
-        FAULTS[inflict.__name__] = Fault(inflict, stages)
-        return inflict
+def _fault(*deployments: str) -> Callable[[Callable[[Deployment], None]], Callable[[Deployment], None]]:
+    def register(inject: Callable[[Deployment], None]) -> Callable[[Deployment], None]:
+        FAULTS[inject.__name__] = Fault(inject, deployments)
+        return inject
 
     return register
 
 
 def _is_fitting(pid: int) -> bool:
-    """A fit runs on a thread of its own."""
+    """Tell whether a fit is running, which it does on a thread of its own."""
     for task in Path(f"/proc/{pid}/task").iterdir():
         with suppress(OSError):
             if task.name != str(pid) and (task / "stat").read_text().rsplit(") ", 1)[1][0] == "R":
@@ -106,14 +108,14 @@ def _is_fitting(pid: int) -> bool:
     return False
 
 
-def _stopped_in_mid_fit(stage: Stage) -> int:
+def _stopped_in_mid_fit(deployment: Deployment) -> int:
     pid, deadline = (
-        stage.running("learner"),
-        time.monotonic() + (stage.outage_seconds if stage.is_soak else 30),
+        deployment.running("learner"),
+        time.monotonic() + (deployment.outage_seconds if deployment.is_soak else 30),
     )
     while not _is_fitting(pid):
         if time.monotonic() > deadline:
-            if stage.is_soak:
+            if deployment.is_soak:
                 break
             raise TimeoutError("the learner was never caught in a fit")
         time.sleep(0.0005)
@@ -132,13 +134,13 @@ def _hung(servers: Sequence[RedisServer]) -> Iterator[None]:
             each.process.send_signal(signal.SIGCONT)
 
 
-def _kill_everything(stage: Stage) -> None:
-    stage.running("learner")  # the last to be started
-    stage.server.process.send_signal(signal.SIGSTOP)  # or it would restart the others
-    children = psutil.Process(stage.server.process.pid).children()
+def _kill_everything(deployment: Deployment) -> None:
+    deployment.running("learner")  # the last to be started
+    deployment.server.process.send_signal(signal.SIGSTOP)  # or it would restart the others
+    children = psutil.Process(deployment.server.process.pid).children()
     for child in children:
         child.kill()
-    stage.server.kill()
+    deployment.server.kill()
     eventually(lambda: not any(map(_runs, children)))
 
 
@@ -148,94 +150,95 @@ def _runs(process: psutil.Process) -> bool:
     return False
 
 
-@_fault(*STAGES)
-def worker_killed(stage: Stage) -> None:
-    os.kill(stage.running("worker"), signal.SIGKILL)
+@_fault(*DEPLOYMENTS)
+def worker_killed(deployment: Deployment) -> None:
+    os.kill(deployment.running("worker"), signal.SIGKILL)
 
 
-@_fault(*STAGES)
-def learner_killed_in_mid_fit(stage: Stage) -> None:
-    os.kill(_stopped_in_mid_fit(stage), signal.SIGKILL)
-
-
-@_fault("embedded")
-def redis_killed(stage: Stage) -> None:
-    os.kill(stage.running("redis"), signal.SIGKILL)
+@_fault(*DEPLOYMENTS)
+def learner_killed_in_mid_fit(deployment: Deployment) -> None:
+    os.kill(_stopped_in_mid_fit(deployment), signal.SIGKILL)
 
 
 @_fault("embedded")
-def everything_killed(stage: Stage) -> None:
-    _kill_everything(stage)
-    stage.server.launch()
+def redis_killed(deployment: Deployment) -> None:
+    os.kill(deployment.running("redis"), signal.SIGKILL)
 
 
 @_fault("embedded")
-def damaged_file(stage: Stage) -> None:
-    """A power cut, which leaves half a command and then zeros."""
-    _kill_everything(stage)
-    folder = stage.server.data_dir / "appendonlydir"
+def everything_killed(deployment: Deployment) -> None:
+    _kill_everything(deployment)
+    deployment.server.launch()
+
+
+@_fault("embedded")
+def damaged_file(deployment: Deployment) -> None:
+    """Simulate a power cut, which leaves half a command and then zeros."""
+    _kill_everything(deployment)
+    folder = deployment.server.data_dir / "appendonlydir"
     last = (folder / "appendonly.aof.manifest").read_text().splitlines()[-1].split()[1]
     with (folder / last).open("ab") as file:
         file.write(b"*1\r\n$5\r\nMULTI\r\n*4\r\n$4\r\nHS" + bytes(4_096))
-    stage.server.launch()
+    deployment.server.launch()
 
 
 @_fault("managed", "cluster")
-def learner_wakes_without_its_lease(stage: Stage) -> None:
-    sleeper, redis = _stopped_in_mid_fit(stage), stage.master().client
+def learner_wakes_without_its_lease(deployment: Deployment) -> None:
+    sleeper, redis = _stopped_in_mid_fit(deployment), deployment.master().client
     try:
         fence = redis.hget(key_of(SHELF, "meta"), "fence")
-        with learner(stage.directory, stage.url):
-            with suppress(*[TimeoutError] * stage.is_soak):
+        with learner(deployment.directory, deployment.url):
+            with suppress(*[TimeoutError] * deployment.is_soak):
                 eventually(
-                    lambda: redis.hget(key_of(SHELF, "meta"), "fence") != fence, 7 if stage.is_soak else 60
+                    lambda: redis.hget(key_of(SHELF, "meta"), "fence") != fence,
+                    7 if deployment.is_soak else 60,
                 )
-            time.sleep(stage.outage_seconds)
+            time.sleep(deployment.outage_seconds)
             os.kill(sleeper, signal.SIGCONT)
-            time.sleep(stage.outage_seconds / 2)
+            time.sleep(deployment.outage_seconds / 2)
     finally:
         os.kill(sleeper, signal.SIGCONT)
 
 
 @_fault("cluster")
-def redis_down(stage: Stage) -> None:
-    (redis := stage.master()).stop()
-    time.sleep(stage.outage_seconds)
+def redis_down(deployment: Deployment) -> None:
+    (redis := deployment.master()).stop()
+    time.sleep(deployment.outage_seconds)
     redis.launch()
     eventually(lambda: b"cluster_state:ok" in redis.client.execute_command("CLUSTER", "INFO"))
 
 
 @_fault("managed", "cluster")
-def redis_hung(stage: Stage) -> None:
-    with _hung([stage.master()]):
-        time.sleep(stage.outage_seconds)
+def redis_hung(deployment: Deployment) -> None:
+    with _hung([deployment.master()]):
+        time.sleep(deployment.outage_seconds)
 
 
 @_fault("managed", "sentinel", "cluster")
-def redis_out_of_memory(stage: Stage) -> None:
-    (redis := stage.master().client).config_set("maxmemory", 1)
-    time.sleep(stage.outage_seconds)
+def redis_out_of_memory(deployment: Deployment) -> None:
+    (redis := deployment.master().client).config_set("maxmemory", 1)
+    time.sleep(deployment.outage_seconds)
     redis.config_set("maxmemory", 0)
 
 
 @_fault("managed", "sentinel", "cluster")
-def scripts_flushed(stage: Stage) -> None:
-    stage.master().client.script_flush()
+def scripts_flushed(deployment: Deployment) -> None:
+    deployment.master().client.script_flush()
 
 
 @_fault("managed", "sentinel", "cluster")
-def export_at_90_percent_of_memory(stage: Stage) -> None:
+def export_at_90_percent_of_memory(deployment: Deployment) -> None:
     """The drill first lets the shelf grow, so that the free tenth has room for the traffic meanwhile."""
 
     async def export() -> None:
-        link = Link(stage.url, PATIENT_SECONDS)
+        redis = RedisClient(deployment.url, LONG_TIMEOUT)
         try:
-            await export_shelves(link, [SHELF], stage.directory / "backup")
+            await export_shelves(redis, [SHELF], deployment.directory / "backup")
         finally:
-            await link.close()
+            await redis.close()
 
-    redis = stage.master().client
-    eventually(lambda: redis.info()["used_memory"] > 25e6 or stage.outage_seconds < 1, 120)
+    redis = deployment.master().client
+    eventually(lambda: redis.info()["used_memory"] > 25e6 or deployment.outage_seconds < 1, 120)
     redis.config_set("maxmemory", int(redis.info()["used_memory"] / 0.9))
     try:
         asyncio.run(export())
@@ -244,21 +247,21 @@ def export_at_90_percent_of_memory(stage: Stage) -> None:
 
 
 @_fault("managed")
-def primary_demoted(stage: Stage) -> None:
-    stage.front.switch()
+def primary_demoted(deployment: Deployment) -> None:
+    deployment.front.switch()
 
 
 @_fault("sentinel")
-def sentinels_hung(stage: Stage) -> None:
-    with _hung(stage.sentinels):
-        time.sleep(stage.outage_seconds)
+def sentinels_hung(deployment: Deployment) -> None:
+    with _hung(deployment.sentinels):
+        time.sleep(deployment.outage_seconds)
 
 
 @_fault("sentinel")
-def sentinel_failover_with_replica_wait(stage: Stage) -> None:
+def sentinel_failover_with_replica_wait(deployment: Deployment) -> None:
     """The old master comes back as a replica, so that there can be another."""
-    (old := stage.master()).kill()
-    others = [each for each in stage.servers if each is not old]
+    (old := deployment.master()).kill()
+    others = [each for each in deployment.servers if each is not old]
     new = eventually(
         lambda: next((each for each in others if each.client.info()["role"] == "master"), None), 90
     )
@@ -267,14 +270,16 @@ def sentinel_failover_with_replica_wait(stage: Stage) -> None:
     old.launch()
     eventually(
         lambda: all(
-            each.client.info().get("master_link_status") == "up" for each in stage.servers if each is not new
+            each.client.info().get("master_link_status") == "up"
+            for each in deployment.servers
+            if each is not new
         )
     )
 
 
 @_fault("cluster")
-def cluster_slot_moves(stage: Stage) -> None:
-    move_slot(stage.servers, key_of(SHELF, "meta"), stage.outage_seconds / 16)
+def cluster_slot_moves(deployment: Deployment) -> None:
+    move_slot(deployment.servers, key_of(SHELF, "meta"), deployment.outage_seconds / 16)
 
 
-DRILLS = {name: fault.stages[0] for name, fault in FAULTS.items()}
+DRILLS = {name: fault.deployments[0] for name, fault in FAULTS.items()}

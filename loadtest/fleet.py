@@ -53,7 +53,10 @@ class Fleet(ExitStack):
             sending.result()
 
     def split(self) -> list[int]:
-        """How many shelves each learner has, the fewest first. Empty while any shelf has none."""
+        """Return how many shelves each learner has, the fewest first.
+
+        The list is empty while any shelf has no learner.
+        """
         owners = Counter(self.redis.client.hget(key_of(name, "meta"), "lease_owner") for name in self.names)
         return [] if None in owners else sorted(owners.values())
 
@@ -64,7 +67,7 @@ class Fleet(ExitStack):
 
 
 def commands_a_second(redis: RedisServer, seconds: float) -> float:
-    """Those within scripts count too."""
+    """Measure Redis's commands a second, including those within scripts."""
     before = redis.client.info()["total_commands_processed"]
     time.sleep(seconds)
     return (redis.client.info()["total_commands_processed"] - before) / seconds
@@ -76,7 +79,7 @@ def _processor_seconds(pids: list[int]) -> float:
 
 
 def idle(directory: Path, seconds: int = 120) -> None:
-    """For one whole round of the looks that need no news."""
+    """Measure idle shelves for one whole cycle of polling."""
     header("idle shelves", "Redis commands a second", "share of a core", "MB of log a day", "/metrics, s")
     with Fleet(directory, 200) as fleet:
         asyncio.run(fleet.send(15))

@@ -6,7 +6,7 @@ from decimal import Decimal
 from locust import FastHttpUser, between, events, task
 
 from loadtest.traffic import store_world
-from shelfwise.simulation.storefront import browse
+from shelfwise.simulation.http_shoppers import browse
 
 _, VISIT = store_world()
 browse(VISIT, [], 0.0)  # compiles before the clock starts

@@ -16,7 +16,7 @@ import numpy as np
 from loadtest.servers import RedisServer, Shelfwise, eventually, learner
 from loadtest.tables import header, row
 from loadtest.traffic import CONTEXT, Connection, open_store, random_context
-from shelfwise.simulation.storefront import browse
+from shelfwise.simulation.http_shoppers import browse
 from shelfwise.simulation.world import Visit
 from shelfwise.store.keys import key_of
 
@@ -25,7 +25,7 @@ HAND_OVER_SECONDS = 0.05  # what the docs promise
 _MAX_SECONDS = 300
 
 
-class Sighting(NamedTuple):
+class Observation(NamedTuple):
     sent: float
     answered: float
     port: int
@@ -40,18 +40,18 @@ class Finding(NamedTuple):
     hand_over: float  # how far from a period's end any answer had a price that was not its period's
 
 
-class _Witnesses:
-    def __init__(self, ports: list[int], here: Visit) -> None:
-        self.sightings: list[Sighting] = []
-        self._ports, self._here, self._until = ports, here, time.time() + _MAX_SECONDS
+class _Observers:
+    def __init__(self, ports: list[int], typical_visit: Visit) -> None:
+        self.sightings: list[Observation] = []
+        self._ports, self._here, self._until = ports, typical_visit, time.time() + _MAX_SECONDS
 
     @contextmanager
     def shopping(self) -> Iterator[None]:
-        async def crowd() -> None:
+        async def shoppers() -> None:
             await asyncio.gather(*(self._shop(port, seed) for seed, port in enumerate(self._ports * 4)))
 
         with ThreadPoolExecutor(1) as pool:
-            running = pool.submit(asyncio.run, crowd())
+            running = pool.submit(asyncio.run, shoppers())
             try:
                 yield
             finally:
@@ -76,20 +76,23 @@ class _Witnesses:
         if status != 200:
             return None
         prices = {each["item_id"]: each["price"] for each in answer.get("offers", answer.get("prices"))}
-        self.sightings.append(Sighting(sent, time.time(), port, answer["degraded"], prices))
+        self.sightings.append(Observation(sent, time.time(), port, answer["degraded"], prices))
         return answer
 
 
-def findings(sightings: list[Sighting], period: float, stages: dict[str, float]) -> dict[str, Finding]:
-    """`stages` has when each ended. A request that was under way as a period ended may have either list."""
-    within = [each for each in sightings if each.sent // period == each.answered // period]
+def findings(observations: list[Observation], period: float, stages: dict[str, float]) -> dict[str, Finding]:
+    """Summarise each stage, given when it ended.
+
+    A request in flight as a period ended may have either list.
+    """
+    within = [each for each in observations if each.sent // period == each.answered // period]
     seen = defaultdict[tuple[float, str], Counter[float]](Counter)
     for each in within:
         for item_id, price in each.prices.items():
             seen[each.sent // period, item_id][price] += 1
     usual = {key: prices.most_common(1)[0][0] for key, prices in seen.items()}
 
-    def straying(each: Sighting) -> float:
+    def straying(each: Observation) -> float:
         is_usual = all(usual[each.sent // period, name] == price for name, price in each.prices.items())
         return 0.0 if is_usual else min(each.sent % period, -each.answered % period)
 
@@ -102,17 +105,17 @@ def findings(sightings: list[Sighting], period: float, stages: dict[str, float])
     return found
 
 
-def rehearse(directory: Path, period: float, periods: int) -> dict[str, Finding]:
-    """Each stage lasts so many periods."""
+def run_stages(directory: Path, period: float, periods: int) -> dict[str, Finding]:
+    """Run the stages, each for this many periods."""
     with ExitStack() as stack:
         redis = stack.enter_context(RedisServer(directory / "redis"))
-        tutor = stack.enter_context(learner(directory, redis.url))
+        trainer = stack.enter_context(learner(directory, redis.url))
         replicas = [Shelfwise(directory / name, "--redis-url", redis.url, "--no-learner") for name in "ab"]
         for each in replicas:
             stack.callback(each.__exit__)
         one, two = (each.ready() for each in replicas)
         settings = {"pricing": "posted", "price_period_seconds": period, "missing_feedback": "ignore"}
-        witnesses = _Witnesses([one.port, two.port], open_store(one, SHELF, context=CONTEXT, **settings))
+        observers = _Observers([one.port, two.port], open_store(one, SHELF, context=CONTEXT, **settings))
         stages = {}
 
         def live_through(stage: str) -> None:
@@ -129,7 +132,7 @@ def rehearse(directory: Path, period: float, periods: int) -> dict[str, Finding]
             )
             time.sleep(0.1)
 
-        with witnesses.shopping():
+        with observers.shopping():
             await_a_list_to_come()
             live_through("all is well")
             await_a_list_to_come()
@@ -138,18 +141,18 @@ def rehearse(directory: Path, period: float, periods: int) -> dict[str, Finding]
             redis.launch()
             await_a_list_to_come()
             live_through("Redis is back")
-            tutor.kill()
+            trainer.kill()
             live_through("the learner is killed")
             two.stop()
             two.launch()
             two.ready()
             live_through("a replica is restarted, with no learner")
-    return findings(witnesses.sightings, period, stages)
+    return findings(observers.sightings, period, stages)
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
-        results = rehearse(Path(folder), period=2, periods=5)
+        results = run_stages(Path(folder), period=2, periods=5)
     header("while", "answers", "degraded", "lists served", "a second price, furthest from a period's end, ms")
     for name, (*counts, hand_over) in results.items():
         row(name, *(f"{count:,}" for count in counts), f"{1000 * hand_over:.1f}" if hand_over else "none")

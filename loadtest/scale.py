@@ -9,73 +9,78 @@ import numpy as np
 from loadtest.growth import log_entry, with_redis
 from loadtest.studies.shoppers import random_traffic
 from loadtest.tables import header, row
-from shelfwise.api.admin.editing import put_shelf
+from shelfwise.editing.whole_shelf import put_shelf
 from shelfwise.policies.decider import Decider
-from shelfwise.simulation.catalogues import CATALOGUES, draw_stock
-from shelfwise.simulation.storefront import shelf_document
-from shelfwise.store import parts, shelves
-from shelfwise.store.definition import ARRAYS, BUCKET
-from shelfwise.store.entries import history_entries
+from shelfwise.simulation.catalog_worlds import CATALOG_WORLDS, draw_catalog
+from shelfwise.simulation.http_shoppers import shelf_document
+from shelfwise.store.codecs.definition import ARRAYS, BUCKET
+from shelfwise.store.codecs.log_entries import history_entries
+from shelfwise.store.connection.client import RedisClient
 from shelfwise.store.keys import key_of
-from shelfwise.store.link import Link
-from shelfwise.tutoring.tutor import Tutor
+from shelfwise.store.repositories import parts, shelves
+from shelfwise.trainer.shelf_trainer import ShelfTrainer
 
 SIZES = (500, 1_000, 10_000, 100_000)
 _HISTORY, _BATCH, _REFITS = 80_000, 1_000, 6
 
 
-async def measure(link: Link, mode: str, size: int) -> tuple[float, float, float]:
-    """With nearly every item shown, which is the worst case: ms a refit, MB stored, MB sent a refit."""
+async def measure(redis: RedisClient, mode: str, size: int) -> tuple[float, float, float]:
+    """Return the ms of a refit, the MB stored and the MB sent by a refit, in the worst case that nearly every
+    item is shown.
+    """
     rng, name = np.random.default_rng(2_000), f"{mode}-{size}"
-    settings, stock = draw_stock(CATALOGUES["real"], size, rng, {"mode": mode})
-    here, document = stock.visit(settings), json.dumps(shelf_document(settings, stock.items)).encode()
-    await shelves.save_definition(link, name, None, put_shelf(document, None).revision)
-    history, log = random_traffic(here, _HISTORY, rng, size=5), key_of(name, "log")
-    ids = dict(zip(here.shelf.keys.tolist(), here.shelf.ids, strict=True))
-    await link.command(
+    settings, stock = draw_catalog(CATALOG_WORLDS["real"], size, rng, {"mode": mode})
+    typical_visit, document = (
+        stock.visit(settings),
+        json.dumps(shelf_document(settings, stock.items)).encode(),
+    )
+    await shelves.save_definition(redis, name, None, put_shelf(document, None).revision)
+    history, log = random_traffic(typical_visit, _HISTORY, rng, size=5), key_of(name, "log")
+    ids = dict(zip(typical_visit.shelf.keys.tolist(), typical_visit.shelf.ids, strict=True))
+    await redis.command(
         "RPUSH", log, *history_entries(history, lambda keys: [ids[key] for key in keys.tolist()])
     )
-    tutor, seconds, sent, sizes = Tutor(link, name, 3600), [], [], []
-    await tutor.learn(await tutor.claim(600))
+    trainer, seconds, sent, sizes = ShelfTrainer(redis, name, 3600), [], [], []
+    await trainer.learn(await trainer.claim(600))
 
     for _ in range(_REFITS):
         decider = Decider(
-            here.shelf, parts.snapshot_in((await parts.read(link, name, parts.SERVING)).parts())
+            typical_visit.shelf, parts.snapshot_in((await parts.read(redis, name, parts.SERVING)).parts())
         )
-        await link.command("RPUSH", log, *(log_entry(decider, here, rng) for _ in range(_BATCH)))
-        received, started = await _bytes_received(link), time.perf_counter()
-        await tutor.learn(await tutor.claim(600))
+        await redis.command("RPUSH", log, *(log_entry(decider, typical_visit, rng) for _ in range(_BATCH)))
+        received, started = await _bytes_received(redis), time.perf_counter()
+        await trainer.learn(await trainer.claim(600))
         seconds.append(time.perf_counter() - started)
-        sent.append(await _bytes_received(link) - received)
-        sizes.append(await _model_bytes(link, name))
-    await shelves.delete_shelf(link, name)
+        sent.append(await _bytes_received(redis) - received)
+        sizes.append(await _model_bytes(redis, name))
+    await shelves.delete_shelf(redis, name)
     return 1000 * np.mean(seconds), max(sizes) / 1e6, np.mean(sent) / 1e6
 
 
-async def _model_bytes(link: Link, name: str) -> int:
+async def _model_bytes(redis: RedisClient, name: str) -> int:
     key = key_of(name, "parts")
-    names = [part.decode() for part in await link.command("HKEYS", key)]
+    names = [part.decode() for part in await redis.command("HKEYS", key)]
     return sum(
         [
-            await link.command("HSTRLEN", key, part)
+            await redis.command("HSTRLEN", key, part)
             for part in names
             if not part.startswith((ARRAYS, BUCKET, parts.PAST))
         ]
     )
 
 
-async def _bytes_received(link: Link) -> int:
-    return (await link.command("INFO", "stats"))["total_net_input_bytes"]
+async def _bytes_received(redis: RedisClient) -> int:
+    return (await redis.command("INFO", "stats"))["total_net_input_bytes"]
 
 
 async def main(url: str) -> None:
-    link = Link(url, timeout=120)
-    await measure(link, "supcb", 10)  # loads the kernels
+    redis = RedisClient(url, timeout=120)
+    await measure(redis, "supcb", 10)  # loads the kernels
     header("mode", "items", "ms a refit", "MB of stored model", "MB written a refit")
     for mode in sys.argv[1:] or ("thompson", "supcb"):
         before = None
         for size in SIZES:
-            figures = await measure(link, mode, size)
+            figures = await measure(redis, mode, size)
             growth = (
                 [f" ({now / then:.1f}×)" for now, then in zip(figures, before, strict=True)]
                 if before
@@ -90,7 +95,7 @@ async def main(url: str) -> None:
                 ),
             )
             before = figures
-    await link.close()
+    await redis.close()
 
 
 if __name__ == "__main__":

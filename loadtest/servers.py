@@ -41,7 +41,9 @@ def free_port() -> int:
 
 
 def clean_environment(**extra: str) -> dict[str, str]:
-    """So that a developer's own SHELFWISE_REDIS_URL is never what a test writes to."""
+    """Return the environment without SHELFWISE_ variables, so that no test writes
+    to a developer's own Redis.
+    """
     return {
         **{name: value for name, value in os.environ.items() if not name.startswith("SHELFWISE_")},
         **extra,
@@ -85,7 +87,7 @@ class Process:
 
 
 class Shelfwise(Process):
-    """`shelfwise serve`, with its own Redis unless the flags name one."""
+    """This runs `shelfwise serve`, with its own Redis unless the flags name one."""
 
     def __init__(
         self,
@@ -150,7 +152,7 @@ def has_redis() -> bool:
 
 
 def make_certificate(directory: Path, name: str = "IP:127.0.0.1") -> Path:
-    """One self-signed file that is the key, the certificate and the authority."""
+    """Write one self-signed file that is the key, the certificate and the authority."""
     path = directory / "tls.pem"
     subject = ["-subj", "/CN=test", "-addext", f"subjectAltName={name}"]
     command = [
@@ -171,7 +173,7 @@ def make_certificate(directory: Path, name: str = "IP:127.0.0.1") -> Path:
 
 
 class RedisServer(Process):
-    """The system's redis-server, syncing every write."""
+    """This runs the system's redis-server, syncing every write."""
 
     def __init__(
         self,
@@ -237,7 +239,10 @@ def _url(
 def sentinel_group(
     directory: Path, password: str | None = None, certificate: Path | None = None
 ) -> Iterator[tuple[str, list[RedisServer], list[RedisServer]]]:
-    """A master, two replicas and three Sentinels: (URL, data servers with the master first, Sentinels)."""
+    """Start a master, two replicas and three Sentinels.
+
+    Yield the URL, the servers (master first) and the Sentinels.
+    """
     with ExitStack() as stack:
 
         def start(name: str, *settings: str, sentinel: bool = False) -> RedisServer:
@@ -266,7 +271,7 @@ def sentinel_group(
 def cluster(
     directory: Path, password: str | None = None, certificate: Path | None = None, extra: Sequence[str] = ()
 ) -> Iterator[tuple[str, list[RedisServer]]]:
-    """Three masters, each with a third of the slots."""
+    """Start three masters, each with a third of the slots."""
     with ExitStack() as stack:
         nodes, buses = [], []
         for index in range(3):

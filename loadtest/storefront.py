@@ -6,11 +6,11 @@ import tempfile
 from pathlib import Path
 
 from loadtest.servers import Shelfwise
-from loadtest.throughput import taught
+from loadtest.throughput import trained_shelf
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as directory, Shelfwise(Path(directory)) as server:
-        taught(server, "store")
+        trained_shelf(server, "store")
         before = server.stats("store")["revenue"]
         # As a subprocess, because locust patches the standard library when it is imported.
         command = [

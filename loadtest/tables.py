@@ -22,7 +22,7 @@ def results_folder() -> Path:
 
 
 def chosen(sections: dict[str, object], names: Iterable[str]) -> list:
-    """The named sections, or all of them."""
+    """Return the named sections, or all of them."""
     for name in set(names) - sections.keys():
         raise SystemExit(f"{name!r} is not one of: {', '.join(sections)}")
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")

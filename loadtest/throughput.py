@@ -21,7 +21,7 @@ from loadtest.servers import Process, Shelfwise, eventually, free_port
 from loadtest.tables import chosen, header, row
 from loadtest.traffic import CONTEXT, Connection, Shoppers, open_catalogue, open_store, random_context
 from shelfwise.simulation.world import Visit
-from shelfwise.store.embedded import running_url
+from shelfwise.store.embedded.server import running_url
 from shelfwise.store.keys import key_of
 
 SECONDS, ROUNDS = 2, 3
@@ -79,10 +79,10 @@ def _overrides(rng: np.random.Generator, items: int, features: int) -> dict[str,
     }
 
 
-def taught(
+def trained_shelf(
     server: Shelfwise, shelf: str, opening: Callable[..., Visit] = open_store, **settings: Any
 ) -> Shoppers:
-    """A shelf that has learned from 20,000 customers."""
+    """Create a shelf that has learned from 20,000 customers."""
     shoppers = Shoppers(server.port, shelf, opening(server, shelf, **settings))
     if "context" in settings:
         shoppers.describe = random_context
@@ -108,7 +108,7 @@ async def _first_reports(port: int, shelf: str, count: int) -> list[dict[str, An
 
 @contextmanager
 def _empty_route(beside: Shelfwise) -> Iterator[int]:
-    """Gives its port."""
+    """Start the empty route, and yield its port."""
     port = free_port()
     command = [
         sys.executable,
@@ -146,8 +146,8 @@ def ratios(server: Shelfwise) -> None:
         row(label, mode, f"{ratio:.2f}", *(f"{rate:,.0f}" for rate in rates))
 
     with _empty_route(server) as port:
-        taught(server, "100", context=CONTEXT)
-        taught(server, "5000", partial(open_catalogue, items=5_000), context=CONTEXT)
+        trained_shelf(server, "100", context=CONTEXT)
+        trained_shelf(server, "5000", partial(open_catalogue, items=5_000), context=CONTEXT)
         for mode in ("supcb", "thompson"):
             for shelf in ("100", "5000"):
                 server.http.patch(f"/shelves/{shelf}", json={"mode": mode}).raise_for_status()
@@ -179,7 +179,7 @@ def posted(server: Shelfwise) -> None:
 
     with _empty_route(server) as port:
         for items, opening in ((100, open_store), (5_000, partial(open_catalogue, items=5_000))):
-            taught(server, shelf := str(items), opening, context=CONTEXT)
+            trained_shelf(server, shelf := str(items), opening, context=CONTEXT)
             for field in ("exclude", "candidates"):
                 bodies = [{"shelf": shelf, **_real_request(rng, items, field)} for _ in range(200)]
                 kinds = ("per_decision", "posted", "per_customer")
@@ -208,7 +208,7 @@ def _quartiles(ratios: np.ndarray) -> str:
 
 
 def latency(server: Shelfwise) -> None:
-    taught(server, "small")
+    trained_shelf(server, "small")
     # Silence closes decisions within a second, so the learner refits all through the run.
     open_store(server, "small", feedback_wait_seconds=1, hold_when_silent=False)
     body = [{"shelf": "small"}]

@@ -11,5 +11,5 @@ def microseconds(job: Callable[[], object], calls: int) -> float:
 
 
 def against(job: Callable[[], object], yardstick: Callable[[], object], rounds: int = 11) -> float:
-    """In alternating rounds, since a shared machine's speed drifts."""
+    """Time the jobs in alternating rounds, since a shared machine's speed drifts."""
     return median(microseconds(job, 20) / microseconds(yardstick, 20) for _ in range(rounds))

@@ -14,9 +14,9 @@ from uuid import uuid4
 import numpy as np
 
 from loadtest.servers import Shelfwise
-from shelfwise.simulation.benchmarks import SHAPES, draw_shop
-from shelfwise.simulation.catalogues import CATALOGUES, draw_sales, draw_stock
-from shelfwise.simulation.storefront import browse, shelf_document
+from shelfwise.simulation.catalog_worlds import CATALOG_WORLDS, draw_catalog, draw_sales
+from shelfwise.simulation.http_shoppers import browse, shelf_document
+from shelfwise.simulation.standard_worlds import SHAPES, draw_shop
 from shelfwise.simulation.world import Visit, visit
 
 _PATIENCE_SECONDS = 90
@@ -35,23 +35,23 @@ def store_world(**settings: Any) -> tuple[dict[str, Any], Visit]:
 
 
 def open_store(server: Shelfwise, shelf: str, **settings: Any) -> Visit:
-    document, here = store_world(**settings)
+    document, typical_visit = store_world(**settings)
     server.http.put(f"/shelves/{shelf}", json=document).raise_for_status()
-    return here
+    return typical_visit
 
 
 def catalogue_world(items: int, **settings: Any) -> tuple[dict[str, Any], Visit]:
-    """`catalogue`, with its recent sales, at another size."""
+    """Build the world `catalogue`, with its recent sales, at another size."""
     rng = np.random.default_rng([1000, 0])
-    chosen, stock = draw_stock(CATALOGUES["catalogue"], items, rng, settings)
-    stock = stock.counted(dict(enumerate(draw_sales(stock.appeal, "true", rng))))
+    chosen, stock = draw_catalog(CATALOG_WORLDS["catalogue"], items, rng, settings)
+    stock = stock.with_recent_sales(dict(enumerate(draw_sales(stock.appeal, "true", rng))))
     return shelf_document(chosen, stock.items), stock.visit(chosen)
 
 
 def open_catalogue(server: Shelfwise, shelf: str, items: int, **settings: Any) -> Visit:
-    document, here = catalogue_world(items, **settings)
+    document, typical_visit = catalogue_world(items, **settings)
     server.http.put(f"/shelves/{shelf}", json=document).raise_for_status()
-    return here
+    return typical_visit
 
 
 class Connection:
@@ -59,7 +59,7 @@ class Connection:
         self._port, self._key, self._streams = port, key, None
 
     async def post(self, path: str, document: object) -> tuple[int, Any]:
-        """Status 0 stands for a broken connection."""
+        """Send a request, and return the status and the answer. Status 0 stands for a broken connection."""
         body = json.dumps(document).encode()
         try:
             async with asyncio.timeout(_PATIENCE_SECONDS):
@@ -87,11 +87,11 @@ class Connection:
 
 @dataclass
 class Shoppers:
-    """Retries as a storefront should, and keeps its own ledger of what was acknowledged."""
+    """These shoppers retry as a storefront should, and keep their own record of what was acknowledged."""
 
     port: int
     shelf: str
-    here: Visit
+    typical_visit: Visit
     describe: Callable[[np.random.Generator], dict[str, Any]] = lambda rng: {}
     acknowledged: list[dict[str, Any]] = field(default_factory=list)
     values: list[float] = field(default_factory=list)  # the true expected value of each offer
@@ -128,7 +128,7 @@ class Shoppers:
             self.degraded, self.slowest_degraded = self.degraded + 1, max(self.slowest_degraded, seconds)
             await asyncio.sleep(0.02)
             return
-        bought, value = browse(self.here, decision["offers"], rng.random())
+        bought, value = browse(self.typical_visit, decision["offers"], rng.random())
         self.values.append(value)
         basket = {bought["item_id"]: 1} if bought else {}
         report = {"decision_id": decision["decision_id"], "item_id": bought and bought["item_id"]}
@@ -137,7 +137,7 @@ class Shoppers:
             basket = {item_id: int(rng.geometric(0.6)) for item_id in (*basket, *others)}
             items = [{"item_id": item_id, "quantity": units} for item_id, units in basket.items()]
             report = {"decision_id": decision["decision_id"], "items": items}
-        if not await self._told(connection, "/feedback", report, self.acknowledged):
+        if not await self._report(connection, "/feedback", report, self.acknowledged):
             return
         prices = {each["item_id"]: Decimal(str(each["price"])) for each in decision["offers"]}
         self.purchases += bool(basket)
@@ -146,10 +146,10 @@ class Shoppers:
         for item_id, units in basket.items() if self.fills_baskets else ():
             if quantity := int(rng.binomial(units, 0.15)):
                 refund = {"decision_id": decision["decision_id"], "refund_id": item_id, "item_id": item_id}
-                if await self._told(connection, "/refund", refund | {"quantity": quantity}, self.refunds):
+                if await self._report(connection, "/refund", refund | {"quantity": quantity}, self.refunds):
                     self.refunded += quantity * prices[item_id]
 
-    async def _told(self, connection: Connection, path: str, event: dict[str, Any], ledger: list) -> bool:
+    async def _report(self, connection: Connection, path: str, event: dict[str, Any], ledger: list) -> bool:
         if is_taken := (await _until_answered(connection, path, event))[0] == 200:
             ledger.append(event)
         self.refused += not is_taken

@@ -33,7 +33,10 @@ def measured(
     requests: Sequence[Callable[[], httpx.Response]],
     goes_on: Callable[[], bool] = lambda: False,
 ) -> tuple[list[httpx.Response], float, float]:
-    """The answers to requests made at once, the seconds, and the peak of memory over the idle server's."""
+    """Make requests at once.
+
+    Return their answers, the seconds, and the peak memory above the idle server's.
+    """
     with ThreadPoolExecutor(len(requests)) as pool:
         idle = peak = _resident_mb(server)
         started, running = time.monotonic(), [pool.submit(each) for each in requests]

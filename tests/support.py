@@ -10,14 +10,14 @@ import pytest
 from hypothesis import strategies as st
 from scipy.linalg import block_diag
 
-from shelfwise.catalog.belief import Belief
 from shelfwise.catalog.building import build_shelf
 from shelfwise.catalog.settings import ShelfSpec, parse
-from shelfwise.choice.demand import Items, Places
-from shelfwise.choice.design import ATTRIBUTE, CONSTANT, TERM, Plan
-from shelfwise.choice.factor import root_of
+from shelfwise.choice.covariance_factor import inverse_root
+from shelfwise.choice.demand import Items, ParameterIndices
+from shelfwise.choice.design import ATTRIBUTE, CONSTANT, TERM, EncodingPlan
 from shelfwise.choice.likelihood import Choices, Sample
 from shelfwise.choice.model import Model
+from shelfwise.model.posterior import Posterior
 
 _AWKWARD = [
     b"",
@@ -75,7 +75,7 @@ def need(program):
 
 
 def dense_sample(offers, chosen):
-    """`offers` is a list of (items, parameters) matrices."""
+    """Build a sample from a list of (items, parameters) matrices."""
     values = np.concatenate(offers).astype(float)
     columns = np.tile(np.arange(values.shape[1], dtype=np.int32), (len(values), 1))
     offsets = np.cumsum([0, *map(len, offers)])
@@ -83,7 +83,7 @@ def dense_sample(offers, chosen):
 
 
 def probabilities(utilities):
-    """Of each item, then of buying nothing."""
+    """Return the probability of each item, and then of buying nothing."""
     padded = np.append(utilities, 0.0)
     return np.exp(padded - np.logaddexp.reduce(padded))
 
@@ -104,7 +104,7 @@ def random_items(rng, count=4, most_steps=4):
     pinned[rng.permutation(count)[: rng.integers(0, max_items + 1) * rng.integers(2)]] = True
     return Items(
         np.arange(count),
-        Plan(numbers, numbers[:1], np.array(terms, TERM)),
+        EncodingPlan(numbers, numbers[:1], np.array(terms, TERM)),
         rng.uniform(-1, 1, (2, count)),
         np.empty((0, 1)),
         False,
@@ -125,22 +125,22 @@ def random_model(rng, items, slots=None):
     """θ is four shared coefficients, the items' tastes, their sensitivities, the level, and the slots."""
     count, size = len(items.low), 4 + 2 * len(items.low) + 1
     spread = rng.normal(size=(size, size))
-    root = root_of(block_diag(spread @ spread.T / 2 + np.eye(size), 1e18 * np.eye(3)))
+    root = inverse_root(block_diag(spread @ spread.T / 2 + np.eye(size), 1e18 * np.eye(3)))
     mean = np.append(rng.normal(0, 0.5, size), np.zeros(3) if slots is None else slots)
     mean[2] += 1.5
     own = 4 + np.arange(count)
-    belief = Belief.dense(np.arange(size + 3), mean, root)
+    posterior = Posterior.dense(np.arange(size + 3), mean, root)
     return Model(
-        belief.labels,
+        posterior.labels,
         mean,
-        belief.factor,
-        Places(np.arange(4), own, own + count, size + np.arange(3), size - 1),
+        posterior.factor,
+        ParameterIndices(np.arange(4), own, own + count, size + np.arange(3), size - 1),
         size,
     )
 
 
 def features_at(items, row, price):
-    """z, in the order of `random_model`. The last price term is measured from price zero."""
+    """Return z in the order of `random_model`. The last price term is measured from price zero."""
     count, markup = len(items.low), price / items.scale[row] - 1
     shared = [1, items.features[0, row], -markup, (-markup - 1) * items.features[1, row]]
     return np.concatenate([shared, np.eye(count)[row], -markup * np.eye(count)[row], [1, 0, 0, 0]])
@@ -180,7 +180,7 @@ def value_of(utilities, margins):
 
 @st.composite
 def mutations_of(draw, original):
-    """With a few spans overwritten, cut out or put in."""
+    """Overwrite, cut out or insert a few spans of the data."""
     data = bytearray(original)
     for _ in range(draw(st.integers(1, 4))):
         start, piece = (

@@ -12,14 +12,14 @@ from unittest.mock import patch
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from loadtest.studies.in_memory_shelf import InMemoryShelf, as_file
 from loadtest.studies.shoppers import random_traffic
-from loadtest.studies.till import Till, as_file
 from loadtest.tables import chosen, header, row
 from shelfwise.catalog.outcomes import FIRST_FEATURE, LIST_PRICE, PRICE, Outcomes
 from shelfwise.catalog.settings import Item
 from shelfwise.errors import Invalid
-from shelfwise.simulation.catalogues import CATALOGUES, Stock, draw_stock
-from shelfwise.simulation.storefront import shelf_document
+from shelfwise.simulation.catalog_worlds import CATALOG_WORLDS, SyntheticCatalog, draw_catalog
+from shelfwise.simulation.http_shoppers import shelf_document
 
 SEEDS = range(4000, 4008)
 VISITS, CUSTOMERS = 5_000, 2_000
@@ -27,8 +27,8 @@ _UNGUARDED = {"hold_when_silent": False, "max_views_per_customer": None}
 
 
 @dataclass
-class Scene:
-    """The world `quirks`, and a shelf that has learned from a good history."""
+class Scenario:
+    """This is the world `quirks`, with a shelf that has learned from a good history."""
 
     seed: int
     visits: int = VISITS
@@ -37,28 +37,30 @@ class Scene:
 
     def __post_init__(self) -> None:
         self.rng = np.random.default_rng(self.seed)
-        self.settings, self.stock = draw_stock(
-            CATALOGUES["quirks"], 100, self.rng, {} if self.is_guarded else _UNGUARDED
+        self.settings, self.stock = draw_catalog(
+            CATALOG_WORLDS["quirks"], 100, self.rng, {} if self.is_guarded else _UNGUARDED
         )
-        self.here, self.document = (
+        self.typical_visit, self.document = (
             self.stock.visit(self.settings),
             shelf_document(self.settings, self.stock.items),
         )
-        self.good, self.more = (random_traffic(self.here, self.visits, self.rng, size=5) for _ in range(2))
-        self.till = Till(self.document)
+        self.good, self.more = (
+            random_traffic(self.typical_visit, self.visits, self.rng, size=5) for _ in range(2)
+        )
+        self.in_memory = InMemoryShelf(self.document)
 
     def upload(self, outcomes: Outcomes, force: bool = False) -> str:
-        return self.till.upload(as_file(outcomes, self.here.shelf), force or self.force)
+        return self.in_memory.upload(as_file(outcomes, self.typical_visit.shelf), force or self.force)
 
     def serve(self, count: int, stream: int, **options: Any) -> float:
         rng = np.random.default_rng([self.seed, stream])
-        return self.till.serve(self.here, rng.random(count), rng, **options)
+        return self.in_memory.serve(self.typical_visit, rng.random(count), rng, **options)
 
 
 def altered(
     outcomes: Outcomes, field: int, factor: float, share: float = 0.0, of_sales: bool = True
 ) -> Outcomes:
-    """One row, or this share of the rows that were bought."""
+    """Alter one row, or this share of the rows that were bought."""
     is_sale, shown = outcomes.chosen >= 0, outcomes.shown.copy()
     rows = (outcomes.offsets[:-1] + outcomes.chosen)[is_sale] if of_sales else outcomes.offsets[:-1][~is_sale]
     rows = rows[: max(1, round(share * len(rows)))]
@@ -70,50 +72,52 @@ def orders_of(outcomes: Outcomes) -> Outcomes:
     return outcomes.in_order(np.flatnonzero(outcomes.chosen >= 0))
 
 
-def _uploading(spoil: Callable[[Outcomes], Outcomes], scene: Scene) -> None:
+def _uploading(spoil: Callable[[Outcomes], Outcomes], scenario: Scenario) -> None:
     with suppress(Invalid):
-        scene.upload(spoil(scene.more))
+        scenario.upload(spoil(scenario.more))
 
 
-def _far_feature(scene: Scene) -> None:
-    best = scene.here.shelf.ids[scene.here.best_offer.rows[0]]
+def _far_feature(scenario: Scenario) -> None:
+    best = scenario.typical_visit.shelf.ids[scenario.typical_visit.best_offer.rows[0]]
     for value in (9_000, -9_000):
         request = {"item_features": {best: {"x1": value}}, "candidates": [best]}
-        scene.till.serve(scene.here, [1.0], scene.rng, **request)
+        scenario.in_memory.serve(scenario.typical_visit, [1.0], scenario.rng, **request)
 
 
-def _wild_item(scene: Scene) -> None:
-    stock = scene.stock
+def _wild_item(scenario: Scenario) -> None:
+    stock = scenario.stock
     wild = Item(id="wild", price=1e-6, max_price=1_000, cost=0, pinned=True, features=stock.items[0].features)
-    wider = Stock(
+    wider = SyntheticCatalog(
         [*stock.items, wild], np.append(stock.appeal, 0), np.append(stock.sensitivity, 1e-9), stock.slots
     )
-    scene.till.put(shelf_document(scene.settings, wider.items))
-    scene.till.serve(wider.visit(scene.settings), [0.0], scene.rng)
-    scene.till.put(scene.document)
+    scenario.in_memory.put(shelf_document(scenario.settings, wider.items))
+    scenario.in_memory.serve(wider.visit(scenario.settings), [0.0], scenario.rng)
+    scenario.in_memory.put(scenario.document)
 
 
-def _undone(undo: Callable[[Till, str], None], scene: Scene) -> None:
-    import_id = scene.upload(orders_of(scene.more), force=True)
-    if scene.is_guarded:
-        undo(scene.till, import_id)
+def _undone(undo: Callable[[InMemoryShelf, str], None], scenario: Scenario) -> None:
+    import_id = scenario.upload(orders_of(scenario.more), force=True)
+    if scenario.is_guarded:
+        undo(scenario.in_memory, import_id)
 
 
-ACCIDENTS: dict[str, Callable[[Scene], object]] = {
-    "none": lambda scene: None,
+ACCIDENTS: dict[str, Callable[[Scenario], object]] = {
+    "none": lambda scenario: None,
     "a history with one sale in cents": partial(_uploading, partial(altered, field=PRICE, factor=100)),
     "a history with line totals on 5% of sales": partial(
         _uploading, partial(altered, field=PRICE, factor=2, share=0.05)
     ),
     "a history of orders alone": partial(_uploading, orders_of),
-    "that, forced and then unlearned": partial(_undone, Till.unlearn),
-    "that, forced and then rolled back": partial(_undone, lambda till, _: till.roll_back()),
+    "that, forced and then unlearned": partial(_undone, InMemoryShelf.unlearn),
+    "that, forced and then rolled back": partial(_undone, lambda in_memory, _: in_memory.roll_back()),
     "a feature of ±9,000 in two requests": _far_feature,
     "a sale of a pinned item listed at 0.000001": _wild_item,
-    "2,000 views from one customer": lambda scene: scene.serve(
+    "2,000 views from one customer": lambda scenario: scenario.serve(
         2_000, 2, is_reported=False, customer_id="crawler"
     ),
-    "no purchase is reported for 2,000 customers": lambda scene: scene.serve(2_000, 2, is_reported=False),
+    "no purchase is reported for 2,000 customers": lambda scenario: scenario.serve(
+        2_000, 2, is_reported=False
+    ),
 }
 
 
@@ -121,18 +125,18 @@ ACCIDENTS: dict[str, Callable[[Scene], object]] = {
 def _guards(are_on: bool) -> Iterator[None]:
     with ExitStack() as stack:
         if not are_on:
-            stack.enter_context(patch("shelfwise.catalog.attributes._FAR", np.inf))
-            stack.enter_context(patch("shelfwise.learning.trust._are_plausible", lambda *_: True))
+            stack.enter_context(patch("shelfwise.catalog.encoding.attributes._FAR", np.inf))
+            stack.enter_context(patch("shelfwise.learning.outliers._are_plausible", lambda *_: True))
         yield
 
 
 def _lost(name: str, force: bool, is_guarded: bool, seed: int) -> float:
     with _guards(is_guarded):
-        scene = Scene(seed, force=force, is_guarded=is_guarded)
-        scene.upload(scene.good)
-        scene.serve(1_000, 0)
-        ACCIDENTS[name](scene)
-        return scene.serve(CUSTOMERS, 1)
+        scenario = Scenario(seed, force=force, is_guarded=is_guarded)
+        scenario.upload(scenario.good)
+        scenario.serve(1_000, 0)
+        ACCIDENTS[name](scenario)
+        return scenario.serve(CUSTOMERS, 1)
 
 
 def profit(pool: ProcessPoolExecutor) -> None:
@@ -168,10 +172,10 @@ WRONG_ROWS = {
 
 
 def moved_by(wrong: str, visits: int, seed: int) -> float:
-    clean, spoilt = Scene(seed, visits), Scene(seed, visits, force=True)
+    clean, spoilt = Scenario(seed, visits), Scenario(seed, visits, force=True)
     clean.upload(clean.good)
     spoilt.upload(altered(spoilt.good, *WRONG_ROWS[wrong]))
-    return spoilt.till.errors_from(clean.till)
+    return spoilt.in_memory.errors_from(clean.in_memory)
 
 
 def rows(pool: ProcessPoolExecutor) -> None:
@@ -184,21 +188,21 @@ def rows(pool: ProcessPoolExecutor) -> None:
 
 
 def left_by_unlearning(later: int, seed: int) -> tuple[float, ...]:
-    """All hear the same later outcomes: those of the offers made under the bad upload."""
-    scenes = spoilt, never, whole = Scene(seed), Scene(seed), Scene(seed)
-    whole.till = Till(whole.document, window_size=10**9)
-    for scene in scenes:
-        scene.upload(scene.good)
+    """Compare the models. All get the same later outcomes, from the offers made under the bad upload."""
+    scenes = spoilt, never, whole = Scenario(seed), Scenario(seed), Scenario(seed)
+    whole.in_memory = InMemoryShelf(whole.document, window_size=10**9)
+    for scenario in scenes:
+        scenario.upload(scenario.good)
     import_id = spoilt.upload(orders_of(spoilt.more), force=True)
-    start = len(spoilt.till.log)
+    start = len(spoilt.in_memory.log)
     if later:
         spoilt.serve(later, 0)
-    never.till.learn_in_turn(spoilt.till.log[start:])
-    whole.till.learn_in_turn(spoilt.till.log[start:])
-    before = spoilt.till.errors_from(never.till)
-    spoilt.till.unlearn(import_id)
+    never.in_memory.learn_in_turn(spoilt.in_memory.log[start:])
+    whole.in_memory.learn_in_turn(spoilt.in_memory.log[start:])
+    before = spoilt.in_memory.errors_from(never.in_memory)
+    spoilt.in_memory.unlearn(import_id)
     pairs = (spoilt, never), (spoilt, whole), (never, whole)
-    return before, *(one.till.errors_from(other.till) for one, other in pairs)
+    return before, *(one.in_memory.errors_from(other.in_memory) for one, other in pairs)
 
 
 def unlearning(pool: ProcessPoolExecutor) -> None:

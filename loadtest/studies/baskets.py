@@ -14,7 +14,7 @@ from loadtest.tables import header, row
 from shelfwise.catalog.outcomes import COST, PRICE
 from shelfwise.choice.arrays import Floats, Indices
 from shelfwise.choice.likelihood import NO_PURCHASE
-from shelfwise.simulation.experiment import Spread
+from shelfwise.simulation.experiment import SeedSummary
 from shelfwise.simulation.world import Visit
 
 _GOES_ON = 0.5
@@ -33,8 +33,8 @@ class Filling:
         return softmax(np.append(0, utilities))[1:] / (1 - _GOES_ON)
 
     @staticmethod
-    def best(here: Visit) -> float:
-        return here.best / (1 - _GOES_ON)
+    def best(typical_visit: Visit) -> float:
+        return typical_visit.best / (1 - _GOES_ON)
 
 
 class Independent:
@@ -47,10 +47,10 @@ class Independent:
     units = staticmethod(expit)
 
     @staticmethod
-    def best(here: Visit) -> float:
-        shelf, demand = here.shelf, here.demand
+    def best(typical_visit: Visit) -> float:
+        shelf, demand = typical_visit.shelf, typical_visit.demand
         prices = np.linspace(shelf.low, shelf.high, 500)
-        profits = expit(demand.appeal - demand.sensitivity * prices) * (prices - shelf.table[COST])
+        profits = expit(demand.base_utility - demand.sensitivity * prices) * (prices - shelf.table[COST])
         return float(np.sort(profits.max(axis=0))[-shelf.settings.max_items :].sum())
 
 
@@ -62,21 +62,23 @@ LESSONS: dict[str, Callable[[Indices, np.random.Generator], list[int]]] = {
 }
 
 
-def play(shopper: str, lesson: str, seed: int, customers: int = 20_000) -> tuple[float, float, float]:
-    """The share of the best profit lost, in all and in the last tenth, and the units in a basket."""
+def play(shopper: str, batch: str, seed: int, customers: int = 20_000) -> tuple[float, float, float]:
+    """Return the share of the best profit lost, overall and in the last tenth, and the units in a basket."""
     (world, seller, rng), habits = case("quirks", "thompson").prepare(seed), SHOPPERS[shopper]
-    here, earned, sizes = next(world.visits), [], []
+    typical_visit, earned, sizes = next(world.visits), [], []
     with threadpool_limits(1):
         for _ in range(customers):
-            decision = seller.offer(here)
+            decision = seller.offer(typical_visit)
             rows, prices = decision.rows, decision.table[PRICE]
-            utilities = here.demand.appeal[rows] - here.demand.sensitivity[rows] * prices
+            utilities = (
+                typical_visit.demand.base_utility[rows] - typical_visit.demand.sensitivity[rows] * prices
+            )
             earned.append(habits.units(utilities) @ (prices - decision.table[COST]))
             basket = habits.basket(utilities, rng)
             sizes += [basket.sum()] if basket.any() else []
-            for chosen in LESSONS[lesson](basket, rng) if basket.any() else [NO_PURCHASE]:
+            for chosen in LESSONS[batch](basket, rng) if basket.any() else [NO_PURCHASE]:
                 seller.observe(decision, chosen)
-    lost = 100 * (1 - np.array(earned) / habits.best(here))
+    lost = 100 * (1 - np.array(earned) / habits.best(typical_visit))
     return lost.mean(), lost[-customers // 10 :].mean(), np.mean(sizes)
 
 
@@ -84,9 +86,9 @@ if __name__ == "__main__":
     header("the shopper", "units a basket", "learned as", "lost", "last tenth")
     seeds = CATALOGUE_SEEDS[:10]
     with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
-        for shopper, lesson in product(SHOPPERS, LESSONS):
+        for shopper, batch in product(SHOPPERS, LESSONS):
             *lost, sizes = zip(
-                *pool.map(play, [shopper] * len(seeds), [lesson] * len(seeds), seeds), strict=True
+                *pool.map(play, [shopper] * len(seeds), [batch] * len(seeds), seeds), strict=True
             )
-            cells = (f"{mean:.2f} ± {margin:.2f}" for mean, margin, _ in map(Spread.of, lost))
-            row(shopper, f"{np.mean(sizes):.1f}", lesson, *cells)
+            cells = (f"{mean:.2f} ± {margin:.2f}" for mean, margin, _ in map(SeedSummary.of, lost))
+            row(shopper, f"{np.mean(sizes):.1f}", batch, *cells)

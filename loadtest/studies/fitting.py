@@ -32,7 +32,10 @@ def write_log(path: Path, decisions: int) -> None:
 
 
 def fit_with_xlogit(path: str) -> None:
-    """Given the fastest reader there is and a ready design, so that nearly all the time is its own."""
+    """Fit with xlogit.
+
+    It gets a fast reader and a ready design matrix, so that nearly all the time is its own.
+    """
     from xlogit import MultinomialLogit
 
     frame = pl.read_csv(path)
@@ -52,7 +55,7 @@ def fit_with_xlogit(path: str) -> None:
 
 
 def measure(*arguments: object) -> tuple[float, float, float]:
-    """Seconds, peak megabytes and the log-likelihood."""
+    """Return the seconds, the peak megabytes and the log-likelihood."""
     started = time.perf_counter()
     with subprocess.Popen([sys.executable, "-m", *map(str, arguments)], stdout=subprocess.PIPE) as process:
         output = process.stdout.read()

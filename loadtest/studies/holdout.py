@@ -6,7 +6,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from loadtest.tables import header, row
-from shelfwise.holdout.uplift import BUCKETS, REVENUE, Uplift, empty_tally, uplift
+from shelfwise.holdout.uplift import BUCKETS, REVENUE, Uplift, empty_bucket_totals, uplift
 
 _CONVERSION = 0.1
 _MEAN_PRICE = 20 * np.exp(0.5**2 / 2)
@@ -42,7 +42,7 @@ def watch(
     who = rng.permutation(np.repeat(np.arange(count), rng.geometric(0.2, count)))
     spent = (rng.random(len(who)) < keenness[who]) * budgets[who]
 
-    truth, tally, squares = lift * _CONVERSION * _MEAN_PRICE, empty_tally(), np.zeros(2)
+    truth, tally, squares = lift * _CONVERSION * _MEAN_PRICE, empty_bucket_totals(), np.zeros(2)
     watcher = _Watcher()
     for customers, amounts in zip(np.array_split(who, looks), np.array_split(spent, looks), strict=True):
         cells = arms[customers] * BUCKETS + buckets[customers]
@@ -56,13 +56,13 @@ def watch(
 def watch_periods(rng: np.random.Generator, lift: float, periods: int, share: float) -> Trial:
     """A period is a day. Traffic and demand swing over the week, and each day has luck that lingers."""
     week = np.sin(2 * np.pi * np.arange(periods) / 7)
-    luck = lfilter([1], [1, -0.5], rng.normal(0, 0.1, periods))
-    visits, conversion = rng.poisson(2_000 * np.exp(0.3 * week)), _CONVERSION * np.exp(0.3 * week + luck)
+    draw = lfilter([1], [1, -0.5], rng.normal(0, 0.1, periods))
+    visits, conversion = rng.poisson(2_000 * np.exp(0.3 * week)), _CONVERSION * np.exp(0.3 * week + draw)
     arms = (rng.random(periods) < share).astype(int)
     purchases = rng.binomial(visits, conversion * np.where(arms, 1, 1 + lift))
     truths = lift * _MEAN_PRICE * np.cumsum(visits * conversion) / np.cumsum(visits)
 
-    tally, squares, watcher = empty_tally(), np.zeros(2), _Watcher()
+    tally, squares, watcher = empty_bucket_totals(), np.zeros(2), _Watcher()
     for day, arm in enumerate(arms):
         spent = 20 * rng.lognormal(0, 0.5, purchases[day])
         tally[arm, :, day % BUCKETS] += visits[day], purchases[day], spent.sum(), spent.sum()

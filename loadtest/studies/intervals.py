@@ -4,26 +4,31 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from loadtest.studies.regret import SEEDS, case
-from loadtest.studies.shoppers import believed, random_traffic, taught
+from loadtest.studies.shoppers import item_estimates, random_traffic, trained_learner
 from loadtest.tables import header, row
-from shelfwise.catalog.belief import model_of
+from shelfwise.choice.confidence_widths import utility_variances
 from shelfwise.choice.model import expected_demand
-from shelfwise.choice.widths import utility_variances
-from shelfwise.simulation.catalogues import Catalogue, draw_stock
+from shelfwise.model.posterior import model_of
+from shelfwise.simulation.catalog_worlds import CatalogShape, draw_catalog
 from shelfwise.simulation.run import run
 
 _Z_95 = 1.96
 
 
 def item_coverage(base: float, size: int, customers: int, seed: int) -> tuple[float, float, float]:
-    """After random offers of 40 items: the conversion, and how often the 95% intervals hold the truth."""
+    """Make random offers of 40 items.
+
+    Return the conversion, and how often the 95% intervals hold the truth.
+    """
     rng = np.random.default_rng(seed)
-    settings, stock = draw_stock(
-        Catalogue(40, base, 0.7, 0.35), 40, rng, {"mode": "thompson", "max_items": size}
+    settings, stock = draw_catalog(
+        CatalogShape(40, base, 0.7, 0.35), 40, rng, {"mode": "thompson", "max_items": size}
     )
-    here = stock.visit(settings)
-    outcomes = random_traffic(here, customers, rng, size)
-    found = believed(taught(here.shelf, outcomes, window_size=customers // 2, batch=customers // 10))
+    typical_visit = stock.visit(settings)
+    outcomes = random_traffic(typical_visit, customers, rng, size)
+    found = item_estimates(
+        trained_learner(typical_visit.shelf, outcomes, window_size=customers // 2, batch=customers // 10)
+    )
     return (
         np.mean(outcomes.chosen >= 0),
         np.mean(np.abs(found.appeal - stock.appeal) <= _Z_95 * found.appeal_error),
@@ -32,22 +37,28 @@ def item_coverage(base: float, size: int, customers: int, seed: int) -> tuple[fl
 
 
 def audit(world_name: str, seed: int) -> tuple[float, float]:
-    """After 10,000 customers: each full bin's coverage."""
+    """Return each full bin's coverage after 10,000 customers."""
     world, seller, rng = case(world_name, "supcb").prepare(seed)
     run(world, seller, 10_000, rng)
     decider, covered, on_offer = seller.decider, [], []
     for draw in range(50):
-        here = next(world.visits)
-        items = decider.items(here.customer or decider.anyone)
+        typical_visit = next(world.visits)
+        items = decider.items(typical_visit.customer or decider.anonymous)
         offer = decider.policy.choose(items, draw).offer
         prices = rng.uniform(items.low, items.high)
         prices[offer.rows] = offer.prices
-        for model in (model_of(decider.shelf, level.own) for level in decider.snapshot.levels if level.own):
+        for model in (
+            model_of(decider.shelf, level.bin_fit) for level in decider.snapshot.levels if level.bin_fit
+        ):
             appeal, sensitivity, _ = expected_demand(items._replace(min_sensitivity=-np.inf), model)
             least, curvature, centre = utility_variances(
                 items, model._replace(first_slot=len(model.factor.root))
             )
-            error = appeal - here.demand.appeal - (sensitivity - here.demand.sensitivity) * prices
+            error = (
+                appeal
+                - typical_visit.demand.base_utility
+                - (sensitivity - typical_visit.demand.sensitivity) * prices
+            )
             holds = np.abs(error) <= _Z_95 * np.sqrt(least + curvature * (prices - centre) ** 2)
             covered.append(holds.mean())
             on_offer.append(holds[offer.rows].mean())

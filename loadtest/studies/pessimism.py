@@ -7,18 +7,18 @@ import numpy as np
 import polars as pl
 
 from loadtest.tables import header, results_folder, row
-from shelfwise.catalog.belief import Belief
 from shelfwise.catalog.outcomes import LIST_PRICE
 from shelfwise.choice.likelihood import Sample
-from shelfwise.files.history import read_history
-from shelfwise.files.options import Source
-from shelfwise.learning.problem import Data, Problem
-from shelfwise.offline.fitting import fit_study
-from shelfwise.offline.modelling import ModelOptions, study
+from shelfwise.files.histories.reading import read_history
+from shelfwise.files.tables.options import Source
+from shelfwise.learning.fit_problem import FitData, FitProblem
+from shelfwise.model.posterior import Posterior
+from shelfwise.offline.dataset import ModelOptions, build_dataset
+from shelfwise.offline.fitting import fit_dataset
 from shelfwise.offline.recommending import Recommendation
 from shelfwise.plotting import panels, save
-from shelfwise.simulation.benchmarks import SHAPES, draw_shop
-from shelfwise.simulation.storefront import browse
+from shelfwise.simulation.http_shoppers import browse
+from shelfwise.simulation.standard_worlds import SHAPES, draw_shop
 from shelfwise.simulation.world import Visit, visit
 
 SIZES = (250, 1_000, 4_000, 16_000)
@@ -31,15 +31,18 @@ class Trial(NamedTuple):
     bound_held: bool
 
 
-def narrow_log(here: Visit, covered: np.ndarray, customers: int, rng: np.random.Generator) -> bytes:
+def narrow_log(typical_visit: Visit, covered: np.ndarray, customers: int, rng: np.random.Generator) -> bytes:
     """Each customer sees five of the covered items, within 10% of list price."""
     rows = covered[rng.random((customers, len(covered))).argsort(axis=1)[:, :5]]
-    prices = (here.shelf.table[LIST_PRICE, rows] * rng.uniform(0.9, 1.1, rows.shape)).round(2)
-    utilities = np.pad(here.demand.appeal[rows] - here.demand.sensitivity[rows] * prices, ((0, 0), (0, 1)))
+    prices = (typical_visit.shelf.table[LIST_PRICE, rows] * rng.uniform(0.9, 1.1, rows.shape)).round(2)
+    utilities = np.pad(
+        typical_visit.demand.base_utility[rows] - typical_visit.demand.sensitivity[rows] * prices,
+        ((0, 0), (0, 1)),
+    )
     picks = (utilities + rng.gumbel(size=utilities.shape)).argmax(axis=1)
     columns = {
         "decision_id": np.repeat(np.arange(customers), 5),
-        "item_id": pl.Series(here.shelf.ids).gather(rows.ravel()),
+        "item_id": pl.Series(typical_visit.shelf.ids).gather(rows.ravel()),
         "price": prices.ravel(),
         "chosen": (picks[:, None] == np.arange(5)).ravel().astype(int),
     }
@@ -50,21 +53,21 @@ def trial(seed: int, customers: int, covers_the_best: bool) -> Trial:
     """The log shows 8 of the `store` world's 100 items: at random, or including the best 5."""
     rng = np.random.default_rng(seed)
     drawn = draw_shop(SHAPES["store"], rng, {})
-    here, covered = visit(drawn.shelf(), drawn.truth), rng.permutation(100)
+    typical_visit, covered = visit(drawn.shelf(), drawn.truth), rng.permutation(100)
     if covers_the_best:
-        covered = np.array(list(dict.fromkeys([*here.best_offer.rows, *covered])))
-    history = read_history(Source(narrow_log(here, covered[:8], customers, rng)))
+        covered = np.array(list(dict.fromkeys([*typical_visit.best_offer.rows, *covered])))
+    history = read_history(Source(narrow_log(typical_visit, covered[:8], customers, rng)))
     options = ModelOptions(None, drawn.settings.features, item_effects=False, price_scale="relative")
-    found = study(history, drawn.items, options, max_items=5, objective="profit")
-    recommendation = Recommendation(found, fit_study(found).posterior)
+    found = build_dataset(history, drawn.items, options, max_items=5, objective="profit")
+    recommendation = Recommendation(found, fit_dataset(found).posterior)
     cautious, plug_in = (recommendation.proposal(name) for name in ("pessimistic", "plug_in"))
-    problem = Problem(found.shelf, Data(found.rows, Sample.whole(found.rows.choices)))
+    problem = FitProblem(found.shelf, FitData(found.rows, Sample.whole(found.rows.choices)))
     wide = replace(
-        Belief.blank(), spreads={group: 10.0 for group in problem.prior.groups.tolist() if group >= 0}
+        Posterior.empty(), prior_scales={group: 10.0 for group in problem.prior.groups.tolist() if group >= 0}
     )
     flat = Recommendation(found, problem.fit(wide, 1e-2)).proposal("plug_in")
-    earned = [browse(here, proposal.offers, 0.0)[1] for proposal in (cautious, plug_in, flat)]
-    return Trial(*(1 - each / here.best for each in earned), earned[0] >= cautious.lower_bound)
+    earned = [browse(typical_visit, proposal.offers, 0.0)[1] for proposal in (cautious, plug_in, flat)]
+    return Trial(*(1 - each / typical_visit.best for each in earned), earned[0] >= cautious.lower_bound)
 
 
 def main() -> None:

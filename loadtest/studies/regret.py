@@ -11,16 +11,16 @@ import numpy as np
 
 from loadtest.tables import chosen, header, results_folder, row
 from shelfwise.catalog.settings import Item
-from shelfwise.files.history import read_history
-from shelfwise.files.options import Source
-from shelfwise.offline.fitting import fit_study
-from shelfwise.offline.modelling import ModelOptions, study
-from shelfwise.simulation.benchmarks import PUBLISHED, SHAPES
-from shelfwise.simulation.catalogues import Sales
-from shelfwise.simulation.experiment import Case, Spread, play_all, summary, usual_length, world_named
+from shelfwise.files.histories.reading import read_history
+from shelfwise.files.tables.options import Source
+from shelfwise.offline.dataset import ModelOptions, build_dataset
+from shelfwise.offline.fitting import fit_dataset
+from shelfwise.simulation.catalog_worlds import Sales
+from shelfwise.simulation.experiment import Case, SeedSummary, play_all, summary, usual_length, world_named
 from shelfwise.simulation.own_catalog import fitted_shoppers
 from shelfwise.simulation.plot import plot_regret
 from shelfwise.simulation.run import Run, run
+from shelfwise.simulation.standard_worlds import PUBLISHED, SHAPES
 
 SEEDS = range(2_000, 2_020)  # the defaults were tuned on others
 CATALOGUE_SEEDS = range(3_000, 3_020)  # in these worlds, SEEDS had a part in choosing the item prior
@@ -52,7 +52,7 @@ def play(cases: Sequence[Case], seeds: Sequence[int] = SEEDS) -> list[list[Run]]
 
 
 def lost(runs: Sequence[Run], start: float = 0.0, end: float = 1.0) -> str:
-    mean, margin, worst = Spread.of([100 * each.share_lost(start, end) for each in runs])
+    mean, margin, worst = SeedSummary.of([100 * each.share_lost(start, end) for each in runs])
     return (
         f"{mean:.2f} ± {margin:.2f} ({worst:.1f})"
         if mean < 10
@@ -153,8 +153,12 @@ def published() -> None:
     header("world", "policy", *(f"list price {price}" for price in LIST_PRICES))
     for world, policy in product(PUBLISHED, MODES):
         results = play([case(world, policy, list_price=price) for price in LIST_PRICES], SEEDS[:10])
-        spreads = (Spread.of([each.regret for each in runs]) for runs in results)
-        row(world, policy, *(f"{mean:,.0f} ± {margin:.0f} ({worst:,.0f})" for mean, margin, worst in spreads))
+        prior_scales = (SeedSummary.of([each.regret for each in runs]) for runs in results)
+        row(
+            world,
+            policy,
+            *(f"{mean:,.0f} ± {margin:.0f} ({worst:,.0f})" for mean, margin, worst in prior_scales),
+        )
 
 
 def long_run() -> None:
@@ -164,7 +168,7 @@ def long_run() -> None:
         row(policy, lost(runs), lost(runs, 0.9))
 
 
-def troubles() -> None:
+def disruptions() -> None:
     header("trouble", "policy", "lost", "lost in the last tenth", "forecast ÷ true revenue, last half")
     rows = [
         (world, {}) for world in ("late-purchases", "new-item", "stock-out", "sensitivity-doubles", "mixture")
@@ -187,20 +191,24 @@ def shifts() -> None:
             row(world, f"{each.policy} {each.settings or ''}", lost(runs), lost(runs, 0.9))
 
 
-def _newcomer_shares(policy: str, seed: int) -> list[float]:
+def _new_item_shares(policy: str, seed: int) -> list[float]:
     world, seller, rng = case("new-item", policy).prepare(seed)
     shares = []
     for customers in (12_000, 3_000, 5_000):
         run(world, seller, customers, rng)
-        here = next(world.visits)
-        shares.append(np.mean([len(here.shelf.ids) - 1 in seller.offer(here).rows for _ in range(200)]))
+        typical_visit = next(world.visits)
+        shares.append(
+            np.mean(
+                [len(typical_visit.shelf.ids) - 1 in seller.offer(typical_visit).rows for _ in range(200)]
+            )
+        )
     return shares
 
 
-def newcomer() -> None:
+def new_item() -> None:
     header("seeds with the new item in most offers, after", "2,000 customers", "5,000", "10,000")
     for policy in MODES:
-        found = (np.array([_newcomer_shares(policy, seed) for seed in SEEDS[:10]]) > 0.5).sum(axis=0)
+        found = (np.array([_new_item_shares(policy, seed) for seed in SEEDS[:10]]) > 0.5).sum(axis=0)
         row(policy, *(f"{count} of 10" for count in found))
 
 
@@ -214,8 +222,8 @@ def _cracker_cases() -> list[Case]:
     items = [
         Item(id=name, price=price, min_price=0.6 * price, max_price=1.6 * price) for name, price in prices
     ]
-    found = study(history, items, ModelOptions(), max_items=3, price_step=1.0)
-    world = partial(fitted_shoppers, found.shelf, fit_study(found).posterior)
+    found = build_dataset(history, items, ModelOptions(), max_items=3, price_step=1.0)
+    world = partial(fitted_shoppers, found.shelf, fit_dataset(found).posterior)
     return [Case("cracker", world, policy, 20_000) for policy in (*MODES, "top-sellers")]
 
 
@@ -245,7 +253,7 @@ def one_sided() -> None:
 
 
 def vowpal_wabbit() -> None:
-    """Tuned for each world apart, which Shelfwise is not."""
+    """Run Vowpal Wabbit. It is tuned for each world separately, which Shelfwise is not."""
     header("world", "best options on seeds 0 and 1", "lost")
     for world in SHAPES:
         tuned_on = (
@@ -272,8 +280,8 @@ if __name__ == "__main__":
         baselines,
         published,
         shifts,
-        troubles,
-        newcomer,
+        disruptions,
+        new_item,
         long_run,
         variants,
         one_sided,

@@ -8,15 +8,15 @@ import numpy as np
 from shelfwise.catalog.outcomes import PRICE, Outcomes
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import Floats
+from shelfwise.choice.confidence_widths import utility_variances
 from shelfwise.choice.model import expected_demand
-from shelfwise.choice.widths import utility_variances
 from shelfwise.learning.learner import Learner
 from shelfwise.policies.decider import Decider
 from shelfwise.simulation.world import Visit
 
 
-class Believed(NamedTuple):
-    """For each item: its utility at list price, and its sensitivity to price ÷ list price."""
+class ItemEstimates(NamedTuple):
+    """These are each item's utility at list price and its sensitivity to price ÷ list price."""
 
     appeal: Floats
     appeal_error: Floats
@@ -25,7 +25,7 @@ class Believed(NamedTuple):
 
 
 def random_traffic(
-    here: Visit,
+    typical_visit: Visit,
     count: int,
     rng: np.random.Generator,
     size: int = 3,
@@ -33,38 +33,38 @@ def random_traffic(
     bins: Sequence[int] = (0,),
     spread: float = 0.3,
 ) -> Outcomes:
-    """Offers from the first `among` items, at prices within `spread` of list."""
-    shelf, demand = here.shelf, here.demand
+    """Make offers from the first `among` items, at prices within `spread` of list price."""
+    shelf, demand = typical_visit.shelf, typical_visit.demand
     rows = np.array([rng.choice(among or len(shelf.ids), size, replace=False) for _ in range(count)])
     shown = shelf.table[:, rows]
     shown[PRICE] *= rng.uniform(1 - spread, 1 + spread, rows.shape)
-    utilities = demand.appeal[rows] - demand.sensitivity[rows] * shown[PRICE] + demand.slots[:size]
+    utilities = demand.base_utility[rows] - demand.sensitivity[rows] * shown[PRICE] + demand.slots[:size]
     chosen = (np.pad(utilities, ((0, 0), (1, 0))) + rng.gumbel(size=(count, size + 1))).argmax(axis=1) - 1
     tables, contexts = list(shown.transpose(1, 0, 2)), [shelf.unknown_context] * count
     keys = shelf.keys[rows.ravel()]
     return Outcomes.served(tables, keys, contexts, chosen, rng.choice(bins, count), shelf.encoder.layout)
 
 
-def taught(
+def trained_learner(
     shelf: Shelf,
     outcomes: Outcomes,
     window_size: int = 10**9,
     batch: int = 500,
     learner: Learner | None = None,
 ) -> Learner:
-    learner = learner or Learner.blank(shelf, window_size)
+    learner = learner or Learner.empty(shelf, window_size)
     learner.shelf = shelf
     for first in range(0, len(outcomes), batch):
         learner.learn(outcomes[first : first + batch])
     return learner
 
 
-def believed(learner: Learner) -> Believed:
+def item_estimates(learner: Learner) -> ItemEstimates:
     decider = Decider(learner.shelf, learner.snapshot)
-    items, model = decider.items(decider.anyone), decider.model
+    items, model = decider.items(decider.anonymous), decider.model
     appeal, sensitivity, _ = expected_demand(items, model)
     least, curvature, centre = utility_variances(items, model._replace(first_slot=len(model.factor.root)))
-    return Believed(
+    return ItemEstimates(
         appeal - sensitivity * items.scale,
         np.sqrt(least + curvature * (items.scale - centre) ** 2),
         sensitivity * items.scale,

@@ -14,6 +14,8 @@ SECRETS = ("api_key", "admin_key", "metrics_key")
 
 
 class Config(BaseModel):
+    """These are the settings of one server process."""
+
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
     host: str = Field("127.0.0.1", description="address to listen on")
@@ -47,7 +49,7 @@ class Config(BaseModel):
 
 
 def load_config(flags: Mapping[str, object]) -> Config:
-    """A flag beats a variable, which beats the file that SHELFWISE_<NAME>_FILE names."""
+    """Read the settings. A flag overrides a variable, which overrides SHELFWISE_<NAME>_FILE."""
     values: dict[str, object] = {}
     for name in Config.model_fields:
         variable = f"SHELFWISE_{name.upper()}"

@@ -1,4 +1,4 @@
-"""Failures that a user can act on. Each message names its cause."""
+"""The errors that a user can act on. Each has an HTTP status, and a message that names its cause."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -7,38 +7,54 @@ _LISTED = 5
 
 
 class ShelfwiseError(Exception):
+    """This is the base of all errors that are shown to the user. `details` are extra fields for programs."""
+
     status = 500
 
     def __init__(self, message: str, **details: Any) -> None:
         super().__init__(message)
-        self.details = details  # for programs, beside the message
+        self.details = details
 
 
 class Malformed(ShelfwiseError):
+    """The input is not valid JSON, or the request was cut short."""
+
     status = 400
 
 
 class Unauthorized(ShelfwiseError):
+    """The request has no valid key."""
+
     status = 401
 
 
 class Forbidden(ShelfwiseError):
+    """The caller is known, but may not do this."""
+
     status = 403
 
 
 class NotFound(ShelfwiseError):
+    """The shelf, item or decision does not exist."""
+
     status = 404
 
 
 class Conflict(ShelfwiseError):
+    """The request contradicts what is stored."""
+
     status = 409
 
 
 class TooLarge(ShelfwiseError):
+    """The input is over a size limit."""
+
     status = 413
 
 
 class Invalid(ShelfwiseError):
+    """The input is well formed, but one of its values cannot be accepted."""
+
     status = 422
 
 
@@ -49,6 +65,8 @@ class Unavailable(ShelfwiseError):
 
 
 class Overloaded(ShelfwiseError):
+    """The server has too much work. The same request may succeed later."""
+
     status = 503
 
 
@@ -57,10 +75,12 @@ class Corrupt(ShelfwiseError):
 
 
 class Damaged(ShelfwiseError):
-    """The embedded server's files have lost something."""
+    """The embedded server's files have lost data."""
 
 
 class NewerFormat(Conflict):
+    """The data was written by a later release."""
+
     def __init__(self, subject: str, found: int, supported: int) -> None:
         super().__init__(
             f"{subject} has storage format {found}, and this release reads up to format {supported}; "
@@ -69,12 +89,12 @@ class NewerFormat(Conflict):
 
 
 def quoted(value: object) -> str:
-    """A user's value as it may appear in a message: escaped, and short."""
+    """Return a user's value as it may appear in a message, escaped and at most 60 characters long."""
     text = repr(value)
     return text if len(text) <= 60 else text[:57] + "..."
 
 
 def first_few(noun: str, values: Sequence[object]) -> str:
-    """As in "rows 2, 3, 5, 7, 11 and 20 more"."""
+    """Name the first few values, as in "rows 2, 3, 5, 7, 11 and 20 more"."""
     more = f" and {len(values) - _LISTED:,} more" if len(values) > _LISTED else ""
     return f"{noun}{'s' * (len(values) > 1)} {', '.join(map(quoted, values[:_LISTED]))}{more}"

@@ -11,7 +11,10 @@ FORMATS = (".png", ".svg", ".pdf")
 
 
 def check_plot_path(path: Path | None) -> None:
-    """Called before the work, so that a typing error does not cost a long run."""
+    """Refuse a path that cannot be written.
+
+    Call this first, so that a typing error does not waste a long run.
+    """
     if path is not None and path.suffix.lower() not in FORMATS:
         raise Invalid(f"--plot {path} must end in {', '.join(FORMATS)}")
     if path is not None and not path.parent.is_dir():
@@ -19,6 +22,7 @@ def check_plot_path(path: Path | None) -> None:
 
 
 def panels(count: int, columns: int = 4) -> tuple[Figure, list[Axes]]:
+    """Create a figure with `count` axes in a grid."""
     columns = min(count, columns)
     rows = -(-count // columns)
     figure = Figure(figsize=(max(3.7 * columns, 5.5), 3.2 * rows + 0.5), layout="constrained", dpi=110)
@@ -30,7 +34,7 @@ def panels(count: int, columns: int = 4) -> tuple[Figure, list[Axes]]:
 
 
 def save(figure: Figure, path: Path) -> None:
-    """With one legend for all the panels."""
+    """Write the figure, with one legend for all its axes."""
     handles = {
         label: handle
         for panel in figure.axes

@@ -57,7 +57,7 @@ class Shop:
         headers = {"content-type": "text/csv"}
         return self.http.post(f"{self.path}/history", content=data, headers=headers, params=query)
 
-    def stock_up(self, data, **query):
+    def upload_catalog(self, data, **query):
         return self.http.put(f"{self.path}/catalog", content=data, params=query)
 
     def stats(self):

@@ -28,7 +28,7 @@ SHELF = {
 
 
 def visits(count=2_000, seed=0):
-    """Rows of (visit, item, price, bought), from shoppers whose sensitivity is 3."""
+    """Draw rows of (visit, item, price, bought), from shoppers whose sensitivity is 3."""
     rng, rows = np.random.default_rng(seed), []
     for visit in range(count):
         ratios = rng.uniform(0.7, 1.4, 2)

@@ -23,7 +23,7 @@ class Console:
         self.page, self.folder, self.dialog = page, folder, page.get_by_role("dialog").last
 
     def press(self, name, role="button"):
-        """By keyboard alone."""
+        """Activate a control by keyboard alone."""
         target = self.page.get_by_role(role, name=name, exact=True).last
         expect(target).to_be_visible()
         for _ in range(120):

@@ -4,7 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from loadtest.servers import eventually
-from shelfwise.api.admin.patching import MAX_ENTRIES
+from shelfwise.editing.patches import MAX_ENTRIES
 from tests.api.conftest import assert_problem
 from tests.support import laptops
 

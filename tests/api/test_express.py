@@ -13,7 +13,7 @@ def post(body, *headers, path="/decide", version="1.1"):
 
 
 def exchange(server, pieces, answers):
-    """The status and body of each answer; fewer if the server closes the connection."""
+    """Return the status and body of each answer. There are fewer if the server closes the connection."""
     found = []
     with socket.create_connection(("127.0.0.1", server.port), 20) as client, client.makefile("rb") as reader:
         client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

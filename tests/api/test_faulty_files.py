@@ -19,7 +19,7 @@ def load(shop):
     def load(name, settings=None, **query):
         placeholder = {"id": "x", "price": 1, "features": {"grams": 1} if settings == GRAMS else {}}
         shop.put({"max_items": 3, "items": [placeholder], **(settings or {})})
-        return shop.stock_up((FAULTS / name).read_bytes(), **query)
+        return shop.upload_catalog((FAULTS / name).read_bytes(), **query)
 
     return load
 
@@ -203,5 +203,7 @@ def test_fit_reads_only_the_columns_that_can_be_features(capsys):
     ],
 )
 def test_real_exports_load_unchanged(shop, name, count, item_id, price):
-    answer = shop.put({"max_items": 3}).stock_up((EXPORTS / name).read_bytes()).raise_for_status().json()
+    answer = (
+        shop.put({"max_items": 3}).upload_catalog((EXPORTS / name).read_bytes()).raise_for_status().json()
+    )
     assert (answer["items"], shop.items()[item_id]["price"], bool(shop.shown())) == (count, price, True)

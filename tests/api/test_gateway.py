@@ -3,7 +3,7 @@ import asyncio
 import httpx
 
 from shelfwise.api.gateway import Gateway
-from shelfwise.api.metrics import Metrics
+from shelfwise.api.worker_metrics import Metrics
 from shelfwise.config import Config
 from tests.api.conftest import assert_problem
 

@@ -23,8 +23,8 @@ def other(shop):
     shop.http.delete(f"{shop.path}-other")
 
 
-def with_a_drawn_list(shop, **settings):
-    """Its period is then made long, so that the list holds for the rest of the test."""
+def with_a_posted_list(shop, **settings):
+    """Wait for a list, then make its period long, so that it holds for the rest of the test."""
     shop.put(pricing="posted", price_period_seconds=1, **settings)
     eventually(lambda: shop.prices() != LISTED, 90)
     shop.patch(**LONG).raise_for_status()
@@ -63,7 +63,7 @@ def test_prices_names_its_period_and_what_it_does_not_know_and_records_nothing(s
 
 
 def test_edits_and_a_pause_apply_at_once_and_are_in_the_history(shop):
-    drawn = with_a_drawn_list(shop, baseline=["a4", "a3"])
+    drawn = with_a_posted_list(shop, baseline=["a4", "a3"])
     assert all(shop.shown(**each).items() <= drawn.items() for each in CUSTOMERS)
 
     shop.patch("/items/a1", price=6, min_price=5.5, max_price=6).raise_for_status()
@@ -111,7 +111,7 @@ def test_the_list_and_its_history_as_csv_keep_an_id_as_text(shop):
 
 @pytest.mark.parametrize("pricing", ["per_decision", "posted"])
 def test_a_placement_follows_another_for_the_items_that_they_share(shop, other, pricing):
-    drawn, own = with_a_drawn_list(shop), {"id": "own", "price": 3, "cost": 1}
+    drawn, own = with_a_posted_list(shop), {"id": "own", "price": 3, "cost": 1}
     items = [{**laptops()["items"][1], "price": 50, "max_price": 60}, own]
     other.put(items=items, max_items=2, prices_from=shop.name, pricing=pricing, baseline=["a2"], **LONG)
     assert other.shown(candidates=["a2"]) == other.prices(item_ids=["a2"]) == {"a2": drawn["a2"]}

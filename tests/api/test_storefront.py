@@ -5,9 +5,9 @@ import pytest
 from redis import Redis
 
 from loadtest.servers import eventually
-from shelfwise.store.embedded import running_url
+from shelfwise.store.embedded.server import running_url
 from shelfwise.store.keys import key_of
-from shelfwise.tutoring.report import CAUSES
+from shelfwise.trainer.report import CAUSES
 from tests.api.conftest import assert_problem
 from tests.support import laptops
 

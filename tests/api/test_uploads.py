@@ -40,7 +40,7 @@ def test_a_shelf_may_start_without_items(shop, mode):
     assert shop.http.get(f"/console/{shop.name}").is_success
     assert shop.put(shop.document()).document()["features"] == ["grams"]
 
-    shop.stock_up("id,price,grams\na,1000,200\nb,2000,900").raise_for_status()
+    shop.upload_catalog("id,price,grams\na,1000,200\nb,2000,900").raise_for_status()
     assert all(0.3 < item["sensitivity"] * 1_500 < 10 for item in shop.items().values())
     shop.report(decision := shop.decide(), decision["offers"][0]["item_id"])
     eventually(lambda: shop.model()["observations"] >= 1 and shop.prices() != {"a": 1000, "b": 2000})
@@ -62,22 +62,24 @@ def test_the_first_items_may_come_by_a_patch(shop):
 
 
 def test_a_file_with_settings_creates_the_shelf_and_a_dry_run_does_not(shop):
-    assert shop.stock_up(SHOPIFY).status_code == 404
-    changes = shop.stock_up(SHOPIFY, settings=json.dumps(POSTED), dry_run=True).json()["changes"]
+    assert shop.upload_catalog(SHOPIFY).status_code == 404
+    changes = shop.upload_catalog(SHOPIFY, settings=json.dumps(POSTED), dry_run=True).json()["changes"]
     assert (changes["added"], changes["on_sale"]["after"], shop.ask().status_code) == (11, 9, 404)
-    shop.stock_up(SHOPIFY, settings=json.dumps(POSTED)).raise_for_status()
+    shop.upload_catalog(SHOPIFY, settings=json.dumps(POSTED)).raise_for_status()
     assert shop.prices() == {each["id"]: each["after"]["price"] for each in changes["largest"]}
 
 
 def test_the_shelf_remembers_a_mapping(shop):
     text = "Artikel;Preis;EK;Farbe\na;9,50;4;1\nb;12,00;5;2"
-    refusal = shop.put({"max_items": 2}).stock_up(text).json()
+    refusal = shop.put({"max_items": 2}).upload_catalog(text).json()
     assert refusal["suggested_columns"] == {"Artikel": "id", "Preis": "price"}
-    shop.stock_up(text, column=["Artikel=id", "Preis=price", "EK=cost", "Farbe=category"]).raise_for_status()
-    shop.stock_up(text.replace("9,50", "9,90")).raise_for_status()
+    shop.upload_catalog(
+        text, column=["Artikel=id", "Preis=price", "EK=cost", "Farbe=category"]
+    ).raise_for_status()
+    shop.upload_catalog(text.replace("9,50", "9,90")).raise_for_status()
     first = shop.document()["items"][0]
     assert (first["price"], first["cost"], first["features"]) == (9.9, 4, {"farbe": "1"})
-    shop.stock_up(text, column=["EK=auto", "Farbe=ignore"]).raise_for_status()
+    shop.upload_catalog(text, column=["EK=auto", "Farbe=ignore"]).raise_for_status()
     assert shop.document()["features"] == ["ek"]
 
     shop.upload("v,item_id,price,chosen\n1,a,9,1", column="v=decision_id").raise_for_status()
@@ -85,7 +87,7 @@ def test_the_shelf_remembers_a_mapping(shop):
 
 
 def test_an_export_keeps_what_was_set_here_and_an_undo_keeps_later_edits(shop):
-    shop.put(POSTED).stock_up(SHOPIFY).raise_for_status()
+    shop.put(POSTED).upload_catalog(SHOPIFY).raise_for_status()
     shop.http.post(
         f"{shop.path}/orders", content=(ROOT / "examples/orders.csv").read_text()
     ).raise_for_status()
@@ -94,7 +96,7 @@ def test_an_export_keeps_what_was_set_here_and_an_undo_keeps_later_edits(shop):
     cup = next(item for item in before["items"] if item["id"] == "CUP-2W")
 
     lines = SHOPIFY.replace("58,deny,14.00", "100,deny,15.00").replace("GLASS-1", "GLASS-2")
-    assert shop.stock_up(lines).json()["repriced"] == 1
+    assert shop.upload_catalog(lines).json()["repriced"] == 1
     assert cup | {"price": 15, "stock": 100} in shop.document()["items"]
     shop.buy(shop.decide(), **{"CUP-2W": 3}).raise_for_status()
     shop.patch("/items/CUP-2W", cost=5).raise_for_status()
@@ -114,7 +116,7 @@ def test_an_export_keeps_what_was_set_here_and_an_undo_keeps_later_edits(shop):
 
 def test_undoing_the_first_upload_empties_the_shelf(shop):
     assert_problem(undo(shop.put(POSTED)), 409, "no catalogue")
-    shop.stock_up(SHOPIFY).raise_for_status()
+    shop.upload_catalog(SHOPIFY).raise_for_status()
     shop.report(decision := shop.decide(), decision["offers"][0]["item_id"])
     version = eventually(lambda: shop.model()["observations"] and shop.model()["version"])
     assert (undo(shop).json()["items"], shop.shown()) == (0, {})
@@ -123,8 +125,8 @@ def test_undoing_the_first_upload_empties_the_shelf(shop):
 
 
 def moved_prices(shop, export):
-    """Leaves the shelf with one list, not at list prices, that lasts."""
-    shop.put(POSTED | {"price_period_seconds": 1, "seed": 1}).stock_up(export).raise_for_status()
+    """Leave the shelf with one lasting list that is not at list prices."""
+    shop.put(POSTED | {"price_period_seconds": 1, "seed": 1}).upload_catalog(export).raise_for_status()
     listed = {item_id: item["price"] for item_id, item in shop.items().items()}
     eventually(lambda: shop.prices() != listed)
     shop.patch(price_period_seconds=366 * 86_400).raise_for_status()
@@ -156,7 +158,7 @@ def test_prices_go_back_to_shopify_and_do_not_return_as_list_prices(shop):
         ["clay-teapot", "", "", "600 ml"],
         ["glass-teapot", "'=1+1", "Title", "Default Title"],
     ]
-    answer = shop.stock_up(download(shop, "shopify").content).json()
+    answer = shop.upload_catalog(download(shop, "shopify").content).json()
     assert "downloaded from here" in answer["notes"][0]
     assert ({item_id: item["price"] for item_id, item in shop.items().items()}, shop.prices()) == (
         listed,
@@ -169,7 +171,7 @@ def test_prices_go_back_to_shopify_and_do_not_return_as_list_prices(shop):
 
 
 def test_prices_go_back_to_woocommerce(shop):
-    shop.put(POSTED).stock_up(WOO).raise_for_status()
+    shop.put(POSTED).upload_catalog(WOO).raise_for_status()
     assert [[*row.values()] for row in rows_of(download(shop, "woocommerce"))[:3]] == [
         ["2", "", "50.00", ""],
         ["3", "b41", "50.0", "40.00"],
@@ -179,7 +181,7 @@ def test_prices_go_back_to_woocommerce(shop):
 
 
 def test_a_dry_run_of_an_undo_foretells_the_model(shop):
-    shop.put({"max_items": 3}).stock_up(TEAS).raise_for_status()
+    shop.put({"max_items": 3}).upload_catalog(TEAS).raise_for_status()
     import_id = shop.upload(HISTORY).json()["import_id"]
     learned, dry = shop.model()["observations"], {"dry_run": True}
     for answer in (

@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from shelfwise.catalog.belief import Belief, model_of
-from shelfwise.catalog.coefficients import describe_model
-from shelfwise.catalog.labels import ITEM_PRICE, ITEM_TASTE
+from shelfwise.catalog.encoding.labels import ITEM_PRICE, ITEM_TASTE
 from shelfwise.catalog.outcomes import FIRST_FEATURE
 from shelfwise.choice.demand import Offer, forecast
 from shelfwise.choice.model import expected_demand
 from shelfwise.errors import Conflict, Invalid
+from shelfwise.model.coefficients import describe_model
+from shelfwise.model.posterior import Posterior, model_of
 from tests.support import laptops, shelf_of
 
 
@@ -75,11 +75,13 @@ def test_price_steps_stay_inside_the_range_despite_float_noise():
 
 def random_belief(shelf, seed):
     labels = np.concatenate([shelf.encoder.column_labels, ITEM_PRICE | shelf.keys, ITEM_TASTE | shelf.keys])
-    return Belief.dense(labels, np.random.default_rng(seed).normal(0, 0.3, len(labels)), np.eye(len(labels)))
+    return Posterior.dense(
+        labels, np.random.default_rng(seed).normal(0, 0.3, len(labels)), np.eye(len(labels))
+    )
 
 
-def utility(shelf, belief, item_id, price, context):
-    rows, model = np.array([shelf.row_of[item_id]]), model_of(shelf, belief)
+def utility(shelf, posterior, item_id, price, context):
+    rows, model = np.array([shelf.row_of[item_id]]), model_of(shelf, posterior)
     items = shelf.items(rows, shelf.table, shelf.raw_context(context), 1)
     share = forecast(items, Offer(rows, np.array([price])), model.places, model.mean).shares[0]
     return np.log(share / (1 - share))
@@ -94,11 +96,11 @@ def test_new_items_categories_features_and_context_leave_old_utilities_as_they_w
     }
     document = laptops(context=context, features=["size", "rating", "brand"])
     document["items"].insert(0, {"id": "z", "price": 99, "cost": 1, "features": {"size": 1, "brand": "east"}})
-    new, belief = shelf_of(document, old), random_belief(old, 0)
+    new, posterior = shelf_of(document, old), random_belief(old, 0)
     customer = {"basket": 40, "segment": "returning"}
-    assert new.is_newcomer.tolist() == [True, False, False, False, False]
-    assert utility(new, belief, "a2", 11.0, customer) == pytest.approx(
-        utility(old, belief, "a2", 11.0, customer)
+    assert new.is_new_item.tolist() == [True, False, False, False, False]
+    assert utility(new, posterior, "a2", 11.0, customer) == pytest.approx(
+        utility(old, posterior, "a2", 11.0, customer)
     )
 
 
@@ -108,14 +110,14 @@ def test_context_folded_into_the_coefficients_gives_what_crossing_it_with_each_i
     document = laptops(features=["brand"], price_features=["rating", "brand"])
     document["items"][0]["features"] |= blank
     shelf = shelf_of(document)
-    belief, items = (
+    posterior, items = (
         random_belief(shelf, 1),
         shelf.items(shelf.in_stock, shelf.table, shelf.raw_context(context), 1),
     )
-    demand = expected_demand(items._replace(min_sensitivity=-np.inf), model_of(shelf, belief))
+    demand = expected_demand(items._replace(min_sensitivity=-np.inf), model_of(shelf, posterior))
     for price in (8.0, 15.0):
-        crossed = [utility(shelf, belief, item_id, price, context) for item_id in shelf.ids]
-        np.testing.assert_allclose(demand.appeal - demand.sensitivity * price, crossed)
+        crossed = [utility(shelf, posterior, item_id, price, context) for item_id in shelf.ids]
+        np.testing.assert_allclose(demand.base_utility - demand.sensitivity * price, crossed)
 
 
 @pytest.mark.parametrize("blank", [{}, {"rating": None, "brand": None}])
@@ -130,8 +132,8 @@ def test_a_blank_number_counts_as_the_median_and_a_blank_category_as_none(blank)
 @pytest.mark.parametrize(("price_scale", "lever"), [("absolute", 11.5), ("relative", 11.5 / 12)])
 def test_reported_coefficients_rebuild_the_utility_from_raw_values(price_scale, lever, features):
     shelf = shelf_of(laptops(price_scale=price_scale, features=features, price_features=["rating", "brand"]))
-    belief = random_belief(shelf, 1)
-    table = describe_model(shelf, belief)
+    posterior = random_belief(shelf, 1)
+    table = describe_model(shelf, posterior)
     raw = {"intercept": 1, "rating": 3.9, "brand=south": 1, "item=a2": 1}
     raw |= {"context.basket": 120, "context.segment=new": 1}
     taste, sensitivity = (
@@ -142,7 +144,7 @@ def test_reported_coefficients_rebuild_the_utility_from_raw_values(price_scale, 
         for section in ("taste", "price_sensitivity")
     )
     assert taste - sensitivity * lever == pytest.approx(
-        utility(shelf, belief, "a2", 11.5, {"basket": 120, "segment": "new"})
+        utility(shelf, posterior, "a2", 11.5, {"basket": 120, "segment": "new"})
     )
 
 
@@ -156,5 +158,5 @@ def test_reported_coefficients_rebuild_the_utility_from_raw_values(price_scale, 
     ],
 )
 def test_which_effects_an_item_has(settings, sections):
-    table = describe_model(shelf_of(laptops(**settings)), Belief.blank())
+    table = describe_model(shelf_of(laptops(**settings)), Posterior.empty())
     assert [section for section in table if "item=a1" in table[section]] == sections

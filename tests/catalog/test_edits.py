@@ -3,11 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from shelfwise.catalog.belief import Belief, model_of
 from shelfwise.catalog.building import build_shelf
-from shelfwise.catalog.edits import Change, Edits
+from shelfwise.catalog.edits import Edits, ItemDiff
 from shelfwise.catalog.settings import Item, Settings
-from shelfwise.store.codec import pack_edits, pack_shelf, unpack_edits
+from shelfwise.model.posterior import Posterior, model_of
+from shelfwise.store.codecs.values import pack, unpack_edits
 
 SETTINGS = Settings(max_items=40, features=["size", "brand"], feedback_wait_seconds=1.0, holdout=0.0)
 
@@ -35,13 +35,13 @@ def test_edits_give_the_shelf_that_rebuilding_it_each_time_would(seed):
     edits = Edits.none_since(base)
     for step in range(12):
         removed, changed = rng.permutation(list(items))[:2].tolist()
-        changes = {removed: Change(items.pop(removed), None)} if step % 3 else {}
+        changes = {removed: ItemDiff(items.pop(removed), None)} if step % 3 else {}
         for item_id in (changed, f"new-{step}")[: 1 + (step % 4 > 0)]:
-            changes[item_id] = Change(items.get(item_id), random_item(item_id, rng))
+            changes[item_id] = ItemDiff(items.get(item_id), random_item(item_id, rng))
             items[item_id] = changes[item_id].after
-        edits = unpack_edits(pack_edits(edits.with_items(changes, is_used=True)))
+        edits = unpack_edits(pack(edits.with_items(changes, is_used=True)))
         rebuilt = build_shelf(SETTINGS, list(items.values()), rebuilt)
-        assert pack_shelf(edits.applied_to(base)) == pack_shelf(rebuilt)
+        assert pack(edits.applied_to(base)) == pack(rebuilt)
         assert replace(edits, entries={}) == Edits.none_since(rebuilt)
 
 
@@ -55,10 +55,10 @@ def test_edits_give_the_shelf_that_rebuilding_it_each_time_would(seed):
 )
 def test_a_model_outlasts_only_the_edits_that_it_cannot_see(change, is_kept):
     items = [Item(id=name, price=1, features={"size": 2.0, "brand": name}) for name in "ab"]
-    base, belief = build_shelf(SETTINGS, items), Belief.blank()
+    base, posterior = build_shelf(SETTINGS, items), Posterior.empty()
     edits = Edits.none_since(base).with_items(
-        {"a": Change(items[0], items[0].model_copy(update=change))}, True
+        {"a": ItemDiff(items[0], items[0].model_copy(update=change))}, True
     )
     edited = edits.applied_to(base)
-    edited.succeed(base)
-    assert (model_of(base, belief) is model_of(edited, belief)) == is_kept
+    edited.reuse_caches_of(base)
+    assert (model_of(base, posterior) is model_of(edited, posterior)) == is_kept

@@ -3,7 +3,7 @@ from functools import partial
 import numpy as np
 import pytest
 
-from shelfwise.choice.dense import expand, maximise
+from shelfwise.choice.dense_newton import expand, maximise
 from shelfwise.choice.newton import FitFailed
 from tests.support import dense_sample
 

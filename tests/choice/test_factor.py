@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from shelfwise.choice.evidence import Evidence
-from shelfwise.choice.factor import departures_for, factorise, times_covariance, variances
+from shelfwise.choice.covariance_factor import deviations_for, factorise, times_covariance, variances
+from shelfwise.choice.quadratic_likelihood import QuadraticLikelihood
 
 CORE, ITEMS = 3, 12
 
 
 def arrow(rng, brands=0, kinds=0):
-    """The precision after rows that each touch the core, one item, and that item's brand and kind."""
+    """Return the precision after rows that each touch the core, one item, and that item's brand and kind."""
     items = rng.integers(ITEMS, size=200)
     own, nothing = np.eye(ITEMS)[items], np.empty((200, 0))
     groups = [np.eye(count)[items % count] if count else nothing for count in (brands, kinds)]
@@ -25,7 +25,7 @@ def test_with_items_alone_the_factor_is_the_exact_inverse():
         np.linalg.inv(precision),
         np.eye(tiers[-1]),
     )
-    root = np.array([departures_for(factor, noise) for noise in unit]).T
+    root = np.array([deviations_for(factor, noise) for noise in unit]).T
     sums = rng.normal(size=(9, tiers[-1])) * (rng.random((9, tiers[-1])) < 0.3)
     np.testing.assert_allclose(root @ root.T, inverse, atol=1e-6)
     np.testing.assert_allclose([times_covariance(factor, each) for each in unit], inverse, atol=1e-6)
@@ -46,7 +46,7 @@ def test_integrating_items_out_of_evidence_leaves_the_posterior_of_the_rest():
     rng = np.random.default_rng(2)
     precision, tiers = arrow(rng)
     shift, dropped = rng.normal(size=tiers[-1]), np.arange(tiers[-1]) >= tiers[-1] - 5
-    rest = Evidence(np.arange(tiers[-1]), shift, sparse.csr_array(precision)).without(
+    rest = QuadraticLikelihood(np.arange(tiers[-1]), shift, sparse.csr_array(precision)).marginalised(
         dropped, np.full(5, 0.5)
     )
     whole = np.linalg.inv(precision + np.diag(4.0 * dropped))

@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from shelfwise.choice.dense import expand
-from shelfwise.choice.likelihood import Choices, Sample, curvature, evaluate
+from shelfwise.choice.dense_newton import expand
+from shelfwise.choice.likelihood import Choices, Sample, evaluate, information_product
 from tests.support import dense_sample, probabilities
 
 
 def sparse_case(rng, categories):
-    """Rows of two numbers and one category, and the same rows written densely."""
+    """Return rows of two numbers and one category, and the same rows written densely."""
     sizes = rng.integers(1, 6, 90)
     values = rng.normal(size=(sizes.sum(), 3))
     columns = np.stack(
@@ -39,7 +39,9 @@ def test_value_gradient_and_hessian_match_finite_differences(categories):
     np.testing.assert_allclose(gradient, slopes, atol=1e-6)
     bends = [expand(sample, theta - nudge)[1] - expand(sample, theta + nudge)[1] for nudge in nudges]
     np.testing.assert_allclose(information, np.array(bends) / 2e-5, atol=1e-6)
-    np.testing.assert_allclose(curvature(sample, evaluate(sample, theta).shares, theta), information @ theta)
+    np.testing.assert_allclose(
+        information_product(sample, evaluate(sample, theta).shares, theta), information @ theta
+    )
 
 
 def test_utilities_of_a_thousand_stay_finite():

@@ -6,9 +6,9 @@ import pytest
 
 from shelfwise.choice.best_offer import best_offer
 from shelfwise.choice.bounded_offer import bounded_offer
+from shelfwise.choice.confidence_widths import itemwise_width, tight_width, utility_variances
 from shelfwise.choice.demand import Demand, Offer, forecast
 from shelfwise.choice.model import expected_demand
-from shelfwise.choice.widths import itemwise_width, tight_width, utility_variances
 from tests.support import (
     every_offer,
     features_at,
@@ -23,7 +23,7 @@ from tests.support import (
 
 
 def utilities_of(demand, rows, prices):
-    return demand.appeal[rows] - demand.sensitivity[rows] * prices + demand.slots[: len(rows)]
+    return demand.base_utility[rows] - demand.sensitivity[rows] * prices + demand.slots[: len(rows)]
 
 
 def plain_value(items, demand, rows, prices):
@@ -116,7 +116,7 @@ def test_an_offer_among_some_items_is_that_of_a_shelf_of_those_alone(eligible):
             name: getattr(items, name)[rows] for name in ("low", "high", "cost", "scale", "pinned", "groups")
         }
         whole, some = expected_demand(items, model), items._replace(rows=rows)
-        alone = Demand(whole.appeal[rows], whole.sensitivity[rows], whole.slots)
+        alone = Demand(whole.base_utility[rows], whole.sensitivity[rows], whole.slots)
         expected, value = best_offer(items._replace(rows=np.arange(eligible), **fields), alone)
         offer, found = best_offer(some, expected_demand(some, model))
         assert (offer.rows.tolist(), found) == (rows[expected.rows].tolist(), pytest.approx(value))
@@ -189,4 +189,4 @@ def test_demand_that_rises_with_price_is_priced_at_the_floor():
     demand = expected_demand(items, model)
     at_list_price = [features_at(items, row, price) @ model.mean for row, price in enumerate(items.scale)]
     np.testing.assert_allclose(demand.sensitivity * items.scale, items.min_sensitivity)
-    np.testing.assert_allclose(demand.appeal - demand.sensitivity * items.scale, at_list_price)
+    np.testing.assert_allclose(demand.base_utility - demand.sensitivity * items.scale, at_list_price)

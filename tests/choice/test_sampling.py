@@ -1,8 +1,8 @@
 import numpy as np
 from scipy.optimize import minimize
 
-from shelfwise.choice.noise import normal, uniform
-from shelfwise.choice.sampling import metropolis_draws
+from shelfwise.choice.mcmc import metropolis_draws
+from shelfwise.choice.random_numbers import normal, uniform
 
 
 def test_mcmc_draws_match_a_posterior_computed_by_quadrature():

@@ -38,7 +38,7 @@ def source(tmp_path_factory):
 
 
 def install(requirement, folder):
-    """Returns the folder of the package."""
+    """Install into a new environment, and return the package's folder."""
     run(sys.executable, "-m", "venv", "--without-pip", "env", cwd=folder)
     python = folder / "env/bin/python"
     run(sys.executable, "-m", "pip", "--python", python, "install", "--no-deps", requirement, cwd=folder)

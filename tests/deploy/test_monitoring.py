@@ -27,7 +27,7 @@ def test_the_alerts_fire_when_they_should_and_only_then():
 
 
 def start_prometheus(directory, replicas):
-    """With the shipped configuration, pointed at these replicas."""
+    """Start Prometheus with the shipped configuration, pointed at these replicas."""
     config = yaml.safe_load((ROOT / "deploy/prometheus/prometheus.yml").read_text())
     (job,) = config["scrape_configs"]
     del job["dns_sd_configs"]
@@ -67,14 +67,14 @@ def test_the_dashboard_over_two_replicas_shows_the_shoppers_own_ledger(tmp_path)
                 return [value for value in values if value == value]
 
             with prometheus:
-                here = open_store(one, "store", holdout=0.4)
-                crowds = [Shoppers(each.port, "store", here, key="admin") for each in (one, two)]
+                typical_visit = open_store(one, "store", holdout=0.4)
+                crowds = [Shoppers(each.port, "store", typical_visit, key="admin") for each in (one, two)]
                 for _ in range(2):
                     eventually(lambda: query("sum(up)") == [2], 60)
-                    for crowd in crowds:
-                        asyncio.run(crowd.send(1_000))
+                    for shoppers in crowds:
+                        asyncio.run(shoppers.send(1_000))
                     time.sleep(1.5)
-                ledger = float(sum(crowd.revenue for crowd in crowds))
+                ledger = float(sum(shoppers.revenue for shoppers in crowds))
                 eventually(
                     lambda: query("sum(shelfwise_revenue_total)") == [pytest.approx(2 * ledger, abs=1e-6)]
                 )

@@ -12,12 +12,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from loadtest.studies.till import Till
-from shelfwise.api.admin.catalog_uploads import put_catalog, put_orders
-from shelfwise.api.admin.history_uploads import prepare_history
-from shelfwise.api.admin.upload_options import CatalogOptions
+from loadtest.studies.in_memory_shelf import InMemoryShelf
+from shelfwise.editing.catalog_uploads import put_catalog, put_orders
+from shelfwise.editing.history_uploads import prepare_history
+from shelfwise.editing.upload_options import CatalogOptions
 from shelfwise.errors import Invalid, TooLarge
-from shelfwise.store.uploads import Surroundings
+from shelfwise.store.repositories.catalog_uploads import UploadContext
 from tests.files.test_files import workbook
 from tests.files.test_formats import EVENTS, LONG, SHOPIFY, WOO, feed_as_xml, parquet
 from tests.support import laptops, mutations_of
@@ -35,11 +35,11 @@ a5,12.50,9,15,6,yes,yes,,3.9,east
 
 
 def catalog(file, options, base):
-    return put_catalog(file, options, Surroundings(), base)
+    return put_catalog(file, options, UploadContext(), base)
 
 
 def orders(file, options, base):
-    return put_orders(file, options, Surroundings(), base)
+    return put_orders(file, options, UploadContext(), base)
 
 
 READERS = {
@@ -69,7 +69,7 @@ RECORDS = [
 
 @cache
 def base():
-    return Till(laptops()).base
+    return InMemoryShelf(laptops()).base
 
 
 @cache

@@ -2,22 +2,22 @@ import numpy as np
 import pytest
 
 from shelfwise.catalog.outcomes import FIRST_FEATURE, PRICE
-from shelfwise.files.circumstances import period_marks
-from shelfwise.files.export import write_history
-from shelfwise.files.history import read_history
-from shelfwise.files.matching import match_history
-from shelfwise.files.options import Source
+from shelfwise.files.histories.matching import match_history
+from shelfwise.files.histories.position_and_time import time_tags_of
+from shelfwise.files.histories.reading import read_history
+from shelfwise.files.tables.options import Source
+from shelfwise.files.writing import write_history
 from tests.support import shelf_of
 
 NOON = 1_774_958_400  # 2026-03-31 12:00 UTC
 
 
 def matched(column, cells, **features):
-    """One decision for each cell, at the prices 1, 2, ..."""
+    """Match a history that has one decision for each cell, at the prices 1, 2, and so on."""
     shelf = shelf_of({"max_items": 1, "items": [{"id": "a", "price": 2, "features": features}]})
     rows = "".join(f"{n};a;{n};0;{cell}\n" for n, cell in enumerate(cells, 1))
     history = read_history(Source(f"decision_id;item_id;price;chosen;{column}\n{rows}".encode()))
-    return match_history(history, shelf), history.table.account()
+    return match_history(history, shelf), history.table.report()
 
 
 @pytest.mark.parametrize(
@@ -51,12 +51,12 @@ def test_every_form_of_a_time_reads_the_same(cell):
 @pytest.mark.parametrize("cells", [["2026-04-02", "2026-03-31 23:59", "2026-03-31"], [7, 3.5, 3]])
 def test_decisions_are_put_in_order_and_each_day_is_a_period(cells):
     outcomes = matched("time", cells)[0].outcomes
-    assert (outcomes.shown[PRICE].tolist(), outcomes.marks.tolist()) == ([3, 2, 1], [1, 1, 2])
+    assert (outcomes.shown[PRICE].tolist(), outcomes.time_tags.tolist()) == ([3, 2, 1], [1, 1, 2])
 
 
 def test_periods_are_bounded_in_number_and_a_busy_day_has_several():
-    assert len(set(period_marks(86_400.0 * np.arange(5_000)))) <= 200
-    assert np.bincount(period_marks(np.zeros(1_200)))[1:].tolist() == [500, 500, 200]
+    assert len(set(time_tags_of(86_400.0 * np.arange(5_000)))) <= 200
+    assert np.bincount(time_tags_of(np.zeros(1_200)))[1:].tolist() == [500, 500, 200]
 
 
 @pytest.mark.parametrize(

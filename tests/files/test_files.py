@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 
 from shelfwise.catalog.outcomes import FIRST_FEATURE, LIST_PRICE, PRICE
 from shelfwise.errors import Invalid, TooLarge
-from shelfwise.files.catalog import read_catalog
-from shelfwise.files.export import write_history
-from shelfwise.files.history import read_history
-from shelfwise.files.matching import known_words, match_history
-from shelfwise.files.options import Hints, Source
+from shelfwise.files.catalogs.reading import read_catalog
+from shelfwise.files.histories.matching import known_words, match_history
+from shelfwise.files.histories.reading import read_history
+from shelfwise.files.tables.options import Hints, Source
+from shelfwise.files.writing import write_history
 from tests.support import laptops, shelf_of
 
 HEADER = "decision_id,item_id,price,chosen"
@@ -182,7 +182,7 @@ def test_an_item_that_left_is_learned_from_and_not_put_on_the_shelf():
     assert outcomes.shown[LIST_PRICE].tolist() == [10, 25, 25]
     assert outcomes.shown[FIRST_FEATURE:].tolist() == [[4.5, 3, 3], [0, 2, 2]]
     np.testing.assert_array_equal(outcomes.context, [[np.nan, np.nan], [0, np.nan]])
-    assert (grown.ids, history.table.account()["ignored_columns"]) == (shelf.ids, ["note"])
+    assert (grown.ids, history.table.report()["ignored_columns"]) == (shelf.ids, ["note"])
 
 
 def test_an_item_that_left_without_its_features_is_noted():

@@ -7,10 +7,10 @@ import zipfile
 import polars as pl
 import pytest
 
-from shelfwise.catalog.attributes import Attribute
+from shelfwise.catalog.encoding.attributes import Attribute
 from shelfwise.errors import Invalid
-from shelfwise.files.catalog import read_catalog
-from shelfwise.files.history import read_history
+from shelfwise.files.catalogs.reading import read_catalog
+from shelfwise.files.histories.reading import read_history
 from shelfwise.files.orders import read_orders
 from tests.conftest import ROOT
 from tests.files.test_files import source, workbook
@@ -46,7 +46,7 @@ def zipped(text):
 
 def test_a_shopify_export_by_shopifys_rules():
     items = items_in(SHOPIFY)
-    assert [(item.id, item.stock) for item in items.values() if item.is_on_sale] == [
+    assert [(item.id, item.stock) for item in items.values() if item.is_sellable] == [
         ("POT-300", 14),
         ("POT-600", 6),
         ("GLASS-1", 31),
@@ -102,7 +102,7 @@ Date sale price ends,Sale price,Regular price,Categories,Parent
 
 def test_a_woocommerce_export_by_its_rules():
     items = items_in(WOO)
-    assert {item_id: (item.price, item.is_on_sale, item.stock) for item_id, item in items.items()} == {
+    assert {item_id: (item.price, item.is_sellable, item.stock) for item_id, item in items.items()} == {
         "2": (50, False, None),
         "b41": (40, True, None),
         "hat": (12.5, True, 7),
@@ -211,7 +211,7 @@ def test_only_what_can_be_a_feature_is_one_and_nothing_else_blocks_a_file():
     items, table, *_ = read_catalog(source(written([["id", "price", *columns], *rows])))
     expected = {"brand_id": "1", "has_image": 1, "delivery_time": 1, "status": "used", "stock": "few"}
     assert items[1].features == {"rating": 0.1, **expected}
-    assert table.account()["ignored_columns"] == [
+    assert table.report()["ignored_columns"] == [
         "Supplier ref",
         "weight",
         "image",
@@ -225,7 +225,7 @@ def test_a_shelf_keeps_the_features_that_it_has():
     known = [
         Attribute("sale_price"),
         Attribute("upc"),
-        *(Attribute(name, levels=()) for name in ("title", "status")),
+        *(Attribute(name, categories=()) for name in ("title", "status")),
     ]
     text = "id,price,sale_price,upc,title,status\na,20,15,812345678901,Lamp,draft"
     (item,) = read_catalog(source(text), known).items
@@ -322,7 +322,7 @@ def test_a_wide_tables_other_columns_follow_their_alternative():
 
 
 def test_events_say_which_rows_they_did_not_use():
-    skipped = read_history(source("\n".join(map(json.dumps, EVENTS)))).table.account()["skipped"]
+    skipped = read_history(source("\n".join(map(json.dumps, EVENTS)))).table.report()["skipped"]
     assert [each["rows"] for each in skipped] == [[3], [1, 5, 6]]
 
 
@@ -342,6 +342,6 @@ def test_orders_count_units_by_sku_or_title_and_leave_out_the_cancelled():
     units, table = read_orders(source(orders + "#1005,paid,,1,Spoon,2.00,SPOON"), titles)
     sold = {"POT-300": 1, "BOWL-ASH": 4, "CUP-2W": 8, "bamboo-whisk": 1, "GLASS-1": 1}
     assert units == dict.fromkeys(titles, 0) | sold
-    assert [each["rows"] for each in table.account()["skipped"]] == [[6, 7], [10]]
+    assert [each["rows"] for each in table.report()["skipped"]] == [[6, 7], [10]]
     with pytest.raises(Invalid, match="become recent_sales"):
         read_history(source(orders))

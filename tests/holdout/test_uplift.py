@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from loadtest.studies.holdout import watch, watch_periods
-from shelfwise.holdout.uplift import REVENUE, assign, empty_tally, uplift
+from shelfwise.holdout.uplift import REVENUE, assign, empty_bucket_totals, uplift
 
 
 @pytest.mark.parametrize("lift", [0.0, 0.2])
@@ -27,7 +27,7 @@ def test_a_real_gain_is_found():
 
 
 def test_too_little_data_gives_no_interval():
-    tally = empty_tally()
+    tally = empty_bucket_totals()
     assert uplift(tally, REVENUE) is None
     tally[:, :, 0] = [[4, 1, 10, 5], [2, 1, 3, 1]]
     assert uplift(tally, REVENUE) == (1.0, None, None, 2.5, 1.5, 4, 2)

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 from loadtest.studies.intervals import item_coverage
-from loadtest.studies.shoppers import random_traffic, taught
-from shelfwise.catalog import labels as label
-from shelfwise.catalog.belief import Belief
-from shelfwise.catalog.coefficients import item_spreads
+from loadtest.studies.shoppers import random_traffic, trained_learner
+from shelfwise.catalog.encoding import labels as label
 from shelfwise.catalog.outcomes import FIRST_FEATURE, LIST_PRICE, PRICE
 from shelfwise.choice.arrays import find
-from shelfwise.learning.memory import Memory
-from shelfwise.simulation.catalogues import Catalogue, draw_sales, draw_stock
+from shelfwise.learning.training_data import TrainingData
+from shelfwise.model.coefficients import item_spreads
+from shelfwise.model.posterior import Posterior
+from shelfwise.simulation.catalog_worlds import CatalogShape, draw_catalog, draw_sales
 
 
 def dense_newton(rows, chosen, prior_mean, prior_precision):
@@ -36,21 +36,23 @@ def dense_newton(rows, chosen, prior_mean, prior_precision):
 def test_the_sparse_fit_equals_a_dense_newton_fit(base, brands):
     """Items, brands, recent sales, slots and periods, with the design and the prior written out by hand."""
     rng = np.random.default_rng(0)
-    settings, stock = draw_stock(
-        Catalogue(80, base, 0.7, 0.35, True, brands=brands), 80, rng, {"features": ["x1", "brand"]}
+    settings, stock = draw_catalog(
+        CatalogShape(80, base, 0.7, 0.35, True, brands=brands), 80, rng, {"features": ["x1", "brand"]}
     )
-    here = stock.counted(dict(enumerate(draw_sales(stock.appeal, "true", rng)))).visit(settings)
-    shelf, outcomes = here.shelf, random_traffic(here, 1_200, rng)
-    memory = Memory(shelf)
-    memory.add(outcomes)
-    problem = memory.everything()
-    found = problem.fit(Belief.blank(), 1e-12)
+    typical_visit = stock.with_recent_sales(dict(enumerate(draw_sales(stock.appeal, "true", rng)))).visit(
+        settings
+    )
+    shelf, outcomes = typical_visit.shelf, random_traffic(typical_visit, 1_200, rng)
+    training_data = TrainingData(shelf)
+    training_data.add(outcomes)
+    problem = training_data.in_all_bins()
+    found = problem.fit(Posterior.empty(), 1e-12)
     assert (found.factor.tiers[1] > found.factor.tiers[0]) == (brands > 3)
 
     x1, brand = outcomes.shown[FIRST_FEATURE:]
     number, category = shelf.encoder.features
     shared = np.column_stack(
-        [x1**0, (x1 - number.centre) / number.spread, np.eye(len(category.levels))[brand.astype(int)]]
+        [x1**0, (x1 - number.centre) / number.scale, np.eye(len(category.categories))[brand.astype(int)]]
     )
     own, markup = (
         np.eye(80)[find(outcomes.items, shelf.keys)],
@@ -66,7 +68,7 @@ def test_the_sparse_fit_equals_a_dense_newton_fit(base, brands):
             label.ITEM_TASTE | shelf.keys,
             label.ITEM_PRICE | shelf.keys,
             label.SLOT + np.array([1, 2]),
-            label.PERIOD + np.array([0, 500, 1_000]),
+            label.TIME_EFFECT + np.array([0, 500, 1_000]),
             [label.SALES, label.SLOT_TREND],
         ]
     )
@@ -75,7 +77,7 @@ def test_the_sparse_fit_equals_a_dense_newton_fit(base, brands):
     expected = dense_newton(
         design.reshape(1_200, 3, -1), outcomes.chosen, prior.mean, np.diag(prior.base**-2)
     )
-    np.testing.assert_allclose((problem.prior.surprises @ found.mean)[places], expected, atol=1e-6)
+    np.testing.assert_allclose((problem.prior.innovations @ found.mean)[places], expected, atol=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -87,25 +89,29 @@ def test_item_intervals_hold_the_truth_about_as_often_as_they_claim(base, size):
     assert 0.86 < sensitivity < 0.995
 
 
-def learned_spread(hidden_appeal):
+def learned_scale(hidden_appeal):
     rng = np.random.default_rng(1)
-    settings, stock = draw_stock(Catalogue(150, -2.0, hidden_appeal), 150, rng, {"mode": "thompson"})
-    here = stock.visit(settings)
-    learner = taught(here.shelf, random_traffic(here, 12_000, rng, size=5), batch=12_000)
-    return item_spreads(here.shelf, learner.snapshot.fit)["appeal"]
+    settings, stock = draw_catalog(CatalogShape(150, -2.0, hidden_appeal), 150, rng, {"mode": "thompson"})
+    typical_visit = stock.visit(settings)
+    learner = trained_learner(
+        typical_visit.shelf, random_traffic(typical_visit, 12_000, rng, size=5), batch=12_000
+    )
+    return item_spreads(typical_visit.shelf, learner.snapshot.fit)["appeal"]
 
 
 def test_the_spread_of_item_effects_is_learned():
-    assert learned_spread(0.0) < 0.2
-    assert learned_spread(1.2) == pytest.approx(1.2, rel=0.15)
+    assert learned_scale(0.0) < 0.2
+    assert learned_scale(1.2) == pytest.approx(1.2, rel=0.15)
 
 
 @pytest.mark.parametrize("sensitivity", [0.3, 12.0])
 def test_the_prior_lets_go_of_a_sensitivity_far_from_the_usual(sensitivity):
     rng = np.random.default_rng(2)
-    settings, stock = draw_stock(Catalogue(10, -2.0), 10, rng, {"mode": "thompson", "price_features": []})
-    here = replace(stock, sensitivity=np.full(10, sensitivity)).visit(settings)
-    fit = taught(
-        here.shelf, random_traffic(here, 800, rng, spread=0.3 if sensitivity < 1 else 0.1)
+    settings, stock = draw_catalog(
+        CatalogShape(10, -2.0), 10, rng, {"mode": "thompson", "price_features": []}
+    )
+    typical_visit = replace(stock, sensitivity=np.full(10, sensitivity)).visit(settings)
+    fit = trained_learner(
+        typical_visit.shelf, random_traffic(typical_visit, 800, rng, spread=0.3 if sensitivity < 1 else 0.1)
     ).snapshot.fit
-    assert fit.of(label.SENSITIVITY) == pytest.approx(sensitivity, abs=0.5 + 0.12 * sensitivity)
+    assert fit.mean_of(label.SENSITIVITY) == pytest.approx(sensitivity, abs=0.5 + 0.12 * sensitivity)

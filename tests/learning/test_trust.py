@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from loadtest.studies.accidents import moved_by
-from loadtest.studies.shoppers import believed, random_traffic, taught
+from loadtest.studies.shoppers import item_estimates, random_traffic, trained_learner
 from shelfwise.catalog.outcomes import FIRST_FEATURE, LIST_PRICE, PRICE, Outcomes
-from shelfwise.learning.trust import trusted
-from shelfwise.simulation.catalogues import Catalogue, draw_stock
+from shelfwise.learning.outliers import without_outliers
+from shelfwise.simulation.catalog_worlds import CatalogShape, draw_catalog
 from tests.support import laptops, shelf_of
 
 
@@ -24,7 +24,7 @@ def outcomes_of(shelf, offers, chosen):
 def test_an_item_at_a_wild_price_is_left_out_and_so_is_a_visit_that_bought_it():
     shelf = shelf_of(laptops())
     offers = [{0: 1000, 1: 12}, {0: 1000, 1: 12}, {0: 10, 1: np.nan, 2: 11}, {3: 1400}, {0: 13, 1: 0}]
-    rest, is_offer, is_choice, is_whole = trusted(outcomes_of(shelf, offers, [0, 1, 2, 0, 1]), shelf)
+    rest, is_offer, is_choice, is_whole = without_outliers(outcomes_of(shelf, offers, [0, 1, 2, 0, 1]), shelf)
 
     assert (rest.offsets.tolist(), rest.chosen.tolist()) == ([0, 1, 2, 4, 5, 7], [-1, 0, 1, -1, 1])
     assert rest.shown[PRICE, [0, 1, 2, 3, 5, 6]].tolist() == [12, 12, 10, 11, 13, 0]
@@ -46,33 +46,36 @@ def test_an_item_at_a_wild_price_is_left_out_and_so_is_a_visit_that_bought_it():
 def test_a_high_price_is_believed_as_far_as_the_catalogue_vouches_for_it(highest, scale, price, is_trusted):
     items = [{"id": str(n), "price": 1, "max_price": each} for n, each in enumerate(highest)]
     shelf = shelf_of({"max_items": 1, "price_scale": scale, "items": items})
-    assert trusted(outcomes_of(shelf, [{0: price}], [0]), shelf).is_whole.tolist() == [is_trusted]
+    assert without_outliers(outcomes_of(shelf, [{0: price}], [0]), shelf).is_whole.tolist() == [is_trusted]
 
 
 def test_where_the_amount_itself_counts_a_wild_list_price_is_no_excuse():
     items = [{"id": str(price), "price": price} for price in (1e6, 10, 12)]
     shelf = shelf_of({"max_items": 1, "price_scale": "absolute", "items": items})
-    assert trusted(outcomes_of(shelf, [{0: 1e6}, {2: 12}], [0, 0]), shelf).is_whole.tolist() == [False, True]
+    assert without_outliers(outcomes_of(shelf, [{0: 1e6}, {2: 12}], [0, 0]), shelf).is_whole.tolist() == [
+        False,
+        True,
+    ]
 
 
 def test_a_category_that_the_shelf_never_had_reaches_no_kernel():
     shelf = shelf_of(laptops())
     outcomes = outcomes_of(shelf, [{0: 10, 1: 12}, {0: 10}], [0, 0])
     outcomes.shown[FIRST_FEATURE + 1, 1], outcomes.context[1, 1] = 1e9, -7
-    assert taught(shelf, outcomes).memory.doubted == 2
+    assert trained_learner(shelf, outcomes).data.outliers == 2
 
 
 def test_leaving_out_an_item_of_every_offer_biases_no_estimate():
     rng = np.random.default_rng(0)
-    settings, stock = draw_stock(
-        Catalogue(8, -1.0, 0.5), 8, rng, {"mode": "thompson", "position_effects": False}
+    settings, stock = draw_catalog(
+        CatalogShape(8, -1.0, 0.5), 8, rng, {"mode": "thompson", "position_effects": False}
     )
-    here = stock.visit(settings)
-    outcomes = random_traffic(here, 40_000, rng)
+    typical_visit = stock.visit(settings)
+    outcomes = random_traffic(typical_visit, 40_000, rng)
     shown = outcomes.shown.copy()
     shown[LIST_PRICE, ::3] /= 100
 
-    found = believed(taught(here.shelf, replace(outcomes, shown=shown), batch=40_000))
+    found = item_estimates(trained_learner(typical_visit.shelf, replace(outcomes, shown=shown), batch=40_000))
 
     assert np.abs((found.appeal - stock.appeal) / found.appeal_error).max() < 3
     assert np.abs((found.sensitivity - stock.sensitivity) / found.sensitivity_error).max() < 3

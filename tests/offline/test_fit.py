@@ -98,7 +98,9 @@ def test_the_table_shows_ids_as_text_and_errors_name_the_file(tmp_path, capsys):
 
 
 def write_shop(path, items, visits, brands=1):
-    """Items with appeals and sensitivities of their own, in three slots, through a slump with high prices."""
+    """Write a history of items with their own appeal and sensitivity, in three slots, through a slump with
+    high prices.
+    """
     rng = np.random.default_rng(1)
     appeal, sensitivity = rng.normal(-1.5, 0.8, items), rng.normal(0.3, 0.1, items)
     rows = (

@@ -4,34 +4,36 @@ from itertools import repeat
 import numpy as np
 import pytest
 
-from loadtest.studies.shoppers import random_traffic, taught
+from loadtest.studies.shoppers import random_traffic, trained_learner
 from shelfwise.catalog.outcomes import PRICE
 from shelfwise.choice.demand import Demand
 from shelfwise.policies.decider import Customer, Decider
 from shelfwise.policies.snapshot import Snapshot
-from shelfwise.simulation.benchmarks import SHAPES, Shape, draw_shop, standard
-from shelfwise.simulation.catalogues import Catalogue, Stock, draw_stock
+from shelfwise.simulation.catalog_worlds import CatalogShape, SyntheticCatalog, draw_catalog
 from shelfwise.simulation.experiment import MODES, Case, world_named
 from shelfwise.simulation.run import run
 from shelfwise.simulation.sellers import LearningSeller
-from shelfwise.simulation.world import World, shop, steady, visit
+from shelfwise.simulation.standard_worlds import SHAPES, WorldShape, draw_shop, standard
+from shelfwise.simulation.world import World, simulate_choice, steady, visit
 from tests.support import shelf_of
 
 every_mode = pytest.mark.parametrize("mode", MODES)
 
 
 def decisions_of(world, customers=150):
-    seller, luck = LearningSeller(world.shelf, np.random.default_rng(1)), np.random.default_rng(2)
+    seller, draw = LearningSeller(world.shelf, np.random.default_rng(1)), np.random.default_rng(2)
     for _ in range(customers):
-        here = next(world.visits)
-        decision = seller.offer(here)
-        seller.observe(decision, shop(here.demand, decision.rows, decision.table, luck.random())[0])
+        typical_visit = next(world.visits)
+        decision = seller.offer(typical_visit)
+        seller.observe(
+            decision, simulate_choice(typical_visit.demand, decision.rows, decision.table, draw.random())[0]
+        )
         yield decision
 
 
 def small_shop(mode, **settings):
     return draw_shop(
-        Shape(5, 2, 3, -1.0), np.random.default_rng(0), {**MODES[mode], "price_step": 0.25, **settings}
+        WorldShape(5, 2, 3, -1.0), np.random.default_rng(0), {**MODES[mode], "price_step": 0.25, **settings}
     )
 
 
@@ -115,18 +117,20 @@ def loss_with_two_segments(sends_context):
     shelf, rng = drawn.shelf(), np.random.default_rng(3)
     seller, visits = LearningSeller(shelf, rng), {}
     for segment, slope in (("careful", 5.0), ("lavish", 1.0)):
-        here = visit(shelf, drawn._replace(slope=np.array([slope, 0, 0])).truth)
-        visits[segment] = here._replace(
-            customer=seller.decider.anyone._replace(
+        typical_visit = visit(shelf, drawn._replace(slope=np.array([slope, 0, 0])).truth)
+        visits[segment] = typical_visit._replace(
+            customer=seller.decider.anonymous._replace(
                 context=shelf.raw_context({"segment": segment} if sends_context else {})
             )
         )
     lost = []
-    for here in [*visits.values()] * 2_000:
-        decision = seller.offer(here)
-        chosen, revenue, cost = shop(here.demand, decision.rows, decision.table, rng.random())
+    for typical_visit in [*visits.values()] * 2_000:
+        decision = seller.offer(typical_visit)
+        chosen, revenue, cost = simulate_choice(
+            typical_visit.demand, decision.rows, decision.table, rng.random()
+        )
         seller.observe(decision, chosen)
-        lost.append(1 - (revenue - cost) / here.best)
+        lost.append(1 - (revenue - cost) / typical_visit.best)
     return np.mean(lost[-1000:])
 
 
@@ -135,7 +139,7 @@ def test_a_fresh_shelf_opens_near_list_price_and_is_let_out_later(mode):
     item = {"id": "a", "price": 10, "min_price": 7, "max_price": 13}
     shelf, rng = shelf_of({"max_items": 1, "mode": mode, "items": [item]}), np.random.default_rng(0)
     fresh, later = (
-        np.array([decider.decide(decider.anyone, rng).table[PRICE, 0] for _ in range(300)])
+        np.array([decider.decide(decider.anonymous, rng).table[PRICE, 0] for _ in range(300)])
         for decider in (Decider(shelf, Snapshot(observations=count)) for count in (0, 1_000))
     )
     assert np.abs(fresh - 10).max() <= 1
@@ -148,19 +152,21 @@ def test_recent_sales_choose_the_first_offers(mode):
     items = [{"id": str(n), "price": 10, "recent_sales": 900 if n < 2 else n % 3} for n in range(200)]
     decider = Decider(shelf_of({"max_items": 2, "mode": mode, "items": items}), Snapshot())
     rng = np.random.default_rng(0)
-    assert np.mean([set(decider.decide(decider.anyone, rng).rows) == {0, 1} for _ in range(100)]) > 0.9
+    assert np.mean([set(decider.decide(decider.anonymous, rng).rows) == {0, 1} for _ in range(100)]) > 0.9
 
 
 @pytest.mark.parametrize("mode", ["supcb", "thompson", "ucb"])
 def test_a_newcomer_with_the_worst_features_is_tried_and_found(mode):
     rng = np.random.default_rng(0)
-    settings, stock = draw_stock(Catalogue(30, -2.5), 30, rng, {"mode": mode})
+    settings, stock = draw_catalog(CatalogShape(30, -2.5), 30, rng, {"mode": mode})
     worst, before = stock.appeal.argmin(), stock.visit(settings)
     seller = LearningSeller(before.shelf, rng)
     run(World(before.shelf, repeat(before)), seller, 2_000, rng)
-    newcomer = stock.items[worst].model_copy(update={"id": "new", "cost": 0.4 * stock.items[worst].price})
+    new_item = stock.items[worst].model_copy(update={"id": "new", "cost": 0.4 * stock.items[worst].price})
     appeal, sensitivity = np.append(stock.appeal, stock.appeal.max() + 1), np.append(stock.sensitivity, 3)
-    after = Stock([*stock.items, newcomer], appeal, sensitivity, stock.slots).visit(settings, before.shelf)
+    after = SyntheticCatalog([*stock.items, new_item], appeal, sensitivity, stock.slots).visit(
+        settings, before.shelf
+    )
     run(World(after.shelf, repeat(after)), seller, 3_000, rng)
     assert np.mean([30 in seller.offer(after).rows for _ in range(100)]) > 0.8
 
@@ -170,11 +176,16 @@ def test_the_best_item_goes_to_the_best_slot(mode):
     rng = np.random.default_rng(0)
     items = [{"id": name, "price": 1} for name in "abc"]
     shelf = shelf_of({"max_items": 3, "mode": mode, "items": items})
-    here = visit(
+    typical_visit = visit(
         shelf, lambda _: Demand(np.array([-1.0, 1.0, 0.0]), np.full(3, 2.0), np.array([0, -0.7, 0.7]))
     )
-    decider = Decider(shelf, taught(shelf, random_traffic(here, 6_000, rng, spread=0), batch=6_000).snapshot)
-    assert np.mean([decider.decide(decider.anyone, rng).rows.tolist() == [2, 0, 1] for _ in range(50)]) > 0.9
+    decider = Decider(
+        shelf,
+        trained_learner(shelf, random_traffic(typical_visit, 6_000, rng, spread=0), batch=6_000).snapshot,
+    )
+    assert (
+        np.mean([decider.decide(decider.anonymous, rng).rows.tolist() == [2, 0, 1] for _ in range(50)]) > 0.9
+    )
 
 
 def test_context_is_learned():
@@ -184,7 +195,7 @@ def test_context_is_learned():
 def test_the_textbook_form_runs_with_either_width_and_the_sampled_search_with_both():
     for search, width in (("exhaustive", "tight"), ("exhaustive", "itemwise"), ("sampled", "itemwise")):
         world = standard(
-            Shape(4, 2, 2, 0.0),
+            WorldShape(4, 2, 2, 0.0),
             np.random.default_rng(0),
             {"search": search, "width": width, "price_step": 0.25},
         )

@@ -3,24 +3,26 @@ from itertools import combinations
 
 import numpy as np
 
-from loadtest.studies.shoppers import random_traffic, taught
+from loadtest.studies.shoppers import random_traffic, trained_learner
 from shelfwise.choice.best_offer import best_offer
-from shelfwise.choice.widths import utility_variances
+from shelfwise.choice.confidence_widths import utility_variances
 from shelfwise.policies.decider import Decider
-from shelfwise.policies.doubts import Doubts, doubts_of, extremes
-from shelfwise.policies.sieve import score, survivors
+from shelfwise.policies.elimination import score_items, survivors
 from shelfwise.policies.snapshot import Level, Snapshot
-from shelfwise.simulation.catalogues import Catalogue, draw_stock
+from shelfwise.policies.variances import UtilityVariances, extremes, variances_of
+from shelfwise.simulation.catalog_worlds import CatalogShape, draw_catalog
 from tests.support import features_at, largest_group, random_items, random_model, with_groups
 
 
 def scores_over_prices(items, model, scores, row, errors):
-    """attraction · (margin − value) at each price, with the utility moved by so many standard errors."""
+    """Return attraction · (margin − value) at each price, with the utility moved by this many standard
+    errors.
+    """
     prices = np.arange(items.low[row], items.high[row] + items.step / 2, items.step)
     widths = np.array(
         [np.linalg.norm(features_at(items, row, price) @ model.factor.root) for price in prices]
     )
-    utilities = scores.demand.appeal[row] - scores.demand.sensitivity[row] * prices + errors * widths
+    utilities = scores.demand.base_utility[row] - scores.demand.sensitivity[row] * prices + errors * widths
     return np.exp(utilities) * (prices - items.cost[row] - scores.value)
 
 
@@ -32,7 +34,7 @@ def test_no_item_is_dropped_whose_best_case_beats_the_worst_cases_and_few_others
         model, rows = random_model(rng, items), np.sort(rng.permutation(12)[: rng.integers(3, 13)])
         usual = utility_variances(items._replace(scale=np.ones(12)), model)
         items, ends = items._replace(rows=rows), np.array([items.low, items.high]) / items.scale
-        doubts = Doubts(
+        variances = UtilityVariances(
             usual,
             np.zeros(4),
             np.zeros(4),
@@ -40,8 +42,8 @@ def test_no_item_is_dropped_whose_best_case_beats_the_worst_cases_and_few_others
             items.low < items.high,
             *extremes(usual, ends),
         )
-        scores = score(items, model, doubts, errors, 0.0)
-        left = set(survivors(items, scores, doubts).tolist())
+        scores = score_items(items, model, variances, errors, 0.0)
+        left = set(survivors(items, scores, variances).tolist())
 
         worst, best = (
             np.where(
@@ -62,11 +64,13 @@ def test_no_item_is_dropped_whose_best_case_beats_the_worst_cases_and_few_others
 
 def test_survivors_depend_on_who_is_eligible_and_on_how_well_the_context_is_known():
     rng = np.random.default_rng(0)
-    settings, stock = draw_stock(Catalogue(60, -2.5, 0.7), 60, rng, {"context": {"segment": ["rare"]}})
-    here = stock.visit(settings)
-    fit = taught(here.shelf, random_traffic(here, 20_000, rng), batch=20_000).snapshot.fit
-    decider = Decider(here.shelf, Snapshot(levels=(Level(1, fit),)))
-    items, best = decider.items(decider.anyone), here.best_offer.rows
+    settings, stock = draw_catalog(CatalogShape(60, -2.5, 0.7), 60, rng, {"context": {"segment": ["rare"]}})
+    typical_visit = stock.visit(settings)
+    fit = trained_learner(
+        typical_visit.shelf, random_traffic(typical_visit, 20_000, rng), batch=20_000
+    ).snapshot.fit
+    decider = Decider(typical_visit.shelf, Snapshot(levels=(Level(1, fit),)))
+    items, best = decider.items(decider.anonymous), typical_visit.best_offer.rows
 
     def left(**changes):
         return set(decider.policy.siftings(items._replace(**changes))[-1].rows.tolist())
@@ -75,21 +79,28 @@ def test_survivors_depend_on_who_is_eligible_and_on_how_well_the_context_is_know
     assert len(left()) < 30
     others = np.setdiff1d(items.rows, list(left()))
     assert (
-        set(best_offer(items._replace(rows=others), here.demand)[0].rows) <= left(rows=others) < set(others)
+        set(best_offer(items._replace(rows=others), typical_visit.demand)[0].rows)
+        <= left(rows=others)
+        < set(others)
     )
-    assert left() < left(context=here.shelf.raw_context({"segment": "rare"}))
+    assert left() < left(context=typical_visit.shelf.raw_context({"segment": "rare"}))
 
 
 def test_a_segment_that_every_customer_has_leaves_no_more_doubt_than_none():
     rng = np.random.default_rng(0)
-    settings, stock = draw_stock(Catalogue(20, -2.5, 0.7), 20, rng, {"context": {"segment": ["rare", "all"]}})
-    here = stock.visit(settings)
-    unsaid = random_traffic(here, 10_000, rng)
+    settings, stock = draw_catalog(
+        CatalogShape(20, -2.5, 0.7), 20, rng, {"context": {"segment": ["rare", "all"]}}
+    )
+    typical_visit = stock.visit(settings)
+    unsaid = random_traffic(typical_visit, 10_000, rng)
     said = replace(unsaid, context=np.ones_like(unsaid.context))
     without, with_it = (
-        doubts_of(here.shelf, taught(here.shelf, each, batch=10_000).snapshot.fit) for each in (unsaid, said)
+        variances_of(
+            typical_visit.shelf, trained_learner(typical_visit.shelf, each, batch=10_000).snapshot.fit
+        )
+        for each in (unsaid, said)
     )
-    np.testing.assert_allclose(with_it.usual.least, without.usual.least, rtol=0.15)
-    np.testing.assert_allclose(with_it.usual.curvature, without.usual.curvature, rtol=0.25)
-    rare, usual = with_it.of_context[with_it.of_context.nonzero()[0][0] :][:2]
+    np.testing.assert_allclose(with_it.reference.minimum, without.reference.minimum, rtol=0.15)
+    np.testing.assert_allclose(with_it.reference.curvature, without.reference.curvature, rtol=0.25)
+    rare, usual = with_it.from_context[with_it.from_context.nonzero()[0][0] :][:2]
     assert rare > usual == 0

@@ -4,20 +4,20 @@ from functools import partial
 import numpy as np
 import pytest
 
-from shelfwise.catalog.belief import Belief
-from shelfwise.catalog.labels import INTERCEPT, ITEM_PRICE, ITEM_TASTE, SENSITIVITY, item_keys
+from shelfwise.catalog.encoding.labels import INTERCEPT, ITEM_PRICE, ITEM_TASTE, SENSITIVITY, item_keys
 from shelfwise.catalog.outcomes import PRICE
 from shelfwise.choice.demand import Demand
+from shelfwise.model.posterior import Posterior
 from shelfwise.policies.decider import Decider
-from shelfwise.policies.modes import policy_for
+from shelfwise.policies.elimination import ELIMINATION_Z
 from shelfwise.policies.protocol import Step
-from shelfwise.policies.sieve import ERRORS
+from shelfwise.policies.registry import policy_for
 from shelfwise.policies.snapshot import EXPLOIT_BIN, Level, Snapshot, bin_after
-from shelfwise.simulation.benchmarks import Shape, standard
-from shelfwise.simulation.catalogues import Catalogue, real_shop
+from shelfwise.simulation.catalog_worlds import CatalogShape, catalog_world
 from shelfwise.simulation.run import run
 from shelfwise.simulation.sellers import LearningSeller
-from shelfwise.simulation.world import EQUAL_SLOTS, shop, steady
+from shelfwise.simulation.standard_worlds import WorldShape, standard
+from shelfwise.simulation.world import EQUAL_SLOTS, simulate_choice, steady
 from tests.support import shelf_of
 
 # With effects of their own, items would keep the textbook form in its first bins for too long.
@@ -26,24 +26,24 @@ TEXTBOOK |= dict.fromkeys(("item_effects", "position_effects", "period_effects")
 
 
 def plain(per_customer, settings):
-    return partial(standard, Shape(5, 2, 3, -0.5, per_customer), overrides=settings)
+    return partial(standard, WorldShape(5, 2, 3, -0.5, per_customer), overrides=settings)
 
 
-def history(make_world, customers, corrupt_from, errors=ERRORS):
-    """Each decision's bin and offer, with the outcomes in bins from `corrupt_from` up replaced."""
-    world, luck, served = make_world(np.random.default_rng(0)), np.random.default_rng(2), []
+def history(make_world, customers, corrupt_from, errors=ELIMINATION_Z):
+    """Return each decision's bin and offer, with the outcomes in bins from `corrupt_from` up replaced."""
+    world, draw, served = make_world(np.random.default_rng(0)), np.random.default_rng(2), []
     seller = LearningSeller(world.shelf, np.random.default_rng(1), partial(policy_for, errors=errors))
-    seller.learner.window_size = 60  # so that the summaries of folded outcomes are tested too
+    seller.learner.window_size = 60  # so that the summaries are tested too
     for _ in range(customers):
-        here = next(world.visits)
-        decision = seller.offer(here)
-        chosen = shop(here.demand, decision.rows, decision.table, luck.random())[0]
+        typical_visit = next(world.visits)
+        decision = seller.offer(typical_visit)
+        chosen = simulate_choice(typical_visit.demand, decision.rows, decision.table, draw.random())[0]
         seller.observe(decision, chosen if decision.bin < corrupt_from else 0 if chosen < 0 else -1)
         served.append((decision.bin, decision.rows.tolist(), decision.table[PRICE].tolist()))
     return served
 
 
-def assert_invariant(make_world, honest, level, errors=ERRORS):
+def assert_invariant(make_world, honest, level, errors=ELIMINATION_Z):
     corrupted = history(make_world, len(honest), level, errors)
     assert any(each[0] == level for each in honest)
     assert corrupted != honest, "the change must matter somewhere, or this proves nothing"
@@ -69,7 +69,9 @@ def test_no_decision_in_a_bin_depends_on_outcomes_in_that_bin_or_above(make_worl
 
 def test_nor_through_item_effects_spreads_slots_periods_newcomers_or_elimination():
     """Elimination is made so eager that it changes offers, and the run spans three periods."""
-    make_world = partial(real_shop, Catalogue(20, -2, 0.7, 0.35, True, churn=0.1), overrides={}, sales="true")
+    make_world = partial(
+        catalog_world, CatalogShape(20, -2, 0.7, 0.35, True, churn=0.1), overrides={}, sales="true"
+    )
     honest = history(make_world, 1_400, np.inf, errors=0.3)
     assert history(make_world, 200, np.inf, errors=np.inf) != honest[:200]
     assert_invariant(make_world, honest, 32, errors=0.3)
@@ -85,16 +87,16 @@ def test_nor_through_price_lists(pricing):
 
 @pytest.mark.parametrize(("closed_below", "bin_"), [(1, 1), (2, 2), (3, 3)])
 def test_a_bin_that_a_price_list_has_read_takes_nobody_more(closed_below, bin_):
-    decider = decider_for([belief(1, 0.42)] * 3, own=belief(0, 1))
+    decider = decider_for([posterior(1, 0.42)] * 3, own=posterior(0, 1))
     decider = Decider(decider.shelf, replace(decider.snapshot, closed_below=closed_below))
-    assert decider.decide(decider.anyone, np.random.default_rng(0)).bin == bin_
+    assert decider.decide(decider.anonymous, np.random.default_rng(0)).bin == bin_
 
 
 def test_a_posted_price_in_doubt_keeps_a_shelf_exploring():
-    vague, items = belief(-1), [{**A, "min_price": 0.1, "max_price": 2}, B]
+    vague, items = posterior(-1), [{**A, "min_price": 0.1, "max_price": 2}, B]
     vague.factor.root[1, 1] = 0.2
-    decider = decider_for([vague] * 2, items=items).held_to(np.ones(2))
-    assert decider.decide(decider.anyone, np.random.default_rng(0)).step == Step.FILL
+    decider = decider_for([vague] * 2, items=items).with_fixed_prices(np.ones(2))
+    assert decider.decide(decider.anonymous, np.random.default_rng(0)).step == Step.FILL
 
 
 def test_nor_through_the_decision_to_exploit():
@@ -124,59 +126,62 @@ A, B = ({"id": name, "price": 1, "cost": 0.0} for name in "ab")
 SHELF = {"max_items": 1, "objective": "profit", "items": [A, B]}
 
 
-def belief(liking, error_of_b=1e-3, utility=-2.0):
-    """`liking` is b's appeal beside a's. All else is well known."""
+def posterior(liking, error_of_b=1e-3, utility=-2.0):
+    """Build a posterior in which `liking` is b's appeal beside a's, and all else is well known."""
     labels = np.concatenate(
         [[INTERCEPT, SENSITIVITY], ITEM_TASTE | item_keys("ab"), ITEM_PRICE | item_keys("ab")]
     )
     errors = np.array([1e-3, 1e-3, 1e-3, error_of_b, 1e-3, 1e-3])
-    return Belief.dense(labels, np.array([utility, 2, 0, liking, 0, 0]), np.diag(errors))
+    return Posterior.dense(labels, np.array([utility, 2, 0, liking, 0, 0]), np.diag(errors))
 
 
 def decider_for(guides, own=None, **changes):
     """Every level but the last is full, and its bin knows both items unless `own` says otherwise."""
-    levels = [Level(bin_, guide, own=own or guide, information=100) for bin_, guide in enumerate(guides, 1)]
+    levels = [
+        Level(bin_, lower_fit, bin_fit=own or lower_fit, information=100)
+        for bin_, lower_fit in enumerate(guides, 1)
+    ]
     shelf = shelf_of({**SHELF, **changes})
     return Decider(shelf, Snapshot(levels=(*levels[:-1], Level(len(guides), guides[-1])), observations=10**4))
 
 
 def decide(guides, own=None, **changes):
     decider = decider_for(guides, own, **changes)
-    decision = decider.decide(decider.anyone, np.random.default_rng(0))
+    decision = decider.decide(decider.anonymous, np.random.default_rng(0))
     return "ab"[decision.rows[0]], decision.bin, decision.step, decision.has_eliminated
 
 
-OPEN = belief(-1, 0.42)  # b is probably worse, and may not be
+OPEN = posterior(-1, 0.42)  # b is probably worse, and may not be
 
 
 def test_a_bin_below_its_quota_takes_everyone():
-    assert decide([OPEN] * 3, own=belief(-1)) == ("a", 3, Step.FILL, False)
+    assert decide([OPEN] * 3, own=posterior(-1)) == ("a", 3, Step.FILL, False)
 
 
 def test_a_full_bin_takes_only_an_offer_unlike_those_it_has_seen():
-    assert decide([belief(1, 0.42)] * 3, own=belief(0, 1)) == ("b", 1, Step.EXPLORE, False)
-    assert decide([OPEN] * 3, own=belief(0, 1)) == ("a", 3, Step.FILL, False)
+    assert decide([posterior(1, 0.42)] * 3, own=posterior(0, 1)) == ("b", 1, Step.EXPLORE, False)
+    assert decide([OPEN] * 3, own=posterior(0, 1)) == ("a", 3, Step.FILL, False)
 
 
 def test_an_item_that_a_lower_bin_has_ruled_out_is_not_served():
-    assert decide([OPEN, belief(3, 2)])[0] == "b"
-    assert decide([belief(-1, 0.3), belief(3, 2)])[::3] == ("a", True)
+    assert decide([OPEN, posterior(3, 2)])[0] == "b"
+    assert decide([posterior(-1, 0.3), posterior(3, 2)])[::3] == ("a", True)
 
 
 def test_once_nothing_is_left_to_learn_the_best_offer_is_exploited():
-    assert decide([OPEN, belief(1)], own=belief(1)) == ("b", EXPLOIT_BIN, Step.EXPLOIT, False)
+    assert decide([OPEN, posterior(1)], own=posterior(1)) == ("b", EXPLOIT_BIN, Step.EXPLOIT, False)
 
 
 def test_a_rival_or_a_price_in_doubt_keeps_a_shelf_exploring_until_it_is_within_tolerance():
     assert [decide([OPEN] * 2, tolerance=each)[2] for each in (0.002, 0.5)] == [Step.FILL, Step.EXPLOIT]
-    vague, items = belief(-1), [{**A, "min_price": 0.1, "max_price": 2}, B]
+    vague, items = posterior(-1), [{**A, "min_price": 0.1, "max_price": 2}, B]
     vague.factor.root[1, 1] = 0.2  # a tenth of the sensitivity, which costs about 0.5%
     steps = [decide([vague] * 2, items=items, tolerance=each)[2] for each in (0.004, 0.006)]
     assert steps == [Step.FILL, Step.EXPLOIT]
 
 
 def test_a_bin_that_contradicts_the_older_ones_stops_the_exploiting():
-    assert decide([belief(-1)] * 2, own=belief(-1, utility=-3.0))[2] == Step.FILL
+    assert decide([posterior(-1)] * 2, own=posterior(-1, utility=-3.0))[2] == Step.FILL
 
 
 @pytest.mark.parametrize(
@@ -190,8 +195,8 @@ def test_a_bin_that_contradicts_the_older_ones_stops_the_exploiting():
     ids=["stock", "cost", "range", "pin"],
 )
 def test_an_eliminated_item_returns_as_soon_as_the_shelf_changes(items):
-    guides = [belief(-0.13, 0.01)] * 2
-    assert [each.rows.tolist() for each in decider_for(guides).siftings] == [[0], [0]]
+    guides = [posterior(-0.13, 0.01)] * 2
+    assert [each.rows.tolist() for each in decider_for(guides).survivors_by_level] == [[0], [0]]
     assert decide(guides, items=items)[0] == "b"
 
 
@@ -203,19 +208,21 @@ def test_an_eliminated_item_returns_when_the_favourite_stops_selling():
     seller, left = LearningSeller(shelf, rng), []
     for now in (appeal, appeal - [4, 0]):
         run(steady(shelf, lambda _, now=now: Demand(now, np.full(2, 2.0), EQUAL_SLOTS)), seller, 2_500, rng)
-        left.append(1 in seller.decider.siftings[-1].rows)
+        left.append(1 in seller.decider.survivors_by_level[-1].rows)
     assert left == [False, True]
 
 
 def test_the_last_level_takes_everyone_even_if_it_is_full():
-    decider = Decider(shelf_of(SHELF), Snapshot(levels=(Level(1, OPEN, own=belief(-1), information=100),)))
-    assert decider.decide(decider.anyone, np.random.default_rng(0)).bin == 1
+    decider = Decider(
+        shelf_of(SHELF), Snapshot(levels=(Level(1, OPEN, bin_fit=posterior(-1), information=100),))
+    )
+    assert decider.decide(decider.anonymous, np.random.default_rng(0)).bin == 1
 
 
 def test_a_shelf_just_switched_to_supcb_does_not_go_back_to_the_prior():
     decider, rng = (
-        Decider(shelf_of(SHELF), Snapshot(belief(1, 1e6), 1, 500, {0: 500})),
+        Decider(shelf_of(SHELF), Snapshot(posterior(1, 1e6), 1, 500, {0: 500})),
         np.random.default_rng(0),
     )
-    served = [decider.decide(decider.anyone, rng) for _ in range(30)]
+    served = [decider.decide(decider.anonymous, rng) for _ in range(30)]
     assert {(each.rows[0], each.bin) for each in served} == {(1, 1)}

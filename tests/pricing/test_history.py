@@ -1,13 +1,13 @@
-"""The history is set beside a diary of every price that a tariff would have quoted."""
+"""The history is compared with a record of every price that would have been quoted."""
 
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from shelfwise.pricing.history import DAY_MS, Changes, Repricing, changes_by, lowest_under, record_of
-from shelfwise.pricing.lists import Board, Terms
-from shelfwise.pricing.tariff import Tariff
+from shelfwise.pricing.history import DAY_MS, PriceChanges, Repricing, changes_by, history_of, lowest_under
+from shelfwise.pricing.lists import PostedLists, PricingInputs
+from shelfwise.pricing.lookup import PriceLookup
 from tests.pricing.test_lists import list_of, posted
 
 HOUR = DAY_MS // 24
@@ -33,30 +33,41 @@ def random_shelf(rng):
 
 def live_through(days, rng):
     """Lists go up five hours early, so that many edits come between a list's posting and its start."""
-    shelf, board, diary = posted(), Board(), []
-    notes = [Repricing(None, Terms.of(shelf)).changes(board, 0)]
+    shelf, posted_lists, diary = posted(), PostedLists(), []
+    notes = [Repricing(None, PricingInputs.of(shelf)).changes(posted_lists, 0)]
     for now in range(0, days * DAY_MS, HOUR):
         if now % DAY_MS == 19 * HOUR and rng.random() < 0.8:
             new = list_of(shelf, rng.choice([15, 18, 21, 21, 21, 27]), starts_ms=now + 5 * HOUR)
             notes.append(
                 changes_by(
-                    new := replace(new, prices=new.prices + now / DAY_MS // 20), board.later, Terms.of(shelf)
+                    new := replace(new, prices=new.prices + now / DAY_MS // 20),
+                    posted_lists.later,
+                    PricingInputs.of(shelf),
                 )
             )
-            board = Board(board.later, new)
+            posted_lists = PostedLists(posted_lists.later, new)
         if rng.random() < 0.06:
-            before, shelf = Terms.of(shelf), random_shelf(rng)
-            note = Repricing(before, Terms.of(shelf)).changes(board, now)
+            before, shelf = PricingInputs.of(shelf), random_shelf(rng)
+            note = Repricing(before, PricingInputs.of(shelf)).changes(posted_lists, now)
             notes.append(note._replace(times=np.maximum(note.times, now)))
-        diary.append(dict(zip(shelf.ids, Tariff(shelf, board).quote(now, None).prices.tolist(), strict=True)))
-    return shelf, lowest_under(board.at(now), Terms.of(shelf)), Changes.joined(notes), diary
+        diary.append(
+            dict(
+                zip(shelf.ids, PriceLookup(shelf, posted_lists).quote(now, None).prices.tolist(), strict=True)
+            )
+        )
+    return (
+        shelf,
+        lowest_under(posted_lists.at(now), PricingInputs.of(shelf)),
+        PriceChanges.joined(notes),
+        diary,
+    )
 
 
 @pytest.mark.parametrize("seed", range(6))
 def test_the_lowest_and_the_prior_price_are_those_that_were_quoted(seed):
     shelf, prices, changes, diary = live_through(70, np.random.default_rng(seed))
     now = len(diary) - 1
-    record = record_of(changes, shelf.keys, prices, now * HOUR)
+    record = history_of(changes, shelf.keys, prices, now * HOUR)
     for row, name in enumerate(shelf.ids):
         quoted = np.array([hour.get(name, np.nan) for hour in diary])
         since = np.flatnonzero(quoted != quoted[-1])[-1] + 1
@@ -70,18 +81,20 @@ def test_the_lowest_and_the_prior_price_are_those_that_were_quoted(seed):
 
 def test_a_thinned_day_keeps_each_items_first_last_and_lowest_and_what_is_still_to_come():
     new = np.array([9.0, 8, 5, 7, 6, 4, 3])
-    one = Changes(np.arange(7), np.zeros(7, np.int64), np.append(10, new[:-1]), new)
-    thinned = Changes.joined([one, one._replace(keys=one.keys + 1, new=-new)]).thinned(now_ms=4)
+    one = PriceChanges(np.arange(7), np.zeros(7, np.int64), np.append(10, new[:-1]), new)
+    thinned = PriceChanges.joined([one, one._replace(keys=one.keys + 1, new=-new)]).thinned(now_ms=4)
     kept = [thinned.times[thinned.keys == key].tolist() for key in (0, 1)]
     assert kept == [[0, 2, 4, 5, 6], [0, 4, 5, 6]]
 
 
 def test_a_price_that_has_never_changed_is_its_own_lowest():
-    record = record_of(Changes.joined([]), np.array([7]), np.array([20.0]), 100 * DAY_MS)
+    record = history_of(PriceChanges.joined([]), np.array([7]), np.array([20.0]), 100 * DAY_MS)
     np.testing.assert_array_equal(record[:3], [[np.nan], [20], [np.nan]])
 
 
 def test_a_shelf_that_priced_each_decision_may_have_been_at_its_floor():
-    before, after = Terms.of(posted(pricing="per_decision")), Terms.of(posted())
-    used, unused = (Repricing.between(before, after, each).changes(Board(), 0) for each in (True, False))
+    before, after = PricingInputs.of(posted(pricing="per_decision")), PricingInputs.of(posted())
+    used, unused = (
+        Repricing.between(before, after, each).changes(PostedLists(), 0) for each in (True, False)
+    )
     np.testing.assert_array_equal([used.old, used.new, unused.old], [[12], [20], [np.nan]])

@@ -3,17 +3,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from loadtest.studies.shoppers import random_traffic, taught
+from loadtest.studies.shoppers import random_traffic, trained_learner
 from shelfwise.catalog.outcomes import PRICE, Outcomes
 from shelfwise.choice.demand import Demand
 from shelfwise.choice.model import expected_demand
 from shelfwise.holdout.uplift import HELD_OUT, NO_EXPERIMENT, TREATED
 from shelfwise.policies.decider import Decider
-from shelfwise.policies.snapshot import Audience, Snapshot
-from shelfwise.pricing.drawing import next_list
-from shelfwise.pricing.lists import PANELS, Board, PriceList, Terms, prices_under
+from shelfwise.policies.snapshot import RecentVisits, Snapshot
+from shelfwise.pricing.generation import next_list
+from shelfwise.pricing.lists import COHORTS, PostedLists, PriceList, PricingInputs, prices_under
+from shelfwise.pricing.lookup import PriceLookup
 from shelfwise.pricing.schedule import Schedule
-from shelfwise.pricing.tariff import Tariff
 from shelfwise.simulation.experiment import Case, world_named
 from shelfwise.simulation.world import EQUAL_SLOTS, visit
 from tests.support import shelf_of
@@ -28,9 +28,9 @@ def posted(*items, previous=None, **settings):
 
 
 def list_of(shelf, price, **fields):
-    terms = Terms.of(shelf)
-    prices = np.full((terms.panels, len(shelf.ids)), float(price))
-    return PriceList(1, terms.keys, prices, terms.list_prices, terms.costs, **fields)
+    inputs = PricingInputs.of(shelf)
+    prices = np.full((inputs.cohorts, len(shelf.ids)), float(price))
+    return PriceList(1, inputs.keys, prices, inputs.list_prices, inputs.costs, **fields)
 
 
 @pytest.mark.parametrize(
@@ -50,7 +50,7 @@ def list_of(shelf, price, **fields):
 )
 def test_an_edit_moves_a_listed_price_at_once(edit, settings, price):
     edited = posted({**ITEM, **edit}, **settings)
-    assert prices_under(list_of(posted(), 22), Terms.of(edited)).tolist() == [[price]]
+    assert prices_under(list_of(posted(), 22), PricingInputs.of(edited)).tolist() == [[price]]
 
 
 @pytest.mark.parametrize("pricing", ["posted", "per_customer"])
@@ -61,22 +61,22 @@ def test_every_list_keeps_every_rule_and_a_holdout_reaches_list_price(mode, pric
     rules = {"price_range": {"min": 0.6, "max": 1.6}, "price_ending": 0.99, "min_margin": 0.3}
     shelf = posted(*items, mode=mode, pricing=pricing, max_price_change=0.08, holdout=0.15, **rules)
     slopes = np.array([1.2, 1.5, 3, 5, 8, 9])
-    here = visit(shelf, lambda table: Demand(slopes - 1.5, slopes / table[PRICE], EQUAL_SLOTS))
-    snapshot, terms = (
-        taught(shelf, random_traffic(here, 3_000, rng, 2), batch=1_500).snapshot,
-        Terms.of(shelf),
+    typical_visit = visit(shelf, lambda table: Demand(slopes - 1.5, slopes / table[PRICE], EQUAL_SLOTS))
+    snapshot, inputs = (
+        trained_learner(shelf, random_traffic(typical_visit, 3_000, rng, 2), batch=1_500).snapshot,
+        PricingInputs.of(shelf),
     )
 
     last, arms, furthest = None, [], 0
     for _ in range(60 if pricing == "posted" else 12):
         new = next_list(shelf, snapshot, last, rng)
-        before, after = prices_under(last, terms), prices_under(new, terms)
+        before, after = prices_under(last, inputs), prices_under(new, inputs)
         assert (np.abs(after / before - 1) <= 0.08 + 1e-12).all()
         if new.arm == HELD_OUT:
-            assert (after == terms.list_prices).all()
+            assert (after == inputs.list_prices).all()
         else:
             assert ((shelf.low <= after) & (after <= shelf.high) & (np.rint(100 * after) % 100 == 99)).all()
-        last, furthest = new, max(furthest, np.abs(after / terms.list_prices - 1).max())
+        last, furthest = new, max(furthest, np.abs(after / inputs.list_prices - 1).max())
         arms.append(new.arm)
     assert furthest > 0.17, "prices must stray further than two moves, or the walk back proves nothing"
     assert set(arms) == ({TREATED, HELD_OUT} if pricing == "posted" else {NO_EXPERIMENT})
@@ -103,7 +103,7 @@ def test_a_shelf_that_nobody_visits_stays_near_list_price():
 
 def test_only_items_that_are_being_shown_are_probed():
     shelf, rng = posted(ITEM, {**ITEM, "id": "b"}, mode="thompson"), np.random.default_rng(0)
-    snapshot = Snapshot(observations=10**4, audience=Audience(shelf.keys[:1], np.empty((0, 0)), 0))
+    snapshot = Snapshot(observations=10**4, recent_visits=RecentVisits(shelf.keys[:1], np.empty((0, 0)), 0))
     last = replace(list_of(shelf, 20), number=50)
     shown, unshown = np.array([next_list(shelf, snapshot, last, rng).prices[0] for _ in range(20)]).T
     assert (len(set(shown)) > 1, len(set(unshown))) == (True, 1)
@@ -127,14 +127,16 @@ def test_a_list_is_priced_for_the_customers_that_come(thrifty_share):
     tables[:, PRICE, 0] = prices
     chosen, contexts = (rng.random(count) < chance(prices, is_thrifty)) - 1, is_thrifty[:, None, None] * 1.0
     outcomes = Outcomes.served(list(tables), shelf.keys.repeat(count), list(contexts), chosen, [0] * count, 0)
-    snapshot, last = taught(shelf, outcomes, batch=count).snapshot, None
-    snapshot = replace(snapshot, audience=replace(snapshot.audience, shown=shelf.keys[:0]))  # so, no probes
+    snapshot, last = trained_learner(shelf, outcomes, batch=count).snapshot, None
+    snapshot = replace(
+        snapshot, recent_visits=replace(snapshot.recent_visits, shown=shelf.keys[:0])
+    )  # so, no probes
     for _ in range(8):
         last = next_list(shelf, snapshot, last, rng)
 
     decider, sales = Decider(shelf, snapshot), 0
     for kind, share in enumerate((1 - thrifty_share, thrifty_share)):
-        items = decider.items(decider.anyone)._replace(context=np.full((1, 1), float(kind)))
+        items = decider.items(decider.anonymous)._replace(context=np.full((1, 1), float(kind)))
         appeal, sensitivity, _ = expected_demand(items, decider.model)
         sales += share / (1 + np.exp(sensitivity * grid - appeal))
     assert np.interp(last.prices.item(), grid, (grid - 10) * sales) > 0.995 * ((grid - 10) * sales).max()
@@ -151,19 +153,19 @@ def test_posted_prices_earn_more_than_the_top_sellers_at_list_price(mode):
 
 
 def test_a_customer_keeps_a_price_for_the_period_and_customers_differ():
-    tariffs = [Tariff(posted(pricing="per_customer"), Board()) for _ in range(2)]
+    tariffs = [PriceLookup(posted(pricing="per_customer"), PostedLists()) for _ in range(2)]
     quotes = [
         [each.quote(now, f"c{n}").prices.item() for n in range(300)] for now, each in enumerate(tariffs)
     ]
     assert quotes[0] == quotes[1]
-    assert PANELS - 3 <= len(set(quotes[0])) <= PANELS
+    assert COHORTS - 3 <= len(set(quotes[0])) <= COHORTS
     assert 19 <= min(quotes[0]) < 20 < max(quotes[0]) <= 21
 
 
 def test_a_list_starts_to_the_millisecond_and_stays_until_there_is_another():
     shelf = posted(price_period_seconds=10)
-    board = Board(list_of(shelf, 21, starts_ms=10_000), list_of(shelf, 22, starts_ms=20_000))
-    quotes = [Tariff(shelf, board).quote(now, None) for now in (19_999, 20_000, 95_000)]
+    posted_lists = PostedLists(list_of(shelf, 21, starts_ms=10_000), list_of(shelf, 22, starts_ms=20_000))
+    quotes = [PriceLookup(shelf, posted_lists).quote(now, None) for now in (19_999, 20_000, 95_000)]
     assert [(each.prices.item(), each.valid_from, each.valid_until) for each in quotes] == [
         (21, 10_000, 20_000),
         (22, 20_000, 30_000),

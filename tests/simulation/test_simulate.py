@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 from shelfwise.cli.main import main
-from shelfwise.simulation.benchmarks import PUBLISHED, published
 from shelfwise.simulation.experiment import Case, world_named
 from shelfwise.simulation.run import run
-from shelfwise.simulation.world import shop
+from shelfwise.simulation.standard_worlds import PUBLISHED, published
+from shelfwise.simulation.world import simulate_choice
 from tests.offline.test_fit import write_log
 from tests.support import probabilities
 
@@ -59,14 +59,17 @@ def test_a_bad_simulation_is_refused_before_it_runs(capsys, flags, cause):
 
 
 def test_shoppers_choose_with_the_logit_probabilities():
-    here = next(world_named("small", 0)(np.random.default_rng(0), {}).visits)
+    typical_visit = next(world_named("small", 0)(np.random.default_rng(0), {}).visits)
     rows = np.array([1, 4, 6])
-    table = here.shelf.table.take(rows, axis=1)
+    table = typical_visit.shelf.table.take(rows, axis=1)
     picks = np.array(
-        [shop(here.demand, rows, table, chance)[0] for chance in np.linspace(0, 1, 2_000, endpoint=False)]
+        [
+            simulate_choice(typical_visit.demand, rows, table, chance)[0]
+            for chance in np.linspace(0, 1, 2_000, endpoint=False)
+        ]
     )
     np.testing.assert_allclose(
-        np.bincount(picks % 4) / 2_000, probabilities(here.popularity[rows]), atol=1e-3
+        np.bincount(picks % 4) / 2_000, probabilities(typical_visit.popularity[rows]), atol=1e-3
     )
 
 
@@ -74,10 +77,10 @@ def test_shoppers_choose_with_the_logit_probabilities():
 def test_the_published_worlds_keep_their_floor_and_leave_prices_free(name):
     for seed in range(5):
         world = published(PUBLISHED[name], np.random.default_rng(seed), {})
-        here = next(world.visits)
-        assert here.demand.sensitivity.min() >= PUBLISHED[name].floor
-        assert here.demand.appeal.min() >= 0
-        assert here.best_offer.prices.max() < world.shelf.high[0]
+        typical_visit = next(world.visits)
+        assert typical_visit.demand.sensitivity.min() >= PUBLISHED[name].floor
+        assert typical_visit.demand.base_utility.min() >= 0
+        assert typical_visit.best_offer.prices.max() < world.shelf.high[0]
 
 
 def test_item_effects_and_recent_sales_each_earn_their_place(capsys):
@@ -99,11 +102,11 @@ def test_the_changing_worlds_change_as_they_say():
     ] * 4_000
     assert np.ptp([each.popularity[0] for each in visits("weekly-swing")]) == pytest.approx(1.2, abs=0.01)
     first, *_, last = visits("churn")
-    assert 5 <= len(set(last.shelf.ids) - set(first.shelf.ids)) == last.shelf.is_newcomer.sum() <= 9
+    assert 5 <= len(set(last.shelf.ids) - set(first.shelf.ids)) == last.shelf.is_new_item.sum() <= 9
     first, *_, last = visits("conversion-halves")
     rows, prices = first.best_offer
     before, after = (
-        1 - probabilities(each.demand.appeal[rows] - each.demand.sensitivity[rows] * prices)[-1]
+        1 - probabilities(each.demand.base_utility[rows] - each.demand.sensitivity[rows] * prices)[-1]
         for each in (first, last)
     )
     assert after == pytest.approx(before / 2)
@@ -118,8 +121,11 @@ def test_late_purchases_do_not_inflate_the_forecast():
 def test_a_strong_new_item_is_found(mode):
     world, seller, rng = Case("new-item", world_named("new-item", 4_000), mode, 4_000).prepare(1)
     run(world, seller, 4_000, rng)
-    here = next(world.visits)
-    assert np.mean([len(here.shelf.ids) - 1 in seller.offer(here).rows for _ in range(100)]) > 0.8
+    typical_visit = next(world.visits)
+    assert (
+        np.mean([len(typical_visit.shelf.ids) - 1 in seller.offer(typical_visit).rows for _ in range(100)])
+        > 0.8
+    )
 
 
 def test_vowpal_wabbit_learns_too():

@@ -5,7 +5,7 @@ from contextlib import closing
 import pytest
 
 from loadtest.servers import RedisServer
-from shelfwise.store.embedded import EmbeddedRedis
+from shelfwise.store.embedded.server import EmbeddedRedis
 from tests.support import need
 
 

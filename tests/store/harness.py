@@ -6,41 +6,41 @@ from contextlib import asynccontextmanager, suppress
 
 import numpy as np
 
-from shelfwise.api.admin import editing
-from shelfwise.api.admin.history_uploads import prepare_history
-from shelfwise.api.admin.upload_options import UploadOptions
+from shelfwise.editing import whole_shelf
+from shelfwise.editing.history_uploads import prepare_history
+from shelfwise.editing.upload_options import UploadOptions
 from shelfwise.errors import NotFound
 from shelfwise.holdout.uplift import NO_EXPERIMENT
 from shelfwise.policies.decider import Decider
-from shelfwise.store import imports, parts, shelves
-from shelfwise.store.entries import Served, unpack_entry
-from shelfwise.store.journal import retained_entries
-from shelfwise.store.ledger import Ledger, Line, decision_id
-from shelfwise.store.link import Link
-from shelfwise.store.records import NO_REQUEST, Envelope, pack_record
-from shelfwise.tutoring.tutor import Tutor
+from shelfwise.store.codecs.decisions import NO_REQUEST, Envelope, pack_record
+from shelfwise.store.codecs.log_entries import Served, unpack_entry
+from shelfwise.store.connection.client import RedisClient
+from shelfwise.store.repositories import imports, parts, shelves
+from shelfwise.store.repositories.ledger import Ledger, PurchaseLine, decision_id
+from shelfwise.store.repositories.log import retained_entries
+from shelfwise.trainer.shelf_trainer import ShelfTrainer
 from tests.support import laptops
 
 
 class StoredShelf:
-    def __init__(self, link, name):
-        self.link, self.name, self.ledger = link, name, Ledger(link)
+    def __init__(self, redis, name):
+        self.redis, self.name, self.ledger = redis, name, Ledger(redis)
         self.rng = np.random.default_rng(0)
 
     async def put(self, document):
         base = None
         with suppress(NotFound):
-            base = await shelves.load_definition(self.link, self.name)
-        revision = editing.put_shelf(json.dumps(document).encode(), base).revision
-        assert await shelves.save_definition(self.link, self.name, base, revision)
+            base = await shelves.load_definition(self.redis, self.name)
+        revision = whole_shelf.put_shelf(json.dumps(document).encode(), base).revision
+        assert await shelves.save_definition(self.redis, self.name, base, revision)
 
     async def add_history(self, text, **options):
-        base = await shelves.load_definition(self.link, self.name)
+        base = await shelves.load_definition(self.redis, self.name)
         history = prepare_history(text.encode(), UploadOptions(**options), base).onto(base)
-        return (await imports.add_history(self.link, self.name, base, history))[0]
+        return (await imports.add_history(self.redis, self.name, base, history))[0]
 
     async def read(self):
-        return await parts.read(self.link, self.name, parts.SERVING)
+        return await parts.read(self.redis, self.name, parts.SERVING)
 
     async def meta(self):
         return (await self.read()).meta
@@ -53,9 +53,9 @@ class StoredShelf:
 
     async def draft(self, bin_=None, request=NO_REQUEST, customer=0):
         found = (await self.read()).parts()
-        stamp, shelf = parts.serving_stamp(found), parts.shelf_in(found)
+        version, shelf = parts.serving_version(found), parts.shelf_in(found)
         decider = Decider(shelf, parts.snapshot_in(found))
-        decision = decider.decide(decider.anyone, self.rng)
+        decision = decider.decide(decider.anonymous, self.rng)
         ids = [shelf.ids[row] for row in decision.rows]
         envelope = Envelope(
             os.urandom(8),
@@ -69,17 +69,17 @@ class StoredShelf:
             customer,
         )
         return (
-            stamp,
+            version,
             pack_record(envelope, decision if bin_ is None else decision._replace(bin=bin_), ids),
             ids,
         )
 
     async def decide(self, bin_=None, request=NO_REQUEST, customer=0):
-        stamp, record, ids = await self.draft(bin_, request, customer)
-        return decision_id(self.name, await self.ledger.record(self.name, stamp, record), record[:8]), ids
+        version, record, ids = await self.draft(bin_, request, customer)
+        return decision_id(self.name, await self.ledger.record(self.name, version, record), record[:8]), ids
 
     async def report(self, decision, item_id, quantity=1):
-        return await self.ledger.report(decision, [Line(item_id, quantity)] if item_id else [])
+        return await self.ledger.report(decision, [PurchaseLine(item_id, quantity)] if item_id else [])
 
     async def sell(self, count):
         for _ in range(count):
@@ -87,29 +87,29 @@ class StoredShelf:
             await self.report(decision, ids[0] if self.rng.random() < 0.3 else None)
 
     async def logged(self):
-        """(bin, position chosen) of each decision that is queued for learning, in order."""
+        """List the bin and the chosen position of each decision that is logged for learning."""
         encoder = (await self.definition()).encoder
-        entries = [unpack_entry(each, encoder) for each in await retained_entries(self.link, self.name)]
+        entries = [unpack_entry(each, encoder) for each in await retained_entries(self.redis, self.name)]
         return [(each.record.bin, each.chosen) for each in entries if isinstance(each, Served)]
 
-    def tutor(self, retention=3600, **options):
-        return Tutor(self.link, self.name, retention, **options)
+    def trainer(self, retention=3600, **options):
+        return ShelfTrainer(self.redis, self.name, retention, **options)
 
 
-async def catch_up(tutor):
-    await tutor.sweep()
-    assert await tutor.learn(await tutor.claim(60))
-    while (claim := await tutor.claim(60)).unlearned:
-        assert await tutor.learn(claim)
+async def catch_up(trainer):
+    await trainer.sweep()
+    assert await trainer.learn(await trainer.claim(60))
+    while (claim := await trainer.claim(60)).backlog:
+        assert await trainer.learn(claim)
 
 
 @asynccontextmanager
-async def stored_shelf(url, name, document=None, **link_options):
-    link = Link(url, **{"timeout": 10, **link_options})
+async def stored_shelf(url, name, document=None, **client_options):
+    redis = RedisClient(url, **{"timeout": 10, **client_options})
     try:
-        shelf = StoredShelf(link, name)
+        shelf = StoredShelf(redis, name)
         if document != {}:
             await shelf.put(document or laptops())
         yield shelf
     finally:
-        await link.close()
+        await redis.close()

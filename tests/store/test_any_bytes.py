@@ -10,15 +10,15 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from loadtest.studies.till import Till
-from shelfwise.api.admin.history_uploads import prepare_history
-from shelfwise.api.admin.upload_options import UploadOptions
+from loadtest.studies.in_memory_shelf import InMemoryShelf
 from shelfwise.catalog.settings import PRINTABLE
+from shelfwise.editing.history_uploads import prepare_history
+from shelfwise.editing.upload_options import UploadOptions
 from shelfwise.errors import Corrupt, Invalid, NewerFormat
 from shelfwise.policies.decider import Decision
-from shelfwise.store.backup import verified
-from shelfwise.store.entries import unpack_entry
-from shelfwise.store.records import Envelope, pack_record, unpack_record
+from shelfwise.store.backup.archive import verified
+from shelfwise.store.codecs.decisions import Envelope, pack_record, unpack_record
+from shelfwise.store.codecs.log_entries import unpack_entry
 from tests.support import laptops, mutations_of, shelf_of
 
 SHELF = shelf_of(laptops())
@@ -34,7 +34,7 @@ def record_of(ids, bin_=3, **marks):
 @cache
 def block():
     history = b"decision_id,item_id,price,chosen\n1,a1,9,1\n1,a2,12,0\n2,a3,11,0"
-    return prepare_history(history, UploadOptions(), Till(laptops()).base).history.blocks[0]
+    return prepare_history(history, UploadOptions(), InMemoryShelf(laptops()).base).history.chunks[0]
 
 
 @given(
@@ -68,11 +68,11 @@ def test_any_log_entry_is_read_or_refused(data):
 @settings(max_examples=100)
 @given(mutations_of(b"d\x01" + record_of(["a1", "a2"])[2]))
 def test_no_record_stops_learning(entry):
-    till = Till(laptops(mode="thompson"))
-    till.learn(
+    in_memory = InMemoryShelf(laptops(mode="thompson"))
+    in_memory.learn(
         [entry, b"d\x00" + record_of(["a3"])[2]] if entry[:1] == b"d" else [b"d\x00" + record_of(["a3"])[2]]
     )
-    snapshot = till.progress.learner.snapshot
+    snapshot = in_memory.progress.learner.snapshot
     assert snapshot.observations >= 1
     assert np.isfinite(snapshot.fit.mean).all()
 

@@ -6,20 +6,21 @@ import pytest
 
 from loadtest.servers import RedisServer
 from shelfwise.errors import Conflict, Invalid, NewerFormat, Unavailable
-from shelfwise.store import backup, shelves, snapshotting
-from shelfwise.store.backup import export_shelves, import_shelves
+from shelfwise.store.backup import archive, consistent_read
+from shelfwise.store.backup.archive import export_shelves, import_shelves
 from shelfwise.store.keys import FORMAT, key_of, keys_of
+from shelfwise.store.repositories import shelves
 from tests.store.harness import catch_up, stored_shelf
 from tests.support import laptops, need
 
 
 async def contents(shelf):
     log = key_of(shelf.name, "log")
-    found = [await shelf.link.command("HGETALL", key) for key in keys_of(shelf.name) if key != log]
+    found = [await shelf.redis.command("HGETALL", key) for key in keys_of(shelf.name) if key != log]
     found[0] = {
         field: value for field, value in found[0].items() if not field.startswith((b"lease", b"life"))
     }
-    return found, await shelf.link.command("LRANGE", log, 0, -1)
+    return found, await shelf.redis.command("LRANGE", log, 0, -1)
 
 
 def emptied(statement):
@@ -29,18 +30,18 @@ def emptied(statement):
 async def test_a_shelf_comes_back_byte_for_byte(url, name, tmp_path):
     async with stored_shelf(url, name) as shelf:
         await shelf.sell(30)
-        await catch_up(shelf.tutor())
+        await catch_up(shelf.trainer())
         await shelf.decide(request=b"r" * 24)
         before = await contents(shelf)
-        await export_shelves(shelf.link, [name], tmp_path / "backup")
+        await export_shelves(shelf.redis, [name], tmp_path / "backup")
 
         await shelf.sell(3)
         with pytest.raises(Conflict, match="--replace"):
-            await import_shelves(shelf.link, tmp_path / "backup")
-        await import_shelves(shelf.link, tmp_path / "backup", replace=True)
+            await import_shelves(shelf.redis, tmp_path / "backup")
+        await import_shelves(shelf.redis, tmp_path / "backup", replace=True)
         assert await contents(shelf) == before
-        assert [await shelf.link.command("TTL", key) for key in keys_of(name)[:4]] == [-1] * 4
-        assert await shelf.link.command("KEYS", "*temporary*") == []
+        assert [await shelf.redis.command("TTL", key) for key in keys_of(name)[:4]] == [-1] * 4
+        assert await shelf.redis.command("KEYS", "*temporary*") == []
 
 
 @pytest.mark.parametrize(
@@ -70,60 +71,60 @@ async def test_a_shelf_comes_back_byte_for_byte(url, name, tmp_path):
 async def test_a_damaged_or_newer_backup_restores_nothing(url, name, tmp_path, damage, error):
     path = tmp_path / "backup"
     async with stored_shelf(url, name) as shelf:
-        await export_shelves(shelf.link, [name], path)
-        await shelves.delete_shelf(shelf.link, name)
+        await export_shelves(shelf.redis, [name], path)
+        await shelves.delete_shelf(shelf.redis, name)
         path.write_bytes(damage(gzip.decompress(path.read_bytes()).splitlines(keepends=True)))
         with pytest.raises(error):
-            await import_shelves(shelf.link, path)
-        assert await shelf.link.command("KEYS", f"*{{{name}}}*") == []
+            await import_shelves(shelf.redis, path)
+        assert await shelf.redis.command("KEYS", f"*{{{name}}}*") == []
 
 
 async def test_an_export_under_traffic_is_the_shelf_at_one_instant(url, name, tmp_path, monkeypatch):
-    monkeypatch.setattr(snapshotting, "_FIELDS_A_PAGE", 3)
+    monkeypatch.setattr(consistent_read, "_FIELDS_A_PAGE", 3)
     async with stored_shelf(url, name, laptops(feedback_wait_seconds=600)) as shelf:
         await shelf.sell(10)
-        await catch_up(tutor := shelf.tutor(retention=0, window_size=5))
+        await catch_up(trainer := shelf.trainer(retention=0, window_size=5))
         waiting = [await shelf.decide(request=bytes([n]) * 24) for n in range(1, 21)]
-        before, pages = await contents(shelf), snapshotting.pages_of
+        before, pages = await contents(shelf), consistent_read.pages_of
         writers = []
 
-        async def meddled_with(link, name):
-            async for page in pages(link, name):
+        async def meddled_with(redis, name):
+            async for page in pages(redis, name):
                 if not writers:
                     await shelf.sell(5)
                     writers.extend(
-                        map(asyncio.create_task, (catch_up(tutor), shelf.put(laptops(max_items=1))))
+                        map(asyncio.create_task, (catch_up(trainer), shelf.put(laptops(max_items=1))))
                     )
                 if waiting:
                     decision, ids = waiting.pop(0)
                     await shelf.report(decision, ids[0])
-                await tutor.sweep()
+                await trainer.sweep()
                 yield page
 
-        monkeypatch.setattr(backup, "pages_of", meddled_with)
-        stated = await export_shelves(shelf.link, [name], tmp_path / "backup")
+        monkeypatch.setattr(archive, "pages_of", meddled_with)
+        stated = await export_shelves(shelf.redis, [name], tmp_path / "backup")
         await asyncio.gather(*writers)
         assert (await shelf.definition()).settings.max_items == 1, "the edit only waited"
 
-        assert await import_shelves(shelf.link, tmp_path / "backup", replace=True) == stated
+        assert await import_shelves(shelf.redis, tmp_path / "backup", replace=True) == stated
         assert await contents(shelf) == before
 
 
 async def test_decisions_that_are_dropped_during_an_export_are_not_missed(url, name, tmp_path, monkeypatch):
     async with stored_shelf(url, name, laptops(feedback_wait_seconds=1)) as shelf:
         await shelf.sell(10)
-        await shelf.tutor().sweep()
+        await shelf.trainer().sweep()
         await asyncio.sleep(1.05)
-        totals, pages = (await shelf.meta()).totals, snapshotting.pages_of
+        totals, pages = (await shelf.meta()).totals, consistent_read.pages_of
 
-        async def swept(link, name):
-            async for page in pages(link, name):
-                await shelf.tutor(retention=0).sweep()
+        async def swept(redis, name):
+            async for page in pages(redis, name):
+                await shelf.trainer(retention=0).sweep()
                 yield page
 
-        monkeypatch.setattr(backup, "pages_of", swept)
-        await export_shelves(shelf.link, [name], tmp_path / "backup")
-        assert await import_shelves(shelf.link, tmp_path / "backup", replace=True) == {name: totals}
+        monkeypatch.setattr(archive, "pages_of", swept)
+        await export_shelves(shelf.redis, [name], tmp_path / "backup")
+        assert await import_shelves(shelf.redis, tmp_path / "backup", replace=True) == {name: totals}
         assert ((await shelf.meta()).number("purged"), len(await shelf.logged())) == (10, 10)
 
 
@@ -135,12 +136,12 @@ async def test_a_full_redis_is_exported_whole_and_an_import_without_room_says_so
             await asyncio.gather(*(shelf.sell(20) for _ in range(20)))
             before = await contents(shelf)
             redis.client.config_set("maxmemory", 1)
-            await export_shelves(shelf.link, ["a"], tmp_path / "backup")
+            await export_shelves(shelf.redis, ["a"], tmp_path / "backup")
             with pytest.raises(Unavailable, match="maxmemory"):
-                await import_shelves(shelf.link, tmp_path / "backup", replace=True)
+                await import_shelves(shelf.redis, tmp_path / "backup", replace=True)
             assert await contents(shelf) == before
             redis.client.config_set("maxmemory", 0)
-            await import_shelves(shelf.link, tmp_path / "backup", replace=True)
+            await import_shelves(shelf.redis, tmp_path / "backup", replace=True)
             assert await contents(shelf) == before
 
 
@@ -148,24 +149,24 @@ async def test_a_full_redis_is_exported_whole_and_an_import_without_room_says_so
 async def test_a_shelf_that_has_lost_a_key_is_not_passed_off_as_a_backup(url, name, tmp_path, role):
     async with stored_shelf(url, name) as shelf:
         await shelf.sell(3)
-        await catch_up(shelf.tutor())
-        await shelf.link.command("DEL", key_of(name, role))
+        await catch_up(shelf.trainer())
+        await shelf.redis.command("DEL", key_of(name, role))
         with pytest.raises(Invalid, match="evicted"):
-            await export_shelves(shelf.link, [name], tmp_path / "backup")
+            await export_shelves(shelf.redis, [name], tmp_path / "backup")
         assert list(tmp_path.iterdir()) == []
 
 
 async def test_an_import_that_is_evicted_on_its_way_in_replaces_nothing(url, name, tmp_path, monkeypatch):
     async with stored_shelf(url, name) as shelf:
-        await export_shelves(shelf.link, [name], tmp_path / "backup")
+        await export_shelves(shelf.redis, [name], tmp_path / "backup")
         await shelf.sell(2)
-        before, stage = await contents(shelf), backup._stage
+        before, stage = await contents(shelf), archive._stage
 
-        async def evicted(link, shelf, role, key, values):
-            await stage(link, shelf, role, key, values)
-            await link.command("EXPIRE", key, 0 if role == "parts" else 60)
+        async def evicted(redis, shelf, role, key, values):
+            await stage(redis, shelf, role, key, values)
+            await redis.command("EXPIRE", key, 0 if role == "parts" else 60)
 
-        monkeypatch.setattr(backup, "_stage", evicted)
+        monkeypatch.setattr(archive, "_stage", evicted)
         with pytest.raises(Invalid, match="evicted"):
-            await import_shelves(shelf.link, tmp_path / "backup", replace=True)
+            await import_shelves(shelf.redis, tmp_path / "backup", replace=True)
         assert await contents(shelf) == before

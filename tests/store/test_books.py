@@ -4,10 +4,11 @@ from collections import Counter
 import pytest
 
 from shelfwise.errors import NotFound
-from shelfwise.store import backup, books, price_lists, snapshotting
-from shelfwise.store.backup import export_shelves, import_shelves
+from shelfwise.store.backup import archive, consistent_read
+from shelfwise.store.backup.archive import export_shelves, import_shelves
 from shelfwise.store.keys import key_of
-from shelfwise.store.ledger import Line
+from shelfwise.store.repositories import item_totals, price_lists
+from shelfwise.store.repositories.ledger import PurchaseLine
 from tests.store.harness import stored_shelf
 from tests.store.test_backup import contents
 
@@ -21,16 +22,18 @@ async def test_stock_falls_once_for_each_purchase_however_often_it_is_reported(u
     async with stored_shelf(url, name, pair(stock=100)) as shelf:
         decisions = [(await shelf.decide())[0] for _ in range(60)]
         await asyncio.gather(
-            *(shelf.ledger.report(each, [Line("a", 2), Line("b")]) for each in decisions * 3)
+            *(shelf.ledger.report(each, [PurchaseLine("a", 2), PurchaseLine("b")]) for each in decisions * 3)
         )
-        assert await books.all_stock(shelf.link, name) == {"a": 0, "b": 40}
+        assert await item_totals.all_stock(shelf.redis, name) == {"a": 0, "b": 40}
         assert ((await shelf.meta()).number("oversold"), (await shelf.decide())[1]) == (20, ["b"])
 
 
 async def test_each_unit_of_a_basket_is_as_likely_to_be_learned_from(url, name):
     async with stored_shelf(url, name, pair(missing_feedback="ignore")) as shelf:
         decisions = await asyncio.gather(*(shelf.decide() for _ in range(400)))
-        await asyncio.gather(*(shelf.ledger.report(each, [Line("a"), Line("b", 3)]) for each, _ in decisions))
+        await asyncio.gather(
+            *(shelf.ledger.report(each, [PurchaseLine("a"), PurchaseLine("b", 3)]) for each, _ in decisions)
+        )
         chosen = Counter(position for _, position in await shelf.logged())
         assert (chosen.total(), chosen[1]) == (400, pytest.approx(300, abs=45))
 
@@ -40,15 +43,15 @@ async def test_a_sale_outlives_its_decision_until_the_refund_window_ends(url, na
         (decision, _), sales = await shelf.decide(), key_of(name, "sales")
         await shelf.report(decision, "a", 2)
         await asyncio.sleep(1.05)
-        outlook = await shelf.tutor(retention=0).sweep()
+        outlook = await shelf.trainer(retention=0).sweep()
         assert ((await shelf.meta()).number("purged"), round(outlook.seconds_to_sweep / 86_400)) == (1, 60)
         assert await shelf.ledger.refund(decision, "r1", "a", 1) == {"status": "recorded"}
 
         await shelf.put(pair(refund_window_days=1e-5))
         with pytest.raises(NotFound, match="no longer kept"):
             await shelf.ledger.refund(decision, "r2", "a", 1)
-        await shelf.tutor(retention=0).sweep()
-        assert await shelf.link.command("EXISTS", sales) == 0
+        await shelf.trainer(retention=0).sweep()
+        assert await shelf.redis.command("EXISTS", sales) == 0
 
 
 async def test_an_export_amid_sales_and_refunds_is_the_books_at_one_instant(url, name, tmp_path, monkeypatch):
@@ -56,37 +59,37 @@ async def test_an_export_amid_sales_and_refunds_is_the_books_at_one_instant(url,
         sold, *waiting = [(await shelf.decide())[0] for _ in range(30)]
         await shelf.report(sold, "a", 100)
         await shelf.ledger.refund(sold, "before", "a", 1)
-        before, pages = await contents(shelf), snapshotting.pages_of
+        before, pages = await contents(shelf), consistent_read.pages_of
 
-        async def meddled_with(link, name):
-            async for page in pages(link, name):
+        async def meddled_with(redis, name):
+            async for page in pages(redis, name):
                 await shelf.report(waiting.pop(), "b", 5)
                 await shelf.ledger.refund(sold, str(len(waiting)), "a", 1)
                 yield page
 
-        monkeypatch.setattr(backup, "pages_of", meddled_with)
-        await export_shelves(shelf.link, [name], tmp_path / "backup")
-        assert await books.all_stock(shelf.link, name) == {"a": 0, "b": 0}
-        await import_shelves(shelf.link, tmp_path / "backup", replace=True)
+        monkeypatch.setattr(archive, "pages_of", meddled_with)
+        await export_shelves(shelf.redis, [name], tmp_path / "backup")
+        assert await item_totals.all_stock(shelf.redis, name) == {"a": 0, "b": 0}
+        await import_shelves(shelf.redis, tmp_path / "backup", replace=True)
         assert await contents(shelf) == before
 
 
 async def test_the_tallies_of_items_that_have_left_can_be_dropped(url, name):
     async with stored_shelf(url, name, pair()) as shelf:
         await shelf.decide()
-        assert not await books.has_too_many_tallies(shelf.link, name)
-        await books.drop_departed(shelf.link, name, {"b"})
-        assert (await books.read_tallies(shelf.link, name, "ab"))["shown"].tolist() == [0, 1]
+        assert not await item_totals.has_too_many_item_totals(shelf.redis, name)
+        await item_totals.drop_removed(shelf.redis, name, {"b"})
+        assert (await item_totals.read_item_totals(shelf.redis, name, "ab"))["shown"].tolist() == [0, 1]
 
 
 async def test_of_two_learners_one_posts_the_next_list(url, name):
     async with stored_shelf(url, name, pair(pricing="posted", price_period_seconds=10**6)) as shelf:
-        assert not await shelf.tutor().post() or (await shelf.tutor().sweep()).seconds_to_post > 10**5
+        assert not await shelf.trainer().post() or (await shelf.trainer().sweep()).seconds_to_post > 10**5
         soon = (await shelf.meta()).now_ms / 1000 % 10**6 + 100
         await shelf.put(pair(pricing="posted", price_period_seconds=10**6, price_period_offset_seconds=soon))
-        assert (await shelf.tutor().sweep()).seconds_to_post < 0
-        assert sorted(await asyncio.gather(shelf.tutor().post(), shelf.tutor().post())) == [False, True]
-        assert (await shelf.tutor().sweep()).seconds_to_post == pytest.approx(10**6 - 200, abs=30)
+        assert (await shelf.trainer().sweep()).seconds_to_post < 0
+        assert sorted(await asyncio.gather(shelf.trainer().post(), shelf.trainer().post())) == [False, True]
+        assert (await shelf.trainer().sweep()).seconds_to_post == pytest.approx(10**6 - 200, abs=30)
 
 
 async def test_folding_the_notes_loses_no_change_and_drops_old_days(url, name):
@@ -94,10 +97,10 @@ async def test_folding_the_notes_loses_no_change_and_drops_old_days(url, name):
         for price in range(3, 40):
             await shelf.put(pair(price, pricing="posted"))
         parts, today = key_of(name, "parts"), (await shelf.meta()).now_ms // 86_400_000
-        await shelf.link.command("HSET", parts, f"past:prices:day:{(today - 70) % 128}", "old")
-        before = await price_lists.read_changes(shelf.link, name)
-        await price_lists.fold_notes(shelf.link, name)
-        after = await price_lists.read_changes(shelf.link, name)
+        await shelf.redis.command("HSET", parts, f"past:prices:day:{(today - 70) % 128}", "old")
+        before = await price_lists.read_changes(shelf.redis, name)
+        await price_lists.compact_changes(shelf.redis, name)
+        after = await price_lists.read_changes(shelf.redis, name)
         assert (sorted(set(after.new)), after.times.tolist()) == ([*range(2, 40)], before.times.tolist())
-        kept = [each.decode() for each in await shelf.link.command("HKEYS", parts) if b"past:" in each]
+        kept = [each.decode() for each in await shelf.redis.command("HKEYS", parts) if b"past:" in each]
         assert set(kept) <= {f"past:prices:day:{day % 128}" for day in (today - 1, today)}

@@ -5,22 +5,22 @@ from msgspec import json
 
 from shelfwise.holdout.uplift import HELD_OUT, TREATED
 from shelfwise.pricing.history import DAY_MS
-from shelfwise.store.days import Takings, read_days
-from shelfwise.store.entries import Served
+from shelfwise.store.codecs.decisions import unpack_record
+from shelfwise.store.codecs.log_entries import Served
 from shelfwise.store.keys import key_of
-from shelfwise.store.records import unpack_record
-from shelfwise.tutoring.report import Report
+from shelfwise.store.repositories.daily_totals import DayTotals, read_days
+from shelfwise.trainer.report import Report
 from tests.store.harness import stored_shelf
 from tests.store.test_books import pair
 
 
 async def let_pass(shelf, days):
-    """By moving all that has been noted into the past."""
+    """Let days pass, by moving every stored day into the past."""
     parts = key_of(shelf.name, "parts")
-    lines = map(json.decode, (await shelf.link.command("HGET", parts, "past:mornings")).splitlines())
+    lines = map(json.decode, (await shelf.redis.command("HGET", parts, "past:mornings")).splitlines())
     moved = b"".join(json.encode({**line, "day": str(int(line["day"]) - days)}) + b"\n" for line in lines)
-    await shelf.link.command("HSET", parts, "past:mornings", moved)
-    await shelf.link.command("HINCRBY", key_of(shelf.name, "meta"), "day", -days)
+    await shelf.redis.command("HSET", parts, "past:mornings", moved)
+    await shelf.redis.command("HINCRBY", key_of(shelf.name, "meta"), "day", -days)
 
 
 async def test_each_day_has_what_was_reported_on_it(url, name):
@@ -31,11 +31,11 @@ async def test_each_day_has_what_was_reported_on_it(url, name):
         await shelf.report(second, "b")
         await let_pass(shelf, 1)
         await shelf.ledger.refund(first, "rma", "a", 2)
-        days, today = await read_days(shelf.link, name)
+        days, today = await read_days(shelf.redis, name)
         assert days == {
-            today - 3: Takings(2, 1, 3, Decimal("0.3"), Decimal("0.3")),
-            today - 1: Takings(0, 1, 1, Decimal("0.1"), Decimal("0.1")),
-            today: Takings(refunded=Decimal("0.2")),
+            today - 3: DayTotals(2, 1, 3, Decimal("0.3"), Decimal("0.3")),
+            today - 1: DayTotals(0, 1, 1, Decimal("0.1"), Decimal("0.1")),
+            today: DayTotals(refunded=Decimal("0.2")),
         }
 
 
@@ -52,12 +52,14 @@ async def test_a_spans_tally_is_that_of_its_visits_alone(url, name):
 
         visits, whole = {day: [visit(day) for _ in range(50)] for day in (10, 11, 14, 15)}, Report()
         for each in visits.values():
-            for part, value in whole.tally_up(each, shelf, 20 * DAY_MS).items():
-                await stored.link.run("keep_part", name, (part, value))
+            for part, value in whole.add_to_holdout(each, shelf, 20 * DAY_MS).items():
+                await stored.redis.run("save_part", name, (part, value))
         for first, last in ((0, 99), (11, 14), (12, 13), (15, 15), (10, 12), (16, 20)):
             alone = Report()
-            alone.tally_up([one for day in visits if first <= day <= last for one in visits[day]], shelf, 0)
-            np.testing.assert_array_equal(
-                await whole.tally_of_days(stored.link, name, first, last), alone.tally
+            alone.add_to_holdout(
+                [one for day in visits if first <= day <= last for one in visits[day]], shelf, 0
             )
-        assert whole.tally[:, 0].sum() == 200
+            np.testing.assert_array_equal(
+                await whole.bucket_totals_between(stored.redis, name, first, last), alone.bucket_totals
+            )
+        assert whole.bucket_totals[:, 0].sum() == 200

@@ -11,12 +11,12 @@ import numpy as np
 import pytest
 
 from loadtest.servers import Shelfwise, eventually
-from shelfwise.catalog.coefficients import describe_model
+from shelfwise.model.coefficients import describe_model
 from shelfwise.policies.decider import Decider
-from shelfwise.store import format1
-from shelfwise.store.backup import import_shelves
-from shelfwise.store.codec import pack, unpack, unpack_shelf
-from shelfwise.store.embedded import EmbeddedRedis
+from shelfwise.store.backup.archive import import_shelves
+from shelfwise.store.codecs import format1
+from shelfwise.store.codecs.values import pack, unpack, unpack_shelf
+from shelfwise.store.embedded.server import EmbeddedRedis
 from shelfwise.store.keys import FORMAT, keys_of
 from tests.api.conftest import Shop
 from tests.store.harness import catch_up, stored_shelf
@@ -46,7 +46,7 @@ async def estimates_of(shelf):
 
 
 def assert_same(found, expected):
-    """Of an item that only a history had, the model no longer speaks."""
+    """Compare estimates, except those of an item that only a history had."""
     for section in ("taste", "price_sensitivity"):
         for name in expected[section].keys() - {"item=f"}:
             assert found[section][name]["estimate"] == pytest.approx(
@@ -55,16 +55,16 @@ def assert_same(found, expected):
 
 
 async def chances_of(shelf):
-    """That a visit buys, when the first item and one other are shown at list price."""
+    """Return the chance that a visit buys, when the first item and one other are shown at list price."""
     decider = Decider(await shelf.definition(), await shelf.snapshot())
     offers = ([0, row] for row in range(1, len(decider.shelf.ids)))
-    return [decider.baseline(decider.anyone, rows).expected_revenue / 10 for rows in offers]
+    return [decider.baseline(decider.anonymous, rows).expected_revenue / 10 for rows in offers]
 
 
 async def test_a_backup_opens_and_goes_on_learning(url):
     expected = json.loads((DATA / "format-1.json").read_text(), parse_float=Decimal)
     async with stored_shelf(url, "laptops", {}) as shelf:
-        assert [*await import_shelves(shelf.link, DATA / "format-1.backup.gz")] == ["laptops"]
+        assert [*await import_shelves(shelf.redis, DATA / "format-1.backup.gz")] == ["laptops"]
         snapshot, meta = await shelf.snapshot(), await shelf.meta()
         assert snapshot.bin_counts == {0: expected["model"]["observations"]}
         assert (meta.money("revenue"), meta.pending) == (expected["stats"]["revenue"], 1)
@@ -77,7 +77,7 @@ async def test_a_backup_opens_and_goes_on_learning(url):
         assert (await shelf.meta()).money("revenue") == expected["stats"]["revenue"] + decision["offers"][0][
             "price"
         ]
-        await catch_up(shelf.tutor())
+        await catch_up(shelf.trainer())
         relearned = await shelf.snapshot()
         assert relearned.bin_counts == {0: snapshot.observations + 1}
         assert relearned.levels[0].bin > decision["bin"]
@@ -94,7 +94,7 @@ async def test_the_model_is_the_same_until_it_is_refitted_and_near_it_then(old_u
         before = await chances_of(shelf)
         # These shoppers only ever bought from the first slot, which the new model would rightly notice.
         await shelf.put({**DIRECTORY[name]["shelf"], "position_effects": False})
-        await catch_up(shelf.tutor())
+        await catch_up(shelf.trainer())
         assert (await shelf.snapshot()).version == expected["version"] + 1
         assert await chances_of(shelf) == pytest.approx(before, abs=0.06)
 
@@ -108,11 +108,11 @@ async def test_folded_outcomes_still_count(old_url):
         )
         for _ in range(2):
             await shelf.put(document)
-            tutor = shelf.tutor()
-            await catch_up(tutor)
-            await tutor.claim(0)
+            trainer = shelf.trainer()
+            await catch_up(trainer)
+            await trainer.claim(0)
             fits.append((await estimates_of(shelf))["price_sensitivity"]["intercept"])
-            await shelf.link.command("HDEL", keys_of("plain")[2], "learn:outcomes:0")
+            await shelf.redis.command("HDEL", keys_of("plain")[2], "learn:outcomes:0")
         old = DIRECTORY["plain"]["model"]["price_sensitivity"]["intercept"]
         assert fits[0]["estimate"] == pytest.approx(old["estimate"], abs=0.2 * old["std_error"])
         assert (fits[0]["std_error"] / fits[1]["std_error"]) ** 2 == pytest.approx(5 / 6, abs=0.04)
@@ -124,7 +124,7 @@ async def test_a_migration_that_is_killed_half_way_changes_nothing_and_is_done_a
 
     async with stored_shelf(old_url, "plain", {}) as shelf:
         before = await contents(shelf)
-        assert await shelf.tutor().claim() is None, "a new learner leaves it to the old ones"
+        assert await shelf.trainer().claim() is None, "a new learner leaves it to the old ones"
         with monkeypatch.context() as patch:
             patch.setattr(format1, "upgraded", die)
             with pytest.raises(asyncio.CancelledError):
@@ -135,7 +135,7 @@ async def test_a_migration_that_is_killed_half_way_changes_nothing_and_is_done_a
 
         snapshots = await asyncio.gather(*(shelf.snapshot() for _ in range(4)))
         assert {each.observations for each in snapshots} == {DIRECTORY["plain"]["model"]["observations"]}
-        assert await shelf.link.command("HGET", keys_of("plain")[0], "format") == b"%d" % FORMAT
+        assert await shelf.redis.command("HGET", keys_of("plain")[0], "format") == b"%d" % FORMAT
         hashes, log = await contents(shelf)
         assert (hashes[3:], log) == (before[0][3:], before[1])
 
@@ -176,7 +176,7 @@ def test_an_old_shelf_takes_uploads_posted_prices_and_refunds(tmp_path):
         shop = Shop(server, "both")
         before, revenue = shop.document(), shop.stats()["revenue"]
         rows = [{**item, **item["features"], "title": "Laptop", "stock": 5} for item in before["items"]]
-        shop.stock_up("\n".join(map(json.dumps, rows))).raise_for_status()
+        shop.upload_catalog("\n".join(map(json.dumps, rows))).raise_for_status()
         assert (shop.document()["features"], shop.items()["a"]["title"]) == (before["features"], "Laptop")
         shop.http.post(f"{shop.path}/catalog/undo").raise_for_status()
         assert [(item["title"], item["stock"]) for item in shop.items().values()] == [(None, None)] * len(
@@ -193,13 +193,13 @@ def test_an_old_shelf_takes_uploads_posted_prices_and_refunds(tmp_path):
 
 async def test_a_feature_whose_values_ran_far_beyond_its_range_is_not_clamped(old_url):
     async with stored_shelf(old_url, "both", {}) as shelf:
-        found = await shelf.link.command("HGETALL", keys_of("both")[1])
+        found = await shelf.redis.command("HGETALL", keys_of("both")[1])
     stored, reaches = {name.decode(): value for name, value in found.items()}, []
     for size in (1, 200):
         fit = unpack(stored["serve:fit"])
         sizes = np.where(np.arange(len(fit["fit"]["mean"])) == 0, 1, size)
         fit["fit"]["precision"] *= np.outer(sizes, sizes)  # as if every feature had been that much larger
         encoder = unpack_shelf(format1.upgraded({**stored, "serve:fit": pack(fit)})["serve:shelf"]).encoder
-        reaches.append(next(each.reach for each in encoder.features if each.levels is None))
+        reaches.append(next(each.extent for each in encoder.features if each.categories is None))
     assert reaches[0] == 1
     assert 30 < reaches[1] < 400

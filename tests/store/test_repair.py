@@ -6,8 +6,8 @@ import pytest
 
 from shelfwise.cli.main import main
 from shelfwise.errors import Damaged
-from shelfwise.store.embedded import EmbeddedRedis
-from shelfwise.store.repair import start_checked
+from shelfwise.store.embedded.repair import start_checked
+from shelfwise.store.embedded.server import EmbeddedRedis
 from tests.store.harness import stored_shelf
 
 

@@ -6,11 +6,11 @@ import pytest
 from loadtest.endpoint import endpoint
 from loadtest.servers import RedisServer, cluster, make_certificate, move_slot, sentinel_group
 from shelfwise.errors import Invalid, Unavailable
-from shelfwise.store import topology
-from shelfwise.store.backup import export_shelves, import_shelves
+from shelfwise.store.backup.archive import export_shelves, import_shelves
+from shelfwise.store.connection import topology
+from shelfwise.store.connection.client import RedisClient
 from shelfwise.store.keys import keys_of
-from shelfwise.store.link import Link
-from shelfwise.store.shelves import existing_shelves
+from shelfwise.store.repositories.shelves import existing_shelves
 from tests.store.harness import catch_up, stored_shelf
 from tests.support import need
 
@@ -35,11 +35,11 @@ async def test_a_cluster_with_tls_and_a_password_spreads_shelves_over_its_master
         for name in "abcdef":
             async with stored_shelf(url, name) as shelf:
                 await shelf.sell(3)
-                await catch_up(shelf.tutor())
+                await catch_up(shelf.trainer())
         async with stored_shelf(url, "f", {}) as shelf:
-            await export_shelves(shelf.link, list("abcdef"), tmp_path / "backup")
-            await import_shelves(shelf.link, tmp_path / "backup", replace=True)
-            assert (await existing_shelves(shelf.link), await shelf.link.warnings()) == (list("abcdef"), [])
+            await export_shelves(shelf.redis, list("abcdef"), tmp_path / "backup")
+            await import_shelves(shelf.redis, tmp_path / "backup", replace=True)
+            assert (await existing_shelves(shelf.redis), await shelf.redis.warnings()) == (list("abcdef"), [])
             assert (await shelf.snapshot()).observations == 3
         assert all(node.client.dbsize() for node in nodes)
 
@@ -57,7 +57,7 @@ async def test_sentinel_with_tls_and_passwords_keeps_an_acknowledged_decision_th
         async with stored_shelf(url, "a", wait_replicas=2) as shelf:
             decision, ids = await shelf.decide()
         async with stored_shelf(url, "a", {}, wait_replicas=1, timeout=1) as shelf:
-            assert ["1 of 2" in warning for warning in await shelf.link.warnings()] == [True]
+            assert ["1 of 2" in warning for warning in await shelf.redis.warnings()] == [True]
             servers[0].kill()
             await once_it_works(lambda: shelf.report(decision, ids[0]))
             assert (await shelf.meta()).total("purchases") == 1
@@ -72,7 +72,7 @@ async def test_a_decision_that_no_replica_confirmed_is_withdrawn(tmp_path):
             with pytest.raises(Unavailable, match="0 of the 1 required"):
                 await strict.decide()
             await shelf.sell(1)
-            await catch_up(shelf.tutor())
+            await catch_up(shelf.trainer())
             meta = await shelf.meta()
             assert (meta.decisions, meta.pending, (await shelf.snapshot()).observations) == (1, 0, 1)
             assert meta.total("decisions") == 2, "the counter behind the metric never falls"
@@ -82,10 +82,10 @@ async def test_a_hung_server_and_a_flushed_script_cache_are_survived(tmp_path):
     with RedisServer(tmp_path / "redis") as redis:
         async with stored_shelf(redis.url, "a", timeout=3) as shelf:
             await shelf.decide()
-            stamp, record, _ = await shelf.draft()
+            version, record, _ = await shelf.draft()
             redis.process.send_signal(signal.SIGSTOP)
             with pytest.raises(Unavailable, match="did not answer"):
-                await shelf.ledger.record("a", stamp, record)
+                await shelf.ledger.record("a", version, record)
             redis.process.send_signal(signal.SIGCONT)
             assert (await shelf.meta()).total("decisions") == 1
             redis.client.script_flush()
@@ -96,7 +96,7 @@ async def test_a_hung_server_and_a_flushed_script_cache_are_survived(tmp_path):
 async def test_an_evicting_server_is_flagged(tmp_path):
     with RedisServer(tmp_path / "redis", "maxmemory-policy allkeys-lru") as redis:
         async with stored_shelf(redis.url, "a", {}) as shelf:
-            assert ["allkeys-lru" in warning for warning in await shelf.link.warnings()] == [True]
+            assert ["allkeys-lru" in warning for warning in await shelf.redis.warnings()] == [True]
 
 
 async def test_a_demoted_primary_is_left_for_the_server_that_its_name_now_leads_to(tmp_path):
@@ -123,7 +123,7 @@ async def test_a_master_known_by_its_address_may_show_a_certificate_for_a_name_i
     with sentinel_group(tmp_path, certificate=make_certificate(tmp_path, "DNS:localhost")) as (url, _, _):
         url = url.replace("127.0.0.1", "localhost")
         async with stored_shelf(url, "a") as shelf:
-            assert await existing_shelves(shelf.link) == ["a"]
+            assert await existing_shelves(shelf.redis) == ["a"]
         async with stored_shelf(f"{url}&ssl_hostname=another", "a", {}) as shelf:
             with pytest.raises(Unavailable, match="mismatch"):
                 await shelf.read()
@@ -134,7 +134,7 @@ async def test_cluster_nodes_that_name_no_host_are_on_the_one_that_was_asked(tmp
     with cluster(tmp_path, extra=[f"cluster-preferred-endpoint-type {announced}"]) as (url, nodes):
         for name in "abc":
             async with stored_shelf(url, name) as shelf:
-                assert await shelf.link.warnings() == []
+                assert await shelf.redis.warnings() == []
         assert all(node.client.dbsize() for node in nodes)
 
 
@@ -142,7 +142,7 @@ async def test_a_user_who_may_not_ask_for_info_is_told_so_and_served(tmp_path):
     with RedisServer(tmp_path / "redis", "user shop on >a/b#c ~* +@all -@dangerous") as redis:
         url = f"redis://shop:a%2Fb%23c@127.0.0.1:{redis.port}?timeout=5&max_connections=2&ssl=false"
         async with stored_shelf(url, "a") as shelf:
-            assert ["refuses INFO" in warning for warning in await shelf.link.warnings()] == [True]
+            assert ["refuses INFO" in warning for warning in await shelf.redis.warnings()] == [True]
             await asyncio.gather(*(shelf.sell(1) for _ in range(6)))
             assert (await shelf.meta()).total("decisions") == 6
 
@@ -150,7 +150,7 @@ async def test_a_user_who_may_not_ask_for_info_is_told_so_and_served(tmp_path):
 async def test_the_option_ssl_switches_tls_on(tmp_path):
     with RedisServer(tmp_path / "redis", certificate=make_certificate(tmp_path)) as redis:
         async with stored_shelf(redis.url.replace("rediss", "redis") + "&ssl=true", "a") as shelf:
-            assert await existing_shelves(shelf.link) == ["a"]
+            assert await existing_shelves(shelf.redis) == ["a"]
 
 
 @pytest.mark.parametrize("scheme", ["redis", "rediss+cluster", "redis+sentinel"])
@@ -159,7 +159,7 @@ async def test_the_option_ssl_switches_tls_on(tmp_path):
 )
 def test_a_password_that_breaks_the_url_is_never_shown(scheme, password):
     with pytest.raises(Invalid, match="%2F") as refusal:
-        Link(f"{scheme}://user:{password}@host:6379/0")
+        RedisClient(f"{scheme}://user:{password}@host:6379/0")
     assert not any(piece in str(refusal.value) for piece in ("hunter", "zwei", "4711"))
 
 
@@ -177,5 +177,5 @@ def test_a_password_that_breaks_the_url_is_never_shown(scheme, password):
 )
 def test_a_bad_url_is_refused_with_its_cause(url, cause):
     with pytest.raises(Invalid, match=cause) as refusal:
-        Link(url)
+        RedisClient(url)
     assert "hunter2" not in str(refusal.value)

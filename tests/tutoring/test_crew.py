@@ -2,8 +2,8 @@ import pytest
 
 from loadtest.fleet import Fleet, commands_a_second
 from loadtest.servers import eventually
-from shelfwise.store.roster import Duty
-from shelfwise.tutoring.crew import Crew
+from shelfwise.store.repositories.heartbeats import Load
+from shelfwise.trainer.balancer import LoadBalancer
 from tests.support import need
 
 
@@ -15,24 +15,26 @@ class Clock:
 
 
 def balanced(costs, learners, seconds_of_work=1.0):
-    """One learner starts with every shelf. Returns each one's load after a minute, and the moves made."""
+    """Start one learner with every shelf. Return each learner's load after a minute, and the moves made."""
     clock, moves = Clock(), 0
-    crews = [Crew(str(number), clock) for number in range(learners)]
-    owners = dict.fromkeys(costs, crews[0])
+    balancers = [LoadBalancer(str(number), clock) for number in range(learners)]
+    owners = dict.fromkeys(costs, balancers[0])
     for _ in range(12):
         clock.now += 5
-        for shelf, crew in owners.items():
-            crew.is_busy_with(shelf)
+        for shelf, balancer in owners.items():
+            balancer.mark_busy(shelf)
             for _ in range(round(20 * seconds_of_work)):
-                crew.refitted(shelf, costs[shelf])
-        for crew in crews:
-            crew.others = {other.name: other.duty for other in crews if other is not crew}
-        let_go = [(crew, shelf) for crew in crews for shelf in crew.to_let_go()]
-        for crew, shelf in let_go:
-            crew.lost(shelf)
-            owners[shelf], moves = min(crews, key=lambda each: each.duty.load), moves + 1
-            owners[shelf].is_busy_with(shelf)
-    return sorted(sum(costs[shelf] for shelf in costs if owners[shelf] is crew) for crew in crews), moves
+                balancer.record_refit(shelf, costs[shelf])
+        for balancer in balancers:
+            balancer.others = {other.name: other.load for other in balancers if other is not balancer}
+        let_go = [(balancer, shelf) for balancer in balancers for shelf in balancer.shelves_to_release()]
+        for balancer, shelf in let_go:
+            balancer.remove(shelf)
+            owners[shelf], moves = min(balancers, key=lambda each: each.load.seconds), moves + 1
+            owners[shelf].mark_busy(shelf)
+    return sorted(
+        sum(costs[shelf] for shelf in costs if owners[shelf] is balancer) for balancer in balancers
+    ), moves
 
 
 @pytest.mark.parametrize("learners", [2, 3, 5])
@@ -52,13 +54,13 @@ def test_a_learner_with_little_to_do_keeps_its_shelves():
 
 
 def test_a_free_shelf_is_left_first_to_its_owner_and_then_to_the_least_loaded():
-    crew = Crew("me")
-    crew.is_busy_with("one")
-    crew.others = {"idle": Duty(0.0, 0)}
-    assert [crew.may_claim("idle", waited) for waited in (1, 4)] == [False, True]
-    assert [crew.may_claim("dead", waited) for waited in (0, 1)] == [False, True]
-    crew.others = {"busy": Duty(9.0, 3)}
-    assert crew.may_claim("", 0)
+    balancer = LoadBalancer("me")
+    balancer.mark_busy("one")
+    balancer.others = {"idle": Load(0.0, 0)}
+    assert [balancer.may_claim("idle", waited) for waited in (1, 4)] == [False, True]
+    assert [balancer.may_claim("dead", waited) for waited in (0, 1)] == [False, True]
+    balancer.others = {"busy": Load(9.0, 3)}
+    assert balancer.may_claim("", 0)
 
 
 def test_two_learners_share_busy_shelves_and_one_takes_all_when_the_other_dies(tmp_path):

@@ -1,4 +1,4 @@
-"""Puts the service together."""
+"""Assembling the HTTP application."""
 
 import asyncio
 import gc
@@ -23,25 +23,26 @@ from shelfwise.api.admin import (
 )
 from shelfwise.api.console import routes as console_routes
 from shelfwise.api.console.page import Assets
+from shelfwise.api.dependencies import Services
 from shelfwise.api.gateway import Gateway
-from shelfwise.api.helpers import Helpers
-from shelfwise.api.metrics import Metrics
 from shelfwise.api.openapi import PROBLEMS, complete_schema
 from shelfwise.api.problems import INTERNAL_ERROR, problem_response
-from shelfwise.api.services import Services
 from shelfwise.api.storefront.routes import storefront_routes
 from shelfwise.api.storefront.service import Storefront
 from shelfwise.api.storefront.warm_up import warm_up
+from shelfwise.api.worker_metrics import Metrics
 from shelfwise.config import Config
+from shelfwise.editing.executor import UploadExecutor
 from shelfwise.errors import ShelfwiseError
-from shelfwise.store.link import Link
+from shelfwise.store.connection.client import RedisClient
 
 _logger = logging.getLogger("shelfwise.api")
 
 
-def create_app(config: Config, link: Link) -> Gateway:
+def create_app(config: Config, redis: RedisClient) -> Gateway:
+    """Build the application of one worker."""
     metrics = Metrics()
-    services = Services(link, metrics, Storefront(link, metrics), Helpers(config.upload_memory_mb))
+    services = Services(redis, metrics, Storefront(redis, metrics), UploadExecutor(config.upload_memory_mb))
     app = FastAPIOffline(
         title="Shelfwise",
         version=__version__,
@@ -100,14 +101,15 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
         gc.freeze()  # numba leaves many objects, and walking them would pause requests
         gc.set_threshold(20_000)  # more than the requests in flight hold, since those free themselves
         services.compiled.set()
-        # Only now, since loading a shelf may migrate it, and then older workers can no longer serve it.
+        # Shelves are loaded only now, because loading may migrate one, and older workers can then no longer
+        # serve it.
         await services.storefront.shelves.keep_fresh()
 
-    tasks = asyncio.create_task(start()), asyncio.create_task(services.storefront.ledger.herald.run())
+    tasks = asyncio.create_task(start()), asyncio.create_task(services.storefront.ledger.publisher.run())
     yield
     for task in tasks:
         task.cancel()
     await asyncio.gather(*tasks, return_exceptions=True)
     services.storefront.heavy.close()
-    services.helpers.close()
-    await services.link.close()
+    services.executor.close()
+    await services.redis.close()

@@ -2,8 +2,8 @@
 
 from hmac import compare_digest
 
-from shelfwise.api.bodies import Headers
 from shelfwise.api.origins import Origins
+from shelfwise.api.request_bodies import Headers
 from shelfwise.config import Config
 from shelfwise.errors import Forbidden, Unauthorized
 
@@ -13,7 +13,10 @@ _PUBLIC_PREFIXES = ("/static/", "/docs-assets/")
 
 
 class Keys:
-    """Once any key is set, every route that is not public needs one."""
+    """This checks requests against the keys.
+
+    Once any key is set, every route that is not public needs one.
+    """
 
     def __init__(self, config: Config) -> None:
         keys = {"API": config.api_key, "ADMIN": config.admin_key, "METRICS": config.metrics_key}
@@ -21,6 +24,7 @@ class Keys:
         self._origins = Origins(config)
 
     def check(self, method: str, path: str, headers: Headers) -> None:
+        """Raise an error unless the request may use this route."""
         if not self._keys:
             self._origins.check(method, headers)
             return

@@ -1,4 +1,4 @@
-"""What every request passes first. The storefront's routes end here, without FastAPI's overhead."""
+"""The ASGI entry point. It checks keys, and answers the storefront's routes without FastAPI's overhead."""
 
 import asyncio
 import logging
@@ -10,10 +10,10 @@ from starlette.responses import RedirectResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from shelfwise.api.auth import Keys
-from shelfwise.api.bodies import Headers, headers_of, read_json_body
 from shelfwise.api.console.page import console_page
-from shelfwise.api.metrics import Metrics
 from shelfwise.api.problems import INTERNAL_ERROR, problem_response
+from shelfwise.api.request_bodies import Headers, headers_of, read_json_body
+from shelfwise.api.worker_metrics import Metrics
 from shelfwise.config import Config
 from shelfwise.errors import Overloaded, ShelfwiseError, Unauthorized
 
@@ -24,6 +24,8 @@ Handler = Callable[[bytes], Awaitable[object]]
 
 
 class Gateway:
+    """The gateway wraps the FastAPI application, and times every request."""
+
     def __init__(
         self,
         app: ASGIApp,
@@ -33,7 +35,11 @@ class Gateway:
         config: Config,
     ) -> None:
         self._app, self._handlers, self._keys, self._metrics = app, handlers, Keys(config), metrics
-        self._compiled, self._room, self._prefix = compiled, config.max_in_flight, config.path_prefix or ""
+        self._compiled, self._free_slots, self._prefix = (
+            compiled,
+            config.max_in_flight,
+            config.path_prefix or "",
+        )
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
@@ -43,7 +49,7 @@ class Gateway:
             await RedirectResponse(f"{self._prefix}/")(scope, receive, send)
             return
         started, method, headers = perf_counter(), scope["method"], headers_of(scope)
-        path = self.within(scope["path"])
+        path = self.without_prefix(scope["path"])
         scope["path"], scope["root_path"] = self._prefix + path, self._prefix
         is_storefront = method == "POST" and path in self._handlers
         try:
@@ -55,9 +61,9 @@ class Gateway:
                 )
                 await response(scope, receive, send)
                 return
-            status = await self._pass(scope, receive, send)
+            status = await self._forward(scope, receive, send)
         except Exception as error:
-            response = _refusal(error)
+            response = _error_response(error)
             if (
                 isinstance(error, Unauthorized)
                 and path == "/"
@@ -66,14 +72,16 @@ class Gateway:
                 response = console_page(error.status)  # it holds no data, and asks for the key
             status = response.status_code
             await response(scope, receive, send)
-        self._note(path if is_storefront else getattr(scope.get("route"), "path", "other"), status, started)
+        self._observe(
+            path if is_storefront else getattr(scope.get("route"), "path", "other"), status, started
+        )
 
-    def within(self, path: str) -> str:
-        """Without the server's prefix. A proxy may have taken it off already."""
+    def without_prefix(self, path: str) -> str:
+        """Remove the server's path prefix, unless a proxy has already done so."""
         return path.removeprefix(self._prefix) if path.startswith(f"{self._prefix}/") else path
 
     def admits(self, path: str, headers: Headers) -> bool:
-        """Whether this POST is for the storefront, and may be answered."""
+        """Tell whether this POST is for a storefront route, and has the right key."""
         try:
             self._keys.check("POST", path, headers)
         except ShelfwiseError:
@@ -81,31 +89,31 @@ class Gateway:
         return path in self._handlers
 
     async def answer(self, path: str, body: bytes) -> bytes | Response:
-        """To a storefront's request that has been admitted: JSON, or a refusal."""
+        """Answer an admitted storefront request with JSON, or with an error response."""
         started = perf_counter()
-        self._room -= 1
+        self._free_slots -= 1
         try:
-            if self._room < 0:
+            if self._free_slots < 0:
                 raise Overloaded("this worker has too many requests under way")
             if not self._compiled.is_set():
                 await self._compiled.wait()
             answer = _encode(await self._handlers[path](body))
         except Exception as error:
-            refusal = _refusal(error)
-            self._note(path, refusal.status_code, started)
+            refusal = _error_response(error)
+            self._observe(path, refusal.status_code, started)
             return refusal
         finally:
-            self._room += 1
-        self._note(path, 200, started)
+            self._free_slots += 1
+        self._observe(path, 200, started)
         return answer
 
-    def _note(self, route: str, status: int, started: float) -> None:
+    def _observe(self, route: str, status: int, started: float) -> None:
         seconds = perf_counter() - started
         self._metrics.observe(route, status, seconds)
         if _logger.isEnabledFor(logging.DEBUG):
             _logger.debug("request", extra={"route": route, "status": status, "seconds": round(seconds, 6)})
 
-    async def _pass(self, scope: Scope, receive: Receive, send: Send) -> int:
+    async def _forward(self, scope: Scope, receive: Receive, send: Send) -> int:
         status = 0
 
         async def note_status(message: Message) -> None:
@@ -122,7 +130,7 @@ class Gateway:
         return status
 
 
-def _refusal(error: Exception) -> Response:
+def _error_response(error: Exception) -> Response:
     if isinstance(error, ShelfwiseError):
         return problem_response(error.status, str(error))
     _logger.error("a request failed", exc_info=error)

@@ -1,16 +1,21 @@
-"""Whom a server without keys obeys. Loopback keeps other machines out, but not a web page on this one."""
+"""Checks of Host and Origin for a server without keys.
+
+Loopback keeps out other machines, but not a local web page.
+"""
 
 from contextlib import suppress
 from functools import lru_cache
 from ipaddress import ip_address
 from urllib.parse import urlsplit
 
-from shelfwise.api.bodies import Headers
+from shelfwise.api.request_bodies import Headers
 from shelfwise.config import Config
 from shelfwise.errors import Forbidden, quoted
 
 
 class Origins:
+    """This guards against cross-site requests and DNS rebinding."""
+
     def __init__(self, config: Config) -> None:
         allowed = frozenset(filter(None, map(_name_in, (config.allowed_hosts or "").encode().split(b","))))
         self._allowed, self._own = allowed, config.host.lower()
@@ -18,6 +23,7 @@ class Origins:
         self._knows_its_names = bool(allowed) or not config.allow_no_keys or _is_loopback(self._own)
 
     def check(self, method: str, headers: Headers) -> None:
+        """Raise `Forbidden` for an unknown host name, or for a request from another site's page."""
         host, origin = headers.get(b"host", b"localhost"), headers.get(b"origin")
         name = _name_in(host)
         # A page can point its own name at 127.0.0.1, and is then of the same origin.

@@ -1,1 +1,1 @@
-"""Shelf settings, items, feature encoding, and the reader of users' files."""
+"""Shelves: their settings, their items, their price rules, and the encoding of their features."""

@@ -1,4 +1,4 @@
-"""From what a user sends to a `Shelf`, keeping the meaning of everything already learned."""
+"""Building a `Shelf` from settings and items, so that everything already learned keeps its meaning."""
 
 import secrets
 from collections import Counter
@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from shelfwise.catalog.encoding import Encoder
-from shelfwise.catalog.features import encoder_for
-from shelfwise.catalog.labels import item_keys
+from shelfwise.catalog.encoding.encoder import Encoder
+from shelfwise.catalog.encoding.features import encoder_for
+from shelfwise.catalog.encoding.labels import item_keys
 from shelfwise.catalog.outcomes import COST, FIRST_FEATURE, LIST_PRICE, PRICE
-from shelfwise.catalog.rules import check_costs, check_pinned, price_bounds
+from shelfwise.catalog.price_rules import check_costs, check_pinned, price_bounds
 from shelfwise.catalog.settings import Item, Settings
 from shelfwise.catalog.shelf import Shelf
-from shelfwise.choice.arrays import ABSENT, Floats, Indices, find, picked
+from shelfwise.choice.arrays import ABSENT, Floats, Indices, find, take_or
 from shelfwise.errors import Invalid, quoted
 
 MAX_EXHAUSTIVE_OFFERS = 50_000
@@ -27,9 +27,10 @@ def build_shelf(
     is_used: bool = True,
     starts_again: bool = False,
 ) -> Shelf:
-    """`is_used` says whether the previous shelf has had a decision or a history.
+    """Validate the items and build the shelf.
 
-    If not, it `starts_again` when its features and scales are to be taken from these items alone.
+    `is_used` says whether the previous shelf has had a decision or a history. If it has not, `starts_again`
+    takes the features and scales from these items alone.
     """
     for item_id, uses in Counter(item.id for item in items).most_common(1):
         if uses > 1:
@@ -37,27 +38,29 @@ def build_shelf(
     check_pinned(settings, pinned_among(items))
     check_costs(settings, items)
     encoder = encoder_for(settings, items, None if starts_again else previous)
-    arrays, is_newcomer = item_arrays(items, encoder, settings), np.zeros(len(items), np.bool_)
+    arrays, is_new_item = item_arrays(items, encoder, settings), np.zeros(len(items), np.bool_)
     if previous is None:
-        salt, ladder, experiment = (
+        salt, bins_generation, experiment = (
             secrets.token_hex(16) if settings.seed is None else f"{settings.seed:x}",
             0,
             0,
         )
     else:
         salt = previous.salt
-        ladder, experiment = counters_after(previous.settings, settings, previous.ladder, previous.experiment)
+        bins_generation, experiment = counters_after(
+            previous.settings, settings, previous.bins_generation, previous.experiment
+        )
         if is_used and previous.ids:
-            is_newcomer = picked(previous.is_newcomer, find(arrays["keys"], previous.keys), True)
+            is_new_item = take_or(previous.is_new_item, find(arrays["keys"], previous.keys), True)
     ids = [item.id for item in items]
     shelf = Shelf(
         settings,
         encoder,
         ids,
         **arrays,
-        is_newcomer=is_newcomer,
+        is_new_item=is_new_item,
         salt=salt,
-        ladder=ladder,
+        bins_generation=bins_generation,
         experiment=experiment,
         titles=[item.title for item in items] if any(item.title for item in items) else [],
     )
@@ -66,14 +69,14 @@ def build_shelf(
 
 
 def item_arrays(items: Sequence[Item], encoder: Encoder, settings: Settings) -> dict[str, Any]:
-    """Those of a shelf's arrays in which no item's entry depends on another item."""
+    """Return those of a shelf's arrays in which no item's entry depends on another item."""
     low, high = price_bounds(items, settings)
     return {
         "table": _table(encoder, items),
         "low": low,
         "high": high,
         "pinned": np.array([item.pinned for item in items], np.bool_),
-        "available": np.array([item.is_on_sale for item in items], np.bool_),
+        "available": np.array([item.is_sellable for item in items], np.bool_),
         "groups": _groups_of(items),
         "keys": item_keys(item.id for item in items),
         "units_sold": np.array([item.recent_sales for item in items], float),
@@ -81,8 +84,8 @@ def item_arrays(items: Sequence[Item], encoder: Encoder, settings: Settings) -> 
 
 
 def pinned_among(items: Iterable[Item]) -> dict[str, int]:
-    """The group of each pinned item that is on sale."""
-    pinned = [item for item in items if item.pinned and item.is_on_sale]
+    """Map each pinned item that can be sold to its group."""
+    pinned = [item for item in items if item.pinned and item.is_sellable]
     return dict(zip((item.id for item in pinned), _groups_of(pinned).tolist(), strict=True))
 
 
@@ -94,14 +97,16 @@ def _groups_of(items: Sequence[Item]) -> Indices:
     return groups
 
 
-def counters_after(old: Settings, new: Settings, ladder: int, experiment: int) -> tuple[int, int]:
-    new_ladder = (new.mode, new.search, new.width) != (old.mode, old.search, old.width)
+def counters_after(old: Settings, new: Settings, bins_generation: int, experiment: int) -> tuple[int, int]:
+    """Return the bins' generation and the experiment's number after a change of settings."""
+    restarts_bins = (new.mode, new.search, new.width) != (old.mode, old.search, old.width)
     # Pooling periods with different shares would mistake a change of season for an uplift.
-    new_experiment = bool(new.holdout) and (new.holdout, new.pricing) != (old.holdout, old.pricing)
-    return ladder + new_ladder, experiment + new_experiment
+    restarts_experiment = bool(new.holdout) and (new.holdout, new.pricing) != (old.holdout, old.pricing)
+    return bins_generation + restarts_bins, experiment + restarts_experiment
 
 
 def check_offer_count(shelf: Shelf) -> None:
+    """Refuse a shelf that has too many possible offers for the exhaustive search."""
     if shelf.settings.search != "exhaustive":
         return
     offers_of_size = np.zeros(shelf.settings.max_items + 1)

@@ -1,4 +1,4 @@
-"""What a new catalogue would change, and what about it looks wrong."""
+"""What a new catalogue would change, and what in it looks wrong."""
 
 from collections.abc import Iterator
 
@@ -13,6 +13,7 @@ _TENFOLD = 10 - 1e-9
 
 
 def changes_between(old: Shelf | None, new: Shelf) -> dict[str, int]:
+    """Count the items that are added, removed and repriced."""
     if old is None or not old.ids:
         return {"added": len(new.ids), "removed": 0, "repriced": 0}
     rows, before = find(new.keys, old.keys), old.columns_of(new.keys)
@@ -25,23 +26,26 @@ def changes_between(old: Shelf | None, new: Shelf) -> dict[str, int]:
     }
 
 
-def doubts_of_catalog(old: Shelf | None, new: Shelf) -> Iterator[str]:
+def catalog_suspicions(old: Shelf | None, new: Shelf) -> Iterator[str]:
+    """Describe prices or costs that seem to be in the wrong unit."""
     prices, costs = new.table[LIST_PRICE], new.table[COST]
     before = prices if old is None else old.columns_of(new.keys)[LIST_PRICE]
-    has_leapt = (prices >= _TENFOLD * before) | (before >= _TENFOLD * prices)
-    for row in np.flatnonzero(has_leapt)[:1]:
+    has_jumped = (prices >= _TENFOLD * before) | (before >= _TENFOLD * prices)
+    for row in np.flatnonzero(has_jumped)[:1]:
         yield (
-            f"{_items_named(new, has_leapt)}: the list price would move tenfold or more, as from "
+            f"{_items_named(new, has_jumped)}: the list price would move tenfold or more, as from "
             f"{before[row]:g} to {prices[row]:g}. Is it in cents, or in another currency?"
         )
-    is_ruinous = costs >= _TENFOLD * prices
-    if is_ruinous.mean() > 0.5:  # a few may be samples
-        yield f"{_items_named(new, is_ruinous)}: the cost is ten times the price. Are they in the same unit?"
+    is_too_costly = costs >= _TENFOLD * prices
+    if is_too_costly.mean() > 0.5:  # a few may be samples
+        named = _items_named(new, is_too_costly)
+        yield f"{named}: the cost is ten times the price. Are they in the same unit?"
 
 
-def far_features(shelf: Shelf) -> Iterator[str]:
-    for attribute, is_far in shelf.far_items.items():
-        yield f"{_items_named(shelf, is_far)}: {attribute.far_note}"
+def clamping_warnings(shelf: Shelf) -> Iterator[str]:
+    """Describe each feature whose value was clamped for some items."""
+    for attribute, is_clamped in shelf.clamped_items.items():
+        yield f"{_items_named(shelf, is_clamped)}: {attribute.clamping_note}"
 
 
 def _items_named(shelf: Shelf, wanted: Flags) -> str:

@@ -1,4 +1,7 @@
-"""Small changes to a shelf, kept beside its arrays so that making one need not read them."""
+"""Small changes to a shelf.
+
+They are stored beside its arrays, so that making one need not read the arrays.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -7,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from shelfwise.catalog.building import counters_after, item_arrays, pinned_among
-from shelfwise.catalog.encoding import Encoder
-from shelfwise.catalog.rules import check_costs, check_pinned
+from shelfwise.catalog.encoding.encoder import Encoder
+from shelfwise.catalog.price_rules import check_costs, check_pinned
 from shelfwise.catalog.settings import MAX_ITEMS, Item, Settings
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.errors import Invalid
@@ -19,45 +22,60 @@ _OF_PRICES = {"price_step", "price_ending", "price_range", "min_margin", "curren
 WHOLESALE_SETTINGS = _OF_FEATURES | _OF_PRICES | {"price_scale", "search"}
 
 
-class Entry(NamedTuple):
+class EditedItem(NamedTuple):
+    """This is the present state of an item that has changed since the arrays were written."""
+
     document: bytes | None  # the item's JSON, or None if it has been removed
-    has_joined: bool  # a shelf that was in use
+    is_new_item: bool  # it was added to a shelf that was already in use
 
 
-class Change(NamedTuple):
+class ItemDiff(NamedTuple):
+    """This is one item before and after an edit. None means that it is not on the shelf."""
+
     before: Item | None
     after: Item | None
 
 
 @dataclass(frozen=True)
 class Edits:
-    """The present settings and counts, and each item that has changed since the arrays were written."""
+    """These are the present settings and counts, and each item that has changed since the arrays were
+    written.
+    """
 
     settings: Settings
     encoder: Encoder
     salt: str
-    ladder: int
+    bins_generation: int
     experiment: int
     item_count: int
-    pinned: dict[str, int]  # the group of each pinned item that is on sale
-    entries: dict[str, Entry] = field(default_factory=dict)
+    pinned: dict[str, int]  # the group of each pinned item that can be sold
+    entries: dict[str, EditedItem] = field(default_factory=dict)
 
     @staticmethod
     def none_since(shelf: Shelf) -> "Edits":
+        """Return the edits of a shelf whose arrays are up to date."""
         rows = np.flatnonzero(shelf.pinned & shelf.available)
         pinned = {shelf.ids[row]: int(shelf.groups[row]) for row in rows}
         return Edits(
-            shelf.settings, shelf.encoder, shelf.salt, shelf.ladder, shelf.experiment, len(shelf.ids), pinned
+            shelf.settings,
+            shelf.encoder,
+            shelf.salt,
+            shelf.bins_generation,
+            shelf.experiment,
+            len(shelf.ids),
+            pinned,
         )
 
     def with_settings(self, settings: Settings) -> "Edits":
-        """None of WHOLESALE_SETTINGS may differ."""
+        """Apply settings that do not require the arrays to be rebuilt."""
         check_pinned(settings, self.pinned)
-        ladder, experiment = counters_after(self.settings, settings, self.ladder, self.experiment)
-        return replace(self, settings=settings, ladder=ladder, experiment=experiment)
+        bins_generation, experiment = counters_after(
+            self.settings, settings, self.bins_generation, self.experiment
+        )
+        return replace(self, settings=settings, bins_generation=bins_generation, experiment=experiment)
 
-    def with_items(self, changes: Mapping[str, Change], is_used: bool) -> "Edits":
-        """Refuses whatever a whole catalogue would be refused for."""
+    def with_items(self, changes: Mapping[str, ItemDiff], is_used: bool) -> "Edits":
+        """Apply changes to items, refusing whatever a whole catalogue would be refused for."""
         before, after = ([item for item in side if item] for side in zip(*changes.values(), strict=True))
         count = self.item_count + len(after) - len(before)
         if not 0 < count <= MAX_ITEMS:
@@ -67,21 +85,26 @@ class Edits:
         check_pinned(self.settings, pinned)
         check_costs(self.settings, after)
         features = [
-            each.with_levels(item.features.get(each.name) for item in after) for each in self.encoder.features
+            each.with_categories(item.features.get(each.name) for item in after)
+            for each in self.encoder.features
         ]
-        encoder = self.encoder.over(features, self.encoder.context)
-        item_arrays(after, encoder, self.settings)  # for its refusals alone
+        encoder = self.encoder.with_attributes(features, self.encoder.context)
+        item_arrays(after, encoder, self.settings)  # called only to validate the items
 
         entries = self.entries.copy()
         for item_id, (old, new) in changes.items():
-            has_joined = is_used if old is None else item_id in entries and entries[item_id].has_joined
-            entries[item_id] = Entry(new.model_dump_json().encode() if new else None, has_joined)
+            is_new_item = is_used if old is None else item_id in entries and entries[item_id].is_new_item
+            entries[item_id] = EditedItem(new.model_dump_json().encode() if new else None, is_new_item)
         return replace(self, encoder=encoder, item_count=count, pinned=pinned, entries=entries)
 
     def applied_to(self, base: Shelf) -> Shelf:
-        """Added items go to the end."""
+        """Return the shelf with these edits. Added items go to the end."""
         shelf = replace(
-            base, settings=self.settings, encoder=self.encoder, ladder=self.ladder, experiment=self.experiment
+            base,
+            settings=self.settings,
+            encoder=self.encoder,
+            bins_generation=self.bins_generation,
+            experiment=self.experiment,
         )
         if not self.entries:
             return shelf
@@ -96,8 +119,8 @@ class Edits:
         ]
 
         columns = item_arrays(items, self.encoder, self.settings)
-        has_joined = np.array([self.entries[item.id].has_joined for item in items], np.bool_)
-        columns["is_newcomer"] = has_joined | np.pad(base.is_newcomer, (0, len(added)))[rows]
+        is_new_item = np.array([self.entries[item.id].is_new_item for item in items], np.bool_)
+        columns["is_new_item"] = is_new_item | np.pad(base.is_new_item, (0, len(added)))[rows]
         for name, values in columns.items():
             whole = np.concatenate([getattr(base, name), values[..., : len(added)]], axis=-1)
             whole[..., rows] = values

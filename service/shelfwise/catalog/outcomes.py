@@ -11,7 +11,8 @@ from shelfwise.choice.arrays import Floats, Indices
 PRICE, COST, LIST_PRICE, FIRST_FEATURE = range(4)
 
 UNKNOWN_SLOT = -1
-# As period marks. The learner cuts live traffic into periods itself; a history with no times is one period.
+# These are time tags. The learner cuts live traffic into time blocks itself, and a history without times is
+# one block.
 LIVE, UNTIMED = -1, 0
 
 _BY_ROW = ("shown", "items", "slots")
@@ -19,16 +20,18 @@ _BY_ROW = ("shown", "items", "slots")
 
 @dataclass(frozen=True)
 class Outcomes:
+    """These are many outcomes as arrays. An outcome is one offer together with the customer's choice."""
+
     shown: Floats  # (FIRST_FEATURE + features, items shown)
-    items: Indices  # the key of each
-    slots: Indices  # and its slot, from 0
+    items: Indices  # the key of each item shown
+    slots: Indices  # the slot of each item shown, from 0
     context: Floats  # (context attributes, outcomes)
     offsets: Indices  # outcome t showed the items offsets[t]:offsets[t + 1]
     chosen: Indices  # the position in the offer, or NO_PURCHASE
     bins: Indices
     times: Floats  # in seconds since 1970; NaN if unknown
-    marks: Indices  # a new period begins wherever this changes
-    layout: int  # the encoder's, which says what the rows of `shown` and `context` are
+    time_tags: Indices  # a new time block begins wherever this changes
+    layout: int  # the encoder's layout, which says what the rows of `shown` and `context` are
 
     def __len__(self) -> int:
         return len(self.chosen)
@@ -39,6 +42,7 @@ class Outcomes:
         return self._taken(span, slice(offsets[0], offsets[-1]), offsets - offsets[0])
 
     def in_order(self, order: Indices) -> "Outcomes":
+        """Return the outcomes at these indices."""
         sizes = np.diff(self.offsets)[order]
         offsets = offsets_of(sizes)
         rows = np.repeat(self.offsets[order] - offsets[:-1], sizes) + np.arange(offsets[-1])
@@ -54,7 +58,7 @@ class Outcomes:
         layout: int,
         times: Sequence[float] | None = None,
     ) -> "Outcomes":
-        """Of Shelfwise's own decisions, whose items fill the slots in order."""
+        """Build the outcomes of Shelfwise's own decisions, whose items fill the slots in order."""
         sizes = np.array([table.shape[1] for table in tables])
         offsets = offsets_of(sizes)
         return Outcomes(
@@ -72,7 +76,7 @@ class Outcomes:
 
     @staticmethod
     def joined(parts: Sequence["Outcomes"]) -> "Outcomes":
-        """They must share a layout."""
+        """Concatenate outcomes that share a layout."""
         arrays = {name: np.concatenate([getattr(part, name) for part in parts], axis=-1) for name in _ARRAYS}
         offsets = offsets_of(np.concatenate([np.diff(part.offsets) for part in parts]))
         return Outcomes(**arrays, offsets=offsets, layout=parts[0].layout)
@@ -86,4 +90,5 @@ _ARRAYS = [field.name for field in fields(Outcomes) if field.name not in ("offse
 
 
 def offsets_of(sizes: Indices) -> Indices:
+    """Turn the sizes of consecutive runs into their start offsets, followed by the total."""
     return np.concatenate([[0], np.cumsum(sizes)]).astype(np.int64)

@@ -33,7 +33,7 @@ _CURRENCIES = {each.value for each in Currency}
 
 
 class _NumberOrText:
-    """Reports a bad feature value once, rather than once for each type that it might have had."""
+    """This reports a bad feature value once, rather than once for each type that it might have had."""
 
     def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
         return core_schema.custom_error_schema(
@@ -99,7 +99,7 @@ class Item(Strict):
     )
 
     @property
-    def is_on_sale(self) -> bool:
+    def is_sellable(self) -> bool:
         return self.available and self.stock != 0
 
     @model_validator(mode="after")
@@ -268,11 +268,11 @@ class ShelfSpec(_Resent):
         return Settings.model_validate({name: getattr(self, name) for name in Settings.model_fields})
 
 
-Model = TypeVar("Model", bound=BaseModel)
+ModelType = TypeVar("ModelType", bound=BaseModel)
 
 
-def parse(model: type[Model], document: bytes | dict[str, Any]) -> Model:
-    """Validate JSON text or a dictionary. An error names the field and never echoes the input."""
+def parse(model: type[ModelType], document: bytes | dict[str, Any]) -> ModelType:
+    """Validate JSON text or a dictionary. An error names the field and never repeats the input."""
     try:
         if isinstance(document, bytes):
             return model.model_validate_json(document)

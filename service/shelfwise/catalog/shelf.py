@@ -8,10 +8,10 @@ from hashlib import blake2b
 
 import numpy as np
 
-from shelfwise.catalog.attributes import Attribute, Value
-from shelfwise.catalog.encoding import Encoder
+from shelfwise.catalog.encoding.attributes import Attribute, Value
+from shelfwise.catalog.encoding.encoder import Encoder
 from shelfwise.catalog.outcomes import COST, FIRST_FEATURE, LIST_PRICE, Outcomes
-from shelfwise.catalog.rules import price_warnings
+from shelfwise.catalog.price_rules import price_warnings
 from shelfwise.catalog.settings import Range, Settings
 from shelfwise.choice.arrays import ABSENT, Flags, Floats, Indices, find
 from shelfwise.choice.demand import Items
@@ -22,6 +22,8 @@ DEFAULT_MIN_SENSITIVITY = 0.1  # to price / scale
 
 @dataclass(frozen=True, eq=False)
 class Shelf:
+    """A shelf is a list of items with its settings. Every array is indexed by the item's row."""
+
     settings: Settings
     encoder: Encoder
     ids: list[str]
@@ -29,13 +31,13 @@ class Shelf:
     low: Floats  # the lowest and highest price steps within each item's range
     high: Floats
     pinned: Flags
-    available: Flags  # and not out of stock
+    available: Flags  # available and not out of stock
     groups: Indices  # a hash of the name, or ABSENT
-    keys: Indices  # of the ids
+    keys: Indices  # a hash of each id
     units_sold: Floats  # recent_sales; NaN where there is no count
-    is_newcomer: Flags  # it joined a shelf that was already in use
-    salt: str  # keys the hash that assigns customers to the holdout
-    ladder: int = 0  # rises when SupCB's bins must start again
+    is_new_item: Flags  # it joined a shelf that was already in use
+    salt: str  # the key of the hash that assigns customers to the holdout
+    bins_generation: int = 0  # rises when SupCB's bins must start again
     experiment: int = 0  # rises when the comparison with the holdout must start again
     titles: list[str | None] = field(default_factory=list)  # empty if no item has one
 
@@ -48,17 +50,17 @@ class Shelf:
 
     @cached_property
     def sales(self) -> Floats:
-        """log(1 + units sold), centred."""
+        """Return log(1 + units sold), centred on its mean."""
         sales: Floats = np.log1p(self.units_sold)
         return sales if np.isnan(sales).all() else sales - np.nanmean(sales)
 
     @cached_property
-    def lineage(self) -> object:
-        """A token shared by versions of a shelf that no model can tell apart."""
+    def model_token(self) -> object:
+        """Return a token that is shared by all versions of this shelf that give the same model."""
         return object()
 
-    def succeed(self, previous: "Shelf") -> None:
-        """Keep what was derived from an earlier version, if only prices, stock, pins or the like differ."""
+    def reuse_caches_of(self, previous: "Shelf") -> None:
+        """Reuse what was derived from an earlier version, if only prices, stock, pins or the like differ."""
         ours, theirs = self.settings, previous.settings
         if (self.encoder, ours.effects, ours.max_items) != (
             previous.encoder,
@@ -67,41 +69,44 @@ class Shelf:
         ):
             return
         if all(map(np.array_equal, self._modelled_arrays(), previous._modelled_arrays())):
-            vars(self).update(lineage=previous.lineage, row_of=previous.row_of)
+            vars(self).update(lineage=previous.model_token, row_of=previous.row_of)
 
     def without(self, sold_out: Iterable[str]) -> "Shelf":
-        """With these items no longer available."""
+        """Return the shelf with these items no longer available."""
         available = self.available.copy()
         available[[self.row_of[item_id] for item_id in sold_out if item_id in self.row_of]] = False
         shelf = replace(self, available=available)
-        vars(shelf).update(lineage=self.lineage, row_of=self.row_of)
+        vars(shelf).update(lineage=self.model_token, row_of=self.row_of)
         return shelf
 
     def _modelled_arrays(self) -> tuple[Indices | Flags, ...]:
-        """Numbers are given as their bits, so that one NaN equals another."""
+        """Return the arrays that the model depends on. Floats are viewed as bits, so that NaN equals NaN."""
         numbers = self.units_sold, self.table[FIRST_FEATURE:]
-        return self.keys, self.is_newcomer, *(each.view(np.int64) for each in numbers)
+        return self.keys, self.is_new_item, *(each.view(np.int64) for each in numbers)
 
     @cached_property
     def feature_fields(self) -> dict[str, tuple[int, Attribute]]:
-        """Each feature's row of `table`, and its coding."""
+        """Map each feature's name to its row of `table` and its attribute."""
         features = enumerate(self.encoder.features, FIRST_FEATURE)
         return {attribute.name: (row, attribute) for row, attribute in features}
 
     @cached_property
-    def far_items(self) -> dict[Attribute, Flags]:
-        """For each feature that has any, the items whose value was clamped."""
+    def clamped_items(self) -> dict[Attribute, Flags]:
+        """Flag, for each feature that has any, the items whose value was clamped."""
         found = {each: np.isin(self.table[row], each.bounds) for row, each in self.feature_fields.values()}
-        return {attribute: is_far for attribute, is_far in found.items() if is_far.any()}
+        return {attribute: is_clamped for attribute, is_clamped in found.items() if is_clamped.any()}
 
     def columns_of(self, keys: Indices) -> Floats:
-        """These items' columns of `table`; NaN for one that is not in the catalogue."""
+        """Return these items' columns of `table`, with NaN for an item that is not in the catalogue."""
         rows, columns = find(keys, self.keys), np.full((len(self.table), len(keys)), math.nan)
         columns[:, rows != ABSENT] = self.table[:, rows[rows != ABSENT]]
         return columns
 
-    def adopt(self, outcomes: Outcomes) -> Outcomes:
-        """In the present layout. A feature that was added since takes its values from the catalogue."""
+    def in_present_layout(self, outcomes: Outcomes) -> Outcomes:
+        """Convert outcomes to the present layout.
+
+        A feature added since takes its values from the catalogue.
+        """
         encoder = self.encoder
         if outcomes.layout == encoder.layout:
             return outcomes
@@ -117,8 +122,8 @@ class Shelf:
         return replace(outcomes, shown=shown, context=context, layout=encoder.layout)
 
     @cached_property
-    def basis(self) -> str:
-        """A digest of all that a fit takes from the shelf. Prices and stock are no part of it."""
+    def model_digest(self) -> str:
+        """Return a digest of all that a fit takes from the shelf. Prices and stock are not part of it."""
         switches, digest = np.array(self.settings.effects), blake2b(digest_size=8)
         for part in (switches, self.encoder.term_labels, self.sales[~np.isnan(self.sales)]):
             digest.update(part.tobytes())
@@ -126,6 +131,7 @@ class Shelf:
 
     @cached_property
     def in_stock(self) -> Indices:
+        """Return the rows of the items that can be offered."""
         return np.flatnonzero(self.available)
 
     @cached_property
@@ -138,7 +144,7 @@ class Shelf:
         return DEFAULT_MIN_SENSITIVITY if given is None else given * (self.encoder.price_unit or 1.0)
 
     def raw_context(self, context: Mapping[str, Value | None]) -> Floats:
-        """A customer's attributes as a column. A number outside its range counts as the nearer end."""
+        """Return a customer's attributes as a column. A number outside its range counts as the nearer end."""
         raw = self.unknown_context.copy()
         for name, value in context.items():
             if value is None:
@@ -163,7 +169,10 @@ class Shelf:
         }
 
     def items(self, rows: Indices, table: Floats, context: Floats, max_items: int) -> Items:
-        """`table` is the shelf's own, or a copy with this customer's features."""
+        """Return the shelf in the kernels' form.
+
+        `table` is the shelf's own, or a copy with a request's features.
+        """
         return Items(
             rows,
             self.encoder.plan,

@@ -1,4 +1,4 @@
-"""Names for the array types that kernels take."""
+"""Names for the array types that kernels take, and a few look-ups over arrays."""
 
 from typing import Any
 
@@ -15,20 +15,23 @@ ABSENT = -1
 
 
 def find(wanted: Indices, among: Indices) -> Indices:
-    """Where each wanted value stands among distinct ones, or ABSENT."""
+    """Return the index of each wanted value within `among`, or ABSENT.
+
+    The values in `among` must be distinct.
+    """
     if not len(among):
         return np.full(len(wanted), ABSENT)
     order = np.argsort(among, kind="stable")
-    places = order[np.minimum(np.searchsorted(among[order], wanted), len(among) - 1)]
-    return np.where(among[places] == wanted, places, ABSENT)
+    indices = order[np.minimum(np.searchsorted(among[order], wanted), len(among) - 1)]
+    return np.where(among[indices] == wanted, indices, ABSENT)
 
 
-def picked(values: NDArray[Any], places: Indices, otherwise: Any) -> NDArray[Any]:
-    """`values[places]`, with `otherwise` where a place is ABSENT."""
-    return np.append(values, otherwise)[places]
+def take_or(values: NDArray[Any], indices: Indices, otherwise: Any) -> NDArray[Any]:
+    """Return `values[indices]`, with `otherwise` wherever an index is ABSENT."""
+    return np.append(values, otherwise)[indices]
 
 
-def distinct(*parts: Indices) -> Indices:
-    """Sorted. A merge sort takes little time over parts that are in order already."""
+def sorted_union(*parts: Indices) -> Indices:
+    """Return the distinct values of all parts, sorted. This is fast when the parts are already sorted."""
     joined = np.sort(np.concatenate(parts), kind="stable")
     return joined.compress(np.diff(joined, prepend=joined[:1] - 1) != 0)

@@ -11,45 +11,45 @@ import numpy as np
 
 from shelfwise.choice.arrays import Floats
 from shelfwise.choice.best_offer import MAX_ROUNDS, just_above
-from shelfwise.choice.compilation import kernel, kernel_leaf
+from shelfwise.choice.compilation import inline_kernel, kernel
+from shelfwise.choice.confidence_widths import Variances
 from shelfwise.choice.demand import Demand, Items, Offer, steps_in
 from shelfwise.choice.likelihood import to_probabilities
-from shelfwise.choice.seating import admit_item, may_fill, rewards_filling, seated
-from shelfwise.choice.widths import Variances
+from shelfwise.choice.slot_assignment import assign_slots, has_better_free_slot, insert_item, may_fill
 
 
 class _Curve(NamedTuple):
-    """One item's utility against price, moved by `radius` standard errors."""
+    """This is one item's utility as a function of price, shifted by `radius` standard errors."""
 
-    appeal: float
+    base_utility: float
     sensitivity: float
-    least: float
+    minimum: float
     curvature: float
     centre: float
     radius: float
 
 
-@kernel_leaf
+@inline_kernel
 def _curve(demand: Demand, variances: Variances, row: int, radius: float) -> _Curve:
-    least, curvature, centre = variances
+    minimum, curvature, centre = variances
     return _Curve(
-        demand.appeal[row], demand.sensitivity[row], least[row], curvature[row], centre[row], radius
+        demand.base_utility[row], demand.sensitivity[row], minimum[row], curvature[row], centre[row], radius
     )
 
 
 @kernel
 def _utility(curve: _Curve, price: float) -> tuple[float, float]:
-    """The utility and its slope. The standard error is convex in price, so the slope is monotone."""
-    error = math.sqrt(curve.least + curve.curvature * (price - curve.centre) ** 2)
+    """Return the utility and its slope. The standard error is convex in price, so the slope is monotone."""
+    error = math.sqrt(curve.minimum + curve.curvature * (price - curve.centre) ** 2)
     return (
-        curve.appeal - curve.sensitivity * price + curve.radius * error,
+        curve.base_utility - curve.sensitivity * price + curve.radius * error,
         -curve.sensitivity + curve.radius * curve.curvature * (price - curve.centre) / error,
     )
 
 
 @kernel
 def _search(curve: _Curve, low: float, steps: int, step: float, break_even: float) -> tuple[float, float]:
-    """The grid price with the largest attraction · (price − break_even), and its log-score.
+    """Return the grid price with the largest attraction · (price − break_even), and its score.
 
     All the prices lie on one side of break-even. The score may have two peaks, so the grid is halved until
     the slope, bounded from each piece's ends, has one sign throughout the piece.
@@ -82,7 +82,9 @@ def _search(curve: _Curve, low: float, steps: int, step: float, break_even: floa
 
 @kernel
 def bounded_value(items: Items, offer: Offer, demand: Demand, variances: Variances, radius: float) -> float:
-    """The offer's best-case or worst-case value."""
+    """Return the offer's best-case value for a positive radius, or its worst-case
+    value for a negative one.
+    """
     count = len(offer.rows)
     shares = np.empty(count)
     value = -math.inf
@@ -102,10 +104,10 @@ def bounded_value(items: Items, offer: Offer, demand: Demand, variances: Varianc
 
 
 @kernel
-def _priced(
+def _price_item(
     items: Items, demand: Demand, variances: Variances, radius: float, row: int, target: float
 ) -> tuple[float, float, float]:
-    """An item's best price against the target, its score, and its utility there."""
+    """Return an item's best price against the target, with its score and its utility at that price."""
     low, high, step, break_even = items.low[row], items.high[row], items.step, items.cost[row] + target
     gains = high > break_even
     if gains and low <= break_even:
@@ -119,33 +121,35 @@ def _priced(
 
 @kernel
 def _best_against(items: Items, demand: Demand, variances: Variances, radius: float, target: float) -> Offer:
-    room = min(items.max_items, len(items.rows))
-    rows, scores, count = np.empty(room, np.int64), np.empty(room), 0
+    capacity = min(items.max_items, len(items.rows))
+    rows, scores, count = np.empty(capacity, np.int64), np.empty(capacity), 0
     for row in items.rows:
         if items.pinned[row]:
-            count = admit_item(items, scores, rows, count, math.inf, row)
+            count = insert_item(items, scores, rows, count, math.inf, row)
         elif items.high[row] > items.cost[row] + target:
-            score = _priced(items, demand, variances, radius, row, target)[1]
-            count = admit_item(items, scores, rows, count, score, row)
+            score = _price_item(items, demand, variances, radius, row, target)[1]
+            count = insert_item(items, scores, rows, count, score, row)
     needed, scores[:] = count, math.inf  # no filler displaces those
-    for row in items.rows if rewards_filling(demand.slots[:room], needed) else items.rows[:0]:
+    for row in items.rows if has_better_free_slot(demand.slots[:capacity], needed) else items.rows[:0]:
         if may_fill(items, row, target):
-            score = _priced(items, demand, variances, radius, row, target)[1]
-            count = admit_item(items, scores, rows, count, score, row)
+            score = _price_item(items, demand, variances, radius, row, target)[1]
+            count = insert_item(items, scores, rows, count, score, row)
     prices, utilities = np.empty(count), np.empty(count)
     for index in range(count):
-        prices[index], _, utilities[index] = _priced(items, demand, variances, radius, rows[index], target)
-    return seated(items, Offer(rows[:count], prices), utilities, needed, target, demand.slots)
+        prices[index], _, utilities[index] = _price_item(
+            items, demand, variances, radius, rows[index], target
+        )
+    return assign_slots(items, Offer(rows[:count], prices), utilities, needed, target, demand.slots)
 
 
 @kernel
 def bounded_offer(items: Items, demand: Demand, variances: Variances, radius: float) -> tuple[Offer, float]:
-    """The offer with the highest `bounded_value`, by the rounds of `best_offer`."""
+    """Return the offer with the highest `bounded_value`, and that value, by Dinkelbach's method."""
     best, best_value, target = Offer(np.empty(0, np.int64), np.empty(0)), -math.inf, 0.0
-    for done in range(MAX_ROUNDS):
+    for round_number in range(MAX_ROUNDS):
         offer = _best_against(items, demand, variances, radius, target)
         value = bounded_value(items, offer, demand, variances, radius)
-        if done and not value > target:
+        if round_number and not value > target:
             break
         best, best_value, target = offer, value, just_above(value)
     return best, best_value
@@ -155,8 +159,8 @@ def bounded_offer(items: Items, demand: Demand, variances: Variances, radius: fl
 def bounded_prices(
     items: Items, demand: Demand, variances: Variances, radius: float, targets: Floats
 ) -> Floats:
-    """As `best_prices`."""
+    """Do what `best_prices` does, with utilities shifted by `radius` standard errors."""
     prices = np.empty(len(targets))
     for row, target in enumerate(targets):
-        prices[row] = _priced(items, demand, variances, radius, row, target)[0]
+        prices[row] = _price_item(items, demand, variances, radius, row, target)[0]
     return prices

@@ -1,4 +1,4 @@
-"""The one way in which functions are compiled."""
+"""The decorators that compile every kernel, with the same flags and the same cache."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -17,7 +17,10 @@ if CACHE.family is not None:
 
 
 def _compiled(function: Function, **options: bool) -> Function:
-    """With the GIL released. The fast-math flags allow vector code but keep infinities and NaN."""
+    """Compile a function that releases the GIL.
+
+    The fast-math flags allow vector code but keep infinities and NaN.
+    """
     arithmetic = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
     return cast(
         Function, numba.njit(cache=CACHE.directory is not None, nogil=True, **arithmetic, **options)(function)
@@ -25,9 +28,10 @@ def _compiled(function: Function, **options: bool) -> Function:
 
 
 def kernel(function: Function) -> Function:
+    """Compile a function that may allocate arrays."""
     return _compiled(function, _nrt=True)
 
 
-def kernel_leaf(function: Function) -> Function:
-    """For an inner loop. It can make no array, and so need not count references to those that it is given."""
+def inline_kernel(function: Function) -> Function:
+    """Compile a function for an inner loop. It is inlined, and cannot allocate arrays or count references."""
     return _compiled(function, _nrt=False, forceinline=True)

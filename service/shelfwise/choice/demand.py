@@ -1,4 +1,4 @@
-"""The items that one customer may be shown, and what a θ says of them."""
+"""The items that one customer may be shown, and their utilities under a parameter vector θ."""
 
 import math
 from typing import NamedTuple
@@ -6,19 +6,22 @@ from typing import NamedTuple
 import numpy as np
 
 from shelfwise.choice.arrays import Flags, Floats, Indices
-from shelfwise.choice.compilation import kernel, kernel_leaf
-from shelfwise.choice.design import Plan, crossed, fold, raw_at, weigh
+from shelfwise.choice.compilation import inline_kernel, kernel
+from shelfwise.choice.design import EncodingPlan, apply_weights, feature_weights, raw_at, term_value
 from shelfwise.choice.likelihood import to_probabilities
 
 
 class Items(NamedTuple):
-    """A shelf as one customer sees it. Here and in a `Demand`, arrays are by row of the whole shelf."""
+    """This is a shelf as one customer sees it.
 
-    rows: Indices  # the eligible ones, ascending; no other row is ever offered
-    plan: Plan
+    Here and in `Demand`, arrays are indexed by the shelf's rows.
+    """
+
+    rows: Indices  # the eligible rows, ascending; no other row is ever offered
+    plan: EncodingPlan
     features: Floats  # (features, items), raw; NaN where unknown
     context: Floats  # (attributes, 1)
-    is_described: bool  # the request gave features of its own
+    has_request_features: bool  # the request gave item features of its own
     low: Floats  # an item's prices are low, low + step, ..., high
     high: Floats
     cost: Floats  # zero when the objective is revenue
@@ -31,130 +34,145 @@ class Items(NamedTuple):
     min_sensitivity: float  # to price / scale
 
 
-class Places(NamedTuple):
-    """Where a shelf's coefficients stand in θ."""
+class ParameterIndices(NamedTuple):
+    """These are the indices in θ of each of a shelf's coefficients."""
 
     shared: Indices  # for each column of the plan's terms
     tastes: Indices  # for each row of the shelf
     sensitivities: Indices
     slots: Indices
-    level: int  # the present period's
+    time_effect: int  # of the latest time block
 
 
 class Demand(NamedTuple):
-    """An item's utility in slot k is appeal − sensitivity · price + slots[k]."""
+    """An item's utility in slot k is base_utility − sensitivity · price + slots[k]."""
 
-    appeal: Floats
+    base_utility: Floats
     sensitivity: Floats
     slots: Floats
 
 
 class Offer(NamedTuple):
+    """An offer is the shelf's rows that are shown, with a price for each."""
+
     rows: Indices  # in the order of the slots
     prices: Floats
 
 
 class Forecast(NamedTuple):
+    """This is what a model expects of one offer."""
+
     shares: Floats  # the purchase probability of each offered item
     value: float  # Σ q · margin, the objective
-    turnover: float  # Σ q · |margin|: the objective's size, even when losses cancel gains
+    absolute_value: float  # Σ q · |margin|, a scale for the value even when losses cancel gains
     revenue: float
 
 
 @kernel
-def among(items: Items, rows: Indices) -> Items:
-    """`items._replace(rows=rows)`, which numba lacks."""
+def with_rows(items: Items, rows: Indices) -> Items:
+    """Return `items._replace(rows=rows)`, since numba has no `_replace`."""
     return Items(rows, *items[1:])
 
 
 @kernel
-def described(items: Items, features: Floats, context: Floats) -> Items:
+def with_request_features(items: Items, features: Floats, context: Floats) -> Items:
+    """Return the items with the features and context that one request gave."""
     return Items(items.rows, items.plan, features, context, True, *items[5:])
 
 
-@kernel_leaf
+@inline_kernel
 def is_dense(items: Items) -> bool:
-    """Whether a vectorised pass over the whole shelf is quicker than picking out the eligible rows."""
+    """Tell whether a vectorised pass over the whole shelf is faster than picking out the eligible rows."""
     return 3 * len(items.rows) > len(items.low)
 
 
 @kernel
-def weighed(items: Items, weights: Floats, power: int) -> tuple[Floats, Floats]:
+def weigh_eligible(items: Items, weights: Floats, power: int) -> tuple[Floats, Floats]:
+    """Apply `apply_weights` to the eligible items, by whichever pass is faster."""
     if is_dense(items):
-        return weigh(items.plan, items.features, weights, power, None)
-    return weigh(items.plan, items.features, weights, power, items.rows)
+        return apply_weights(items.plan, items.features, weights, power, None)
+    return apply_weights(items.plan, items.features, weights, power, items.rows)
 
 
 @kernel
-def gathered(theta: Floats, places: Indices) -> Floats:
-    values = np.empty(len(places))
-    for index, place in enumerate(places):
-        values[index] = theta[place]
+def gather(theta: Floats, indices: Indices) -> Floats:
+    """Return `theta[indices]`. A loop compiles much faster than numba's own indexing."""
+    values = np.empty(len(indices))
+    for index, parameter in enumerate(indices):
+        values[index] = theta[parameter]
     return values
 
 
 @kernel
-def demand_at(items: Items, places: Places, theta: Floats) -> Demand:
-    """A sensitivity below the floor is raised to it, keeping the utility at price = scale."""
-    weights = fold(items.plan, items.context, gathered(theta, places.shared), 1)
-    appeal, sensitivity = weighed(items, weights, 1)
-    _, tastes, sensitivities, _, _ = places
-    level, scale = theta[places.level], items.scale
+def demand_at(items: Items, indices: ParameterIndices, theta: Floats) -> Demand:
+    """Return each eligible item's utility as a line in price.
+
+    A sensitivity below the shelf's floor is raised to it, and the utility at price = scale stays the same.
+    """
+    weights = feature_weights(items.plan, items.context, gather(theta, indices.shared), 1)
+    base_utility, sensitivity = weigh_eligible(items, weights, 1)
+    _, tastes, sensitivities, _, _ = indices
+    time_effect, scale = theta[indices.time_effect], items.scale
     for each in items.rows:
         row = np.uint64(each)
         slope = max(sensitivity[row] + theta[np.uint64(sensitivities[row])], items.min_sensitivity)
-        appeal[row] += theta[np.uint64(tastes[row])] + level + slope
+        base_utility[row] += theta[np.uint64(tastes[row])] + time_effect + slope
         sensitivity[row] = slope / scale[row]
-    return Demand(appeal, sensitivity, gathered(theta, places.slots))
+    return Demand(base_utility, sensitivity, gather(theta, indices.slots))
 
 
-class Line(NamedTuple):
-    """One item's utility in the first slot: Σ θ[places] · (appeal − sensitivity · price)."""
+class UtilityTerms(NamedTuple):
+    """One item's utility in the first slot is Σ θ[indices] · (base_utility − sensitivity · price)."""
 
-    places: Indices
-    appeal: Floats
+    indices: Indices
+    base_utility: Floats
     sensitivity: Floats
 
 
 @kernel
-def blank_line(items: Items) -> Line:
+def empty_utility_terms(items: Items) -> UtilityTerms:
+    """Allocate the space that `fill_utility_terms` writes to."""
     size = len(items.plan.terms) + 3
-    return Line(np.empty(size, np.int64), np.empty(size), np.empty(size))
+    return UtilityTerms(np.empty(size, np.int64), np.empty(size), np.empty(size))
 
 
-@kernel_leaf
-def trace_line(items: Items, places: Places, row: int, line: Line) -> None:
+@inline_kernel
+def fill_utility_terms(items: Items, indices: ParameterIndices, row: int, terms: UtilityTerms) -> None:
+    """Write the terms of one item's utility into `terms`."""
     plan, features, context, inverse = items.plan, items.features, items.context, 1.0 / items.scale[row]
     for index, term in enumerate(plan.terms):
         raw = raw_at(features, term["feature"], row), raw_at(context, term["context"], 0)
-        value, column = crossed(plan, term, raw[0], raw[1])
-        line.places[index] = places.shared[column]
-        line.appeal[index] = value * (term["taste"] + term["slope"])
-        line.sensitivity[index] = value * term["slope"] * inverse
-    others = places.level, places.tastes[row], places.sensitivities[row]
-    for index, place in enumerate(others, len(plan.terms)):
-        line.places[index], line.appeal[index], line.sensitivity[index] = place, 1.0, 0.0
-    line.sensitivity[-1] = inverse
+        value, column = term_value(plan, term, raw[0], raw[1])
+        terms.indices[index] = indices.shared[column]
+        terms.base_utility[index] = value * (term["taste"] + term["slope"])
+        terms.sensitivity[index] = value * term["slope"] * inverse
+    others = indices.time_effect, indices.tastes[row], indices.sensitivities[row]
+    for index, parameter in enumerate(others, len(plan.terms)):
+        terms.indices[index], terms.base_utility[index], terms.sensitivity[index] = parameter, 1.0, 0.0
+    terms.sensitivity[-1] = inverse
 
 
 @kernel
-def forecast(items: Items, offer: Offer, places: Places, theta: Floats) -> Forecast:
-    """Without the floor on sensitivities."""
-    shares, line = gathered(theta, places.slots[: len(offer.rows)]), blank_line(items)
+def forecast(items: Items, offer: Offer, indices: ParameterIndices, theta: Floats) -> Forecast:
+    """Return the offer's purchase probabilities and value under θ, ignoring the floor on sensitivities."""
+    shares, terms = gather(theta, indices.slots[: len(offer.rows)]), empty_utility_terms(items)
     for slot, row in enumerate(offer.rows):
-        trace_line(items, places, row, line)
-        for term, place in enumerate(line.places):
-            shares[slot] += theta[place] * (line.appeal[term] - line.sensitivity[term] * offer.prices[slot])
+        fill_utility_terms(items, indices, row, terms)
+        for term, parameter in enumerate(terms.indices):
+            shares[slot] += theta[parameter] * (
+                terms.base_utility[term] - terms.sensitivity[term] * offer.prices[slot]
+            )
     to_probabilities(shares, len(shares))
-    value = turnover = revenue = 0.0
+    value = absolute_value = revenue = 0.0
     for slot, row in enumerate(offer.rows):
         margin = offer.prices[slot] - items.cost[row]
         value += shares[slot] * margin
-        turnover += shares[slot] * abs(margin)
+        absolute_value += shares[slot] * abs(margin)
         revenue += shares[slot] * offer.prices[slot]
-    return Forecast(shares, value, turnover, revenue)
+    return Forecast(shares, value, absolute_value, revenue)
 
 
 @kernel
 def steps_in(low: float, high: float, step: float) -> int:
+    """Return the number of price steps from `low` to `high`."""
     return math.floor((high - low) / step + 0.5)

@@ -1,4 +1,7 @@
-"""How raw features and context become terms: an item attribute times a customer attribute."""
+"""The design matrix: how raw features and context become terms.
+
+A term is one item attribute times one customer attribute, either of which may be the constant 1.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -7,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shelfwise.choice.arrays import Columns, Floats, Indices
-from shelfwise.choice.compilation import kernel, kernel_leaf
+from shelfwise.choice.compilation import inline_kernel, kernel
 
 CONSTANT = -1  # in place of an attribute's index: the constant 1
 
-# A number has no categories. `place` is where an attribute's weights begin in a fold.
+# A number has no categories. `place` is the attribute's first row in the result of `feature_weights`.
 ATTRIBUTE = np.dtype(
     [("centre", "f8"), ("spread", "f8"), ("blank", "f8"), ("categories", "i8"), ("place", "i8")]
 )
@@ -19,14 +22,16 @@ ATTRIBUTE = np.dtype(
 TERM = np.dtype([("feature", "i8"), ("context", "i8"), ("start", "i8"), ("taste", "f8"), ("slope", "f8")])
 
 
-class Plan(NamedTuple):
+class EncodingPlan(NamedTuple):
+    """This is a shelf's encoder as the structured arrays that kernels can read."""
+
     features: NDArray[np.void]  # of ATTRIBUTE; the last of these, and of the context's, is the constant
     context: NDArray[np.void]
     terms: NDArray[np.void]  # of TERM
 
 
 class Design(NamedTuple):
-    """Every term of every row, written out for a fit."""
+    """This holds the value of every term for every row, as a fit needs it."""
 
     values: Floats  # (terms, rows)
     columns: Columns  # (terms, rows): the shared coefficient that each value multiplies
@@ -34,9 +39,9 @@ class Design(NamedTuple):
     slope: Floats
 
 
-@kernel_leaf
-def coded(attribute: Any, raw: float) -> tuple[float, int]:
-    """A raw value's standardised size, and its category."""
+@inline_kernel
+def encode_value(attribute: Any, raw: float) -> tuple[float, int]:
+    """Return a raw value's standardised number and its category."""
     if math.isnan(raw):
         return attribute["blank"], 0
     if attribute["categories"]:
@@ -44,42 +49,45 @@ def coded(attribute: Any, raw: float) -> tuple[float, int]:
     return (raw - attribute["centre"]) / attribute["spread"], 0
 
 
-@kernel_leaf
-def crossed(plan: Plan, term: Any, feature: float, context: float) -> tuple[float, int]:
-    """A term's value and column, from the raw values of its two attributes."""
+@inline_kernel
+def term_value(plan: EncodingPlan, term: Any, feature: float, context: float) -> tuple[float, int]:
+    """Return a term's value and column, given the raw values of its two attributes."""
     of_customer = plan.context[term["context"]]
-    size, category = coded(plan.features[term["feature"]], feature)
-    customer_size, segment = coded(of_customer, context)
+    size, category = encode_value(plan.features[term["feature"]], feature)
+    customer_size, segment = encode_value(of_customer, context)
     return size * customer_size, term["start"] + category * max(of_customer["categories"], 1) + segment
 
 
-@kernel_leaf
+@inline_kernel
 def raw_at(raw: Floats, attribute: int, column: int) -> float:
+    """Return one raw value, or 1 for the constant."""
     return 1.0 if attribute == CONSTANT else raw[attribute, column]
 
 
 @kernel
-def expanded(plan: Plan, features: Floats, context: Floats) -> tuple[Floats, Columns]:
+def design_matrix(plan: EncodingPlan, features: Floats, context: Floats) -> tuple[Floats, Columns]:
+    """Return every term's values and columns, each with the shape (terms, items)."""
     shape = (len(plan.terms), features.shape[1])
     values, columns = np.empty(shape), np.empty(shape, np.int32)
     for index, term in enumerate(plan.terms):
         for row in range(shape[1]):
             feature = raw_at(features, term["feature"], row)
             customer = raw_at(context, term["context"], min(row, context.shape[1] - 1))
-            values[index, row], columns[index, row] = crossed(plan, term, feature, customer)
+            values[index, row], columns[index, row] = term_value(plan, term, feature, customer)
     return values, columns
 
 
 @kernel
-def fold(plan: Plan, context: Floats, coefficients: Floats, power: int) -> Floats:
-    """One customer's weights for each feature and category: (in taste, in slope).
+def feature_weights(plan: EncodingPlan, context: Floats, coefficients: Floats, power: int) -> Floats:
+    """Sum the context into the coefficients, giving one customer's weight for each feature and category.
 
-    With a power of 2, the coefficients' variances go in and the weights' come out.
+    The result has the shape (features and categories, 2), for taste and for price sensitivity. With a `power`
+    of 2, pass the coefficients' variances to get the weights' variances.
     """
     weights = np.zeros((plan.features[CONSTANT]["place"] + 1, 2))
     for term in plan.terms:
         feature, of_customer = plan.features[term["feature"]], plan.context[term["context"]]
-        size, segment = coded(of_customer, raw_at(context, term["context"], 0))
+        size, segment = encode_value(of_customer, raw_at(context, term["context"], 0))
         taste, slope = (size * term["taste"]) ** power, (size * term["slope"]) ** power
         for category in range(max(feature["categories"], 1)):
             coefficient = coefficients[term["start"] + category * max(of_customer["categories"], 1) + segment]
@@ -88,19 +96,22 @@ def fold(plan: Plan, context: Floats, coefficients: Floats, power: int) -> Float
     return weights
 
 
-@kernel_leaf
+@inline_kernel
 def row_at(rows: Indices | None, index: int) -> np.uint64:
-    """None stands for every row in turn, which lets a loop vectorise."""
+    """Return `rows[index]`. None stands for all rows in order, which lets a loop vectorise."""
     if rows is None:
         return np.uint64(index)
     return np.uint64(rows[index])
 
 
 @kernel
-def weigh(
-    plan: Plan, features: Floats, weights: Floats, power: int, rows: Indices | None
+def apply_weights(
+    plan: EncodingPlan, features: Floats, weights: Floats, power: int, rows: Indices | None
 ) -> tuple[Floats, Floats]:
-    """These rows' features under a fold. Other rows are left unset."""
+    """Return each row's taste and sensitivity under the result of `feature_weights`.
+
+    Other rows are left unset.
+    """
     count = features.shape[1] if rows is None else len(rows)
     tastes, slopes = np.empty(features.shape[1]), np.empty(features.shape[1])
     taste, slope = weights[CONSTANT, 0], weights[CONSTANT, 1]
@@ -108,14 +119,14 @@ def weigh(
         tastes[row_at(rows, index)], slopes[row_at(rows, index)] = taste, slope
     for position in range(len(features)):
         feature, raw = plan.features[position], features[position]
-        place, centre, blank = feature["place"], feature["centre"], feature["blank"]
-        taste, slope, inverse = weights[place, 0], weights[place, 1], 1.0 / feature["spread"]
+        start, centre, blank = feature["place"], feature["centre"], feature["blank"]
+        taste, slope, inverse = weights[start, 0], weights[start, 1], 1.0 / feature["spread"]
         if feature["categories"]:
             for index in range(count):
                 row = row_at(rows, index)
                 if not math.isnan(raw[row]):
-                    tastes[row] += weights[place + int(raw[row]), 0]
-                    slopes[row] += weights[place + int(raw[row]), 1]
+                    tastes[row] += weights[start + int(raw[row]), 0]
+                    slopes[row] += weights[start + int(raw[row]), 1]
         elif taste or slope:
             for index in range(count):
                 row = row_at(rows, index)

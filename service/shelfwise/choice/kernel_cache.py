@@ -23,19 +23,21 @@ _X86_64_V3 = "avx avx2 bmi bmi2 cx16 f16c fma lzcnt movbe popcnt sahf sse3 sse4.
 
 
 class Cache(NamedTuple):
+    """This says where compiled kernels are kept, and which processors they suit."""
+
     directory: Path | None  # None if nowhere is writable
     family: str | None  # None for the processor at hand
 
 
 def processor_family(machine: str, features: Mapping[str, bool]) -> str | None:
-    """LLVM's name for it."""
+    """Return LLVM's name for the family of this processor, or None if it is in no precompiled family."""
     if machine in ("aarch64", "arm64"):
         return "generic"
     return "x86-64-v3" if all(map(features.get, _X86_64_V3.split())) else None
 
 
 def prepare_cache() -> Cache:
-    """The folder is named after the kernels' source, as numba misses edits to callees in other files."""
+    """Create the cache folder. It is named after the source, because numba misses edits in other files."""
     family = None
     if PRECOMPILED.is_dir() and "NUMBA_CPU_NAME" not in os.environ:
         with suppress(RuntimeError):  # LLVM cannot tell the features on every system
@@ -45,7 +47,7 @@ def prepare_cache() -> Cache:
         user_cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
         directory = Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache / "shelfwise") / name
         # numba reads only a cache that it could also write to.
-        _copy_whole(PRECOMPILED / name, directory)
+        _copy_atomically(PRECOMPILED / name, directory)
         directory.mkdir(parents=True, exist_ok=True)
     except (OSError, RuntimeError):
         return Cache(None, None)
@@ -61,8 +63,8 @@ def _source_digest() -> str:
     return digest.hexdigest()[:16]
 
 
-def _copy_whole(source: Path, target: Path) -> None:
-    """Several processes start at once, and none may see half a copy."""
+def _copy_atomically(source: Path, target: Path) -> None:
+    """Copy the precompiled kernels in one step, because several processes start at once."""
     if target.exists() or not source.is_dir():
         return
     target.parent.mkdir(parents=True, exist_ok=True)
@@ -71,5 +73,5 @@ def _copy_whole(source: Path, target: Path) -> None:
             copy = Path(draft, "kernels", path.relative_to(source))
             copy.parent.mkdir(parents=True, exist_ok=True)
             shutil.copyfile(path, copy)
-        with suppress(OSError):  # another was first
+        with suppress(OSError):  # another process was first
             Path(draft, "kernels").rename(target)

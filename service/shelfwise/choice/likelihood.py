@@ -12,7 +12,7 @@ NO_PURCHASE = -1
 
 
 class Choices(NamedTuple):
-    """Observed choices. Each shown item is a sparse row z with utility Σ values · θ[columns].
+    """These are observed choices. Each shown item is a sparse row z, with utility Σ values · θ[columns].
 
     A row has one entry per feature, however many categories that feature has.
     """
@@ -24,7 +24,7 @@ class Choices(NamedTuple):
 
 
 class Sample(NamedTuple):
-    """Some of the choices, each with a weight."""
+    """A sample is a weighted subset of some choices."""
 
     choices: Choices
     selection: Indices
@@ -32,10 +32,13 @@ class Sample(NamedTuple):
 
     @staticmethod
     def whole(choices: Choices) -> "Sample":
+        """Return all the choices, each with weight 1."""
         return Sample(choices, np.arange(len(choices.chosen)), np.ones(len(choices.chosen)))
 
 
-class Slope(NamedTuple):
+class Evaluation(NamedTuple):
+    """These are the value and gradient of a log-likelihood at one point."""
+
     value: float
     gradient: Floats
     shares: Floats  # each selected row's purchase probability
@@ -43,7 +46,7 @@ class Slope(NamedTuple):
 
 @kernel
 def to_probabilities(utilities: Floats, count: int) -> float:
-    """Overwrite the first `count` utilities with purchase probabilities; return log(1 + Σ exp u)."""
+    """Overwrite the first `count` utilities with purchase probabilities, and return log(1 + Σ exp u)."""
     peak = 0.0
     for i in range(count):
         peak = max(peak, utilities[i])
@@ -57,8 +60,10 @@ def to_probabilities(utilities: Floats, count: int) -> float:
 
 
 @kernel
-def evaluate(sample: Sample, theta: Floats) -> Slope:
-    """The weighted log-likelihood at θ, and its gradient."""
+def evaluate(sample: Sample, theta: Floats) -> Evaluation:
+    """Return the weighted log-likelihood Σ w log q(chosen) at θ, and its gradient
+    Σ w (z(chosen) − Σ qⱼ zⱼ).
+    """
     values, columns, offsets, chosen = sample.choices
     value, gradient, shares = 0.0, np.zeros(len(theta)), np.empty(len(values))
     for position, choice in enumerate(sample.selection):
@@ -72,15 +77,15 @@ def evaluate(sample: Sample, theta: Floats) -> Slope:
             value += weight * shares[first + chosen[choice]]
         value -= weight * to_probabilities(shares[first:last], last - first)
         for row in range(first, last):
-            surprise = weight * ((row - first == chosen[choice]) - shares[row])
+            residual = weight * ((row - first == chosen[choice]) - shares[row])
             for term in range(values.shape[1]):
-                gradient[np.uint32(columns[row, term])] += surprise * values[row, term]
-    return Slope(value, gradient, shares)
+                gradient[np.uint32(columns[row, term])] += residual * values[row, term]
+    return Evaluation(value, gradient, shares)
 
 
 @kernel
-def curvature(sample: Sample, shares: Floats, direction: Floats) -> Floats:
-    """The exact information, Σ qⱼ zⱼzⱼᵀ − z̄ z̄ᵀ, times a direction. No matrix is formed."""
+def information_product(sample: Sample, shares: Floats, direction: Floats) -> Floats:
+    """Return the exact information, Σ qⱼ zⱼzⱼᵀ − z̄ z̄ᵀ, times a direction, without forming the matrix."""
     values, columns, offsets, _ = sample.choices
     product, moves = np.zeros(len(direction)), np.empty(len(values))
     for position, choice in enumerate(sample.selection):
@@ -92,7 +97,7 @@ def curvature(sample: Sample, shares: Floats, direction: Floats) -> Floats:
             moves[row] = move
             average += shares[row] * move
         for row in range(offsets[choice], offsets[choice + 1]):
-            pull = sample.weights[position] * shares[row] * (moves[row] - average)
+            weighted_move = sample.weights[position] * shares[row] * (moves[row] - average)
             for term in range(values.shape[1]):
-                product[np.uint32(columns[row, term])] += pull * values[row, term]
+                product[np.uint32(columns[row, term])] += weighted_move * values[row, term]
     return product

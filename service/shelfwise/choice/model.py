@@ -1,4 +1,4 @@
-"""All that is believed of one shelf's demand, in the form that kernels take."""
+"""A shelf's posterior in the form that kernels take, and random draws from it."""
 
 from typing import NamedTuple
 
@@ -6,58 +6,61 @@ import numpy as np
 
 from shelfwise.choice.arrays import Floats, Indices
 from shelfwise.choice.compilation import kernel
-from shelfwise.choice.demand import Demand, Items, Places, demand_at
-from shelfwise.choice.factor import Factor, departures_for, inherited
-from shelfwise.choice.noise import normal
+from shelfwise.choice.covariance_factor import CovarianceFactor, deviations_for, parent_contribution
+from shelfwise.choice.demand import Demand, Items, ParameterIndices, demand_at
+from shelfwise.choice.random_numbers import normal
 
 KIND_SHIFT = 60  # a label's top bits say what kind of parameter it names
-_UNKNOWN_ERROR = 0.5
+_UNSEEN_ITEM_SD = 0.5
 
 
 class Model(NamedTuple):
+    """This is a Gaussian over θ, with the index of each of the shelf's coefficients in it."""
+
     labels: Indices
     mean: Floats
-    factor: Factor
-    places: Places
-    first_slot: int  # the slots' effects end the core
+    factor: CovarianceFactor
+    indices: ParameterIndices
+    first_slot: int  # the slots' effects are the last parameters of the core
 
 
 def expected_demand(items: Items, model: Model) -> Demand:
-    return demand_at(items, model.places, model.mean)
+    """Return the demand at the posterior mean."""
+    return demand_at(items, model.indices, model.mean)
 
 
-class Spread(NamedTuple):
-    """How a draw departs from the posterior."""
+class SamplingScales(NamedTuple):
+    """These say how a draw differs from an exact draw from the posterior."""
 
     widths: Floats  # as shares of the standard deviation, for each kind of label
-    optimism: float  # standard errors added to an unknown item's own appeal, and fewer to a known one's
+    optimism: float  # standard errors added to an unseen item's taste; a known item gets fewer
 
 
 @kernel
-def drawn_demand(items: Items, model: Model, spread: Spread, given: Floats, seed: int) -> Demand:
-    """The demand under one draw. Only the eligible items' own effects are drawn.
+def sample_demand(items: Items, model: Model, scales: SamplingScales, given: Floats, seed: int) -> Demand:
+    """Return the demand under one draw of θ. Of the items' own effects, only the eligible items' are drawn.
 
-    `given` is the noise of the first parameters, for a sampler that has its own.
+    `given` is the noise for the first parameters, if MCMC supplies it. The rest follows from the seed.
     """
-    labels, mean, factor, places, _ = model
-    widths, optimism = spread
-    scale, tastes, sensitivities = factor.scale, places.tastes, places.sensitivities
+    labels, mean, factor, indices, _ = model
+    widths, optimism = scales
+    conditional_sd, tastes, sensitivities = factor.conditional_sd, indices.tastes, indices.sensitivities
     noise = np.empty(factor.tiers[1])
-    for place in range(len(noise)):
-        luck = given[place] if place < len(given) else normal(seed, labels[place])
-        noise[place] = widths[labels[place] >> KIND_SHIFT] * luck
-    departures, theta = np.empty(len(mean)), np.empty(len(mean))
-    for place, departure in enumerate(departures_for(factor, noise)):
-        departures[place], theta[place] = departure, mean[place] + departure
+    for index in range(len(noise)):
+        standard_normal = given[index] if index < len(given) else normal(seed, labels[index])
+        noise[index] = widths[labels[index] >> KIND_SHIFT] * standard_normal
+    deviations, theta = np.empty(len(mean)), np.empty(len(mean))
+    for index, deviation in enumerate(deviations_for(factor, noise)):
+        deviations[index], theta[index] = deviation, mean[index] + deviation
 
-    def draw(place: np.uint64, errors: float) -> None:
-        if place >= len(noise):
-            own = scale[place] * widths[labels[place] >> KIND_SHIFT] * normal(seed, labels[place])
-            departures[place] = inherited(factor, place, departures) + own
-        lift = errors * scale[place] * min(scale[place] / _UNKNOWN_ERROR, 1.0)
-        theta[place] = mean[place] + departures[place] + lift
+    def draw(index: np.uint64, errors: float) -> None:
+        if index >= len(noise):
+            own = conditional_sd[index] * widths[labels[index] >> KIND_SHIFT] * normal(seed, labels[index])
+            deviations[index] = parent_contribution(factor, index, deviations) + own
+        bonus = errors * conditional_sd[index] * min(conditional_sd[index] / _UNSEEN_ITEM_SD, 1.0)
+        theta[index] = mean[index] + deviations[index] + bonus
 
     for row in items.rows:
         draw(np.uint64(sensitivities[row]), 0.0)
         draw(np.uint64(tastes[row]), optimism)
-    return demand_at(items, places, theta)
+    return demand_at(items, indices, theta)

@@ -15,10 +15,10 @@ Linear = Callable[[Floats], Floats]
 
 
 class FitFailed(ArithmeticError):
-    pass
+    """Newton's method found no maximum."""
 
 
-class _Sloped(Protocol):
+class _HasGradient(Protocol):
     @property
     def value(self) -> float: ...
 
@@ -26,41 +26,41 @@ class _Sloped(Protocol):
     def gradient(self) -> Floats: ...
 
 
-Point = TypeVar("Point", bound=_Sloped)
+Point = TypeVar("Point", bound=_HasGradient)
 
 
-def step_along(
-    objective: Callable[[Floats], Point], theta: Floats, here: Point, step: Floats
+def line_search(
+    objective: Callable[[Floats], Point], theta: Floats, current: Point, step: Floats
 ) -> tuple[Floats, Point]:
-    """Halve the step until it gains a fair share of what its slope promised."""
-    promise, rounding = float(step @ here.gradient), 1e-13 * abs(here.value)
+    """Halve the step until it meets the Armijo condition. Return the new θ and the objective there."""
+    predicted_gain, rounding = float(step @ current.gradient), 1e-13 * abs(current.value)
     for halving in range(_MAX_HALVINGS):
         length = 0.5**halving
-        there = objective(theta + length * step)
-        if there.value >= here.value + 1e-4 * length * promise - rounding:
-            return theta + length * step, there
+        candidate = objective(theta + length * step)
+        if candidate.value >= current.value + 1e-4 * length * predicted_gain - rounding:
+            return theta + length * step, candidate
     raise FitFailed("no step improves the likelihood")
 
 
 def conjugate_gradients(
-    times: Linear, roughly_solve: Linear, targets: Floats, share: float, floor: float
+    multiply: Linear, precondition: Linear, targets: Floats, share: float, floor: float
 ) -> Floats:
-    """Solve A x = targets, for one column or many at once, which SciPy's solver cannot.
+    """Solve A x = targets by preconditioned conjugate gradients, for one column or many at once.
 
-    It stops when each squared residual, measured by `roughly_solve`, is below `floor` or has fallen to
-    this `share` of its first size.
+    SciPy's solver takes only one column. The iteration stops when each squared residual, in the
+    preconditioner's norm, is below `floor` or has fallen to this `share` of its first size.
     """
     solution, residual = np.zeros_like(targets), targets
-    direction = roughly_solve(residual)
+    direction = precondition(residual)
     size = (residual * direction).sum(axis=0)
     enough = np.maximum(share * size, floor)
     for _ in range(_MAX_ITERATIONS):
-        image = times(direction)
-        length = size / np.maximum((direction * image).sum(axis=0), 1e-300)
-        solution, residual = solution + length * direction, residual - length * image
-        rough = roughly_solve(residual)
-        size, previous = (residual * rough).sum(axis=0), size
+        product = multiply(direction)
+        length = size / np.maximum((direction * product).sum(axis=0), 1e-300)
+        solution, residual = solution + length * direction, residual - length * product
+        preconditioned = precondition(residual)
+        size, previous = (residual * preconditioned).sum(axis=0), size
         if not (size > enough).any():
             break
-        direction = rough + size / np.maximum(previous, 1e-300) * direction
+        direction = preconditioned + size / np.maximum(previous, 1e-300) * direction
     return solution

@@ -14,6 +14,7 @@ _SERVER = [name for name in Config.model_fields if name not in SECRETS]
 
 
 def build_parser() -> ArgumentParser:
+    """Build the parser. Each subcommand's `run` names the module and function that carry it out."""
     parser = ArgumentParser(
         prog="shelfwise", description="Chooses products and prices, and learns from sales."
     )

@@ -1,4 +1,4 @@
-"""`shelfwise export`, `shelfwise import` and `shelfwise repair`."""
+"""The commands `shelfwise export`, `shelfwise import` and `shelfwise repair`."""
 
 import asyncio
 from argparse import Namespace
@@ -6,21 +6,21 @@ from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager, closing
 from pathlib import Path
 
-from shelfwise.api.admin.history_uploads import export_history
 from shelfwise.config import Config, load_config
+from shelfwise.editing.history_uploads import export_history
 from shelfwise.errors import Invalid, NotFound
-from shelfwise.store.backup import export_shelves, import_shelves, written_whole
-from shelfwise.store.embedded import DirectoryInUse, EmbeddedRedis, running_url
-from shelfwise.store.journal import retained_entries
-from shelfwise.store.link import PATIENT_SECONDS, Link
-from shelfwise.store.meta import Totals
-from shelfwise.store.repair import repair, start_checked
-from shelfwise.store.shelves import existing_shelves, load_definition
+from shelfwise.store.backup.archive import export_shelves, import_shelves, written_atomically
+from shelfwise.store.codecs.metadata import Totals
+from shelfwise.store.connection.client import LONG_TIMEOUT, RedisClient
+from shelfwise.store.embedded.repair import repair, start_checked
+from shelfwise.store.embedded.server import DirectoryInUse, EmbeddedRedis, running_url
+from shelfwise.store.repositories.log import retained_entries
+from shelfwise.store.repositories.shelves import existing_shelves, load_definition
 
 
 @asynccontextmanager
-async def _store(config: Config) -> AsyncIterator[Link]:
-    """The given Redis; or the data directory's, whether or not a server is running on it."""
+async def _store(config: Config) -> AsyncIterator[RedisClient]:
+    """Connect to the given Redis, or to the data directory's, whether or not a server is running on it."""
     async with AsyncExitStack() as stack:
         url = config.redis_url
         if url is None:
@@ -32,12 +32,13 @@ async def _store(config: Config) -> AsyncIterator[Link]:
                 stack.callback(redis.close)
                 start_checked(redis)
                 url = redis.url
-        link = Link(url, PATIENT_SECONDS)
-        stack.push_async_callback(link.close)
-        yield link
+        client = RedisClient(url, LONG_TIMEOUT)
+        stack.push_async_callback(client.close)
+        yield client
 
 
 def export(arguments: Namespace) -> None:
+    """Write a backup, or one shelf's history."""
     config = load_config(vars(arguments))
     if config.redis_url is None:
         _require(config.data_dir)
@@ -45,29 +46,32 @@ def export(arguments: Namespace) -> None:
 
 
 async def _export(config: Config, wanted: list[str] | None, path: Path, as_history: bool) -> None:
-    async with _store(config) as link:
-        shelves = list(dict.fromkeys(wanted or await existing_shelves(link)))
+    async with _store(config) as redis:
+        shelves = list(dict.fromkeys(wanted or await existing_shelves(redis)))
         if not as_history:
-            print(f"Wrote {_listing(await export_shelves(link, shelves, path), f' to {path}')}")
+            print(f"Wrote {_listing(await export_shelves(redis, shelves, path), f' to {path}')}")
             return
         if len(shelves) != 1:
             raise Invalid("--history writes one shelf; name it with --shelf")
-        entries = await retained_entries(link, shelves[0])
-        with written_whole(path) as file:
-            file.write(export_history(entries, await load_definition(link, shelves[0])))
+        entries = await retained_entries(redis, shelves[0])
+        with written_atomically(path) as file:
+            file.write(export_history(entries, await load_definition(redis, shelves[0])))
     print(f"Wrote {shelves[0]} to {path}")
 
 
 def restore(arguments: Namespace) -> None:
+    """Restore the shelves of a backup."""
+
     async def run() -> dict[str, Totals]:
-        async with _store(load_config(vars(arguments))) as link:
-            return await import_shelves(link, arguments.file, arguments.replace)
+        async with _store(load_config(vars(arguments))) as redis:
+            return await import_shelves(redis, arguments.file, arguments.replace)
 
     arguments.file.stat()  # a missing file should not leave a new data directory behind
     print(f"Restored {_listing(asyncio.run(run()))}")
 
 
 def repair_directory(arguments: Namespace) -> None:
+    """Repair a data directory, and print what was done."""
     directory = load_config(vars(arguments)).data_dir
     _require(directory)
     with closing(EmbeddedRedis(directory)) as redis:

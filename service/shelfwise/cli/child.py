@@ -1,4 +1,4 @@
-"""A worker or learner started by `serve`: `python -m shelfwise.cli.child worker FD | learner`.
+"""A worker or learner that `serve` starts, as `python -m shelfwise.cli.child worker FD | learner`.
 
 Its settings come as the first line of standard input, which stays open for as long as `serve` lives.
 """
@@ -17,26 +17,28 @@ from threadpoolctl import threadpool_limits
 
 from shelfwise.config import Config
 from shelfwise.logs import configure_logs
-from shelfwise.store.link import Link
+from shelfwise.store.connection.client import RedisClient
 
 GRACE_SECONDS = 10
 
 
-def link_for(config: Config) -> Link:
+def redis_client_for(config: Config) -> RedisClient:
+    """Build the Redis client that these settings ask for."""
     assert config.redis_url is not None
-    return Link(config.redis_url, config.redis_timeout, config.wait_replicas)
+    return RedisClient(config.redis_url, config.redis_timeout, config.wait_replicas)
 
 
 def run_worker(config: Config, descriptor: int) -> None:
+    """Serve HTTP on an inherited listening socket."""
     import uvicorn
 
     from shelfwise.api.app import create_app
-    from shelfwise.api.express import ExpressLane
+    from shelfwise.api.fast_path import FastPathProtocol
 
     options = uvicorn.Config(
-        create_app(config, link_for(config)),
+        create_app(config, redis_client_for(config)),
         loop="uvloop",
-        http=ExpressLane,
+        http=FastPathProtocol,
         ws="none",
         log_config=None,
         access_log=False,
@@ -45,22 +47,23 @@ def run_worker(config: Config, descriptor: int) -> None:
         timeout_keep_alive=config.keep_alive_seconds,
         timeout_graceful_shutdown=GRACE_SECONDS - 2,
     )
-    sys.setswitchinterval(0.0005)  # a helper thread may hold up the event loop for only this long
+    sys.setswitchinterval(0.0005)  # another thread may hold up the event loop for only this long
     with threadpool_limits(1):
         uvicorn.Server(options).run([socket.socket(fileno=descriptor)])
 
 
 def run_learner(config: Config) -> None:
-    from shelfwise.tutoring import process
+    """Learn until a signal arrives."""
+    from shelfwise.trainer import process
 
     async def learn_until_signalled() -> None:
-        link = link_for(config)
-        task = asyncio.create_task(process.run_learner(link, config.retention_seconds))
+        redis = redis_client_for(config)
+        task = asyncio.create_task(process.run_learner(redis, config.retention_seconds))
         for number in (signal.SIGINT, signal.SIGTERM):
             asyncio.get_running_loop().add_signal_handler(number, task.cancel)
         with suppress(asyncio.CancelledError):
             await task
-        await link.close()
+        await redis.close()
 
     with threadpool_limits(1):
         uvloop.run(learn_until_signalled())

@@ -1,4 +1,4 @@
-"""`shelfwise compile`."""
+"""The command `shelfwise compile`."""
 
 import shutil
 from argparse import Namespace
@@ -7,6 +7,7 @@ from shelfwise.choice.kernel_cache import PRECOMPILED
 
 
 def compile_kernels(arguments: Namespace) -> None:
+    """Compile every kernel for this processor's family, and store the result in the installation."""
     # The folder's presence decides which processor is compiled for, so no kernel is imported before it.
     PRECOMPILED.mkdir(parents=True, exist_ok=True)
     from shelfwise.api.storefront.warm_up import warm_up as for_serving

@@ -1,4 +1,4 @@
-"""`shelfwise demo`."""
+"""The command `shelfwise demo`."""
 
 import asyncio
 import tempfile
@@ -10,17 +10,18 @@ from pathlib import Path
 import httpx
 import numpy as np
 
-from shelfwise.cli.supervisor import Service, running
+from shelfwise.cli.supervisor import Supervisor, running
 from shelfwise.config import Config, load_config
 from shelfwise.errors import Unavailable
 from shelfwise.logs import configure_logs
 from shelfwise.simulation import sample_shop
-from shelfwise.simulation.storefront import Crowd, shelf_document
+from shelfwise.simulation.http_shoppers import HttpShoppers, shelf_document
 
 _SHELF = "default"
 
 
 def demo(arguments: Namespace) -> None:
+    """Serve the sample shop from a temporary directory, and send simulated shoppers to it."""
     configure_logs("warning")
     with tempfile.TemporaryDirectory(prefix="shelfwise-demo-") as directory:
         # Never the user's own Redis: made-up sales must not reach a real shelf.
@@ -32,23 +33,23 @@ def demo(arguments: Namespace) -> None:
         }
         config = load_config(vars(arguments)).model_copy(update={**own_store, "learner": True})
         with running(config) as service:
-            supervisor = threading.Thread(target=service.supervise)
-            supervisor.start()
+            thread = threading.Thread(target=service.supervise)
+            thread.start()
             try:
                 asyncio.run(_open_shop(service, config, arguments.customers))
                 if not arguments.exit and not service.stopping.is_set():
                     print(
                         f"The shoppers have gone. Still serving at {service.url}/ until Ctrl-C.", flush=True
                     )
-                    supervisor.join()
+                    thread.join()
             except httpx.HTTPError as error:
                 raise Unavailable(f"the demo's own service failed: {error}") from None
             finally:
                 service.stopping.set()
-                supervisor.join()
+                thread.join()
 
 
-async def _open_shop(service: Service, config: Config, customers: int) -> None:
+async def _open_shop(service: Supervisor, config: Config, customers: int) -> None:
     print(f"Console: {service.url}/\nStarting. The first start compiles for about a minute.", flush=True)
     headers = {"Authorization": f"Bearer {config.admin_key}"} if config.admin_key else {}
     async with httpx.AsyncClient(
@@ -70,19 +71,20 @@ async def _open_shop(service: Service, config: Config, customers: int) -> None:
             "Everyone pays the same prices. A new list is posted each second, where a real shop's is daily.\n"
         )
         print("customers     revenue   profit a visit   share of the best possible", flush=True)
-        crowd = Crowd(client, _SHELF, visit, np.random.default_rng(sample_shop.SEED))
-        while crowd.customers < customers and not service.stopping.is_set():
-            batch = min(max(crowd.customers, 25), 2_500, customers - crowd.customers)
-            served, crowd.values = crowd.customers, []
-            await crowd.send(batch, 4, lambda: not service.stopping.is_set())
-            if crowd.customers > served:
-                print(progress_row(crowd), flush=True)
+        shoppers = HttpShoppers(client, _SHELF, visit, np.random.default_rng(sample_shop.SEED))
+        while shoppers.customers < customers and not service.stopping.is_set():
+            batch = min(max(shoppers.customers, 25), 2_500, customers - shoppers.customers)
+            served, shoppers.values = shoppers.customers, []
+            await shoppers.send(batch, 4, lambda: not service.stopping.is_set())
+            if shoppers.customers > served:
+                print(progress_row(shoppers), flush=True)
 
 
-def progress_row(crowd: Crowd) -> str:
-    totals = f"{crowd.customers:9,} {crowd.revenue:11,.2f}"
-    if not crowd.values:  # a small batch can fall within one held-out period
+def progress_row(shoppers: HttpShoppers) -> str:
+    """Format one row of the demo's table."""
+    totals = f"{shoppers.customers:9,} {shoppers.revenue:11,.2f}"
+    if not shoppers.values:  # a small batch can fall within one held-out period
         return f"{totals}   (held out: the shop's own offer, at list prices)"
-    earned = float(np.mean(crowd.values))
-    share = earned / crowd.visit.best
+    earned = float(np.mean(shoppers.values))
+    share = earned / shoppers.visit.best
     return f"{totals} {earned:16.3f}   {share:6.1%} {'#' * round(30 * share)}"

@@ -1,4 +1,4 @@
-"""`shelfwise fit`."""
+"""The command `shelfwise fit`."""
 
 import json
 import math
@@ -8,17 +8,18 @@ from itertools import islice
 from rich import box
 from rich.table import Column, Table
 
-from shelfwise.cli.reading import is_long, load_study, model_options, plain_console, print_files, progress
-from shelfwise.offline.fitting import fit_study
+from shelfwise.cli.reading import is_long, load_dataset, model_options, plain_console, print_files, progress
+from shelfwise.offline.fitting import fit_dataset
 
 _ROWS_SHOWN = 600
 
 
 def fit(arguments: Namespace) -> None:
+    """Fit a history, and print the coefficients."""
     with progress(3, is_long(arguments.history)) as step:
-        found, files = load_study(arguments, model_options(arguments), step, negative_prices=True)
-        step(f"fitting {len(found.outcomes):,} decisions")
-        result = fit_study(found, regularised=not arguments.no_prior)
+        dataset, files = load_dataset(arguments, model_options(arguments), step, negative_prices=True)
+        step(f"fitting {len(dataset.outcomes):,} decisions")
+        result = fit_dataset(dataset, regularised=not arguments.no_prior)
     if arguments.json:
         print(json.dumps({**result.as_json(), "files": files}, indent=2))
         return
@@ -37,8 +38,8 @@ def fit(arguments: Namespace) -> None:
     console.print(table)
     if len(result.names) > _ROWS_SHOWN:
         console.print(f"and {len(result.names) - _ROWS_SHOWN:,} more coefficients, which --json lists")
-    if spreads := result.item_spreads:
-        appeal, sensitivity = spreads.values()
+    if prior_scales := result.item_spreads:
+        appeal, sensitivity = prior_scales.values()
         console.print(
             f"Items' own effects spread by {appeal:.3g} in appeal, {sensitivity:.3g} in sensitivity."
         )

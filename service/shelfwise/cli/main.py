@@ -10,6 +10,7 @@ from shelfwise.errors import ShelfwiseError
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run a subcommand, and return the exit status. An expected error is printed as one line."""
     arguments = build_parser().parse_args(argv)
     module, function = arguments.run.split(":")
     try:

@@ -1,4 +1,4 @@
-"""Users' files from the command line, with progress."""
+"""Reading users' files from the command line, with progress."""
 
 import json
 from argparse import Namespace
@@ -12,20 +12,20 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 
 from shelfwise.catalog.settings import Item, parse
 from shelfwise.errors import Invalid, quoted
-from shelfwise.files.catalog import read_catalog
-from shelfwise.files.history import read_history
-from shelfwise.files.options import Hints, Source
+from shelfwise.files.catalogs.reading import read_catalog
+from shelfwise.files.histories.reading import read_history
 from shelfwise.files.orders import read_orders
-from shelfwise.files.table import IGNORE, Table
-from shelfwise.offline.modelling import ModelOptions, Study, study
+from shelfwise.files.tables.options import Hints, Source
+from shelfwise.files.tables.table import IGNORE, Table
+from shelfwise.offline.dataset import Dataset, ModelOptions, build_dataset
 
-Step = Callable[[str], None]
+ReportStep = Callable[[str], None]
 
 _LONG_FILE_BYTES = 20 * 2**20
 
 
 def plain_console() -> Console:
-    """Item ids are text, never markup; and a pipe gets whole lines."""
+    """Return a console that prints ids as text, never as markup, and does not wrap lines in a pipe."""
     console = Console(markup=False, emoji=False, highlight=False)
     if not console.is_terminal:
         console.width = 200
@@ -33,8 +33,8 @@ def plain_console() -> Console:
 
 
 @contextmanager
-def progress(total: int, is_long: bool = False) -> Iterator[Step]:
-    """A bar on a terminal. Elsewhere, long work prints a line for each step."""
+def progress(total: int, is_long: bool = False) -> Iterator[ReportStep]:
+    """Show a bar on a terminal. Elsewhere, print a line for each step if the work is long."""
     console = Console(stderr=True, markup=False)
     columns = (
         TextColumn("{task.description}", markup=False),
@@ -60,7 +60,7 @@ def is_long(path: Path) -> bool:
 
 
 def settings_given(arguments: Namespace) -> dict[str, Any]:
-    """By --set, and by the flags that are short for it."""
+    """Collect the shelf settings from --set, and from the flags that are short for it."""
     settings = {
         name: value
         for name in ("max_items", "price_range")
@@ -75,13 +75,14 @@ def settings_given(arguments: Namespace) -> dict[str, Any]:
 
 
 def columns_for(arguments: Namespace, kind: str) -> list[str]:
-    """--column is of the command's main file."""
+    """Collect the column mapping for one kind of file. --column applies to the command's main file."""
     main = "history" if vars(arguments).get("history") else "catalog"
     return [*(arguments.column if kind == main else ()), *vars(arguments).get(f"{kind}_column", ())]
 
 
 @contextmanager
 def named_errors(path: Path) -> Iterator[None]:
+    """Put the file's name before any error, and name flags in place of query options."""
     try:
         yield
     except Invalid as error:
@@ -102,7 +103,7 @@ def _source(arguments: Namespace, kind: str) -> Iterator[Source]:
 
 
 def load_catalog(arguments: Namespace, named: Sequence[str] = ()) -> tuple[list[Item], dict[str, Table]]:
-    """The items, and each file as it was read."""
+    """Read --catalog and --orders. Return the items, and each file's table."""
     if arguments.catalog is None:
         if arguments.orders:
             raise Invalid("--orders needs --catalog")
@@ -117,29 +118,29 @@ def load_catalog(arguments: Namespace, named: Sequence[str] = ()) -> tuple[list[
     return items, {"catalog": table, "orders": lines}
 
 
-def print_files(arguments: Namespace, accounts: Mapping[str, Mapping[str, Any]]) -> None:
-    """Without their notes, which come among the warnings."""
-    for kind, account in accounts.items():
-        print_account(f"{getattr(arguments, kind)}:", {**account, "notes": ()})
+def print_files(arguments: Namespace, reports: Mapping[str, Mapping[str, Any]]) -> None:
+    """Print how each file was read. The notes are left out, since they are printed with the warnings."""
+    for kind, report in reports.items():
+        print_report(f"{getattr(arguments, kind)}:", {**report, "notes": ()})
 
 
-def print_account(heading: str, account: Mapping[str, Any]) -> None:
-    """How each column was read, and what was skipped."""
+def print_report(heading: str, report: Mapping[str, Any]) -> None:
+    """Print how each column was read, and what was skipped."""
     console = plain_console()
     console.print(heading, soft_wrap=True)
-    for column in account["columns"]:
+    for column in report["columns"]:
         if column["read_as"] != IGNORE:
             detail = f" ({column['detail']})" if column["detail"] else ""
             console.print(f"  {quoted(column['header'])} -> {column['read_as']}{detail}", soft_wrap=True)
-    if ignored := account["ignored_columns"]:
+    if ignored := report["ignored_columns"]:
         console.print(f"  not used: {', '.join(map(quoted, ignored))}")
-    for line in (*account["notes"], *account.get("warnings", ())):
+    for line in (*report["notes"], *report.get("warnings", ())):
         console.print(line, style="yellow", soft_wrap=True)
     console.file.flush()
 
 
 def model_options(arguments: Namespace) -> ModelOptions:
-    """Items have sensitivities of their own by default only in `recommend`, where "" still asks for one."""
+    """Collect the model's options. Only `recommend` gives items their own sensitivities by default."""
     own = arguments.item_sensitivities
     return ModelOptions(
         arguments.features,
@@ -150,16 +151,20 @@ def model_options(arguments: Namespace) -> ModelOptions:
     )
 
 
-def load_study(
-    arguments: Namespace, options: ModelOptions, step: Step, negative_prices: bool = False, **settings: Any
-) -> tuple[Study, dict[str, Any]]:
-    """Takes two steps. Returns also how each file was read."""
+def load_dataset(
+    arguments: Namespace,
+    options: ModelOptions,
+    step: ReportStep,
+    negative_prices: bool = False,
+    **settings: Any,
+) -> tuple[Dataset, dict[str, Any]]:
+    """Read the history and any catalogue, in two steps of progress. Also return how each file was read."""
     step(f"reading {arguments.history.name}")
     items, tables = load_catalog(arguments, [*(options.features or ()), *options.price_features])
     with _source(arguments, "history") as source:
         history = read_history(source, [item.id for item in items], negative_prices)
     step(f"checking {len(history.prices):,} rows")
-    found = study(history, items, options, **settings)
+    dataset = build_dataset(history, items, options, **settings)
     notes = [note for table in tables.values() for note in table.notes]
-    accounts = {kind: table.account() for kind, table in (tables | {"history": history.table}).items()}
-    return found._replace(notes=notes + found.notes), accounts
+    reports = {kind: table.report() for kind, table in (tables | {"history": history.table}).items()}
+    return dataset._replace(notes=notes + dataset.notes), reports

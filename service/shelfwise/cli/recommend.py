@@ -1,4 +1,4 @@
-"""`shelfwise recommend`."""
+"""The command `shelfwise recommend`."""
 
 import json
 from argparse import Namespace
@@ -7,8 +7,8 @@ from typing import Any
 from rich import box
 from rich.table import Column, Table
 
-from shelfwise.cli.reading import is_long, load_study, model_options, plain_console, print_files, progress
-from shelfwise.offline.fitting import fit_study
+from shelfwise.cli.reading import is_long, load_dataset, model_options, plain_console, print_files, progress
+from shelfwise.offline.fitting import fit_dataset
 from shelfwise.offline.plot import plot_prices
 from shelfwise.offline.recommending import Recommendation
 from shelfwise.plotting import check_plot_path
@@ -18,17 +18,18 @@ _GAPS_SHOWN = 12
 
 
 def recommend(arguments: Namespace) -> None:
+    """Fit a history, and print the recommended offers."""
     check_plot_path(arguments.plot)
     settings = {
         name: getattr(arguments, name) for name in ("max_items", "objective", "price_step", "confidence")
     }
     with progress(3, is_long(arguments.history)) as step:
-        found, files = load_study(arguments, model_options(arguments), step, **settings)
-        step(f"fitting {len(found.outcomes):,} decisions")
-        fit = fit_study(found)
-        recommendation = Recommendation(found, fit.posterior, arguments.adaptive)
-    result = {**recommendation.as_json(), "warnings": [*fit.warnings, *found.shelf.warnings]}
-    if (found.shelf.low == found.shelf.high).all():
+        dataset, files = load_dataset(arguments, model_options(arguments), step, **settings)
+        step(f"fitting {len(dataset.outcomes):,} decisions")
+        fit = fit_dataset(dataset)
+        recommendation = Recommendation(dataset, fit.posterior, arguments.adaptive)
+    result = {**recommendation.as_json(), "warnings": [*fit.warnings, *dataset.shelf.warnings]}
+    if (dataset.shelf.low == dataset.shelf.high).all():
         result["warnings"].append(
             "The catalogue gives no min_price or max_price, so only the items were chosen."
         )

@@ -1,4 +1,4 @@
-"""`shelfwise serve` and `shelfwise learn`."""
+"""The commands `shelfwise serve` and `shelfwise learn`."""
 
 from argparse import Namespace
 from collections.abc import Callable
@@ -14,23 +14,25 @@ _OF_A_CATALOG = ("orders", "shelf", "max_items", "price_range", "set", "column",
 
 
 def serve(arguments: Namespace) -> None:
+    """Run the service until a signal stops it."""
     config = load_config(vars(arguments))
     configure_logs(config.log_level)
-    with running(config, _stocking(arguments)) as service:
+    with running(config, _initial_load(arguments)) as service:
         service.supervise()
 
 
-def _stocking(arguments: Namespace) -> Callable[[Config], None] | None:
+def _initial_load(arguments: Namespace) -> Callable[[Config], None] | None:
     if arguments.catalog is None:
         for name in filter(vars(arguments).get, _OF_A_CATALOG):
             raise Invalid(f"--{name.replace('_', '-')} needs --catalog")
         return None
-    from shelfwise.cli.stocking import stock_shelf  # only now, since the readers are slow to import
+    from shelfwise.cli.initial_load import load_files
 
-    return partial(stock_shelf, arguments)
+    return partial(load_files, arguments)
 
 
 def learn(arguments: Namespace) -> None:
+    """Run a learner alone, against a shared Redis."""
     config = load_config(vars(arguments))
     if config.redis_url is None:
         raise Invalid("a learner of its own needs --redis-url, or SHELFWISE_REDIS_URL")

@@ -1,4 +1,4 @@
-"""`shelfwise simulate`."""
+"""The command `shelfwise simulate`."""
 
 import json
 from argparse import Namespace
@@ -10,13 +10,12 @@ from rich import box
 from rich.table import Column, Table
 
 from shelfwise.catalog.settings import Settings, parse
-from shelfwise.cli.reading import load_catalog, load_study, plain_console, progress, settings_given
+from shelfwise.cli.reading import load_catalog, load_dataset, plain_console, progress, settings_given
 from shelfwise.errors import Invalid, quoted
-from shelfwise.offline.fitting import fit_study
-from shelfwise.offline.modelling import ModelOptions
+from shelfwise.offline.dataset import ModelOptions
+from shelfwise.offline.fitting import fit_dataset
 from shelfwise.plotting import check_plot_path
-from shelfwise.simulation.benchmarks import PUBLISHED, SHAPES
-from shelfwise.simulation.catalogues import CATALOGUES
+from shelfwise.simulation.catalog_worlds import CATALOG_WORLDS
 from shelfwise.simulation.experiment import (
     POLICIES,
     WORLDS,
@@ -29,9 +28,11 @@ from shelfwise.simulation.experiment import (
 )
 from shelfwise.simulation.own_catalog import fitted_shoppers, invented_shoppers
 from shelfwise.simulation.plot import plot_regret
+from shelfwise.simulation.standard_worlds import PUBLISHED, SHAPES
 
 
 def simulate(arguments: Namespace) -> None:
+    """Run each policy in each world, and print the regret."""
     check_plot_path(arguments.plot)
     cases, summaries = _cases(arguments), []
     seeds = range(arguments.first_seed, arguments.first_seed + arguments.seeds)
@@ -62,7 +63,7 @@ def _cases(arguments: Namespace) -> list[Case]:
         _check_names("--world", names, WORLDS)
     for flag, is_given, known in (
         ("--decide", arguments.decide != "both", SHAPES),
-        ("--recent-sales", arguments.recent_sales != "none", CATALOGUES),
+        ("--recent-sales", arguments.recent_sales != "none", CATALOG_WORLDS),
         ("--list-price", arguments.list_price is not None, PUBLISHED),
     ):
         if is_given and (arguments.catalog or not set(names) <= set(known)):
@@ -91,8 +92,8 @@ def _own_world(arguments: Namespace, settings: dict[str, Any]) -> MakeWorld:
         raise Invalid("--catalog needs --max-items")
     if not arguments.history:
         return partial(invented_shoppers, load_catalog(arguments)[0])
-    found, _ = load_study(arguments, ModelOptions(), lambda _: None, **settings)
-    return partial(fitted_shoppers, found.shelf, fit_study(found).posterior)
+    dataset, _ = load_dataset(arguments, ModelOptions(), lambda _: None, **settings)
+    return partial(fitted_shoppers, dataset.shelf, fit_dataset(dataset).posterior)
 
 
 def _check_names(flag: str, names: Sequence[str], known: Sequence[str]) -> None:

@@ -1,4 +1,4 @@
-"""Starts Redis, the learner and the workers, restarts any that dies, and stops them in order."""
+"""Starting Redis, the learner and the workers, restarting any that dies, and stopping them in order."""
 
 import asyncio
 import ipaddress
@@ -15,11 +15,11 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, field
 
-from shelfwise.cli.child import GRACE_SECONDS, link_for
+from shelfwise.cli.child import GRACE_SECONDS, redis_client_for
 from shelfwise.config import Config
 from shelfwise.errors import Conflict, Invalid, Unavailable
-from shelfwise.store.embedded import EmbeddedRedis
-from shelfwise.store.repair import start_checked
+from shelfwise.store.embedded.repair import start_checked
+from shelfwise.store.embedded.server import EmbeddedRedis
 
 _logger = logging.getLogger("shelfwise.serve")
 
@@ -64,15 +64,17 @@ class _Child:
 
 
 @dataclass
-class Service:
+class Supervisor:
+    """The supervisor watches the processes of one running service."""
+
     url: str
     stopping: threading.Event
     children: list[_Child] = field(default_factory=list)
     redis: EmbeddedRedis | None = None
 
     def supervise(self) -> None:
-        """Returns on SIGINT, SIGTERM or SIGHUP."""
-        noted_at = time.monotonic()
+        """Restart dead processes until SIGINT, SIGTERM or SIGHUP arrives."""
+        checked_at = time.monotonic()
         while not self.stopping.is_set():
             time.sleep(0.1)
             for child in self.children:
@@ -83,9 +85,9 @@ class Service:
                     _logger.error("died", extra={"role": child.role, "status": child.process.returncode})
                     child.reap()
                     child.launch()
-            if self.redis and time.monotonic() > noted_at + _RESTART_SECONDS:
-                _look_after(self.redis)
-                noted_at = time.monotonic()
+            if self.redis and time.monotonic() > checked_at + _RESTART_SECONDS:
+                _watch_redis(self.redis)
+                checked_at = time.monotonic()
 
     def stop_children(self) -> None:
         for child in self.children:
@@ -95,8 +97,8 @@ class Service:
 
 
 @contextmanager
-def running(config: Config, prepare: Callable[[Config], None] | None = None) -> Iterator[Service]:
-    """`prepare` is called once Redis is up, and before any request is served."""
+def running(config: Config, prepare: Callable[[Config], None] | None = None) -> Iterator[Supervisor]:
+    """Start the service. `prepare` is called once Redis is up, and before any request is served."""
     stopping = threading.Event()
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup ignores it
@@ -113,7 +115,7 @@ def running(config: Config, prepare: Callable[[Config], None] | None = None) -> 
             prepare(config)
 
         host = f"[{address[0]}]" if family == socket.AF_INET6 else address[0]
-        service = Service(f"http://{host}:{listener.getsockname()[1]}", stopping, redis=redis)
+        service = Supervisor(f"http://{host}:{listener.getsockname()[1]}", stopping, redis=redis)
         metrics_dir = stack.enter_context(tempfile.TemporaryDirectory(prefix="shelfwise-metrics-"))
         stack.callback(service.stop_children)
         for _ in range(config.workers):
@@ -131,10 +133,10 @@ def _start(redis: EmbeddedRedis) -> None:
     _logger.info("started", extra={"role": "redis", "pid": redis.process and redis.process.pid})
 
 
-def _look_after(redis: EmbeddedRedis) -> None:
-    """Known damage ends the service, since a restart would serve on without what was lost."""
+def _watch_redis(redis: EmbeddedRedis) -> None:
+    """Restart Redis if it has died. Known damage ends the service, since a restart would hide the loss."""
     if redis.process is None or redis.process.poll() is None:
-        redis.take_note()
+        redis.record_last_seen()
         return
     _logger.error("died", extra={"role": "redis", "status": redis.process.returncode})
     try:
@@ -170,11 +172,11 @@ def _listen(family: socket.AddressFamily, address: tuple[str, int]) -> socket.so
 
 
 async def _check_redis(config: Config) -> None:
-    link = link_for(config)
+    client = redis_client_for(config)
     try:
-        for warning in await link.warnings():
+        for warning in await client.warnings():
             _logger.warning(warning)
     except Unavailable as error:
         _logger.warning("starting without Redis, and will keep trying", extra={"cause": str(error)})
     finally:
-        await link.close()
+        await client.close()

@@ -1,1 +1,1 @@
-"""The one reader of catalogues and history, in the forms that shops really save."""
+"""Reading and writing users' files: catalogues, histories and orders, in the forms that shops really save."""

@@ -1,4 +1,4 @@
-"""An export of orders, a row for each line, as the units sold of each item."""
+"""Reading an export of orders, which has a row for each line, as the units sold of each item."""
 
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
@@ -7,12 +7,12 @@ import polars as pl
 
 from shelfwise.catalog.settings import MAX_NUMBER, MAX_TEXT
 from shelfwise.errors import Invalid, quoted
-from shelfwise.files import cells
-from shelfwise.files.options import Source
-from shelfwise.files.roles import Vocabulary, assign, read_as
-from shelfwise.files.table import Table, key_of
+from shelfwise.files.tables import cells
+from shelfwise.files.tables.options import Source
+from shelfwise.files.tables.roles import FileSchema, assign, read_as
+from shelfwise.files.tables.table import Table, column_key
 
-ORDERS = Vocabulary(
+ORDERS = FileSchema(
     ("item_id",),
     {
         "item_id": "lineitemsku itemid sku variantsku productvariantsku productid stockcode",
@@ -29,12 +29,17 @@ _UNSOLD = ("cancelled", "canceled", "refunded", "voided", "failed", "expired", "
 
 
 class Orders(NamedTuple):
+    """These are the units sold, with the table that says how the file was read."""
+
     units: dict[str, float]  # of every item in the catalogue
     table: Table
 
 
 def read_orders(source: Source, titles: Mapping[str, str | None]) -> Orders:
-    """`titles` has each of the catalogue's ids. A line with no known id goes by its title."""
+    """Read orders.
+
+    `titles` maps each of the catalogue's ids to its title, by which a line with no known id is matched.
+    """
     table = read_as(ORDERS, source, titles)
     assign(table, ORDERS.aliases, source.mapping)
     table.format = "orders"
@@ -54,7 +59,7 @@ def read_orders(source: Source, titles: Mapping[str, str | None]) -> Orders:
 
 
 def _quantities(table: Table, key: str) -> pl.Series:
-    """A return may be a line with a negative one."""
+    """Return each line's quantity, which is negative for a return."""
     if key == "chosen":
         return cells.flags(table, key).cast(pl.Float64).fill_null(0)
     table.required(key)
@@ -75,13 +80,14 @@ def _items_of(table: Table, titles: Mapping[str, str | None]) -> pl.Series:
     ids = cells.as_known(table, cells.one_line(table.cells[table.roles["item_id"][0]], MAX_TEXT + 1), titles)
     by_title: dict[str, str | None] = {}
     for item_id, title in titles.items():
-        by_title[key_of(title or "")] = None if not title or key_of(title) in by_title else item_id
+        by_title[column_key(title or "")] = None if not title or column_key(title) in by_title else item_id
     named = table.text(table.key_for("title"))
-    found = {title: by_title.get(key_of(title)) for title in named.drop_nulls().unique()}
+    found = {title: by_title.get(column_key(title)) for title in named.drop_nulls().unique()}
     fallback = named.replace_strict(found, default=None, return_dtype=pl.String)
     return ids.zip_with(ids.is_in([*titles]).fill_null(False), fallback)
 
 
 def looks_like_orders(headers: Collection[str]) -> bool:
-    keys = set(map(key_of, headers))
+    """Tell whether these headers name an item and a quantity."""
+    keys = set(map(column_key, headers))
     return not ORDERS.missing(keys, {}) and not keys.isdisjoint(ORDERS.aliases["quantity"].split()[:-1])

@@ -1,1 +1,1 @@
-"""The comparison with the shop's own offer."""
+"""The holdout: a randomised comparison with the shop's own offer."""

@@ -1,10 +1,11 @@
-"""How much more a visit earns with Shelfwise than in the holdout, with an interval that may be watched.
+"""How much more a visit earns with Shelfwise than in the holdout, with an interval that is valid at every
+look.
 
 Customers are hashed into a fixed number of buckets, so all of one customer's visits fall in one bucket and
-memory is bounded. The variance comes from the spread between buckets, which allows for repeat customers. The
-interval is a normal-mixture confidence sequence (Robbins, 1970), here in its asymptotic form.
+memory is bounded. The variance comes from the differences between buckets, which allows for repeat customers.
+The interval is a normal-mixture confidence sequence (Robbins, 1970), in its asymptotic form.
 
-Under posted prices it is periods that are held out, and they take the customers' place in the buckets.
+Under posted prices whole periods are held out, and they take the customers' place in the buckets.
 """
 
 import hashlib
@@ -25,6 +26,11 @@ _MIXTURE_PURCHASES = 200  # the interval is tightest at about ten times this man
 
 
 class Uplift(NamedTuple):
+    """This is the difference between the two arms' means for each visit.
+
+    The interval is None while data are too few.
+    """
+
     estimate: float
     low: float | None
     high: float | None
@@ -35,25 +41,29 @@ class Uplift(NamedTuple):
 
 
 def assign(salt: str, customer_id: str) -> tuple[float, int]:
-    """A customer's stable place in [0, 1), held out if below the holdout share, and their bucket."""
+    """Return a customer's fixed number in [0, 1) and their bucket.
+
+    They are held out if the number is below the share.
+    """
     digest = hashlib.blake2b(customer_id.encode(), key=salt.encode(), digest_size=8).digest()
     return int.from_bytes(digest[:6]) / 2**48, digest[7]
 
 
-def empty_tally() -> Floats:
-    """Indexed by arm (treated, held out), quantity and bucket."""
+def empty_bucket_totals() -> Floats:
+    """Return zeros shaped (arm, quantity, bucket). The treated arm comes first."""
     return np.zeros((2, 4, BUCKETS))
 
 
-def uplift(tally: Floats, measure: int, is_by_period: bool = False) -> Uplift | None:
-    visits, amounts = tally[:, VISITS], tally[:, measure]
+def uplift(totals: Floats, measure: int, is_by_period: bool = False) -> Uplift | None:
+    """Estimate the uplift in REVENUE or PROFIT. Return None until both arms have had a visit."""
+    visits, amounts = totals[:, VISITS], totals[:, measure]
     counts = visits.sum(axis=1)
     if not counts.all():
         return None
     treated, holdout = means = amounts.sum(axis=1) / counts
     estimate = float(treated - holdout)
     low = high = None
-    if multiplier := (_between_periods if is_by_period else _between_customers)(tally):
+    if multiplier := (_between_periods if is_by_period else _between_customers)(totals):
         used = np.count_nonzero(visits, axis=1)
         residuals = amounts - means[:, None] * visits
         variance = ((residuals**2).sum(axis=1) / counts**2 * used / (used - 1)).sum()
@@ -62,19 +72,19 @@ def uplift(tally: Floats, measure: int, is_by_period: bool = False) -> Uplift | 
     return Uplift(estimate, low, high, float(treated), float(holdout), int(counts[0]), int(counts[1]))
 
 
-def _between_customers(tally: Floats) -> float | None:
-    """The square of the interval's half-width in standard errors, or None if there can be none yet."""
-    if np.count_nonzero(tally[:, PURCHASES], axis=1).min() < _MIN_BUYING_BUCKETS:
+def _between_customers(totals: Floats) -> float | None:
+    """Return the square of the interval's half-width in standard errors, or None if there can be none yet."""
+    if np.count_nonzero(totals[:, PURCHASES], axis=1).min() < _MIN_BUYING_BUCKETS:
         return None
-    information = float(tally[:, PURCHASES].sum(axis=1).min()) / _MIXTURE_PURCHASES
+    information = float(totals[:, PURCHASES].sum(axis=1).min()) / _MIXTURE_PURCHASES
     return (1 + 1 / information) * math.log((1 + information) / (1 - CONFIDENCE) ** 2)
 
 
-def _between_periods(tally: Floats) -> float | None:
-    """Periods are few, so their variance is itself in doubt: this is to the above as Student's t is to z."""
-    if tally[:, PURCHASES].sum(axis=1).min() < _MIN_BUYING_BUCKETS:
+def _between_periods(totals: Floats) -> float | None:
+    """Do the same for periods. They are few, so the variance is itself uncertain, as in Student's t."""
+    if totals[:, PURCHASES].sum(axis=1).min() < _MIN_BUYING_BUCKETS:
         return None
-    periods = int(np.count_nonzero(tally[:, VISITS], axis=1).min())
-    doubt = 1 / (1 + periods)
-    bar: float = (doubt * (1 - CONFIDENCE) ** 2) ** (1 / periods)
-    return (periods - 1) * (1 - bar) / (bar - doubt) if bar > doubt else None
+    periods = int(np.count_nonzero(totals[:, VISITS], axis=1).min())
+    prior_share = 1 / (1 + periods)
+    threshold: float = (prior_share * (1 - CONFIDENCE) ** 2) ** (1 / periods)
+    return (periods - 1) * (1 - threshold) / (threshold - prior_share) if threshold > prior_share else None

@@ -1,1 +1,4 @@
-"""From outcomes to snapshots, with no I/O."""
+"""Turning outcomes into snapshots, with no I/O.
+
+The notation and the paper are given in `shelfwise.choice`.
+"""

@@ -1,4 +1,4 @@
-"""What is kept of the outcomes that have left the window."""
+"""Summaries, which stand in for the outcomes that have left the window."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -6,18 +6,18 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy import sparse
 
-from shelfwise.catalog import labels as label
+from shelfwise.catalog.encoding import labels as label
 from shelfwise.catalog.outcomes import FIRST_FEATURE
-from shelfwise.catalog.prior import Spreads, prior_for
 from shelfwise.catalog.settings import MAX_ITEMS
 from shelfwise.catalog.shelf import Shelf
-from shelfwise.choice.arrays import ABSENT, Flags, Indices, distinct, find, picked
+from shelfwise.choice.arrays import ABSENT, Flags, Indices, find, sorted_union, take_or
 from shelfwise.choice.design import CONSTANT
-from shelfwise.choice.evidence import Evidence
+from shelfwise.choice.quadratic_likelihood import QuadraticLikelihood
+from shelfwise.model.prior import PriorScales, prior_for
 
-# An item that has left the catalogue is forgotten after so many more outcomes, or behind so many others.
+# A removed item is forgotten after this many more outcomes, or once this many others have been removed.
 REMEMBERED_FOR = 100_000
-MAX_DEPARTED = MAX_ITEMS
+MAX_REMOVED = MAX_ITEMS
 
 
 def _no_indices() -> Indices:
@@ -26,34 +26,48 @@ def _no_indices() -> Indices:
 
 @dataclass(frozen=True, eq=False)
 class Summary:
-    evidence: Evidence = field(default_factory=Evidence.none)
-    as_of: int = 0  # its weights stand as they did when the shelf had so many observations
-    terms: Indices = field(default_factory=_no_indices)  # of the encoder that its rows were written in
-    period: int = label.ZERO  # the last one folded, and its level, from which later ones go on
-    level: float = 0.0
-    departed: Indices = field(default_factory=_no_indices)  # keys, and when each was found to be gone
-    departed_at: Indices = field(default_factory=_no_indices)
+    """A summary is the quadratic log-likelihood of some outcomes.
 
-    def at(self, now: int, half_life: float | None) -> "Summary":
-        evidence = self.evidence * math.exp2((self.as_of - now) / half_life) if half_life else self.evidence
-        return replace(self, evidence=evidence, as_of=now)
+    Its size follows the parameters, not the outcomes.
+    """
+
+    likelihood: QuadraticLikelihood = field(default_factory=QuadraticLikelihood.empty)
+    as_of: int = 0  # its weights stand as they did when the shelf had so many observations
+    # the labels of the terms that its rows were encoded with
+    terms: Indices = field(default_factory=_no_indices)
+    time_label: int = label.ZERO  # the last time effect summarised, from which later ones continue
+    time_effect: float = 0.0
+    # the keys of removed items; the next field says since when
+    removed: Indices = field(default_factory=_no_indices)
+    removed_at: Indices = field(default_factory=_no_indices)
+
+    def decayed_to(self, now: int, half_life: float | None) -> "Summary":
+        """Return the summary with its weight multiplied by 2^(−elapsed observations / half_life)."""
+        likelihood = (
+            self.likelihood * math.exp2((self.as_of - now) / half_life) if half_life else self.likelihood
+        )
+        return replace(self, likelihood=likelihood, as_of=now)
 
     def __add__(self, other: "Summary") -> "Summary":
-        """Both must stand at one moment, and be under one encoder."""
-        if not len(other.evidence.labels) or not len(self.evidence.labels):
-            return self if len(self.evidence.labels) else other
-        latest = max(other, self, key=lambda each: (each.period != label.ZERO, each.period))
+        """Add two summaries, which must be decayed to the same moment and use the same encoder."""
+        if not len(other.likelihood.labels) or not len(self.likelihood.labels):
+            return self if len(self.likelihood.labels) else other
+        latest = max(other, self, key=lambda each: (each.time_label != label.ZERO, each.time_label))
         return replace(
-            self, evidence=self.evidence + other.evidence, period=latest.period, level=latest.level
+            self,
+            likelihood=self.likelihood + other.likelihood,
+            time_label=latest.time_label,
+            time_effect=latest.time_effect,
         )
 
-    def under(self, shelf: Shelf) -> "Summary":
-        """For the shelf's present features.
+    def converted_to(self, shelf: Shelf) -> "Summary":
+        """Return the summary in terms of the shelf's present features.
 
-        A dropped one's coefficients are set to zero. What a new one explains was so far put down to the
-        items themselves, so each item's effect is rewritten as the feature's part plus the rest.
+        A dropped feature's coefficients are set to zero. Whatever a new feature explains was so far
+        attributed to the items themselves, so each item's effect is rewritten as the feature's part plus the
+        rest.
         """
-        encoder, old = shelf.encoder, self.evidence.labels
+        encoder, old = shelf.encoder, self.likelihood.labels
         if np.array_equal(self.terms, encoder.term_labels) or not len(old):
             return self
         is_dropped = label.are_shared(old) & ~np.isin(label.terms_of(old), encoder.term_labels)
@@ -68,29 +82,32 @@ class Summary:
                 sources.append(effects)
                 targets.append(encoder.column_labels[design.columns[index]])
                 weights.append(signs[index] * design.values[index])
-        labels = distinct(*targets)
+        labels = sorted_union(*targets)
         entries = np.concatenate(weights), (np.concatenate(sources), find(np.concatenate(targets), labels))
-        evidence = self.evidence.substituted(labels, sparse.csr_array(entries, (len(old), len(labels))))
-        return replace(self, evidence=evidence, terms=encoder.term_labels)
+        likelihood = self.likelihood.substituted(labels, sparse.csr_array(entries, (len(old), len(labels))))
+        return replace(self, likelihood=likelihood, terms=encoder.term_labels)
 
-    def without_long_departed(self, shelf: Shelf, spreads: Spreads) -> "Summary":
-        """Frees their storage. What they taught of features stays."""
-        evidence = self.evidence
-        keys = label.payloads_of(evidence.labels[evidence.labels >= label.ITEM_TASTE])
-        departed = keys[find(keys, shelf.keys) == ABSENT]
-        departed_at = picked(self.departed_at, find(departed, self.departed), self.as_of)
-        is_due = self.as_of - departed_at > REMEMBERED_FOR
-        is_due[np.argsort(departed_at, kind="stable")[:-MAX_DEPARTED]] = True
+    def without_long_removed(self, shelf: Shelf, prior_scales: PriorScales) -> "Summary":
+        """Integrate out the items that left the catalogue long ago.
+
+        What was learned of features from them stays.
+        """
+        likelihood = self.likelihood
+        keys = label.payloads_of(likelihood.labels[likelihood.labels >= label.ITEM_TASTE])
+        removed = keys[find(keys, shelf.keys) == ABSENT]
+        removed_at = take_or(self.removed_at, find(removed, self.removed), self.as_of)
+        is_due = self.as_of - removed_at > REMEMBERED_FOR
+        is_due[np.argsort(removed_at, kind="stable")[:-MAX_REMOVED]] = True
         for kind in (label.ITEM_TASTE, label.ITEM_PRICE) if is_due.any() else ():
-            dropped = np.isin(evidence.labels, kind | departed[is_due]) & ~entangled(evidence)
-            deviations = prior_for(shelf, evidence.labels[dropped]).deviations(spreads)
-            evidence = evidence.without(dropped, np.maximum(deviations, 1e-6))
-        return replace(self, evidence=evidence, departed=departed[~is_due], departed_at=departed_at[~is_due])
+            dropped = np.isin(likelihood.labels, kind | removed[is_due]) & ~coupled_items(likelihood)
+            deviations = prior_for(shelf, likelihood.labels[dropped]).deviations(prior_scales)
+            likelihood = likelihood.marginalised(dropped, np.maximum(deviations, 1e-6))
+        return replace(self, likelihood=likelihood, removed=removed[~is_due], removed_at=removed_at[~is_due])
 
 
-def entangled(evidence: Evidence) -> Flags:
-    """The items that meet another item, as those in a summary of storage format 1 do."""
-    is_taste = evidence.labels >= label.ITEM_TASTE
-    pattern = evidence.precision.astype(bool)
+def coupled_items(likelihood: QuadraticLikelihood) -> Flags:
+    """Flag the items that are coupled to another item, as those in a summary of storage format 1 are."""
+    is_taste = likelihood.labels >= label.ITEM_TASTE
+    pattern = likelihood.precision.astype(bool)
     found: Flags = is_taste & (pattern @ is_taste.astype(np.int64) > pattern.diagonal())
     return found

@@ -1,4 +1,4 @@
-"""The recommended offer's value against each of its prices."""
+"""Plotting the recommended offer's value against each of its prices."""
 
 import warnings
 from pathlib import Path
@@ -10,6 +10,7 @@ _MAX_PANELS = 12
 
 
 def plot_prices(recommendation: Recommendation, objective: str, path: Path) -> None:
+    """Draw a panel for each item of the pessimistic offer."""
     rows, chosen = recommendation.offers["pessimistic"]
     figure, axes = panels(max(1, min(len(rows), _MAX_PANELS)))
     for slot, (panel, row) in enumerate(zip(axes, rows, strict=False)):

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from shelfwise.catalog.belief import Belief
 from shelfwise.catalog.outcomes import LIST_PRICE
 from shelfwise.choice.arrays import Floats
 from shelfwise.choice.best_offer import best_offer
+from shelfwise.choice.confidence_widths import utility_variances
 from shelfwise.choice.demand import Offer
 from shelfwise.choice.model import expected_demand
-from shelfwise.choice.widths import utility_variances
 from shelfwise.errors import Invalid
-from shelfwise.offline.modelling import Study
+from shelfwise.model.posterior import Posterior
+from shelfwise.offline.dataset import Dataset
 from shelfwise.policies.decider import Decider
 from shelfwise.policies.pessimistic import Pessimistic
 from shelfwise.policies.snapshot import Snapshot
@@ -25,7 +25,7 @@ _NEAR = 0.05
 
 @dataclass(frozen=True)
 class Proposal:
-    """Values are of the objective, for each visit."""
+    """This is an offer, with its expected value and lower bound for each visit."""
 
     offers: list[dict[str, Any]]
     expected: float
@@ -34,6 +34,8 @@ class Proposal:
 
 @dataclass(frozen=True)
 class Gap:
+    """This is a price near which the history has few rows."""
+
     item_id: str
     price: float
     times_shown: int
@@ -42,12 +44,14 @@ class Gap:
 
 
 class Recommendation:
-    def __init__(self, found: Study, posterior: Belief, adaptive: bool = False) -> None:
-        self._found, shelf, snapshot = found, found.shelf, Snapshot(posterior)
+    """This computes the pessimistic offer, the offer at the estimate, and the best offer at list prices."""
+
+    def __init__(self, dataset: Dataset, posterior: Posterior, adaptive: bool = False) -> None:
+        self._dataset, shelf, snapshot = dataset, dataset.shelf, Snapshot(posterior)
         if not len(shelf.in_stock):
             raise Invalid("no item of the catalogue is available")
         self._policy = Pessimistic(shelf, snapshot, adaptive)
-        customer = Decider(shelf, snapshot).anyone
+        customer = Decider(shelf, snapshot).anonymous
         items = self._items = shelf.items(*customer)
         self._variances, demand = (
             utility_variances(items, self._policy.model),
@@ -70,13 +74,14 @@ class Recommendation:
         return Proposal(listed, expected, lower)
 
     def item_id(self, row: int) -> str:
-        return self._found.shelf.ids[row]
+        return self._dataset.shelf.ids[row]
 
     def band(self, offer: Offer) -> list[float]:
+        """Return an offer's lower bound, estimate and upper bound."""
         return [self._policy.bound(self._items, offer, self._variances, side) for side in (-1, 0, 1)]
 
     def price_curve(self, slot: int) -> tuple[Floats, Floats]:
-        """The pessimistic offer's (lower, expected, upper) value as one of its prices moves."""
+        """Return a range of prices for one slot of the pessimistic offer, and the offer's band at each."""
         rows, chosen = self.offers["pessimistic"]
         low, high = self._items.low[rows[slot]], self._items.high[rows[slot]]
         prices = np.linspace(low, high, 60) if low < high else np.linspace(0.8 * low, 1.2 * low, 60)
@@ -88,15 +93,17 @@ class Recommendation:
 
     @cached_property
     def _logged(self) -> dict[str, Floats]:
-        history = self._found.history
+        history = self._dataset.history
         by_item = history.prices[np.argsort(history.items, kind="stable")]
         return dict(
             zip(history.item_ids, np.split(by_item, np.cumsum(np.bincount(history.items))[:-1]), strict=True)
         )
 
     def thin_coverage(self) -> list[Gap]:
-        """The proposed prices near which the log has few rows, then the other items that it seldom shows."""
-        shelf = self._found.shelf
+        """List the proposed prices near which the history has few rows, then the other items that it seldom
+        shows.
+        """
+        shelf = self._dataset.shelf
         points = {
             (each["item_id"], each["price"]): None
             for name in self.offers
@@ -115,7 +122,7 @@ class Recommendation:
         return gaps
 
     def as_json(self) -> dict[str, Any]:
-        settings = self._found.shelf.settings
+        settings = self._dataset.shelf.settings
         return {
             "objective": settings.objective,
             "confidence": settings.confidence,

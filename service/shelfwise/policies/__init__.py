@@ -1,1 +1,4 @@
-"""A snapshot and a customer in, an offer out."""
+"""The policies, each of which turns a snapshot and a customer into an offer.
+
+The notation and the paper are given in `shelfwise.choice`.
+"""

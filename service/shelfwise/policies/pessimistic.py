@@ -1,24 +1,26 @@
-"""Pessimism: serve the offer with the highest worst-case value. It never explores."""
+"""The paper's pessimistic policy for offline data."""
 
 import math
 from statistics import NormalDist
 
 import numpy as np
 
-from shelfwise.catalog.belief import model_of
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.bounded_offer import bounded_offer, bounded_value
+from shelfwise.choice.confidence_widths import Variances, utility_variances
 from shelfwise.choice.demand import Items, Offer
 from shelfwise.choice.model import Model, expected_demand
-from shelfwise.choice.widths import Variances, utility_variances
-from shelfwise.policies.protocol import Choice
+from shelfwise.model.posterior import model_of
+from shelfwise.policies.protocol import PolicyChoice
 from shelfwise.policies.snapshot import Snapshot
 
 
 class Pessimistic:
-    """Each utility's interval holds at the shelf's `confidence`; the bound holds when the offer's all do.
+    """This policy serves the offer with the highest worst-case value, and never explores.
 
-    `adaptive` widens the intervals by √d, the paper's radius for logs collected by a learning policy.
+    Each utility lies in u ± radius · standard error at the shelf's `confidence`. The lower bound on the value
+    holds when all of the offer's intervals do. `adaptive` multiplies the radius by √d, which is the paper's
+    radius for logs that a learning policy collected.
     """
 
     randomised = False
@@ -29,18 +31,20 @@ class Pessimistic:
         if adaptive:
             self.radius *= math.sqrt(_dimension(self.model))
 
-    def choose(self, items: Items, seed: int) -> Choice:
+    def choose(self, items: Items, seed: int) -> PolicyChoice:
         variances = utility_variances(items, self.model)
         offer, _ = bounded_offer(items, expected_demand(items, self.model), variances, -self.radius)
-        return Choice(offer, lower_bound=self.bound(items, offer, variances, -1))
+        return PolicyChoice(offer, lower_bound=self.bound(items, offer, variances, -1))
 
     def bound(self, items: Items, offer: Offer, variances: Variances, side: int) -> float:
-        """The offer's worst (−1), estimated (0) or best (+1) value, without the sensitivity floor."""
+        """Return the offer's worst (side −1), estimated (0) or best (+1) value, without the sensitivity
+        floor.
+        """
         demand = expected_demand(items._replace(min_sensitivity=-math.inf), self.model)
         return bounded_value(items, offer, demand, variances, side * self.radius)
 
 
 def _dimension(model: Model) -> int:
-    """The coefficients that an item's utility can depend on."""
-    places = np.concatenate([model.places.shared, model.places.tastes, model.places.sensitivities])
-    return int(np.count_nonzero(model.factor.scale[places]))
+    """Count the coefficients that an item's utility can depend on."""
+    indices = np.concatenate([model.indices.shared, model.indices.tastes, model.indices.sensitivities])
+    return int(np.count_nonzero(model.factor.conditional_sd[indices]))

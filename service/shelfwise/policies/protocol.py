@@ -1,4 +1,4 @@
-"""What every policy is."""
+"""The interface that every policy implements."""
 
 from enum import IntEnum
 from typing import NamedTuple, Protocol
@@ -8,18 +8,24 @@ from shelfwise.policies.snapshot import PILOT_BIN
 
 
 class Step(IntEnum):
-    """Where a customer's climb of SupCB's ladder ended. The values are part of the storage format."""
+    """This is the step of SupCB's loop at which a decision ended.
 
-    NONE = 0  # there was no ladder
+    The values are part of the storage format.
+    """
+
+    NONE = 0  # the policy has no levels
     FILL = 1  # (a), because the bin is short of its quota
     EXPLORE = 2  # (a), because a full bin knows too little of the offer
     EXPLOIT = 3  # (b)
 
 
-STEP_NAMES = tuple(step.name.lower() for step in Step if step)  # in the counters; the first is step 1
+# as the counters name them; the first is step 1
+STEP_NAMES = tuple(step.name.lower() for step in Step if step)
 
 
-class Choice(NamedTuple):
+class PolicyChoice(NamedTuple):
+    """This is a policy's offer, with what SupCB or the pessimistic policy says about it."""
+
     offer: Offer
     bin: int = PILOT_BIN
     step: int = Step.NONE
@@ -28,9 +34,9 @@ class Choice(NamedTuple):
 
 
 class Policy(Protocol):
-    """Built once for a shelf and a snapshot, and never changed, so threads may share it."""
+    """A policy is built once for a shelf and a snapshot. It never changes, so threads may share it."""
 
     randomised: bool
 
-    def choose(self, items: Items, seed: int) -> Choice:
-        """Pick from at least one item. All its randomness comes from the seed."""
+    def choose(self, items: Items, seed: int) -> PolicyChoice:
+        """Choose an offer from at least one eligible item. All randomness comes from the seed."""

@@ -1,8 +1,16 @@
-"""SupCB, over items rather than a list of offers.
+"""SupCB, the paper's online policy, adapted to work on items rather than on a list of offers.
 
-The invariant: whether a customer goes to bin ℓ, and what they are offered, depends on the outcomes in lower
-bins and on the offers in bin ℓ, and never on outcomes in bin ℓ or above. In `_climb`, a bin's outcomes are
-therefore read, through its own MLE or the guide above it, only after the customer has passed its step (a).
+Outcomes are divided among bins, one for each level ℓ = 1, 2, … The first few customers form the pilot bin. A
+customer passes through the levels in order, and each level may end the decision:
+
+    (a) Explore, if bin ℓ knows too little of the offer. The outcome goes to bin ℓ.
+    (b) Exploit, if no other offer can be much better. The outcome goes to no level's bin.
+    (c) Otherwise eliminate the items that are shown to be worse, and go on to level ℓ + 1.
+
+The invariant: whether a customer goes to bin ℓ, and what they are offered, may depend on the outcomes in
+lower bins and on the offers in bin ℓ. It never depends on outcomes in bin ℓ or above. The outcomes in a bin
+are therefore independent given its offers, which the paper's confidence bounds need. `_run_levels` reads a
+bin's outcomes only after the customer has passed that bin's step (a).
 """
 
 import math
@@ -13,78 +21,93 @@ import numpy as np
 
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import Indices
-from shelfwise.choice.best_offer import improve
-from shelfwise.choice.boxes import borrowed, boxed
+from shelfwise.choice.best_offer import search_best_offer
+from shelfwise.choice.boxing import borrowed, boxed
 from shelfwise.choice.compilation import kernel
-from shelfwise.choice.demand import Items, Offer, among
-from shelfwise.policies.draws import explored, first_guess
-from shelfwise.policies.ladder import Rung, confirms, rung_for, uncertainty
-from shelfwise.policies.protocol import Choice, Step
-from shelfwise.policies.sieve import ERRORS, is_settled, score, survivors
+from shelfwise.choice.demand import Items, Offer, with_rows
+from shelfwise.policies.elimination import ELIMINATION_Z, is_within_tolerance, score_items, survivors
+from shelfwise.policies.exploration import exploring_offer, first_guess
+from shelfwise.policies.levels import LevelModel, confirms, level_model_for, relative_width
+from shelfwise.policies.protocol import PolicyChoice, Step
 from shelfwise.policies.snapshot import EXPLOIT_BIN, PILOT_BIN, Snapshot
 
 _FILL, _EXPLORE, _EXPLOIT = map(int, (Step.FILL, Step.EXPLORE, Step.EXPLOIT))
 
 
-class Sifting(NamedTuple):
+class Survivors(NamedTuple):
+    """These are the items that are left once the outcomes up to this bin have been used."""
+
     bin: int
-    rows: Indices  # the items left once the outcomes up to this bin have been heard
+    rows: Indices
 
 
 class SupCB:
-    """With infinite `errors`, no item is ever eliminated."""
+    """This policy runs the loop above. With an infinite `z`, it never eliminates an item."""
 
     randomised = True
 
-    def __init__(self, shelf: Shelf, snapshot: Snapshot, errors: float = ERRORS) -> None:
-        self._rungs = [rung_for(shelf, level, snapshot.observations) for level in snapshot.levels]
-        # The textbook's ladder may end in a full bin, and lasts until the refit after `search` is changed.
-        self._rungs[-1] = self._rungs[-1]._replace(is_full=False)
-        for index, rung in enumerate(self._rungs):
-            if rung.bin < snapshot.closed_below:
-                self._rungs[index] = rung._replace(threshold=math.inf)
-        self._ladder, self._errors, self._tolerance = boxed(*self._rungs), errors, shelf.settings.tolerance
+    def __init__(self, shelf: Shelf, snapshot: Snapshot, z: float = ELIMINATION_Z) -> None:
+        self._levels = [level_model_for(shelf, level, snapshot.observations) for level in snapshot.levels]
+        # The textbook form's last bin may be full, and its levels last until the refit after `search`
+        # changes.
+        self._levels[-1] = self._levels[-1]._replace(is_full=False)
+        for index, model in enumerate(self._levels):
+            if model.bin < snapshot.closed_below:
+                self._levels[index] = model._replace(threshold=math.inf)
+        self._boxed_levels, self._z, self._tolerance = boxed(*self._levels), z, shelf.settings.tolerance
 
-    def choose(self, items: Items, seed: int) -> Choice:
-        offer, bin_, step, left = _climb(items, self._ladder, self._errors, self._tolerance, seed)
-        return Choice(offer, bin_, step, left < len(items.rows))
+    def choose(self, items: Items, seed: int) -> PolicyChoice:
+        offer, bin_, step, left = _run_levels(items, self._boxed_levels, self._z, self._tolerance, seed)
+        return PolicyChoice(offer, bin_, step, left < len(items.rows))
 
-    def siftings(self, items: Items) -> list[Sifting]:
-        """What step (c) leaves at each level, for a customer who passes them all."""
-        found, value = [], first_guess(items, self._rungs[0].guide)
-        for bin_, above in zip([PILOT_BIN, *(rung.bin for rung in self._rungs)], self._rungs, strict=False):
-            rows, value = _sifted(items, above, self._errors, value)
+    def survivors_by_level(self, items: Items) -> list[Survivors]:
+        """List what step (c) leaves at each level, for a customer who passes them all."""
+        found, value = [], first_guess(items, self._levels[0].lower_fit)
+        for bin_, above in zip(
+            [PILOT_BIN, *(model.bin for model in self._levels)], self._levels, strict=False
+        ):
+            rows, value = _eliminate(items, above, self._z, value)
             items = items._replace(rows=rows)
-            found.append(Sifting(bin_, rows))
+            found.append(Survivors(bin_, rows))
         return found
 
 
 @kernel
-def _climb(
-    items: Items, rungs: Sequence[Rung], errors: float, tolerance: float, seed: int
+def _run_levels(
+    items: Items, levels: Sequence[LevelModel], z: float, tolerance: float, seed: int
 ) -> tuple[Offer, int, int, int]:
-    """One customer's way up the ladder: the offer, its bin, the last step, and how many items were left."""
-    items, depth, rung = borrowed(items), 0, rungs[0]
-    scores = score(items, rung.guide.model, rung.doubts, errors, first_guess(items, rung.guide))
+    """Take one customer through the levels.
+
+    Return the offer, its bin, the last step and the number of items left.
+    """
+    items, depth, level = borrowed(items), 0, levels[0]
+    scores = score_items(
+        items, level.lower_fit.model, level.variances, z, first_guess(items, level.lower_fit)
+    )
     while True:
         # (c) Eliminate: drop the items that the bins passed so far show to be worse.
-        items = among(items, survivors(items, scores, rung.doubts))
+        items = with_rows(items, survivors(items, scores, level.variances))
 
         # (a) Explore: this bin knows too little of the survivors' best, so serve a draw and let it learn.
-        if not rung.is_full or uncertainty(items, scores.favourite, rung) > rung.threshold:
-            offer = explored(items, rung.guide, np.empty(0), scores.value, seed)
-            return offer, rung.bin, _EXPLORE if rung.is_full else _FILL, len(items.rows)
+        if not level.is_full or relative_width(items, scores.greedy_offer, level) > level.threshold:
+            offer = exploring_offer(items, level.lower_fit, np.empty(0), scores.value, seed)
+            return offer, level.bin, _EXPLORE if level.is_full else _FILL, len(items.rows)
 
         depth += 1
-        passed, rung = rung, rungs[depth]
-        scores = score(items, rung.guide.model, rung.doubts, errors, scores.value)
+        passed, level = level, levels[depth]
+        scores = score_items(items, level.lower_fit.model, level.variances, z, scores.value)
 
-        # (b) Exploit: with this bin heard too, nothing is left to learn, so serve the best and feed no bin.
-        if is_settled(items, scores, rung.doubts, tolerance) and confirms(items, scores, passed):
-            return improve(items, scores.demand, scores.value, 0.0)[0], EXPLOIT_BIN, _EXPLOIT, len(items.rows)
+        # (b) Exploit: with this bin's outcomes too, nothing is left to learn, so serve the best offer.
+        if is_within_tolerance(items, scores, level.variances, tolerance) and confirms(items, scores, passed):
+            return (
+                search_best_offer(items, scores.demand, scores.value, 0.0)[0],
+                EXPLOIT_BIN,
+                _EXPLOIT,
+                len(items.rows),
+            )
 
 
 @kernel
-def _sifted(items: Items, rung: Rung, errors: float, guess: float) -> tuple[Indices, float]:
-    scores = score(items, rung.guide.model, rung.doubts, errors, guess)
-    return survivors(items, scores, rung.doubts), scores.value
+def _eliminate(items: Items, level: LevelModel, z: float, guess: float) -> tuple[Indices, float]:
+    scores = score_items(items, level.lower_fit.model, level.variances, z, guess)
+    return survivors(items, scores, level.variances), scores.value

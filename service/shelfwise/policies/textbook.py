@@ -1,4 +1,4 @@
-"""SupCB as the paper states it, over a list of every offer. A reference for small shelves, and costly."""
+"""SupCB as the paper states it, over a list of every offer. It is a slow reference for small shelves."""
 
 import math
 from collections.abc import Iterator
@@ -8,15 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shelfwise.catalog.belief import Belief, model_of
 from shelfwise.catalog.settings import Settings
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import ABSENT, Floats, Indices
 from shelfwise.choice.compilation import kernel
+from shelfwise.choice.confidence_widths import itemwise_width, tight_width
 from shelfwise.choice.demand import Items, Offer, forecast
 from shelfwise.choice.model import Model
-from shelfwise.choice.widths import itemwise_width, tight_width
-from shelfwise.policies.protocol import Choice, Step
+from shelfwise.model.posterior import Posterior, model_of
+from shelfwise.policies.protocol import PolicyChoice, Step
 from shelfwise.policies.snapshot import EXPLOIT_BIN, Snapshot
 
 
@@ -27,7 +27,12 @@ class _Offers(NamedTuple):
 
 
 class TextbookSupCB:
-    """Thresholds halve at each level, and are shares of the largest margin."""
+    """At level ℓ the threshold is 2^−ℓ times the largest margin.
+
+    If any remaining offer's width is above it, the widest is explored. Otherwise every offer whose upper
+    bound is more than 4 thresholds below the best is eliminated. After the last level, the best upper bound
+    is served.
+    """
 
     randomised = False
 
@@ -36,14 +41,14 @@ class TextbookSupCB:
         self._levels = [
             (
                 level.bin,
-                model_of(shelf, level.guide),
-                model_of(shelf, level.own or Belief.blank()),
-                not level.own,
+                model_of(shelf, level.lower_fit),
+                model_of(shelf, level.bin_fit or Posterior.empty()),
+                not level.bin_fit,
             )
             for level in snapshot.levels[: level_count(shelf.settings)]
         ]
 
-    def choose(self, items: Items, seed: int) -> Choice:
+    def choose(self, items: Items, seed: int) -> PolicyChoice:
         low, high, cost, pinned, groups = (
             each[items.rows] for each in (items.low, items.high, items.cost, items.pinned, items.groups)
         )
@@ -51,20 +56,27 @@ class TextbookSupCB:
         offers = _every_offer(ranges, items.step, items.max_items, items.max_per_group)
         offers, count = offers._replace(rows=items.rows[offers.rows]), len(offers.offsets) - 1
         margin = float(np.abs([high - cost, low - cost]).max()) or 1.0
-        alive = np.arange(count)
-        for depth, (bin_, guide, own, is_empty) in enumerate(self._levels, 1):
+        remaining = np.arange(count)
+        for depth, (bin_, lower_fit, bin_fit, is_empty) in enumerate(self._levels, 1):
             threshold = 0.5**depth * margin
-            values, widths = _assess(items, offers, alive, guide, own, margin if self._is_itemwise else 0.0)
+            values, widths = _assess(
+                items, offers, remaining, lower_fit, bin_fit, margin if self._is_itemwise else 0.0
+            )
             if is_empty or widths.max() > threshold:  # (a) Explore.
                 step = Step.FILL if is_empty else Step.EXPLORE
-                return Choice(_offer(offers, alive[widths.argmax()]), bin_, step, len(alive) < count)
-            optimism = values + widths
-            best = alive[optimism.argmax()]
-            alive = alive[optimism >= optimism.max() - 4 * threshold]  # (c) Eliminate.
-        return Choice(_offer(offers, best), EXPLOIT_BIN, Step.EXPLOIT, len(alive) < count)  # (b) Exploit.
+                return PolicyChoice(
+                    _offer(offers, remaining[widths.argmax()]), bin_, step, len(remaining) < count
+                )
+            upper_bounds = values + widths
+            best = remaining[upper_bounds.argmax()]
+            remaining = remaining[upper_bounds >= upper_bounds.max() - 4 * threshold]  # (c) Eliminate.
+        return PolicyChoice(
+            _offer(offers, best), EXPLOIT_BIN, Step.EXPLOIT, len(remaining) < count
+        )  # (b) Exploit.
 
 
 def level_count(settings: Settings) -> int:
+    """Return the number of levels at which the threshold falls to the shelf's tolerance."""
     return max(1, math.ceil(-math.log2(settings.tolerance)))
 
 
@@ -103,16 +115,16 @@ def _offer(offers: _Offers, index: int) -> Offer:
 
 @kernel
 def _assess(
-    items: Items, offers: _Offers, alive: Indices, guide: Model, own: Model, itemwise_unit: float
+    items: Items, offers: _Offers, remaining: Indices, lower_fit: Model, bin_fit: Model, itemwise_unit: float
 ) -> tuple[Floats, Floats]:
-    """Each offer's value and width. With no unit for the paper's width, it is the tight one."""
-    values, widths = np.empty(len(alive)), np.empty(len(alive))
-    for position, index in enumerate(alive):
+    """Return each offer's value and width. If `itemwise_unit` is 0, the width is the tight one."""
+    values, widths = np.empty(len(remaining)), np.empty(len(remaining))
+    for position, index in enumerate(remaining):
         offer = _offer(offers, index)
-        at_pilot = forecast(items, offer, guide.places, guide.mean)
+        at_pilot = forecast(items, offer, lower_fit.indices, lower_fit.mean)
         if itemwise_unit:
-            widths[position] = itemwise_unit * itemwise_width(items, offer, at_pilot, own)
+            widths[position] = itemwise_unit * itemwise_width(items, offer, at_pilot, bin_fit)
         else:
-            widths[position] = tight_width(items, offer, at_pilot, own)
-        values[position] = forecast(items, offer, own.places, own.mean).value
+            widths[position] = tight_width(items, offer, at_pilot, bin_fit)
+        values[position] = forecast(items, offer, bin_fit.indices, bin_fit.mean).value
     return values, widths

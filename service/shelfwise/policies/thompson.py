@@ -1,4 +1,4 @@
-"""Thompson sampling: serve the best offer for one draw from the posterior."""
+"""Thompson sampling, with narrowed draws and added exploration."""
 
 from collections.abc import Sequence
 
@@ -6,34 +6,46 @@ import numpy as np
 
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import ABSENT, Floats, find
-from shelfwise.choice.boxes import borrowed, boxed
+from shelfwise.choice.boxing import borrowed, boxed
 from shelfwise.choice.compilation import kernel
 from shelfwise.choice.demand import Items, Offer
-from shelfwise.policies.draws import Explorer, explored, explorer_for, first_guess
-from shelfwise.policies.protocol import Choice
-from shelfwise.policies.snapshot import Pool, Snapshot
+from shelfwise.policies.exploration import Sampler, exploring_offer, first_guess, sampler_for
+from shelfwise.policies.protocol import PolicyChoice
+from shelfwise.policies.snapshot import McmcDraws, Snapshot
 
 
 class Thompson:
+    """This policy serves the best offer for a random θ, drawn around the fit to all outcomes.
+
+    It is not plain Thompson sampling. Draws are narrower than the posterior, little-known items get an
+    optimistic bonus early on, prices get random tests, and new items get a trial. `exploration.sampler_for`
+    has the formulas.
+
+    The posterior is the Laplace approximation. With the sampler "mcmc", the shared coefficients come from a
+    Markov chain instead.
+    """
+
     randomised = True
 
     def __init__(self, shelf: Shelf, snapshot: Snapshot) -> None:
-        explorer = explorer_for(shelf, snapshot.fit, snapshot.observations)
-        self.model, self._explorer, self._pool = explorer.model, boxed(explorer), np.empty((1, 0))
-        if shelf.settings.sampler == "mcmc" and snapshot.pool is not None:
-            self._pool = self._core_noise(snapshot.pool)
+        sampler = sampler_for(shelf, snapshot.fit, snapshot.observations)
+        self.model, self._sampler, self._chain_noise = sampler.model, boxed(sampler), np.empty((1, 0))
+        if shelf.settings.sampler == "mcmc" and snapshot.mcmc_draws is not None:
+            self._chain_noise = self._core_noise(snapshot.mcmc_draws)
 
-    def choose(self, items: Items, seed: int) -> Choice:
-        return Choice(_drawn_offer(items, self._explorer, self._pool, seed))
+    def choose(self, items: Items, seed: int) -> PolicyChoice:
+        return PolicyChoice(_drawn_offer(items, self._sampler, self._chain_noise, seed))
 
-    def _core_noise(self, pool: Pool) -> Floats:
-        """The chain's, and plain noise for what it did not cover."""
-        places = find(self.model.labels[: len(self.model.factor.root)], pool.labels)
-        plain = np.random.default_rng(pool.drawn_at).standard_normal((len(pool.noise), len(places)))
-        return np.ascontiguousarray(np.where(places == ABSENT, plain, pool.noise[:, places]))
+    def _core_noise(self, chain: McmcDraws) -> Floats:
+        """Return noise shaped (draws, core): the chain's, and Gaussian noise for parameters that it did not
+        cover.
+        """
+        indices = find(self.model.labels[: len(self.model.factor.root)], chain.labels)
+        plain = np.random.default_rng(chain.drawn_at).standard_normal((len(chain.noise), len(indices)))
+        return np.ascontiguousarray(np.where(indices == ABSENT, plain, chain.noise[:, indices]))
 
 
 @kernel
-def _drawn_offer(items: Items, explorer: Sequence[Explorer], pool: Floats, seed: int) -> Offer:
+def _drawn_offer(items: Items, sampler: Sequence[Sampler], chain: Floats, seed: int) -> Offer:
     items = borrowed(items)
-    return explored(items, explorer[0], pool[seed % len(pool)], first_guess(items, explorer[0]), seed)
+    return exploring_offer(items, sampler[0], chain[seed % len(chain)], first_guess(items, sampler[0]), seed)

@@ -1,1 +1,1 @@
-"""Price lists: how one is drawn, when it holds, and what is kept of those that have gone."""
+"""Price lists: how one is generated, when it applies, and the history of past prices."""

@@ -1,6 +1,6 @@
-"""Every change of a listed price, and the lowest prices that discount labels need.
+"""The history of listed prices, and the lowest past prices that discount labels need.
 
-A change holds the price before it too, so old ones can simply be dropped. Where customers have different
+A change holds the price before it too, so old changes can simply be dropped. Where customers have different
 prices, the lowest of them stands for all. NaN means that the item was not on the shelf.
 """
 
@@ -10,16 +10,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shelfwise.choice.arrays import ABSENT, Flags, Floats, Indices, distinct, find, picked
-from shelfwise.pricing.lists import Board, PriceList, Terms, prices_under
+from shelfwise.choice.arrays import ABSENT, Flags, Floats, Indices, find, sorted_union, take_or
+from shelfwise.pricing.lists import PostedLists, PriceList, PricingInputs, prices_under
 
 DAY_MS = 86_400_000
 LABEL_DAYS = 30
 KEPT_DAYS = 62  # so that a price which has held for a month still has its month before
 
 
-class Changes(NamedTuple):
-    """In the order in which they were noted. Of two at one moment, the later says what the price became."""
+class PriceChanges(NamedTuple):
+    """These are changes in the order in which they were stored.
+
+    Of two at one moment, the later one counts.
+    """
 
     times: Indices
     keys: Indices
@@ -27,37 +30,39 @@ class Changes(NamedTuple):
     new: Floats
 
     @staticmethod
-    def joined(parts: Sequence["Changes"]) -> "Changes":
-        none = Changes(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0), np.empty(0))
-        return Changes(*map(np.concatenate, zip(none, *parts, strict=True)))
+    def joined(parts: Sequence["PriceChanges"]) -> "PriceChanges":
+        none = PriceChanges(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0), np.empty(0))
+        return PriceChanges(*map(np.concatenate, zip(none, *parts, strict=True)))
 
-    def taken(self, wanted: Flags | Indices) -> "Changes":
-        return Changes(self.times[wanted], self.keys[wanted], self.old[wanted], self.new[wanted])
+    def taken(self, wanted: Flags | Indices) -> "PriceChanges":
+        return PriceChanges(self.times[wanted], self.keys[wanted], self.old[wanted], self.new[wanted])
 
-    def by_item(self) -> "Changes":
-        """Sorted by key and time, with one change for each moment."""
+    def by_item(self) -> "PriceChanges":
+        """Sort the changes by item and time, and merge those at the same moment."""
         ordered = self.taken(np.lexsort((self.times, self.keys)))
-        begins = _begins(ordered.keys) | _begins(ordered.times)
+        begins = _run_starts(ordered.keys) | _run_starts(ordered.times)
         return ordered.taken(begins)._replace(new=ordered.new[np.roll(begins, -1)])
 
-    def thinned(self, now_ms: int) -> "Changes":
-        """Of each item's past changes, only the first, the last, and the one to its lowest price."""
+    def thinned(self, now_ms: int) -> "PriceChanges":
+        """Keep only each item's first and last past change, the one to its lowest price, and any future
+        change.
+        """
         past = self.taken(self.times <= now_ms).by_item()
-        is_first = _begins(past.keys)
+        is_first = _run_starts(past.keys)
         kept = is_first | np.roll(is_first, -1)
         kept[np.lexsort((past.new, past.keys))[is_first]] = True
-        return Changes.joined([past.taken(kept), self.taken(self.times > now_ms)])
+        return PriceChanges.joined([past.taken(kept), self.taken(self.times > now_ms)])
 
 
 class Repricing(NamedTuple):
-    """The items that an edit touched, before and after it."""
+    """These are the pricing inputs of the items that an edit touched, before and after it."""
 
-    before: Terms | None
-    after: Terms
+    before: PricingInputs | None
+    after: PricingInputs
 
     @staticmethod
-    def between(before: Terms | None, after: Terms, is_used: bool) -> "Repricing | None":
-        """None if there are no lists to keep a history of."""
+    def between(before: PricingInputs | None, after: PricingInputs, is_used: bool) -> "Repricing | None":
+        """Describe an edit. Return None if the shelf has no lists to keep a history of."""
         if before and not before.settings.has_price_lists and not is_used:
             before = None  # nobody has seen those prices
         has_lists = any(side.settings.has_price_lists for side in (before, after) if side)
@@ -65,12 +70,16 @@ class Repricing(NamedTuple):
 
     @property
     def ends_lists(self) -> bool:
+        """Tell whether the edit discards the posted lists."""
         return self.before is None or self.before.settings.pricing != self.after.settings.pricing
 
-    def changes(self, board: Board, now_ms: int) -> Changes:
-        """Those of time 0 happen when the edit is saved. The others correct a list that is still to start."""
-        keys = distinct(*(side.keys for side in self if side))
-        current, coming = board.at(now_ms), board.later
+    def changes(self, posted: PostedLists, now_ms: int) -> PriceChanges:
+        """Return the edit's changes.
+
+        Time 0 means when the edit is saved, and the others correct a list that is yet to start.
+        """
+        keys = sorted_union(*(side.keys for side in self if side))
+        current, coming = posted.at(now_ms), posted.later
 
         def prices(price_list: PriceList | None) -> tuple[Floats, Floats]:
             after = _lowest(None if self.ends_lists else price_list, self.after, keys)
@@ -78,32 +87,36 @@ class Repricing(NamedTuple):
 
         old, new = prices(current)
         is_changed = _differ(old, new)
-        found = [Changes(np.zeros_like(keys), keys, old, new).taken(is_changed)]
+        found = [PriceChanges(np.zeros_like(keys), keys, old, new).taken(is_changed)]
         if coming and coming is not current:
             noted, due = prices(coming)
-            later = Changes(np.full_like(keys, coming.starts_ms), keys, new, due)
+            later = PriceChanges(np.full_like(keys, coming.starts_ms), keys, new, due)
             found.append(later.taken(is_changed | _differ(noted, due)))
-        return Changes.joined(found)
+        return PriceChanges.joined(found)
 
 
-def changes_by(new: PriceList, old: PriceList | None, terms: Terms) -> Changes:
-    before, after = (_lowest(each, terms, terms.keys) for each in (old, new))
-    return Changes(np.full_like(terms.keys, new.starts_ms), terms.keys, before, after).taken(before != after)
+def changes_by(new: PriceList, old: PriceList | None, inputs: PricingInputs) -> PriceChanges:
+    """Return the changes that a new list makes when it starts."""
+    before, after = (_lowest(each, inputs, inputs.keys) for each in (old, new))
+    return PriceChanges(np.full_like(inputs.keys, new.starts_ms), inputs.keys, before, after).taken(
+        before != after
+    )
 
 
-class Record(NamedTuple):
-    """Of some items. NaN where it is not known."""
+class PriceHistory(NamedTuple):
+    """This is the past of some items' prices. NaN means unknown."""
 
     since: Floats  # when the present price began
     lowest: Floats  # in the last LABEL_DAYS, the present price included
     prior: Floats  # the lowest in the LABEL_DAYS before `since`
-    changes: Changes  # by item
+    changes: PriceChanges  # by item
 
 
-def record_of(changes: Changes, keys: Indices, prices: Floats, now_ms: int) -> Record:
+def history_of(changes: PriceChanges, keys: Indices, prices: Floats, now_ms: int) -> PriceHistory:
+    """Summarise the changes of the items with these keys, whose present prices are `prices`."""
     is_kept = (changes.times <= now_ms) & (changes.times > now_ms - KEPT_DAYS * DAY_MS)
     changes = changes.taken(is_kept & (find(changes.keys, keys) != ABSENT)).by_item()
-    ended = np.where(_begins(changes.keys), changes.old, np.roll(changes.new, 1))
+    ended = np.where(_run_starts(changes.keys), changes.old, np.roll(changes.new, 1))
     changes = changes._replace(old=ended).taken(_differ(ended, changes.new))
     rows, window = find(changes.keys, keys), LABEL_DAYS * DAY_MS
     since, lowest, prior = np.full(len(keys), math.nan), prices.copy(), np.full(len(keys), math.nan)
@@ -112,22 +125,22 @@ def record_of(changes: Changes, keys: Indices, prices: Floats, now_ms: int) -> R
         is_within = changes.times > end - window
         np.fmin.at(least, rows[is_within], changes.old[is_within])
     prior[since - window < now_ms - KEPT_DAYS * DAY_MS] = math.nan
-    return Record(since, lowest, prior, changes)
+    return PriceHistory(since, lowest, prior, changes)
 
 
-def lowest_under(price_list: PriceList | None, terms: Terms) -> Floats:
-    """The least that any customer is asked for each item."""
-    settings = terms.settings
+def lowest_under(price_list: PriceList | None, inputs: PricingInputs) -> Floats:
+    """Return the lowest price that any customer is asked for each item."""
+    settings = inputs.settings
     if not settings.has_price_lists:
-        return terms.low
-    prices: Floats = prices_under(price_list, terms).min(axis=0)
-    return np.minimum(prices, terms.list_prices) if settings.holdout and terms.panels > 1 else prices
+        return inputs.low
+    prices: Floats = prices_under(price_list, inputs).min(axis=0)
+    return np.minimum(prices, inputs.list_prices) if settings.holdout and inputs.cohorts > 1 else prices
 
 
-def _lowest(price_list: PriceList | None, terms: Terms | None, keys: Indices) -> Floats:
-    if terms is None:
+def _lowest(price_list: PriceList | None, inputs: PricingInputs | None, keys: Indices) -> Floats:
+    if inputs is None:
         return np.full(len(keys), math.nan)
-    return picked(lowest_under(price_list, terms), find(keys, terms.keys), math.nan)
+    return take_or(lowest_under(price_list, inputs), find(keys, inputs.keys), math.nan)
 
 
 def _differ(one: Floats, other: Floats) -> Flags:
@@ -135,6 +148,6 @@ def _differ(one: Floats, other: Floats) -> Flags:
     return flags
 
 
-def _begins(values: Indices) -> Flags:
-    """Where a run of equal values does."""
+def _run_starts(values: Indices) -> Flags:
+    """Flag the first element of each run of equal values."""
     return np.not_equal(np.diff(values, prepend=values[:1] - 1), 0)

@@ -8,6 +8,8 @@ _LONGEST_LEAD_MS, _LONGEST_NOTICE_MS = 300_000, 2_000
 
 
 class Schedule(NamedTuple):
+    """Price periods have this length, and begin this long after each multiple of it."""
+
     period: int
     offset: int
 
@@ -19,20 +21,25 @@ class Schedule(NamedTuple):
 
     @property
     def lead(self) -> int:
-        """How long before its start a list is drawn."""
+        """Return how long before its start a list is generated."""
         return min(self.period // 2, _LONGEST_LEAD_MS)
 
     @property
     def notice(self) -> int:
-        """The least time that workers get to load a list. One that is later waits for the next period."""
+        """Return the least time that workers get to load a list.
+
+        A list that is later waits for the next period.
+        """
         return min(self.period // 4, _LONGEST_NOTICE_MS)
 
     def start_of(self, moment: float) -> int:
+        """Return the start of the period that contains this moment."""
         return int((moment - self.offset) // self.period * self.period + self.offset)
 
     def next_start(self, now: float, last_start: int) -> int:
+        """Return the earliest time at which a list that is posted now can start."""
         return self.start_of(max(now + self.notice, last_start)) + self.period
 
     def due(self, now: float, last_start: int) -> int:
-        """Never before the last list has started."""
+        """Return when the next list should be generated, which is never before the last one has started."""
         return max(self.next_start(now, last_start) - self.lead, last_start)

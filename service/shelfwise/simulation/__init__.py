@@ -1,1 +1,1 @@
-"""Worlds with a known truth, their shoppers, and the regret of a policy in them."""
+"""Simulated worlds with a known true demand, and the regret of a policy in them."""

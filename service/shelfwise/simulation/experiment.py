@@ -1,4 +1,4 @@
-"""Named policies in named worlds, over many seeds."""
+"""Running named policies in named worlds, over many seeds."""
 
 import multiprocessing
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -12,17 +12,17 @@ from scipy.stats import t as student
 from threadpoolctl import threadpool_limits
 
 from shelfwise.policies.greedy import Greedy
-from shelfwise.simulation.benchmarks import PUBLISHED, SHAPES, Overrides, published, standard
-from shelfwise.simulation.catalogues import CATALOGUES, Sales, real_shop
+from shelfwise.simulation.catalog_worlds import CATALOG_WORLDS, Sales, catalog_world
+from shelfwise.simulation.disrupted_worlds import DISRUPTED_WORLDS
 from shelfwise.simulation.run import Run, run
 from shelfwise.simulation.sellers import LearningSeller, RandomSeller, Seller, TopSellers, explore_then_commit
-from shelfwise.simulation.troubles import TROUBLES
+from shelfwise.simulation.standard_worlds import PUBLISHED, SHAPES, Overrides, published, standard
 from shelfwise.simulation.vowpal import DEFAULT_OPTIONS, VowpalSeller
 from shelfwise.simulation.world import World
 
 MakeWorld = Callable[[np.random.Generator, Overrides], World]
 
-WORLDS = (*SHAPES, *CATALOGUES, *PUBLISHED, *TROUBLES)
+WORLDS = (*SHAPES, *CATALOG_WORLDS, *PUBLISHED, *DISRUPTED_WORLDS)
 MODES: dict[str, Overrides] = {
     "supcb": {"mode": "supcb"},
     "thompson": {"mode": "thompson"},
@@ -35,26 +35,30 @@ POLICIES = (*MODES, "greedy", "explore-then-commit", "top-sellers", "random", "v
 
 
 def usual_length(name: str) -> int:
-    if name in CATALOGUES:
-        return CATALOGUES[name].customers
+    """Return a world's default number of customers."""
+    if name in CATALOG_WORLDS:
+        return CATALOG_WORLDS[name].customers
     return 2_000 if name in PUBLISHED else 20_000
 
 
 def world_named(
     name: str, customers: int, decide: str = "both", sales: Sales = "none", list_price: float | None = None
 ) -> MakeWorld:
-    if name in CATALOGUES:
-        return partial(real_shop, CATALOGUES[name], sales=sales)
+    """Return the function that builds this world."""
+    if name in CATALOG_WORLDS:
+        return partial(catalog_world, CATALOG_WORLDS[name], sales=sales)
     if name in SHAPES:
         return partial(standard, SHAPES[name], decide=decide)
     if name in PUBLISHED:
         shape = PUBLISHED[name]
         return partial(published, shape._replace(list_price=list_price or shape.list_price))
-    return partial(TROUBLES[name], midway=customers // 2)
+    return partial(DISRUPTED_WORLDS[name], midway=customers // 2)
 
 
 @dataclass(frozen=True)
 class Case:
+    """A case is one policy in one world."""
+
     world: str
     make_world: MakeWorld
     policy: str
@@ -63,7 +67,7 @@ class Case:
     vw_options: str = DEFAULT_OPTIONS
 
     def prepare(self, seed: int) -> tuple[World, Seller, np.random.Generator]:
-        """A seed gives every policy the same world and the same shoppers' luck."""
+        """Build the world and the seller. A seed gives every policy the same world and the same shoppers."""
         for_world, for_seller, for_shoppers = (np.random.default_rng([seed, stream]) for stream in range(3))
         salt = {"seed": seed} if "pricing" in self.settings else {}  # it scatters a first list
         world = self.make_world(
@@ -80,13 +84,14 @@ class Case:
         return world, seller, for_shoppers
 
     def play(self, seed: int) -> Run:
+        """Run the case for one seed."""
         world, seller, rng = self.prepare(seed)
         with threadpool_limits(1):
             return run(world, seller, self.customers, rng)
 
 
 def play_all(cases: Sequence[Case], seeds: Sequence[int], jobs: int) -> Iterator[Run]:
-    """Every seed of the first case, then of the second, and so on."""
+    """Run every seed of the first case, then of the second, and so on."""
     work = [case for case in cases for _ in seeds], [*seeds] * len(cases)
     if jobs == 1:
         yield from map(Case.play, *work)
@@ -98,30 +103,33 @@ def play_all(cases: Sequence[Case], seeds: Sequence[int], jobs: int) -> Iterator
         pool.shutdown(cancel_futures=True)
 
 
-class Spread(NamedTuple):
+class SeedSummary(NamedTuple):
+    """This summarises one figure over the seeds."""
+
     mean: float
     margin: float | None  # half the 95% confidence interval of the mean
     worst: float
 
     @staticmethod
-    def of(values: Sequence[float]) -> "Spread":
+    def of(values: Sequence[float]) -> "SeedSummary":
         count, margin = len(values), None
         if count > 1:
             margin = float(student.ppf(0.975, count - 1) * np.std(values, ddof=1) / np.sqrt(count))
-        return Spread(float(np.mean(values)), margin, max(values))
+        return SeedSummary(float(np.mean(values)), margin, max(values))
 
 
 def summary(case: Case, seeds: Sequence[int], runs: Sequence[Run]) -> dict[str, Any]:
+    """Summarise a case's runs for `shelfwise simulate`."""
     lost = [each.share_lost() for each in runs]
     return {
         "world": case.world,
         "policy": case.policy,
         "customers": case.customers,
         "settings": dict(case.settings),
-        "share_lost": Spread.of(lost)._asdict(),
-        "share_lost_first_tenth": Spread.of([each.share_lost(0, 0.1) for each in runs])._asdict(),
-        "share_lost_last_tenth": Spread.of([each.share_lost(0.9) for each in runs])._asdict(),
-        "regret": Spread.of([each.regret for each in runs])._asdict(),
+        "share_lost": SeedSummary.of(lost)._asdict(),
+        "share_lost_first_tenth": SeedSummary.of([each.share_lost(0, 0.1) for each in runs])._asdict(),
+        "share_lost_last_tenth": SeedSummary.of([each.share_lost(0.9) for each in runs])._asdict(),
+        "regret": SeedSummary.of([each.regret for each in runs])._asdict(),
         "worst_seed": seeds[int(np.argmax(lost))],
         "share_lost_by_seed": dict(zip(map(str, seeds), lost, strict=True)),
         "regret_curve": np.mean([np.cumsum(each.best - each.earned) for each in runs], axis=0).tolist(),

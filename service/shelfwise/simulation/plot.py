@@ -1,4 +1,4 @@
-"""Cumulative regret against customers, a panel for each world."""
+"""Plotting cumulative regret against customers."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,6 +10,7 @@ from shelfwise.plotting import panels, save
 
 
 def plot_regret(summaries: Sequence[dict[str, Any]], path: Path) -> None:
+    """Draw a panel for each world, with a line for each policy."""
     worlds = list(dict.fromkeys(each["world"] for each in summaries))
     policies = sorted({each["policy"] for each in summaries})
     figure, axes = panels(len(worlds))

@@ -1,4 +1,4 @@
-"""One seller in one world."""
+"""Running one seller in one world."""
 
 from collections import deque
 from dataclasses import dataclass
@@ -10,14 +10,14 @@ from shelfwise.choice.arrays import Floats
 from shelfwise.choice.likelihood import NO_PURCHASE
 from shelfwise.policies.decider import Decision
 from shelfwise.simulation.sellers import Seller
-from shelfwise.simulation.world import World, shop
+from shelfwise.simulation.world import World, simulate_choice
 
-PERIODS = 100
+SEGMENTS = 100
 
 
 @dataclass(frozen=True)
 class Run:
-    """Expected values under the truth, summed over each hundredth of the customers."""
+    """These are expected values under the true demand, summed over each hundredth of the customers."""
 
     best: Floats
     earned: Floats
@@ -25,9 +25,9 @@ class Run:
     forecast: Floats  # of that revenue, by the seller's own model
 
     def share_lost(self, start: float = 0.0, end: float = 1.0) -> float:
-        """Of the best value, between these shares of the run."""
-        periods = slice(round(start * PERIODS), round(end * PERIODS))
-        return float(1 - self.earned[periods].sum() / self.best[periods].sum())
+        """Return the share of the best value that was lost between these shares of the run."""
+        segments = slice(round(start * SEGMENTS), round(end * SEGMENTS))
+        return float(1 - self.earned[segments].sum() / self.best[segments].sum())
 
     @property
     def regret(self) -> float:
@@ -35,14 +35,15 @@ class Run:
 
 
 def run(world: World, seller: Seller, customers: int, rng: np.random.Generator) -> Run:
+    """Serve the customers one by one, and report their outcomes to the seller."""
     chances, delays = rng.random(customers), rng.integers(0, world.wait + 1, customers)
     pays_costs = world.shelf.settings.objective == "profit"
-    ledger = np.empty((customers, 4))
+    values = np.empty((customers, 4))
     open_decisions: deque[tuple[int, Decision, int]] = deque()
     for now, visit in enumerate(islice(world.visits, customers)):
         decision = seller.offer(visit)
-        chosen, revenue, cost = shop(visit.demand, decision.rows, decision.table, chances[now])
-        ledger[now] = visit.best, revenue - pays_costs * cost, revenue, decision.expected_revenue
+        chosen, revenue, cost = simulate_choice(visit.demand, decision.rows, decision.table, chances[now])
+        values[now] = visit.best, revenue - pays_costs * cost, revenue, decision.expected_revenue
         if chosen != NO_PURCHASE:
             world.on_sale(int(decision.rows[chosen]))
         chosen = chosen if visit.is_reported else NO_PURCHASE
@@ -52,4 +53,4 @@ def run(world: World, seller: Seller, customers: int, rng: np.random.Generator) 
         )
         while open_decisions and open_decisions[0][0] <= now:
             seller.observe(*open_decisions.popleft()[1:])
-    return Run(*np.add.reduceat(ledger, np.arange(PERIODS) * customers // PERIODS).T)
+    return Run(*np.add.reduceat(values, np.arange(SEGMENTS) * customers // SEGMENTS).T)

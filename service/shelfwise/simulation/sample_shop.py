@@ -3,7 +3,7 @@
 import numpy as np
 
 from shelfwise.catalog.settings import Item, PriceRange, Settings
-from shelfwise.simulation.catalogues import FALLING_SLOTS, Stock, draw_sales
+from shelfwise.simulation.catalog_worlds import FALLING_SLOTS, SyntheticCatalog, draw_sales
 from shelfwise.simulation.world import Visit
 
 # Id, list price, cost, rating, organic, roast.
@@ -67,4 +67,5 @@ ITEMS = [
 
 
 def sample_visit() -> Visit:
-    return Stock(ITEMS, _APPEAL, _SENSITIVITY, FALLING_SLOTS).visit(SETTINGS)
+    """Return the shop's shelf and its true demand."""
+    return SyntheticCatalog(ITEMS, _APPEAL, _SENSITIVITY, FALLING_SLOTS).visit(SETTINGS)

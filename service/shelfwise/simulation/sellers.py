@@ -1,4 +1,4 @@
-"""Who faces the shoppers: the product itself, or a simple baseline."""
+"""The sellers that can be simulated: Shelfwise itself, and simple baselines."""
 
 import sys
 from collections.abc import Callable
@@ -12,25 +12,27 @@ from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.demand import Items, Offer
 from shelfwise.choice.likelihood import NO_PURCHASE
 from shelfwise.learning.learner import Learner
-from shelfwise.learning.vigil import Vigil
+from shelfwise.learning.outage_detector import OutageDetector
 from shelfwise.policies.decider import Decider, Decision, first_that_fit
 from shelfwise.policies.greedy import Greedy
-from shelfwise.policies.modes import policy_for
-from shelfwise.policies.protocol import Choice, Policy
+from shelfwise.policies.protocol import Policy, PolicyChoice
+from shelfwise.policies.registry import policy_for
 from shelfwise.policies.snapshot import Snapshot
-from shelfwise.pricing.drawing import next_list
-from shelfwise.pricing.lists import PriceList, Terms, prices_under
+from shelfwise.pricing.generation import next_list
+from shelfwise.pricing.lists import PriceList, PricingInputs, prices_under
 from shelfwise.simulation.world import Visit
 
 
 class Seller(Protocol):
+    """A seller makes offers, and is told what was chosen."""
+
     def offer(self, visit: Visit) -> Decision: ...
 
     def observe(self, decision: Decision, chosen: int) -> None: ...
 
 
 class LearningSeller:
-    """The service's decider and learner, joined directly rather than through Redis.
+    """This is the service's decider and learner, joined directly rather than through Redis.
 
     A customer comes each second, so `price_period_seconds` counts customers.
     """
@@ -42,14 +44,14 @@ class LearningSeller:
         make_policy: Callable[[Shelf, Snapshot], Policy] = policy_for,
         learn_until: float = np.inf,
     ) -> None:
-        self.learner = Learner.blank(shelf)
+        self.learner = Learner.empty(shelf)
         self.decider = Decider(shelf, self.learner.snapshot, make_policy)
         self._rng, self._make_policy = rng, make_policy
-        self._appetite, self._vigil = learn_until, Vigil()
+        self._outcomes_left, self._outage_detector = learn_until, OutageDetector()
         self._pending: list[tuple[Decision, int]] = []
         self._customers, self._list_rng = 0, rng.spawn(1)[0]
         self.price_list: PriceList | None = None
-        self._panels = self._held_to_list()
+        self._cohorts = self._cohort_deciders()
 
     def offer(self, visit: Visit) -> Decision:
         if visit.shelf is not self.learner.shelf or len(self._pending) >= self.learner.batch_size:
@@ -60,8 +62,8 @@ class LearningSeller:
             if self._customers >= settings.price_period_seconds:
                 self.post_prices()
             self._customers += 1
-            decider = self._panels[self._customers % len(self._panels)]
-        return decider.decide(visit.customer or decider.anyone, self._rng)
+            decider = self._cohorts[self._customers % len(self._cohorts)]
+        return decider.decide(visit.customer or decider.anonymous, self._rng)
 
     def post_prices(self) -> None:
         learner, self._customers = self.learner, 0
@@ -69,11 +71,13 @@ class LearningSeller:
         self._decide_from(learner.snapshot)
 
     def observe(self, decision: Decision, chosen: int) -> None:
-        if self._appetite <= 0 or not len(decision.rows):
+        if self._outcomes_left <= 0 or not len(decision.rows):
             return
-        self._appetite -= 1
+        self._outcomes_left -= 1
         self._pending.append((decision, chosen))
-        if unwanted := self._vigil.hear(chosen != NO_PURCHASE, self.learner.shelf.settings.hold_when_silent):
+        if unwanted := self._outage_detector.observe(
+            chosen != NO_PURCHASE, self.learner.shelf.settings.hold_when_silent
+        ):
             learned = max(unwanted - len(self._pending), 0)
             del self._pending[-unwanted:]
             if unwanted > 1:
@@ -97,47 +101,53 @@ class LearningSeller:
         if self.price_list:
             snapshot = replace(snapshot, closed_below=self.price_list.closed_below)
         self.decider = Decider(self.learner.shelf, snapshot, self._make_policy)
-        self._panels = self._held_to_list()
+        self._cohorts = self._cohort_deciders()
 
-    def _held_to_list(self) -> list[Decider]:
-        terms = Terms.of(self.decider.shelf)
-        panels = prices_under(self.price_list, terms) if terms.settings.has_price_lists else ()
-        return [*map(self.decider.held_to, panels)]
+    def _cohort_deciders(self) -> list[Decider]:
+        inputs = PricingInputs.of(self.decider.shelf)
+        cohorts = prices_under(self.price_list, inputs) if inputs.settings.has_price_lists else ()
+        return [*map(self.decider.with_fixed_prices, cohorts)]
 
 
 class RandomOffers:
+    """This policy offers random items at random prices."""
+
     randomised = True
 
     def __init__(self, shelf: Shelf, snapshot: Snapshot) -> None:
         self._shelf = shelf
 
-    def choose(self, items: Items, seed: int) -> Choice:
+    def choose(self, items: Items, seed: int) -> PolicyChoice:
         rng = np.random.default_rng(seed)
         shuffled = items.rows[np.argsort(rng.random(len(items.rows)) - items.pinned[items.rows])]
         rows = np.array(first_that_fit(self._shelf, shuffled, items.max_items))
         steps = np.rint((items.high[rows] - items.low[rows]) / items.step)
-        return Choice(
+        return PolicyChoice(
             Offer(rows, items.low[rows] + items.step * np.floor(rng.random(len(rows)) * (steps + 1)))
         )
 
 
 class RandomSeller:
+    """This seller makes random offers, and learns nothing."""
+
     def __init__(self, rng: np.random.Generator) -> None:
         self._rng = rng
         self._decider: Decider | None = None
 
     def offer(self, visit: Visit) -> Decision:
         if self._decider is None or visit.shelf is not self._decider.shelf:
-            # An old shelf, which is no longer held near list price.
+            # With this many observations, the ramp-up no longer holds prices near list price.
             self._decider = Decider(visit.shelf, Snapshot(observations=sys.maxsize), RandomOffers)
-        return self._decider.decide_afresh(visit.customer or self._decider.anyone, self._rng)
+        return self._decider.decide_uncached(visit.customer or self._decider.anonymous, self._rng)
 
     def observe(self, decision: Decision, chosen: int) -> None:
         pass
 
 
 def explore_then_commit(shelf: Shelf, rng: np.random.Generator, customers: int) -> Seller:
-    """Random offers for the first T^(2/3) customers, then the best offer under their fit for good."""
+    """Return a seller that offers at random to the first T^(2/3) customers, and then keeps the best offer
+    under their fit.
+    """
     trial = round(customers ** (2 / 3))
 
     def make_policy(shelf: Shelf, snapshot: Snapshot) -> Policy:
@@ -147,7 +157,7 @@ def explore_then_commit(shelf: Shelf, rng: np.random.Generator, customers: int) 
 
 
 class TopSellers:
-    """The truly most popular items at list price: a sales ranking with no noise and no learning cost."""
+    """This seller offers the truly most popular items at list price, like a sales ranking without noise."""
 
     def offer(self, visit: Visit) -> Decision:
         shelf, stock = visit.shelf, visit.shelf.in_stock

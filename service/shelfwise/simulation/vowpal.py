@@ -16,7 +16,9 @@ DEFAULT_OPTIONS = "--softmax --lambda 200 -l 0.05"
 
 
 class VowpalSeller:
-    """Fills the offer by sampling VW's distribution without repeats, and teaches it each item shown."""
+    """This seller fills the offer by sampling VW's distribution without repeats, and teaches VW each item
+    shown.
+    """
 
     def __init__(self, rng: np.random.Generator, options: str = DEFAULT_OPTIONS) -> None:
         try:
@@ -41,12 +43,12 @@ class VowpalSeller:
             self._stale_at = self._seen + max(1, min(self._seen // 50, 50))
         self._seen += 1
         keys = self._log_chances + self._rng.gumbel(size=self._log_chances.shape)
-        places = np.lexsort((-keys.max(axis=1), ~shelf.pinned[shelf.in_stock]))[: shelf.settings.max_items]
-        levels = keys[places].argmax(axis=1)
-        table = self._table.take(places, axis=1)
-        table[PRICE] = self._prices[places, levels]
-        self._shown.append([self._actions[action] for action in places * PRICE_LEVELS + levels])
-        rows = shelf.in_stock[places]
+        indices = np.lexsort((-keys.max(axis=1), ~shelf.pinned[shelf.in_stock]))[: shelf.settings.max_items]
+        levels = keys[indices].argmax(axis=1)
+        table = self._table.take(indices, axis=1)
+        table[PRICE] = self._prices[indices, levels]
+        self._shown.append([self._actions[action] for action in indices * PRICE_LEVELS + levels])
+        rows = shelf.in_stock[indices]
         return Decision(rows, table, shelf.unknown_context, 0, np.nan)
 
     def observe(self, decision: Decision, chosen: int) -> None:

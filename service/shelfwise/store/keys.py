@@ -10,14 +10,18 @@ from shelfwise.errors import Invalid, quoted
 FORMAT = 2
 REGISTRY = "shelfwise:shelves"
 # These three hold nothing that lasts.
-ROSTER, FOR_WORKERS, FOR_LEARNERS = "shelfwise:learners", "shelfwise:news:workers", "shelfwise:news:learners"
+HEARTBEATS, FOR_WORKERS, FOR_LEARNERS = (
+    "shelfwise:learners",
+    "shelfwise:news:workers",
+    "shelfwise:news:learners",
+)
 _FORMAT_1_ROLES = ("meta", "parts", "stamps", "decisions", "outcomes", "requests", "log", "imports")
 ROLES = (*_FORMAT_1_ROLES, "sales", "tallies", "stock", "earlier")
 
 
 @lru_cache(maxsize=4096)
 def keys_of(shelf: str) -> tuple[str, ...]:
-    """One key for each role. The braces put them all in one Cluster slot."""
+    """Return the shelf's key for each role. The braces put them all in one Cluster slot."""
     if not re.fullmatch(SHELF_NAME, shelf):
         raise Invalid(
             f"shelf: {quoted(shelf)} is not a shelf name; use up to 64 ASCII letters, digits, '_', '.' and "
@@ -27,14 +31,19 @@ def keys_of(shelf: str) -> tuple[str, ...]:
 
 
 def key_of(shelf: str, role: str) -> str:
+    """Return the shelf's key for one role."""
     return keys_of(shelf)[ROLES.index(role)]
 
 
 def temporary_keys(shelf: str) -> tuple[str, ...]:
+    """Return unused keys in the shelf's Cluster slot, for staging data."""
     suffix = secrets.token_hex(8)
     return tuple(f"{key}:temporary:{suffix}" for key in keys_of(shelf))
 
 
-def new_stamp() -> bytes:
-    """Marks one version of a part. A counter could repeat after a failover or a deletion; this cannot."""
+def new_version() -> bytes:
+    """Return a random version for a part.
+
+    A counter could repeat after a failover or a deletion, and this cannot.
+    """
     return secrets.token_hex(8).encode()

@@ -1,1 +1,1 @@
-"""What a shop's operators call."""
+"""The routes that a shop's operators call."""

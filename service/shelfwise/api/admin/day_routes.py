@@ -6,10 +6,10 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Query
 from starlette.responses import Response
 
-from shelfwise.api.admin.figures import read_figures
-from shelfwise.api.services import Shared, ShelfPath, json_response
+from shelfwise.api.admin.shelf_status import read_figures
+from shelfwise.api.dependencies import ServicesDep, ShelfPath, json_response
 from shelfwise.errors import Invalid
-from shelfwise.store.days import Takings, read_days
+from shelfwise.store.repositories.daily_totals import DayTotals, read_days
 
 router = APIRouter(tags=["status"])
 _EPOCH = date(1970, 1, 1)
@@ -18,7 +18,7 @@ _EPOCH = date(1970, 1, 1)
 @router.get("/shelves/{shelf}/days")
 async def get_days(
     shelf: ShelfPath,
-    services: Shared,
+    services: ServicesDep,
     first: Annotated[
         date | None, Query(alias="from", description="By default, the shelf's first day.")
     ] = None,
@@ -27,7 +27,7 @@ async def get_days(
     """Exact totals for each day in UTC and for the whole span, and the uplift within it."""
     if first and last and first > last:
         raise Invalid("from: it is later than 'to'")
-    figures, (days, today) = await read_figures(services, shelf), await read_days(services.link, shelf)
+    figures, (days, today) = await read_figures(services, shelf), await read_days(services.redis, shelf)
     end = today if last is None else (last - _EPOCH).days
     start = min([*days, end]) if first is None else (first - _EPOCH).days
     within = {day: takings for day, takings in days.items() if start <= day <= end}
@@ -35,11 +35,11 @@ async def get_days(
         "from": _EPOCH + timedelta(start),
         "to": _EPOCH + timedelta(end),
         "currency": figures.settings.currency,
-        "total": {name: sum(getattr(each, name) for each in within.values()) for name in Takings._fields},
+        "total": {name: sum(getattr(each, name) for each in within.values()) for name in DayTotals._fields},
         "days": [{"date": _EPOCH + timedelta(day), **takings._asdict()} for day, takings in within.items()],
     }
     if uplift := figures.uplift_document(
-        await figures.report.tally_of_days(services.link, shelf, start, end)
+        await figures.report.bucket_totals_between(services.redis, shelf, start, end)
     ):
         answer["uplift"] = uplift
     return json_response(answer)

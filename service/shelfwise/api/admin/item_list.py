@@ -1,4 +1,4 @@
-"""A shelf's items with their sales and what has been learned of each, searched, sorted and paged."""
+"""A shelf's items with their sales and estimates, searched, sorted and paged."""
 
 import asyncio
 from typing import Annotated, Any
@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, Field
 
-from shelfwise.api.services import Services
+from shelfwise.api.dependencies import Services
 from shelfwise.catalog.outcomes import LIST_PRICE
 from shelfwise.catalog.settings import MAX_ITEMS, MAX_TEXT, MONEY_DECIMALS
 from shelfwise.choice.arrays import ABSENT, Floats, Indices
+from shelfwise.choice.confidence_widths import utility_variances
 from shelfwise.choice.model import expected_demand
-from shelfwise.choice.widths import utility_variances
 from shelfwise.policies.decider import Decider
-from shelfwise.store.books import read_stock, read_tallies
+from shelfwise.store.repositories.item_totals import read_item_totals, read_stock
 
 _OF_SALES = ("shown", "sold", "revenue", "profit", "returned", "refunded")
 _SORTED_BY = (
@@ -29,7 +29,7 @@ _SORTED_BY = (
     *_OF_SALES,
 )
 Order = Annotated[str, Field(pattern=f"^-?({'|'.join(_SORTED_BY)})$")]
-Table = dict[str, NDArray[Any]]
+_Columns = dict[str, NDArray[Any]]
 
 
 class ItemQuery(BaseModel):
@@ -40,6 +40,7 @@ class ItemQuery(BaseModel):
 
 
 async def list_items(services: Services, shelf: str, query: ItemQuery) -> dict[str, Any]:
+    """Return one page of items. Sales are read for all items only if they decide the order."""
     live, quote = await services.storefront.quotes.anonymous(shelf)
     found = await asyncio.to_thread(_matching, live.decider, quote.prices, query.q)
     sort = (query.sort or "").lstrip("-")
@@ -49,12 +50,12 @@ async def list_items(services: Services, shelf: str, query: ItemQuery) -> dict[s
     page = _taken(found, order[query.offset : query.offset + query.limit])
     if sort not in _OF_SALES:
         page |= await _sales(services, shelf, page["id"].tolist())
-    page["stock"] = np.array(await read_stock(services.link, shelf, page["id"].tolist()), object)
+    page["stock"] = np.array(await read_stock(services.redis, shelf, page["id"].tolist()), object)
     values = zip(*(column.tolist() for column in page.values()), strict=True)
     return {"total": len(order), "items": [dict(zip(page, each, strict=True)) for each in values]}
 
 
-def _matching(decider: Decider, prices: Floats | None, sought: str) -> Table:
+def _matching(decider: Decider, prices: Floats | None, sought: str) -> _Columns:
     table, sought = _estimates(decider), sought.casefold()
     posted = np.full(len(table["id"]), np.nan) if prices is None else prices
     table["posted_price"], table["change"] = posted, np.round(posted / table["price"] - 1, MONEY_DECIMALS)
@@ -66,7 +67,7 @@ def _matching(decider: Decider, prices: Floats | None, sought: str) -> Table:
     )
 
 
-def _order(table: Table, sort: str | None) -> Indices:
+def _order(table: _Columns, sort: str | None) -> Indices:
     if sort is None:
         return np.arange(len(table["id"]))
     column = table[name := sort.lstrip("-")]
@@ -78,26 +79,26 @@ def _order(table: Table, sort: str | None) -> Indices:
     return np.argsort(-ranks if sort.startswith("-") else ranks, kind="stable")
 
 
-def _taken(table: Table, rows: Indices) -> Table:
+def _taken(table: _Columns, rows: Indices) -> _Columns:
     return {name: column[rows] for name, column in table.items()}
 
 
-async def _sales(services: Services, shelf: str, ids: list[str]) -> Table:
-    tallies = await read_tallies(services.link, shelf, ids)
-    tallies["profit"] = tallies["revenue"] - tallies["cost"]
-    counts = {name: tallies[name].astype(np.int64) for name in ("shown", "sold", "returned")}
-    return counts | {name: tallies[name] / 10**MONEY_DECIMALS for name in ("revenue", "profit", "refunded")}
+async def _sales(services: Services, shelf: str, ids: list[str]) -> _Columns:
+    totals = await read_item_totals(services.redis, shelf, ids)
+    totals["profit"] = totals["revenue"] - totals["cost"]
+    counts = {name: totals[name].astype(np.int64) for name in ("shown", "sold", "returned")}
+    return counts | {name: totals[name] / 10**MONEY_DECIMALS for name in ("revenue", "profit", "refunded")}
 
 
-def _estimates(decider: Decider) -> Table:
+def _estimates(decider: Decider) -> _Columns:
     shelf, count = decider.shelf, len(decider.shelf.ids)
-    items = decider.items(decider.anyone)._replace(rows=np.arange(count), min_sensitivity=-np.inf)
+    items = decider.items(decider.anonymous)._replace(rows=np.arange(count), min_sensitivity=-np.inf)
     appeal, sensitivity, _ = expected_demand(items, decider.model)
-    least, curvature, centre = utility_variances(items, decider.model)
+    minimum, curvature, centre = utility_variances(items, decider.model)
     list_price, unit = shelf.table[LIST_PRICE], shelf.encoder.price_unit or 1.0
 
     dropped_by, left = np.full(count, ABSENT), shelf.in_stock
-    for bin_, rows in decider.siftings:
+    for bin_, rows in decider.survivors_by_level:
         dropped_by[np.setdiff1d(left, rows, assume_unique=True)], left = bin_, rows
     return {
         "id": np.array(shelf.ids, object),
@@ -108,7 +109,7 @@ def _estimates(decider: Decider) -> Table:
         "available": shelf.available,
         "pinned": shelf.pinned,
         "appeal": appeal - sensitivity * list_price,
-        "appeal_error": np.sqrt(least + curvature * (list_price - centre) ** 2),
+        "appeal_error": np.sqrt(minimum + curvature * (list_price - centre) ** 2),
         "sensitivity": sensitivity * items.scale / unit,
         "sensitivity_error": np.sqrt(curvature) * items.scale / unit,
         "eliminated": dropped_by != ABSENT,

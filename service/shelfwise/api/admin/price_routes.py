@@ -12,22 +12,22 @@ from fastapi import APIRouter, Query, Request
 from pydantic import BaseModel, Field
 from starlette.responses import Response
 
-from shelfwise.api.admin.downloads import for_shop
-from shelfwise.api.admin.saving import is_large
-from shelfwise.api.services import Services, Shared, ShelfPath, json_response
-from shelfwise.api.storefront.quotes import Chain, no_list, timestamp
+from shelfwise.api.dependencies import Services, ServicesDep, ShelfPath, json_response
+from shelfwise.api.storefront.quotes import Chain, no_price_list_error, timestamp
 from shelfwise.catalog.outcomes import LIST_PRICE
 from shelfwise.catalog.settings import MAX_ITEMS, MAX_TEXT
 from shelfwise.catalog.shelf import Shelf
-from shelfwise.choice.arrays import Floats, Indices, find, picked
+from shelfwise.choice.arrays import Floats, Indices, find, take_or
+from shelfwise.editing.downloads import for_shop
+from shelfwise.editing.shelf_editor import is_large
 from shelfwise.errors import Conflict, Invalid, NotFound, quoted
-from shelfwise.files.export import write_table
-from shelfwise.pricing.history import Changes, Record, lowest_under, record_of
-from shelfwise.pricing.lists import Terms
-from shelfwise.store.definition import Stored
-from shelfwise.store.price_lists import read_changes
-from shelfwise.store.shelves import load_definition
-from shelfwise.store.uploads import Handout, note_handout
+from shelfwise.files.writing import write_table
+from shelfwise.pricing.history import PriceChanges, PriceHistory, history_of, lowest_under
+from shelfwise.pricing.lists import PricingInputs
+from shelfwise.store.codecs.definition import StoredDefinition
+from shelfwise.store.repositories.catalog_uploads import DownloadedPrices, record_download
+from shelfwise.store.repositories.price_lists import read_changes
+from shelfwise.store.repositories.shelves import load_definition
 
 router = APIRouter(tags=["shelves"])
 _JSON_LIMIT = 1_000
@@ -46,14 +46,14 @@ class PriceQuery(BaseModel):
 
 @router.get("/shelves/{shelf}/prices", responses={200: {"content": {"text/csv": {}}}})
 async def get_prices(
-    shelf: ShelfPath, query: Annotated[PriceQuery, Query()], request: Request, services: Shared
+    shelf: ShelfPath, query: Annotated[PriceQuery, Query()], request: Request, services: ServicesDep
 ) -> Response:
     """The posted list, each item's lowest price in 30 days, and the history of changes."""
     quotes, live = services.storefront.quotes, await services.storefront.shelves.current(shelf)
-    chain, items = await quotes.chain(shelf, live), live.tariff.shelf
+    chain, items = await quotes.chain(shelf, live), live.lookup.shelf
     changes, prices, now_ms = await _listed(services, chain)
     if (quote := quotes.quote(chain)).prices is None:
-        raise no_list()
+        raise no_price_list_error()
     if query.format == "shopify" or query.format == "woocommerce":
         if query.history or query.item_id or query.limit is not None or query.offset:
             raise Invalid(
@@ -71,9 +71,11 @@ async def get_prices(
     page = rows[query.offset :][: _JSON_LIMIT if query.limit is None and not is_csv else query.limit]
 
     def answer() -> Response:
-        record = record_of(changes, items.keys[page], prices[page], now_ms)
+        history = history_of(changes, items.keys[page], prices[page], now_ms)
         if is_csv:
-            table = _history(items, record.changes) if query.history else _table(items, page, prices, record)
+            table = (
+                _history(items, history.changes) if query.history else _table(items, page, prices, history)
+            )
             return Response(write_table(table), media_type="text/csv")
         return json_response(
             {
@@ -81,8 +83,8 @@ async def get_prices(
                 "valid_until": timestamp(quote.valid_until),
                 "currency": items.settings.currency,
                 "total": len(rows),
-                "prices": _as_rows(_table(items, page, prices, record)),
-                "history": _by_moment(_history(items, record.changes)),
+                "prices": _as_rows(_table(items, page, prices, history)),
+                "history": _by_moment(_history(items, history.changes)),
             }
         )
 
@@ -90,46 +92,52 @@ async def get_prices(
 
 
 async def _download(
-    services: Services, shelf: str, chain: Chain, write: Callable[[Stored], tuple[bytes, Handout]]
+    services: Services,
+    shelf: str,
+    chain: Chain,
+    write: Callable[[StoredDefinition], tuple[bytes, DownloadedPrices]],
 ) -> Response:
-    if any(live.tariff.shelf.settings.pricing == "per_customer" for _, live in chain):
+    if any(live.lookup.shelf.settings.pricing == "per_customer" for _, live in chain):
         raise Conflict("a shop's file has one price for everyone, and pricing is 'per_customer'")
-    base = await load_definition(services.link, shelf)
-    file, handout = await services.helpers.run(partial(write, base), is_large(b"", base))
-    await note_handout(services.link, shelf, handout)
+    base = await load_definition(services.redis, shelf)
+    file, download = await services.executor.run(partial(write, base), is_large(b"", base))
+    await record_download(services.redis, shelf, download)
     return Response(file, media_type="text/csv")
 
 
-async def _listed(services: Services, chain: Chain) -> tuple[Changes, Floats, int]:
-    """The changes, each item's lowest price now, and the time. A shared item's are those of its leader."""
+async def _listed(services: Services, chain: Chain) -> tuple[PriceChanges, Floats, int]:
+    """Return the price changes, each item's lowest price now, and the time.
+
+    A shared item's come from its leader.
+    """
     (name, live), *leaders = chain
-    shelf, changes = live.tariff.shelf, await read_changes(services.link, name)
+    shelf, changes = live.lookup.shelf, await read_changes(services.redis, name)
     now_ms, prices = int(services.storefront.ledger.now_ms(name)) + 1, np.full(len(shelf.ids), math.nan)
     if shelf.settings.has_price_lists:
-        prices = await asyncio.to_thread(lowest_under, live.tariff.board.at(now_ms), Terms.of(shelf))
+        prices = await asyncio.to_thread(lowest_under, live.lookup.posted.at(now_ms), PricingInputs.of(shelf))
     if leaders:
         theirs, their_prices, _ = await _listed(services, leaders)
-        shared = picked(their_prices, find(shelf.keys, leaders[0][1].tariff.shelf.keys), math.nan)
+        shared = take_or(their_prices, find(shelf.keys, leaders[0][1].lookup.shelf.keys), math.nan)
         keys, prices = shelf.keys[~np.isnan(shared)], np.where(np.isnan(shared), prices, shared)
-        changes = Changes.joined(
+        changes = PriceChanges.joined(
             [changes.taken(~np.isin(changes.keys, keys)), theirs.taken(np.isin(theirs.keys, keys))]
         )
     return changes, prices, now_ms
 
 
-def _table(shelf: Shelf, rows: Indices, prices: Floats, record: Record) -> dict[str, list[Any]]:
+def _table(shelf: Shelf, rows: Indices, prices: Floats, history: PriceHistory) -> dict[str, list[Any]]:
     return {
         "item_id": [shelf.ids[row] for row in rows.tolist()],
         "price": prices[rows].tolist(),
         "list_price": shelf.table[LIST_PRICE, rows].tolist(),
-        "since": [ms and timestamp(ms) for ms in _known(record.since)],
-        "lowest_price": record.lowest.tolist(),
-        "prior_price": _known(record.prior),
+        "since": [ms and timestamp(ms) for ms in _known(history.since)],
+        "lowest_price": history.lowest.tolist(),
+        "prior_price": _known(history.prior),
         "title": [*map(shelf.title_of, rows.tolist())],
     }
 
 
-def _history(shelf: Shelf, changes: Changes) -> dict[str, list[Any]]:
+def _history(shelf: Shelf, changes: PriceChanges) -> dict[str, list[Any]]:
     rows = find(changes.keys, shelf.keys)
     order = np.lexsort((rows, changes.times))
     return {

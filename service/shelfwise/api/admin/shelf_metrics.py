@@ -1,4 +1,4 @@
-"""Metrics that are read from Redis at each scrape: exact, and the same on every replica."""
+"""Metrics that are read from Redis at each scrape, so that they are exact and the same on every replica."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from decimal import Decimal
@@ -7,22 +7,22 @@ from typing import Any
 from prometheus_client import Metric
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 
-from shelfwise.api.admin.figures import Figures, bins_of
-from shelfwise.store.roster import Duty
+from shelfwise.api.admin.shelf_status import ShelfFigures, bins_of
+from shelfwise.store.repositories.heartbeats import Load
 
 Counter, Gauge = CounterMetricFamily, GaugeMetricFamily
 
 
-def _counter(name: str) -> Callable[[Figures, str], int]:
+def _counter(name: str) -> Callable[[ShelfFigures, str], int]:
     return lambda figures, mode: figures.meta.number(f"{name}:{mode}")
 
 
-def _profit(figures: Figures, mode: str) -> Decimal:
+def _profit(figures: ShelfFigures, mode: str) -> Decimal:
     return figures.meta.money("revenue", mode) - figures.meta.money("cost", mode)
 
 
 # Name, type, help, and the value for one mode.
-_BY_MODE: tuple[tuple[str, Any, str, Callable[[Figures, str], Decimal | int]], ...] = (
+_BY_MODE: tuple[tuple[str, Any, str, Callable[[ShelfFigures, str], Decimal | int]], ...] = (
     ("revenue", Counter, "Revenue from reported purchases.", lambda f, mode: f.meta.money("revenue", mode)),
     ("profit", Gauge, "Cumulative revenue less cost. A sale below cost lowers it.", _profit),
     ("refunded", Counter, "Revenue that was refunded.", lambda f, mode: f.meta.money("refunded", mode)),
@@ -35,18 +35,18 @@ _BY_MODE: tuple[tuple[str, Any, str, Callable[[Figures, str], Decimal | int]], .
 )
 
 
-def _seconds_since(figures: Figures, field: str) -> float | None:
+def _seconds_since(figures: ShelfFigures, field: str) -> float | None:
     moment = figures.meta.number(field)
     return (figures.meta.now_ms - moment) / 1000 if moment else None
 
 
-def _age_of_list(figures: Figures) -> float | None:
+def _age_of_list(figures: ShelfFigures) -> float | None:
     seconds = _seconds_since(figures, "listed_from")
     return seconds and seconds / figures.settings.price_period_seconds
 
 
 # Name, type, help, and the value for a shelf, or None while there is none.
-_BY_SHELF: tuple[tuple[str, Any, str, Callable[[Figures], float | None]], ...] = (
+_BY_SHELF: tuple[tuple[str, Any, str, Callable[[ShelfFigures], float | None]], ...] = (
     (
         "expected_revenue",
         Counter,
@@ -61,7 +61,7 @@ _BY_SHELF: tuple[tuple[str, Any, str, Callable[[Figures], float | None]], ...] =
     ("price_list_age_periods", Gauge, "Since the latest list began; below 0 until then.", _age_of_list),
     ("learning_held", Gauge, "1 while purchases have stopped.", lambda f: bool(f.report.held_since_ms)),
     ("pending_decisions", Gauge, "Decisions that still wait for feedback.", lambda f: f.meta.pending),
-    ("learner_lag_outcomes", Gauge, "Outcomes that are ready but not learned.", lambda f: f.meta.unlearned),
+    ("learner_lag_outcomes", Gauge, "Outcomes that are ready but not learned.", lambda f: f.meta.backlog),
     (
         "ladder_eliminations",
         Counter,
@@ -85,16 +85,18 @@ _BY_SHELF: tuple[tuple[str, Any, str, Callable[[Figures], float | None]], ...] =
 )
 
 
-def shelf_metrics(shelves: Mapping[str, Figures], learners: Mapping[str, Duty] | None) -> Iterator[Metric]:
-    """`learners` is None if Redis could not be read to the end."""
+def shelf_metrics(
+    shelves: Mapping[str, ShelfFigures], learners: Mapping[str, Load] | None
+) -> Iterator[Metric]:
+    """Yield every metric of the shelves and learners. `learners` is None if Redis could not be read."""
     yield Gauge("shelfwise_redis_up", "1 if this scrape reached Redis.", value=learners is not None)
     yield from _learner_metrics(shelves, learners or {})
-    yield from _ladder_metrics(shelves)
+    yield from _supcb_metrics(shelves)
     set_aside = Counter(
         "shelfwise_set_aside_outcomes", "Not learned from, or not whole.", labels=["shelf", "cause"]
     )
     for shelf, figures in shelves.items():
-        for cause, count in figures.report.unlearned.items():
+        for cause, count in figures.report.set_aside.items():
             set_aside.add_metric([shelf, cause], count)
     yield set_aside
     for name, kind, description, for_mode in _BY_MODE:
@@ -112,9 +114,12 @@ def shelf_metrics(shelves: Mapping[str, Figures], learners: Mapping[str, Duty] |
 
 
 def never_falling(
-    families: Iterable[Metric], shelves: Mapping[str, Figures], highest: dict[tuple[object, ...], float]
+    families: Iterable[Metric], shelves: Mapping[str, ShelfFigures], highest: dict[tuple[object, ...], float]
 ) -> Iterator[Metric]:
-    """A failover can take back writes that were scraped, and Prometheus would read that as a reset."""
+    """Keep each counter at its highest value.
+
+    A failover can undo scraped writes, and Prometheus would see a reset.
+    """
     for family in families:
         for index, sample in enumerate(family.samples if family.type == "counter" else ()):
             shelf = sample.labels["shelf"]
@@ -124,7 +129,7 @@ def never_falling(
         yield family
 
 
-def _learner_metrics(shelves: Mapping[str, Figures], learners: Mapping[str, Duty]) -> Iterator[Metric]:
+def _learner_metrics(shelves: Mapping[str, ShelfFigures], learners: Mapping[str, Load]) -> Iterator[Metric]:
     active = Gauge("shelfwise_learner_active", "1 while a learner is there for the shelf.", labels=["shelf"])
     for shelf, figures in shelves.items():
         active.add_metric([shelf], bool(learners) or figures.meta.number("lease_until") > figures.meta.now_ms)
@@ -134,13 +139,13 @@ def _learner_metrics(shelves: Mapping[str, Figures], learners: Mapping[str, Duty
     load = Gauge(
         "shelfwise_learner_load_seconds", "Processor time to refit each of those.", labels=["learner"]
     )
-    for name, duty in learners.items():
-        taken.add_metric([name], duty.shelves)
-        load.add_metric([name], duty.load)
+    for name, learner_load in learners.items():
+        taken.add_metric([name], learner_load.shelves)
+        load.add_metric([name], learner_load.seconds)
     yield from (active, taken, load)
 
 
-def _ladder_metrics(shelves: Mapping[str, Figures]) -> Iterator[Metric]:
+def _supcb_metrics(shelves: Mapping[str, ShelfFigures]) -> Iterator[Metric]:
     outcomes = Gauge("shelfwise_bin_outcomes", "Learned outcomes in each bin.", labels=["shelf", "bin"])
     left = Gauge("shelfwise_ladder_items_left", "For an anonymous customer.", labels=["shelf", "level"])
     steps = Counter(
@@ -149,8 +154,8 @@ def _ladder_metrics(shelves: Mapping[str, Figures]) -> Iterator[Metric]:
     for shelf, figures in shelves.items():
         for entry in bins_of(figures.snapshot):
             outcomes.add_metric([shelf, str(entry["bin"])], entry["observations"])
-        for level, sifting in enumerate(figures.decider.siftings):
-            left.add_metric([shelf, str(level)], len(sifting.rows))
+        for level, survivors in enumerate(figures.decider.survivors_by_level):
+            left.add_metric([shelf, str(level)], len(survivors.rows))
         for step, count in figures.steps.items():
             steps.add_metric([shelf, step], count)
     yield from (outcomes, left, steps)

@@ -1,4 +1,4 @@
-"""Routes that say how things stand."""
+"""Routes that report on a shelf or on the server."""
 
 import asyncio
 from collections.abc import Iterator
@@ -9,13 +9,13 @@ from fastapi import APIRouter
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 from starlette.responses import Response
 
-from shelfwise.api.admin.figures import Figures, bins_of, read_figures
 from shelfwise.api.admin.shelf_metrics import never_falling, shelf_metrics
-from shelfwise.api.services import Shared, ShelfPath, json_response
-from shelfwise.catalog.coefficients import describe_model
+from shelfwise.api.admin.shelf_status import ShelfFigures, bins_of, read_figures
+from shelfwise.api.dependencies import ServicesDep, ShelfPath, json_response
 from shelfwise.errors import NewerFormat, NotFound, Unavailable
-from shelfwise.store.news import shelf_names
-from shelfwise.store.roster import living_learners
+from shelfwise.model.coefficients import describe_model
+from shelfwise.store.repositories.heartbeats import living_learners
+from shelfwise.store.repositories.notifications import shelf_names
 
 router = APIRouter(tags=["status"])
 
@@ -23,25 +23,25 @@ _READERS = 4  # more would take the connections that decisions need
 
 
 @router.get("/shelves/{shelf}/stats")
-async def stats(shelf: ShelfPath, services: Shared) -> Response:
+async def stats(shelf: ShelfPath, services: ServicesDep) -> Response:
     """Exact totals and, where there is a holdout, the uplift."""
     return json_response((await read_figures(services, shelf)).stats())
 
 
 @router.get("/shelves/{shelf}/model")
-async def model(shelf: ShelfPath, services: Shared) -> Response:
+async def model(shelf: ShelfPath, services: ServicesDep) -> Response:
     """The fit to all outcomes, in your own units, and how SupCB's ladder stands."""
     return json_response(await asyncio.to_thread(_model_document, await read_figures(services, shelf)))
 
 
-def _model_document(figures: Figures) -> dict[str, Any]:
+def _model_document(figures: ShelfFigures) -> dict[str, Any]:
     snapshot = figures.snapshot
     return {
         "version": snapshot.version,
         "observations": snapshot.observations,
         **describe_model(figures.decider.shelf, snapshot.fit),
         "bins": bins_of(snapshot),
-        "ladder": figures.ladder(),
+        "ladder": figures.elimination(),
     }
 
 
@@ -51,16 +51,16 @@ async def alive() -> dict[str, str]:
 
 
 @router.get("/readyz")
-async def ready(services: Shared) -> dict[str, str]:
+async def ready(services: ServicesDep) -> dict[str, str]:
     if not services.compiled.is_set():
         raise Unavailable("the kernels are still being compiled")
-    await shelf_names(services.link)
+    await shelf_names(services.redis)
     return {"status": "ready"}
 
 
 @router.get("/metrics", response_class=Response)
-async def metrics(services: Shared) -> Response:
-    figures, learners = dict[str, Figures](), None
+async def metrics(services: ServicesDep) -> Response:
+    figures, learners = dict[str, ShelfFigures](), None
     for shelf in services.storefront.shelves.loaded:
         services.metrics.degraded.labels(shelf)  # a counter must start at 0 for its first rise to show
 
@@ -70,14 +70,14 @@ async def metrics(services: Shared) -> Response:
                 figures[shelf] = await read_figures(services, shelf)
 
     with suppress(Unavailable):
-        names = await shelf_names(services.link)
+        names = await shelf_names(services.redis)
         for shelf in services.reports.keys() - names:
             del services.reports[shelf]
             services.highest_counts = {
                 key: top for key, top in services.highest_counts.items() if key[0] != shelf
             }
         await asyncio.gather(*map(read_in_turn, [iter(names)] * _READERS))
-        learners = await living_learners(services.link)
+        learners = await living_learners(services.redis)
     families = never_falling(
         shelf_metrics(dict(sorted(figures.items())), learners), figures, services.highest_counts
     )

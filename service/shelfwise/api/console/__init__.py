@@ -1,1 +1,1 @@
-"""The page for people, and the routes that it reads."""
+"""The console: a page for merchants, and the routes that it reads."""

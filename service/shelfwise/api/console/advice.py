@@ -1,18 +1,19 @@
-"""What a merchandiser should look into, beyond the faults that `/stats` warns of."""
+"""Advice for a merchant, beyond the faults that `/stats` warns of."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from shelfwise.api.admin.figures import Figures
+from shelfwise.api.admin.shelf_status import ShelfFigures
 from shelfwise.catalog.outcomes import PRICE
 from shelfwise.errors import first_few
 
-_ENOUGH_PURCHASES = 100  # before a best price says more of the shop than of the prior
+_ENOUGH_PURCHASES = 100  # before this many, a best price reflects the prior more than the shop
 _LONG_SILENCE = 300  # visits
 
 
-def advice(figures: Figures, learners: int) -> Iterator[str]:
+def advice(figures: ShelfFigures, learners: int) -> Iterator[str]:
+    """Yield a sentence for each thing that the merchant should look into."""
     shelf, meta = figures.decider.shelf, figures.meta
     purchases, closed = meta.total("purchases"), meta.decisions - meta.pending
     if not learners:
@@ -27,9 +28,9 @@ def advice(figures: Figures, learners: int) -> Iterator[str]:
         yield from _stuck_prices(figures)
 
 
-def _stuck_prices(figures: Figures) -> Iterator[str]:
-    shelf, steady = figures.decider.shelf, figures.decider.fallback
-    best = steady.decide(steady.anyone, np.random.default_rng())
+def _stuck_prices(figures: ShelfFigures) -> Iterator[str]:
+    shelf, greedy = figures.decider.shelf, figures.decider.fallback
+    best = greedy.decide(greedy.anonymous, np.random.default_rng())
     can_move = shelf.low[best.rows] < shelf.high[best.rows]
     for end, bounds in (("top", shelf.high), ("bottom", shelf.low)):
         if stuck := best.rows[can_move & (best.table[PRICE] == bounds[best.rows])].tolist():

@@ -7,9 +7,9 @@ import numpy as np
 from shelfwise.catalog.outcomes import PRICE
 from shelfwise.catalog.settings import MONEY_DECIMALS
 from shelfwise.choice.best_offer import price_and_score
+from shelfwise.choice.confidence_widths import utility_variances
 from shelfwise.choice.demand import Offer, forecast
 from shelfwise.choice.model import expected_demand
-from shelfwise.choice.widths import utility_variances
 from shelfwise.policies.decider import Decider
 
 _POINTS = 21
@@ -17,17 +17,21 @@ _Z_95 = 1.96
 
 
 def demand_curve(decider: Decider, row: int) -> dict[str, Any]:
-    """The chance of a sale if the item is shown alone, with a 95% band, and its best price now."""
-    shelf, model, steady = decider.shelf, decider.model, decider.fallback
-    best = steady.decide(steady.anyone, np.random.default_rng())
-    items = steady.items(steady.anyone)._replace(rows=np.array([row]))
-    value = forecast(items, Offer(best.rows, best.table[PRICE]), model.places, model.mean).value
-    demand, (least, curvature, centre) = expected_demand(items, model), utility_variances(items, model)
+    """Return the chance of a sale at each price if the item is shown alone, with a 95% band and its best
+    price.
+    """
+    shelf, model, greedy = decider.shelf, decider.model, decider.fallback
+    best = greedy.decide(greedy.anonymous, np.random.default_rng())
+    items = greedy.items(greedy.anonymous)._replace(rows=np.array([row]))
+    value = forecast(items, Offer(best.rows, best.table[PRICE]), model.indices, model.mean).value
+    demand, (minimum, curvature, centre) = expected_demand(items, model), utility_variances(items, model)
 
     low, high = float(shelf.low[row]), float(shelf.high[row])
     prices = np.linspace(low, high, _POINTS) if low < high else np.linspace(0.8 * low, 1.2 * low, _POINTS)
-    error = np.sqrt(least[row] + curvature[row] * (prices - centre[row]) ** 2)
-    utilities = demand.appeal[row] - demand.sensitivity[row] * prices + np.outer([-_Z_95, 0, _Z_95], error)
+    error = np.sqrt(minimum[row] + curvature[row] * (prices - centre[row]) ** 2)
+    utilities = (
+        demand.base_utility[row] - demand.sensitivity[row] * prices + np.outer([-_Z_95, 0, _Z_95], error)
+    )
     lower, chance, upper = (0.5 + 0.5 * np.tanh(utilities / 2)).tolist()
     return {
         "prices": prices.tolist(),

@@ -15,12 +15,16 @@ _HEADERS = {
 
 
 def console_page(status: int = 200) -> Response:
+    """Return the page, which holds no data."""
     challenge = {"WWW-Authenticate": "Bearer"} if status == 401 else {}
     return Response((_STATIC / "index.html").read_bytes(), status, {**_HEADERS, **challenge}, "text/html")
 
 
 class Assets(StaticFiles):
-    """A browser must ask before it reuses one, or after an upgrade it would mix old modules with new."""
+    """This serves the scripts.
+
+    A browser must revalidate each, or after an upgrade it would mix old modules with new.
+    """
 
     def __init__(self) -> None:
         super().__init__(directory=_STATIC)

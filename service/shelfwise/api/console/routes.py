@@ -7,23 +7,23 @@ from fastapi import APIRouter, Request
 from msgspec import Raw
 from starlette.responses import Response
 
-from shelfwise.api.admin.editing import with_stock
-from shelfwise.api.admin.figures import bins_of, read_figures
-from shelfwise.api.bodies import read_json_body
+from shelfwise.api.admin.shelf_status import bins_of, read_figures
 from shelfwise.api.console.advice import advice
 from shelfwise.api.console.curves import demand_curve
 from shelfwise.api.console.page import console_page
+from shelfwise.api.dependencies import ServicesDep, ShelfPath, json_response
 from shelfwise.api.openapi import json_body
-from shelfwise.api.services import Shared, ShelfPath, json_response
+from shelfwise.api.request_bodies import read_json_body
 from shelfwise.api.storefront.schemas import DecideRequest
 from shelfwise.catalog.settings import parse
+from shelfwise.editing.whole_shelf import with_stock
 from shelfwise.errors import NotFound, quoted
-from shelfwise.store.books import read_stock
-from shelfwise.store.definition import bucket_of
-from shelfwise.store.roster import living_learners
-from shelfwise.store.shelves import load_definition
-from shelfwise.store.uploads import read_last_upload
-from shelfwise.tutoring.report import timeline_point
+from shelfwise.store.codecs.definition import bucket_of
+from shelfwise.store.repositories.catalog_uploads import read_last_upload
+from shelfwise.store.repositories.heartbeats import living_learners
+from shelfwise.store.repositories.item_totals import read_stock
+from shelfwise.store.repositories.shelves import load_definition
+from shelfwise.trainer.report import timeline_point
 
 router = APIRouter(tags=["console"])
 
@@ -34,7 +34,7 @@ async def console() -> Response:
 
 
 @router.post("/shelves/{shelf}/preview", openapi_extra=json_body(DecideRequest))
-async def preview(shelf: ShelfPath, request: Request, services: Shared) -> Response:
+async def preview(shelf: ShelfPath, request: Request, services: ServicesDep) -> Response:
     """What /decide would answer, with nothing recorded."""
     wanted = parse(DecideRequest, await read_json_body(request.scope, request.receive) or b"{}")
     await services.compiled.wait()
@@ -42,11 +42,11 @@ async def preview(shelf: ShelfPath, request: Request, services: Shared) -> Respo
 
 
 @router.get("/console/{shelf}")
-async def overview(shelf: ShelfPath, services: Shared) -> Response:
+async def overview(shelf: ShelfPath, services: ServicesDep) -> Response:
     """What every page of the console needs. Its shape is not part of the stable API."""
     await services.compiled.wait()
-    figures, learners = await read_figures(services, shelf), await living_learners(services.link)
-    last_upload = await read_last_upload(services.link, shelf)
+    figures, learners = await read_figures(services, shelf), await living_learners(services.redis)
+    last_upload = await read_last_upload(services.redis, shelf)
     _, quote = await services.storefront.quotes.anonymous(shelf)
 
     def document() -> dict[str, Any]:
@@ -59,7 +59,7 @@ async def overview(shelf: ShelfPath, services: Shared) -> Response:
             "next_prices_ms": quote.valid_until,
             "timeline": [*figures.report.timeline, timeline_point(figures.meta)],
             "bins": bins_of(figures.snapshot),
-            "ladder": figures.ladder(),
+            "ladder": figures.elimination(),
             "last_upload": last_upload and {"kind": last_upload.kind, "at_ms": last_upload.at_ms},
         }
 
@@ -67,13 +67,13 @@ async def overview(shelf: ShelfPath, services: Shared) -> Response:
 
 
 @router.get("/console/{shelf}/item")
-async def item(shelf: ShelfPath, item_id: str, services: Shared) -> Response:
+async def item(shelf: ShelfPath, item_id: str, services: ServicesDep) -> Response:
     """An item as it was given, with its stock and demand curve. Not part of the stable API."""
     await services.compiled.wait()
     decider = (await services.storefront.shelves.current(shelf)).decider
-    documents = (await load_definition(services.link, shelf, [bucket_of(item_id)])).documents()
+    documents = (await load_definition(services.redis, shelf, [bucket_of(item_id)])).documents()
     if item_id not in documents or item_id not in decider.shelf.row_of:
         raise NotFound(f"the shelf has no item {quoted(item_id)}")
-    (stock,) = await read_stock(services.link, shelf, [item_id])
+    (stock,) = await read_stock(services.redis, shelf, [item_id])
     curve = await asyncio.to_thread(demand_curve, decider, decider.shelf.row_of[item_id])
     return json_response({"item": Raw(with_stock(documents[item_id], stock)), "curve": curve})

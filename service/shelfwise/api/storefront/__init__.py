@@ -1,1 +1,1 @@
-"""What a shop's pages call."""
+"""The routes that a shop's pages call."""

@@ -1,4 +1,4 @@
-"""A /decide request in the terms that the policies use."""
+"""Converting a /decide request to the `Customer` that a policy reads."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from shelfwise.api.storefront.schemas import Candidates, DecideRequest
-from shelfwise.catalog.attributes import Value
+from shelfwise.catalog.encoding.attributes import Value
 from shelfwise.catalog.settings import parse
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import Floats, Indices
@@ -19,14 +19,14 @@ MAX_UNKNOWN_REPORTED = 20
 
 
 def customer_for(decider: Decider, request: DecideRequest) -> tuple[Customer, list[str], list[str]]:
-    """Returns also the ids that the shelf does not know, and the features that were far out of range.
+    """Return the customer, the ids that the shelf does not know, and the features that were clamped.
 
-    A storefront's catalogue may be ahead of the shelf's, which must not break its page.
+    Unknown ids are not an error, because a storefront's catalogue may be ahead of the shelf's.
     """
     shelf = decider.shelf
     unknown: list[str] = []
     clamped: list[str] = []
-    rows, table, context, max_items = customer = decider.anyone
+    rows, table, context, max_items = customer = decider.anonymous
     if request.candidates is not None or request.exclude:
         rows = _eligible(shelf, request, unknown)
     for ids in (request.item_features, request.baseline):
@@ -46,7 +46,9 @@ def customer_for(decider: Decider, request: DecideRequest) -> tuple[Customer, li
 
 
 def baseline_rows(shelf: Shelf, customer: Customer, request: DecideRequest) -> list[int]:
-    """Pinned items, then those that the request or the shelf names, or else the first eligible ones."""
+    """Return the baseline offer: pinned items, then those that the request or the shelf names, or else the
+    first eligible.
+    """
     named = next(
         (ids for ids in (request.baseline, shelf.settings.baseline, request.candidates) if ids is not None),
         None,
@@ -58,6 +60,7 @@ def baseline_rows(shelf: Shelf, customer: Customer, request: DecideRequest) -> l
 
 
 def rows_of(shelf: Shelf, ids: Sequence[str], unknown: list[str]) -> Indices:
+    """Return the rows of the known ids, and append the others to `unknown`."""
     try:
         return np.fromiter(map(shelf.row_of.__getitem__, ids), np.int64, len(ids))
     except KeyError:
@@ -83,7 +86,10 @@ def _eligible(shelf: Shelf, request: DecideRequest, unknown: list[str]) -> Indic
 
 
 def _with_features(shelf: Shelf, overrides: Mapping[str, Mapping[str, Value]], clamped: list[str]) -> Floats:
-    """A feature at a time, because a search page may override hundreds of values."""
+    """Return a table with the request's features.
+
+    It sets a feature at a time, since there may be hundreds of values.
+    """
     alike: defaultdict[tuple[str, ...], list[tuple[Any, ...]]] = defaultdict(list)
     for row, values in zip(map(shelf.row_of.get, overrides), overrides.values(), strict=True):
         if row is not None:

@@ -21,6 +21,7 @@ from shelfwise.api.storefront.service import Storefront
 
 
 def storefront_routes(storefront: Storefront) -> tuple[APIRouter, dict[str, Handler]]:
+    """Return the routes for FastAPI to describe, and the handler of each path for the gateway to call."""
     router, handlers = APIRouter(tags=["storefront"]), dict[str, Handler]()
 
     def add(path: str, summary: str, handler: Handler, body: Any, answer: Any) -> None:

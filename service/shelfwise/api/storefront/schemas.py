@@ -17,7 +17,7 @@ from shelfwise.catalog.settings import (
     Text,
 )
 from shelfwise.errors import Invalid, quoted
-from shelfwise.store.ledger import Line
+from shelfwise.store.repositories.ledger import PurchaseLine
 
 MAX_BATCH = 1_000
 Quantity = Annotated[int, Field(ge=1, le=MAX_QUANTITY)]
@@ -58,22 +58,22 @@ class FeedbackRequest(SeenRequest):
     item_id: Text | None = Field(None, description="null means no purchase.")
     items: list[BasketLine] | None = Field(None, max_length=10 * MAX_OFFER, description="A basket.")
 
-    def basket(self) -> list[Line]:
+    def basket(self) -> list[PurchaseLine]:
         """Lines of one item are added up."""
         if self.items is None:
             if "item_id" not in self.model_fields_set:
                 raise Invalid("item_id: Field required, unless items gives a basket")
-            return [Line(self.item_id)] if self.item_id else []
+            return [PurchaseLine(self.item_id)] if self.item_id else []
         if self.item_id is not None:
             raise Invalid("items: give it in place of item_id, not beside it")
-        lines: dict[str, Line] = {}
+        lines: dict[str, PurchaseLine] = {}
         for each in self.items:
-            _, quantity, price = lines.get(each.item_id, Line(each.item_id, 0, each.price))
+            _, quantity, price = lines.get(each.item_id, PurchaseLine(each.item_id, 0, each.price))
             if price != each.price:
                 raise Invalid(f"items: {quoted(each.item_id)} is given at two prices")
             if quantity + each.quantity > MAX_QUANTITY:
                 raise Invalid(f"items: the quantity of {quoted(each.item_id)} is over {MAX_QUANTITY:,}")
-            lines[each.item_id] = Line(each.item_id, quantity + each.quantity, price)
+            lines[each.item_id] = PurchaseLine(each.item_id, quantity + each.quantity, price)
         return list(lines.values())
 
 

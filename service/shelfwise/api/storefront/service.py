@@ -1,4 +1,4 @@
-"""What each of the storefront's routes does."""
+"""The handlers of the storefront's routes."""
 
 import asyncio
 import os
@@ -8,11 +8,9 @@ from typing import Any, NamedTuple
 
 from msgspec import json
 
-from shelfwise.api.metrics import Metrics
-from shelfwise.api.offload import HeavyDecisions
 from shelfwise.api.problems import problem
 from shelfwise.api.storefront.customers import baseline_rows, customer_for
-from shelfwise.api.storefront.live import Live, LiveShelves
+from shelfwise.api.storefront.offload import HeavyDecisions
 from shelfwise.api.storefront.quotes import Quotes, price_answer
 from shelfwise.api.storefront.schemas import (
     DecideRequest,
@@ -24,21 +22,25 @@ from shelfwise.api.storefront.schemas import (
     RefundRequest,
     SeenRequest,
 )
+from shelfwise.api.storefront.shelf_cache import CachedShelf, ShelfCache
+from shelfwise.api.worker_metrics import Metrics
 from shelfwise.catalog.outcomes import PRICE
 from shelfwise.catalog.settings import parse
 from shelfwise.errors import Conflict, Invalid, ShelfwiseError, Unavailable
 from shelfwise.holdout.uplift import HELD_OUT, TREATED, assign
 from shelfwise.policies.decider import Decision
-from shelfwise.pricing.tariff import Quote
-from shelfwise.store.ledger import STALE, Ledger, decision_id
-from shelfwise.store.link import Link
-from shelfwise.store.records import NO_REQUEST, Envelope, pack_record, unpack_record
+from shelfwise.pricing.lookup import Quote
+from shelfwise.store.codecs.decisions import NO_REQUEST, Envelope, pack_record, unpack_record
+from shelfwise.store.connection.client import RedisClient
+from shelfwise.store.repositories.ledger import STALE, Ledger, decision_id
 
 _MAX_ATTEMPTS = 8
 _NO_QUOTE = Quote()
 
 
 class _Draft(NamedTuple):
+    """This is a decision that has not been recorded yet."""
+
     envelope: Envelope
     decision: Decision
     ids: list[str]
@@ -48,36 +50,43 @@ class _Draft(NamedTuple):
 
 
 class Storefront:
-    def __init__(self, link: Link, metrics: Metrics) -> None:
-        self.shelves = LiveShelves(link, lambda shelf, now: self.ledger.heard_from(shelf, now))
+    """Each public method answers one route."""
+
+    def __init__(self, redis: RedisClient, metrics: Metrics) -> None:
+        self.shelves = ShelfCache(redis, lambda shelf, now: self.ledger.record_reply(shelf, now))
         self.heavy = HeavyDecisions()
-        self.ledger = Ledger(link, self.shelves.saw_stamp)
+        self.ledger = Ledger(redis, self.shelves.saw_version)
         self.quotes, self._metrics = Quotes(self.shelves, self.ledger), metrics
 
     async def decide(self, body: bytes) -> DecideResponse:
+        """Decide and record.
+
+        If Redis cannot be used, answer from the cached shelf and mark the answer as degraded.
+        """
         request = parse(DecideRequest, body or b"{}")
-        live = self.shelves.loaded.get(request.shelf) or await self.shelves.refresh(request.shelf)
+        cached = self.shelves.loaded.get(request.shelf) or await self.shelves.refresh(request.shelf)
         try:
             for attempt in range(_MAX_ATTEMPTS):
-                if answer := await self._try_to_decide(live, request, is_fresh=attempt > 0):
+                if answer := await self._try_to_decide(cached, request, is_fresh=attempt > 0):
                     return answer
-                live = await self.shelves.current(request.shelf)
+                cached = await self.shelves.current(request.shelf)
         except Unavailable:
-            live = self.shelves.loaded.get(request.shelf, live)
+            cached = self.shelves.loaded.get(request.shelf, cached)
         self._metrics.degraded.labels(request.shelf).inc()
-        draft = await self._draft(live, request, degraded=True)
+        draft = await self._draft(cached, request, degraded=True)
         return {**_answer(request, None, draft), "bin": None, "degraded": True}
 
     async def preview(self, request: DecideRequest) -> DecideResponse:
-        live = (await self.shelves.current(request.shelf)).with_own_randomness()
-        return _answer(request, None, await self._draft(live, request))
+        """Decide without recording anything."""
+        cached = (await self.shelves.current(request.shelf)).with_own_randomness()
+        return _answer(request, None, await self._draft(cached, request))
 
     async def prices(self, body: bytes) -> PricesResponse:
         request = parse(PricesRequest, body or b"{}")
-        live, is_fresh = await self.quotes.fresh(request.shelf)
-        quote = self.quotes.quote(await self.quotes.chain(request.shelf, live), request.customer_id)
-        answer = partial(price_answer, live.tariff.shelf, quote, request.item_ids, not is_fresh)
-        return await self.heavy.run(answer) if request.item_ids is None and live.is_large else answer()
+        cached, is_fresh = await self.quotes.fresh(request.shelf)
+        quote = self.quotes.quote(await self.quotes.chain(request.shelf, cached), request.customer_id)
+        answer = partial(price_answer, cached.lookup.shelf, quote, request.item_ids, not is_fresh)
+        return await self.heavy.run(answer) if request.item_ids is None and cached.is_large else answer()
 
     async def seen(self, body: bytes) -> dict[str, Any]:
         return await self.ledger.see(parse(SeenRequest, body).decision_id)
@@ -111,65 +120,68 @@ class Storefront:
             }
 
     async def _try_to_decide(
-        self, live: Live, request: DecideRequest, is_fresh: bool
+        self, cached: CachedShelf, request: DecideRequest, is_fresh: bool
     ) -> DecideResponse | None:
-        """None if this worker's copy of the shelf was out of date.
+        """Decide and record, or return None if this worker's copy of the shelf was out of date.
 
-        A copy that was read after the request came need not obey still later edits, or a stream of them
-        could keep the customer waiting for ever.
+        A copy that was read after the request arrived need not obey still later edits. Otherwise a stream of
+        edits could keep the customer waiting for ever.
         """
         try:
-            draft = await self._draft(live, request)
+            draft = await self._draft(cached, request)
         except Invalid:
-            if is_fresh or (await self.shelves.current(request.shelf)).serving_stamp == live.serving_stamp:
+            if (
+                is_fresh
+                or (await self.shelves.current(request.shelf)).serving_version == cached.serving_version
+            ):
                 raise
             return None
         receipt = await self.ledger.record(
             request.shelf,
-            live.loose_stamp if is_fresh else live.serving_stamp,
+            cached.arrays_version if is_fresh else cached.serving_version,
             pack_record(draft.envelope, draft.decision, draft.ids),
         )
         if isinstance(receipt, int):
             return None if receipt == STALE else _answer(request, receipt, draft)
-        earlier = unpack_record(receipt[1], live.decider.shelf.encoder)
+        earlier = unpack_record(receipt[1], cached.decider.shelf.encoder)
         if earlier.envelope.request != draft.envelope.request:
             raise Conflict("request_id: it was already used with a different body")
         return _answer(
             request, receipt[0], _Draft(earlier.envelope, earlier.decision(), earlier.ids, *draft[3:])
         )
 
-    async def _draft(self, live: Live, request: DecideRequest, degraded: bool = False) -> _Draft:
-        quote, settings = _NO_QUOTE, live.decider.shelf.settings
+    async def _draft(self, cached: CachedShelf, request: DecideRequest, degraded: bool = False) -> _Draft:
+        quote, settings = _NO_QUOTE, cached.decider.shelf.settings
         if settings.has_price_lists or settings.prices_from:
-            chain = await self.quotes.chain(request.shelf, live, may_ask=not degraded)
+            chain = await self.quotes.chain(request.shelf, cached, may_ask=not degraded)
             quote = self.quotes.quote(chain, request.customer_id)
-        envelope, decider = _envelope(live, request, quote), live.decider_at(quote.prices)
+        envelope, decider = _envelope(cached, request, quote), cached.decider_at(quote.prices)
         decider = decider.fallback if degraded else decider
         shelf, describe = decider.shelf, partial(customer_for, decider, request)
-        copies_much = request.item_features and live.is_large  # the whole table of features
+        copies_much = request.item_features and cached.is_large  # the whole table of features
         customer, unknown, clamped = await self.heavy.run(describe) if copies_much else describe()
         if envelope.arm == HELD_OUT or settings.paused:
             decision = decider.baseline(customer, baseline_rows(shelf, customer, request))
-        elif live.is_heavy(len(customer.rows)):
-            decision = await self.heavy.run(partial(decider.decide, customer, live.rng))
-        elif customer is decider.anyone:
-            decision = decider.decide(customer, live.rng)
+        elif cached.is_heavy(len(customer.rows)):
+            decision = await self.heavy.run(partial(decider.decide, customer, cached.rng))
+        elif customer is decider.anonymous:
+            decision = decider.decide(customer, cached.rng)
         else:
             # Concurrent requests take each stage together, while its code is in the processor's cache.
             await asyncio.sleep(0)
-            decision = decider.decide(customer, live.rng)
+            decision = decider.decide(customer, cached.rng)
             await asyncio.sleep(0)
         ids = [shelf.ids[row] for row in decision.rows.tolist()]
         envelope = envelope._replace(is_clamped=True) if clamped else envelope
         return _Draft(envelope, decision, ids, unknown, clamped, settings.paused)
 
 
-def _envelope(live: Live, request: DecideRequest, quote: Quote) -> Envelope:
-    shelf, token = live.decider.shelf, os.urandom(8)
+def _envelope(cached: CachedShelf, request: DecideRequest, quote: Quote) -> Envelope:
+    shelf, token = cached.decider.shelf, os.urandom(8)
     arm, bucket, settings = quote.arm, quote.bucket, shelf.settings
     if (share := settings.holdout) and not settings.has_price_lists and not settings.paused:
         identity = request.customer_id or request.request_id
-        place, bucket = assign(shelf.salt, identity) if identity else (live.rng.random(), token[0])
+        place, bucket = assign(shelf.salt, identity) if identity else (cached.rng.random(), token[0])
         arm = HELD_OUT if place < share else TREATED
     key, customer, salt = NO_REQUEST, 0, shelf.salt.encode()
     if request.customer_id:
@@ -189,7 +201,7 @@ def _envelope(live: Live, request: DecideRequest, quote: Quote) -> Envelope:
         arm,
         bucket,
         shelf.experiment,
-        live.decider.snapshot.version,
+        cached.decider.snapshot.version,
         shelf.encoder.layout,
         customer,
         request.deferred,

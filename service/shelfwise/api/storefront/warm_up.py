@@ -1,26 +1,27 @@
-"""Compiles every kernel that serving uses, so that no customer waits for numba."""
+"""Compiling every kernel that serving uses, so that no customer waits for numba."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from shelfwise.catalog.belief import Belief
 from shelfwise.catalog.building import build_shelf
-from shelfwise.catalog.coefficients import describe_model
 from shelfwise.catalog.settings import Item, Settings
 from shelfwise.choice.best_offer import price_and_score
 from shelfwise.choice.model import expected_demand
+from shelfwise.model.coefficients import describe_model
+from shelfwise.model.posterior import Posterior
 from shelfwise.policies.decider import Decider
 from shelfwise.policies.snapshot import Level, Snapshot
 from shelfwise.policies.supcb import SupCB
-from shelfwise.pricing.drawing import next_list
+from shelfwise.pricing.generation import next_list
 
 
 def warm_up() -> None:
+    """Make one decision and one price list with each policy, on a made-up shelf."""
     shelf = build_shelf(Settings(max_items=2), [Item(id=name, price=1, max_price=1.05) for name in "ab"])
-    blank, rng = Belief.blank(), np.random.default_rng()
-    snapshot = Snapshot(levels=(Level(1, blank, own=blank), Level(2, blank)))
-    describe_model(shelf, blank)
+    empty, rng = Posterior.empty(), np.random.default_rng()
+    snapshot = Snapshot(levels=(Level(1, empty, bin_fit=empty), Level(2, empty)))
+    describe_model(shelf, empty)
     for change in (
         {},
         {"width": "itemwise"},
@@ -29,11 +30,11 @@ def warm_up() -> None:
         {"search": "exhaustive"},
     ):
         decider = Decider(replace(shelf, settings=shelf.settings.model_copy(update=change)), snapshot)
-        decider.decide(decider.anyone, rng)
-        decider.fallback.decide(decider.anyone, rng)
-        decider.baseline(decider.anyone, [0])
+        decider.decide(decider.anonymous, rng)
+        decider.fallback.decide(decider.anonymous, rng)
+        decider.baseline(decider.anonymous, [0])
         next_list(decider.shelf, snapshot, None, rng)  # for the learner, which would hold up its first fit
         if isinstance(decider.policy, SupCB):
-            decider.policy.siftings(decider.items(decider.anyone))
-    items = decider.items(decider.anyone)
+            decider.policy.survivors_by_level(decider.items(decider.anonymous))
+    items = decider.items(decider.anonymous)
     price_and_score(items, expected_demand(items, decider.model), 0, 0.0)

@@ -1,1 +1,1 @@
-"""One module for each shape in which a shop's systems write their files."""
+"""One module for each shop's catalogue format. `registry.py` lists them."""

@@ -2,8 +2,8 @@
 
 from collections.abc import Collection
 
-from shelfwise.files.formats.shop import Shop
-from shelfwise.files.table import IGNORE, Table
+from shelfwise.files.formats.shop_format import ShopFormat
+from shelfwise.files.tables.table import IGNORE, Table
 
 ALIASES = {
     "id": "id itemid sku",
@@ -40,5 +40,5 @@ def _prepare_feed(table: Table) -> None:
             table.use(key, IGNORE, "it is about delivery or advertising")
 
 
-MERCHANT = Shop("google_merchant", _is_feed, ALIASES, {"category": "producttype"}, False, _prepare_feed)
-PLAIN = Shop("table", lambda keys: True, ALIASES, {}, is_closed=False)
+MERCHANT = ShopFormat("google_merchant", _is_feed, ALIASES, {"category": "producttype"}, False, _prepare_feed)
+PLAIN = ShopFormat("table", lambda keys: True, ALIASES, {}, is_closed=False)

@@ -10,9 +10,9 @@ import numpy as np
 import polars as pl
 
 from shelfwise.errors import first_few
-from shelfwise.files.formats.shop import FIXED, Shop, keep_origin, lowered, replace_role
-from shelfwise.files.supply import availability
-from shelfwise.files.table import FORMULA, Table
+from shelfwise.files.catalogs.availability import sellable_flags
+from shelfwise.files.formats.shop_format import FIXED, ShopFormat, keep_origin, lowered, replace_role
+from shelfwise.files.tables.table import FORMULA, Table
 
 _HANDLES = ("handle", "urlhandle")
 _TRACKERS = ("variantinventorytracker", "inventorytracker")
@@ -34,7 +34,7 @@ _OF_PRODUCT = (
 )
 
 
-def _wrote(keys: Collection[str]) -> bool:
+def _matches(keys: Collection[str]) -> bool:
     is_newer = "urlhandle" in keys and "price" in keys and "id" not in keys
     return is_newer or ("variantprice" in keys and any(key in keys for key in _HANDLES))
 
@@ -75,9 +75,9 @@ def _joined(parts: Sequence[pl.Series], separator: str) -> pl.Series:
 
 
 def _set_ids(table: Table, handle: str, fallback: pl.Series) -> None:
-    """Shopify lets variants share a SKU, as a copied product's do. The first that is on sale keeps it."""
-    skus, on_sale = _without_apostrophe(table.text(table.key_for("id"))), availability(table)
-    order = np.arange(len(skus)) if on_sale is None else np.argsort(~on_sale.fill_null(True), kind="stable")
+    """Use the SKU as the id. Variants may share one, and then the first that can be sold keeps it."""
+    skus, sellable = _without_apostrophe(table.text(table.key_for("id"))), sellable_flags(table)
+    order = np.arange(len(skus)) if sellable is None else np.argsort(~sellable.fill_null(True), kind="stable")
     is_repeat = ~skus.gather(order).is_first_distinct().gather(np.argsort(order)) & skus.is_not_null()
     if is_repeat.any():
         rows = first_few("Row", table.rows[is_repeat.to_numpy()].tolist())
@@ -88,7 +88,7 @@ def _set_ids(table: Table, handle: str, fallback: pl.Series) -> None:
 
 
 def _without_apostrophe(skus: pl.Series) -> pl.Series:
-    """It keeps Excel from dropping a SKU's leading zeros."""
+    """Remove the apostrophe that keeps Excel from dropping a SKU's leading zeros."""
     return skus.str.replace(r"^'(\d)", "${1}")
 
 
@@ -114,17 +114,23 @@ def _origin(table: Table, handle: str) -> dict[str, pl.Series]:
     return {name: cells.str.replace(f"^'({FORMULA})", "${1}") for name, cells in fields.items()}
 
 
-SHOPIFY = Shop("shopify", _wrote, _ALIASES, _FEATURES, prepare=_prepare)
+SHOPIFY = ShopFormat("shopify", _matches, _ALIASES, _FEATURES, prepare=_prepare)
 
 
 def whole_products(origins: Sequence[Mapping[str, str]]) -> list[bool]:
-    """Shopify may delete the variants that an imported product lacks."""
+    """Flag the variants whose product is complete.
+
+    Shopify may delete variants that an imported product lacks.
+    """
     found = Counter(each.get("Handle") for each in origins)
     return ["Handle" in each and str(found[each["Handle"]]) == each.get("variants") for each in origins]
 
 
 def import_table(origins: Sequence[Mapping[str, str]], prices: Sequence[str]) -> dict[str, list[str | None]]:
-    """Shopify keeps every column that a file leaves out, but needs the options to find a variant."""
+    """Build the import file.
+
+    Shopify keeps every column that a file leaves out, but needs the options to find a variant.
+    """
     headers = ["Handle", "Title", *(f"Option{n} {part}" for n in _OPTIONS for part in ("Name", "Value"))]
     table: dict[str, list[str | None]] = {header: [] for header in (*headers, "Variant SKU", "Variant Price")}
     products: dict[str, list[dict[str, str]]] = {}

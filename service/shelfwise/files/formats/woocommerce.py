@@ -7,10 +7,10 @@ from collections.abc import Collection, Mapping, Sequence
 
 import polars as pl
 
-from shelfwise.files import cells
-from shelfwise.files.formats.shop import FIXED, Shop, keep_origin, lowered, replace_role
-from shelfwise.files.supply import availability, takes_backorders
-from shelfwise.files.table import Table
+from shelfwise.files.catalogs.availability import sellable_flags, takes_backorders
+from shelfwise.files.formats.shop_format import FIXED, ShopFormat, keep_origin, lowered, replace_role
+from shelfwise.files.tables import cells
+from shelfwise.files.tables.table import Table
 
 _ALIASES = {
     "id": "sku",
@@ -29,12 +29,13 @@ _FEATURES = {"brand": "brands", "category": "categories"}
 _INHERITED = ("brands", "categories", "costofgoods", "metawccogcost", "name")
 
 
-def _wrote(keys: Collection[str]) -> bool:
+def _matches(keys: Collection[str]) -> bool:
     return "regularprice" in keys and "price" not in keys and ("sku" in keys or "id" in keys)
 
 
 def _prepare(table: Table) -> None:
-    for key in {"published", "stock"} & table.headers.keys():  # the export guards a minus sign so
+    # the export puts an apostrophe before a minus sign
+    for key in {"published", "stock"} & table.headers.keys():
         table.rewrite(key, table.cells[key].str.strip_prefix("'"))
     if "id" in table.headers:  # a spreadsheet may have made it 10.0
         table.rewrite("id", table.cells["id"].str.replace(r"^(\d+)[.,]0+$", "${1}"))
@@ -77,8 +78,8 @@ def _inherit(table: Table) -> None:
     parents = pl.Series([rows.get(each) for each in table.text("parent")], dtype=pl.Int64)
     for key in table.headers.keys() & _INHERITED:
         table.rewrite(key, table.cells[key].fill_null(table.cells[key].gather(parents)))
-    if (on_sale := availability(table)) is not None:
-        _restrict(table, on_sale.gather(parents))
+    if (sellable := sellable_flags(table)) is not None:
+        _restrict(table, sellable.gather(parents))
     if stock := table.key_for("stock"):
         # Variations that share their parent's count cannot each have it.
         is_shared = (lowered(table, stock) == "parent").fill_null(False)
@@ -94,13 +95,17 @@ def _restrict(table: Table, may_sell: pl.Series) -> None:
         table.roles.setdefault("available", []).append(key)
 
 
-WOOCOMMERCE = Shop("woocommerce", _wrote, _ALIASES, _FEATURES, prepare=_prepare)
+WOOCOMMERCE = ShopFormat("woocommerce", _matches, _ALIASES, _FEATURES, prepare=_prepare)
 
 
 def import_table(
     ids: Sequence[str], origins: Sequence[Mapping[str, str]], prices: Sequence[str]
 ) -> dict[str, list[str | None]]:
-    """A sale price would override the regular one. So it is ours, if the item was on sale, or is cleared."""
+    """Build the import file. A sale price would override the regular one, so it is never left as it was.
+
+    If the item was on sale and the posted price is below its regular price, the posted price is written as
+    the sale price. Otherwise it is written as the regular price, and the sale price is cleared.
+    """
     rows = []
     for item_id, origin, price in zip(ids, origins, prices, strict=True):
         usual = origin.get("Regular price", "")

@@ -1,10 +1,10 @@
 #!lua flags=allow-oom
--- Pauses any older learner, lest it publish faster than its parts can be converted, and returns those parts.
+-- Pauses any older learner, so that it cannot publish faster than its parts are converted, and returns those parts.
 -- ARGV: the pause (ms). If the caller dies, the pause runs out and nothing else has changed.
-local refused = refusal()
-if refused then return refused end
+local failure = format_error()
+if failure then return failure end
 if number_at('format') == FORMAT then return {'current'} end
 
 redis.call('HINCRBY', meta, 'fence', 1)
-redis.call('HSET', meta, 'lease_owner', 'migration', 'lease_until', digits(now_ms() + ARGV[1]))
+redis.call('HSET', meta, 'lease_owner', 'migration', 'lease_until', integer_text(now_ms() + ARGV[1]))
 return {'ok', redis.call('HGET', meta, 'stamp'), redis.call('HGETALL', parts)}

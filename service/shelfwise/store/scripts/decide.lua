@@ -1,14 +1,15 @@
 #!lua
--- ARGV: the latest time at which the caller still waits, then (serving stamp, record) for each decision.
---include books
-local refused = refusal()
-if refused then return refused end
+-- Stores decisions, or returns the earlier one for a repeated request_id.
+-- ARGV: the latest time at which the caller still waits, then (serving version, record) for each decision.
+--include accounting
+local failure = format_error()
+if failure then return failure end
 
 local now = now_ms()
 -- The customer has had a degraded answer by now. Recording this one would invent a no-purchase.
 if now > tonumber(ARGV[1]) then return {'expired', now} end
 
-local function count_marks(record)
+local function count_flags(record)
   local step = STEPS[string.byte(record, TAIL_STEP_AT)]
   if step then count('steps:' .. step, 1) end
   if has_flag(record, ELIMINATED) then count('eliminations', 1) end
@@ -25,28 +26,28 @@ end
 local known, numbers = {}, redis.call('HMGET', requests, unpack(asked))
 for index, request in ipairs(asked) do known[request] = numbers[index] end
 
-local current, issued = serving_stamp(), number_at('issued')
+local current, issued = serving_version(), number_at('issued')
 local first, replies, new, stored, named = issued, {}, {}, {}, {}
 for index, record in ipairs(records) do
-  local request, stamp = asked[index], ARGV[2 * index]
+  local request, version = asked[index], ARGV[2 * index]
   if known[request] then
     replies[index] = {tonumber(known[request]), new[request] or redis.call('HGET', decisions, known[request])}
-  elseif stamp ~= current and stamp ~= loose_stamp() then
+  elseif version ~= current and version ~= arrays_version() then
     replies[index] = 0
   else
     issued = issued + 1
-    local number = digits(issued)
+    local number = integer_text(issued)
     replies[index], stored[#stored + 1], stored[#stored + 2] = issued, number, record
     if request ~= NO_REQUEST then
       known[request], new[request], named[#named + 1], named[#named + 2] = number, record, request, number
     end
     count('decisions:' .. label_of(record), 1)
-    count_marks(record)
+    count_flags(record)
   end
 end
 if #stored > 0 then redis.call('HSET', decisions, unpack(stored)) end
 if #named > 0 then redis.call('HSET', requests, unpack(named)) end
 count('issued', issued - first)
 save_counts()
-save_tallies()
+save_item_totals()
 return {'ok', now, redis.call('HGET', meta, 'stamp'), replies}

@@ -1,6 +1,7 @@
 #!lua flags=allow-oom
-local refused = refusal()
-if refused then return refused end
+-- Deletes all of a shelf's keys.
+local failure = format_error()
+if failure then return failure end
 
 redis.call('UNLINK', unpack(KEYS))
 return {'ok'}

@@ -1,13 +1,14 @@
 #!lua flags=allow-oom
--- ARGV: (decision number, token, basket) for each report. A basket has a line for each item: its id, the quantity
--- and any price paid, with tabs between. Small writes of money go on when memory is full.
---include books
-local refused = refusal()
-if refused then return refused end
+-- Records outcomes, with their money, sales and stock. It runs even when memory is full, since its writes are small.
+-- ARGV: (decision number, token, basket) for each report. A basket has a line for each item: its id, the quantity and
+-- any price paid, with tabs between.
+--include accounting
+local failure = format_error()
+if failure then return failure end
 
 local now, wait, in_order = now_ms(), number_at('wait_ms'), silence_is_no_purchase()
 
--- The basket's lines in the offer's order, or nil and an id that was not offered.
+-- Returns the basket's lines in the offer's order, or nil and an id that was not offered.
 local function lines_of(record, basket)
   if basket == '' then return {} end
   local positions, size, lines = {}, 0, {}
@@ -48,7 +49,7 @@ local function choice_from(lines, token)
   return NOTHING
 end
 
--- A purchase that an earlier release took has no sale, and was of one unit.
+-- A purchase that was stored in format 1 has no sale, and was of one unit.
 local function is_repeat(number, outcome, lines, choice)
   local stored = redis.call('HGET', sales, number)
   if stored then return read_sale(stored).basket == packed(lines) end
@@ -61,7 +62,7 @@ local function lower_stock(id, quantity)
   if not stored then return end
   local left = tonumber(stored)
   keep_for_export('stock', id, stored)
-  redis.call('HSET', stock, id, digits(math.max(left - quantity, 0)))
+  redis.call('HSET', stock, id, integer_text(math.max(left - quantity, 0)))
   if quantity > left then count('oversold', quantity - left) end
   if left > 0 and quantity >= left then sold_out[#sold_out + 1] = id .. '\n' end
 end
@@ -70,13 +71,13 @@ local function sell(number, record, lines, is_compared)
   local label, basket = label_of(record), packed(lines)
   for _, line in ipairs(lines) do
     count('extra_units:' .. label, line.quantity)
-    tally(line.id, SOLD, line.quantity)
-    tally(line.id, REVENUE, count_money('revenue', label, line.price, line.quantity))
-    tally(line.id, COST, count_money('cost', label, line.cost, line.quantity))
+    add_to_item(line.id, SOLD, line.quantity)
+    add_to_item(line.id, REVENUE, count_money('revenue', label, line.price, line.quantity))
+    add_to_item(line.id, COST, count_money('cost', label, line.cost, line.quantity))
     lower_stock(line.id, line.quantity)
   end
   count('extra_units:' .. label, -1)
-  local head = struct.pack(SALE, now, this_round(), struct.size(SALE) + #basket, token_of(record),
+  local head = struct.pack(SALE, now, write_round(), struct.size(SALE) + #basket, token_of(record),
     record:byte(MODE_AT), record:byte(ARM_AT), record:byte(BUCKET_AT),
     struct.unpack('<I4', record, EXPERIMENT_AT), is_compared and 1 or 0)
   redis.call('HSET', sales, number, head .. basket)
@@ -85,17 +86,17 @@ end
 local function report(number, token, basket)
   local record = redis.call('HGET', decisions, number)
   if not record or token_of(record) ~= token then return {'unknown'} end
-  local lines, stranger = lines_of(record, basket)
-  if not lines then return {'not_offered', stranger} end
+  local lines, unknown_id = lines_of(record, basket)
+  if not lines then return {'not_offered', unknown_id} end
 
   local label, choice, outcome = label_of(record), choice_from(lines, token), redis.call('HGET', outcomes, number)
   local was_unseen = has_flag(record, DEFERRED) and (not outcome or state_of(outcome) == UNSEEN)
-  if is_open(outcome) and now > created_at(record) + wait then outcome = close_in_silence(number, record, outcome) end
+  if is_open(outcome) and now > created_at(record) + wait then outcome = close_without_feedback(number, record, outcome) end
   local before = state_of(outcome) or SEEN
-  local is_late, state = COUNTER_OF_SILENCE[before] ~= nil, in_order and REPORTED or QUEUED
+  local is_late, state = COUNTER_WITHOUT_FEEDBACK[before] ~= nil, in_order and REPORTED or QUEUED
   if is_late then
     state = before == UNSEEN and LATE_UNSEEN or LATE
-    count(COUNTER_OF_SILENCE[before] .. label, -1)
+    count(COUNTER_WITHOUT_FEEDBACK[before] .. label, -1)
     count('late:' .. label, 1)
   elseif before == WITHDRAWN then
     return {'unknown'}
@@ -116,10 +117,10 @@ end
 local replies = {}
 for index = 1, #ARGV, 3 do replies[#replies + 1] = report(ARGV[index], ARGV[index + 1], ARGV[index + 2]) end
 if #sold_out > 0 then
-  local stamp = string.sub(redis.sha1hex(ARGV[2] .. digits(this_round())), 1, 16)
-  save_part(stamp, SOLD_OUT, (redis.call('HGET', parts, SOLD_OUT) or '') .. table.concat(sold_out))
-  redis.call('HSET', meta, 'stamp', stamp)
+  local version = string.sub(redis.sha1hex(ARGV[2] .. integer_text(write_round())), 1, 16)
+  save_part(version, SOLD_OUT, (redis.call('HGET', parts, SOLD_OUT) or '') .. table.concat(sold_out))
+  redis.call('HSET', meta, 'stamp', version)
 end
 save_counts()
-save_tallies()
+save_item_totals()
 return {'ok', replies}

@@ -1,4 +1,5 @@
--- Joined to the top of every script. FORMAT, the key names and a record's layout are declared by script.py.
+-- This is joined to the top of every script. connection/scripts.py declares FORMAT, the keys and a record's layout.
+-- In `meta`, the field `life` is a random token that changes when the shelf is created or restored.
 
 local function now_ms()
   local time = redis.call('TIME')
@@ -6,39 +7,39 @@ local function now_ms()
 end
 
 -- Redis would write a large Lua number with an exponent.
-local function digits(number) return string.format('%d', number) end
+local function integer_text(number) return string.format('%d', number) end
 
 local function number_at(field) return tonumber(redis.call('HGET', meta, field)) or 0 end
 
--- The reply that ends a script whose shelf is absent or too new, or nil.
-local function refusal()
+-- Returns the reply for a shelf that is missing or too new, or nil.
+local function format_error()
   local format = number_at('format')
   if format == 0 then return {'missing'} end
   if format > FORMAT then return {'newer', format} end
 end
 
--- The reply that makes a writer of parts wait for an export, or nil.
-local function pinned()
+-- Returns the reply that makes a writer wait for an export, or nil.
+local function export_lock()
   local left = number_at('pinned_until') - now_ms()
-  if left > 0 then return {'pinned', left} end
+  if left > 0 then return {'locked', left} end
 end
 
 local PAGE_BYTES = 2 ^ 19
 local function log_end() return number_at('dropped') + redis.call('LLEN', log) end
 
--- Before a day's first change to the counters, a line notes how they stand. days.py reads those.
+-- Before a day's first change to the counters, this records them all, for daily_totals.py to read.
 local BY_DAY = {decisions = 1, withdrawn = 1, purchases = 1, extra = 1, revenue = 1, cost = 1, refunded = 1}
 local function is_kept_by_day(field) return BY_DAY[string.match(field, '^%a*')] end
-local function greet_day()
+local function roll_over_day()
   local today = math.floor(now_ms() / 86400000)
   if today <= number_at('day') then return end
-  local fields, morning = redis.call('HGETALL', meta), {day = digits(today)}
+  local fields, day_start = redis.call('HGETALL', meta), {day = integer_text(today)}
   for index = 1, #fields, 2 do
-    if is_kept_by_day(fields[index]) then morning[fields[index]] = fields[index + 1] end
+    if is_kept_by_day(fields[index]) then day_start[fields[index]] = fields[index + 1] end
   end
   local earlier = redis.call('HGET', parts, 'past:mornings') or ''
-  redis.call('HSET', parts, 'past:mornings', earlier .. cjson.encode(morning) .. '\n')
-  redis.call('HSET', meta, 'day', morning.day)
+  redis.call('HSET', parts, 'past:mornings', earlier .. cjson.encode(day_start) .. '\n')
+  redis.call('HSET', meta, 'day', day_start.day)
 end
 
 -- Counters change in memory, and reach Redis once for a whole batch.
@@ -47,53 +48,53 @@ local function count(field, amount) changes[field] = (changes[field] or 0) + amo
 local function save_counts()
   for field in pairs(changes) do
     if is_kept_by_day(field) then
-      greet_day()
+      roll_over_day()
       break
     end
   end
-  for field, amount in pairs(changes) do redis.call('HINCRBY', meta, field, digits(amount)) end
+  for field, amount in pairs(changes) do redis.call('HINCRBY', meta, field, integer_text(amount)) end
 end
 
 -- An empty value deletes the part.
-local function save_part(stamp, name, value)
+local function save_part(version, name, value)
   if value == '' then
     redis.call('HDEL', parts, name)
-    redis.call('HDEL', stamps, name)
+    redis.call('HDEL', versions, name)
     return
   end
   redis.call('HSET', parts, name, value)
-  -- Nobody follows the items' buckets or the past, and a stamp for each would slow every read.
-  if not string.find(name, '^items:') and not string.find(name, '^past:') then redis.call('HSET', stamps, name, stamp) end
+  -- No process caches the items' buckets or the past, and a version for each would slow every read.
+  if not string.find(name, '^items:') and not string.find(name, '^past:') then redis.call('HSET', versions, name, version) end
 end
 
 -- Stores (name, value) pairs from ARGV[first] on.
-local function save_parts(stamp, first)
-  for index = first, #ARGV, 2 do save_part(stamp, ARGV[index], ARGV[index + 1]) end
-  redis.call('HSET', meta, 'stamp', stamp)
+local function save_parts(version, first)
+  for index = first, #ARGV, 2 do save_part(version, ARGV[index], ARGV[index + 1]) end
+  redis.call('HSET', meta, 'stamp', version)
 end
 
-local function add_price_note(note)
+local function add_change_set(change_set)
   local number = redis.call('HINCRBY', meta, 'price_notes', 1)
-  save_part('', 'past:prices:note:' .. digits(number), struct.pack('<d', now_ms()) .. note)
+  save_part('', 'past:prices:note:' .. integer_text(number), struct.pack('<d', now_ms()) .. change_set)
 end
 
-local SHELF, SOLD_OUT, BOARD = 'serve:shelf:edits', 'serve:sold_out', 'serve:prices'
-local function stamp_of(part) return redis.call('HGET', stamps, part) or '' end
-local function definition_stamp() return stamp_of(SHELF) end
-local function serving_stamp()
-  local found = redis.call('HMGET', stamps, SHELF, SOLD_OUT, BOARD)
+local SHELF, SOLD_OUT, POSTED_LISTS = 'serve:shelf:edits', 'serve:sold_out', 'serve:prices'
+local function version_of(part) return redis.call('HGET', versions, part) or '' end
+local function definition_version() return version_of(SHELF) end
+local function serving_version()
+  local found = redis.call('HMGET', versions, SHELF, SOLD_OUT, POSTED_LISTS)
   return (found[1] or '') .. (found[2] or '') .. (found[3] or '')
 end
-local function loose_stamp() return 'arrays:' .. stamp_of('serve:shelf') end -- small edits leave it
+local function arrays_version() return 'arrays:' .. version_of('serve:shelf') end -- unchanged by small edits
 local function is_used() return number_at('issued') > 0 or redis.call('EXISTS', imports) == 1 end
 
--- The outcomes that wait to be learned, and whether the shelf has changed since its last fit.
-local function work()
+-- Returns the count of log entries that wait to be learned, and whether the shelf has changed since its last fit.
+local function pending_work()
   local learned, fitted_for = unpack(redis.call('HMGET', meta, 'learned', 'fitted_for'))
-  return redis.call('LLEN', log) - (tonumber(learned) or 0), fitted_for and fitted_for ~= definition_stamp()
+  return redis.call('LLEN', log) - (tonumber(learned) or 0), fitted_for and fitted_for ~= definition_version()
 end
 
--- Fields of a stored decision.
+-- These read the fields of a stored decision.
 local NO_REQUEST = string.rep('\0', 16)
 local function created_at(record) return (struct.unpack('<d', record, CREATED_AT)) end
 local function token_of(record) return string.sub(record, TOKEN_AT, REQUEST_AT - 1) end
@@ -106,25 +107,26 @@ local function has_flag(record, flag) return has_tail(record) and bit.band(recor
 local function label_for(arm, mode) return arm == HELD_OUT and 'holdout' or MODES[mode] end
 local function label_of(record) return label_for(string.byte(record, ARM_AT), string.byte(record, MODE_AT)) end
 
--- An outcome is a state, the chosen position as a byte, the round in which it was set, and then the outcome that it
--- replaced. So an export can tell how each stood at one instant. An open decision has none, or has been seen.
+-- An outcome is a state, the chosen position as a byte, the write round in which it was set, and then the outcome
+-- that it replaced. Each script that changes outcomes is one round, so an export can tell how each stood at one
+-- instant. An open decision has no outcome, or the state SEEN.
 local REPORTED, QUEUED, LATE, SILENT, IGNORED, WITHDRAWN = 'r', 'q', 'l', 's', 'i', 'w'
 local SEEN, UNSEEN, LATE_UNSEEN = 'v', 'u', 'm' -- of deferred decisions
 local NOTHING = string.char(255)
-local COUNTER_OF_SILENCE = {[SILENT] = 'no_purchases:', [IGNORED] = 'unanswered:', [UNSEEN] = 'unseen:'}
+local COUNTER_WITHOUT_FEEDBACK = {[SILENT] = 'no_purchases:', [IGNORED] = 'unanswered:', [UNSEEN] = 'unseen:'}
 
 local function state_of(outcome) return outcome and string.sub(outcome, 1, 1) end
 local function choice_of(outcome) return string.sub(outcome, 2, 2) end
 local function is_open(outcome) return not outcome or state_of(outcome) == SEEN end
 
 local round
-local function this_round()
+local function write_round()
   round = round or redis.call('HINCRBY', meta, 'rounds', 1)
   return round
 end
 
 local function set_outcome(number, state, choice, replaced)
-  local outcome = state .. choice .. struct.pack('<d', this_round()) .. (replaced or '')
+  local outcome = state .. choice .. struct.pack('<d', write_round()) .. (replaced or '')
   redis.call('HSET', outcomes, number, outcome)
   return outcome
 end
@@ -132,9 +134,9 @@ end
 local function silence_is_no_purchase() return redis.call('HGET', meta, 'missing_feedback') == 'no_purchase' end
 
 -- Ends the wait of an open decision, and returns its outcome.
-local function close_in_silence(number, record, seen)
+local function close_without_feedback(number, record, seen)
   local state = silence_is_no_purchase() and SILENT or IGNORED
   if not seen and has_flag(record, DEFERRED) then state = UNSEEN end
-  count(COUNTER_OF_SILENCE[state] .. label_of(record), 1)
+  count(COUNTER_WITHOUT_FEEDBACK[state] .. label_of(record), 1)
   return set_outcome(number, state, NOTHING, seen)
 end

@@ -1,7 +1,7 @@
 #!lua flags=no-writes
--- ARGV: 'parts' or 'decisions', then fields. Replies (value, any outcome) for as many as fill a page.
-local refused = refusal()
-if refused then return refused end
+-- Returns (value, any outcome) for as many fields as fill a page. ARGV: 'parts' or 'decisions', then fields.
+local failure = format_error()
+if failure then return failure end
 local key, page, bytes = ARGV[1] == 'parts' and parts or decisions, {}, 0
 while #page + 2 <= #ARGV and bytes < PAGE_BYTES do
   local field = ARGV[#page + 2]

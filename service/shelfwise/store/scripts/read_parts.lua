@@ -1,17 +1,18 @@
 #!lua flags=no-writes
--- ARGV: the wanted names' prefixes, with spaces between, then (name, stamp) of the parts that the caller already has.
--- Replies (name, stamp, value) for each wanted part; the value is left out where the caller has it.
-local refused = refusal()
-if refused then return refused end
+-- Returns `meta`, and (name, version, value) for each wanted part. The value is left out if the caller has that
+-- version.
+-- ARGV: the prefixes of the wanted names, with spaces between, then (name, version) of each part that the caller has.
+local failure = format_error()
+if failure then return failure end
 
 local known = {}
 for index = 2, #ARGV, 2 do known[ARGV[index]] = ARGV[index + 1] end
-local all, found = redis.call('HGETALL', stamps), {}
+local all, found = redis.call('HGETALL', versions), {}
 for index = 1, #all, 2 do
-  local name, stamp = all[index], all[index + 1]
+  local name, version = all[index], all[index + 1]
   for prefix in string.gmatch(ARGV[1], '%S+') do
     if string.sub(name, 1, #prefix) == prefix then
-      found[#found + 1] = {name, stamp, known[name] ~= stamp and redis.call('HGET', parts, name) or nil}
+      found[#found + 1] = {name, version, known[name] ~= version and redis.call('HGET', parts, name) or nil}
     end
   end
 end

@@ -1,8 +1,8 @@
 #!lua flags=allow-oom
--- ARGV: (decision number, token, a hash of the refund_id, item id, quantity) for each refund.
---include books
-local refused = refusal()
-if refused then return refused end
+-- Records refunds. ARGV: (decision number, token, a hash of the refund_id, item id, quantity) for each.
+--include accounting
+local failure = format_error()
+if failure then return failure end
 
 local now, window = now_ms(), number_at('refund_ms')
 
@@ -28,12 +28,12 @@ local function refund(number, token, refund_id, item, quantity)
   if now > sale.sold_at + window then return {'unknown'} end
   if quantity > left then return {'too_many', left} end
 
-  redis.call('HSET', sales, number, stored .. struct.pack(REFUND, this_round(), line.position, quantity, refund_id))
+  redis.call('HSET', sales, number, stored .. struct.pack(REFUND, write_round(), line.position, quantity, refund_id))
   local label = label_for(sale.arm, sale.mode)
   count('returned:' .. label, quantity)
   count_money('returned_cost', label, line.cost, quantity)
-  tally(item, RETURNED, quantity)
-  tally(item, REFUNDED, count_money('refunded', label, line.price, quantity))
+  add_to_item(item, RETURNED, quantity)
+  add_to_item(item, REFUNDED, count_money('refunded', label, line.price, quantity))
   if sale.is_compared == 1 and sale.arm ~= NO_EXPERIMENT then
     redis.call('RPUSH', log, 'f' .. struct.pack('<BBI4dd', sale.arm, sale.bucket, sale.experiment,
       quantity * line.price, quantity * line.cost))
@@ -47,5 +47,5 @@ for index = 1, #ARGV, 5 do
   replies[#replies + 1] = refund(number, token, refund_id, item, tonumber(quantity))
 end
 save_counts()
-save_tallies()
+save_item_totals()
 return {'ok', replies}

@@ -1,6 +1,6 @@
 #!lua flags=allow-oom
--- Puts staged keys in the shelf's place. Extra keys: those.
--- ARGV: '1' only to check, '1' to replace, a stamp for the shelf's new life, then each key's length.
+-- Replaces the shelf's keys by staged ones, which are the extra keys.
+-- ARGV: '1' only to check, '1' to replace an existing shelf, the shelf's new `life`, then each key's length.
 if ARGV[2] ~= '1' and redis.call('EXISTS', meta) == 1 then return {'exists'} end
 local half = #KEYS / 2
 for index = 1, half do

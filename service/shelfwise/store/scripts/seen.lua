@@ -1,8 +1,8 @@
 #!lua flags=allow-oom
--- ARGV: (decision number, token) for each deferred decision that a customer has now seen.
---include books
-local refused = refusal()
-if refused then return refused end
+-- Records that customers have seen deferred decisions. ARGV: (decision number, token) for each.
+--include accounting
+local failure = format_error()
+if failure then return failure end
 local now, wait = now_ms(), number_at('wait_ms')
 
 local function see(number, token)
@@ -19,5 +19,5 @@ end
 
 local replies = {}
 for index = 1, #ARGV, 2 do replies[#replies + 1] = {see(ARGV[index], ARGV[index + 1])} end
-save_tallies()
+save_item_totals()
 return {'ok', replies}

@@ -1,10 +1,11 @@
 #!lua flags=allow-oom
--- Closes decisions whose wait is over, queues outcomes in decision order, and drops old decisions and sales.
+-- Closes decisions whose wait is over, logs outcomes in decision order, and drops old decisions and sales.
 -- ARGV: how long a closed decision is kept (ms), and the most decisions to handle in each step.
--- Replies the ms until the next sweep is due (-1 if none is), how the learning stands, and when prices are listed.
---include books
-local refused = refusal()
-if refused then return refused end
+-- Returns the ms until the next sweep is due (-1 if none is), the state of the lease, and the schedule of price
+-- lists.
+--include accounting
+local failure = format_error()
+if failure then return failure end
 
 local fields = redis.call('HMGET', meta, 'wait_ms', 'issued', 'closed', 'purged', 'lease_until', 'lease_owner')
 for index = 1, 5 do fields[index] = tonumber(fields[index]) or 0 end
@@ -15,14 +16,14 @@ local in_order, due = closed < issued and silence_is_no_purchase(), math.huge
 -- Purchases are known sooner than their absence, so learning stops at the first open decision.
 local frontier = closed
 while frontier < math.min(issued, closed + limit) do
-  local number = digits(frontier + 1)
+  local number = integer_text(frontier + 1)
   local record, outcome = redis.call('HGET', decisions, number), redis.call('HGET', outcomes, number)
   if is_open(outcome) then
     if now <= created_at(record) + wait then
       due = created_at(record) + wait
       break
     end
-    outcome = close_in_silence(number, record, outcome)
+    outcome = close_without_feedback(number, record, outcome)
   end
   local state = state_of(outcome)
   if state == REPORTED then
@@ -35,7 +36,7 @@ end
 
 local oldest = purged
 while oldest < math.min(frontier, purged + limit) do
-  local number = digits(oldest + 1)
+  local number = integer_text(oldest + 1)
   local record = redis.call('HGET', decisions, number)
   if now <= created_at(record) + wait + retention then
     due = math.min(due, created_at(record) + wait + retention + 1000) -- no hurry, so many go at once
@@ -54,13 +55,13 @@ end
 local first_sale, window = number_at('sales_purged'), number_at('refund_ms')
 local sale = first_sale
 while sale < math.min(oldest, first_sale + limit) do
-  local stored = redis.call('HGET', sales, digits(sale + 1))
+  local stored = redis.call('HGET', sales, integer_text(sale + 1))
   local ends = stored and read_sale(stored).sold_at + window
   if ends and now <= ends then
     due = math.min(due, ends + 1000)
     break
   end
-  if ends then redis.call('HDEL', sales, digits(sale + 1)) end
+  if ends then redis.call('HDEL', sales, integer_text(sale + 1)) end
   sale = sale + 1
 end
 
@@ -69,7 +70,7 @@ if frontier > closed then count('closed', frontier - closed) end
 if oldest > purged then count('purged', oldest - purged) end
 save_counts()
 local ms_to_next = math.max(frontier - closed, oldest - purged, sale - first_sale) == limit and 0 or due - now + 1
-local unlearned, shelf_changed = work()
-local has_work, is_leased = unlearned > 0 or shelf_changed, lease_until > now
+local backlog, shelf_changed = pending_work()
+local has_work, is_leased = backlog > 0 or shelf_changed, lease_until > now
 return {'ok', ms_to_next == math.huge and -1 or ms_to_next, has_work and 1 or 0, owner or '', is_leased and 1 or 0,
   now, redis.call('HMGET', meta, 'period_ms', 'period_offset_ms', 'listed_from')}

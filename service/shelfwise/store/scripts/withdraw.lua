@@ -1,8 +1,9 @@
 #!lua flags=allow-oom
--- ARGV: (number, token) of decisions that were stored but never shown, so that their silence means nothing.
---include books
-local refused = refusal()
-if refused then return refused end
+-- Withdraws decisions that were stored but never shown, so that they are not learned as visits without a purchase.
+-- ARGV: (number, token) for each.
+--include accounting
+local failure = format_error()
+if failure then return failure end
 
 for index = 1, #ARGV, 2 do
   local record = redis.call('HGET', decisions, ARGV[index])
@@ -14,5 +15,5 @@ for index = 1, #ARGV, 2 do
   end
 end
 save_counts()
-save_tallies()
+save_item_totals()
 return {'ok'}

@@ -1,0 +1,148 @@
+"""A shelf's totals, model and report, read together for the routes and the metrics."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from functools import cached_property
+from typing import Any
+
+from shelfwise.api.dependencies import Services
+from shelfwise.catalog.comparison import clamping_warnings
+from shelfwise.catalog.settings import Settings
+from shelfwise.choice.arrays import Floats
+from shelfwise.errors import quoted
+from shelfwise.holdout.uplift import CONFIDENCE, PROFIT, REVENUE, Uplift, uplift
+from shelfwise.policies.decider import Decider
+from shelfwise.policies.protocol import STEP_NAMES
+from shelfwise.policies.snapshot import PILOT_BIN, Snapshot
+from shelfwise.store.codecs.metadata import Metadata, plain_decimal
+from shelfwise.store.codecs.values import from_fields
+from shelfwise.store.repositories import parts
+from shelfwise.trainer.report import REPEATED, UNUSABLE, Report
+
+
+@dataclass(frozen=True)
+class ShelfFigures:
+    """This is all that is known of one shelf at one moment."""
+
+    decider: Decider
+    meta: Metadata
+    report: Report
+    has_leader: bool  # the shelf whose prices it follows exists, and has price lists
+
+    @property
+    def settings(self) -> Settings:
+        return self.decider.shelf.settings
+
+    @property
+    def snapshot(self) -> Snapshot:
+        return self.decider.snapshot
+
+    @property
+    def steps(self) -> dict[str, int]:
+        """Count the decisions that have ended at each of SupCB's steps."""
+        return {name: self.meta.number(f"steps:{name}") for name in STEP_NAMES}
+
+    def elimination(self) -> dict[str, Any]:
+        """Describe what each of SupCB's levels has eliminated."""
+        return {
+            "items": len(self.decider.shelf.in_stock),
+            "levels": [
+                {"bin": bin_, "items_left": len(rows)} for bin_, rows in self.decider.survivors_by_level
+            ],
+            "decisions": self.steps,
+            "eliminations": self.meta.number("eliminations"),
+        }
+
+    @cached_property
+    def uplift(self) -> Uplift | None:
+        return self._uplift_in(self.report.bucket_totals)
+
+    def _uplift_in(self, totals: Floats) -> Uplift | None:
+        measure = PROFIT if self.settings.objective == "profit" else REVENUE
+        return uplift(totals, measure, self.report.is_by_period)
+
+    def uplift_document(self, totals: Floats) -> dict[str, Any] | None:
+        if not (measured := self._uplift_in(totals)):
+            return None
+        return {
+            "measure": self.settings.objective,
+            "confidence": CONFIDENCE,
+            "randomised": "periods" if self.report.is_by_period else "customers",
+            **measured._asdict(),
+        }
+
+    def stats(self) -> dict[str, Any]:
+        """Return the answer of `/stats`."""
+        meta = self.meta
+        revenue, cost, refunded, saved = map(meta.money, ("revenue", "cost", "refunded", "returned_cost"))
+        stats: dict[str, Any] = {
+            "decisions": meta.decisions,
+            **{name: meta.total(name) for name in ("purchases", "no_purchases")},
+            "pending": meta.pending,
+            "revenue": plain_decimal(revenue),
+            "profit": plain_decimal(revenue - cost),
+            "refunded": plain_decimal(refunded),
+            "net_revenue": plain_decimal(revenue - refunded),
+            "net_profit": plain_decimal(revenue - cost - refunded + saved),
+            "currency": self.settings.currency,
+            "units_sold": meta.units(),
+            "units_returned": meta.total("returned"),
+            "units_oversold": meta.number("oversold"),
+            "unanswered": meta.total("unanswered"),
+            "unseen": meta.total("unseen"),
+            "clamped": meta.number("clamped"),
+            "set_aside": self.report.set_aside,
+            "learning": "held" if self.report.held_since_ms else "active",
+            "warnings": [*self._warnings()],
+        }
+        if measured := self.uplift_document(self.report.bucket_totals):
+            stats["uplift"] = measured
+        return stats
+
+    def _warnings(self) -> Iterator[str]:
+        if since := iso_time(self.report.held_since_ms):
+            yield (
+                f"Purchases have stopped arriving, so the model has been held since {since}. "
+                "Check the calls to /feedback. Learning resumes with the next purchase."
+            )
+        if count := self.report.set_aside[UNUSABLE]:
+            yield (
+                f"{count:,} outcomes were set aside, whole or in part. The usual cause is a price far "
+                "above list price: check the items' list prices and ranges."
+            )
+        if (count := self.report.set_aside[REPEATED]) > self.meta.decisions / 2:
+            yield (
+                f"{count:,} views, which is most of them, were not learned from: their customer_id "
+                "had too many. Give each customer their own, or raise max_views_per_customer."
+            )
+        for warning in clamping_warnings(self.decider.shelf):
+            yield f"{warning[0].upper()}{warning[1:]}."
+        yield from self.decider.shelf.warnings
+        if self.settings.prices_from and not self.has_leader:
+            yield (
+                f"The shelf {quoted(self.settings.prices_from)} is gone or has no price lists, so this one "
+                "sets all its own prices. Check prices_from."
+            )
+
+
+async def read_figures(services: Services, shelf: str) -> ShelfFigures:
+    """Read a shelf's figures, with a model that is at least as new as its counters."""
+    reading = await parts.read(services.redis, shelf, [parts.REPORT], services.reports.pop(shelf, None))
+    found = services.reports[shelf] = reading.parts()
+    live = await services.storefront.shelves.at_least(shelf, reading.meta.fields["stamp"].encode())
+    report = from_fields(Report, found[parts.REPORT].value) if found else Report()
+    _, *leaders = await services.storefront.quotes.chain(shelf, live)
+    has_leader = any(each.lookup.shelf.settings.has_price_lists for _, each in leaders)
+    return ShelfFigures(live.decider, reading.meta, report, has_leader)
+
+
+def bins_of(snapshot: Snapshot) -> list[dict[str, int]]:
+    """List the number of outcomes in each bin."""
+    counts = {PILOT_BIN: 0} | snapshot.bin_counts
+    return [{"bin": bin_, "observations": count} for bin_, count in sorted(counts.items())]
+
+
+def iso_time(ms: int | None) -> str | None:
+    """Format milliseconds since 1970 as ISO 8601 in UTC."""
+    return None if ms is None else f"{datetime.fromtimestamp(ms / 1000, UTC):%Y-%m-%dT%H:%M:%SZ}"

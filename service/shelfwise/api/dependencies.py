@@ -1,0 +1,60 @@
+"""The objects that the routes of one worker share, as FastAPI dependencies."""
+
+import asyncio
+from dataclasses import dataclass, field
+from typing import Annotated, Any
+from weakref import WeakValueDictionary
+
+from fastapi import Depends, Path, Request
+from msgspec import json
+from starlette.responses import Response
+
+from shelfwise.api.request_bodies import UploadSpool
+from shelfwise.api.storefront.service import Storefront
+from shelfwise.api.worker_metrics import Metrics
+from shelfwise.catalog.settings import SHELF_NAME
+from shelfwise.editing.executor import UploadExecutor
+from shelfwise.store.connection.client import RedisClient
+from shelfwise.store.keys import keys_of
+from shelfwise.store.repositories.parts import Parts
+
+
+@dataclass
+class Services:
+    """These live as long as the worker."""
+
+    redis: RedisClient
+    metrics: Metrics
+    storefront: Storefront
+    executor: UploadExecutor
+    uploads: UploadSpool = field(default_factory=UploadSpool)
+    # the highest value that /metrics has given for each counter
+    highest_counts: dict[tuple[object, ...], float] = field(default_factory=dict)
+    edit_locks: WeakValueDictionary[str, asyncio.Lock] = field(default_factory=WeakValueDictionary)
+    reports: dict[str, Parts] = field(default_factory=dict)  # the last report read for each shelf
+
+    @property
+    def compiled(self) -> asyncio.Event:
+        return self.storefront.shelves.compiled
+
+
+async def _services(request: Request) -> Services:
+    services: Services = request.app.state.services
+    return services
+
+
+async def _shelf(shelf: Annotated[str, Path(json_schema_extra={"pattern": SHELF_NAME})]) -> str:
+    keys_of(shelf)  # refuses a bad name, and says what a good one is
+    return shelf
+
+
+ServicesDep = Annotated[Services, Depends(_services)]
+ShelfPath = Annotated[str, Depends(_shelf)]
+
+
+def json_response(document: Any) -> Response:
+    """Encode a document, keeping decimals exact. Bytes are taken to be JSON already."""
+    encoded = (
+        document if isinstance(document, bytes) else json.Encoder(decimal_format="number").encode(document)
+    )
+    return Response(encoded, media_type="application/json")

@@ -1,0 +1,1 @@
+"""How features and context become the model's terms, and how each parameter is labelled."""

@@ -1,0 +1,127 @@
+"""The shop's price rules: which prices each item may have, and what the shop should be warned of."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from shelfwise.catalog.settings import MAX_MONEY, MONEY_DECIMALS, Item, PriceRange, Settings
+from shelfwise.choice.arrays import ABSENT, Flags, Floats
+from shelfwise.errors import Invalid, first_few, quoted
+
+_FIXED = PriceRange(min=1, max=1)
+_ROUNDING_ERROR = 1e-14  # in floats, 0.07 / 0.01 is just above 7, and 10 × 1.1 just above 11
+
+
+class PriceGrid(NamedTuple):
+    """The grid holds the prices `ending` + k · `step`."""
+
+    step: float
+    ending: float
+
+    @staticmethod
+    def of(settings: Settings) -> "PriceGrid":
+        return PriceGrid(settings.step, settings.price_ending)
+
+    def nearest(self, prices: Floats, steps_up: Flags | int = 0) -> Floats:
+        """Round to the nearest grid price, then go up by `steps_up` steps."""
+        steps = np.rint((prices - self.ending) / self.step) + steps_up
+        return np.round(self.ending + steps * self.step, MONEY_DECIMALS) + 0.0  # never −0
+
+    def at_least(self, prices: Floats) -> Floats:
+        """Round up to the grid."""
+        return self.nearest(prices, self.nearest(prices) < prices * (1 - _ROUNDING_ERROR))
+
+    def at_most(self, prices: Floats) -> Floats:
+        """Round down to the grid."""
+        return self.nearest(prices - self.step, self.nearest(prices) <= prices * (1 + _ROUNDING_ERROR))
+
+
+def price_bounds(items: Sequence[Item], settings: Settings) -> tuple[Floats, Floats]:
+    """Return each item's lowest and highest price.
+
+    An item without a range keeps its price, even off the grid.
+    """
+    prices, least, most, costs = (
+        np.array([getattr(item, name) for item in items], float)
+        for name in ("price", "min_price", "max_price", "cost")
+    )
+    shares, grid = settings.price_range or _FIXED, PriceGrid.of(settings)
+    least = np.where(np.isnan(least), shares.min * prices, least)
+    most = np.where(np.isnan(most), np.minimum(shares.max * prices, MAX_MONEY), most)
+    is_fixed = least == most
+
+    if settings.min_margin is not None:
+        floors = costs * (1 + settings.min_margin)
+        for row, named in _first_of(items, floors > most * (1 + _ROUNDING_ERROR)):
+            raise Invalid(
+                f"{named}: min_margin allows no price below {floors[row]:.10g}, and its highest is "
+                f"{most[row]:.10g}"
+            )
+        least = np.fmax(least, floors)
+    low, high = np.where(is_fixed, most, grid.at_least(least)), np.where(is_fixed, most, grid.at_most(most))
+    for row, named in _first_of(items, low > high):
+        ending = f", plus price_ending {grid.ending:g}," if grid.ending else ""
+        raise Invalid(
+            f"{named}: no multiple of price_step {grid.step:g}{ending} lies between its lowest price "
+            f"{least[row]:.10g} and its highest {most[row]:.10g}"
+        )
+    return low, high
+
+
+def _first_of(items: Sequence[Item], is_wrong: Flags) -> Iterator[tuple[int, str]]:
+    rows = np.flatnonzero(is_wrong).tolist()
+    for row in rows[:1]:
+        others = f" (and {first_few('item', [items[each].id for each in rows[1:]])})" if rows[1:] else ""
+        yield row, f"item {quoted(items[row].id)}{others}"
+
+
+def check_pinned(settings: Settings, groups: Mapping[str, int]) -> None:
+    """Refuse pinned items that do not fit in one offer. `groups` maps each of them to its group."""
+    if len(groups) > settings.max_items:
+        raise Invalid(f"items: {len(groups)} are pinned, and max_items is {settings.max_items}")
+    for group in set(groups.values()) - {ABSENT}:
+        if len(alike := [name for name, its in groups.items() if its == group]) > settings.max_per_group:
+            raise Invalid(
+                f"{first_few('item', alike)}: they are pinned and of one group, and max_per_group is "
+                f"{settings.max_per_group}"
+            )
+
+
+def check_costs(settings: Settings, items: Sequence[Item]) -> None:
+    """Refuse an item without a cost if the objective is profit."""
+    for item in items:
+        if item.cost is None and settings.objective == "profit":
+            raise Invalid(f"item {quoted(item.id)} has no cost, which the objective 'profit' needs")
+
+
+def price_warnings(
+    settings: Settings, ids: Sequence[str], costs: Floats, low: Floats, high: Floats
+) -> Iterator[str]:
+    """Describe rules that are allowed but probably not what the shop meant."""
+
+    def named(flags: Flags) -> str:
+        return first_few("Item", [ids[row] for row in np.flatnonzero(flags).tolist()])
+
+    if (may_lose := low < costs).any():
+        yield (
+            f"{named(may_lose)}: the lowest price is below cost, so it may be sold at a loss. "
+            "Raise min_price, or set min_margin."
+        )
+    change = settings.max_price_change
+    if change and not settings.has_price_lists:
+        yield "max_price_change does nothing while pricing is 'per_decision', which has no periods."
+    elif (
+        change and (is_stuck := (low < high) & (change * high < settings.step * (1 - _ROUNDING_ERROR))).any()
+    ):
+        yield f"{named(is_stuck)}: one price_step is more than max_price_change, so the price cannot move."
+    if settings.price_ending and _is_multiple(settings.price_ending, settings.step):
+        yield f"price_ending does nothing, being a multiple of price_step {settings.step:g}."
+    if settings.currency and not all(
+        _is_multiple(each, settings.minor_unit) for each in PriceGrid.of(settings)
+    ):
+        yield f"price_step or price_ending is finer than the smallest unit of {settings.currency}."
+
+
+def _is_multiple(amount: float, unit: float) -> bool:
+    return round(amount * 10.0**MONEY_DECIMALS) % round(unit * 10.0**MONEY_DECIMALS) == 0

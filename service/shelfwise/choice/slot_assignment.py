@@ -1,0 +1,104 @@
+"""The assignment of items to slots.
+
+A slot multiplies an item's attraction · (margin − target), so the best items belong in the best slots. Pinned
+items keep the first slots, and an offer leaves no gaps. If a late slot is better than an early one, it may
+pay to add an item that loses a little, only to make that slot usable. Such an item is a filler.
+
+A cap on each group makes the allowed sets a matroid. Greedy selection therefore gives a set whose k-th best
+score is at least any other set's, for every k. That set is the best whatever the slots are worth.
+"""
+
+import math
+
+import numpy as np
+
+from shelfwise.choice.arrays import ABSENT, Floats, Indices
+from shelfwise.choice.compilation import inline_kernel, kernel
+from shelfwise.choice.demand import Items, Offer
+
+
+@inline_kernel
+def insert_sorted(scores: Floats, rows: Indices, count: int, score: float, row: int) -> int:
+    """Insert a row among the `count` best so far, which are sorted, and return the new count."""
+    slot = count
+    while slot > 0 and scores[slot - 1] < score:
+        if slot < len(scores):
+            scores[slot], rows[slot] = scores[slot - 1], rows[slot - 1]
+        slot -= 1
+    if slot < len(scores):
+        scores[slot], rows[slot] = score, row
+    return min(count + 1, len(scores))
+
+
+@inline_kernel
+def last_of_full_group(items: Items, rows: Indices, count: int, row: int) -> int:
+    """Return the position of the last member of this row's group if the group is
+    full, and otherwise ABSENT.
+    """
+    group, members, last = items.groups[row], 0, ABSENT
+    for slot in range(0 if group == ABSENT else count):
+        if items.groups[rows[slot]] == group:
+            members, last = members + 1, slot
+    return last if members >= items.max_per_group else ABSENT
+
+
+@inline_kernel
+def insert_item(items: Items, scores: Floats, rows: Indices, count: int, score: float, row: int) -> int:
+    """Do what `insert_sorted` does, except that an item of a full group can only
+    replace the group's worst.
+    """
+    worst_in_group = last_of_full_group(items, rows, count, row)
+    if worst_in_group == ABSENT:
+        return insert_sorted(scores, rows, count, score, row)
+    if score > scores[worst_in_group]:
+        insert_sorted(scores, rows, worst_in_group, score, row)
+    return count
+
+
+@inline_kernel
+def has_better_free_slot(slots: Floats, taken: int) -> bool:
+    """Tell whether a free slot is better than one of the first `taken`."""
+    worst = math.inf
+    for slot, effect in enumerate(slots):
+        if slot < taken:
+            worst = min(worst, effect)
+        elif effect > worst:
+            return True
+    return False
+
+
+@inline_kernel
+def may_fill(items: Items, item: int, target: float) -> bool:
+    """Tell whether an item can be a filler: no price of it beats the target, and
+    it need not sell at a loss.
+    """
+    return bool(items.cost[item] <= items.high[item] <= items.cost[item] + target and not items.pinned[item])
+
+
+@kernel
+def assign_slots(
+    items: Items, listed: Offer, utilities: Floats, needed: int, target: float, slots: Floats
+) -> Offer:
+    """Order the items by slot, and keep as many fillers as pay for themselves.
+
+    `listed` has the pinned items and then the others by falling score. Those after `needed` are fillers.
+    """
+    pinned, peak = 0, -math.inf
+    for index, item in enumerate(listed.rows):
+        pinned, peak = pinned + int(items.pinned[item]), max(peak, utilities[index])
+    count = len(listed.rows)
+    effects, ranking = np.empty(count), np.empty(count, np.int64)
+    best, best_total = listed, -math.inf
+    for slot in range(pinned, needed):
+        insert_sorted(effects, ranking, slot - pinned, slots[slot], slot)
+    for size in range(needed, count + 1):
+        if size > needed:
+            insert_sorted(effects, ranking, size - 1 - pinned, slots[size - 1], size - 1)
+        offer, total = Offer(listed.rows[:size].copy(), listed.prices[:size].copy()), 0.0
+        for index in range(pinned, size):
+            item, price, slot = listed.rows[index], listed.prices[index], ranking[index - pinned]
+            offer.rows[slot], offer.prices[slot] = item, price
+            total += math.exp(utilities[index] - peak + slots[slot]) * (price - items.cost[item] - target)
+        if total > best_total:
+            best, best_total = offer, total
+    return best

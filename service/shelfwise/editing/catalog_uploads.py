@@ -1,0 +1,189 @@
+"""Turning an uploaded catalogue or export of orders into a revision of its shelf."""
+
+import hashlib
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from msgspec import Raw, json
+
+from shelfwise.catalog.comparison import catalog_suspicions, changes_between, clamping_warnings
+from shelfwise.catalog.outcomes import LIST_PRICE
+from shelfwise.catalog.settings import Item, Settings, SettingsEdit, parse
+from shelfwise.catalog.shelf import Shelf
+from shelfwise.choice.arrays import find, take_or
+from shelfwise.editing.body import Body
+from shelfwise.editing.upload_options import CatalogOptions, Kind, UploadOptions, remembering
+from shelfwise.editing.upload_undo import undoable
+from shelfwise.editing.whole_shelf import EditResult, documents_of, items_of, revise
+from shelfwise.errors import Invalid, first_few, quoted
+from shelfwise.files.catalogs.reading import Catalog, read_catalog
+from shelfwise.files.histories.matching import known_words
+from shelfwise.files.orders import read_orders
+from shelfwise.files.tables.feature_columns import CATEGORY, FEATURE
+from shelfwise.files.tables.options import Hints, Source
+from shelfwise.files.tables.table import IGNORE, Table
+from shelfwise.store.codecs.definition import StoredDefinition
+from shelfwise.store.repositories.catalog_uploads import DownloadedPrices, UploadContext
+
+_ALWAYS_KEPT = ("available", "stock")
+_KEPT_WITHOUT_A_COLUMN = ("recent_sales", "title")
+# A shop's own export has no place for these, so it must not wipe what was set here.
+_KEPT_BY_EXPORTS = ("min_price", "max_price", "cost", "pinned")
+_RETURNING_FORMATS = ("shopify", "woocommerce", "google_merchant")
+
+
+def put_catalog(
+    body: Body, options: CatalogOptions, context: UploadContext, base: StoredDefinition | None
+) -> EditResult:
+    """Replace the shelf's items by those of a file, creating the shelf if `base` is None."""
+    old = base.shelf() if base else None
+    given = parse(SettingsEdit, (options.settings or "{}").encode()).model_dump(exclude_unset=True)
+    settings = parse(Settings, {**(old.settings.model_dump() if old else {}), **given})
+    source, is_used = options.source(body, settings, "catalog"), bool(base and base.is_used)
+    catalog = _read(source, settings, old, is_used)
+    with _explained(catalog.table):
+        items = _completed(
+            catalog, base.documents() if base else {}, _downloaded_prices(old, context.downloads)
+        )
+        documents = documents_of(items)
+        revision, shelf = revise(
+            remembering(settings, "catalog", source), items, base, documents, rescales=True
+        )
+        is_placeholder = old is None or (not is_used and len(old.ids) == 1)
+        suspicions = [
+            *catalog_suspicions(None if is_placeholder else old, shelf),
+            *_other_currency(catalog, settings),
+        ]
+        warnings = options.accept_or_refuse(suspicions)
+
+    stock: dict[str, int | None] = dict.fromkeys(old.row_of.keys() - shelf.row_of.keys() if old else ())
+    stock |= {item.id: item.stock for item in catalog.items if "stock" in item.model_fields_set}
+    for name in catalog.feature_keys.keys() - shelf.feature_fields.keys():
+        catalog.table.use(catalog.feature_keys[name], IGNORE, "it is not among the shelf's features")
+    catalog.table.notes += _feature_changes(old, shelf) if old and is_used else []
+    answer = {
+        "items": len(items),
+        **changes_between(old, shelf),
+        **catalog.table.report(),
+        "currency": next(iter(catalog.currencies)) if len(catalog.currencies) == 1 else None,
+        "with_cost": sum(item.cost is not None for item in items),
+        "warnings": [*warnings, *(f"{each}." for each in clamping_warnings(shelf)), *shelf.warnings],
+        "dry_run": options.dry_run,
+    }
+    digest = digest_of("catalog", source.data, options)
+    revision = undoable("catalog", revision._replace(stock=stock), documents, base, context, digest)
+    return EditResult(revision, json.encode(answer))
+
+
+def put_orders(
+    body: Body, options: UploadOptions, context: UploadContext, base: StoredDefinition
+) -> EditResult:
+    """Set every item's `recent_sales` from an export of orders."""
+    settings, items = base.edits().settings, items_of(base)
+    source = options.source(body, settings, "orders")
+    units, table = read_orders(source, {item.id: item.title for item in items})
+    items = [item.model_copy(update={"recent_sales": units[item.id]}) for item in items]
+    documents = documents_of(items)
+    revision, _ = revise(remembering(settings, "orders", source), items, base, documents)
+    answer = {
+        "units": sum(units.values()),
+        "items_sold": sum(map(bool, units.values())),
+        "items": len(items),
+        **table.report(),
+        "dry_run": options.dry_run,
+    }
+    digest = digest_of("orders", source.data, options)
+    return EditResult(undoable("orders", revision, documents, base, context, digest), json.encode(answer))
+
+
+def digest_of(kind: Kind, file: bytes, hints: Hints) -> str:
+    """Hash a file, followed by the options for reading it if any were given."""
+    said = (hints.encoding, hints.decimal, sorted(hints.mapping.items()))
+    parts = (file, json.encode(said)) if any(said) else (file,)
+    return "-".join([kind, *(hashlib.sha256(part).hexdigest()[:16] for part in parts)])
+
+
+def _read(source: Source, settings: Settings, old: Shelf | None, is_used: bool) -> Catalog:
+    named = [*(settings.features or ()), *(settings.price_features or ())]
+    features = old.encoder.features if old else ()
+    # Until a shelf has learned something, the file and the user may decide afresh what each feature is.
+    known = [each for each in features if is_used or each.categories is not None]
+    wanted = [*named, *(each.name for each in features)]
+    if not is_used and {FEATURE, CATEGORY} & {*source.hints.mapping.values()}:
+        known = []
+    catalog = read_catalog(source, known, known_words(old) if old else (), wanted)
+    for name in [name for name in named if name not in catalog.feature_keys][:1]:
+        raise Invalid(
+            f"the header has no column for the shelf's feature {quoted(name)}; add one, even a blank one, "
+            "or take the feature out of the shelf's settings"
+        )
+    return catalog
+
+
+@contextmanager
+def _explained(table: Table) -> Iterator[None]:
+    """Add the report on how the file was read to any error, since a misread column may be the cause."""
+    try:
+        yield
+    except Invalid as error:
+        raise Invalid(str(error), **{**error.details, **table.report()}) from None
+
+
+def _downloaded_prices(old: Shelf | None, downloads: Sequence[DownloadedPrices]) -> set[tuple[str, float]]:
+    """Return each id and price that was downloaded for a shop while the item had its present list price."""
+    found = set[tuple[str, float]]()
+    for keys, prices, list_prices in downloads if old else ():
+        assert old is not None
+        rows = find(keys, old.keys)
+        places = np.flatnonzero(take_or(old.table[LIST_PRICE], rows, np.nan) == list_prices)
+        found.update(zip((old.ids[row] for row in rows[places]), prices[places].tolist(), strict=True))
+    return found
+
+
+def _completed(
+    catalog: Catalog, documents: Mapping[str, Raw], downloaded: set[tuple[str, float]]
+) -> list[Item]:
+    """Fill in what the file does not say from the stored items, so that an upload cannot make an item
+    available by omission.
+    """
+    table, is_export = catalog.table, catalog.table.format in _RETURNING_FORMATS
+    optional = (*_KEPT_WITHOUT_A_COLUMN, *(_KEPT_BY_EXPORTS if is_export else ()))
+    names = [*_ALWAYS_KEPT, "origin", *(name for name in optional if name not in table.roles)]
+    items, returned = [], []
+    for item in catalog.items:
+        had: dict[str, Any] = json.decode(documents[item.id]) if item.id in documents else {}
+        kept = {name: had[name] for name in names if name in had and name not in item.model_fields_set}
+        # Otherwise each round trip through the shop would move the range, and the price would drift.
+        if is_export and had and (item.id, item.price) in downloaded:
+            kept["price"] = had["price"]
+            returned.append(item.id)
+        items.append(_within_range(item.model_copy(update=kept)) if kept else item)
+    if returned:
+        table.notes.append(
+            f"{first_few('Item', returned)}: its price was downloaded from here, so the list price stays."
+        )
+    return items
+
+
+def _within_range(item: Item) -> Item:
+    """Widen a kept price range that the new list price lies outside."""
+    if item.min_price is not None and item.min_price > item.price:
+        return item.model_copy(update={"min_price": item.price})
+    if item.max_price is not None and item.max_price < item.price:
+        return item.model_copy(update={"max_price": item.price})
+    return item
+
+
+def _other_currency(catalog: Catalog, settings: Settings) -> Iterator[str]:
+    if settings.currency and settings.currency not in catalog.currencies:
+        yield f"its prices are not in {settings.currency}, which is the shelf's currency"
+
+
+def _feature_changes(old: Shelf, new: Shelf) -> list[str]:
+    before, after = old.feature_fields.keys(), new.feature_fields.keys()
+    changes = {"added": after - before, "dropped": before - after}
+    return [
+        f"The feature {quoted(name)} was {verb}." for verb, names in changes.items() for name in sorted(names)
+    ]

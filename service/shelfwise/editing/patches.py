@@ -1,0 +1,194 @@
+"""Edits of some items or settings, whose cost depends on the size of the edit and not of the catalogue."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from msgspec import Raw, json
+
+from shelfwise.catalog.building import check_offer_count
+from shelfwise.catalog.edits import WHOLESALE_SETTINGS, Edits, ItemDiff
+from shelfwise.catalog.price_rules import price_warnings
+from shelfwise.catalog.settings import Item, ItemEdit, ItemsEdit, Settings, parse
+from shelfwise.editing.body import Body, content_of_body
+from shelfwise.editing.large_json import parse_large
+from shelfwise.editing.whole_shelf import (
+    EditResult,
+    documents_of,
+    items_of,
+    repricing_of,
+    revise,
+    settings_document,
+    with_warnings,
+)
+from shelfwise.errors import Conflict, Invalid, NotFound, quoted
+from shelfwise.pricing.history import Repricing
+from shelfwise.pricing.lists import PricingInputs
+from shelfwise.store.codecs.definition import (
+    ARRAYS,
+    EDITS,
+    Revision,
+    StoredDefinition,
+    arrays_of,
+    bucket_of,
+    buckets_of,
+)
+from shelfwise.store.codecs.values import pack, unpack_shelf
+
+MAX_ENTRIES = 500  # beyond this many changed items, the edits are written into the arrays
+_OF_LISTS = {"pricing", "paused", "holdout", "max_price_change"}  # they can move every listed price
+
+
+def ids_in(edit: ItemsEdit) -> list[str]:
+    """List every id that an edit names."""
+    return [*(each.id for each in edit.add), *(each.id for each in edit.change), *edit.remove]
+
+
+def parts_for_items(ids: list[str], edits: Edits | None) -> set[str]:
+    """Name the parts that must be read to change these items. `edits` is None until it has been read."""
+    needs_arrays = edits and (
+        len(edits.entries) + len(ids) > MAX_ENTRIES
+        or edits.settings.search == "exhaustive"
+        or not edits.item_count
+    )
+    return {*map(bucket_of, ids), *([ARRAYS] if needs_arrays else [])}
+
+
+def parts_for_settings(given: dict[str, Any], edits: Edits | None) -> list[str] | None:
+    """Name the parts that must be read to change these settings, or return None for all."""
+    if edits and _needs_rebuild(given, edits):
+        return None
+    return [ARRAYS] if edits and _changes(given, edits, _OF_LISTS) else []
+
+
+def _changes(given: dict[str, Any], edits: Edits, names: set[str]) -> bool:
+    return any(given.get(name, was) != was for name, was in edits.settings.model_dump(include=names).items())
+
+
+def _needs_rebuild(given: dict[str, Any], edits: Edits) -> bool:
+    return edits.settings.search == "exhaustive" or _changes(given, edits, WHOLESALE_SETTINGS)
+
+
+def patch_settings(given: dict[str, Any], base: StoredDefinition) -> EditResult:
+    """Change the given settings, and no others."""
+    edits = base.edits()
+    settings = parse(Settings, {**edits.settings.model_dump(), **given})
+    if _needs_rebuild(given, edits):
+        revision, shelf = revise(settings, items_of(base), base)
+        return EditResult(revision, with_warnings(settings_document(Edits.none_since(shelf)), shelf.warnings))
+    edits = edits.with_settings(settings)
+    revision, warnings = Revision(settings, {EDITS: pack(edits)}), []
+    if ARRAYS in base.parts:
+        old = base.shelf()
+        new = replace(old, settings=settings)
+        revision, warnings = revision._replace(repricing=repricing_of(old, new, base)), new.warnings
+    return EditResult(revision, with_warnings(settings_document(edits), warnings))
+
+
+def patch_item(item_id: str, edit: ItemEdit, base: StoredDefinition) -> EditResult:
+    """Change the given fields of one item."""
+    edits, documents = base.edits(), base.documents()
+    old = _stored_item(item_id, documents)
+    new = _edited(old, edit, edits)
+    revision, warnings = _revision({item_id: ItemDiff(old, new)}, edits, documents, base)
+    revision = revision._replace(stock=_counted({item_id: edit}))
+    return EditResult(revision, with_warnings(new.model_dump(), warnings))
+
+
+def patch_items(body: Body, base: StoredDefinition) -> EditResult:
+    """Add, change and remove items in one revision."""
+    edit, edits, documents = parse_large(ItemsEdit, content_of_body(body)), base.edits(), base.documents()
+    for item_id, uses in Counter(ids_in(edit)).most_common(1):
+        if uses > 1:
+            raise Invalid(f"the id {quoted(item_id)} is named {uses} times")
+    changes = {item_id: ItemDiff(_stored_item(item_id, documents), None) for item_id in edit.remove}
+    for item in edit.add:
+        if item.id in documents:
+            raise Conflict(f"add: the shelf already has an item {quoted(item.id)}; name it under 'change'")
+        if edits.settings.features is None and edits.item_count:
+            _check_features(
+                item.id, (name for name, value in item.features.items() if value is not None), edits
+            )
+        changes[item.id] = ItemDiff(None, item)
+    for each in edit.change:
+        old = _stored_item(each.id, documents)
+        try:
+            changes[each.id] = ItemDiff(old, _edited(old, each, edits))
+        except Invalid as error:
+            raise Invalid(f"item {quoted(each.id)}: {error}") from None
+    counts = {"added": len(edit.add), "changed": len(edit.change), "removed": len(edit.remove)}
+    counts["items"] = edits.item_count + len(edit.add) - len(edit.remove)
+    if not changes:
+        return EditResult(None, json.encode(counts))
+    if edits.item_count:
+        revision, warnings = _revision(changes, edits, documents, base)
+    else:  # the first items set the features and scales
+        revision, shelf = revise(edits.settings, edit.add, base, documents_of(edit.add))
+        warnings = shelf.warnings
+    stock = _counted({each.id: each for each in edit.add}) | _counted({each.id: each for each in edit.change})
+    return EditResult(
+        revision._replace(stock=stock | dict.fromkeys(edit.remove)), with_warnings(counts, warnings)
+    )
+
+
+def _counted(given: Mapping[str, Item | ItemEdit]) -> dict[str, int | None]:
+    return {item_id: each.stock for item_id, each in given.items() if "stock" in each.model_fields_set}
+
+
+def _stored_item(item_id: str, documents: dict[str, Raw]) -> Item:
+    if item_id not in documents:
+        raise NotFound(f"the shelf has no item {quoted(item_id)}")
+    return Item.model_validate_json(bytes(documents[item_id]))
+
+
+def _edited(item: Item, edit: ItemEdit, edits: Edits) -> Item:
+    _check_features("", (edit.features or {}).keys() - item.features.keys(), edits)
+    changes = {**edit.model_dump(exclude_unset=True), "features": {**item.features, **(edit.features or {})}}
+    return parse(Item, {**item.model_dump(), **changes})
+
+
+def _check_features(item_id: str, names: Iterable[str], edits: Edits) -> None:
+    where = f"item {quoted(item_id)}: " if item_id else ""
+    for name in set(names) - {each.name for each in edits.encoder.features}:
+        raise Invalid(
+            f"{where}features: the shelf has no feature {quoted(name)}; a PUT of the shelf can add one"
+        )
+
+
+def _revision(
+    changes: dict[str, ItemDiff], edits: Edits, documents: dict[str, Raw], base: StoredDefinition
+) -> tuple[Revision, list[str]]:
+    edits = edits.with_items(changes, base.is_used)
+    for item_id in changes:
+        if document := edits.entries[item_id].document:
+            documents[item_id] = Raw(document)
+        else:
+            del documents[item_id]
+    touched = set(map(bucket_of, changes))
+    buckets = {name: value for name, value in buckets_of(documents, touched).items() if name in touched}
+    if ARRAYS in base.parts:
+        shelf = edits.applied_to(unpack_shelf(base.parts[ARRAYS]))
+        check_offer_count(shelf)
+        parts = arrays_of(shelf)
+    else:
+        parts = {EDITS: pack(edits)}
+    repricing, warnings = _repricing(changes, edits, base.is_used)
+    return Revision(edits.settings, parts | buckets, repricing=repricing), warnings
+
+
+def _repricing(
+    changes: dict[str, ItemDiff], edits: Edits, is_used: bool
+) -> tuple[Repricing | None, list[str]]:
+    """Describe what the changes do to prices, with warnings about the items whose prices may have moved."""
+    moved = [each for each in changes.values() if _amounts_of(each.before) != _amounts_of(each.after)]
+    if not moved:
+        return None, []
+    old, new = ([item for item in side if item] for side in zip(*moved, strict=True))
+    before, after = (PricingInputs.of_items(side, edits.settings, edits.salt) for side in (old, new))
+    warnings = price_warnings(edits.settings, [item.id for item in new], after.costs, after.low, after.high)
+    return Repricing.between(before, after, is_used), [*warnings]
+
+
+def _amounts_of(item: Item | None) -> tuple[float | None, ...] | None:
+    return (item.price, item.min_price, item.max_price, item.cost) if item else None

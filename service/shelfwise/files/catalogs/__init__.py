@@ -1,0 +1,1 @@
+"""Reading a table as a catalogue of items."""

@@ -1,0 +1,76 @@
+"""Choosing a catalogue's features: those that the shelf or the user asks for, the format's own, and any
+others.
+"""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import polars as pl
+
+from shelfwise.catalog.encoding.attributes import Attribute
+from shelfwise.catalog.settings import MAX_TEXT
+from shelfwise.files.formats.shop_format import ShopFormat
+from shelfwise.files.tables import cells, feature_columns
+from shelfwise.files.tables.feature_columns import CATEGORY, FEATURE
+from shelfwise.files.tables.table import IGNORE, Table, column_key
+
+# by column key: a feature that the shelf has, or the name of a new one
+Wanted = Mapping[str, Attribute | str]
+
+
+class Feature(NamedTuple):
+    """This is one feature, with the column that it was read from."""
+
+    name: str
+    key: str
+    values: pl.Series
+
+
+def features_of(table: Table, shop_format: ShopFormat, wanted: Wanted) -> Iterator[Feature]:
+    """Yield the features, and record in the table how each column was used."""
+    renamed, fields = _renamed_by_format(table, shop_format, wanted), _fields_in(table)
+    for key in [key for key in table.headers if not key.startswith("#")]:
+        name = renamed.get(key) or feature_columns.feature_name(table.headers[key])
+        asked = None if key in table.roles.get(IGNORE, ()) else wanted.get(column_key(name))
+        if (values := _values(table, shop_format, key, asked, key in renamed)) is None:
+            continue
+        name = asked.name if isinstance(asked, Attribute) else asked or name
+        if key not in fields:
+            is_category = key in table.roles.get(CATEGORY, ()) and values.dtype == pl.String
+            table.use(key, CATEGORY if is_category else FEATURE, feature_columns.described(name, values))
+        yield Feature(name, key, values)
+
+
+def _fields_in(table: Table) -> set[str]:
+    """Return the columns that have already been read as an item's fields."""
+    uses = ((key, table.use_of(key)) for key in table.headers)
+    return {key for key, use in uses if use and use.read_as not in (FEATURE, CATEGORY, IGNORE)}
+
+
+def _renamed_by_format(table: Table, shop_format: ShopFormat, wanted: Wanted) -> dict[str, str]:
+    """Map a column to the feature name that the format gives it, as Shopify's "Vendor" becomes "brand"."""
+    renamed: dict[str, str] = {}
+    for name, keys in shop_format.features.items():
+        filled = [key for key in keys.split() if table.text(key).is_not_null().any()]
+        renamed |= {key: name for key in filled[:1] if key not in wanted and name not in table.headers}
+    return renamed
+
+
+def _values(
+    table: Table, shop_format: ShopFormat, key: str, asked: Attribute | str | None, is_own: bool
+) -> pl.Series | None:
+    if is_own:
+        table.rewrite(key, cells.one_line(table.cells[key], MAX_TEXT))
+    if isinstance(asked, Attribute):
+        return feature_columns.known_feature(table, key, asked)
+    use = table.use_of(key)
+    if use and use.read_as not in (FEATURE, CATEGORY) and not asked:
+        return None
+    if is_own or (use and use.read_as == CATEGORY):
+        return feature_columns.categories(table, key)
+    if asked or use:
+        return feature_columns.new_feature(table, key)
+    if shop_format.is_closed:
+        table.use(key, IGNORE, "it is not needed")
+        return None
+    return feature_columns.usable_feature(table, key)

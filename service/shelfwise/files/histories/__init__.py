@@ -1,0 +1,1 @@
+"""Reading a table as a history of visits and choices."""

@@ -1,0 +1,1 @@
+"""Decoding a file of any type into a table of text, and parsing its columns."""

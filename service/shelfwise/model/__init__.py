@@ -1,0 +1,1 @@
+"""The statistical model of one shelf: its prior, its posterior, and its coefficients in the user's units."""

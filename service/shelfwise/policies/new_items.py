@@ -1,0 +1,61 @@
+"""Trials, which make sure that an item added to a running shelf is shown, however poor its features look."""
+
+import numpy as np
+
+from shelfwise.catalog.encoding import labels as label
+from shelfwise.catalog.shelf import Shelf
+from shelfwise.choice.arrays import ABSENT, Flags
+from shelfwise.choice.best_offer import price_and_score
+from shelfwise.choice.compilation import kernel
+from shelfwise.choice.demand import Demand, Items, Offer
+from shelfwise.choice.random_numbers import uniform
+from shelfwise.choice.slot_assignment import last_of_full_group
+from shelfwise.model.posterior import Posterior, cached_per_posterior, model_of
+from shelfwise.model.prior import prior_for
+
+_TRIAL_SHARE = 0.05
+_TRIAL_PURCHASES = 2.0  # a trial ends once the item's showings should have sold so many
+_TRIAL_LABEL = -2  # a label that no parameter has
+
+
+@cached_per_posterior
+def on_trial(shelf: Shelf, posterior: Posterior) -> Flags:
+    """Flag the new items on trial.
+
+    A trial lasts while posterior precision − prior precision < _TRIAL_PURCHASES.
+    """
+    flags: Flags = shelf.is_new_item & shelf.settings.has_item_tastes
+    if len(rows := np.flatnonzero(flags)):
+        model = model_of(shelf, posterior)
+        before = prior_for(shelf, label.ITEM_TASTE | shelf.keys[rows]).deviations(posterior.prior_scales)
+        now = np.maximum(model.factor.conditional_sd[model.indices.tastes[rows]], 1e-9)
+        flags[rows] = now**-2 - before**-2 < _TRIAL_PURCHASES
+    return flags
+
+
+@kernel
+def insert_new_item(
+    items: Items, is_on_trial: Flags, demand: Demand, offer: Offer, value: float, seed: int
+) -> None:
+    """In a small share of offers, give an item on trial the worst slot, or a slot of its own group if that is
+    full.
+    """
+    draw = uniform(seed, _TRIAL_LABEL) / _TRIAL_SHARE
+    if draw >= 1:
+        return
+    waiting = [
+        row for row in items.rows if is_on_trial[row] and items.high[row] > items.cost[row] + max(value, 0)
+    ]
+    if not waiting:
+        return
+    new_item, worst = waiting[int(draw * len(waiting))], ABSENT
+    for slot, row in enumerate(offer.rows):
+        if row == new_item:
+            return
+        if not items.pinned[row] and (worst == ABSENT or demand.slots[slot] < demand.slots[worst]):
+            worst = slot
+    group_member = last_of_full_group(items, offer.rows, len(offer.rows), new_item)
+    if group_member != ABSENT:
+        worst = ABSENT if items.pinned[offer.rows[group_member]] else group_member
+    if worst != ABSENT:
+        offer.rows[worst], offer.prices[worst] = new_item, price_and_score(items, demand, new_item, value)[0]

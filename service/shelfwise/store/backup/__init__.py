@@ -1,0 +1,1 @@
+"""Exporting shelves to a file, and importing them again."""

@@ -1,0 +1,149 @@
+"""A shelf's large values, stored as named parts with versions so that only changed parts are fetched."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from string import digits
+from typing import Any, NamedTuple
+
+from shelfwise.catalog.shelf import Shelf
+from shelfwise.policies.snapshot import Snapshot
+from shelfwise.pricing.lists import PostedLists
+from shelfwise.store.codecs.definition import ARRAYS, EDITS
+from shelfwise.store.codecs.metadata import Metadata
+from shelfwise.store.codecs.values import (
+    unpack,
+    unpack_edits,
+    unpack_fit,
+    unpack_level,
+    unpack_posted_lists,
+    unpack_shelf,
+    unpack_summary,
+)
+from shelfwise.store.connection.client import LONG_TIMEOUT, RedisClient
+from shelfwise.store.keys import FORMAT
+from shelfwise.store.repositories.migration import migrate
+
+SHELF = EDITS  # decoded, it is the shelf with its edits applied
+FIT = "serve:fit"
+LEVEL = "serve:level:"
+SOLD_OUT = "serve:sold_out"  # the items that purchases have sold out since their stock was last given
+POSTED_LISTS = "serve:prices"
+STATE = "learn:state"
+OUTCOMES = "learn:outcomes:"
+OFFERS = "learn:offers:"
+ARCHIVE = "learn:archive"  # the index of the checkpoints and undo points
+PAST = "past:"
+REPORT = "report"
+DEFINING = (ARRAYS,)
+SERVING = ("serve:",)
+LEARNING = (ARRAYS, FIT, LEVEL, "learn:", REPORT)
+_NAMES_A_PAGE = 500
+
+
+class Part(NamedTuple):
+    """A part is a decoded value with its version."""
+
+    version: bytes
+    value: Any
+
+
+Parts = dict[str, Part]
+
+
+class Reading(NamedTuple):
+    """This is the reply to `read`: the counters, and the parts that differ from the
+    known ones, still packed.
+    """
+
+    meta: Metadata
+    fetched: list[list[bytes]]
+    known: Parts
+
+    @property
+    def is_unchanged(self) -> bool:
+        return len(self.fetched) == len(self.known) and all(len(each) == 2 for each in self.fetched)
+
+    def value_of(self, name: str) -> Any:
+        """Decode one fetched part, or return None if there is none of that name."""
+        return next((_decoder(name)(each[2]) for each in self.fetched if each[0] == name.encode()), None)
+
+    def parts(self) -> Parts:
+        """Decode the parts that changed. For a large shelf this is slow, so call it on a thread."""
+        found = {}
+        for raw_name, version, *data in self.fetched:
+            name = raw_name.decode()
+            found[name] = Part(version, _decoder(name)(data[0])) if data else self.known[name]
+        if SHELF in found and found[SHELF] is not self.known.get(SHELF):
+            shelf = found[SHELF].value.applied_to(found[ARRAYS].value)
+            if SHELF in self.known:
+                shelf.reuse_caches_of(self.known[SHELF].value)
+            found[SHELF] = Part(found[SHELF].version, shelf)
+        return found
+
+
+async def read(
+    redis: RedisClient,
+    shelf: str,
+    prefixes: Sequence[str],
+    known: Parts | None = None,
+    timeout: float | None = None,
+) -> Reading:
+    """Read the counters, and the parts whose names start with any of the prefixes.
+
+    An old shelf is migrated first.
+    """
+    known = known or {}
+    versions = [field for name, part in known.items() for field in (name.encode(), part.version)]
+    while True:
+        _, now, flat, log_length, fetched = await redis.run(
+            "read_parts", shelf, (" ".join(prefixes), *versions), timeout=timeout
+        )
+        if (meta := Metadata.of(flat, now, log_length)).number("format") == FORMAT:
+            return Reading(meta, fetched, known)
+        await migrate(redis, shelf)
+
+
+async def values(redis: RedisClient, shelf: str, names: Sequence[str]) -> list[bytes | None]:
+    """Read parts that have no versions, in pages."""
+    found: list[bytes | None] = []
+    while wanted := names[len(found) : len(found) + _NAMES_A_PAGE]:
+        _, page = await redis.run("read_page", shelf, ("parts", *wanted), timeout=LONG_TIMEOUT)
+        found += [value for value, _ in page]
+    return found
+
+
+def serving_version(parts: Parts) -> bytes:
+    """Return a version that changes with anything that a decision must obey at once."""
+    return b"".join(parts[name].version for name in (SHELF, SOLD_OUT, POSTED_LISTS) if name in parts)
+
+
+def shelf_in(parts: Parts) -> Shelf:
+    """Return the shelf, without the items that have sold out."""
+    shelf: Shelf = parts[SHELF].value
+    return shelf.without(parts[SOLD_OUT].value) if SOLD_OUT in parts else shelf
+
+
+def posted_lists_in(parts: Parts) -> PostedLists:
+    """Return the last two price lists."""
+    return parts[POSTED_LISTS].value if POSTED_LISTS in parts else PostedLists()
+
+
+def snapshot_in(parts: Parts) -> Snapshot:
+    """Return the snapshot with its levels."""
+    levels = (part.value for name, part in parts.items() if name.startswith(LEVEL))
+    snapshot: Snapshot = parts[FIT].value if FIT in parts else Snapshot()
+    return replace(snapshot, levels=tuple(sorted(levels, key=lambda level: level.bin)))
+
+
+def _decoder(name: str) -> Callable[[bytes], Any]:
+    decoders: dict[str, Callable[[bytes], Any]] = {
+        ARRAYS: unpack_shelf,
+        EDITS: unpack_edits,
+        FIT: unpack_fit,
+        LEVEL: unpack_level,
+        SOLD_OUT: lambda data: data.decode().split("\n"),
+        POSTED_LISTS: unpack_posted_lists,
+        OUTCOMES: unpack_summary,
+        OFFERS: unpack_summary,
+    }
+    return decoders.get(name.rstrip(digits), unpack)

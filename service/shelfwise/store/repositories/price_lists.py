@@ -1,0 +1,136 @@
+"""A shelf's stored price lists and their history.
+
+Each list, and each edit that moves a price, stores a numbered change set in the same atomic step. Now and
+then the change sets are compacted into one part for each day.
+"""
+
+import asyncio
+import struct
+from collections.abc import Sequence
+
+import numpy as np
+
+from shelfwise.pricing.history import DAY_MS, KEPT_DAYS, PriceChanges, Repricing
+from shelfwise.pricing.lists import PostedLists
+from shelfwise.pricing.schedule import Schedule
+from shelfwise.store.codecs.metadata import Metadata
+from shelfwise.store.codecs.values import pack, unpack
+from shelfwise.store.connection.client import LONG_TIMEOUT, RedisClient
+from shelfwise.store.keys import FOR_WORKERS, new_version
+from shelfwise.store.repositories import parts
+from shelfwise.store.repositories.notifications import notify
+
+_CHANGE_SET, _DAY = "past:prices:note:", "past:prices:day:"
+_DAYS_IN_RING = 128
+_CHANGE_SETS_TO_COMPACT = 32
+_MAX_CHANGES_A_DAY = 20_000  # a day with more is thinned
+_STORED_AT = struct.Struct("<d")  # the script puts this time before the changes
+
+
+async def change_set_for(
+    redis: RedisClient, shelf: str, repricing: Repricing, is_new: bool
+) -> tuple[bytes, bytes]:
+    """Return an edit's packed change set, preceded by the version of the lists that it was computed for."""
+    if is_new:
+        return b"", pack(await asyncio.to_thread(repricing.changes, PostedLists(), 0))
+    reading = await parts.read(redis, shelf, [parts.POSTED_LISTS], timeout=LONG_TIMEOUT)
+
+    def compute() -> tuple[bytes, bytes]:
+        version, posted = reading.parts().get(parts.POSTED_LISTS, (b"", PostedLists()))
+        return version, pack(repricing.changes(posted, reading.meta.now_ms))
+
+    return await asyncio.to_thread(compute)
+
+
+async def post_lists(
+    redis: RedisClient,
+    shelf: str,
+    meta: Metadata,
+    schedule: Schedule,
+    posted: PostedLists,
+    changes: PriceChanges,
+) -> bool:
+    """Post a new list.
+
+    Return False if it came too late, or if any price has changed since `meta` was read.
+    """
+    starts = posted.later.starts_ms if posted.later else 0
+    expected = meta.fields.get("life", ""), meta.number("price_notes")
+    arguments = (
+        *expected,
+        starts,
+        schedule.notice,
+        new_version(),
+        pack(changes),
+        parts.POSTED_LISTS,
+        pack(posted),
+    )
+    try:
+        reply = await redis.run("post_prices", shelf, arguments, replicated=True, timeout=LONG_TIMEOUT)
+    finally:  # it may have run all the same
+        await notify(redis, shelf, [FOR_WORKERS])
+    return bool(reply[0] == b"ok")
+
+
+async def read_changes(redis: RedisClient, shelf: str) -> PriceChanges:
+    """Read every price change that is still kept."""
+    while True:
+        meta = await _meta(redis, shelf)
+        today = meta.now_ms // DAY_MS
+        days = await parts.values(redis, shelf, [*map(_day, range(today - KEPT_DAYS, today + 2))])
+        change_sets = await parts.values(redis, shelf, _change_set_names(meta))
+        if (await _meta(redis, shelf)).number("folded_notes") == meta.number("folded_notes"):
+            return PriceChanges.joined([*_of_days(days), *_of_change_sets(change_sets)])
+
+
+async def compact_changes(redis: RedisClient, shelf: str) -> None:
+    """Compact the change sets if there are enough of them, and drop the days that are no longer kept."""
+    meta = await _meta(redis, shelf)
+    if len(names := _change_set_names(meta)) < _CHANGE_SETS_TO_COMPACT:
+        return
+    today, recent = (
+        meta.now_ms // DAY_MS,
+        PriceChanges.joined(_of_change_sets(await parts.values(redis, shelf, names))),
+    )
+    days = [day for day in np.unique(recent.times // DAY_MS).tolist() if day >= today - KEPT_DAYS]
+    stored = await parts.values(redis, shelf, [*map(_day, days)])
+
+    def compact(day: int, earlier: bytes | None) -> bytes:
+        changes = PriceChanges.joined([*_of_days([earlier]), recent])
+        changes = changes.taken(changes.times // DAY_MS == day)
+        return pack(changes.thinned(meta.now_ms) if len(changes.keys) > _MAX_CHANGES_A_DAY else changes)
+
+    expired = map(_day, range(today + 2 - _DAYS_IN_RING, today - KEPT_DAYS))
+    changed = dict.fromkeys([*names, *expired], b"")
+    for day, earlier in zip(days, stored, strict=True):
+        changed[_day(day)] = await asyncio.to_thread(compact, day, earlier)
+    expected = meta.fields.get("life", ""), meta.number("folded_notes"), meta.number("price_notes")
+    arguments = (*expected, *(field for part in changed.items() for field in part))
+    await redis.run("compact_price_changes", shelf, arguments, timeout=LONG_TIMEOUT)
+
+
+async def _meta(redis: RedisClient, shelf: str) -> Metadata:
+    return (await parts.read(redis, shelf, (), timeout=LONG_TIMEOUT)).meta
+
+
+def _day(number: int) -> str:
+    return f"{_DAY}{number % _DAYS_IN_RING}"
+
+
+def _change_set_names(meta: Metadata) -> list[str]:
+    return [
+        f"{_CHANGE_SET}{each + 1}" for each in range(meta.number("folded_notes"), meta.number("price_notes"))
+    ]
+
+
+def _of_days(values: Sequence[bytes | None]) -> list[PriceChanges]:
+    return [PriceChanges(*unpack(value)) for value in values if value]
+
+
+def _of_change_sets(values: Sequence[bytes | None]) -> list[PriceChanges]:
+    """Decode change sets. No change takes effect before its set was stored."""
+    found = []
+    for value in filter(None, values):
+        changes, (stored_at,) = PriceChanges(*unpack(value[_STORED_AT.size :])), _STORED_AT.unpack_from(value)
+        found.append(changes._replace(times=np.maximum(changes.times, int(stored_at))))
+    return found

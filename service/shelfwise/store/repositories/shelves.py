@@ -1,0 +1,114 @@
+"""Creating, changing, listing and deleting shelves."""
+
+from collections.abc import Collection
+
+from msgspec import json
+
+from shelfwise.catalog.settings import Settings
+from shelfwise.errors import NotFound
+from shelfwise.pricing.schedule import Schedule
+from shelfwise.store.codecs.definition import (
+    ARRAYS,
+    EDITS,
+    EVERY_BUCKET,
+    LAST_UPLOAD,
+    Revision,
+    StoredDefinition,
+)
+from shelfwise.store.connection.client import LONG_TIMEOUT, RedisClient
+from shelfwise.store.keys import REGISTRY, keys_of, new_version
+from shelfwise.store.repositories.migration import migrate
+from shelfwise.store.repositories.notifications import notify, shelf_names
+from shelfwise.store.repositories.parts import POSTED_LISTS
+from shelfwise.store.repositories.price_lists import change_set_for
+
+
+async def existing_shelves(redis: RedisClient) -> list[str]:
+    """List the shelves that exist."""
+    return [name for name in await shelf_names(redis) if await redis.command("EXISTS", keys_of(name)[0])]
+
+
+async def register(redis: RedisClient, name: str) -> None:
+    """Add a valid name to the registry of shelves."""
+    keys_of(name)
+    await redis.command("SADD", REGISTRY, name)
+
+
+async def load_definition(
+    redis: RedisClient, name: str, parts: Collection[str] | None = None
+) -> StoredDefinition:
+    """Read the edits and these other parts, or the whole definition if `parts` is None.
+
+    An old shelf is migrated.
+    """
+    wanted = (EDITS, *((ARRAYS, LAST_UPLOAD, *EVERY_BUCKET) if parts is None else parts))
+    while (reply := await redis.run("read_definition", name, wanted, timeout=LONG_TIMEOUT))[0] == b"old":
+        await migrate(redis, name)
+    _, version, arrays_version, is_used, values = reply
+    return StoredDefinition(
+        version,
+        arrays_version,
+        {part: value for part, value in zip(wanted, values, strict=True) if value},
+        bool(is_used),
+    )
+
+
+async def definition_if_any(
+    redis: RedisClient, name: str, may_lack: bool, parts: Collection[str] | None = None
+) -> StoredDefinition | None:
+    """Do what `load_definition` does, but return None for a missing shelf if `may_lack` is set."""
+    try:
+        return await load_definition(redis, name, parts)
+    except NotFound:
+        if not may_lack:
+            raise
+        return None
+
+
+async def save_definition(
+    redis: RedisClient, name: str, base: StoredDefinition | None, revision: Revision
+) -> bool:
+    """Save a revision atomically. Return False if the shelf has changed since `base` was read."""
+    changed, repricing, change_set = revision.parts, revision.repricing, (b"", b"")
+    if repricing:
+        change_set = await change_set_for(redis, name, repricing, is_new=base is None)
+        changed = changed | ({POSTED_LISTS: b""} if repricing.ends_lists else {})
+    arguments = (
+        base.version if base else b"",
+        new_version(),
+        int(revision.needs_unused_shelf),
+        _for_scripts(revision.settings),
+        int(revision.forgets_stock),
+        "\n".join(f"{item}\t{'' if units is None else units}" for item, units in revision.stock.items()),
+        *change_set,
+        *(field for part in changed.items() for field in part),
+    )
+    # The registry lives in another Cluster slot. Adding first means that no crash leaves a shelf unlisted;
+    # adding again undoes a concurrent deletion's removal.
+    await register(redis, name)
+    reply = await redis.run("save_shelf", name, arguments, replicated=True, timeout=LONG_TIMEOUT)
+    await register(redis, name)
+    await notify(redis, name)
+    return bool(reply[0] == b"ok")
+
+
+def _for_scripts(settings: Settings) -> bytes:
+    """Encode the settings that the Lua scripts read from `meta`."""
+    period, offset = Schedule.of(settings) if settings.has_price_lists else (0, 0)
+    fields = {
+        "wait_ms": round(settings.feedback_wait_seconds * 1000),
+        "missing_feedback": settings.missing_feedback,
+        "refund_ms": settings.refund_window_ms,
+        "period_ms": period,
+        "period_offset_ms": offset,
+    }
+    return json.encode([str(each) for field in fields.items() for each in field])
+
+
+async def delete_shelf(redis: RedisClient, name: str) -> None:
+    """Delete all of a shelf's keys."""
+    await redis.run("delete_shelf", name, replicated=True, timeout=LONG_TIMEOUT)
+    await redis.command("SREM", REGISTRY, name)
+    if await redis.command("EXISTS", keys_of(name)[0]):
+        await register(redis, name)
+    await notify(redis, name)

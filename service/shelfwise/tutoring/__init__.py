@@ -1,1 +1,0 @@
-"""The learner as a process: leases, checkpoints and publishing."""
