@@ -22,7 +22,8 @@ from loadtest.traffic import Shoppers, open_store
 
 _MAX_CUSTOMERS = 2_000_000
 _STOCKS = 10**6, 30, 10**6, 300, 10**6, 3_000
-SOAK_SEED, FAULTS_PER_DEPLOYMENT = 11, 52
+SOAK_SEED = 11
+FAULTS_PER_DEPLOYMENT = 52
 
 
 class Audit(NamedTuple):
@@ -85,7 +86,9 @@ def soak(deployment_name: str, count: int, directory: Path, injected: Counter[st
     names = [name for name, fault in FAULTS.items() if deployment_name in fault.deployments]
 
     def inject(deployment: Deployment, shoppers: Shoppers) -> None:
-        deployment.is_soak, deployment.outage_seconds, shoppers.pause_seconds = True, 0.8, 0.05
+        deployment.is_soak = True
+        deployment.outage_seconds = 0.8
+        shoppers.pause_seconds = 0.05
         for number, name in enumerate(rng.choices(names, k=count)):
             if number in (0, 3 * count // 4):  # at first no orphan can keep the learner idle
                 silence = {"missing_feedback": "no_purchase" if number else "ignore"}
@@ -116,7 +119,9 @@ def _errors_in_books(
         abs(stats[name] - ours) + abs(sum(item[name] for item in items) - ours)
         for name, ours in (("revenue", shoppers.revenue), ("refunded", shoppers.refunded))
     )
-    sold, returned, units = shoppers.sold, Counter[str](), 0
+    sold = shoppers.sold
+    returned = Counter[str]()
+    units = 0
     for refund in shoppers.refunds:
         returned[refund["item_id"]] += refund["quantity"]
     for item in items:
@@ -132,7 +137,9 @@ def _audit(server: Shelfwise, shoppers: Shoppers, stock: dict[str, int], is_soak
         answer = eventually(lambda: server.http.get(f"/shelves/{SHELF}/{path}").raise_for_status(), 90)
         return json.loads(answer.text, parse_float=Decimal)
 
-    stats, items, reports = read("stats"), read("items")["items"], shoppers.acknowledged
+    stats = read("stats")
+    items = read("items")["items"]
+    reports = shoppers.acknowledged
     lost = sum(
         server.http.post("/refund", json=each).json()["status"] != "duplicate" for each in shoppers.refunds
     )
@@ -168,11 +175,9 @@ def _audit(server: Shelfwise, shoppers: Shoppers, stock: dict[str, int], is_soak
 
 
 def main() -> None:
-    names, audits, injected = (
-        chosen({name: name for name in (*DRILLS, "soak")}, sys.argv[1:]),
-        [],
-        Counter[str](),
-    )
+    names = chosen({name: name for name in (*DRILLS, "soak")}, sys.argv[1:])
+    audits = []
+    injected = Counter[str]()
     runs = {name.replace("_", " "): partial(drill, name) for name in names if name != "soak"}
     for deployment in DEPLOYMENTS if "soak" in names else ():
         runs[f"soak: {deployment}"] = partial(soak, deployment, FAULTS_PER_DEPLOYMENT, injected=injected)

@@ -13,7 +13,8 @@ from loadtest.servers import Shelfwise, eventually
 from loadtest.tables import header, row
 from loadtest.traffic import Shoppers, open_catalogue
 
-SIZES, ROUNDS = (1_000, 100_000), 21
+SIZES = (1_000, 100_000)
+ROUNDS = 21
 
 
 def _milliseconds(server: Shelfwise, method: str, path: str, body: object) -> tuple[float, dict]:
@@ -24,17 +25,18 @@ def _milliseconds(server: Shelfwise, method: str, path: str, body: object) -> tu
 
 def _edit(server: Shelfwise, kind: str, size: int, turn: int) -> tuple[float, float]:
     """Time an edit, and the next decision, which must obey it."""
-    price, item, path = 100 + turn, f"item-{turn}", f"/shelves/{size}"
+    price = 100 + turn
+    item = f"item-{turn}"
+    path = f"/shelves/{size}"
     fixed = {"price": price, "min_price": None, "max_price": None, "cost": 1}
     if kind == "one price":
-        path, body = f"{path}/items/{item}", fixed
+        path = f"{path}/items/{item}"
+        body = fixed
     elif kind == "ten items replaced":
         item = f"new-{turn}-0"
         added = [{"id": f"new-{turn}-{each}", **fixed} for each in range(10)]
-        path, body = (
-            f"{path}/items",
-            {"add": added, "remove": [f"item-{999 - 10 * turn - each}" for each in range(10)]},
-        )
+        path = f"{path}/items"
+        body = {"add": added, "remove": [f"item-{999 - 10 * turn - each}" for each in range(10)]}
     else:
         body = {"tolerance": 0.002 + turn / 1e6}
     editing = _milliseconds(server, "PATCH", path, body)[0]

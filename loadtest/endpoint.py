@@ -54,7 +54,8 @@ def endpoint(directory: Path) -> Iterator[Endpoint]:
         RedisServer(directory / "first") as first,
         RedisServer(directory / "second", f"replicaof 127.0.0.1 {first.port}") as second,
     ):
-        front, stopping = Endpoint(free_port(), first, second), threading.Event()
+        front = Endpoint(free_port(), first, second)
+        stopping = threading.Event()
         thread = threading.Thread(target=asyncio.run, args=[front.forward_until(stopping)])
         thread.start()
         try:

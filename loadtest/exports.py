@@ -62,7 +62,8 @@ def _costs(export: bytes) -> dict[str, float]:
 
 
 def main() -> None:
-    exports, found = [*map(shopify_export, SIZES)], defaultdict(lambda: ([], []))
+    exports = [*map(shopify_export, SIZES)]
+    found = defaultdict(lambda: ([], []))
     for _ in range(ROUNDS):
         for size, export in enumerate(exports):
             for label, cost in _costs(export).items():

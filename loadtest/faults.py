@@ -109,10 +109,8 @@ def _is_fitting(pid: int) -> bool:
 
 
 def _stopped_in_mid_fit(deployment: Deployment) -> int:
-    pid, deadline = (
-        deployment.running("learner"),
-        time.monotonic() + (deployment.outage_seconds if deployment.is_soak else 30),
-    )
+    pid = deployment.running("learner")
+    deadline = time.monotonic() + (deployment.outage_seconds if deployment.is_soak else 30)
     while not _is_fitting(pid):
         if time.monotonic() > deadline:
             if deployment.is_soak:
@@ -184,7 +182,8 @@ def damaged_file(deployment: Deployment) -> None:
 
 @_fault("managed", "cluster")
 def learner_wakes_without_its_lease(deployment: Deployment) -> None:
-    sleeper, redis = _stopped_in_mid_fit(deployment), deployment.master().client
+    sleeper = _stopped_in_mid_fit(deployment)
+    redis = deployment.master().client
     try:
         fence = redis.hget(key_of(SHELF, "meta"), "fence")
         with learner(deployment.directory, deployment.url):

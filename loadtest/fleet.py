@@ -22,7 +22,8 @@ _MAX_CUSTOMERS = 50_000  # for each shelf
 class Fleet(ExitStack):
     def __init__(self, directory: Path, shelves: int) -> None:
         super().__init__()
-        self._directory, self.names = directory, [f"shelf-{number}" for number in range(shelves)]
+        self._directory = directory
+        self.names = [f"shelf-{number}" for number in range(shelves)]
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
@@ -86,12 +87,11 @@ def idle(directory: Path, seconds: int = 120) -> None:
         eventually(fleet.has_learned_everything, 120)
         time.sleep(5)
         pids = [*fleet.server.pids("worker"), *fleet.server.pids("learner"), fleet.redis.process.pid]
-        worked, logged = _processor_seconds(pids), fleet.redis.client.info()["aof_current_size"]
+        worked = _processor_seconds(pids)
+        logged = fleet.redis.client.info()["aof_current_size"]
         commands = commands_a_second(fleet.redis, seconds)
-        worked, logged = (
-            _processor_seconds(pids) - worked,
-            fleet.redis.client.info()["aof_current_size"] - logged,
-        )
+        worked = _processor_seconds(pids) - worked
+        logged = fleet.redis.client.info()["aof_current_size"] - logged
         scrapes = sorted(fleet.server.http.get("/metrics").elapsed.total_seconds() for _ in range(5))
         row(
             200,
@@ -112,7 +112,8 @@ def sharing(directory: Path) -> None:
     with Fleet(directory, 20) as fleet:
         with fleet.traffic():
             eventually(lambda: fleet.split() == [20], 60)
-            second, splits = fleet.add_learner(), []
+            second = fleet.add_learner()
+            splits = []
             for _ in range(2):
                 time.sleep(20)
                 splits.append(eventually(fleet.split))

@@ -33,7 +33,8 @@ _AGES = (200_000, 2_000_000)
 
 def log_entry(decider: Decider, typical_visit: Visit, rng: np.random.Generator) -> bytes:
     """Build one customer's decision and choice, as Redis would log them for the learner."""
-    decision, shelf = decider.decide(decider.anonymous, rng), decider.shelf
+    decision = decider.decide(decider.anonymous, rng)
+    shelf = decider.shelf
     chosen = simulate_choice(typical_visit.demand, decision.rows, decision.table, rng.random())[0]
     envelope = Envelope(
         bytes(8), NO_REQUEST, shelf.settings.mode, NO_EXPERIMENT, 0, 0, 0, shelf.encoder.layout
@@ -46,17 +47,19 @@ async def age(redis: RedisClient, mode: str) -> None:
     """Outcomes go straight into the log, and the real learner takes them from there."""
     document, typical_visit = store_world(mode=mode)
     await save_definition(redis, mode, None, put_shelf(json.dumps(document).encode(), None).revision)
-    trainer, rng, seconds, figures = ShelfTrainer(redis, mode, 3600), np.random.default_rng(1000), [], []
+    trainer = ShelfTrainer(redis, mode, 3600)
+    rng = np.random.default_rng(1000)
+    seconds = []
+    figures = []
     seen = 0
     while seen < _AGES[-1]:
         snapshot = parts.snapshot_in((await parts.read(redis, mode, parts.SERVING)).parts())
-        decider, count = (
-            Decider(typical_visit.shelf, snapshot),
-            min(max(10, seen // 20), _BATCH - seen % _BATCH),
-        )
+        decider = Decider(typical_visit.shelf, snapshot)
+        count = min(max(10, seen // 20), _BATCH - seen % _BATCH)
         entries = [log_entry(decider, typical_visit, rng) for _ in range(count)]
         await redis.command("RPUSH", key_of(mode, "log"), *entries)
-        started, seen = time.perf_counter(), seen + len(entries)
+        started = time.perf_counter()
+        seen = seen + len(entries)
         await trainer.learn(await trainer.claim(60))
         seconds.append(time.perf_counter() - started)
         if seen in _AGES:

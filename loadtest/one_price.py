@@ -43,7 +43,9 @@ class Finding(NamedTuple):
 class _Observers:
     def __init__(self, ports: list[int], typical_visit: Visit) -> None:
         self.sightings: list[Observation] = []
-        self._ports, self._here, self._until = ports, typical_visit, time.time() + _MAX_SECONDS
+        self._ports = ports
+        self._here = typical_visit
+        self._until = time.time() + _MAX_SECONDS
 
     @contextmanager
     def shopping(self) -> Iterator[None]:
@@ -59,7 +61,8 @@ class _Observers:
             running.result()
 
     async def _shop(self, port: int, seed: int) -> None:
-        connection, rng = Connection(port), np.random.default_rng(seed)
+        connection = Connection(port)
+        rng = np.random.default_rng(seed)
         while time.time() < self._until:
             customer = {"shelf": SHELF, "customer_id": f"c-{rng.integers(10**9)}"}
             decision = await self._ask(connection, port, "/decide", customer | random_context(rng))
@@ -72,7 +75,8 @@ class _Observers:
         await connection.close()
 
     async def _ask(self, connection: Connection, port: int, path: str, body: dict) -> dict | None:
-        sent, (status, answer) = time.time(), await connection.post(path, body)
+        sent = time.time()
+        status, answer = await connection.post(path, body)
         if status != 200:
             return None
         prices = {each["item_id"]: each["price"] for each in answer.get("offers", answer.get("prices"))}
@@ -96,9 +100,11 @@ def findings(observations: list[Observation], period: float, stages: dict[str, f
         is_usual = all(usual[each.sent // period, name] == price for name, price in each.prices.items())
         return 0.0 if is_usual else min(each.sent % period, -each.answered % period)
 
-    found, began = {}, 0.0
+    found = {}
+    began = 0.0
     for stage, ended in stages.items():
-        these, began = [each for each in within if began <= each.sent < ended], ended
+        these = [each for each in within if began <= each.sent < ended]
+        began = ended
         lists = {tuple(each.prices.values()) for each in these if len(each.prices) == 20}
         degraded = sum(each.is_degraded for each in these)
         found[stage] = Finding(len(these), degraded, len(lists), max(map(straying, these)))

@@ -28,19 +28,22 @@ async def measure(redis: RedisClient, mode: str, size: int) -> tuple[float, floa
     """Return the ms of a refit, the MB stored and the MB sent by a refit, in the worst case that nearly every
     item is shown.
     """
-    rng, name = np.random.default_rng(2_000), f"{mode}-{size}"
+    rng = np.random.default_rng(2_000)
+    name = f"{mode}-{size}"
     settings, stock = draw_catalog(CATALOG_WORLDS["real"], size, rng, {"mode": mode})
-    typical_visit, document = (
-        stock.visit(settings),
-        json.dumps(shelf_document(settings, stock.items)).encode(),
-    )
+    typical_visit = stock.visit(settings)
+    document = json.dumps(shelf_document(settings, stock.items)).encode()
     await shelves.save_definition(redis, name, None, put_shelf(document, None).revision)
-    history, log = random_traffic(typical_visit, _HISTORY, rng, size=5), key_of(name, "log")
+    history = random_traffic(typical_visit, _HISTORY, rng, size=5)
+    log = key_of(name, "log")
     ids = dict(zip(typical_visit.shelf.keys.tolist(), typical_visit.shelf.ids, strict=True))
     await redis.command(
         "RPUSH", log, *history_entries(history, lambda keys: [ids[key] for key in keys.tolist()])
     )
-    trainer, seconds, sent, sizes = ShelfTrainer(redis, name, 3600), [], [], []
+    trainer = ShelfTrainer(redis, name, 3600)
+    seconds = []
+    sent = []
+    sizes = []
     await trainer.learn(await trainer.claim(600))
 
     for _ in range(_REFITS):
@@ -48,7 +51,8 @@ async def measure(redis: RedisClient, mode: str, size: int) -> tuple[float, floa
             typical_visit.shelf, parts.snapshot_in((await parts.read(redis, name, parts.SERVING)).parts())
         )
         await redis.command("RPUSH", log, *(log_entry(decider, typical_visit, rng) for _ in range(_BATCH)))
-        received, started = await _bytes_received(redis), time.perf_counter()
+        received = await _bytes_received(redis)
+        started = time.perf_counter()
         await trainer.learn(await trainer.claim(600))
         seconds.append(time.perf_counter() - started)
         sent.append(await _bytes_received(redis) - received)

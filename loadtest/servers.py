@@ -52,7 +52,9 @@ def clean_environment(**extra: str) -> dict[str, str]:
 
 class Process:
     def __init__(self, command: Sequence[Any], log: Path, environment: dict[str, str] | None = None) -> None:
-        self.command, self.log, self.environment = [str(part) for part in command], log, environment or {}
+        self.command = [str(part) for part in command]
+        self.log = log
+        self.environment = environment or {}
         log.parent.mkdir(parents=True, exist_ok=True)
         self.launch()
 
@@ -96,7 +98,8 @@ class Shelfwise(Process):
         environment: dict[str, str] | None = None,
         program: Sequence[Any] = (),
     ) -> None:
-        self.port, self.data_dir = free_port(), directory / "data"
+        self.port = free_port()
+        self.data_dir = directory / "data"
         self.url = f"http://127.0.0.1:{self.port}"
         command = [*(program or [sys.executable, "-m", "shelfwise"]), "serve", "--port", self.port]
         super().__init__(
@@ -273,7 +276,8 @@ def cluster(
 ) -> Iterator[tuple[str, list[RedisServer]]]:
     """Start three masters, each with a third of the slots."""
     with ExitStack() as stack:
-        nodes, buses = [], []
+        nodes = []
+        buses = []
         for index in range(3):
             buses.append(free_port())
             settings = "cluster-enabled yes", f"cluster-port {buses[-1]}", *extra

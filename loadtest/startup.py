@@ -63,7 +63,8 @@ def processors(directory: Path, python: Path) -> None:
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        programs, building = folder / "image/bin", folder / "building"
+        programs = folder / "image/bin"
+        building = folder / "building"
         _run(sys.executable, "-m", "venv", programs.parent, cache=building)
         _run(
             programs / "pip",

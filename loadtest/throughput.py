@@ -24,7 +24,8 @@ from shelfwise.simulation.world import Visit
 from shelfwise.store.embedded.server import running_url
 from shelfwise.store.keys import key_of
 
-SECONDS, ROUNDS = 2, 3
+SECONDS = 2
+ROUNDS = 3
 FRESH_ID = "#" * 16  # see post.lua
 
 
@@ -166,7 +167,8 @@ def ratios(server: Shelfwise) -> None:
 
 def posted(server: Shelfwise) -> None:
     """One shelf takes each pricing in turn, in an order drawn for each round."""
-    rng, rounds = np.random.default_rng(0), 11
+    rng = np.random.default_rng(0)
+    rounds = 11
     header(
         "request", "items", "posted ÷ per_decision", "per_customer ÷ per_decision", "per_decision, a second"
     )
@@ -274,7 +276,8 @@ def memory(server: Shelfwise) -> None:
         def processor_seconds() -> float:
             return sum(redis.info()[f"used_cpu_{kind}"] for kind in ("sys", "user"))
 
-        before, shoppers = processor_seconds(), Shoppers(server.port, "whole", open_store(server, "whole"))
+        before = processor_seconds()
+        shoppers = Shoppers(server.port, "whole", open_store(server, "whole"))
         asyncio.run(shoppers.send(30_000, at_once=64))
         print(
             f"\nRedis processor time for a decision, its feedback and its learning: "

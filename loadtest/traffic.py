@@ -56,7 +56,9 @@ def open_catalogue(server: Shelfwise, shelf: str, items: int, **settings: Any) -
 
 class Connection:
     def __init__(self, port: int, key: str = "none") -> None:
-        self._port, self._key, self._streams = port, key, None
+        self._port = port
+        self._key = key
+        self._streams = None
 
     async def post(self, path: str, document: object) -> tuple[int, Any]:
         """Send a request, and return the status and the answer. Status 0 stands for a broken connection."""
@@ -79,7 +81,8 @@ class Connection:
 
     async def close(self) -> None:
         if self._streams:
-            writer, self._streams = self._streams[1], None
+            writer = self._streams[1]
+            self._streams = None
             writer.close()
             with suppress(OSError):
                 await writer.wait_closed()
@@ -109,7 +112,9 @@ class Shoppers:
     sold: Counter[str] = field(default_factory=Counter)
 
     async def send(self, customers: int, at_once: int = 16) -> None:
-        rng, numbers, run = np.random.default_rng(len(self.acknowledged)), count(), uuid4().hex
+        rng = np.random.default_rng(len(self.acknowledged))
+        numbers = count()
+        run = uuid4().hex
 
         async def one_after_another() -> None:
             connection = Connection(self.port, self.key)
@@ -125,7 +130,8 @@ class Shoppers:
         request = {"shelf": self.shelf, "request_id": request_id, **self.describe(rng)}
         _, decision, seconds = await _until_answered(connection, "/decide", request)
         if decision["degraded"]:
-            self.degraded, self.slowest_degraded = self.degraded + 1, max(self.slowest_degraded, seconds)
+            self.degraded = self.degraded + 1
+            self.slowest_degraded = max(self.slowest_degraded, seconds)
             await asyncio.sleep(0.02)
             return
         bought, value = browse(self.typical_visit, decision["offers"], rng.random())

@@ -39,7 +39,8 @@ def measured(
     """
     with ThreadPoolExecutor(len(requests)) as pool:
         idle = peak = _resident_mb(server)
-        started, running = time.monotonic(), [pool.submit(each) for each in requests]
+        started = time.monotonic()
+        running = [pool.submit(each) for each in requests]
         while not all(each.done() for each in running) or goes_on():
             peak = max(peak, _resident_mb(server))
             time.sleep(0.02)

@@ -95,7 +95,8 @@ def draw_choices(offers, theta, rng):
 
 def random_items(rng, count=4, most_steps=4):
     """One feature is a taste, and the other a price feature that is measured from price zero."""
-    max_items, step = int(rng.integers(1, 4)), float(rng.choice([0.25, 0.5, 1.0]))
+    max_items = int(rng.integers(1, 4))
+    step = float(rng.choice([0.25, 0.5, 1.0]))
     numbers = np.array([(0, 1, 0, 0, place) for place in range(3)], ATTRIBUTE)
     terms = [(CONSTANT, 1, 0), (0, 1, 0), (CONSTANT, 0, 1), (1, -1, 1)]
     terms = [(feature, CONSTANT, column, *sides) for column, (feature, *sides) in enumerate(terms)]
@@ -123,7 +124,8 @@ def random_items(rng, count=4, most_steps=4):
 
 def random_model(rng, items, slots=None):
     """θ is four shared coefficients, the items' tastes, their sensitivities, the level, and the slots."""
-    count, size = len(items.low), 4 + 2 * len(items.low) + 1
+    count = len(items.low)
+    size = 4 + 2 * len(items.low) + 1
     spread = rng.normal(size=(size, size))
     root = inverse_root(block_diag(spread @ spread.T / 2 + np.eye(size), 1e18 * np.eye(3)))
     mean = np.append(rng.normal(0, 0.5, size), np.zeros(3) if slots is None else slots)
@@ -141,7 +143,8 @@ def random_model(rng, items, slots=None):
 
 def features_at(items, row, price):
     """Return z in the order of `random_model`. The last price term is measured from price zero."""
-    count, markup = len(items.low), price / items.scale[row] - 1
+    count = len(items.low)
+    markup = price / items.scale[row] - 1
     shared = [1, items.features[0, row], -markup, (-markup - 1) * items.features[1, row]]
     return np.concatenate([shared, np.eye(count)[row], -markup * np.eye(count)[row], [1, 0, 0, 0]])
 
@@ -163,7 +166,8 @@ def with_groups(items, rng):
 
 def every_offer(items, in_any_order=False):
     """Pinned items come first, as they are listed."""
-    pinned, others = items.rows[items.pinned[items.rows]], items.rows[~items.pinned[items.rows]]
+    pinned = items.rows[items.pinned[items.rows]]
+    others = items.rows[~items.pinned[items.rows]]
     for size in range(items.max_items - len(pinned) + 1):
         for extra in (itertools.permutations if in_any_order else itertools.combinations)(others, size):
             rows = [*pinned, *extra]
@@ -183,9 +187,7 @@ def mutations_of(draw, original):
     """Overwrite, cut out or insert a few spans of the data."""
     data = bytearray(original)
     for _ in range(draw(st.integers(1, 4))):
-        start, piece = (
-            draw(st.integers(0, len(data))),
-            draw(st.binary(max_size=8) | st.sampled_from(_AWKWARD)),
-        )
+        start = draw(st.integers(0, len(data)))
+        piece = draw(st.binary(max_size=8) | st.sampled_from(_AWKWARD))
         data[start : start + draw(st.sampled_from([len(piece), len(piece), 0, 5]))] = piece
     return bytes(data)

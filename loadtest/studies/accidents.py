@@ -22,7 +22,8 @@ from shelfwise.simulation.catalog_worlds import CATALOG_WORLDS, SyntheticCatalog
 from shelfwise.simulation.http_shoppers import shelf_document
 
 SEEDS = range(4000, 4008)
-VISITS, CUSTOMERS = 5_000, 2_000
+VISITS = 5_000
+CUSTOMERS = 2_000
 _UNGUARDED = {"hold_when_silent": False, "max_views_per_customer": None}
 
 
@@ -40,10 +41,8 @@ class Scenario:
         self.settings, self.stock = draw_catalog(
             CATALOG_WORLDS["quirks"], 100, self.rng, {} if self.is_guarded else _UNGUARDED
         )
-        self.typical_visit, self.document = (
-            self.stock.visit(self.settings),
-            shelf_document(self.settings, self.stock.items),
-        )
+        self.typical_visit = self.stock.visit(self.settings)
+        self.document = shelf_document(self.settings, self.stock.items)
         self.good, self.more = (
             random_traffic(self.typical_visit, self.visits, self.rng, size=5) for _ in range(2)
         )
@@ -61,7 +60,8 @@ def altered(
     outcomes: Outcomes, field: int, factor: float, share: float = 0.0, of_sales: bool = True
 ) -> Outcomes:
     """Alter one row, or this share of the rows that were bought."""
-    is_sale, shown = outcomes.chosen >= 0, outcomes.shown.copy()
+    is_sale = outcomes.chosen >= 0
+    shown = outcomes.shown.copy()
     rows = (outcomes.offsets[:-1] + outcomes.chosen)[is_sale] if of_sales else outcomes.offsets[:-1][~is_sale]
     rows = rows[: max(1, round(share * len(rows)))]
     shown[field, rows] *= factor + (np.arange(len(rows)) % 2 if share else 0)
@@ -172,7 +172,8 @@ WRONG_ROWS = {
 
 
 def moved_by(wrong: str, visits: int, seed: int) -> float:
-    clean, spoilt = Scenario(seed, visits), Scenario(seed, visits, force=True)
+    clean = Scenario(seed, visits)
+    spoilt = Scenario(seed, visits, force=True)
     clean.upload(clean.good)
     spoilt.upload(altered(spoilt.good, *WRONG_ROWS[wrong]))
     return spoilt.in_memory.errors_from(clean.in_memory)

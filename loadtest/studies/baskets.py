@@ -48,7 +48,8 @@ class Independent:
 
     @staticmethod
     def best(typical_visit: Visit) -> float:
-        shelf, demand = typical_visit.shelf, typical_visit.demand
+        shelf = typical_visit.shelf
+        demand = typical_visit.demand
         prices = np.linspace(shelf.low, shelf.high, 500)
         profits = expit(demand.base_utility - demand.sensitivity * prices) * (prices - shelf.table[COST])
         return float(np.sort(profits.max(axis=0))[-shelf.settings.max_items :].sum())
@@ -64,12 +65,16 @@ LESSONS: dict[str, Callable[[Indices, np.random.Generator], list[int]]] = {
 
 def play(shopper: str, batch: str, seed: int, customers: int = 20_000) -> tuple[float, float, float]:
     """Return the share of the best profit lost, overall and in the last tenth, and the units in a basket."""
-    (world, seller, rng), habits = case("quirks", "thompson").prepare(seed), SHOPPERS[shopper]
-    typical_visit, earned, sizes = next(world.visits), [], []
+    world, seller, rng = case("quirks", "thompson").prepare(seed)
+    habits = SHOPPERS[shopper]
+    typical_visit = next(world.visits)
+    earned = []
+    sizes = []
     with threadpool_limits(1):
         for _ in range(customers):
             decision = seller.offer(typical_visit)
-            rows, prices = decision.rows, decision.table[PRICE]
+            rows = decision.rows
+            prices = decision.table[PRICE]
             utilities = (
                 typical_visit.demand.base_utility[rows] - typical_visit.demand.sensitivity[rows] * prices
             )

@@ -46,15 +46,11 @@ def run_with_elimination(each: Case, seed: int) -> StepShares:
         world, _, rng = each.prepare(seed)
         seller = _Counting(world.shelf, np.random.default_rng([seed, 1]))
         seller.steps = Counter()
-        whole, typical_visit, decider = (
-            run(world, seller, each.customers, rng),
-            next(world.visits),
-            seller.decider,
-        )
-        plain, left = (
-            Decider(decider.shelf, decider.snapshot, without_elimination),
-            decider.survivors_by_level[-1].rows,
-        )
+        whole = run(world, seller, each.customers, rng)
+        typical_visit = next(world.visits)
+        decider = seller.decider
+        plain = Decider(decider.shelf, decider.snapshot, without_elimination)
+        left = decider.survivors_by_level[-1].rows
         items = decider.items(decider.anonymous)
         offers = (
             [one.policy.choose(items, draw).offer.rows for one in (decider, plain)] for draw in range(500)
@@ -88,10 +84,8 @@ def main() -> None:
         "stock-out": (case("stock-out", "supcb", CUSTOMERS), 6),
         "small, assortment only": (case("small", "supcb", CUSTOMERS, "assortment"), 6),
     }
-    steps, ends = (
-        ("(a) quota", "(a) width", "(b)", "(c)"),
-        ("left", "most left", "best kept", "offers changed"),
-    )
+    steps = ("(a) quota", "(a) width", "(b)", "(c)")
+    ends = ("left", "most left", "best kept", "offers changed")
     header("world", "seeds", *steps, *ends, "time ÷ without", "lost", "lost without", "difference")
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
         for name, (each, count) in cases.items():

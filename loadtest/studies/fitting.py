@@ -18,10 +18,8 @@ _ITEMS = ("a", "b", "c")
 
 def write_log(path: Path, decisions: int) -> None:
     rng = np.random.default_rng(1000)
-    prices, (feature, display) = (
-        rng.uniform(0.8, 1.3, (decisions, 3)).round(2),
-        rng.random((2, decisions, 3)) < 0.2,
-    )
+    prices = rng.uniform(0.8, 1.3, (decisions, 3)).round(2)
+    feature, display = rng.random((2, decisions, 3)) < 0.2
     utilities = np.pad([2.3, 4.2, 1.7] - 3.5 * prices + 0.6 * feature + 0.2 * display, ((0, 0), (0, 1)))
     chosen = (utilities + rng.gumbel(size=utilities.shape)).argmax(axis=1)[:, None] == np.arange(3)
     flags = {"chosen": chosen, "feature": feature, "display": display}
@@ -47,7 +45,8 @@ def fit_with_xlogit(path: str) -> None:
     chosen = frame["chosen"].to_numpy().reshape(count, 3)
     chosen = np.column_stack([chosen, 1 - chosen.sum(axis=1)])
     model = MultinomialLogit()
-    names, ids = [*_ITEMS, "price", "feature", "display"], np.repeat(np.arange(count), 4)
+    names = [*_ITEMS, "price", "feature", "display"]
+    ids = np.repeat(np.arange(count), 4)
     model.fit(
         design.reshape(-1, 6), chosen.ravel(), names, alts=np.tile(np.arange(4), count), ids=ids, verbose=0
     )

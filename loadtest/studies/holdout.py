@@ -23,7 +23,8 @@ class _Watcher:
 
     def look(self, now: Uplift | None, truth: float, squares: np.ndarray) -> None:
         if now and now.low is not None:
-            visits, means = np.array(now[-2:]), np.array([now.treated_mean, now.holdout_mean])
+            visits = np.array(now[-2:])
+            means = np.array([now.treated_mean, now.holdout_mean])
             naive = abs(now.estimate - truth) <= 1.96 * np.sqrt(
                 ((squares / visits - means**2) / visits).sum()
             )
@@ -36,13 +37,16 @@ def watch(
 ) -> Trial:
     """Customers visit five times on average, each with a keenness and a budget of their own."""
     count = looks * customers_per_look
-    arms, buckets = (rng.random(count) < share).astype(int), rng.integers(BUCKETS, size=count)
+    arms = (rng.random(count) < share).astype(int)
+    buckets = rng.integers(BUCKETS, size=count)
     keenness = rng.beta(1, 4, count) * 5 * _CONVERSION * np.where(arms, 1, 1 + lift)
     budgets = 20 * rng.lognormal(0, 0.5, count)
     who = rng.permutation(np.repeat(np.arange(count), rng.geometric(0.2, count)))
     spent = (rng.random(len(who)) < keenness[who]) * budgets[who]
 
-    truth, tally, squares = lift * _CONVERSION * _MEAN_PRICE, empty_bucket_totals(), np.zeros(2)
+    truth = lift * _CONVERSION * _MEAN_PRICE
+    tally = empty_bucket_totals()
+    squares = np.zeros(2)
     watcher = _Watcher()
     for customers, amounts in zip(np.array_split(who, looks), np.array_split(spent, looks), strict=True):
         cells = arms[customers] * BUCKETS + buckets[customers]
@@ -57,12 +61,15 @@ def watch_periods(rng: np.random.Generator, lift: float, periods: int, share: fl
     """A period is a day. Traffic and demand swing over the week, and each day has luck that lingers."""
     week = np.sin(2 * np.pi * np.arange(periods) / 7)
     draw = lfilter([1], [1, -0.5], rng.normal(0, 0.1, periods))
-    visits, conversion = rng.poisson(2_000 * np.exp(0.3 * week)), _CONVERSION * np.exp(0.3 * week + draw)
+    visits = rng.poisson(2_000 * np.exp(0.3 * week))
+    conversion = _CONVERSION * np.exp(0.3 * week + draw)
     arms = (rng.random(periods) < share).astype(int)
     purchases = rng.binomial(visits, conversion * np.where(arms, 1, 1 + lift))
     truths = lift * _MEAN_PRICE * np.cumsum(visits * conversion) / np.cumsum(visits)
 
-    tally, squares, watcher = empty_bucket_totals(), np.zeros(2), _Watcher()
+    tally = empty_bucket_totals()
+    squares = np.zeros(2)
+    watcher = _Watcher()
     for day, arm in enumerate(arms):
         spent = 20 * rng.lognormal(0, 0.5, purchases[day])
         tally[arm, :, day % BUCKETS] += visits[day], purchases[day], spent.sum(), spent.sum()

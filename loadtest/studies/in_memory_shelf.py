@@ -38,7 +38,9 @@ def as_file(outcomes: Outcomes, shelf: Shelf) -> bytes:
 
 class InMemoryShelf:
     def __init__(self, document: dict[str, Any], window_size: int = WINDOW) -> None:
-        self.base, self.parts, self.log = None, {}, []
+        self.base = None
+        self.parts = {}
+        self.log = []
         self.put(document)
         self.progress = TrainerState(Learner.empty(self.shelf, window_size))
 
@@ -85,7 +87,10 @@ class InMemoryShelf:
 
         A chance of 0 always buys, and one of 1 never does.
         """
-        asked, values, waiting, decider = DecideRequest(**request), [], [], None
+        asked = DecideRequest(**request)
+        values = []
+        waiting = []
+        decider = None
         customer = crc32(asked.customer_id.encode()) if asked.customer_id else 0
         for chance in chances:
             decider = decider or Decider(self.shelf, self.progress.learner.snapshot)
@@ -102,7 +107,8 @@ class InMemoryShelf:
             waiting.append(b"d" + choice + bytes(8) + record)
             if len(waiting) >= self.progress.learner.batch_size:
                 self.learn(waiting)
-                waiting, decider = [], None
+                waiting = []
+                decider = None
         self.learn(waiting)
         return 1 - np.mean(values) / typical_visit.best
 

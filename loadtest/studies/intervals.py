@@ -40,7 +40,9 @@ def audit(world_name: str, seed: int) -> tuple[float, float]:
     """Return each full bin's coverage after 10,000 customers."""
     world, seller, rng = case(world_name, "supcb").prepare(seed)
     run(world, seller, 10_000, rng)
-    decider, covered, on_offer = seller.decider, [], []
+    decider = seller.decider
+    covered = []
+    on_offer = []
     for draw in range(50):
         typical_visit = next(world.visits)
         items = decider.items(typical_visit.customer or decider.anonymous)

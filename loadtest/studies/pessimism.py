@@ -53,7 +53,8 @@ def trial(seed: int, customers: int, covers_the_best: bool) -> Trial:
     """The log shows 8 of the `store` world's 100 items: at random, or including the best 5."""
     rng = np.random.default_rng(seed)
     drawn = draw_shop(SHAPES["store"], rng, {})
-    typical_visit, covered = visit(drawn.shelf(), drawn.truth), rng.permutation(100)
+    typical_visit = visit(drawn.shelf(), drawn.truth)
+    covered = rng.permutation(100)
     if covers_the_best:
         covered = np.array(list(dict.fromkeys([*typical_visit.best_offer.rows, *covered])))
     history = read_history(Source(narrow_log(typical_visit, covered[:8], customers, rng)))
@@ -86,7 +87,8 @@ def main() -> None:
     ):
         results = np.array([[trial(seed, size, covers) for seed in range(1_000, 1_200)] for size in SIZES])
         for size, (cautious, plug_in, flat, held) in zip(SIZES, results.transpose(0, 2, 1), strict=True):
-            gain, margin = (plug_in - cautious).mean(), 1.96 * (plug_in - cautious).std() / np.sqrt(len(held))
+            gain = (plug_in - cautious).mean()
+            margin = 1.96 * (plug_in - cautious).std() / np.sqrt(len(held))
             losses = f"{cautious.mean():.1%}", f"{plug_in.mean():.1%}", f"{gain:.1%} ± {margin:.1%}"
             row(title, f"{size:,}", *losses, f"{flat.mean():.1%}", f"{held.mean():.1%}")
         for column, label in enumerate(("pessimistic", "plug-in", "plug-in, flat prior")):

@@ -64,7 +64,8 @@ def catalogues() -> None:
     header("world", "sales", "policy", "lost", "first 2,000", "last tenth", "seeds behind top sellers")
     summaries = []
     for world in ("quirks", "slots", "catalogue", "real"):
-        seeds, top = CATALOGUE_SEEDS[: 10 if world == "real" else 20], case(world, "top-sellers")
+        seeds = CATALOGUE_SEEDS[: 10 if world == "real" else 20]
+        top = case(world, "top-sellers")
         (baseline,) = play([top], seeds)
         row(world, "", top.policy, lost(baseline), "", "", "")
         summaries.append(summary(top, seeds, baseline))

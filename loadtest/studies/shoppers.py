@@ -34,13 +34,15 @@ def random_traffic(
     spread: float = 0.3,
 ) -> Outcomes:
     """Make offers from the first `among` items, at prices within `spread` of list price."""
-    shelf, demand = typical_visit.shelf, typical_visit.demand
+    shelf = typical_visit.shelf
+    demand = typical_visit.demand
     rows = np.array([rng.choice(among or len(shelf.ids), size, replace=False) for _ in range(count)])
     shown = shelf.table[:, rows]
     shown[PRICE] *= rng.uniform(1 - spread, 1 + spread, rows.shape)
     utilities = demand.base_utility[rows] - demand.sensitivity[rows] * shown[PRICE] + demand.slots[:size]
     chosen = (np.pad(utilities, ((0, 0), (1, 0))) + rng.gumbel(size=(count, size + 1))).argmax(axis=1) - 1
-    tables, contexts = list(shown.transpose(1, 0, 2)), [shelf.unknown_context] * count
+    tables = list(shown.transpose(1, 0, 2))
+    contexts = [shelf.unknown_context] * count
     keys = shelf.keys[rows.ravel()]
     return Outcomes.served(tables, keys, contexts, chosen, rng.choice(bins, count), shelf.encoder.layout)
 
@@ -61,7 +63,8 @@ def trained_learner(
 
 def item_estimates(learner: Learner) -> ItemEstimates:
     decider = Decider(learner.shelf, learner.snapshot)
-    items, model = decider.items(decider.anonymous), decider.model
+    items = decider.items(decider.anonymous)
+    model = decider.model
     appeal, sensitivity, _ = expected_demand(items, model)
     least, curvature, centre = utility_variances(items, model._replace(first_slot=len(model.factor.root)))
     return ItemEstimates(

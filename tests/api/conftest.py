@@ -11,7 +11,10 @@ def prices_in(offers):
 
 class Shop:
     def __init__(self, server, name):
-        self.server, self.http, self.name, self.path = server, server.http, name, f"/shelves/{name}"
+        self.server = server
+        self.http = server.http
+        self.name = name
+        self.path = f"/shelves/{name}"
 
     def put(self, document=None, **changes):
         self.http.put(self.path, json=document or laptops(**changes)).raise_for_status()

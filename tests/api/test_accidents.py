@@ -29,7 +29,8 @@ SHELF = {
 
 def visits(count=2_000, seed=0):
     """Draw rows of (visit, item, price, bought), from shoppers whose sensitivity is 3."""
-    rng, rows = np.random.default_rng(seed), []
+    rng = np.random.default_rng(seed)
+    rows = []
     for visit in range(count):
         ratios = rng.uniform(0.7, 1.4, 2)
         choice = np.argmax(np.append(-1.5 - 3 * (ratios - 1), 0) + rng.gumbel(size=3))
@@ -80,7 +81,8 @@ SUSPECTS = {
 
 @pytest.mark.parametrize("kind", SUSPECTS)
 def test_a_history_that_looks_wrong_is_refused_with_its_cause_unless_it_is_forced(shop, kind):
-    rows, cause = SUSPECTS[kind][0](), SUSPECTS[kind][1]
+    rows = SUSPECTS[kind][0]()
+    cause = SUSPECTS[kind][1]
     before = shop.put(SHELF).model()
     for options in ({}, {"dry_run": True}):
         assert_problem(post(shop, rows, **options), 422, cause)
@@ -98,7 +100,8 @@ def test_a_history_of_strangers_or_with_a_far_feature_is_refused(shop):
 
 def test_a_dry_run_foretells_an_upload_which_can_then_be_unlearned_or_rolled_back(shop):
     good = post(shop.put(SHELF), visits()).json()
-    before, orders = shop.model(), [row for row in visits(seed=1) if row[3]]
+    before = shop.model()
+    orders = [row for row in visits(seed=1) if row[3]]
     assert (good["warnings"], sensitivity(shop)["estimate"]) == ([], pytest.approx(3, abs=0.5))
 
     foretold = post(shop, orders, force=True, dry_run=True).json()
@@ -219,7 +222,8 @@ def test_a_deferred_decision_is_learned_from_only_if_it_is_seen_or_reported(shop
 
 def test_the_model_is_held_while_purchases_stop_and_resumes_by_itself(shop):
     post(shop.put(SHELF), visits())
-    before, held = shop.shown(), f'shelfwise_learning_held{{shelf="{shop.name}"}} 1.0'
+    before = shop.shown()
+    held = f'shelfwise_learning_held{{shelf="{shop.name}"}} 1.0'
     shop.put({**SHELF, "feedback_wait_seconds": 1})
     for _ in range(150):
         shop.decide()

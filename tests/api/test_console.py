@@ -13,14 +13,17 @@ from tests.api.test_uploads import HISTORY, TEAS
 from tests.files.test_formats import SHOPIFY
 from tests.support import laptops, need
 
-MARKUP, FORMULA = "<img src=x onerror=document.title=1></script>", "=HYPERLINK(A1)"
+MARKUP = "<img src=x onerror=document.title=1></script>"
+FORMULA = "=HYPERLINK(A1)"
 EXPORT = SHOPIFY.replace("Gooseneck kettle", MARKUP).replace("Glass teapot", FORMULA)
 KEYS = {"SHELFWISE_ADMIN_KEY": "admin", "SHELFWISE_API_KEY": "storefront"}
 
 
 class Console:
     def __init__(self, page, folder):
-        self.page, self.folder, self.dialog = page, folder, page.get_by_role("dialog").last
+        self.page = page
+        self.folder = folder
+        self.dialog = page.get_by_role("dialog").last
 
     def press(self, name, role="button"):
         """Activate a control by keyboard alone."""
@@ -64,7 +67,8 @@ def console_of(tmp_path):
         with sync_playwright() as playwright:
             browser = playwright.chromium.launch(executable_path=chromium, args=quiet)
             page = browser.new_page(permissions=["clipboard-read", "clipboard-write"])
-            errors, requested = [], []
+            errors = []
+            requested = []
             page.on("pageerror", lambda error: errors.append(error))
             page.on("console", lambda line: "status of 4" in line.text or errors.append(line.text))
             page.on("request", lambda request: requested.append(request.url))
@@ -86,7 +90,8 @@ def test_from_an_empty_server_to_live_prices_and_back(console_of, tmp_path):
         Shelfwise(tmp_path, "--redis-timeout", 10, environment=KEYS) as server,
         console_of(server) as console,
     ):
-        page, shop = console.page, Shop(server, "default")
+        page = console.page
+        shop = Shop(server, "default")
         for key, then in (("storefront", "not the admin key"), ("admin", "Drop your product export")):
             page.get_by_label("Admin key").fill(key)
             console.press("Open the console")

@@ -73,7 +73,8 @@ def test_a_large_edit_is_written_into_the_arrays(shop, count):
 def test_settings_change_alone(shop, change):
     shop.put(half_life=500).decide()
     patch_items(shop, change=[{"id": "a1", "cost": 2}]).raise_for_status()
-    before, answer = shop.http.get(shop.path).json(), shop.http.patch(shop.path, json=change).json()
+    before = shop.http.get(shop.path).json()
+    answer = shop.http.patch(shop.path, json=change).json()
     assert {**answer, "items": before["items"]} == shop.http.get(shop.path).json() == {**before, **change}
     decision = shop.decide()
     assert (decision["mode"], len(decision["offers"])) == (answer["mode"], answer["max_items"])

@@ -111,7 +111,8 @@ def test_the_list_and_its_history_as_csv_keep_an_id_as_text(shop):
 
 @pytest.mark.parametrize("pricing", ["per_decision", "posted"])
 def test_a_placement_follows_another_for_the_items_that_they_share(shop, other, pricing):
-    drawn, own = with_a_posted_list(shop), {"id": "own", "price": 3, "cost": 1}
+    drawn = with_a_posted_list(shop)
+    own = {"id": "own", "price": 3, "cost": 1}
     items = [{**laptops()["items"][1], "price": 50, "max_price": 60}, own]
     other.put(items=items, max_items=2, prices_from=shop.name, pricing=pricing, baseline=["a2"], **LONG)
     assert other.shown(candidates=["a2"]) == other.prices(item_ids=["a2"]) == {"a2": drawn["a2"]}
@@ -143,11 +144,9 @@ def test_a_holdout_under_posted_prices_takes_whole_periods(shop):
     by_period = {}
 
     def has_both_arms():
-        before, decisions, after = (
-            shop.quote().json(),
-            [shop.decide(**each) for each in CUSTOMERS[:3]],
-            shop.quote().json(),
-        )
+        before = shop.quote().json()
+        decisions = [shop.decide(**each) for each in CUSTOMERS[:3]]
+        after = shop.quote().json()
         for each in decisions:
             shop.report(each, None)
             if before == after:

@@ -73,7 +73,8 @@ def test_the_forms_of_a_basket(store):
 
 
 def test_a_refund_is_counted_once_and_never_exceeds_the_purchase(store):
-    decision, browsed = store.decide(), store.decide()
+    decision = store.decide()
+    browsed = store.decide()
     store.buy(decision, mug=3, tee=1)
     with ThreadPoolExecutor(4) as pool:
         answers = pool.map(

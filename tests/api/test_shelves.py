@@ -14,7 +14,8 @@ from tests.support import laptops
 
 
 def test_a_shelf_round_trips_and_is_deleted_whole(shop):
-    decision, document = shop.put().decide(), shop.http.get(shop.path).json()
+    decision = shop.put().decide()
+    document = shop.http.get(shop.path).json()
     assert (document["mode"], document["price_step"], document["items"][0]["features"]["brand"]) == (
         "supcb",
         0.01,
@@ -166,7 +167,8 @@ def test_fit_reads_what_the_service_wrote(shop, tmp_path, capsys):
         bargain = min(decision["offers"], key=lambda offer: offer["price"] / LISTED[offer["item_id"]])
         shop.report(decision, bargain["item_id"] if number % 3 == 0 else None)
     eventually(lambda: shop.model()["observations"] == 60)
-    path, exported = tmp_path / "history.csv", shop.http.get(f"{shop.path}/history").content
+    path = tmp_path / "history.csv"
+    exported = shop.http.get(f"{shop.path}/history").content
     assert (
         main(
             ["export", str(path), "--history", "--shelf", shop.name, "--data-dir", str(shop.server.data_dir)]

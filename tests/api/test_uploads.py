@@ -151,7 +151,8 @@ def test_a_dry_run_says_what_the_change_then_does(shop):
 
 def test_prices_go_back_to_shopify_and_do_not_return_as_list_prices(shop):
     listed = moved_prices(shop, SHOPIFY.replace("Glass teapot", "=1+1"))
-    rows, posted = rows_of(download(shop, "shopify")), shop.prices()
+    rows = rows_of(download(shop, "shopify"))
+    posted = shop.prices()
     assert [float(row["Variant Price"]) for row in rows] == list(posted.values())
     assert [[*row.values()][:4] for row in rows[:3]] == [
         ["clay-teapot", "Clay teapot", "Size", "300 ml"],
@@ -183,7 +184,8 @@ def test_prices_go_back_to_woocommerce(shop):
 def test_a_dry_run_of_an_undo_foretells_the_model(shop):
     shop.put({"max_items": 3}).upload_catalog(TEAS).raise_for_status()
     import_id = shop.upload(HISTORY).json()["import_id"]
-    learned, dry = shop.model()["observations"], {"dry_run": True}
+    learned = shop.model()["observations"]
+    dry = {"dry_run": True}
     for answer in (
         shop.http.delete(f"{shop.path}/imports/{import_id}", params=dry),
         shop.http.post(f"{shop.path}/rollback", json={"checkpoint": 1}, params=dry),

@@ -59,7 +59,8 @@ def test_another_price_scale_is_a_conflict():
 
 
 def test_the_advice_on_a_far_value_can_be_followed():
-    old, far = shelf_of(laptops()), {"features": {"brand": "north", "rating": 1e6}}
+    old = shelf_of(laptops())
+    far = {"features": {"brand": "north", "rating": 1e6}}
     with pytest.raises(Invalid, match="feature_ranges can widen"):
         shelf_of(edited(far), old)
     wider = shelf_of(edited(far, feature_ranges={"rating": {"min": 0, "max": 1e6}}), old)
@@ -81,7 +82,8 @@ def random_belief(shelf, seed):
 
 
 def utility(shelf, posterior, item_id, price, context):
-    rows, model = np.array([shelf.row_of[item_id]]), model_of(shelf, posterior)
+    rows = np.array([shelf.row_of[item_id]])
+    model = model_of(shelf, posterior)
     items = shelf.items(rows, shelf.table, shelf.raw_context(context), 1)
     share = forecast(items, Offer(rows, np.array([price])), model.places, model.mean).shares[0]
     return np.log(share / (1 - share))
@@ -96,7 +98,8 @@ def test_new_items_categories_features_and_context_leave_old_utilities_as_they_w
     }
     document = laptops(context=context, features=["size", "rating", "brand"])
     document["items"].insert(0, {"id": "z", "price": 99, "cost": 1, "features": {"size": 1, "brand": "east"}})
-    new, posterior = shelf_of(document, old), random_belief(old, 0)
+    new = shelf_of(document, old)
+    posterior = random_belief(old, 0)
     customer = {"basket": 40, "segment": "returning"}
     assert new.is_new_item.tolist() == [True, False, False, False, False]
     assert utility(new, posterior, "a2", 11.0, customer) == pytest.approx(
@@ -110,10 +113,8 @@ def test_context_folded_into_the_coefficients_gives_what_crossing_it_with_each_i
     document = laptops(features=["brand"], price_features=["rating", "brand"])
     document["items"][0]["features"] |= blank
     shelf = shelf_of(document)
-    posterior, items = (
-        random_belief(shelf, 1),
-        shelf.items(shelf.in_stock, shelf.table, shelf.raw_context(context), 1),
-    )
+    posterior = random_belief(shelf, 1)
+    items = shelf.items(shelf.in_stock, shelf.table, shelf.raw_context(context), 1)
     demand = expected_demand(items._replace(min_sensitivity=-np.inf), model_of(shelf, posterior))
     for price in (8.0, 15.0):
         crossed = [utility(shelf, posterior, item_id, price, context) for item_id in shelf.ids]

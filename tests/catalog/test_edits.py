@@ -13,7 +13,8 @@ SETTINGS = Settings(max_items=40, features=["size", "brand"], feedback_wait_seco
 
 
 def random_item(item_id, rng):
-    price, brand = round(rng.uniform(1, 9), 2), f"b{rng.integers(12)}"
+    price = round(rng.uniform(1, 9), 2)
+    brand = f"b{rng.integers(12)}"
     return Item(
         id=item_id,
         price=price,
@@ -55,7 +56,8 @@ def test_edits_give_the_shelf_that_rebuilding_it_each_time_would(seed):
 )
 def test_a_model_outlasts_only_the_edits_that_it_cannot_see(change, is_kept):
     items = [Item(id=name, price=1, features={"size": 2.0, "brand": name}) for name in "ab"]
-    base, posterior = build_shelf(SETTINGS, items), Posterior.empty()
+    base = build_shelf(SETTINGS, items)
+    posterior = Posterior.empty()
     edits = Edits.none_since(base).with_items(
         {"a": ItemDiff(items[0], items[0].model_copy(update=change))}, True
     )

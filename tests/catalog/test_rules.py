@@ -44,9 +44,11 @@ def test_the_prices_that_the_rules_leave(item, settings, bounds):
     ending=st.sampled_from(["0", "0.99", "0.45"]),
 )
 def test_the_bounds_are_those_of_decimal_arithmetic(cents, cost_share, step, ending):
-    price, cost = Decimal(cents) / 100, Decimal(cents * cost_share // 100) / 100
+    price = Decimal(cents) / 100
+    cost = Decimal(cents * cost_share // 100) / 100
     least, most = max(price * Decimal("0.7"), cost * Decimal("1.1")), price * Decimal("1.3")
-    step, ending = Decimal(step), Decimal(ending)
+    step = Decimal(step)
+    ending = Decimal(ending)
     rules = {"price_range": {"min": 0.7, "max": 1.3}, "min_margin": 0.1}
     made = shelf(
         {"price": float(price), "cost": float(cost)},

@@ -15,7 +15,8 @@ def sparse_case(rng, categories):
     )
     dense = np.zeros((len(values), 2 + categories))
     np.put_along_axis(dense, columns.astype(int), values, axis=1)
-    offsets, chosen = np.cumsum([0, *sizes]), rng.integers(-1, sizes)
+    offsets = np.cumsum([0, *sizes])
+    chosen = rng.integers(-1, sizes)
     selection = np.flatnonzero(rng.random(len(sizes)) < 0.8)
     sample = Sample(
         Choices(values, columns.astype(np.int32), offsets, chosen), selection, rng.random(len(selection))

@@ -64,10 +64,14 @@ def test_the_best_offer_equals_brute_force(extreme, has_slots):
 
 def test_the_best_offer_equals_brute_force_under_all_house_rules_together():
     """The brute force knows only the rules as a shop states them: it tries every price that ends in .99."""
-    rng, is_capped = np.random.default_rng(9), []
+    rng = np.random.default_rng(9)
+    is_capped = []
     for _ in range(120):
-        listed, groups = rng.uniform(6, 9, 5).round(2), rng.choice([None, "tee", "cap"], 5)
-        costs, pinned, cap = rng.uniform(2, 5.4, 5).round(2), rng.integers(3), int(rng.integers(1, 3))
+        listed = rng.uniform(6, 9, 5).round(2)
+        groups = rng.choice([None, "tee", "cap"], 5)
+        costs = rng.uniform(2, 5.4, 5).round(2)
+        pinned = rng.integers(3)
+        cap = int(rng.integers(1, 3))
         pinned = min(pinned, cap)
         rules = {"price_range": {"min": 0.8, "max": 1.2}, "price_ending": 0.99, "min_margin": 0.25}
         items = [
@@ -111,11 +115,13 @@ def test_an_offer_among_some_items_is_that_of_a_shelf_of_those_alone(eligible):
     rng = np.random.default_rng(8)
     for _ in range(40):
         items = random_items(rng, count=12)
-        model, rows = random_model(rng, items), np.sort(rng.permutation(12)[:eligible])
+        model = random_model(rng, items)
+        rows = np.sort(rng.permutation(12)[:eligible])
         fields = {
             name: getattr(items, name)[rows] for name in ("low", "high", "cost", "scale", "pinned", "groups")
         }
-        whole, some = expected_demand(items, model), items._replace(rows=rows)
+        whole = expected_demand(items, model)
+        some = items._replace(rows=rows)
         alone = Demand(whole.base_utility[rows], whole.sensitivity[rows], whole.slots)
         expected, value = best_offer(items._replace(rows=np.arange(eligible), **fields), alone)
         offer, found = best_offer(some, expected_demand(some, model))
@@ -146,10 +152,8 @@ def test_pessimistic_and_optimistic_offers_equal_brute_force(radius, count, most
         def over_all_corners(rows, prices, items=items, root=model.factor.root, demand=demand):
             rows_z = [features_at(items, row, price) for row, price in zip(rows, prices, strict=True)]
             widths = np.array([abs(radius) * np.linalg.norm(z @ root) for z in rows_z])
-            utilities, corners = (
-                utilities_of(demand, rows, prices),
-                itertools.product((-1, 1), repeat=len(rows)),
-            )
+            utilities = utilities_of(demand, rows, prices)
+            corners = itertools.product((-1, 1), repeat=len(rows))
             values = [value_of(utilities + widths * corner, prices - items.cost[rows]) for corner in corners]
             return max(values) if radius > 0 else min(values)
 
@@ -160,10 +164,12 @@ def test_pessimistic_and_optimistic_offers_equal_brute_force(radius, count, most
 def test_the_widths_match_their_definitions():
     rng = np.random.default_rng(6)
     items = random_items(rng)
-    model, offer = random_model(rng, items, [0.0, -0.4, 0.2]), Offer(np.array([2, 0]), np.array([2.0, 3.0]))
+    model = random_model(rng, items, [0.0, -0.4, 0.2])
+    offer = Offer(np.array([2, 0]), np.array([2.0, 3.0]))
     rows_z = np.array([features_at(items, *each) for each in zip(*offer, strict=True)])
     rows_z[[0, 1], model.places.slots[:2]] = 1
-    covariance, margins = model.factor.root @ model.factor.root.T, offer.prices - items.cost[offer.rows]
+    covariance = model.factor.root @ model.factor.root.T
+    margins = offer.prices - items.cost[offer.rows]
     expected = forecast(items, offer, model.places, model.mean)
 
     def value(theta):
@@ -173,10 +179,8 @@ def test_the_widths_match_their_definitions():
     slope = np.array([value(model.mean + nudge) - value(model.mean - nudge) for nudge in nudges]) / 2e-6
     assert expected.value == pytest.approx(value(model.mean))
     assert tight_width(items, offer, expected, model) == pytest.approx(np.sqrt(slope @ covariance @ slope))
-    variances, (*shares, outside) = (
-        np.diag(rows_z @ covariance @ rows_z.T),
-        probabilities(rows_z @ model.mean),
-    )
+    variances = np.diag(rows_z @ covariance @ rows_z.T)
+    *shares, outside = probabilities(rows_z @ model.mean)
     itemwise = np.sqrt(outside * (shares @ variances)) + variances.max()
     assert itemwise_width(items, offer, expected, model) == pytest.approx(itemwise)
 

@@ -14,10 +14,12 @@ def test_mcmc_draws_match_a_posterior_computed_by_quadrature():
     axis = np.linspace(-6, 6, 101)
     grid = np.stack(np.meshgrid(axis, axis), -1).reshape(-1, 2)
     weights = np.exp([log_posterior(theta) for theta in grid])
-    mean, covariance = np.average(grid, 0, weights), np.cov(grid.T, aweights=weights, ddof=0)
+    mean = np.average(grid, 0, weights)
+    covariance = np.cov(grid.T, aweights=weights, ddof=0)
 
     laplace = minimize(lambda theta: -log_posterior(theta), np.zeros(2))
-    root, rng = np.linalg.cholesky(laplace.hess_inv), np.random.default_rng(3)
+    root = np.linalg.cholesky(laplace.hess_inv)
+    rng = np.random.default_rng(3)
     noise = metropolis_draws(lambda each: log_posterior(laplace.x + root @ each), 2, 30_000, rng)
     draws = laplace.x + noise @ root.T
 

@@ -30,7 +30,8 @@ def test_everything_stops_together_and_is_all_there_after_a_restart(tmp_path, en
             decision = shop.decide()
             shop.report(decision, decision["offers"][0]["item_id"])
         eventually(lambda: shop.model()["observations"] == 20)
-        still_open, before = shop.decide(request_id="r"), (shop.stats(), shop.model())
+        still_open = shop.decide(request_id="r")
+        before = (shop.stats(), shop.model())
         pids = [pid for role in ("worker", "learner", "redis") for pid in server.pids(role)]
 
         server.process.send_signal(ending)
@@ -126,7 +127,8 @@ def test_metrics_add_up_over_workers(tmp_path):
 
 
 def test_export_and_import_move_a_shelf_between_data_directories(server, name, tmp_path):
-    shop, backup = Shop(server, name).put(), str(tmp_path / "shelves.gz")
+    shop = Shop(server, name).put()
+    backup = str(tmp_path / "shelves.gz")
     decision = shop.decide()
     assert main(["export", backup, "--shelf", name, "--data-dir", str(server.data_dir)]) == 0
     assert main(["import", backup, "--data-dir", str(tmp_path / "data")]) == 0

@@ -62,7 +62,8 @@ def test_an_install_from_git_has_every_file(source, tmp_path):
 def test_once_a_wheel_is_installed_and_compiled_it_serves_and_learns_without_compiling(source, tmp_path):
     run(sys.executable, "-m", "pip", "wheel", "--no-deps", "-w", tmp_path, source, cwd=tmp_path)
     install(*tmp_path.glob("*.whl"), tmp_path)
-    program, cache = tmp_path / "env/bin/shelfwise", {"NUMBA_CACHE_DIR": str(tmp_path / "kernels")}
+    program = tmp_path / "env/bin/shelfwise"
+    cache = {"NUMBA_CACHE_DIR": str(tmp_path / "kernels")}
     if "Nothing was compiled" in run(
         program, "compile", cwd=tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "build")
     ):

@@ -33,10 +33,8 @@ def start_prometheus(directory, replicas):
     del job["dns_sd_configs"]
     job["static_configs"] = [{"targets": [f"127.0.0.1:{each.port}" for each in replicas]}]
     job["authorization"] = {"credentials": "scrape"}
-    config["global"]["scrape_interval"], config["rule_files"] = (
-        "1s",
-        [str(ROOT / "deploy/prometheus/alerts.yml")],
-    )
+    config["global"]["scrape_interval"] = "1s"
+    config["rule_files"] = [str(ROOT / "deploy/prometheus/alerts.yml")]
     (directory / "prometheus.yml").write_text(yaml.safe_dump(config))
     address = f"127.0.0.1:{free_port()}"
     flags = ["--config.file=prometheus.yml", "--storage.tsdb.path=series", f"--web.listen-address={address}"]

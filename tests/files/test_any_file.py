@@ -96,7 +96,8 @@ def with_odd_cells(draw, text):
         max_size=5
     )
     for _ in range(draw(st.integers(1, 4))):
-        column, cell = draw(st.integers(0, len(rows[0]) - 1)), draw(odd)
+        column = draw(st.integers(0, len(rows[0]) - 1))
+        cell = draw(odd)
         for row in draw(st.sampled_from([rows[1:], rows[1:2], rows[-1:], rows[:1]])):
             row[column] = cell
     return "\n".join(map(";".join, rows)).encode()

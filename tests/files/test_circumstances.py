@@ -71,7 +71,8 @@ def test_a_column_that_means_something_else_is_left_out_with_a_note(column, cell
 def test_a_feature_of_the_same_name_stays_a_feature_also_through_an_export():
     found, _ = matched("position", [3], position=1)
     assert (found.outcomes.shown[FIRST_FEATURE].tolist(), found.outcomes.slots.tolist()) == ([3], [-1])
-    found.outcomes.slots[:], found.outcomes.times[:] = 1, NOON
+    found.outcomes.slots[:] = 1
+    found.outcomes.times[:] = NOON
     written = write_history(found.outcomes, ["a"], found.shelf.encoder)
     again = match_history(read_history(Source(written)), found.shelf).outcomes
     assert (again.shown[FIRST_FEATURE, 0], again.slots[0], again.times[0]) == (3, 1, NOON)

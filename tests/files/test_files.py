@@ -30,7 +30,8 @@ SHELF = shelf_of(
 
 
 def workbook(*sheets):
-    book, buffer = openpyxl.Workbook(), io.BytesIO()
+    book = openpyxl.Workbook()
+    buffer = io.BytesIO()
     for rows in sheets:
         sheet = book.create_sheet()
         for row in rows:
@@ -164,7 +165,9 @@ def test_a_guessed_code_page_is_reported():
 
 
 def test_archives_that_unpack_past_the_limit_are_refused():
-    bomb, far_cell, buffer = io.BytesIO(), openpyxl.Workbook(), io.BytesIO()
+    bomb = io.BytesIO()
+    far_cell = openpyxl.Workbook()
+    buffer = io.BytesIO()
     with zipfile.ZipFile(bomb, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/sharedStrings.xml", bytes(3 * 2**20))
     far_cell.active["A1"] = far_cell.active["XFD1048576"] = 1

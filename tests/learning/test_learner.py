@@ -44,10 +44,8 @@ def test_window_and_summary_stay_within_a_fraction_of_a_standard_error_of_the_fu
 def test_a_levels_guide_is_the_fit_to_the_lower_bins_however_much_is_folded(rng):
     settings, stock = quirky(rng, mode="supcb", period_effects=False)
     typical_visit = stock.visit(settings)
-    lower, learner = (
-        [],
-        trained_learner(typical_visit.shelf, random_traffic(typical_visit, 4_000, rng), 1_000),
-    )
+    lower = []
+    learner = trained_learner(typical_visit.shelf, random_traffic(typical_visit, 4_000, rng), 1_000)
     for _ in range(12):
         top = learner.snapshot.levels[-1]
         lower.append(random_traffic(typical_visit, top.quota, rng, bins=[top.bin]))
@@ -69,7 +67,8 @@ def test_half_life_follows_a_change_that_full_memory_averages(rng, mode):
     halves = [
         random_traffic(visit(each.shelf(), each.truth), 6_000, rng, spread=0.5) for each in (drawn, changed)
     ]
-    target, errors = item_estimates(trained_learner(drawn.shelf(), halves[1])).sensitivity.mean(), []
+    target = item_estimates(trained_learner(drawn.shelf(), halves[1])).sensitivity.mean()
+    errors = []
     for half_life in (None, 1_000):
         shelf = drawn._replace(settings=drawn.settings.model_copy(update={"half_life": half_life})).shelf()
         errors.append(
@@ -88,7 +87,8 @@ def test_switching_back_to_supcb_moves_everything_to_the_pilot_bin(rng):
     learner = trained_learner(
         typical_visit.shelf, random_traffic(typical_visit, 3_000, rng, bins=(0, 1, 2, 99)), 1_000
     )
-    before, learner.shelf = replace(learner), replace(learner.shelf, bins_generation=2)
+    before = replace(learner)
+    learner.shelf = replace(learner.shelf, bins_generation=2)
     after = learner.learn(None)
     assert (after.bin_counts, len(after.levels)) == ({0: 3_000}, 1)
     assert after.levels[0].bin > before.snapshot.levels[-1].bin, "open decisions must not land in the new bin"
@@ -112,7 +112,8 @@ def test_a_fall_in_all_demand_is_followed_and_not_blamed_on_the_prices_of_the_da
     errors = {}
     for has_periods in (True, False):
         settings, stock = quirky(np.random.default_rng(1), period_effects=has_periods)
-        usual, slump = stock.visit(settings), replace(stock, appeal=stock.appeal - 1.5).visit(settings)
+        usual = stock.visit(settings)
+        slump = replace(stock, appeal=stock.appeal - 1.5).visit(settings)
         # The shop happened to raise every price by a fifth when the slump came.
         raised = slump._replace(demand=slump.demand._replace(sensitivity=1.2 * slump.demand.sensitivity))
         later = random_traffic(raised, 5_000, rng, spread=0.15)

@@ -42,7 +42,8 @@ def test_the_sparse_fit_equals_a_dense_newton_fit(base, brands):
     typical_visit = stock.with_recent_sales(dict(enumerate(draw_sales(stock.appeal, "true", rng)))).visit(
         settings
     )
-    shelf, outcomes = typical_visit.shelf, random_traffic(typical_visit, 1_200, rng)
+    shelf = typical_visit.shelf
+    outcomes = random_traffic(typical_visit, 1_200, rng)
     training_data = TrainingData(shelf)
     training_data.add(outcomes)
     problem = training_data.in_all_bins()
@@ -54,13 +55,14 @@ def test_the_sparse_fit_equals_a_dense_newton_fit(base, brands):
     shared = np.column_stack(
         [x1**0, (x1 - number.centre) / number.scale, np.eye(len(category.categories))[brand.astype(int)]]
     )
-    own, markup = (
-        np.eye(80)[find(outcomes.items, shelf.keys)],
-        outcomes.shown[[PRICE]].T / outcomes.shown[[LIST_PRICE]].T - 1,
-    )
-    slots, periods = np.eye(3)[outcomes.slots][:, 1:], np.eye(3)[np.arange(3_600) // 1_500]
+    own = np.eye(80)[find(outcomes.items, shelf.keys)]
+    markup = outcomes.shown[[PRICE]].T / outcomes.shown[[LIST_PRICE]].T - 1
+    slots = np.eye(3)[outcomes.slots][:, 1:]
+    periods = np.eye(3)[np.arange(3_600) // 1_500]
     # Here each parameter is independent under the prior, and a child's row includes its parent.
-    sales, trend, steps = own @ shelf.sales, slots @ np.log([2, 3]), periods @ np.tri(3)
+    sales = own @ shelf.sales
+    trend = slots @ np.log([2, 3])
+    steps = periods @ np.tri(3)
     design = np.column_stack([shared, -markup * shared, own, -markup * own, slots, steps, sales, trend])
     labels = np.concatenate(
         [

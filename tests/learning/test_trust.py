@@ -14,10 +14,8 @@ from tests.support import laptops, shelf_of
 def outcomes_of(shelf, offers, chosen):
     """Each offer maps rows to prices."""
     tables = [np.vstack([list(offer.values()), shelf.table[1:, list(offer)]]) for offer in offers]
-    keys, contexts = (
-        shelf.keys[[row for offer in offers for row in offer]],
-        [shelf.unknown_context] * len(offers),
-    )
+    keys = shelf.keys[[row for offer in offers for row in offer]]
+    contexts = [shelf.unknown_context] * len(offers)
     return Outcomes.served(tables, keys, contexts, chosen, [0] * len(offers), shelf.encoder.layout)
 
 
@@ -61,7 +59,8 @@ def test_where_the_amount_itself_counts_a_wild_list_price_is_no_excuse():
 def test_a_category_that_the_shelf_never_had_reaches_no_kernel():
     shelf = shelf_of(laptops())
     outcomes = outcomes_of(shelf, [{0: 10, 1: 12}, {0: 10}], [0, 0])
-    outcomes.shown[FIRST_FEATURE + 1, 1], outcomes.context[1, 1] = 1e9, -7
+    outcomes.shown[FIRST_FEATURE + 1, 1] = 1e9
+    outcomes.context[1, 1] = -7
     assert trained_learner(shelf, outcomes).data.outliers == 2
 
 

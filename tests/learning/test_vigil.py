@@ -7,7 +7,8 @@ from shelfwise.simulation.catalog_worlds import CATALOG_WORLDS, draw_catalog
 
 
 def learned_from(purchases, outage_detector=None):
-    outage_detector, kept = outage_detector or OutageDetector(), []
+    outage_detector = outage_detector or OutageDetector()
+    kept = []
     for is_purchase in purchases:
         kept.append(bool(is_purchase))
         if unwanted := outage_detector.observe(bool(is_purchase), may_hold=True):
@@ -51,7 +52,8 @@ def test_outcomes_that_are_taken_back_leave_the_fit_as_it_was_and_close_every_bi
     settings, stock = draw_catalog(CATALOG_WORLDS["quirks"], 20, rng, {})
     typical_visit = stock.visit(settings)
     learner = trained_learner(typical_visit.shelf, random_traffic(typical_visit, 3_000, rng))
-    before, open_bin = item_estimates(learner), learner.snapshot.levels[-1].bin
+    before = item_estimates(learner)
+    open_bin = learner.snapshot.levels[-1].bin
     silence = random_traffic(typical_visit, 700, rng, bins=[open_bin])
     silence.chosen[:] = -1
     assert (

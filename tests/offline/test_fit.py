@@ -32,12 +32,11 @@ def test_the_published_fits_are_reproduced(purchase_logs, capsys, log):
 
 
 def write_log(path, spread=3.0, sensitivity=0.4, level=3.0, extra=None, never=None):
-    rng, lines = (
-        np.random.default_rng(0),
-        ["decision_id,item_id,price,chosen,promo,shelf_row" + ",extra" * bool(extra)],
-    )
+    rng = np.random.default_rng(0)
+    lines = ["decision_id,item_id,price,chosen,promo,shelf_row" + ",extra" * bool(extra)]
     for number in range(600):
-        prices, promos = 10 + np.arange(3) + rng.uniform(-spread, spread, 3).round(2), rng.integers(2, size=3)
+        prices = 10 + np.arange(3) + rng.uniform(-spread, spread, 3).round(2)
+        promos = rng.integers(2, size=3)
         utilities = level - sensitivity * prices + 0.5 * promos - 99 * (np.arange(3) == never)
         (chosen,) = draw_choices([utilities[:, None]], np.ones(1), rng)
         for item in range(3):
@@ -102,7 +101,8 @@ def write_shop(path, items, visits, brands=1):
     high prices.
     """
     rng = np.random.default_rng(1)
-    appeal, sensitivity = rng.normal(-1.5, 0.8, items), rng.normal(0.3, 0.1, items)
+    appeal = rng.normal(-1.5, 0.8, items)
+    sensitivity = rng.normal(0.3, 0.1, items)
     rows = (
         rng.integers(items, size=(visits, 1)) + np.array([0, 1, 3]) * rng.choice([-1, 1], (visits, 1))
     ) % items

@@ -21,7 +21,8 @@ every_mode = pytest.mark.parametrize("mode", MODES)
 
 
 def decisions_of(world, customers=150):
-    seller, draw = LearningSeller(world.shelf, np.random.default_rng(1)), np.random.default_rng(2)
+    seller = LearningSeller(world.shelf, np.random.default_rng(1))
+    draw = np.random.default_rng(2)
     for _ in range(customers):
         typical_visit = next(world.visits)
         decision = seller.offer(typical_visit)
@@ -114,8 +115,10 @@ def test_a_customer_with_no_eligible_item_gets_an_empty_offer(mode):
 
 def loss_with_two_segments(sends_context):
     drawn = small_shop("thompson", price_step=0.01, context={"segment": ["careful", "lavish"]})
-    shelf, rng = drawn.shelf(), np.random.default_rng(3)
-    seller, visits = LearningSeller(shelf, rng), {}
+    shelf = drawn.shelf()
+    rng = np.random.default_rng(3)
+    seller = LearningSeller(shelf, rng)
+    visits = {}
     for segment, slope in (("careful", 5.0), ("lavish", 1.0)):
         typical_visit = visit(shelf, drawn._replace(slope=np.array([slope, 0, 0])).truth)
         visits[segment] = typical_visit._replace(
@@ -137,7 +140,8 @@ def loss_with_two_segments(sends_context):
 @pytest.mark.parametrize("mode", ["supcb", "thompson", "ucb", "pessimistic"])
 def test_a_fresh_shelf_opens_near_list_price_and_is_let_out_later(mode):
     item = {"id": "a", "price": 10, "min_price": 7, "max_price": 13}
-    shelf, rng = shelf_of({"max_items": 1, "mode": mode, "items": [item]}), np.random.default_rng(0)
+    shelf = shelf_of({"max_items": 1, "mode": mode, "items": [item]})
+    rng = np.random.default_rng(0)
     fresh, later = (
         np.array([decider.decide(decider.anonymous, rng).table[PRICE, 0] for _ in range(300)])
         for decider in (Decider(shelf, Snapshot(observations=count)) for count in (0, 1_000))
@@ -159,11 +163,13 @@ def test_recent_sales_choose_the_first_offers(mode):
 def test_a_newcomer_with_the_worst_features_is_tried_and_found(mode):
     rng = np.random.default_rng(0)
     settings, stock = draw_catalog(CatalogShape(30, -2.5), 30, rng, {"mode": mode})
-    worst, before = stock.appeal.argmin(), stock.visit(settings)
+    worst = stock.appeal.argmin()
+    before = stock.visit(settings)
     seller = LearningSeller(before.shelf, rng)
     run(World(before.shelf, repeat(before)), seller, 2_000, rng)
     new_item = stock.items[worst].model_copy(update={"id": "new", "cost": 0.4 * stock.items[worst].price})
-    appeal, sensitivity = np.append(stock.appeal, stock.appeal.max() + 1), np.append(stock.sensitivity, 3)
+    appeal = np.append(stock.appeal, stock.appeal.max() + 1)
+    sensitivity = np.append(stock.sensitivity, 3)
     after = SyntheticCatalog([*stock.items, new_item], appeal, sensitivity, stock.slots).visit(
         settings, before.shelf
     )

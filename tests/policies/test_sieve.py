@@ -27,11 +27,15 @@ def scores_over_prices(items, model, scores, row, errors):
 
 
 def test_no_item_is_dropped_whose_best_case_beats_the_worst_cases_and_few_others_are_kept():
-    rng, dropped, could_be = np.random.default_rng(0), 0, 0
+    rng = np.random.default_rng(0)
+    dropped = 0
+    could_be = 0
     for _ in range(150):
-        items, errors = random_items(rng, count=12, most_steps=8), rng.uniform(0.1, 1.5)
+        items = random_items(rng, count=12, most_steps=8)
+        errors = rng.uniform(0.1, 1.5)
         items = with_groups(items, rng) if rng.random() < 0.3 else items
-        model, rows = random_model(rng, items), np.sort(rng.permutation(12)[: rng.integers(3, 13)])
+        model = random_model(rng, items)
+        rows = np.sort(rng.permutation(12)[: rng.integers(3, 13)])
         usual = utility_variances(items._replace(scale=np.ones(12)), model)
         items, ends = items._replace(rows=rows), np.array([items.low, items.high]) / items.scale
         variances = UtilityVariances(
@@ -58,7 +62,8 @@ def test_no_item_is_dropped_whose_best_case_beats_the_worst_cases_and_few_others
         bar = max((worst[each].min() for each in fitting), default=0)
         needed = set(rows[best >= bar * (1 + 1e-9)].tolist()) if bar > 0 else set(rows.tolist())
         assert needed <= left <= set(rows.tolist())
-        dropped, could_be = dropped + len(rows) - len(left), could_be + len(rows) - len(needed)
+        dropped = dropped + len(rows) - len(left)
+        could_be = could_be + len(rows) - len(needed)
     assert dropped > 0.7 * could_be > 200
 
 
@@ -70,7 +75,8 @@ def test_survivors_depend_on_who_is_eligible_and_on_how_well_the_context_is_know
         typical_visit.shelf, random_traffic(typical_visit, 20_000, rng), batch=20_000
     ).snapshot.fit
     decider = Decider(typical_visit.shelf, Snapshot(levels=(Level(1, fit),)))
-    items, best = decider.items(decider.anonymous), typical_visit.best_offer.rows
+    items = decider.items(decider.anonymous)
+    best = typical_visit.best_offer.rows
 
     def left(**changes):
         return set(decider.policy.siftings(items._replace(**changes))[-1].rows.tolist())

@@ -31,7 +31,9 @@ def plain(per_customer, settings):
 
 def history(make_world, customers, corrupt_from, errors=ELIMINATION_Z):
     """Return each decision's bin and offer, with the outcomes in bins from `corrupt_from` up replaced."""
-    world, draw, served = make_world(np.random.default_rng(0)), np.random.default_rng(2), []
+    world = make_world(np.random.default_rng(0))
+    draw = np.random.default_rng(2)
+    served = []
     seller = LearningSeller(world.shelf, np.random.default_rng(1), partial(policy_for, errors=errors))
     seller.learner.window_size = 60  # so that the summaries are tested too
     for _ in range(customers):
@@ -93,7 +95,8 @@ def test_a_bin_that_a_price_list_has_read_takes_nobody_more(closed_below, bin_):
 
 
 def test_a_posted_price_in_doubt_keeps_a_shelf_exploring():
-    vague, items = posterior(-1), [{**A, "min_price": 0.1, "max_price": 2}, B]
+    vague = posterior(-1)
+    items = [{**A, "min_price": 0.1, "max_price": 2}, B]
     vague.factor.root[1, 1] = 0.2
     decider = decider_for([vague] * 2, items=items).with_fixed_prices(np.ones(2))
     assert decider.decide(decider.anonymous, np.random.default_rng(0)).step == Step.FILL
@@ -108,7 +111,8 @@ def test_nor_through_the_decision_to_exploit():
 
 def test_old_bins_join_the_pilot_so_that_few_levels_are_live():
     world = plain(False, {})(np.random.default_rng(0))
-    seller, depths = LearningSeller(world.shelf, np.random.default_rng(1)), []
+    seller = LearningSeller(world.shelf, np.random.default_rng(1))
+    depths = []
     for _ in range(10):
         run(world, seller, 200, np.random.default_rng(2))
         snapshot = seller.decider.snapshot
@@ -174,7 +178,8 @@ def test_once_nothing_is_left_to_learn_the_best_offer_is_exploited():
 
 def test_a_rival_or_a_price_in_doubt_keeps_a_shelf_exploring_until_it_is_within_tolerance():
     assert [decide([OPEN] * 2, tolerance=each)[2] for each in (0.002, 0.5)] == [Step.FILL, Step.EXPLOIT]
-    vague, items = posterior(-1), [{**A, "min_price": 0.1, "max_price": 2}, B]
+    vague = posterior(-1)
+    items = [{**A, "min_price": 0.1, "max_price": 2}, B]
     vague.factor.root[1, 1] = 0.2  # a tenth of the sensitivity, which costs about 0.5%
     steps = [decide([vague] * 2, items=items, tolerance=each)[2] for each in (0.004, 0.006)]
     assert steps == [Step.FILL, Step.EXPLOIT]
@@ -201,11 +206,13 @@ def test_an_eliminated_item_returns_as_soon_as_the_shelf_changes(items):
 
 
 def test_an_eliminated_item_returns_when_the_favourite_stops_selling():
-    rng, appeal = np.random.default_rng(0), np.array([2.0, 0.5])
+    rng = np.random.default_rng(0)
+    appeal = np.array([2.0, 0.5])
     shelf = shelf_of(
         {**SHELF, "items": [{**A, "recent_sales": 900}, {**B, "recent_sales": 1}], "half_life": 500}
     )
-    seller, left = LearningSeller(shelf, rng), []
+    seller = LearningSeller(shelf, rng)
+    left = []
     for now in (appeal, appeal - [4, 0]):
         run(steady(shelf, lambda _, now=now: Demand(now, np.full(2, 2.0), EQUAL_SLOTS)), seller, 2_500, rng)
         left.append(1 in seller.decider.survivors_by_level[-1].rows)
@@ -220,9 +227,7 @@ def test_the_last_level_takes_everyone_even_if_it_is_full():
 
 
 def test_a_shelf_just_switched_to_supcb_does_not_go_back_to_the_prior():
-    decider, rng = (
-        Decider(shelf_of(SHELF), Snapshot(posterior(1, 1e6), 1, 500, {0: 500})),
-        np.random.default_rng(0),
-    )
+    decider = Decider(shelf_of(SHELF), Snapshot(posterior(1, 1e6), 1, 500, {0: 500}))
+    rng = np.random.default_rng(0)
     served = [decider.decide(decider.anonymous, rng) for _ in range(30)]
     assert {(each.rows[0], each.bin) for each in served} == {(1, 1)}

@@ -33,7 +33,9 @@ def random_shelf(rng):
 
 def live_through(days, rng):
     """Lists go up five hours early, so that many edits come between a list's posting and its start."""
-    shelf, posted_lists, diary = posted(), PostedLists(), []
+    shelf = posted()
+    posted_lists = PostedLists()
+    diary = []
     notes = [Repricing(None, PricingInputs.of(shelf)).changes(posted_lists, 0)]
     for now in range(0, days * DAY_MS, HOUR):
         if now % DAY_MS == 19 * HOUR and rng.random() < 0.8:
@@ -47,7 +49,8 @@ def live_through(days, rng):
             )
             posted_lists = PostedLists(posted_lists.later, new)
         if rng.random() < 0.06:
-            before, shelf = PricingInputs.of(shelf), random_shelf(rng)
+            before = PricingInputs.of(shelf)
+            shelf = random_shelf(rng)
             note = Repricing(before, PricingInputs.of(shelf)).changes(posted_lists, now)
             notes.append(note._replace(times=np.maximum(note.times, now)))
         diary.append(

@@ -62,12 +62,12 @@ def test_every_list_keeps_every_rule_and_a_holdout_reaches_list_price(mode, pric
     shelf = posted(*items, mode=mode, pricing=pricing, max_price_change=0.08, holdout=0.15, **rules)
     slopes = np.array([1.2, 1.5, 3, 5, 8, 9])
     typical_visit = visit(shelf, lambda table: Demand(slopes - 1.5, slopes / table[PRICE], EQUAL_SLOTS))
-    snapshot, inputs = (
-        trained_learner(shelf, random_traffic(typical_visit, 3_000, rng, 2), batch=1_500).snapshot,
-        PricingInputs.of(shelf),
-    )
+    snapshot = trained_learner(shelf, random_traffic(typical_visit, 3_000, rng, 2), batch=1_500).snapshot
+    inputs = PricingInputs.of(shelf)
 
-    last, arms, furthest = None, [], 0
+    last = None
+    arms = []
+    furthest = 0
     for _ in range(60 if pricing == "posted" else 12):
         new = next_list(shelf, snapshot, last, rng)
         before, after = prices_under(last, inputs), prices_under(new, inputs)
@@ -76,14 +76,16 @@ def test_every_list_keeps_every_rule_and_a_holdout_reaches_list_price(mode, pric
             assert (after == inputs.list_prices).all()
         else:
             assert ((shelf.low <= after) & (after <= shelf.high) & (np.rint(100 * after) % 100 == 99)).all()
-        last, furthest = new, max(furthest, np.abs(after / inputs.list_prices - 1).max())
+        last = new
+        furthest = max(furthest, np.abs(after / inputs.list_prices - 1).max())
         arms.append(new.arm)
     assert furthest > 0.17, "prices must stray further than two moves, or the walk back proves nothing"
     assert set(arms) == ({TREATED, HELD_OUT} if pricing == "posted" else {NO_EXPERIMENT})
 
 
 def test_a_holdout_that_is_set_late_waits_until_prices_have_walked_back():
-    shelf, rng = posted(max_price_change=0.1, holdout=1), np.random.default_rng(0)
+    shelf = posted(max_price_change=0.1, holdout=1)
+    rng = np.random.default_rng(0)
     walk = [list_of(shelf, 27)]
     for _ in range(3):
         walk.append(next_list(shelf, Snapshot(observations=10**4), walk[-1], rng))
@@ -95,14 +97,17 @@ def test_a_holdout_that_is_set_late_waits_until_prices_have_walked_back():
 
 
 def test_a_shelf_that_nobody_visits_stays_near_list_price():
-    shelf, rng, last = posted(objective="revenue"), np.random.default_rng(0), None
+    shelf = posted(objective="revenue")
+    rng = np.random.default_rng(0)
+    last = None
     for _ in range(20):
         last = next_list(shelf, Snapshot(), last, rng)
         assert 18 <= last.prices.item() <= 22
 
 
 def test_only_items_that_are_being_shown_are_probed():
-    shelf, rng = posted(ITEM, {**ITEM, "id": "b"}, mode="thompson"), np.random.default_rng(0)
+    shelf = posted(ITEM, {**ITEM, "id": "b"}, mode="thompson")
+    rng = np.random.default_rng(0)
     snapshot = Snapshot(observations=10**4, recent_visits=RecentVisits(shelf.keys[:1], np.empty((0, 0)), 0))
     last = replace(list_of(shelf, 20), number=50)
     shown, unshown = np.array([next_list(shelf, snapshot, last, rng).prices[0] for _ in range(20)]).T
@@ -112,29 +117,32 @@ def test_only_items_that_are_being_shown_are_probed():
 @pytest.mark.parametrize("thrifty_share", [0.15, 0.85])
 def test_a_list_is_priced_for_the_customers_that_come(thrifty_share):
     """Brute force finds the one price that suits the mix."""
-    context, rng = {"kind": ["lavish", "thrifty"]}, np.random.default_rng(3)
-    shelf, count = posted(mode="thompson", max_items=1, context=context), 12_000
-    is_thrifty, prices, grid = (
-        rng.random(count) < thrifty_share,
-        rng.uniform(12, 30, count),
-        np.arange(12, 30, 0.01),
-    )
+    context = {"kind": ["lavish", "thrifty"]}
+    rng = np.random.default_rng(3)
+    shelf = posted(mode="thompson", max_items=1, context=context)
+    count = 12_000
+    is_thrifty = rng.random(count) < thrifty_share
+    prices = rng.uniform(12, 30, count)
+    grid = np.arange(12, 30, 0.01)
 
     def chance(price, thrifty):
         return 1 / (1 + np.exp(1.5 + np.where(thrifty, 7, 1.5) * (price / 20 - 1)))
 
     tables = np.repeat(shelf.table[None], count, axis=0)
     tables[:, PRICE, 0] = prices
-    chosen, contexts = (rng.random(count) < chance(prices, is_thrifty)) - 1, is_thrifty[:, None, None] * 1.0
+    chosen = (rng.random(count) < chance(prices, is_thrifty)) - 1
+    contexts = is_thrifty[:, None, None] * 1.0
     outcomes = Outcomes.served(list(tables), shelf.keys.repeat(count), list(contexts), chosen, [0] * count, 0)
-    snapshot, last = trained_learner(shelf, outcomes, batch=count).snapshot, None
+    snapshot = trained_learner(shelf, outcomes, batch=count).snapshot
+    last = None
     snapshot = replace(
         snapshot, recent_visits=replace(snapshot.recent_visits, shown=shelf.keys[:0])
     )  # so, no probes
     for _ in range(8):
         last = next_list(shelf, snapshot, last, rng)
 
-    decider, sales = Decider(shelf, snapshot), 0
+    decider = Decider(shelf, snapshot)
+    sales = 0
     for kind, share in enumerate((1 - thrifty_share, thrifty_share)):
         items = decider.items(decider.anonymous)._replace(context=np.full((1, 1), float(kind)))
         appeal, sensitivity, _ = expected_demand(items, decider.model)
@@ -174,7 +182,9 @@ def test_a_list_starts_to_the_millisecond_and_stays_until_there_is_another():
 
 
 def test_a_list_that_is_too_late_for_its_period_waits_for_the_next():
-    day, offset = 86_400_000, 3 * 3_600_000
-    schedule, end = Schedule(day, offset), 5 * day + offset
+    day = 86_400_000
+    offset = 3 * 3_600_000
+    schedule = Schedule(day, offset)
+    end = 5 * day + offset
     assert [schedule.next_start(end - early, 0) for early in (day, 2_001, 2_000)] == [end, end, end + day]
     assert [schedule.due(end - 9_000, last) for last in (0, end)] == [end - 300_000, end + day - 300_000]

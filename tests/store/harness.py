@@ -24,7 +24,9 @@ from tests.support import laptops
 
 class StoredShelf:
     def __init__(self, redis, name):
-        self.redis, self.name, self.ledger = redis, name, Ledger(redis)
+        self.redis = redis
+        self.name = name
+        self.ledger = Ledger(redis)
         self.rng = np.random.default_rng(0)
 
     async def put(self, document):
@@ -53,7 +55,8 @@ class StoredShelf:
 
     async def draft(self, bin_=None, request=NO_REQUEST, customer=0):
         found = (await self.read()).parts()
-        version, shelf = parts.serving_version(found), parts.shelf_in(found)
+        version = parts.serving_version(found)
+        shelf = parts.shelf_in(found)
         decider = Decider(shelf, parts.snapshot_in(found))
         decision = decider.decide(decider.anonymous, self.rng)
         ids = [shelf.ids[row] for row in decision.rows]

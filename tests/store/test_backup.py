@@ -85,7 +85,8 @@ async def test_an_export_under_traffic_is_the_shelf_at_one_instant(url, name, tm
         await shelf.sell(10)
         await catch_up(trainer := shelf.trainer(retention=0, window_size=5))
         waiting = [await shelf.decide(request=bytes([n]) * 24) for n in range(1, 21)]
-        before, pages = await contents(shelf), consistent_read.pages_of
+        before = await contents(shelf)
+        pages = consistent_read.pages_of
         writers = []
 
         async def meddled_with(redis, name):
@@ -115,7 +116,8 @@ async def test_decisions_that_are_dropped_during_an_export_are_not_missed(url, n
         await shelf.sell(10)
         await shelf.trainer().sweep()
         await asyncio.sleep(1.05)
-        totals, pages = (await shelf.meta()).totals, consistent_read.pages_of
+        totals = (await shelf.meta()).totals
+        pages = consistent_read.pages_of
 
         async def swept(redis, name):
             async for page in pages(redis, name):
@@ -160,7 +162,8 @@ async def test_an_import_that_is_evicted_on_its_way_in_replaces_nothing(url, nam
     async with stored_shelf(url, name) as shelf:
         await export_shelves(shelf.redis, [name], tmp_path / "backup")
         await shelf.sell(2)
-        before, stage = await contents(shelf), archive._stage
+        before = await contents(shelf)
+        stage = archive._stage
 
         async def evicted(redis, shelf, role, key, values):
             await stage(redis, shelf, role, key, values)

@@ -40,7 +40,8 @@ async def test_each_unit_of_a_basket_is_as_likely_to_be_learned_from(url, name):
 
 async def test_a_sale_outlives_its_decision_until_the_refund_window_ends(url, name):
     async with stored_shelf(url, name, pair(feedback_wait_seconds=1)) as shelf:
-        (decision, _), sales = await shelf.decide(), key_of(name, "sales")
+        decision, _ = await shelf.decide()
+        sales = key_of(name, "sales")
         await shelf.report(decision, "a", 2)
         await asyncio.sleep(1.05)
         outlook = await shelf.trainer(retention=0).sweep()
@@ -59,7 +60,8 @@ async def test_an_export_amid_sales_and_refunds_is_the_books_at_one_instant(url,
         sold, *waiting = [(await shelf.decide())[0] for _ in range(30)]
         await shelf.report(sold, "a", 100)
         await shelf.ledger.refund(sold, "before", "a", 1)
-        before, pages = await contents(shelf), consistent_read.pages_of
+        before = await contents(shelf)
+        pages = consistent_read.pages_of
 
         async def meddled_with(redis, name):
             async for page in pages(redis, name):
@@ -96,7 +98,8 @@ async def test_folding_the_notes_loses_no_change_and_drops_old_days(url, name):
     async with stored_shelf(url, name, pair(pricing="posted")) as shelf:
         for price in range(3, 40):
             await shelf.put(pair(price, pricing="posted"))
-        parts, today = key_of(name, "parts"), (await shelf.meta()).now_ms // 86_400_000
+        parts = key_of(name, "parts")
+        today = (await shelf.meta()).now_ms // 86_400_000
         await shelf.redis.command("HSET", parts, f"past:prices:day:{(today - 70) % 128}", "old")
         before = await price_lists.read_changes(shelf.redis, name)
         await price_lists.compact_changes(shelf.redis, name)

@@ -10,7 +10,8 @@ def test_storage_keeps_every_estimate_exactly_and_every_error_to_a_thousandth():
     settings, stock = draw_catalog(CATALOG_WORLDS["quirks"], 30, rng, {"mode": "thompson"})
     typical_visit = stock.visit(settings)
     learner = trained_learner(typical_visit.shelf, random_traffic(typical_visit, 20_000, rng), batch=20_000)
-    before, learner.snapshot = item_estimates(learner), unpack_fit(pack_fit(learner.snapshot))
+    before = item_estimates(learner)
+    learner.snapshot = unpack_fit(pack_fit(learner.snapshot))
     after = item_estimates(learner)
     np.testing.assert_array_equal([after.appeal, after.sensitivity], [before.appeal, before.sensitivity])
     for name in ("appeal_error", "sensitivity_error"):

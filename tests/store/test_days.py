@@ -41,7 +41,8 @@ async def test_each_day_has_what_was_reported_on_it(url, name):
 
 async def test_a_spans_tally_is_that_of_its_visits_alone(url, name):
     async with stored_shelf(url, name, pair(holdout=0.5)) as stored:
-        shelf, rng = await stored.definition(), np.random.default_rng(0)
+        shelf = await stored.definition()
+        rng = np.random.default_rng(0)
         record = unpack_record(bytes(8) + (await stored.draft())[1], shelf.encoder)
 
         def visit(day):
@@ -50,7 +51,8 @@ async def test_a_spans_tally_is_that_of_its_visits_alone(url, name):
                 record._replace(envelope=envelope, created_ms=day * DAY_MS + 5), rng.integers(-1, 2)
             )
 
-        visits, whole = {day: [visit(day) for _ in range(50)] for day in (10, 11, 14, 15)}, Report()
+        visits = {day: [visit(day) for _ in range(50)] for day in (10, 11, 14, 15)}
+        whole = Report()
         for each in visits.values():
             for part, value in whole.add_to_holdout(each, shelf, 20 * DAY_MS).items():
                 await stored.redis.run("save_part", name, (part, value))

@@ -37,7 +37,8 @@ async def test_a_learner_restored_at_every_step_publishes_what_an_unbroken_one_d
 
 async def test_a_learner_that_lost_its_lease_publishes_nothing(url, name):
     async with stored_shelf(url, name) as shelf:
-        sleeper, successor = shelf.trainer(), shelf.trainer()
+        sleeper = shelf.trainer()
+        successor = shelf.trainer()
         await shelf.sell(20)
         await sleeper.sweep()
         old_claim = await sleeper.claim(0.5)

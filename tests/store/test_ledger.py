@@ -66,7 +66,8 @@ async def test_silence_becomes_a_no_purchase_once_and_holds_back_later_purchases
 
 async def test_ignored_silence_is_not_learned_and_holds_nothing_back(url, name):
     async with stored_shelf(url, name, laptops(missing_feedback="ignore")) as shelf:
-        _, (bought, ids) = await shelf.decide(1), await shelf.decide(2)
+        _ = await shelf.decide(1)
+        bought, ids = await shelf.decide(2)
         await shelf.report(bought, ids[0])
         assert await shelf.logged() == [(2, 0)]
         await shelf.put(laptops(missing_feedback="ignore", feedback_wait_seconds=1))

@@ -65,7 +65,8 @@ async def test_a_backup_opens_and_goes_on_learning(url):
     expected = json.loads((DATA / "format-1.json").read_text(), parse_float=Decimal)
     async with stored_shelf(url, "laptops", {}) as shelf:
         assert [*await import_shelves(shelf.redis, DATA / "format-1.backup.gz")] == ["laptops"]
-        snapshot, meta = await shelf.snapshot(), await shelf.meta()
+        snapshot = await shelf.snapshot()
+        meta = await shelf.meta()
         assert snapshot.bin_counts == {0: expected["model"]["observations"]}
         assert (meta.money("revenue"), meta.pending) == (expected["stats"]["revenue"], 1)
         assert_same(await estimates_of(shelf), expected["model"])
@@ -102,10 +103,8 @@ async def test_the_model_is_the_same_until_it_is_refitted_and_near_it_then(old_u
 async def test_folded_outcomes_still_count(old_url):
     """A sixth of this shelf's outcomes had left the window."""
     async with stored_shelf(old_url, "plain", {}) as shelf:
-        document, fits = (
-            {**DIRECTORY["plain"]["shelf"], "item_sensitivities": False, "period_effects": False},
-            [],
-        )
+        document = {**DIRECTORY["plain"]["shelf"], "item_sensitivities": False, "period_effects": False}
+        fits = []
         for _ in range(2):
             await shelf.put(document)
             trainer = shelf.trainer()
@@ -174,7 +173,8 @@ def test_an_old_shelf_takes_uploads_posted_prices_and_refunds(tmp_path):
     unpack_directory(tmp_path / "data")
     with Shelfwise(tmp_path, "--redis-timeout", 10) as server:
         shop = Shop(server, "both")
-        before, revenue = shop.document(), shop.stats()["revenue"]
+        before = shop.document()
+        revenue = shop.stats()["revenue"]
         rows = [{**item, **item["features"], "title": "Laptop", "stock": 5} for item in before["items"]]
         shop.upload_catalog("\n".join(map(json.dumps, rows))).raise_for_status()
         assert (shop.document()["features"], shop.items()["a"]["title"]) == (before["features"], "Laptop")
@@ -194,7 +194,8 @@ def test_an_old_shelf_takes_uploads_posted_prices_and_refunds(tmp_path):
 async def test_a_feature_whose_values_ran_far_beyond_its_range_is_not_clamped(old_url):
     async with stored_shelf(old_url, "both", {}) as shelf:
         found = await shelf.redis.command("HGETALL", keys_of("both")[1])
-    stored, reaches = {name.decode(): value for name, value in found.items()}, []
+    stored = {name.decode(): value for name, value in found.items()}
+    reaches = []
     for size in (1, 200):
         fit = unpack(stored["serve:fit"])
         sizes = np.where(np.arange(len(fit["fit"]["mean"])) == 0, 1, size)

@@ -8,7 +8,8 @@ from tests.store.harness import stored_shelf
 
 async def test_a_watch_names_every_shelf_at_first_and_then_those_that_stir(url, name):
     async with stored_shelf(url, name) as shelf:
-        watch, publisher = Subscriber(shelf.redis, FOR_LEARNERS), Publisher(shelf.redis)
+        watch = Subscriber(shelf.redis, FOR_LEARNERS)
+        publisher = Publisher(shelf.redis)
         assert name in await watch.due()
         assert await watch.due() == set()
         await notify(shelf.redis, name)

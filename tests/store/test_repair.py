@@ -46,7 +46,8 @@ DAMAGE = {
 
 @pytest.mark.parametrize("damage", DAMAGE)
 def test_a_loss_stops_the_start_and_is_named_until_it_is_repaired(written, log, damage, capsys):
-    directory, damaged = log.parents[1], DAMAGE[damage](log.read_bytes())
+    directory = log.parents[1]
+    damaged = DAMAGE[damage](log.read_bytes())
     log.write_bytes(damaged)
     for _ in range(2):
         with pytest.raises(Damaged, match=f"shelf f, with {written[1]['f']}.*shelfwise repair --data-dir"):

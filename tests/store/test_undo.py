@@ -94,7 +94,8 @@ async def test_a_rollback_restores_the_model_and_its_imports_and_can_itself_be_t
         second = await upload(shelf, history(1, 1.0))
         await shelf.sell(20)
         decision, ids = await shelf.decide()
-        latest, totals = await learn_afresh(shelf), (await shelf.meta()).totals
+        latest = await learn_afresh(shelf)
+        totals = (await shelf.meta()).totals
 
         for kind, expected, learned in (
             ("before_upload", before, [first]),
@@ -129,7 +130,9 @@ async def test_checkpoints_are_hourly_and_daily_and_bounded(url, name, monkeypat
             is_summarised=True
         )
 
-    kept, stored, hour = Archive(), {}, 3_600_000
+    kept = Archive()
+    stored = {}
+    hour = 3_600_000
     for now in range(24 * hour, 24 * hour * 21 - 1, hour // 2):
         if kind := kept.kind_due(now):
             kept.add_checkpoint(kind, past, 0, now, None)

@@ -16,7 +16,8 @@ class Clock:
 
 def balanced(costs, learners, seconds_of_work=1.0):
     """Start one learner with every shelf. Return each learner's load after a minute, and the moves made."""
-    clock, moves = Clock(), 0
+    clock = Clock()
+    moves = 0
     balancers = [LoadBalancer(str(number), clock) for number in range(learners)]
     owners = dict.fromkeys(costs, balancers[0])
     for _ in range(12):
@@ -30,7 +31,8 @@ def balanced(costs, learners, seconds_of_work=1.0):
         let_go = [(balancer, shelf) for balancer in balancers for shelf in balancer.shelves_to_release()]
         for balancer, shelf in let_go:
             balancer.remove(shelf)
-            owners[shelf], moves = min(balancers, key=lambda each: each.load.seconds), moves + 1
+            owners[shelf] = min(balancers, key=lambda each: each.load.seconds)
+            moves = moves + 1
             owners[shelf].mark_busy(shelf)
     return sorted(
         sum(costs[shelf] for shelf in costs if owners[shelf] is balancer) for balancer in balancers

@@ -37,8 +37,11 @@ class FastPathProtocol(asyncio.Protocol):
     """uvicorn creates one of these for each connection, with the arguments of its own protocols."""
 
     def __init__(self, config: Config, server_state: ServerState, **others: Any) -> None:
-        self._config, self._server, self._others = config, server_state, others
-        self._gateway, self._loop = cast(Gateway, config.app), asyncio.get_running_loop()
+        self._config = config
+        self._server = server_state
+        self._others = others
+        self._gateway = cast(Gateway, config.app)
+        self._loop = asyncio.get_running_loop()
         self._head = _Head()
         self._parser = HttpRequestParser(self._head)
         self._unanswered = bytearray()
@@ -46,7 +49,8 @@ class FastPathProtocol(asyncio.Protocol):
         self._is_answering = self._is_write_paused = self._is_last = False
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
-        self._transport, self._active_at = cast(asyncio.Transport, transport), self._loop.time()
+        self._transport = cast(asyncio.Transport, transport)
+        self._active_at = self._loop.time()
         self._server.connections.add(cast(Any, self))
         self._timer = self._loop.call_later(self._config.timeout_keep_alive, self._close_if_idle)
 
@@ -83,12 +87,14 @@ class FastPathProtocol(asyncio.Protocol):
             body = bytes(waiting[self._body_at : self._end])
             del waiting[: self._end]
             self._parser.feed_data(body)
-            self._is_answering, self._end = True, 0
+            self._is_answering = True
+            self._end = 0
             self._task = self._loop.create_task(self._answer(self._path, body))
 
     def _is_fast_request(self) -> bool:
         """Parse the head if all of it has arrived, and tell whether the request may stay on the fast path."""
-        waiting, head = self._unanswered, self._head
+        waiting = self._unanswered
+        head = self._head
         if not b"POST /".startswith(waiting[:6]):
             return False
         body_at = waiting.find(_END_OF_HEAD, 0, _MAX_HEAD_BYTES) + len(_END_OF_HEAD)
@@ -99,11 +105,9 @@ class FastPathProtocol(asyncio.Protocol):
         except (HttpParserError, HttpParserUpgrade):
             return False
         length = int(head.headers.get(b"content-length", 0))
-        self._path, self._body_at, self._end = (
-            self._gateway.without_prefix(head.path),
-            body_at,
-            body_at + length,
-        )
+        self._path = self._gateway.without_prefix(head.path)
+        self._body_at = body_at
+        self._end = body_at + length
         return (
             0 < length <= MAX_JSON_BYTES
             and self._parser.get_http_version() == "1.1"
@@ -125,7 +129,8 @@ class FastPathProtocol(asyncio.Protocol):
             status = f"HTTP/1.1 {answer.status_code} {HTTPStatus(answer.status_code).phrase}\r\n".encode()
             own = (b"%b: %b\r\n" % each for each in answer.raw_headers)
             self._transport.write(b"".join([status, *own, usual, b"\r\n", answer.body]))
-        self._is_answering, self._active_at = False, self._loop.time()
+        self._is_answering = False
+        self._active_at = self._loop.time()
         if self._is_last:
             self._transport.close()
         self._resume()

@@ -34,12 +34,13 @@ class Gateway:
         compiled: asyncio.Event,
         config: Config,
     ) -> None:
-        self._app, self._handlers, self._keys, self._metrics = app, handlers, Keys(config), metrics
-        self._compiled, self._free_slots, self._prefix = (
-            compiled,
-            config.max_in_flight,
-            config.path_prefix or "",
-        )
+        self._app = app
+        self._handlers = handlers
+        self._keys = Keys(config)
+        self._metrics = metrics
+        self._compiled = compiled
+        self._free_slots = config.max_in_flight
+        self._prefix = config.path_prefix or ""
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
@@ -48,9 +49,12 @@ class Gateway:
         if scope["path"] == self._prefix:  # the console's links are relative
             await RedirectResponse(f"{self._prefix}/")(scope, receive, send)
             return
-        started, method, headers = perf_counter(), scope["method"], headers_of(scope)
+        started = perf_counter()
+        method = scope["method"]
+        headers = headers_of(scope)
         path = self.without_prefix(scope["path"])
-        scope["path"], scope["root_path"] = self._prefix + path, self._prefix
+        scope["path"] = self._prefix + path
+        scope["root_path"] = self._prefix
         is_storefront = method == "POST" and path in self._handlers
         try:
             self._keys.check(method, path, headers)

@@ -18,13 +18,15 @@ class Origins:
 
     def __init__(self, config: Config) -> None:
         allowed = frozenset(filter(None, map(_name_in, (config.allowed_hosts or "").encode().split(b","))))
-        self._allowed, self._own = allowed, config.host.lower()
+        self._allowed = allowed
+        self._own = config.host.lower()
         # Beyond loopback, the server cannot know by which names it is reached.
         self._knows_its_names = bool(allowed) or not config.allow_no_keys or _is_loopback(self._own)
 
     def check(self, method: str, headers: Headers) -> None:
         """Raise `Forbidden` for an unknown host name, or for a request from another site's page."""
-        host, origin = headers.get(b"host", b"localhost"), headers.get(b"origin")
+        host = headers.get(b"host", b"localhost")
+        origin = headers.get(b"origin")
         name = _name_in(host)
         # A page can point its own name at 127.0.0.1, and is then of the same origin.
         if self._knows_its_names and not (_is_loopback(name) or name == self._own or name in self._allowed):

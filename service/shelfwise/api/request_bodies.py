@@ -41,7 +41,8 @@ async def _next_chunk(receive: Receive) -> tuple[bytes, bool]:
 async def read_json_body(scope: Scope, receive: Receive) -> bytes:
     """Read a body of at most MAX_JSON_BYTES."""
     _check_stated_length(scope, MAX_JSON_BYTES)
-    body, more = bytearray(), True
+    body = bytearray()
+    more = True
     while more:
         chunk, more = await _next_chunk(receive)
         body += chunk
@@ -60,7 +61,9 @@ class UploadSpool:
     async def read(self, scope: Scope, receive: Receive) -> AsyncIterator[Body]:
         """Read a body as bytes if it is small, and otherwise as a temporary file."""
         _check_stated_length(scope, MAX_UPLOAD_BYTES)
-        chunk, more, size = bytearray(), True, 0
+        chunk = bytearray()
+        more = True
+        size = 0
         while more and len(chunk) <= SMALL_BYTES:
             piece, more = await _next_chunk(receive)
             chunk += piece
@@ -70,7 +73,8 @@ class UploadSpool:
         with tempfile.NamedTemporaryFile(prefix="shelfwise-upload-") as file:
             try:
                 while chunk or more:
-                    size, self._spooled = size + len(chunk), self._spooled + len(chunk)
+                    size = size + len(chunk)
+                    self._spooled = self._spooled + len(chunk)
                     if size > MAX_UPLOAD_BYTES:
                         raise _too_large(MAX_UPLOAD_BYTES)
                     if self._spooled > _MAX_SPOOLED_BYTES:

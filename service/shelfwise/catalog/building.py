@@ -38,13 +38,12 @@ def build_shelf(
     check_pinned(settings, pinned_among(items))
     check_costs(settings, items)
     encoder = encoder_for(settings, items, None if starts_again else previous)
-    arrays, is_new_item = item_arrays(items, encoder, settings), np.zeros(len(items), np.bool_)
+    arrays = item_arrays(items, encoder, settings)
+    is_new_item = np.zeros(len(items), np.bool_)
     if previous is None:
-        salt, bins_generation, experiment = (
-            secrets.token_hex(16) if settings.seed is None else f"{settings.seed:x}",
-            0,
-            0,
-        )
+        salt = secrets.token_hex(16) if settings.seed is None else f"{settings.seed:x}"
+        bins_generation = 0
+        experiment = 0
     else:
         salt = previous.salt
         bins_generation, experiment = counters_after(

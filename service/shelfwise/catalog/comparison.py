@@ -16,7 +16,8 @@ def changes_between(old: Shelf | None, new: Shelf) -> dict[str, int]:
     """Count the items that are added, removed and repriced."""
     if old is None or not old.ids:
         return {"added": len(new.ids), "removed": 0, "repriced": 0}
-    rows, before = find(new.keys, old.keys), old.columns_of(new.keys)
+    rows = find(new.keys, old.keys)
+    before = old.columns_of(new.keys)
     is_kept = rows != ABSENT
     is_repriced = (before[LIST_PRICE] != new.table[LIST_PRICE]) | (old.low[rows] != new.low)
     return {
@@ -28,7 +29,8 @@ def changes_between(old: Shelf | None, new: Shelf) -> dict[str, int]:
 
 def catalog_suspicions(old: Shelf | None, new: Shelf) -> Iterator[str]:
     """Describe prices or costs that seem to be in the wrong unit."""
-    prices, costs = new.table[LIST_PRICE], new.table[COST]
+    prices = new.table[LIST_PRICE]
+    costs = new.table[COST]
     before = prices if old is None else old.columns_of(new.keys)[LIST_PRICE]
     has_jumped = (prices >= _TENFOLD * before) | (before >= _TENFOLD * prices)
     for row in np.flatnonzero(has_jumped)[:1]:

@@ -13,7 +13,8 @@ PRICE, COST, LIST_PRICE, FIRST_FEATURE = range(4)
 UNKNOWN_SLOT = -1
 # These are time tags. The learner cuts live traffic into time blocks itself, and a history without times is
 # one block.
-LIVE, UNTIMED = -1, 0
+LIVE = -1
+UNTIMED = 0
 
 _BY_ROW = ("shown", "items", "slots")
 

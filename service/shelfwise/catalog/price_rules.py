@@ -46,7 +46,8 @@ def price_bounds(items: Sequence[Item], settings: Settings) -> tuple[Floats, Flo
         np.array([getattr(item, name) for item in items], float)
         for name in ("price", "min_price", "max_price", "cost")
     )
-    shares, grid = settings.price_range or _FIXED, PriceGrid.of(settings)
+    shares = settings.price_range or _FIXED
+    grid = PriceGrid.of(settings)
     least = np.where(np.isnan(least), shares.min * prices, least)
     most = np.where(np.isnan(most), np.minimum(shares.max * prices, MAX_MONEY), most)
     is_fixed = least == most

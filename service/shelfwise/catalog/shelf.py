@@ -61,7 +61,8 @@ class Shelf:
 
     def reuse_caches_of(self, previous: "Shelf") -> None:
         """Reuse what was derived from an earlier version, if only prices, stock, pins or the like differ."""
-        ours, theirs = self.settings, previous.settings
+        ours = self.settings
+        theirs = previous.settings
         if (self.encoder, ours.effects, ours.max_items) != (
             previous.encoder,
             theirs.effects,
@@ -110,8 +111,10 @@ class Shelf:
         encoder = self.encoder
         if outcomes.layout == encoder.layout:
             return outcomes
-        then, now = encoder.layouts[outcomes.layout], encoder.layouts[-1]
-        shown, context = self.columns_of(outcomes.items), np.full((len(now.context), len(outcomes)), math.nan)
+        then = encoder.layouts[outcomes.layout]
+        now = encoder.layouts[-1]
+        shown = self.columns_of(outcomes.items)
+        context = np.full((len(now.context), len(outcomes)), math.nan)
         shown[:FIRST_FEATURE] = outcomes.shown[:FIRST_FEATURE]
         for rows, old_rows, serials, old_serials in (
             (shown[FIRST_FEATURE:], outcomes.shown[FIRST_FEATURE:], now.features, then.features),
@@ -124,7 +127,8 @@ class Shelf:
     @cached_property
     def model_digest(self) -> str:
         """Return a digest of all that a fit takes from the shelf. Prices and stock are not part of it."""
-        switches, digest = np.array(self.settings.effects), blake2b(digest_size=8)
+        switches = np.array(self.settings.effects)
+        digest = blake2b(digest_size=8)
         for part in (switches, self.encoder.term_labels, self.sales[~np.isnan(self.sales)]):
             digest.update(part.tobytes())
         return digest.hexdigest()

@@ -57,7 +57,8 @@ def _best_grid_price(low: float, high: float, step: float, sensitivity: float, b
 @inline_kernel
 def price_and_score(items: Items, demand: Demand, item: int, target: float) -> tuple[float, float]:
     """Return the item's best price and its score, which is −∞ if no price gives a margin above the target."""
-    sensitivity, break_even = demand.sensitivity[item], items.cost[item] + target
+    sensitivity = demand.sensitivity[item]
+    break_even = items.cost[item] + target
     price = _best_grid_price(items.low[item], items.high[item], items.step, sensitivity, break_even)
     if price <= break_even:
         return price, -math.inf
@@ -77,7 +78,10 @@ def continuous_optimum(
 @kernel
 def _upper_bounds_of(items: Items, demand: Demand, target: float, rows: Indices | None) -> Floats:
     appeal, sensitivity, _ = demand
-    low, high, cost, pinned = items.low, items.high, items.cost, items.pinned
+    low = items.low
+    high = items.high
+    cost = items.cost
+    pinned = items.pinned
     upper_bounds = np.empty(len(low))
     for index in range(len(low) if rows is None else len(rows)):
         item = row_at(rows, index)
@@ -102,13 +106,15 @@ def _shortlist(items: Items, demand: Demand, target: float, incumbents: Indices,
 
     `incumbents` is the previous round's offer, whose lowest score is the one to beat.
     """
-    capacity, scores = len(rows), np.empty(len(rows))
+    capacity = len(rows)
+    scores = np.empty(len(rows))
     # Nothing that scores below all of a full offer's items can displace them.
     cutoff = 1e300 if len(incumbents) == capacity else -math.inf
     for item in incumbents:
         if not items.pinned[item]:
             cutoff = min(cutoff, price_and_score(items, demand, item, target)[1] - 1e-9)
-    count, upper_bounds = 0, score_upper_bounds(items, demand, target)
+    count = 0
+    upper_bounds = score_upper_bounds(items, demand, target)
     for item in items.rows:
         if upper_bounds[np.uint64(item)] <= cutoff:
             continue
@@ -142,7 +148,8 @@ def _best_against(items: Items, demand: Demand, target: float, incumbents: Indic
     count = needed = _shortlist(items, demand, target, incumbents, rows)
     if has_better_free_slot(demand.slots[: len(rows)], needed):
         count = _add_fillers(items, demand, target, rows, needed)
-    prices, utilities = np.empty(count), np.empty(count)
+    prices = np.empty(count)
+    utilities = np.empty(count)
     for index in range(count):
         item = rows[index]
         prices[index] = price_and_score(items, demand, item, target)[0]
@@ -168,7 +175,9 @@ def value_of(items: Items, demand: Demand, offer: Offer) -> float:
 @kernel
 def search_best_offer(items: Items, demand: Demand, guess: float, slack: float) -> tuple[Offer, float]:
     """Run Dinkelbach rounds from `guess` until one changes the value by less than the share `slack`."""
-    best, best_value, target = Offer(np.empty(0, np.int64), np.empty(0)), -math.inf, guess
+    best = Offer(np.empty(0, np.int64), np.empty(0))
+    best_value = -math.inf
+    target = guess
     for round_number in range(MAX_ROUNDS):
         offer = _best_against(items, demand, target, best.rows)
         value = value_of(items, demand, offer)
@@ -176,7 +185,9 @@ def search_best_offer(items: Items, demand: Demand, guess: float, slack: float) 
             break
         if abs(value - target) < slack * abs(value):
             return offer, value
-        best, best_value, target = offer, value, just_above(value)
+        best = offer
+        best_value = value
+        target = just_above(value)
     return best, best_value
 
 

@@ -55,15 +55,14 @@ def _search(curve: _Curve, low: float, steps: int, step: float, break_even: floa
     the slope, bounded from each piece's ends, has one sign throughout the piece.
     """
     side = 1.0 if low > break_even else -1.0
-    best_price, best_score = low, -math.inf
+    best_price = low
+    best_score = -math.inf
     pieces = [(0, steps)]
     while pieces:
         first, last = pieces.pop()
         left, right = low + first * step, low + last * step
-        left_gap, right_gap = (
-            max(side * (left - break_even), 1e-300),
-            max(side * (right - break_even), 1e-300),
-        )
+        left_gap = max(side * (left - break_even), 1e-300)
+        right_gap = max(side * (right - break_even), 1e-300)
         left_utility, left_slope = _utility(curve, left)
         right_utility, right_slope = _utility(curve, right)
         lowest = min(left_slope, right_slope) + side / right_gap
@@ -76,7 +75,8 @@ def _search(curve: _Curve, low: float, steps: int, step: float, break_even: floa
         for price, utility, gap in ((left, left_utility, left_gap), (right, right_utility, right_gap)):
             score = side * (utility + math.log(gap))
             if score > best_score:
-                best_price, best_score = price, score
+                best_price = price
+                best_score = score
     return best_price, best_score
 
 
@@ -95,7 +95,8 @@ def bounded_value(items: Items, offer: Offer, demand: Demand, variances: Varianc
             curve = _curve(demand, variances, row, radius if gains else -radius)
             shares[slot] = _utility(curve, offer.prices[slot])[0] + demand.slots[slot]
         to_probabilities(shares, count)
-        previous, value = value, 0.0
+        previous = value
+        value = 0.0
         for slot, row in enumerate(offer.rows):
             value += shares[slot] * (offer.prices[slot] - items.cost[row])
         if value == previous:
@@ -108,7 +109,10 @@ def _price_item(
     items: Items, demand: Demand, variances: Variances, radius: float, row: int, target: float
 ) -> tuple[float, float, float]:
     """Return an item's best price against the target, with its score and its utility at that price."""
-    low, high, step, break_even = items.low[row], items.high[row], items.step, items.cost[row] + target
+    low = items.low[row]
+    high = items.high[row]
+    step = items.step
+    break_even = items.cost[row] + target
     gains = high > break_even
     if gains and low <= break_even:
         low = min(low + step * (math.floor((break_even - low) / step) + 1), high)
@@ -122,19 +126,23 @@ def _price_item(
 @kernel
 def _best_against(items: Items, demand: Demand, variances: Variances, radius: float, target: float) -> Offer:
     capacity = min(items.max_items, len(items.rows))
-    rows, scores, count = np.empty(capacity, np.int64), np.empty(capacity), 0
+    rows = np.empty(capacity, np.int64)
+    scores = np.empty(capacity)
+    count = 0
     for row in items.rows:
         if items.pinned[row]:
             count = insert_item(items, scores, rows, count, math.inf, row)
         elif items.high[row] > items.cost[row] + target:
             score = _price_item(items, demand, variances, radius, row, target)[1]
             count = insert_item(items, scores, rows, count, score, row)
-    needed, scores[:] = count, math.inf  # no filler displaces those
+    needed = count
+    scores[:] = math.inf  # no filler may displace the items so far
     for row in items.rows if has_better_free_slot(demand.slots[:capacity], needed) else items.rows[:0]:
         if may_fill(items, row, target):
             score = _price_item(items, demand, variances, radius, row, target)[1]
             count = insert_item(items, scores, rows, count, score, row)
-    prices, utilities = np.empty(count), np.empty(count)
+    prices = np.empty(count)
+    utilities = np.empty(count)
     for index in range(count):
         prices[index], _, utilities[index] = _price_item(
             items, demand, variances, radius, rows[index], target
@@ -145,13 +153,17 @@ def _best_against(items: Items, demand: Demand, variances: Variances, radius: fl
 @kernel
 def bounded_offer(items: Items, demand: Demand, variances: Variances, radius: float) -> tuple[Offer, float]:
     """Return the offer with the highest `bounded_value`, and that value, by Dinkelbach's method."""
-    best, best_value, target = Offer(np.empty(0, np.int64), np.empty(0)), -math.inf, 0.0
+    best = Offer(np.empty(0, np.int64), np.empty(0))
+    best_value = -math.inf
+    target = 0.0
     for round_number in range(MAX_ROUNDS):
         offer = _best_against(items, demand, variances, radius, target)
         value = bounded_value(items, offer, demand, variances, radius)
         if round_number and not value > target:
             break
-        best, best_value, target = offer, value, just_above(value)
+        best = offer
+        best_value = value
+        target = just_above(value)
     return best, best_value
 
 

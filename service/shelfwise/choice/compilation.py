@@ -13,7 +13,8 @@ CACHE = prepare_cache()
 if CACHE.directory is not None:
     numba.config.CACHE_DIR = str(CACHE.directory)
 if CACHE.family is not None:
-    numba.config.CPU_NAME, numba.config.CPU_FEATURES = CACHE.family, ""
+    numba.config.CPU_NAME = CACHE.family
+    numba.config.CPU_FEATURES = ""
 
 
 def _compiled(function: Function, **options: bool) -> Function:

@@ -26,15 +26,20 @@ def utility_variances(items: Items, model: Model) -> Variances:
 
     The conditioning matters because an item that has always had the same slot is well known in that slot.
     """
-    count, terms, scratch = len(items.scale), empty_utility_terms(items), scratch_for(model.factor)
-    minimum, curvature, centre = np.empty(count), np.empty(count), np.empty(count)
+    count = len(items.scale)
+    terms = empty_utility_terms(items)
+    scratch = scratch_for(model.factor)
+    minimum = np.empty(count)
+    curvature = np.empty(count)
+    centre = np.empty(count)
     for item in items.rows:
         fill_utility_terms(items, model.indices, item, terms)
         taste, mixed, price = covariance(
             model.factor, terms.indices, terms.base_utility, terms.sensitivity, model.first_slot, scratch
         )
         centre[item] = mixed / price if price > 0.0 else 0.0
-        minimum[item], curvature[item] = max(taste - mixed * centre[item], 1e-30), price
+        minimum[item] = max(taste - mixed * centre[item], 1e-30)
+        curvature[item] = price
     return Variances(minimum, curvature, centre)
 
 
@@ -43,16 +48,16 @@ def _variance(items: Items, offer: Offer, weights: Floats, model: Model) -> floa
     """Return the variance of a weighted sum of the offer's utilities."""
     terms = empty_utility_terms(items)
     size = len(terms.indices) + 1
-    indices, coefficients = np.empty(size * len(weights), np.int64), np.empty(size * len(weights))
+    indices = np.empty(size * len(weights), np.int64)
+    coefficients = np.empty(size * len(weights))
     for slot, row in enumerate(offer.rows):
         fill_utility_terms(items, model.indices, row, terms)
         for term, index in enumerate(terms.indices):
             value = terms.base_utility[term] - terms.sensitivity[term] * offer.prices[slot]
-            indices[slot * size + term], coefficients[slot * size + term] = index, weights[slot] * value
-        indices[slot * size + size - 1], coefficients[slot * size + size - 1] = (
-            model.indices.slots[slot],
-            weights[slot],
-        )
+            indices[slot * size + term] = index
+            coefficients[slot * size + term] = weights[slot] * value
+        indices[slot * size + size - 1] = model.indices.slots[slot]
+        coefficients[slot * size + size - 1] = weights[slot]
     factor = model.factor
     return covariance(factor, indices, coefficients, coefficients, len(factor.root), scratch_for(factor))[0]
 
@@ -74,14 +79,14 @@ def itemwise_width(items: Items, offer: Offer, expected: Forecast, model: Model)
 
     Here wⱼ is the standard error of item j's utility, and q₀ is the probability of no purchase.
     """
-    no_purchase_share, weighted, largest = 1.0, 0.0, 0.0
+    no_purchase_share = 1.0
+    weighted = 0.0
+    largest = 0.0
     for slot, share in enumerate(expected.shares):
         alone = np.zeros(len(offer.rows))
         alone[slot] = 1.0
         variance = _variance(items, offer, alone, model)
-        no_purchase_share, weighted, largest = (
-            no_purchase_share - share,
-            weighted + share * variance,
-            max(largest, variance),
-        )
+        no_purchase_share = no_purchase_share - share
+        weighted = weighted + share * variance
+        largest = max(largest, variance)
     return math.sqrt(max(no_purchase_share, 0.0) * weighted) + largest

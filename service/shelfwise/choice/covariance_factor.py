@@ -33,7 +33,8 @@ class CovarianceFactor(NamedTuple):
     @staticmethod
     def of(tiers: Indices, root: Floats, conditional_sd: Floats, links: Sparse) -> "CovarianceFactor":
         """Build a factor from the sparse matrix of each parameter's weights on its parents."""
-        starts, parents = links.indptr.astype(np.int32), links.indices.astype(np.int32)
+        starts = links.indptr.astype(np.int32)
+        parents = links.indices.astype(np.int32)
         return CovarianceFactor(tiers, root, conditional_sd, starts, parents, links.data.astype(np.float32))
 
 
@@ -68,7 +69,8 @@ def schur_complement(precision: Sparse, kept: int) -> tuple[Sparse, Floats, Spar
 
     Return the remaining precision, the diagonal of the others, and their regression weights on the kept ones.
     """
-    pivots, border = precision.diagonal()[kept:], precision[kept:, :kept]
+    pivots = precision.diagonal()[kept:]
+    border = precision[kept:, :kept]
     links = border.copy()
     links.data /= -np.repeat(pivots, np.diff(links.indptr))
     return precision[:kept, :kept] + border.T @ links, pivots, links
@@ -78,7 +80,8 @@ def _coupled_schur_complement(precision: Sparse, kept: int) -> tuple[Floats, Flo
     """Do the same for parameters that are coupled to each other, as brands are to categories."""
     if kept == precision.shape[0]:
         return precision.toarray(), np.empty(0), sparse.csr_array((0, kept))
-    block, border = precision[kept:, kept:], precision[kept:, :kept].toarray()
+    block = precision[kept:, kept:]
+    border = precision[kept:, :kept].toarray()
     pivots = block.diagonal()
     links = conjugate_gradients(block.dot, lambda each: each / pivots[:, None], -border, 1e-9, 0.0)
     # In this form the result stays positive definite, however inexact the links are.
@@ -98,7 +101,8 @@ def parent_contribution(factor: CovarianceFactor, parameter: int | np.uint64, de
 @kernel
 def deviations_for(factor: CovarianceFactor, noise: Floats) -> Floats:
     """Turn standard normal noise into deviations from the mean, for the first `len(noise)` parameters."""
-    core, deviations = len(factor.root), np.zeros(len(noise))
+    core = len(factor.root)
+    deviations = np.zeros(len(noise))
     for a in range(core):
         total = 0.0
         for b in range(np.uint64(a), np.uint64(core)):
@@ -115,7 +119,9 @@ def deviations_for(factor: CovarianceFactor, noise: Floats) -> Floats:
 @kernel
 def times_covariance(factor: CovarianceFactor, vector: Floats) -> Floats:
     """Return the covariance matrix times a vector."""
-    core, coefficients, noise = len(factor.root), vector.copy(), np.zeros(len(vector))
+    core = len(factor.root)
+    coefficients = vector.copy()
+    noise = np.zeros(len(vector))
     for parameter in range(len(coefficients) - 1, core - 1, -1):
         noise[parameter] = factor.conditional_sd[parameter] * coefficients[parameter]
         for edge in range(factor.starts[parameter], factor.starts[parameter + 1]):
@@ -168,13 +174,12 @@ def covariance(
     def accumulate(parameter: int, a: float, b: float, count: int) -> int:
         entry = parameter if parameter < core else entry_of[parameter]
         if parameter >= core and not (core <= entry < count and parameter_of[entry] == parameter):
-            entry, count = count, count + 1
-            entry_of[parameter], parameter_of[entry], coefficients[entry, 0], coefficients[entry, 1] = (
-                entry,
-                parameter,
-                0.0,
-                0.0,
-            )
+            entry = count
+            count = count + 1
+            entry_of[parameter] = entry
+            parameter_of[entry] = parameter
+            coefficients[entry, 0] = 0.0
+            coefficients[entry, 1] = 0.0
         coefficients[np.uint64(entry), 0] += a
         coefficients[np.uint64(entry), 1] += b
         return count
@@ -184,7 +189,9 @@ def covariance(
     one = both = other = 0.0
     for tier in (3, 2, 1):
         for entry in range(core, count):
-            parameter, a, b = parameter_of[entry], coefficients[entry, 0], coefficients[entry, 1]
+            parameter = parameter_of[entry]
+            a = coefficients[entry, 0]
+            b = coefficients[entry, 1]
             if tiers[tier - 1] <= parameter < tiers[tier] and (a != 0.0 or b != 0.0):
                 own = conditional_sd[parameter] ** 2
                 one, both, other = one + a * a * own, both + a * b * own, other + b * b * own
@@ -208,7 +215,8 @@ def variances(factor: CovarianceFactor, sums: Sparse) -> Floats:
 
 @kernel
 def _variances(factor: CovarianceFactor, starts: Indices, indices: Indices, weights: Floats) -> Floats:
-    found, scratch = np.empty(len(starts) - 1), scratch_for(factor)
+    found = np.empty(len(starts) - 1)
+    scratch = scratch_for(factor)
     for row in range(len(found)):
         these = weights[starts[row] : starts[row + 1]]
         span = indices[starts[row] : starts[row + 1]]

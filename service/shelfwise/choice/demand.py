@@ -112,7 +112,8 @@ def demand_at(items: Items, indices: ParameterIndices, theta: Floats) -> Demand:
     weights = feature_weights(items.plan, items.context, gather(theta, indices.shared), 1)
     base_utility, sensitivity = weigh_eligible(items, weights, 1)
     _, tastes, sensitivities, _, _ = indices
-    time_effect, scale = theta[indices.time_effect], items.scale
+    time_effect = theta[indices.time_effect]
+    scale = items.scale
     for each in items.rows:
         row = np.uint64(each)
         slope = max(sensitivity[row] + theta[np.uint64(sensitivities[row])], items.min_sensitivity)
@@ -139,7 +140,10 @@ def empty_utility_terms(items: Items) -> UtilityTerms:
 @inline_kernel
 def fill_utility_terms(items: Items, indices: ParameterIndices, row: int, terms: UtilityTerms) -> None:
     """Write the terms of one item's utility into `terms`."""
-    plan, features, context, inverse = items.plan, items.features, items.context, 1.0 / items.scale[row]
+    plan = items.plan
+    features = items.features
+    context = items.context
+    inverse = 1.0 / items.scale[row]
     for index, term in enumerate(plan.terms):
         raw = raw_at(features, term["feature"], row), raw_at(context, term["context"], 0)
         value, column = term_value(plan, term, raw[0], raw[1])
@@ -148,14 +152,17 @@ def fill_utility_terms(items: Items, indices: ParameterIndices, row: int, terms:
         terms.sensitivity[index] = value * term["slope"] * inverse
     others = indices.time_effect, indices.tastes[row], indices.sensitivities[row]
     for index, parameter in enumerate(others, len(plan.terms)):
-        terms.indices[index], terms.base_utility[index], terms.sensitivity[index] = parameter, 1.0, 0.0
+        terms.indices[index] = parameter
+        terms.base_utility[index] = 1.0
+        terms.sensitivity[index] = 0.0
     terms.sensitivity[-1] = inverse
 
 
 @kernel
 def forecast(items: Items, offer: Offer, indices: ParameterIndices, theta: Floats) -> Forecast:
     """Return the offer's purchase probabilities and value under θ, ignoring the floor on sensitivities."""
-    shares, terms = gather(theta, indices.slots[: len(offer.rows)]), empty_utility_terms(items)
+    shares = gather(theta, indices.slots[: len(offer.rows)])
+    terms = empty_utility_terms(items)
     for slot, row in enumerate(offer.rows):
         fill_utility_terms(items, indices, row, terms)
         for term, parameter in enumerate(terms.indices):

@@ -37,7 +37,8 @@ def maximise(
     """Return the maximum of a concave objective, to within √tolerance standard errors, and the information
     there.
     """
-    theta, current = start, objective(start)
+    theta = start
+    current = objective(start)
     for _ in range(MAX_STEPS):
         try:
             step = cho_solve(cho_factor(current.information), current.gradient)
@@ -54,14 +55,18 @@ def _moments_by_entries(sample: Sample, shares: Floats, half: Floats) -> None:
     """Add the information of each pair of parameters to one side of `half`'s diagonal."""
     values, columns, offsets, _ = sample.choices
     average = np.zeros(len(half))
-    touched, seen = np.empty(len(half), np.int32), np.zeros(len(half), np.bool_)
+    touched = np.empty(len(half), np.int32)
+    seen = np.zeros(len(half), np.bool_)
     for position, choice in enumerate(sample.selection):
-        weight, used = sample.weights[position], 0
+        weight = sample.weights[position]
+        used = 0
         for row in range(offsets[choice], offsets[choice + 1]):
             for a in range(values.shape[1]):
-                column, entry = columns[row, a], shares[row] * values[row, a]
+                column = columns[row, a]
+                entry = shares[row] * values[row, a]
                 if not seen[column]:
-                    seen[column], touched[used] = True, column
+                    seen[column] = True
+                    touched[used] = column
                     used += 1
                 average[column] += entry
                 for b in range(a + 1):
@@ -71,7 +76,8 @@ def _moments_by_entries(sample: Sample, shares: Floats, half: Floats) -> None:
             for b in range(a + 1):
                 half[touched[a], touched[b]] -= scaled * average[touched[b]]
         for a in range(used):
-            average[touched[a]], seen[touched[a]] = 0.0, False
+            average[touched[a]] = 0.0
+            seen[touched[a]] = False
 
 
 @kernel
@@ -79,16 +85,20 @@ def _moments_by_blocks(sample: Sample, shares: Floats, half: Floats) -> None:
     """Compute the same sums through dense blocks of rows. This is faster unless most entries are zero."""
     values, columns, offsets, _ = sample.choices
     size = len(half)
-    block, weights, used = np.zeros((size, _BLOCK)), np.zeros(_BLOCK), 0
+    block = np.zeros((size, _BLOCK))
+    weights = np.zeros(_BLOCK)
+    used = 0
     average = np.zeros(size)
     for position, choice in enumerate(sample.selection):
-        weight, end = sample.weights[position], offsets[choice + 1]
+        weight = sample.weights[position]
+        end = offsets[choice + 1]
         for row in range(offsets[choice], end + 1):
             if row < end:
                 share = shares[row]
                 weights[used] = weight * share
                 for term in range(values.shape[1]):
-                    column, entry = columns[row, term], values[row, term]
+                    column = columns[row, term]
+                    entry = values[row, term]
                     block[column, used] += entry
                     average[column] += share * entry
             else:

@@ -68,7 +68,8 @@ def raw_at(raw: Floats, attribute: int, column: int) -> float:
 def design_matrix(plan: EncodingPlan, features: Floats, context: Floats) -> tuple[Floats, Columns]:
     """Return every term's values and columns, each with the shape (terms, items)."""
     shape = (len(plan.terms), features.shape[1])
-    values, columns = np.empty(shape), np.empty(shape, np.int32)
+    values = np.empty(shape)
+    columns = np.empty(shape, np.int32)
     for index, term in enumerate(plan.terms):
         for row in range(shape[1]):
             feature = raw_at(features, term["feature"], row)
@@ -86,9 +87,11 @@ def feature_weights(plan: EncodingPlan, context: Floats, coefficients: Floats, p
     """
     weights = np.zeros((plan.features[CONSTANT]["place"] + 1, 2))
     for term in plan.terms:
-        feature, of_customer = plan.features[term["feature"]], plan.context[term["context"]]
+        feature = plan.features[term["feature"]]
+        of_customer = plan.context[term["context"]]
         size, segment = encode_value(of_customer, raw_at(context, term["context"], 0))
-        taste, slope = (size * term["taste"]) ** power, (size * term["slope"]) ** power
+        taste = (size * term["taste"]) ** power
+        slope = (size * term["slope"]) ** power
         for category in range(max(feature["categories"], 1)):
             coefficient = coefficients[term["start"] + category * max(of_customer["categories"], 1) + segment]
             weights[feature["place"] + category, 0] += taste * coefficient
@@ -113,14 +116,22 @@ def apply_weights(
     Other rows are left unset.
     """
     count = features.shape[1] if rows is None else len(rows)
-    tastes, slopes = np.empty(features.shape[1]), np.empty(features.shape[1])
-    taste, slope = weights[CONSTANT, 0], weights[CONSTANT, 1]
+    tastes = np.empty(features.shape[1])
+    slopes = np.empty(features.shape[1])
+    taste = weights[CONSTANT, 0]
+    slope = weights[CONSTANT, 1]
     for index in range(count):
-        tastes[row_at(rows, index)], slopes[row_at(rows, index)] = taste, slope
+        tastes[row_at(rows, index)] = taste
+        slopes[row_at(rows, index)] = slope
     for position in range(len(features)):
-        feature, raw = plan.features[position], features[position]
-        start, centre, blank = feature["place"], feature["centre"], feature["blank"]
-        taste, slope, inverse = weights[start, 0], weights[start, 1], 1.0 / feature["spread"]
+        feature = plan.features[position]
+        raw = features[position]
+        start = feature["place"]
+        centre = feature["centre"]
+        blank = feature["blank"]
+        taste = weights[start, 0]
+        slope = weights[start, 1]
+        inverse = 1.0 / feature["spread"]
         if feature["categories"]:
             for index in range(count):
                 row = row_at(rows, index)

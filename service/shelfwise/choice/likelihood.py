@@ -65,9 +65,13 @@ def evaluate(sample: Sample, theta: Floats) -> Evaluation:
     Σ w (z(chosen) − Σ qⱼ zⱼ).
     """
     values, columns, offsets, chosen = sample.choices
-    value, gradient, shares = 0.0, np.zeros(len(theta)), np.empty(len(values))
+    value = 0.0
+    gradient = np.zeros(len(theta))
+    shares = np.empty(len(values))
     for position, choice in enumerate(sample.selection):
-        weight, first, last = sample.weights[position], offsets[choice], offsets[choice + 1]
+        weight = sample.weights[position]
+        first = offsets[choice]
+        last = offsets[choice + 1]
         for row in range(first, last):
             utility = 0.0
             for term in range(values.shape[1]):
@@ -87,7 +91,8 @@ def evaluate(sample: Sample, theta: Floats) -> Evaluation:
 def information_product(sample: Sample, shares: Floats, direction: Floats) -> Floats:
     """Return the exact information, Σ qⱼ zⱼzⱼᵀ − z̄ z̄ᵀ, times a direction, without forming the matrix."""
     values, columns, offsets, _ = sample.choices
-    product, moves = np.zeros(len(direction)), np.empty(len(values))
+    product = np.zeros(len(direction))
+    moves = np.empty(len(values))
     for position, choice in enumerate(sample.selection):
         average = 0.0
         for row in range(offsets[choice], offsets[choice + 1]):

@@ -51,7 +51,8 @@ class LogPosterior:
         self, current: Evaluation, factor: CovarianceFactor, target: Floats, share: float, floor: float = 0.0
     ) -> Floats:
         """Solve a system in the exact information matrix. The factor is only the preconditioner."""
-        multiply, precondition = partial(self.times_information, current), partial(times_covariance, factor)
+        multiply = partial(self.times_information, current)
+        precondition = partial(times_covariance, factor)
         return newton.conjugate_gradients(multiply, precondition, target, share, floor)
 
     def maximise(self, start: Floats, tolerance: float) -> tuple[Floats, CovarianceFactor]:
@@ -61,7 +62,9 @@ class LogPosterior:
 
         That last step is still taken, so the remaining error is of the order of the tolerance itself.
         """
-        theta, current, factor = start, self.at(start), None
+        theta = start
+        current = self.at(start)
+        factor = None
         for _ in range(newton.MAX_STEPS):
             factor = factor or self.factor(current)
             step = self.solve(current, factor, current.gradient, 1e-3, 0.1 * tolerance)

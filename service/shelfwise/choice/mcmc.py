@@ -33,6 +33,7 @@ def metropolis_draws(
             proposal = math.sqrt(1 - step_size**2) * current + step_size * rng.standard_normal(size)
             proposed_weight = log_weight(proposal)
             if proposed_weight - weight > -rng.exponential():
-                current, weight = proposal, proposed_weight
+                current = proposal
+                weight = proposed_weight
         state[:] = current
     return inflation * states[_BURN_IN:]

@@ -44,14 +44,18 @@ def sample_demand(items: Items, model: Model, scales: SamplingScales, given: Flo
     """
     labels, mean, factor, indices, _ = model
     widths, optimism = scales
-    conditional_sd, tastes, sensitivities = factor.conditional_sd, indices.tastes, indices.sensitivities
+    conditional_sd = factor.conditional_sd
+    tastes = indices.tastes
+    sensitivities = indices.sensitivities
     noise = np.empty(factor.tiers[1])
     for index in range(len(noise)):
         standard_normal = given[index] if index < len(given) else normal(seed, labels[index])
         noise[index] = widths[labels[index] >> KIND_SHIFT] * standard_normal
-    deviations, theta = np.empty(len(mean)), np.empty(len(mean))
+    deviations = np.empty(len(mean))
+    theta = np.empty(len(mean))
     for index, deviation in enumerate(deviations_for(factor, noise)):
-        deviations[index], theta[index] = deviation, mean[index] + deviation
+        deviations[index] = deviation
+        theta[index] = mean[index] + deviation
 
     def draw(index: np.uint64, errors: float) -> None:
         if index >= len(noise):

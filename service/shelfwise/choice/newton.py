@@ -33,7 +33,8 @@ def line_search(
     objective: Callable[[Floats], Point], theta: Floats, current: Point, step: Floats
 ) -> tuple[Floats, Point]:
     """Halve the step until it meets the Armijo condition. Return the new θ and the objective there."""
-    predicted_gain, rounding = float(step @ current.gradient), 1e-13 * abs(current.value)
+    predicted_gain = float(step @ current.gradient)
+    rounding = 1e-13 * abs(current.value)
     for halving in range(_MAX_HALVINGS):
         length = 0.5**halving
         candidate = objective(theta + length * step)
@@ -50,16 +51,19 @@ def conjugate_gradients(
     SciPy's solver takes only one column. The iteration stops when each squared residual, in the
     preconditioner's norm, is below `floor` or has fallen to this `share` of its first size.
     """
-    solution, residual = np.zeros_like(targets), targets
+    solution = np.zeros_like(targets)
+    residual = targets
     direction = precondition(residual)
     size = (residual * direction).sum(axis=0)
     enough = np.maximum(share * size, floor)
     for _ in range(_MAX_ITERATIONS):
         product = multiply(direction)
         length = size / np.maximum((direction * product).sum(axis=0), 1e-300)
-        solution, residual = solution + length * direction, residual - length * product
+        solution = solution + length * direction
+        residual = residual - length * product
         preconditioned = precondition(residual)
-        size, previous = (residual * preconditioned).sum(axis=0), size
+        previous = size
+        size = (residual * preconditioned).sum(axis=0)
         if not (size > enough).any():
             break
         direction = preconditioned + size / np.maximum(previous, 1e-300) * direction

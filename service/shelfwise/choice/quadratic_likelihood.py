@@ -29,7 +29,8 @@ class QuadraticLikelihood:
         """Return the likelihood over these parameters, in this order. Any other parameter is held at zero."""
         if np.array_equal(labels, self.labels):
             return self
-        indices, entries = find(self.labels, labels), self.precision.tocoo()
+        indices = find(self.labels, labels)
+        entries = self.precision.tocoo()
         rows, columns = indices[entries.row], indices[entries.col]
         kept = (rows != ABSENT) & (columns != ABSENT)
         precision = sparse.csr_array((entries.data[kept], (rows[kept], columns[kept])), (len(labels),) * 2)
@@ -39,7 +40,8 @@ class QuadraticLikelihood:
         if not len(self.labels) or not len(other.labels):
             return self if len(self.labels) else other
         labels = sorted_union(self.labels, other.labels)
-        one, another = self.reindexed(labels), other.reindexed(labels)
+        one = self.reindexed(labels)
+        another = other.reindexed(labels)
         return QuadraticLikelihood(labels, one.shift + another.shift, one.precision + another.precision)
 
     def __mul__(self, weight: float) -> "QuadraticLikelihood":

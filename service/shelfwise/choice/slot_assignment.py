@@ -23,10 +23,12 @@ def insert_sorted(scores: Floats, rows: Indices, count: int, score: float, row: 
     slot = count
     while slot > 0 and scores[slot - 1] < score:
         if slot < len(scores):
-            scores[slot], rows[slot] = scores[slot - 1], rows[slot - 1]
+            scores[slot] = scores[slot - 1]
+            rows[slot] = rows[slot - 1]
         slot -= 1
     if slot < len(scores):
-        scores[slot], rows[slot] = score, row
+        scores[slot] = score
+        rows[slot] = row
     return min(count + 1, len(scores))
 
 
@@ -35,10 +37,13 @@ def last_of_full_group(items: Items, rows: Indices, count: int, row: int) -> int
     """Return the position of the last member of this row's group if the group is
     full, and otherwise ABSENT.
     """
-    group, members, last = items.groups[row], 0, ABSENT
+    group = items.groups[row]
+    members = 0
+    last = ABSENT
     for slot in range(0 if group == ABSENT else count):
         if items.groups[rows[slot]] == group:
-            members, last = members + 1, slot
+            members = members + 1
+            last = slot
     return last if members >= items.max_per_group else ABSENT
 
 
@@ -83,22 +88,31 @@ def assign_slots(
 
     `listed` has the pinned items and then the others by falling score. Those after `needed` are fillers.
     """
-    pinned, peak = 0, -math.inf
+    pinned = 0
+    peak = -math.inf
     for index, item in enumerate(listed.rows):
-        pinned, peak = pinned + int(items.pinned[item]), max(peak, utilities[index])
+        pinned = pinned + int(items.pinned[item])
+        peak = max(peak, utilities[index])
     count = len(listed.rows)
-    effects, ranking = np.empty(count), np.empty(count, np.int64)
-    best, best_total = listed, -math.inf
+    effects = np.empty(count)
+    ranking = np.empty(count, np.int64)
+    best = listed
+    best_total = -math.inf
     for slot in range(pinned, needed):
         insert_sorted(effects, ranking, slot - pinned, slots[slot], slot)
     for size in range(needed, count + 1):
         if size > needed:
             insert_sorted(effects, ranking, size - 1 - pinned, slots[size - 1], size - 1)
-        offer, total = Offer(listed.rows[:size].copy(), listed.prices[:size].copy()), 0.0
+        offer = Offer(listed.rows[:size].copy(), listed.prices[:size].copy())
+        total = 0.0
         for index in range(pinned, size):
-            item, price, slot = listed.rows[index], listed.prices[index], ranking[index - pinned]
-            offer.rows[slot], offer.prices[slot] = item, price
+            item = listed.rows[index]
+            price = listed.prices[index]
+            slot = ranking[index - pinned]
+            offer.rows[slot] = item
+            offer.prices[slot] = price
             total += math.exp(utilities[index] - peak + slots[slot]) * (price - items.cost[item] - target)
         if total > best_total:
-            best, best_total = offer, total
+            best = offer
+            best_total = total
     return best

@@ -60,7 +60,8 @@ def approximate_information(sample: Sample, shares: Floats, column_map: ColumnMa
     """Return the approximation, given each row's purchase probability."""
     dense, firsts, seconds, entries = _accumulate(sample, _weigh(sample, shares, column_map), column_map)
     rows, columns = np.nonzero(dense)
-    firsts, seconds = np.concatenate([rows, firsts]), np.concatenate([columns, seconds])
+    firsts = np.concatenate([rows, firsts])
+    seconds = np.concatenate([columns, seconds])
     half = np.concatenate([dense[rows, columns], entries]) * np.where(firsts == seconds, 0.5, 1.0)
     matrix = sparse.csr_array((half, (firsts, seconds)), shape=(column_map.size, column_map.size))
     return matrix + matrix.T
@@ -70,23 +71,29 @@ def approximate_information(sample: Sample, shares: Floats, column_map: ColumnMa
 def _weigh(sample: Sample, shares: Floats, column_map: ColumnMap) -> _Weighted:
     """Compute the weights w, s and Q(1 − Q), and group the rows by item."""
     values, columns, offsets, _ = sample.choices
-    weights, visits = np.empty(len(values)), np.empty(len(values), np.int64)
-    overlaps, offer_weights = np.empty(len(sample.selection)), np.empty(len(sample.selection))
+    weights = np.empty(len(values))
+    visits = np.empty(len(values), np.int64)
+    overlaps = np.empty(len(sample.selection))
+    offer_weights = np.empty(len(sample.selection))
     averages = np.zeros((len(sample.selection), len(column_map.visit_terms)))
     ends = np.zeros(len(column_map.indices) + 1, np.int64)
     for visit, choice in enumerate(sample.selection):
-        buys, total = 0.0, 1e-300
+        buys = 0.0
+        total = 1e-300
         for row in range(offsets[choice], offsets[choice + 1]):
             weight = shares[row] * (1.0 - shares[row])
-            weights[row], visits[row] = weight * sample.weights[visit], visit
-            buys, total = buys + shares[row], total + weight
+            weights[row] = weight * sample.weights[visit]
+            visits[row] = visit
+            buys = buys + shares[row]
+            total = total + weight
             for index, term in enumerate(column_map.visit_terms):
                 averages[visit, index] += weight * values[row, term]
             ends[columns[row, column_map.item_term] + 1] += 1
         for index in range(averages.shape[1]):
             averages[visit, index] /= total
         whole = min(max(buys * (1.0 - buys), 0.0), total)
-        overlaps[visit], offer_weights[visit] = math.sqrt(1.0 - whole / total), whole * sample.weights[visit]
+        overlaps[visit] = math.sqrt(1.0 - whole / total)
+        offer_weights[visit] = whole * sample.weights[visit]
 
     for column in range(1, len(ends)):
         ends[column] += ends[column - 1]
@@ -109,25 +116,35 @@ def _accumulate(
     values, columns, _, _ = sample.choices
     indices, auxiliaries, visit_terms, item_term, core, size = column_map
     rows, weights, visits, overlaps, averages, _ = weighted
-    terms, width = values.shape[1], values.shape[1] + len(visit_terms)
+    terms = values.shape[1]
+    width = values.shape[1] + len(visit_terms)
     sums = _Sums(np.zeros((core, core)), [0][:0], [0][:0], [0.0][:0])
     capacity = width + _SPARE_COLUMNS  # one more row must fit after that
-    block, members = np.zeros((capacity + width, _BLOCK)), np.empty(capacity + width, np.int64)
-    block_row_of, used, filled, item = np.full(size, ABSENT), 0, 0, ABSENT
+    block = np.zeros((capacity + width, _BLOCK))
+    members = np.empty(capacity + width, np.int64)
+    block_row_of = np.full(size, ABSENT)
+    used = 0
+    filled = 0
+    item = ABSENT
     for row in rows:
         if columns[row, item_term] != item or used > capacity or filled == _BLOCK:
             _flush_block(block, members[:used], filled, block_row_of, sums)
-            used, filled, item = 0, 0, columns[row, item_term]
-        root, visit = math.sqrt(weights[row]), visits[row]
+            used = 0
+            filled = 0
+            item = columns[row, item_term]
+        root = math.sqrt(weights[row])
+        visit = visits[row]
         for index in range(width):
             if index < terms:
-                parameter, value = indices[np.uint32(columns[row, index])], values[row, index]
+                parameter = indices[np.uint32(columns[row, index])]
+                value = values[row, index]
             else:
                 parameter = auxiliaries[columns[row, visit_terms[index - terms]]]
                 value = -overlaps[visit] * averages[visit, index - terms]
             if parameter != ABSENT and value != 0.0:
                 if block_row_of[parameter] == ABSENT:
-                    block_row_of[parameter], members[used] = used, parameter
+                    block_row_of[parameter] = used
+                    members[used] = parameter
                     used += 1
                 block[np.uint64(block_row_of[np.uint64(parameter)]), filled] = root * value
         filled += 1
@@ -141,7 +158,8 @@ def _flush_block(block: Floats, members: Indices, filled: int, block_row_of: Ind
     dense, firsts, seconds, entries = sums
     for a, first in enumerate(members):
         for b in range(a + 1):
-            total, second = 0.0, members[b]
+            total = 0.0
+            second = members[b]
             for row in range(filled):
                 total += block[a, row] * block[b, row]
             if max(first, second) < len(dense):
@@ -162,15 +180,17 @@ def _add_auxiliary_terms(sample: Sample, weighted: _Weighted, column_map: Column
 
     Auxiliary parameters are always in the core.
     """
-    columns, offsets, dense = sample.choices.columns, sample.choices.offsets, sums.dense
-    auxiliaries, terms, averages = column_map.auxiliaries, column_map.visit_terms, weighted.averages
+    columns = sample.choices.columns
+    offsets = sample.choices.offsets
+    dense = sums.dense
+    auxiliaries = column_map.auxiliaries
+    terms = column_map.visit_terms
+    averages = weighted.averages
     for visit, choice in enumerate(sample.selection):
         for a in range(len(terms)):
             for b in range(a + 1):
-                first, second = (
-                    auxiliaries[columns[offsets[choice], terms[a]]],
-                    auxiliaries[columns[offsets[choice], terms[b]]],
-                )
+                first = auxiliaries[columns[offsets[choice], terms[a]]]
+                second = auxiliaries[columns[offsets[choice], terms[b]]]
                 dense[first, second] += (
                     weighted.offer_weights[visit] * averages[visit, a] * averages[visit, b]
                 )

@@ -67,7 +67,8 @@ def _names(text: str) -> list[str]:
 def _config(parser: ArgumentParser, names: Iterable[str]) -> None:
     parser.epilog = "Each server setting is also the variable SHELFWISE_<NAME>. Keys are set only that way."
     for name in names:
-        field, flag = Config.model_fields[name], "--" + name.replace("_", "-")
+        field = Config.model_fields[name]
+        flag = "--" + name.replace("_", "-")
         summary = (
             field.description if field.default is None else f"{field.description} (default: {field.default})"
         )

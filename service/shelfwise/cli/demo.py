@@ -74,7 +74,8 @@ async def _open_shop(service: Supervisor, config: Config, customers: int) -> Non
         shoppers = HttpShoppers(client, _SHELF, visit, np.random.default_rng(sample_shop.SEED))
         while shoppers.customers < customers and not service.stopping.is_set():
             batch = min(max(shoppers.customers, 25), 2_500, customers - shoppers.customers)
-            served, shoppers.values = shoppers.customers, []
+            served = shoppers.customers
+            shoppers.values = []
             await shoppers.send(batch, 4, lambda: not service.stopping.is_set())
             if shoppers.customers > served:
                 print(progress_row(shoppers), flush=True)

@@ -38,7 +38,8 @@ def load_files(arguments: Namespace, config: Config) -> None:
 
 
 async def _load_all(redis: RedisClient, arguments: Namespace) -> None:
-    shelf, given = arguments.shelf or "default", settings_given(arguments)
+    shelf = arguments.shelf or "default"
+    given = settings_given(arguments)
     if "prices_from" in given:
         raise Invalid(
             "--set prices_from: set it once the server runs, so that the other shelf can be checked"

@@ -43,7 +43,8 @@ def progress(total: int, is_long: bool = False) -> Iterator[ReportStep]:
         TimeElapsedColumn(),
     )
     with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
-        task, begun = bar.add_task("", total=total), 0
+        task = bar.add_task("", total=total)
+        begun = 0
 
         def step(description: str) -> None:
             nonlocal begun
@@ -91,7 +92,8 @@ def named_errors(path: Path) -> Iterator[None]:
 
 @contextmanager
 def _source(arguments: Namespace, kind: str) -> Iterator[Source]:
-    path, columns = getattr(arguments, kind), columns_for(arguments, kind)
+    path = getattr(arguments, kind)
+    columns = columns_for(arguments, kind)
     hints = parse(Hints, {"encoding": arguments.encoding, "decimal": arguments.decimal, "column": columns})
     try:
         with named_errors(path):

@@ -57,14 +57,16 @@ def _print(result: dict[str, Any]) -> None:
     for field, caption in captions.items():
         table.add_row(caption, *(f"{result[name][field]:,.4f}" for name in _TITLES), style="bold")
 
-    console, gaps = plain_console(), result["thin_coverage"]
+    console = plain_console()
+    gaps = result["thin_coverage"]
     console.print(table)
     console.print("Thinly covered:" if gaps else "The log covers every item, and every price above.")
     for gap in gaps[:_GAPS_SHOWN]:
         seen = "never shown"
         if gap["logged_prices"]:
             low, high = map(_money, gap["logged_prices"])
-            near, shown = gap["times_near_price"], gap["times_shown"]
+            near = gap["times_near_price"]
+            shown = gap["times_shown"]
             seen = f"{near} of its {shown:,} rows ({low} to {high}) are near that"
         console.print(f"  {gap['item_id']} at {_money(gap['price'])}: {seen}")
     if len(gaps) > _GAPS_SHOWN:

@@ -34,7 +34,8 @@ from shelfwise.simulation.standard_worlds import PUBLISHED, SHAPES
 def simulate(arguments: Namespace) -> None:
     """Run each policy in each world, and print the regret."""
     check_plot_path(arguments.plot)
-    cases, summaries = _cases(arguments), []
+    cases = _cases(arguments)
+    summaries = []
     seeds = range(arguments.first_seed, arguments.first_seed + arguments.seeds)
     for case in cases:
         case.prepare(seeds[0])  # so that a refusal comes before the long run, not in the middle of it

@@ -30,7 +30,9 @@ class _Child:
     def __init__(
         self, role: str, config: Config, metrics_dir: str, descriptors: tuple[int, ...] = ()
     ) -> None:
-        self.role, self._config, self._descriptors = role, config, descriptors
+        self.role = role
+        self._config = config
+        self._descriptors = descriptors
         self._environment = {
             "PROMETHEUS_DISABLE_CREATED_SERIES": "true",
             **os.environ,

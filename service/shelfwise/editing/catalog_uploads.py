@@ -41,7 +41,8 @@ def put_catalog(
     old = base.shelf() if base else None
     given = parse(SettingsEdit, (options.settings or "{}").encode()).model_dump(exclude_unset=True)
     settings = parse(Settings, {**(old.settings.model_dump() if old else {}), **given})
-    source, is_used = options.source(body, settings, "catalog"), bool(base and base.is_used)
+    source = options.source(body, settings, "catalog")
+    is_used = bool(base and base.is_used)
     catalog = _read(source, settings, old, is_used)
     with _explained(catalog.table):
         items = _completed(
@@ -81,7 +82,8 @@ def put_orders(
     body: Body, options: UploadOptions, context: UploadContext, base: StoredDefinition
 ) -> EditResult:
     """Set every item's `recent_sales` from an export of orders."""
-    settings, items = base.edits().settings, items_of(base)
+    settings = base.edits().settings
+    items = items_of(base)
     source = options.source(body, settings, "orders")
     units, table = read_orders(source, {item.id: item.title for item in items})
     items = [item.model_copy(update={"recent_sales": units[item.id]}) for item in items]
@@ -148,10 +150,12 @@ def _completed(
     """Fill in what the file does not say from the stored items, so that an upload cannot make an item
     available by omission.
     """
-    table, is_export = catalog.table, catalog.table.format in _RETURNING_FORMATS
+    table = catalog.table
+    is_export = catalog.table.format in _RETURNING_FORMATS
     optional = (*_KEPT_WITHOUT_A_COLUMN, *(_KEPT_BY_EXPORTS if is_export else ()))
     names = [*_ALWAYS_KEPT, "origin", *(name for name in optional if name not in table.roles)]
-    items, returned = [], []
+    items = []
+    returned = []
     for item in catalog.items:
         had: dict[str, Any] = json.decode(documents[item.id]) if item.id in documents else {}
         kept = {name: had[name] for name in names if name in had and name not in item.model_fields_set}

@@ -25,14 +25,16 @@ class _Origin(Struct):
 def for_shop(
     shop: ShopFormat, keys: Indices, posted: Floats, force: bool, base: StoredDefinition
 ) -> tuple[bytes, DownloadedPrices]:
-    shelf, documents = base.shelf(), base.documents()
+    shelf = base.shelf()
+    documents = base.documents()
     prices = take_or(posted, find(shelf.keys, keys), np.nan)
     rows = np.flatnonzero(~np.isnan(prices)).tolist()
     origins = [json.decode(documents[shelf.ids[row]], type=_Origin).origin or {} for row in rows]
     if shop == "shopify":
         is_whole = shopify.whole_products(origins)
         _check_whole([shelf.ids[row] for row in rows], is_whole, force)
-        rows, origins = [*compress(rows, is_whole)], [*compress(origins, is_whole)]
+        rows = [*compress(rows, is_whole)]
+        origins = [*compress(origins, is_whole)]
     amounts = [_written(price, shelf.settings.minor_unit) for price in prices[rows].tolist()]
     if shop == "shopify":
         table = shopify.import_table(origins, amounts)
@@ -59,5 +61,6 @@ def _check_whole(ids: list[str], is_whole: list[bool], force: bool) -> None:
 
 
 def _written(price: float, minor_unit: float) -> str:
-    exact, unit = Decimal(repr(price)).normalize(), Decimal(repr(minor_unit)).normalize()
+    exact = Decimal(repr(price)).normalize()
+    unit = Decimal(repr(minor_unit)).normalize()
     return f"{exact if exact % unit else exact.quantize(unit):f}"

@@ -89,7 +89,8 @@ def _differences(before: tuple[Shelf, Floats] | None, after: tuple[Shelf, Floats
     keys = sorted_union(*(shelf.keys for shelf, _ in sides))
     old, new = (_states(side, keys) for side in (before, after))
     differs = (old != new) & ~(np.isnan(old) & np.isnan(new))
-    was_there, stays = ~np.isnan(old[1]), ~np.isnan(new[1])
+    was_there = ~np.isnan(old[1])
+    stays = ~np.isnan(new[1])
     moves = np.abs(np.nan_to_num(np.log(new[:4].clip(1e-9) / old[:4].clip(1e-9))))
     rows = [find(keys, shelf.keys) for shelf, _ in sides]
     changed = np.flatnonzero(differs.any(axis=0))
@@ -116,7 +117,8 @@ def _states(side: tuple[Shelf, Floats] | None, keys: Indices) -> Floats:
     """Return a row for each of `_FIELDS`, with NaN for an item that is not on the shelf."""
     if side is None:
         return np.full((len(_FIELDS), len(keys)), math.nan)
-    (shelf, prices), rows = side, find(keys, side[0].keys)
+    shelf, prices = side
+    rows = find(keys, side[0].keys)
     columns = prices, shelf.table[LIST_PRICE], shelf.low, shelf.high, shelf.available, shelf.pinned
     return np.array([take_or(column.astype(float), rows, math.nan) for column in columns])
 

@@ -32,7 +32,8 @@ class UploadExecutor:
     """
 
     def __init__(self, limit_mb: int) -> None:
-        self._limit_mb, self._lock = limit_mb, asyncio.Lock()
+        self._limit_mb = limit_mb
+        self._lock = asyncio.Lock()
         self._pool: ProcessPoolExecutor | None = None
         self._idle_timer: asyncio.TimerHandle | None = None
 
@@ -62,7 +63,8 @@ class UploadExecutor:
             1, multiprocessing.get_context("spawn"), _initialise_subprocess
         )
         process = psutil.Process(await asyncio.wrap_future(self._pool.submit(os.getpid)))
-        running, used = asyncio.wrap_future(self._pool.submit(_run_exclusively, job)), 0
+        running = asyncio.wrap_future(self._pool.submit(_run_exclusively, job))
+        used = 0
         try:
             while not running.done():
                 await asyncio.wait([running], timeout=_WATCH_SECONDS)

@@ -11,7 +11,8 @@ from pydantic import BaseModel
 from shelfwise.catalog.settings import MAX_ITEMS, ModelType, parse
 from shelfwise.errors import Invalid, Malformed, TooLarge
 
-_SMALL_BYTES, _MAX_FIELD_BYTES = 2**18, 2**25
+_SMALL_BYTES = 2**18
+_MAX_FIELD_BYTES = 2**25
 
 
 def parse_large(model: type[ModelType], document: bytes) -> ModelType:
@@ -19,7 +20,8 @@ def parse_large(model: type[ModelType], document: bytes) -> ModelType:
     if len(document) <= _SMALL_BYTES:
         return parse(model, document)
     kinds = {name: _member_of(field.annotation) for name, field in model.model_fields.items()}
-    lists, counts = {kind: name for name, kind in kinds.items() if kind}, Counter[str]()
+    lists = {kind: name for name, kind in kinds.items() if kind}
+    counts = Counter[str]()
 
     def checked(kind: type[BaseModel], value: Any) -> BaseModel:
         name = lists[kind]

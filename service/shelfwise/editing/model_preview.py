@@ -20,7 +20,8 @@ from shelfwise.trainer.state import SavedState, TrainerState, UndoData
 def with_history(chunks: Sequence[bytes], encoder: Encoder, saved: SavedState) -> dict[str, Any]:
     """Preview the model after an upload."""
     learner = TrainerState.restore(saved, WINDOW).learner
-    before, learner.shelf = _summary(learner), replace(learner.shelf, encoder=encoder)
+    before = _summary(learner)
+    learner.shelf = replace(learner.shelf, encoder=encoder)
     for first in range(0, len(chunks), CHUNKS_PER_BATCH):
         entries = (unpack_or_none(chunk, encoder) for chunk in chunks[first : first + CHUNKS_PER_BATCH])
         learner.learn(outcomes_in(entries, learner.shelf).outcomes)
@@ -36,7 +37,8 @@ def with_undo(entry: bytes, undo_data: UndoData | None, saved: SavedState) -> di
 
 
 def _summary(learner: Learner) -> dict[str, Any]:
-    shelf, greedy = learner.shelf, Decider(learner.shelf, learner.snapshot, fallback_for)
+    shelf = learner.shelf
+    greedy = Decider(learner.shelf, learner.snapshot, fallback_for)
     best = greedy.decide(greedy.anonymous, np.random.default_rng())
     prices = zip(best.rows.tolist(), best.table[PRICE].tolist(), strict=True)
     return {

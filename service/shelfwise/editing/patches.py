@@ -78,17 +78,20 @@ def patch_settings(given: dict[str, Any], base: StoredDefinition) -> EditResult:
         revision, shelf = revise(settings, items_of(base), base)
         return EditResult(revision, with_warnings(settings_document(Edits.none_since(shelf)), shelf.warnings))
     edits = edits.with_settings(settings)
-    revision, warnings = Revision(settings, {EDITS: pack(edits)}), []
+    revision = Revision(settings, {EDITS: pack(edits)})
+    warnings = []
     if ARRAYS in base.parts:
         old = base.shelf()
         new = replace(old, settings=settings)
-        revision, warnings = revision._replace(repricing=repricing_of(old, new, base)), new.warnings
+        revision = revision._replace(repricing=repricing_of(old, new, base))
+        warnings = new.warnings
     return EditResult(revision, with_warnings(settings_document(edits), warnings))
 
 
 def patch_item(item_id: str, edit: ItemEdit, base: StoredDefinition) -> EditResult:
     """Change the given fields of one item."""
-    edits, documents = base.edits(), base.documents()
+    edits = base.edits()
+    documents = base.documents()
     old = _stored_item(item_id, documents)
     new = _edited(old, edit, edits)
     revision, warnings = _revision({item_id: ItemDiff(old, new)}, edits, documents, base)
@@ -98,7 +101,9 @@ def patch_item(item_id: str, edit: ItemEdit, base: StoredDefinition) -> EditResu
 
 def patch_items(body: Body, base: StoredDefinition) -> EditResult:
     """Add, change and remove items in one revision."""
-    edit, edits, documents = parse_large(ItemsEdit, content_of_body(body)), base.edits(), base.documents()
+    edit = parse_large(ItemsEdit, content_of_body(body))
+    edits = base.edits()
+    documents = base.documents()
     for item_id, uses in Counter(ids_in(edit)).most_common(1):
         if uses > 1:
             raise Invalid(f"the id {quoted(item_id)} is named {uses} times")

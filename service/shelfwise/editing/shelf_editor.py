@@ -44,7 +44,8 @@ async def save_change(
             except NotFound:
                 if not may_create:
                     raise
-                base, is_whole = None, True
+                base = None
+                is_whole = True
             revision, answer = await services.executor.run(
                 partial(change, base), is_whole and is_large(body, base)
             )
@@ -83,7 +84,8 @@ async def check_leader(services: Services, shelf: str, settings: Settings) -> No
             )
         if theirs.currency and settings.currency not in (None, theirs.currency):
             raise Invalid(f"prices_from: the prices of {quoted(leader)} are in {theirs.currency}")
-        chain, settings = [*chain, leader], theirs
+        chain = [*chain, leader]
+        settings = theirs
 
 
 @asynccontextmanager

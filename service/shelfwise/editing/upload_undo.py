@@ -31,10 +31,8 @@ def undoable(
     had, order = (base.documents(), base.shelf().ids) if base else ({}, [])
     pairs = {each: (had.get(each, _ABSENT), documents.get(each, _ABSENT)) for each in (*had, *documents)}
     counts = {each: (context.stock.get(each), units) for each, units in revision.stock.items()}
-    old, new = (
-        (base.edits().settings if base else revision.settings).model_dump(),
-        revision.settings.model_dump(),
-    )
+    old = (base.edits().settings if base else revision.settings).model_dump()
+    new = revision.settings.model_dump()
     undo = Undo(
         order,
         _differing(pairs),
@@ -50,7 +48,8 @@ def undo_upload(about: bytes, stored: bytes, context: UploadContext, base: Store
     """Revert what the last upload changed. The undo is itself recorded as an upload."""
     if base.parts.get(LAST_UPLOAD) != about:
         raise Conflict("another upload has just come, so nothing was undone")
-    undo, old = Undo.of(stored), base.shelf()
+    undo = Undo.of(stored)
+    old = base.shelf()
     settings = parse(Settings, _reverted(old.settings.model_dump(), undo.settings))
     stock = dict(_earlier_stock(undo, context.stock))
     items = [*_earlier_items(undo, old.ids, base.documents(), stock)]

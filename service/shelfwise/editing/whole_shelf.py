@@ -112,7 +112,8 @@ def settings_document(edits: Edits) -> dict[str, Any]:
 
     The feature lists stay null until there are items.
     """
-    settings, encoder = edits.settings, edits.encoder
+    settings = edits.settings
+    encoder = edits.encoder
     resolved: dict[str, Any] = {"item_effects": settings.has_item_tastes, "price_step": settings.step}
     if edits.item_count:
         resolved |= {"features": encoder.taste_features, "price_features": encoder.price_features}

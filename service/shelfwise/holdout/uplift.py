@@ -56,7 +56,8 @@ def empty_bucket_totals() -> Floats:
 
 def uplift(totals: Floats, measure: int, is_by_period: bool = False) -> Uplift | None:
     """Estimate the uplift in REVENUE or PROFIT. Return None until both arms have had a visit."""
-    visits, amounts = totals[:, VISITS], totals[:, measure]
+    visits = totals[:, VISITS]
+    amounts = totals[:, measure]
     counts = visits.sum(axis=1)
     if not counts.all():
         return None

@@ -34,7 +34,8 @@ class DesignRows:
     @staticmethod
     def of(outcomes: Outcomes, time_labels: Indices, encoder: Encoder) -> "DesignRows":
         """Encode outcomes. `time_labels` has the label of each outcome's time effect."""
-        sizes, terms = np.diff(outcomes.offsets), len(encoder.terms)
+        sizes = np.diff(outcomes.offsets)
+        terms = len(encoder.terms)
         values = np.ones((len(outcomes.items), terms - ITEM_TASTE_TERM))
         columns = np.empty(values.shape, np.int32)
         context = np.repeat(outcomes.context, sizes, axis=1)
@@ -66,7 +67,9 @@ class DesignRows:
 
     def followed_by(self, later: "DesignRows") -> "DesignRows":
         """Return these rows with later ones appended."""
-        old, new, labels = self.choices, later.choices, sorted_union(self.labels, later.labels)
+        old = self.choices
+        new = later.choices
+        labels = sorted_union(self.labels, later.labels)
         columns = np.empty((len(old.columns) + len(new.columns), old.columns.shape[1]), np.int32)
         _recode(old.columns, np.searchsorted(labels, self.labels), columns[: len(old.columns)])
         _recode(new.columns, np.searchsorted(labels, later.labels), columns[len(old.columns) :])

@@ -31,7 +31,8 @@ from shelfwise.model.prior import PriorScales, prior_for
 _TOLERANCE = 0.25
 _MAX_ROUNDS = 12
 # changes in a log prior scale: one that may wait for the next refit, and one that counts as none
-_DEFERRABLE_CHANGE, _CONVERGED_CHANGE = 0.25, 0.03
+_DEFERRABLE_CHANGE = 0.25
+_CONVERGED_CHANGE = 0.03
 _PSEUDO_VISITS = 20
 _CORE_CATEGORIES = 64  # the core's cost is quadratic, so only so many categories join it
 _ALWAYS_FITTED = np.array([label.INTERCEPT, label.SALES, label.SENSITIVITY, label.SLOT_TREND])
@@ -49,7 +50,9 @@ class FitProblem:
     """A problem orders the parameters that its data touch into the tiers of a covariance factor."""
 
     def __init__(self, shelf: Shelf, data: FitData) -> None:
-        self._shelf, self._data, summary = shelf, data, data.summary
+        self._shelf = shelf
+        self._data = data
+        summary = data.summary
         used = data.rows.labels_in(data.sample.selection)
         auxiliaries = label.auxiliaries_of(used[label.belong_to_visit(used)])
         labels = sorted_union(
@@ -67,7 +70,8 @@ class FitProblem:
     def log_posterior(self, prior_scales: PriorScales) -> LogPosterior:
         """Return the objective under these prior scales."""
         shift, precision = self.prior.quadratic(prior_scales)
-        shift, precision = shift + self._summarised.shift, precision + self._summarised.precision
+        shift = shift + self._summarised.shift
+        precision = precision + self._summarised.precision
         return LogPosterior(self._data.sample, self._column_map, self._tiers, shift, precision)
 
     def fit(self, start: Posterior, tolerance: float = _TOLERANCE) -> Posterior:
@@ -77,7 +81,8 @@ class FitProblem:
 
     def fit_with_scales(self, start: Posterior, tolerance: float = _TOLERANCE) -> Posterior:
         """Find the mode and the prior scales, each in turn from the other."""
-        posterior, enough = start, _DEFERRABLE_CHANGE if start.prior_scales else _CONVERGED_CHANGE
+        posterior = start
+        enough = _DEFERRABLE_CHANGE if start.prior_scales else _CONVERGED_CHANGE
         for _ in range(_MAX_ROUNDS):
             fitted = self.fit(posterior, tolerance)
             posterior = replace(fitted, prior_scales=updated_scales(self.prior, fitted))
@@ -94,7 +99,8 @@ class FitProblem:
 
         No outcome is read.
         """
-        log_posterior, theta = self.log_posterior(posterior.prior_scales), self._values(posterior)
+        log_posterior = self.log_posterior(posterior.prior_scales)
+        theta = self._values(posterior)
         precision = log_posterior.information(log_posterior.at(theta))
         result = Posterior(
             self.prior.labels, theta, factorise(precision, self._tiers), posterior.prior_scales
@@ -108,13 +114,17 @@ class FitProblem:
         With gradient g and information H at θ₀, the summary has shift g + H θ₀ and precision H. Effects that
         are switched off are included, so that they are ready when they are switched on.
         """
-        labels, size = self._full_prior.labels, len(self._full_prior.labels)
+        labels = self._full_prior.labels
+        size = len(self._full_prior.labels)
         theta = take_or(self._values(posterior), find(labels, self.prior.labels), 0.0)
         core = np.count_nonzero(labels < label.TASTE) + _CORE_CATEGORIES
-        column_map, nothing = self._map_columns(labels, min(int(core), size)), sparse.csr_array((size, size))
+        column_map = self._map_columns(labels, min(int(core), size))
+        nothing = sparse.csr_array((size, size))
         likelihood = LogPosterior(self._data.sample, column_map, self._tiers, np.zeros(size), nothing)
-        current, is_time_effect = likelihood.at(theta), label.kinds_of(labels) == label.TIME_EFFECT
-        precision, is_lasting = likelihood.information(current), ~is_time_effect & (labels != label.ZERO)
+        current = likelihood.at(theta)
+        is_time_effect = label.kinds_of(labels) == label.TIME_EFFECT
+        precision = likelihood.information(current)
+        is_lasting = ~is_time_effect & (labels != label.ZERO)
         quadratic = QuadraticLikelihood(
             labels, current.gradient + precision @ (theta * is_lasting), precision
         )
@@ -129,7 +139,8 @@ class FitProblem:
 
         Newer time effects start from its last one.
         """
-        prior, is_time_effect = self.prior, label.kinds_of(self.prior.labels) == label.TIME_EFFECT
+        prior = self.prior
+        is_time_effect = label.kinds_of(self.prior.labels) == label.TIME_EFFECT
         first = prior.labels[is_time_effect][:1]
         if len(first) and first[0] > posterior.last_time_effect:
             time_effect = posterior.mean_of(posterior.last_time_effect)

@@ -48,11 +48,13 @@ class Learner:
         """Take in new outcomes and any change of `shelf`, refit, and summarise what no longer fits in the
         window.
         """
-        data, snapshot = self.data, self.snapshot
+        data = self.data
+        snapshot = self.snapshot
         is_binned = has_bins and self.shelf.settings.mode == "supcb"
         data.set_shelf(self.shelf)
         if self.bins_generation != self.shelf.bins_generation:
-            self.bins_generation, snapshot = self.shelf.bins_generation, self._without_levels(snapshot)
+            snapshot = self._without_levels(snapshot)
+            self.bins_generation = self.shelf.bins_generation
         if outcomes:
             data.add(outcomes)
         if not is_binned:
@@ -89,11 +91,13 @@ class Learner:
         That choice depended on outcomes, so all bins are closed.
         """
         self.data.retract(min(count, self.data.retained))
-        self.bins_generation, self.is_outdated = _NO_GENERATION, True
+        self.bins_generation = _NO_GENERATION
+        self.is_outdated = True
 
     def checkpoint(self, is_summarised: bool = False) -> Checkpoint:
         """Return a checkpoint. If `is_summarised`, it needs no outcomes from the log to be restored."""
-        data, fit = self.data, self.snapshot.fit
+        data = self.data
+        fit = self.snapshot.fit
         data.set_shelf(data.shelf)  # a restored learner's summaries may be for earlier features
         summary, retained = (data.summary(fit), 0) if is_summarised else (data.summary(), data.retained)
         time_blocks = data.time_blocks.since(data.observations - retained)
@@ -105,7 +109,8 @@ class Learner:
 
         Its window is empty, and its bins and versions continue from now.
         """
-        shelf, count = self.shelf, checkpoint.observations
+        shelf = self.shelf
+        count = checkpoint.observations
         first_bin = bin_after(max(self.data.first_bin, self._last_bin(self.snapshot)))
         counts, summaries = (
             ({PILOT_BIN: count}, {PILOT_BIN: checkpoint.summary.converted_to(shelf)}) if count else ({}, {})
@@ -138,7 +143,8 @@ class Learner:
 
         Every other parameter takes its mean given them.
         """
-        settings, observations = self.shelf.settings, self.data.observations
+        settings = self.shelf.settings
+        observations = self.data.observations
         if (settings.mode, settings.sampler) != ("thompson", "mcmc"):
             return None
         # It is rerun less often than the fit; in between, its draws move with the mode.
@@ -147,7 +153,8 @@ class Learner:
         ):
             return old
         indices = np.flatnonzero(label.are_shared(overall.labels[: len(overall.factor.root)]))
-        log_posterior, noise = problem.log_posterior(overall.prior_scales), np.zeros(len(overall.mean))
+        log_posterior = problem.log_posterior(overall.prior_scales)
+        noise = np.zeros(len(overall.mean))
 
         def log_density(state: np.ndarray) -> float:
             noise[indices] = state

@@ -23,12 +23,16 @@ def refit_levels(data: TrainingData, old: tuple[Level, ...]) -> tuple[Level, ...
     """Return the levels for the present data. The last one is the first whose bin is short of its quota."""
     if not old and data.bin_counts.get(PILOT_BIN, 0) < PILOT_SIZE:
         return ()
-    settings, levels, lower = data.shelf.settings, list[Level](), [PILOT_BIN]
-    is_textbook, bin_ = settings.search == "exhaustive", data.first_bin
+    settings = data.shelf.settings
+    levels = list[Level]()
+    lower = [PILOT_BIN]
+    is_textbook = settings.search == "exhaustive"
+    bin_ = data.first_bin
     while not levels or (levels[-1].bin_fit and not (is_textbook and len(levels) >= level_count(settings))):
         level = old[len(levels)] if len(levels) < len(old) else None
         levels.append(_refitted(data, bin_, lower, level, levels))
-        lower, bin_ = [*lower, bin_], bin_after(bin_)
+        lower = [*lower, bin_]
+        bin_ = bin_after(bin_)
 
     # Bins retire by the count of all customers, which no outcome can change.
     while not is_textbook and levels[0].bin_fit and data.observations > _retirement_of(levels[0]):
@@ -61,10 +65,12 @@ def _refitted(
     """Refit what has grown by REFIT_GROWTH since its last fit: the lower bins, or
     the level's own full bin.
     """
-    shelf, bin_count = data.shelf, data.bin_counts.get(bin_, 0)
+    shelf = data.shelf
+    bin_count = data.bin_counts.get(bin_, 0)
     lower_count = sum(data.bin_counts.get(each, 0) for each in lower)
     if shelf.settings.search == "exhaustive":  # the paper takes every bin's Hessian at the pilot's estimate
-        lower, lower_count = [PILOT_BIN], data.bin_counts[PILOT_BIN]
+        lower = [PILOT_BIN]
+        lower_count = data.bin_counts[PILOT_BIN]
     start = lower_levels[-1].lower_fit if lower_levels else Posterior.empty()
     level = old or Level(bin_, start, data.observations, _quota(data, lower_count))
     is_stale = level.model_digest != shelf.model_digest or _has_grown(level.lower_count, lower_count)
@@ -77,7 +83,8 @@ def _refitted(
         )
     if bin_count >= level.quota and (is_stale or _has_grown(level.bin_count, bin_count)):
         start = replace(level.bin_fit or Posterior.empty(), prior_scales=level.lower_fit.prior_scales)
-        estimate, offers = data.in_bins([bin_]).fit(start), data.offers_in(bin_)
+        estimate = data.in_bins([bin_]).fit(start)
+        offers = data.offers_in(bin_)
         at_lower_fit, information = offers.information_at(level.lower_fit)
         level = replace(
             level,

@@ -14,7 +14,8 @@ from shelfwise.choice.likelihood import NO_PURCHASE
 _MAX_MEAN_GAPS = 15  # a steady shop has such a run once in three million sales
 _MIN_RUN = 50
 _IMPLAUSIBLE_CONVERSION = 0.8  # as a share of visits
-_FEWEST_SALES, _REMEMBERED_SALES = 10, 50
+_FEWEST_SALES = 10
+_REMEMBERED_SALES = 50
 
 
 @dataclass
@@ -48,14 +49,14 @@ class OutageDetector:
         A history in which nearly everyone buys can lead to offers that nobody buys. That must be learned, so
         such a history resets the detector.
         """
-        sales, self.run_length = (
-            int(np.count_nonzero(chosen != NO_PURCHASE)),
-            0,
-        )  # a hold takes back no history
+        sales = int(np.count_nonzero(chosen != NO_PURCHASE))
+        self.run_length = 0  # a hold takes back no history
         if sales > _IMPLAUSIBLE_CONVERSION * len(chosen) and sales >= _FEWEST_SALES:
-            self.sales, self.is_holding = 0, False
+            self.sales = 0
+            self.is_holding = False
         elif self.sales < _FEWEST_SALES <= sales:
-            self.mean_gap, self.sales = len(chosen) / sales, _FEWEST_SALES
+            self.mean_gap = len(chosen) / sales
+            self.sales = _FEWEST_SALES
 
     def _note_gap(self) -> None:
         self.sales = min(self.sales + 1, _REMEMBERED_SALES)

@@ -19,7 +19,9 @@ from shelfwise.choice.likelihood import NO_PURCHASE
 
 # These are the largest markups over list price that are accepted: always, if the item's own range allows it,
 # and if the ranges of most of the shelf's items allow it.
-_MARKUP_ALWAYS, _MARKUP_BY_ITEM, _MARKUP_BY_SHELF = 0.75, 9.0, 1_000.0
+_MARKUP_ALWAYS = 0.75
+_MARKUP_BY_ITEM = 9.0
+_MARKUP_BY_SHELF = 1_000.0
 _BEYOND_RANGE = 1.25
 
 
@@ -34,7 +36,9 @@ class Filtered(NamedTuple):
 
 def without_outliers(outcomes: Outcomes, shelf: Shelf) -> Filtered:
     """Remove the outliers from each outcome. The number of outcomes stays the same."""
-    encoder, sizes, starts = shelf.encoder, np.diff(outcomes.offsets), outcomes.offsets[:-1]
+    encoder = shelf.encoder
+    sizes = np.diff(outcomes.offsets)
+    starts = outcomes.offsets[:-1]
     is_context_valid = _are_in_range(outcomes.context, encoder.context)
     is_kept = _are_in_range(outcomes.shown[FIRST_FEATURE:], encoder.features) & np.repeat(
         is_context_valid, sizes
@@ -44,12 +48,15 @@ def without_outliers(outcomes: Outcomes, shelf: Shelf) -> Filtered:
         return Filtered(outcomes, *np.ones((3, len(outcomes)), np.bool_))
 
     before = offsets_of(is_kept.astype(np.int64))
-    left, bought = np.diff(before[outcomes.offsets]), starts + outcomes.chosen
+    left = np.diff(before[outcomes.offsets])
+    bought = starts + outcomes.chosen
     is_sale = (outcomes.chosen != NO_PURCHASE) & is_kept[bought]
     # A fit needs a row for every outcome, so an empty offer keeps a placeholder row with no weight.
-    shown, placeholders = outcomes.shown.copy(), starts[left == 0]
+    shown = outcomes.shown.copy()
+    placeholders = starts[left == 0]
     placeholder = shelf.table[:, :1] if shelf.ids else np.ones((FIRST_FEATURE, 1))
-    shown[:, placeholders], is_kept[placeholders] = placeholder, True
+    shown[:, placeholders] = placeholder
+    is_kept[placeholders] = True
     rest = replace(
         outcomes,
         shown=shown[:, is_kept],
@@ -63,7 +70,8 @@ def without_outliers(outcomes: Outcomes, shelf: Shelf) -> Filtered:
 
 
 def _are_plausible(outcomes: Outcomes, shelf: Shelf) -> Flags:
-    prices, list_prices = outcomes.shown[PRICE], outcomes.shown[LIST_PRICE]
+    prices = outcomes.shown[PRICE]
+    list_prices = outcomes.shown[LIST_PRICE]
     is_plausible: Flags = (prices >= 0) & (list_prices > 0) & (list_prices <= MAX_NUMBER)
     if not shelf.ids:
         is_plausible &= prices / (1 + _MARKUP_ALWAYS) <= list_prices

@@ -21,17 +21,21 @@ from shelfwise.model.posterior import Posterior
 from shelfwise.model.prior import ALL_TIME_EFFECTS, USUAL_SENSITIVITY, Prior, PriorScales
 
 _PSEUDO_COUNT = 1.0  # in a group of one, this gives the tails of a Cauchy distribution
-_TASTE_PSEUDO_COUNT, _SENSITIVITY_PSEUDO_COUNT = 0.25, 0.5  # shops differ widely in how much their items do
+# These are lower, because shops differ widely in how much their items differ.
+_TASTE_PSEUDO_COUNT = 0.25
+_SENSITIVITY_PSEUDO_COUNT = 0.5
 _LEAST_SENSITIVITY = 0.5
 
 
 def updated_scales(prior: Prior, posterior: Posterior) -> dict[int, float]:
     """Return each group's scale after one update."""
-    grouped, deviations = prior.groups != ABSENT, prior.deviations(posterior.prior_scales)
+    grouped = prior.groups != ABSENT
+    deviations = prior.deviations(posterior.prior_scales)
     squares = ((prior.innovations @ posterior.mean - prior.mean) / prior.base) ** 2
     determined = np.clip(1 - variances(posterior.factor, prior.innovations) / deviations**2, 0, 1)
     groups, members = np.unique(prior.groups[grouped], return_inverse=True)
-    kinds, is_time_effect = label.kinds_of(groups), label.kinds_of(prior.labels) == label.TIME_EFFECT
+    kinds = label.kinds_of(groups)
+    is_time_effect = label.kinds_of(prior.labels) == label.TIME_EFFECT
 
     # Sensitivities differ in proportion to their size, and that depends on where list prices stand.
     size = max(abs(posterior.mean_of(label.SENSITIVITY)), _LEAST_SENSITIVITY) / USUAL_SENSITIVITY

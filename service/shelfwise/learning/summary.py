@@ -67,12 +67,16 @@ class Summary:
         attributed to the items themselves, so each item's effect is rewritten as the feature's part plus the
         rest.
         """
-        encoder, old = shelf.encoder, self.likelihood.labels
+        encoder = shelf.encoder
+        old = self.likelihood.labels
         if np.array_equal(self.terms, encoder.term_labels) or not len(old):
             return self
         is_dropped = label.are_shared(old) & ~np.isin(label.terms_of(old), encoder.term_labels)
-        kept, effects = np.flatnonzero(~is_dropped), np.flatnonzero(old >= label.ITEM_PRICE)
-        sources, targets, weights = [kept], [old[kept]], [np.ones(len(kept))]
+        kept = np.flatnonzero(~is_dropped)
+        effects = np.flatnonzero(old >= label.ITEM_PRICE)
+        sources = [kept]
+        targets = [old[kept]]
+        weights = [np.ones(len(kept))]
         features = shelf.columns_of(label.payloads_of(old[effects]))[FIRST_FEATURE:]
         design = encoder.design(features.copy(), shelf.unknown_context)
         is_taste = old[effects] >= label.ITEM_TASTE

@@ -27,7 +27,8 @@ class TimeBlocks:
         """Extend the blocks over outcomes with these tags, the first of which is
         observation number `first`.
         """
-        starts, last_tag = list(self.starts), self.last_tag
+        starts = list(self.starts)
+        last_tag = self.last_tag
         edges = [0, *(np.flatnonzero(np.diff(tags)) + 1).tolist(), len(tags)]
         for begin, end in pairwise(edges):
             if tags[begin] != last_tag or not starts:

@@ -76,13 +76,12 @@ class TrainingData:
 
     def retract(self, count: int) -> None:
         """Remove the latest `count` outcomes, which must be in the window."""
-        outcomes, kept = self.window.outcomes, self.retained - count
+        outcomes = self.window.outcomes
+        kept = self.retained - count
         self.bin_counts = dict(Counter(self.bin_counts) - Counter(outcomes.bins[kept:].tolist()))
         self.observations -= count
-        self.time_blocks, self.generation_start = (
-            self.time_blocks.until(self.observations),
-            min(self.generation_start, self.observations),
-        )
+        self.time_blocks = self.time_blocks.until(self.observations)
+        self.generation_start = min(self.generation_start, self.observations)
         self.restore_window(outcomes[:kept])
 
     def retire(self, first_bin: int, everything: bool = False) -> None:
@@ -128,7 +127,8 @@ class TrainingData:
 
     def summarise_oldest(self, count: int, expansion_points: ExpansionPoints) -> None:
         """Replace the oldest `count` outcomes by summaries."""
-        bins, oldest = self.window.outcomes.bins, np.arange(self.retained) < count
+        bins = self.window.outcomes.bins
+        oldest = np.arange(self.retained) < count
         for bin_ in np.unique(bins[oldest]).tolist():
             for summaries, expand_at in zip(
                 (self.outcomes, self.offers), expansion_points(bin_), strict=True

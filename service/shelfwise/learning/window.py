@@ -14,7 +14,8 @@ from shelfwise.learning.outliers import without_outliers
 from shelfwise.policies.snapshot import RecentVisits
 
 _IS_OFFER, _IS_CHOICE, _IS_WHOLE = range(3)
-_CONTEXTS, _RECENT = 32, 4_000
+_CONTEXTS = 32
+_RECENT = 4_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,10 +41,8 @@ class Window:
         return int(np.count_nonzero(~self.flags[_IS_WHOLE]))
 
     def followed_by(self, later: "Window") -> "Window":
-        outcomes, flags = (
-            Outcomes.joined([self.outcomes, later.outcomes]),
-            np.hstack([self.flags, later.flags]),
-        )
+        outcomes = Outcomes.joined([self.outcomes, later.outcomes])
+        flags = np.hstack([self.flags, later.flags])
         return Window(outcomes, self.rows.followed_by(later.rows), flags)
 
     def without_oldest(self, count: int) -> "Window":
@@ -55,10 +54,8 @@ class Window:
         With `of_offers`, no weight depends on what was chosen.
         """
         selection = np.flatnonzero(wanted)
-        ages, is_usable = (
-            len(self) - 1 - selection,
-            self.flags[_IS_OFFER if of_offers else _IS_CHOICE, selection],
-        )
+        ages = len(self) - 1 - selection
+        is_usable = self.flags[_IS_OFFER if of_offers else _IS_CHOICE, selection]
         return Sample(self.rows.choices, selection, np.exp2(-ages / (half_life or np.inf)) * is_usable)
 
     def recent_visits(self) -> RecentVisits:
@@ -66,7 +63,8 @@ class Window:
 
         Contexts are taken at even steps through their sorted order, so a few give the true mix.
         """
-        labels, contexts = self.rows.labels, self.outcomes.context[:, self.flags[_IS_OFFER]][:, -_RECENT:]
+        labels = self.rows.labels
+        contexts = self.outcomes.context[:, self.flags[_IS_OFFER]][:, -_RECENT:]
         count = contexts.shape[1]
         if contexts.size:
             steps = (2 * np.arange(_CONTEXTS) + 1) * count // (2 * _CONTEXTS)

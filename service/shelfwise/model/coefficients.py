@@ -56,8 +56,11 @@ def coefficients_of(shelf: Shelf, item_ids: Sequence[str], slots: Sequence[int])
 
     An item's own are its deviations from what its features predict.
     """
-    encoder, settings, keys = shelf.encoder, shelf.settings, label.item_keys(item_ids)
-    names, labels = list(_shared_names(encoder)), [encoder.column_labels]
+    encoder = shelf.encoder
+    settings = shelf.settings
+    keys = label.item_keys(item_ids)
+    names = list(_shared_names(encoder))
+    labels = [encoder.column_labels]
     blocks = [_to_user_units(encoder)]
     if settings.has_item_tastes and item_ids:
         sides = [("taste", label.ITEM_TASTE), ("price_sensitivity", label.ITEM_PRICE)]
@@ -90,7 +93,8 @@ def item_spreads(shelf: Shelf, posterior: Posterior) -> dict[str, float]:
     """Return the prior standard deviations of the items' own effects, for the items that the shelf began
     with.
     """
-    settings, is_counted = shelf.settings, bool(np.isnan(shelf.sales).mean() < 0.5)
+    settings = shelf.settings
+    is_counted = bool(np.isnan(shelf.sales).mean() < 0.5)
     appeal = ITEM_TASTE_DEVIATION * posterior.prior_scales.get(label.ITEM_TASTE + is_counted, 1.0)
     price = (
         ITEM_PRICE_DEVIATION
@@ -134,7 +138,9 @@ def _is_last(attributes: Sequence[Attribute], index: int, count: int) -> Flags:
 def _to_user_units(encoder: Encoder) -> Sparse:
     """Return the matrix that turns shared coefficients into those of unstandardised features and prices."""
     by_parts = {(term.of_price, term.feature, term.context): term for term in encoder.terms}
-    rows, columns, weights = [], [], []
+    rows = []
+    columns = []
+    weights = []
     for term in encoder.terms:
         own = np.arange(term.categories * term.context_categories)
         for (of_price, unit), (feature, of_item), (context, of_customer) in product(
@@ -156,7 +162,8 @@ def _sides(encoder: Encoder, term: Term) -> list[tuple[bool, float]]:
 
     A sensitivity measured from list price also adds to the utility at price zero.
     """
-    taste, price = (False, 1.0), (True, 1 / (encoder.price_unit or 1.0))
+    taste = (False, 1.0)
+    price = (True, 1 / (encoder.price_unit or 1.0))
     return {label.TASTE: [taste], label.PRICE: [taste, price], label.PRICE_FROM_ZERO: [price]}[term.kind]
 
 
@@ -181,7 +188,8 @@ def _shared_names(encoder: Encoder) -> Iterator[Name]:
 def _names(attributes: Sequence[Attribute], index: int, prefix: str) -> list[str]:
     if index == CONSTANT:
         return [""]
-    name, categories = prefix + attributes[index].name, attributes[index].categories
+    name = prefix + attributes[index].name
+    categories = attributes[index].categories
     return [f"{name}={category}" for category in categories] if categories else [name]
 
 

@@ -95,7 +95,8 @@ def _with_unseen_parameters(
     shelf: Shelf, posterior: Posterior, wanted: Indices
 ) -> tuple[Indices, Floats, CovarianceFactor]:
     """Add each unseen parameter at the end of its tier, linked to its parent in the prior."""
-    old, known = posterior.factor, len(posterior.labels)
+    old = posterior.factor
+    known = len(posterior.labels)
     unseen = wanted[find(wanted, posterior.labels) == ABSENT]
     prior = prior_for(shelf, np.append(posterior.labels, unseen))
     mean = prior.filled(posterior.labels, posterior.mean)
@@ -103,13 +104,12 @@ def _with_unseen_parameters(
 
     old_tiers = np.repeat(np.arange(4), np.diff(old.tiers, prepend=0))
     tiers = np.append(old_tiers, 1 + (unseen >= label.ITEM_PRICE) + (unseen >= label.ITEM_TASTE))
-    parents, weights = prior.parent_indices[known:], prior.weights[known:]
+    parents = prior.parent_indices[known:]
+    weights = prior.weights[known:]
     has_parent = (weights != 0) & (take_or(tiers, parents, 3) < tiers[known:])
     starts = np.append(old.starts, old.starts[-1] + np.cumsum(has_parent))
-    parents, weights = (
-        np.append(old.parents, parents[has_parent]),
-        np.append(old.weights, weights[has_parent]),
-    )
+    parents = np.append(old.parents, parents[has_parent])
+    weights = np.append(old.weights, weights[has_parent])
 
     order = np.argsort(tiers, kind="stable")
     links = sparse.csr_array((weights, np.argsort(order)[parents], starts), (len(order), len(order)))[order]

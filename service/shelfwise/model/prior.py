@@ -22,7 +22,8 @@ from shelfwise.choice.design import CONSTANT
 PriorScales = Mapping[int, float]
 
 USUAL_SENSITIVITY = 3.0
-ITEM_TASTE_DEVIATION, ITEM_PRICE_DEVIATION = 0.5, 0.5
+ITEM_TASTE_DEVIATION = 0.5
+ITEM_PRICE_DEVIATION = 0.5
 # each time effect's own scale is shrunk towards this group's
 ALL_TIME_EFFECTS = label.TIME_EFFECT | 1 << 59
 
@@ -74,7 +75,8 @@ class Prior:
     @cached_property
     def innovations(self) -> Sparse:
         """Return the matrix that maps θ to θᵢ − weightᵢ · θ[parentᵢ]."""
-        size, has_parent = len(self.labels), (self.parent_indices != ABSENT) & (self.weights != 0)
+        size = len(self.labels)
+        has_parent = (self.parent_indices != ABSENT) & (self.weights != 0)
         kept = np.column_stack([has_parent, np.ones(size, np.bool_)]).ravel()
         columns = np.column_stack([self.parent_indices, np.arange(size)]).ravel()[kept]
         entries = np.column_stack([-self.weights, np.ones(size)]).ravel()[kept]
@@ -82,7 +84,8 @@ class Prior:
 
     def quadratic(self, prior_scales: PriorScales) -> tuple[Floats, Sparse]:
         """Return the shift and the precision of the log-density shift·θ − ½ θᵀ precision θ."""
-        precisions, weighted = self.deviations(prior_scales) ** -2, self.innovations.copy()
+        precisions = self.deviations(prior_scales) ** -2
+        weighted = self.innovations.copy()
         weighted.data *= np.repeat(precisions, np.diff(weighted.indptr))
         transposed = weighted.T.tocsr()
         return transposed @ self.mean, transposed @ self.innovations
@@ -107,7 +110,8 @@ def prior_for(shelf: Shelf, labels: Indices, first_time_effect: float = 0.0) -> 
 
     Time effects must be in order, and the first has the given mean.
     """
-    size, kinds = len(labels), label.kinds_of(labels)
+    size = len(labels)
+    kinds = label.kinds_of(labels)
     prior = Prior(
         labels, np.zeros(size), np.zeros(size), np.full(size, ABSENT), np.full(size, ABSENT), np.zeros(size)
     )
@@ -116,15 +120,20 @@ def prior_for(shelf: Shelf, labels: Indices, first_time_effect: float = 0.0) -> 
     _set_items(prior, shelf)
     if shelf.settings.position_effects:
         slots = np.flatnonzero((labels > label.SLOT_TREND) & (labels < label.ZERO))
-        prior.base[slots], prior.groups[slots] = _SLOT_DEVIATION, label.SLOT
-        prior.parents[slots], prior.weights[slots] = label.SLOT_TREND, np.log1p(labels[slots] - label.SLOT)
+        prior.base[slots] = _SLOT_DEVIATION
+        prior.groups[slots] = label.SLOT
+        prior.parents[slots] = label.SLOT_TREND
+        prior.weights[slots] = np.log1p(labels[slots] - label.SLOT)
     if shelf.settings.period_effects:
         time_effects = np.flatnonzero(kinds == label.TIME_EFFECT)
-        prior.base[time_effects], prior.groups[time_effects] = _TIME_EFFECT_DEVIATION, labels[time_effects]
-        prior.parents[time_effects[1:]], prior.weights[time_effects[1:]] = labels[time_effects[:-1]], 1.0
+        prior.base[time_effects] = _TIME_EFFECT_DEVIATION
+        prior.groups[time_effects] = labels[time_effects]
+        prior.parents[time_effects[1:]] = labels[time_effects[:-1]]
+        prior.weights[time_effects[1:]] = 1.0
         prior.mean[time_effects[:1]] = first_time_effect
     for constant, (mean, deviation) in _CONSTANTS.items():
-        prior.mean[labels == constant], prior.base[labels == constant] = mean, deviation
+        prior.mean[labels == constant] = mean
+        prior.base[labels == constant] = deviation
     return prior
 
 
@@ -158,15 +167,18 @@ def _group(term: Term) -> int:
 
 
 def _set_items(prior: Prior, shelf: Shelf) -> None:
-    kinds, settings = label.kinds_of(prior.labels), shelf.settings
+    kinds = label.kinds_of(prior.labels)
+    settings = shelf.settings
     if settings.has_item_sensitivities:
         prior.base[kinds == label.ITEM_PRICE] = ITEM_PRICE_DEVIATION
         prior.groups[kinds == label.ITEM_PRICE] = label.ITEM_PRICE
     tastes = np.flatnonzero(kinds == label.ITEM_TASTE)
     rows = find(label.payloads_of(prior.labels[tastes]), shelf.keys)
-    sales, is_new_item = take_or(shelf.sales, rows, np.nan), take_or(shelf.is_new_item, rows, False)
+    sales = take_or(shelf.sales, rows, np.nan)
+    is_new_item = take_or(shelf.is_new_item, rows, False)
     is_counted = ~np.isnan(sales)
-    prior.parents[tastes], prior.weights[tastes] = label.SALES, np.nan_to_num(sales)
+    prior.parents[tastes] = label.SALES
+    prior.weights[tastes] = np.nan_to_num(sales)
     if settings.has_item_tastes:
         # There are four groups, by whether an item has recent sales and whether it is new.
         prior.groups[tastes] = label.ITEM_TASTE + is_counted + 2 * is_new_item

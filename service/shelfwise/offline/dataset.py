@@ -114,7 +114,8 @@ def build_dataset(
 def _columns(
     history: History, named: Sequence[str], takes_others: bool, notes: list[str]
 ) -> tuple[dict[str, pl.Series], dict[str, Range | list[str]]]:
-    table, taken = history.table, set(NOT_FEATURES)
+    table = history.table
+    taken = set(NOT_FEATURES)
     wanted = set(map(column_key, named))
     unnamed = {POSITION, TIME} - wanted
     if POSITION in unnamed and history.slots is not None:
@@ -124,9 +125,11 @@ def _columns(
     features: dict[str, pl.Series] = {}
     context: dict[str, Range | list[str]] = {}
     for key in [key for key in table.headers if key not in taken and table.cells[key].is_not_null().any()]:
-        header, use = table.name_of(key), table.use_of(key)
+        header = table.name_of(key)
+        use = table.use_of(key)
         if header.casefold().startswith(CONTEXT_PREFIX):
-            name, column = header[len(CONTEXT_PREFIX) :], new_feature(table, key)
+            name = header[len(CONTEXT_PREFIX) :]
+            column = new_feature(table, key)
             if (
                 kind := sorted(column.drop_nulls().unique())
                 if column.dtype == pl.String
@@ -177,10 +180,8 @@ def _with_usual_values(items: Sequence[Item], name: str, column: pl.Series, hist
     frame = pl.DataFrame({"item": history.items, "value": column}).drop_nulls()
     usual = values.mode().min() if column.dtype == pl.String else values.median()
     by_item = dict(frame.group_by("item").agg(usual).iter_rows())
-    by_id, overall = (
-        {history.item_ids[item]: value for item, value in by_item.items()},
-        frame.select(usual).item(),
-    )
+    by_id = {history.item_ids[item]: value for item, value in by_item.items()}
+    overall = frame.select(usual).item()
     return [
         item.model_copy(update={"features": {**item.features, name: by_id.get(item.id, overall)}})
         for item in items

@@ -18,7 +18,9 @@ _ROWS_CHECKED = 200_000
 
 def fit_warnings(dataset: Dataset, plain: PlainFit, regularised: bool) -> list[str]:
     """Describe constant prices, missing kinds of outcome, collinear columns and infinite estimates."""
-    history, warnings, kinds = dataset.history, [], label.kinds_of(plain.labels)
+    history = dataset.history
+    warnings = []
+    kinds = label.kinds_of(plain.labels)
     purchases = (history.chosen != NO_PURCHASE).sum()
     consequence = "The figures shown rest on the prior." if regularised else "No figure is shown for them."
     of_price = kinds == label.PRICE
@@ -66,7 +68,8 @@ def _are_references(dataset: Dataset, plain: PlainFit) -> Flags:
     """Flag the coefficients that are expected to be dependent: reference categories, item effects and time
     effects.
     """
-    encoder, labels = dataset.shelf.encoder, plain.labels
+    encoder = dataset.shelf.encoder
+    labels = plain.labels
     expected: Flags = take_or(are_last_categories(encoder), find(labels, encoder.column_labels), False)
     expected |= (labels >= label.ITEM_PRICE) | (label.kinds_of(labels) == label.TIME_EFFECT)
     expected[0] = (labels >= label.ITEM_TASTE).any()
@@ -74,7 +77,8 @@ def _are_references(dataset: Dataset, plain: PlainFit) -> Flags:
 
 
 def _share_rising(dataset: Dataset, plain: PlainFit) -> float:
-    encoder, outcomes = dataset.shelf.encoder, dataset.outcomes
+    encoder = dataset.shelf.encoder
+    outcomes = dataset.outcomes
     rows = np.flatnonzero(outcomes.shown[PRICE] > 0)[:: 1 + len(outcomes.items) // _ROWS_CHECKED]
     context = outcomes.context.take(np.searchsorted(outcomes.offsets, rows, "right") - 1, axis=1)
     design = encoder.design(outcomes.shown[FIRST_FEATURE:].take(rows, axis=1), context)

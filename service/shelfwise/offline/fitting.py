@@ -48,7 +48,9 @@ class Fit:
 
 def fit_dataset(dataset: Dataset, regularised: bool = True) -> Fit:
     """Fit with the prior, or by plain maximum likelihood if `regularised` is false."""
-    shelf, notes, learns = dataset.shelf, list(dataset.notes), _learns_prior_scales(dataset)
+    shelf = dataset.shelf
+    notes = list(dataset.notes)
+    learns = _learns_prior_scales(dataset)
     problem, posterior = _posterior(dataset, learns)
     slots = np.unique(dataset.outcomes.slots[dataset.outcomes.slots > 0]).tolist()
     coefficients = coefficients_of(shelf, dataset.item_ids, slots)
@@ -65,14 +67,18 @@ def fit_dataset(dataset: Dataset, regularised: bool = True) -> Fit:
             )
         theta = take_or(posterior.mean, find(dataset.rows.labels, posterior.labels), 0.0)
         likelihood = evaluate(Sample.whole(dataset.rows.choices), theta).value
-        names, labels = coefficients.names, coefficients.labels
+        names = coefficients.names
+        labels = coefficients.labels
     else:
-        names, labels, likelihood = plain.names, plain.labels, plain.log_likelihood
+        names = plain.names
+        labels = plain.labels
+        likelihood = plain.log_likelihood
         if shelf.settings.has_item_tastes and not (labels >= label.ITEM_TASTE).any():
             notes.append(f"With more than {FEW_ITEMS} items and no prior, no item has a constant of its own.")
         # Beside item constants the intercept is held at zero, so they are whole already.
         unknown = np.where(plain.is_dependent | plain.is_unbounded, np.nan, 1.0)
-        estimates, errors = plain.estimates * unknown, np.linalg.norm(plain.root, axis=1) * unknown
+        estimates = plain.estimates * unknown
+        errors = np.linalg.norm(plain.root, axis=1) * unknown
 
     shown = np.flatnonzero(label.kinds_of(labels) != label.TIME_EFFECT)[int(has_constants) :]
     comes_later = labels[shown] < label.ITEM_TASTE if has_constants else labels[shown] >= label.ITEM_PRICE
@@ -96,7 +102,8 @@ def _learns_prior_scales(dataset: Dataset) -> bool:
 
     A small classical model keeps them fixed, so that others can reproduce it.
     """
-    settings, features = dataset.shelf.settings, dataset.shelf.encoder.features
+    settings = dataset.shelf.settings
+    features = dataset.shelf.encoder.features
     return (
         (settings.has_item_tastes and len(dataset.item_ids) > FEW_ITEMS)
         or any((settings.has_item_sensitivities, settings.position_effects, settings.period_effects))
@@ -122,7 +129,8 @@ def _posterior(dataset: Dataset, learns: bool) -> tuple[FitProblem, Posterior]:
     kinds = label.kinds_of(posterior.labels)
     order = np.flatnonzero(kinds != label.AUXILIARY)
     order = order[np.argsort(kinds[order] == label.SLOT, kind="stable")]
-    labels, mean = posterior.labels[order], posterior.mean[order]
+    labels = posterior.labels[order]
+    mean = posterior.mean[order]
     prior = problem.prior.quadratic(posterior.prior_scales)[1][order][:, order]
     root = inverse_root(expand(sample_over(dataset, labels), mean).information + prior.toarray())
     return problem, replace(Posterior.dense(labels, mean, root), prior_scales=posterior.prior_scales)
@@ -132,11 +140,10 @@ def _make_exact(
     errors: Floats, coefficients: Coefficients, problem: FitProblem, posterior: Posterior
 ) -> None:
     """Replace the standard error of each core coefficient by the exact one, at one linear solve each."""
-    log_posterior, sums = (
-        problem.log_posterior(posterior.prior_scales),
-        coefficients.reindexed(posterior.labels, posterior.last_time_effect),
-    )
-    current, core = log_posterior.at(posterior.mean), posterior.labels[: len(posterior.factor.root)]
+    log_posterior = problem.log_posterior(posterior.prior_scales)
+    sums = coefficients.reindexed(posterior.labels, posterior.last_time_effect)
+    current = log_posterior.at(posterior.mean)
+    core = posterior.labels[: len(posterior.factor.root)]
     for row in np.flatnonzero(np.isin(coefficients.labels, core)):
         weights = sums[[row]].toarray()[0]
         errors[row] = np.sqrt(weights @ log_posterior.solve(current, posterior.factor, weights, 1e-6))
@@ -144,6 +151,7 @@ def _make_exact(
 
 def _with_whole_items(coefficients: Coefficients) -> Coefficients:
     """Add the intercept to each item's constant, as choice modellers expect."""
-    items, size = np.flatnonzero(coefficients.labels >= label.ITEM_TASTE), len(coefficients.labels)
+    items = np.flatnonzero(coefficients.labels >= label.ITEM_TASTE)
+    size = len(coefficients.labels)
     intercepts = sparse.csr_array((np.ones(len(items)), (items, 0 * items)), (size, size))
     return replace(coefficients, matrix=coefficients.matrix + intercepts @ coefficients.matrix)

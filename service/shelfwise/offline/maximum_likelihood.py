@@ -45,19 +45,15 @@ def plain_fit(
     only_for_warnings: bool,
 ) -> PlainFit:
     """Maximise the likelihood. With `only_for_warnings`, leave out the many effects that need a prior."""
-    labels, time_effects = (
-        coefficients.labels,
-        start.labels[label.kinds_of(start.labels) == label.TIME_EFFECT],
-    )
+    labels = coefficients.labels
+    time_effects = start.labels[label.kinds_of(start.labels) == label.TIME_EFFECT]
     has_items = has_constants or (dataset.shelf.settings.item_effects is True and not only_for_warnings)
     wanted: Flags = (labels != label.SALES) & (has_items | (labels < label.ITEM_PRICE))
     if only_for_warnings:
         _, terms, sizes = np.unique(label.terms_of(labels), return_inverse=True, return_counts=True)
         is_wide = label.are_shared(labels) & (sizes[terms] > FEW_CATEGORIES) & (wanted.sum() > MAX_DENSE // 2)
-        wanted, time_effects = (
-            wanted & (label.kinds_of(labels) != label.ITEM_PRICE) & ~is_wide,
-            time_effects[:0],
-        )
+        wanted = wanted & (label.kinds_of(labels) != label.ITEM_PRICE) & ~is_wide
+        time_effects = time_effects[:0]
     elif wanted.sum() > MAX_DENSE:
         raise Invalid(
             f"--no-prior takes at most {MAX_DENSE:,} coefficients, and this model has {wanted.sum():,}; "
@@ -73,17 +69,21 @@ def plain_fit(
 
 def sample_over(dataset: Dataset, labels: Indices) -> Sample:
     """Return the data with these labels as its columns, and every other parameter held at zero."""
-    choices, indices = dataset.rows.choices, find(dataset.rows.labels, labels).astype(np.int32)
+    choices = dataset.rows.choices
+    indices = find(dataset.rows.labels, labels).astype(np.int32)
     columns = indices[choices.columns]
     terms = np.flatnonzero((columns != ABSENT).any(axis=0))
-    columns, values = columns.take(terms, axis=1), choices.values.take(terms, axis=1)
+    columns = columns.take(terms, axis=1)
+    values = choices.values.take(terms, axis=1)
     is_absent = columns == ABSENT
-    values[is_absent], columns[is_absent] = 0.0, 0
+    values[is_absent] = 0.0
+    columns[is_absent] = 0
     return Sample.whole(choices._replace(values=values, columns=columns))
 
 
 def _maximum(sample: Sample, names: list[Name], labels: Indices, to_user: Floats, start: Floats) -> PlainFit:
-    from_user, flat = np.linalg.inv(to_user), expand(sample, np.zeros(len(start))).information
+    from_user = np.linalg.inv(to_user)
+    flat = expand(sample, np.zeros(len(start))).information
     order = np.concatenate([np.flatnonzero(label.kinds_of(labels) == kind) for kind in _KEEPING_ORDER])
     kept, factor = _independent(from_user.T @ flat @ from_user, order.tolist())
     # In these coordinates the information at θ = 0 is the identity, whatever the user's units are.
@@ -97,14 +97,17 @@ def _maximum(sample: Sample, names: list[Name], labels: Indices, to_user: Floats
 
     best, information = maximise(likelihood, basis.T @ flat @ start, _TOLERANCE)
     spread = inverse_root(information)
-    estimates, root = np.zeros(len(start)), np.zeros((len(start), len(kept)))
-    estimates[kept], root[kept] = whitener @ best, whitener @ spread
+    estimates = np.zeros(len(start))
+    root = np.zeros((len(start), len(kept)))
+    estimates[kept] = whitener @ best
+    root[kept] = whitener @ spread
 
     variances, directions = np.linalg.eigh(spread @ spread.T)
     unbounded = whitener @ directions[:, variances > _UNBOUNDED_VARIANCE * len(sample.selection)]
     is_unbounded = np.zeros(len(start), np.bool_)
     is_unbounded[kept] = np.linalg.norm(unbounded, axis=1) > 1e-3 * np.linalg.norm(whitener, axis=1)
-    theta, is_dependent = basis @ best, ~np.isin(np.arange(len(start)), kept)
+    theta = basis @ best
+    is_dependent = ~np.isin(np.arange(len(start)), kept)
     return PlainFit(
         names, labels, estimates, root, theta, evaluate(sample, theta).value, is_dependent, is_unbounded
     )
@@ -123,6 +126,7 @@ def _independent(gram: Floats, order: list[int]) -> tuple[list[int], Floats]:
         )
         residual = gram[column, column] - overlap @ overlap
         if residual > _DEPENDENT * gram[column, column] + 1e-20 * gram[0, 0]:
-            factor[size, :size], factor[size, size] = overlap, np.sqrt(residual)
+            factor[size, :size] = overlap
+            factor[size, size] = np.sqrt(residual)
             kept.append(column)
     return kept, factor[: len(kept), : len(kept)]

@@ -47,16 +47,16 @@ class Recommendation:
     """This computes the pessimistic offer, the offer at the estimate, and the best offer at list prices."""
 
     def __init__(self, dataset: Dataset, posterior: Posterior, adaptive: bool = False) -> None:
-        self._dataset, shelf, snapshot = dataset, dataset.shelf, Snapshot(posterior)
+        self._dataset = dataset
+        shelf = dataset.shelf
+        snapshot = Snapshot(posterior)
         if not len(shelf.in_stock):
             raise Invalid("no item of the catalogue is available")
         self._policy = Pessimistic(shelf, snapshot, adaptive)
         customer = Decider(shelf, snapshot).anonymous
         items = self._items = shelf.items(*customer)
-        self._variances, demand = (
-            utility_variances(items, self._policy.model),
-            expected_demand(items, self._policy.model),
-        )
+        self._variances = utility_variances(items, self._policy.model)
+        demand = expected_demand(items, self._policy.model)
         list_prices = customer.table[LIST_PRICE]
         self.offers = {
             "pessimistic": self._policy.choose(items, 0).offer,

@@ -69,8 +69,10 @@ class Decider:
     def __init__(
         self, shelf: Shelf, snapshot: Snapshot, make_policy: Callable[[Shelf, Snapshot], Policy] = policy_for
     ) -> None:
-        self.shelf, self.snapshot = shelf, snapshot
-        self.model, self.policy = model_of(shelf, snapshot.fit), make_policy(shelf, snapshot)
+        self.shelf = shelf
+        self.snapshot = snapshot
+        self.model = model_of(shelf, snapshot.fit)
+        self.policy = make_policy(shelf, snapshot)
         self._cached_decisions: dict[int, Decision] = {}
         self._prices: Floats | None = None
 
@@ -102,7 +104,8 @@ class Decider:
 
     @cached_property
     def _anonymous_items(self) -> Items:
-        items, prices = self.shelf.items(*self.anonymous), self._prices
+        items = self.shelf.items(*self.anonymous)
+        prices = self._prices
         if prices is None:
             return items
         low, high = (np.where(np.isnan(prices), end, prices) for end in (items.low, items.high))
@@ -114,7 +117,8 @@ class Decider:
 
     def items(self, customer: Customer) -> Items:
         """Return the items in the kernels' form, as this customer sees them."""
-        anonymous, (rows, table, context, max_items) = self._anonymous_items, customer
+        anonymous = self._anonymous_items
+        rows, table, context, max_items = customer
         if customer is self.anonymous:
             return anonymous
         has_request_features = table is not self.shelf.table
@@ -142,7 +146,8 @@ class Decider:
     def baseline(self, customer: Customer, rows: Sequence[int]) -> Decision:
         """Return the shop's own offer: these items at list price, or at this decider's fixed prices."""
         chosen = np.array(rows, np.int64)
-        table, model = customer.table.take(chosen, axis=1), self.model
+        table = customer.table.take(chosen, axis=1)
+        model = self.model
         if self._prices is not None:
             table[PRICE] = np.where(np.isnan(self._prices[chosen]), table[LIST_PRICE], self._prices[chosen])
         expected = forecast(self.items(customer), Offer(chosen, table[PRICE]), model.indices, model.mean)
@@ -152,7 +157,8 @@ class Decider:
         """Run the policy for this customer."""
         if not len(customer.rows):
             return self.baseline(customer, ())
-        items, seed = self.items(customer), new_seed(rng)
+        items = self.items(customer)
+        seed = new_seed(rng)
         allowed = ramped_up(self.shelf, self.snapshot, items, seed if self.policy.randomised else None)
         offer, bin_, step, has_eliminated, bound = self.policy.choose(allowed, seed)
         table, expected = _shown(self._box, *offer, customer.table, customer.context)
@@ -164,7 +170,8 @@ def _shown(
     box: Sequence[tuple[Items, Model]], rows: Indices, prices: Floats, table: Floats, context: Floats
 ) -> tuple[Floats, float]:
     """Return the offered items' columns at their prices, and the revenue that they are expected to bring."""
-    (anonymous, model), shown = box[0], np.empty((len(table), len(rows)))
+    anonymous, model = box[0]
+    shown = np.empty((len(table), len(rows)))
     for slot, row in enumerate(rows):
         for field in range(len(table)):
             shown[field, slot] = table[field, row]

@@ -54,7 +54,8 @@ def _variance(items: Items, scores: Scores, row: int | np.uint64, price: float) 
 
     What the request adds is taken to be independent of the rest.
     """
-    ratio, (minimum, curvature, centre) = price / items.scale[row], scores.reference
+    ratio = price / items.scale[row]
+    minimum, curvature, centre = scores.reference
     reference = minimum[row] + curvature[row] * (ratio - centre[row]) ** 2
     return float(reference + scores.added_taste[row] + scores.added_slope[row] * (ratio - 1) ** 2)
 
@@ -84,10 +85,13 @@ def _cutoff(items: Items, scores: Scores) -> float:
     """Return the K-th highest worst case among items that one offer could hold, or −∞ if nothing can be
     dropped.
     """
-    capacity, upper_bounds = items.max_items, scores.upper_bounds
+    capacity = items.max_items
+    upper_bounds = scores.upper_bounds
     if len(scores.greedy_offer.rows) < capacity or scores.z == math.inf:
         return -math.inf
-    worst_cases, rows, count = np.empty(capacity), np.empty(capacity, np.int64), 0
+    worst_cases = np.empty(capacity)
+    rows = np.empty(capacity, np.int64)
+    count = 0
     cutoff = min([_worst_case(items, scores, row) for row in scores.greedy_offer.rows])
     for row in items.rows:
         if upper_bounds[np.uint64(row)] >= cutoff:
@@ -103,13 +107,18 @@ def _best_case(items: Items, scores: Scores, row: int, middle: float) -> float:
     The standard error is convex in price, so it lies under its chords from `middle` to each end of the range.
     Along a chord the bound has the form of an ordinary score, whose maximum is known.
     """
-    base_utility, sensitivity = scores.demand.base_utility[row], scores.demand.sensitivity[row]
-    low, high, break_even = items.low[row], items.high[row], items.cost[row] + scores.value
-    best, bonus = -math.inf, scores.z * math.sqrt(_variance(items, scores, row, middle))
+    base_utility = scores.demand.base_utility[row]
+    sensitivity = scores.demand.sensitivity[row]
+    low = items.low[row]
+    high = items.high[row]
+    break_even = items.cost[row] + scores.value
+    best = -math.inf
+    bonus = scores.z * math.sqrt(_variance(items, scores, row, middle))
     for end in (low, high):
         bonus_at_end = scores.z * math.sqrt(_variance(items, scores, row, end))
         rise = (bonus_at_end - bonus) / (end - middle + 1e-300)
-        slope, start = max(sensitivity - rise, 1e-300), base_utility + bonus - rise * middle
+        slope = max(sensitivity - rise, 1e-300)
+        start = base_utility + bonus - rise * middle
         price, upper_bound = continuous_optimum(start, slope, min(end, middle), max(end, middle), break_even)
         best = max(best, upper_bound + (slope - sensitivity + rise) * price)
     return best
@@ -118,9 +127,14 @@ def _best_case(items: Items, scores: Scores, row: int, middle: float) -> float:
 @kernel
 def _rows_reaching(items: Items, scores: Scores, variances: UtilityVariances, cutoff: float) -> Indices:
     """Return the rows whose best case reaches the cutoff, and those of new items on trial."""
-    low, high, cost, sensitivity = items.low, items.high, items.cost, scores.demand.sensitivity
-    upper_bounds, z_squared = scores.upper_bounds, scores.z**2
-    rows, count = np.empty(len(items.rows), np.int64), 0
+    low = items.low
+    high = items.high
+    cost = items.cost
+    sensitivity = scores.demand.sensitivity
+    upper_bounds = scores.upper_bounds
+    z_squared = scores.z**2
+    rows = np.empty(len(items.rows), np.int64)
+    count = 0
     for each in items.rows:
         row = np.uint64(each)
         gap = cutoff - upper_bounds[row]

@@ -34,7 +34,8 @@ _FULL_WIDTH_CUSTOMERS = 300_000
 _EARLY_CUSTOMERS = 5_000
 _EARLY_CUSTOMERS_UNDER_LISTS = 15_000  # a price period tries one price an item, so learning is slower
 _EARLY_OPTIMISM = 1.75
-_TEST_WIDTH, _EARLY_TEST_WIDTH = 0.75, 0.5
+_TEST_WIDTH = 0.75
+_EARLY_TEST_WIDTH = 0.5
 _TEST_DISCOUNT = 2.75
 _HALF_INTENSITY_CONVERSION = 0.06
 
@@ -65,10 +66,8 @@ def sampler_for(shelf: Shelf, posterior: Posterior, observations: int) -> Sample
     """
     outcomes = min(observations, shelf.settings.half_life or math.inf)
     early_customers = _EARLY_CUSTOMERS_UNDER_LISTS if shelf.settings.has_price_lists else _EARLY_CUSTOMERS
-    early, late = (
-        early_customers / (early_customers + outcomes),
-        outcomes / (_FULL_WIDTH_CUSTOMERS + outcomes),
-    )
+    early = early_customers / (early_customers + outcomes)
+    late = outcomes / (_FULL_WIDTH_CUSTOMERS + outcomes)
     intensity = posterior.conversion / (posterior.conversion + _HALF_INTENSITY_CONVERSION)
     widths = math.sqrt(intensity) * np.array([_SAMPLING_WIDTHS.get(kind, 0.0) for kind in label.KINDS])
     scales = SamplingScales(widths + late * (1 - widths) * (widths > 0), _EARLY_OPTIMISM * early * intensity)

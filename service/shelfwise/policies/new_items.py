@@ -48,7 +48,8 @@ def insert_new_item(
     ]
     if not waiting:
         return
-    new_item, worst = waiting[int(draw * len(waiting))], ABSENT
+    new_item = waiting[int(draw * len(waiting))]
+    worst = ABSENT
     for slot, row in enumerate(offer.rows):
         if row == new_item:
             return
@@ -58,4 +59,5 @@ def insert_new_item(
     if group_member != ABSENT:
         worst = ABSENT if items.pinned[offer.rows[group_member]] else group_member
     if worst != ABSENT:
-        offer.rows[worst], offer.prices[worst] = new_item, price_and_score(items, demand, new_item, value)[0]
+        offer.rows[worst] = new_item
+        offer.prices[worst] = price_and_score(items, demand, new_item, value)[0]

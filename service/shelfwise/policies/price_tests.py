@@ -37,7 +37,8 @@ def apply_price_tests(
     cost.
     """
     for slot, item in enumerate(offer.rows):
-        sensitivity, price = demand.sensitivity[item], offer.prices[slot]
+        sensitivity = demand.sensitivity[item]
+        price = offer.prices[slot]
         error = math.sqrt(tests.sensitivity_variances[item]) / (sensitivity * items.scale[item])
         draw = 2 * uniform(seed + 1, item) - 1
         move = math.copysign(min(tests.width * error * math.sqrt(error), _MAX_MOVE), draw)

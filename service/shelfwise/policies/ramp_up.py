@@ -38,7 +38,9 @@ def _narrowed(
     The centre is the list price, moved at random by up to the share `scatter`. That way even the first
     outcomes carry information about prices.
     """
-    lows, highs, step = items.low.copy(), items.high.copy(), items.step
+    lows = items.low.copy()
+    highs = items.high.copy()
+    step = items.step
     for item in items.rows:
         low, high = items.low[item], items.high[item]
         listed = min(max(list_prices[item], low), high)

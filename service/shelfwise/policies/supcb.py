@@ -54,7 +54,9 @@ class SupCB:
         for index, model in enumerate(self._levels):
             if model.bin < snapshot.closed_below:
                 self._levels[index] = model._replace(threshold=math.inf)
-        self._boxed_levels, self._z, self._tolerance = boxed(*self._levels), z, shelf.settings.tolerance
+        self._boxed_levels = boxed(*self._levels)
+        self._z = z
+        self._tolerance = shelf.settings.tolerance
 
     def choose(self, items: Items, seed: int) -> PolicyChoice:
         offer, bin_, step, left = _run_levels(items, self._boxed_levels, self._z, self._tolerance, seed)
@@ -62,7 +64,8 @@ class SupCB:
 
     def survivors_by_level(self, items: Items) -> list[Survivors]:
         """List what step (c) leaves at each level, for a customer who passes them all."""
-        found, value = [], first_guess(items, self._levels[0].lower_fit)
+        found = []
+        value = first_guess(items, self._levels[0].lower_fit)
         for bin_, above in zip(
             [PILOT_BIN, *(model.bin for model in self._levels)], self._levels, strict=False
         ):
@@ -80,7 +83,9 @@ def _run_levels(
 
     Return the offer, its bin, the last step and the number of items left.
     """
-    items, depth, level = borrowed(items), 0, levels[0]
+    items = borrowed(items)
+    depth = 0
+    level = levels[0]
     scores = score_items(
         items, level.lower_fit.model, level.variances, z, first_guess(items, level.lower_fit)
     )
@@ -94,7 +99,8 @@ def _run_levels(
             return offer, level.bin, _EXPLORE if level.is_full else _FILL, len(items.rows)
 
         depth += 1
-        passed, level = level, levels[depth]
+        passed = level
+        level = levels[depth]
         scores = score_items(items, level.lower_fit.model, level.variances, z, scores.value)
 
         # (b) Exploit: with this bin's outcomes too, nothing is left to learn, so serve the best offer.

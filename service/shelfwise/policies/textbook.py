@@ -118,7 +118,8 @@ def _assess(
     items: Items, offers: _Offers, remaining: Indices, lower_fit: Model, bin_fit: Model, itemwise_unit: float
 ) -> tuple[Floats, Floats]:
     """Return each offer's value and width. If `itemwise_unit` is 0, the width is the tight one."""
-    values, widths = np.empty(len(remaining)), np.empty(len(remaining))
+    values = np.empty(len(remaining))
+    widths = np.empty(len(remaining))
     for position, index in enumerate(remaining):
         offer = _offer(offers, index)
         at_pilot = forecast(items, offer, lower_fit.indices, lower_fit.mean)

@@ -29,7 +29,9 @@ class Thompson:
 
     def __init__(self, shelf: Shelf, snapshot: Snapshot) -> None:
         sampler = sampler_for(shelf, snapshot.fit, snapshot.observations)
-        self.model, self._sampler, self._chain_noise = sampler.model, boxed(sampler), np.empty((1, 0))
+        self.model = sampler.model
+        self._sampler = boxed(sampler)
+        self._chain_noise = np.empty((1, 0))
         if shelf.settings.sampler == "mcmc" and snapshot.mcmc_draws is not None:
             self._chain_noise = self._core_noise(snapshot.mcmc_draws)
 

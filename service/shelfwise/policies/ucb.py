@@ -30,7 +30,8 @@ class Optimistic:
         self._on_trial = waiting[snapshot.version % len(waiting)] if len(waiting) else None
 
     def choose(self, items: Items, seed: int) -> PolicyChoice:
-        demand, variances = expected_demand(items, self.model), utility_variances(items, self.model)
+        demand = expected_demand(items, self.model)
+        variances = utility_variances(items, self.model)
         if (item := self._on_trial) is not None and item in items.rows:
             demand.base_utility[item] += (_NEW_ITEM_RADIUS - RADIUS) * np.sqrt(variances.minimum[item])
         return PolicyChoice(bounded_offer(items, demand, variances, RADIUS)[0])

@@ -60,8 +60,11 @@ def sensitivity_variances(shelf: Shelf, posterior: Posterior) -> Floats:
 @cached_per_posterior
 def _price_independent_variances(shelf: Shelf, posterior: Posterior) -> tuple[Variances, Floats, Floats]:
     """Return the first three fields of `UtilityVariances`, which a change of prices leaves alone."""
-    model, terms, count = model_of(shelf, posterior), shelf.encoder.terms, len(shelf.ids)
-    context, shared = _reference_context(shelf, model), model.indices.shared
+    model = model_of(shelf, posterior)
+    terms = shelf.encoder.terms
+    count = len(shelf.ids)
+    context = _reference_context(shelf, model)
+    shared = model.indices.shared
     items = shelf.items(np.arange(count), shelf.table, context, 1)._replace(scale=np.ones(count))
 
     in_place_of = np.full(len(shared), _zero(model))
@@ -85,7 +88,9 @@ def _reference_context(shelf: Shelf, model: Model) -> Floats:
     This is not always the unknown context. If every customer has a category, no data describes a customer
     without one.
     """
-    context, encoder, shared = shelf.unknown_context.copy(), shelf.encoder, model.indices.shared
+    context = shelf.unknown_context.copy()
+    encoder = shelf.encoder
+    shared = model.indices.shared
     for term in encoder.terms:
         is_segment = term.context != CONSTANT and encoder.context[term.context].categories is not None
         if is_segment and term.feature == CONSTANT and not term.of_price:

@@ -34,12 +34,14 @@ def arm_of(inputs: PricingInputs, number: int, before: Floats) -> int:
 
 def bounds_for(inputs: PricingInputs, number: int, before: Floats) -> Bounds:
     """Return the bounds on each item's price in the list with this number, given the price before it."""
-    grid, limit = PriceGrid.of(inputs.settings), inputs.settings.max_price_change
+    grid = PriceGrid.of(inputs.settings)
+    limit = inputs.settings.max_price_change
     # The first lists rest on little but the prior, which would send every price to a bound.
     early_limit = np.maximum(_FIRST_MOVE * number * before, grid.step * (1 + 1e-9))
     move = early_limit if limit is None else np.minimum(early_limit, limit * before)
     least, most = grid.at_least(before - move), grid.at_most(before + move)
-    stay, is_stuck = inputs.nearest(before), least > most
+    stay = inputs.nearest(before)
+    is_stuck = least > most
     least, most = (np.where(is_stuck, stay, np.clip(end, inputs.low, inputs.high)) for end in (least, most))
     low, high = _within_moves_of_list_price(inputs, _periods_to_holdout(inputs, number))
     return np.clip(low, least, most), np.clip(high, least, most)
@@ -56,7 +58,8 @@ def _periods_to_holdout(inputs: PricingInputs, number: int) -> int | None:
 
 
 def _within_moves_of_list_price(inputs: PricingInputs, moves: int | None) -> Bounds:
-    grid, limit = PriceGrid.of(inputs.settings), inputs.settings.max_price_change
+    grid = PriceGrid.of(inputs.settings)
+    limit = inputs.settings.max_price_change
     if moves is None or limit is None:
         return inputs.low, inputs.high
     low = high = inputs.list_prices

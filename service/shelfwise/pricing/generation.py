@@ -35,8 +35,10 @@ def next_list(
     shelf: Shelf, snapshot: Snapshot, last: PriceList | None, rng: np.random.Generator
 ) -> PriceList:
     """Generate the list that follows `last`, within the shelf's price rules."""
-    inputs, number = PricingInputs.of(shelf), last.number + 1 if last else 1
-    before, (posterior, closed_below) = prices_under(last, inputs), _allowed_posterior(shelf, snapshot)
+    inputs = PricingInputs.of(shelf)
+    number = last.number + 1 if last else 1
+    before = prices_under(last, inputs)
+    posterior, closed_below = _allowed_posterior(shelf, snapshot)
     arm = arm_of(inputs, number, before[0])
     if shelf.settings.paused or arm == HELD_OUT:
         prices = np.tile(inputs.list_prices, (inputs.cohorts, 1))
@@ -68,12 +70,16 @@ class _Generator:
     """This computes each item's target price once, and then a list of prices for each cohort."""
 
     def __init__(self, shelf: Shelf, snapshot: Snapshot, posterior: Posterior, before: Floats) -> None:
-        self._shelf, self._snapshot, mode = shelf, snapshot, shelf.settings.mode
+        self._shelf = shelf
+        self._snapshot = snapshot
+        mode = shelf.settings.mode
         sampler = sampler_for(shelf, posterior, snapshot.observations)
         self._model = model = sampler.model
-        self._price_tests, self._explores = sampler.price_tests, mode in ("supcb", "thompson")
+        self._price_tests = sampler.price_tests
+        self._explores = mode in ("supcb", "thompson")
 
-        rows, (contexts, counts) = np.arange(len(shelf.ids)), _context_mix(shelf, snapshot.recent_visits)
+        rows = np.arange(len(shelf.ids))
+        contexts, counts = _context_mix(shelf, snapshot.recent_visits)
         self._items = items = shelf.items(rows, shelf.table, shelf.unknown_context, shelf.settings.max_items)
         self._is_shown: Flags = np.isin(
             shelf.keys, snapshot.recent_visits.shown if snapshot.recent_visits else ()
@@ -123,7 +129,9 @@ def _pooled(
     item's sales. So sensitivities are averaged by q, and values by q · sensitivity. Both are taken at
     `prices`.
     """
-    log_shares, sensitivities, values = [], [], []
+    log_shares = []
+    sensitivities = []
+    values = []
     for context, count in zip(contexts.T, counts.tolist(), strict=True):
         kind = items._replace(context=context[:, None].copy())
         demand = expected_demand(kind, model)

@@ -79,7 +79,8 @@ class Repricing(NamedTuple):
         Time 0 means when the edit is saved, and the others correct a list that is yet to start.
         """
         keys = sorted_union(*(side.keys for side in self if side))
-        current, coming = posted.at(now_ms), posted.later
+        current = posted.at(now_ms)
+        coming = posted.later
 
         def prices(price_list: PriceList | None) -> tuple[Floats, Floats]:
             after = _lowest(None if self.ends_lists else price_list, self.after, keys)
@@ -118,8 +119,11 @@ def history_of(changes: PriceChanges, keys: Indices, prices: Floats, now_ms: int
     changes = changes.taken(is_kept & (find(changes.keys, keys) != ABSENT)).by_item()
     ended = np.where(_run_starts(changes.keys), changes.old, np.roll(changes.new, 1))
     changes = changes._replace(old=ended).taken(_differ(ended, changes.new))
-    rows, window = find(changes.keys, keys), LABEL_DAYS * DAY_MS
-    since, lowest, prior = np.full(len(keys), math.nan), prices.copy(), np.full(len(keys), math.nan)
+    rows = find(changes.keys, keys)
+    window = LABEL_DAYS * DAY_MS
+    since = np.full(len(keys), math.nan)
+    lowest = prices.copy()
+    prior = np.full(len(keys), math.nan)
     np.fmax.at(since, rows, changes.times)
     for least, end in ((lowest, now_ms), (prior, since[rows])):
         is_within = changes.times > end - window

@@ -40,10 +40,8 @@ class PricingInputs(NamedTuple):
 
     @staticmethod
     def of_items(items: Sequence[Item], settings: Settings, salt: str) -> "PricingInputs":
-        prices, costs = (
-            np.array([item.price for item in items]),
-            np.array([item.cost or 0.0 for item in items]),
-        )
+        prices = np.array([item.price for item in items])
+        costs = np.array([item.cost or 0.0 for item in items])
         return PricingInputs(
             settings,
             salt,
@@ -103,7 +101,8 @@ def prices_under(price_list: PriceList | None, inputs: PricingInputs) -> Floats:
     prices = _initial_prices(inputs)
     if price_list is not None and len(price_list.keys):
         indices = find(inputs.keys, price_list.keys)
-        old_cost, growth = price_list.costs[indices], inputs.list_prices / price_list.list_prices[indices]
+        old_cost = price_list.costs[indices]
+        growth = inputs.list_prices / price_list.list_prices[indices]
         passes_on = (growth == 1) & (old_cost > 0) & (inputs.settings.objective == "profit")
         listed = price_list.prices[:, indices] * growth + passes_on * (inputs.costs - old_cost)
         prices = np.where(indices == ABSENT, prices, listed)

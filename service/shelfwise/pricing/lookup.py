@@ -31,8 +31,10 @@ class PriceLookup:
     """
 
     def __init__(self, shelf: Shelf, posted: PostedLists) -> None:
-        self.shelf, self.posted = shelf, posted
-        self._inputs, self._schedule = PricingInputs.of(shelf), Schedule.of(shelf.settings)
+        self.shelf = shelf
+        self.posted = posted
+        self._inputs = PricingInputs.of(shelf)
+        self._schedule = Schedule.of(shelf.settings)
         lists = set(posted) if shelf.settings.has_price_lists else ()
         self._prices_by_list = {each: list(prices_under(each, self._inputs)) for each in lists}
         self._overlays: dict[tuple[int, int], tuple[Floats, object]] = {}
@@ -41,7 +43,8 @@ class PriceLookup:
         """Return the shelf's own prices for this customer."""
         if not self._prices_by_list:
             return Quote()
-        current, coming = self.posted.at(now_ms), self.posted.later
+        current = self.posted.at(now_ms)
+        coming = self.posted.later
         began = self._schedule.start_of(now_ms)
         until = coming.starts_ms if coming and coming is not current else began + self._schedule.period
         arm, bucket = self._arm(current, customer_id)
@@ -73,7 +76,8 @@ class PriceLookup:
 
         Under posted prices, periods are randomised. Under `per_customer`, customers are.
         """
-        shelf, settings = self.shelf, self.shelf.settings
+        shelf = self.shelf
+        settings = self.shelf.settings
         if not settings.holdout or settings.paused:
             return NO_EXPERIMENT, 0
         if settings.pricing == "posted":

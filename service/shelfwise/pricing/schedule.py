@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 from shelfwise.catalog.settings import Settings
 
-_LONGEST_LEAD_MS, _LONGEST_NOTICE_MS = 300_000, 2_000
+_LONGEST_LEAD_MS = 300_000
+_LONGEST_NOTICE_MS = 2_000
 
 
 class Schedule(NamedTuple):

@@ -120,10 +120,12 @@ def catalog_world(
     """Build a world, whose catalogue may change over time."""
     replaced = round(kind.churn * kind.items)
     settings, reserve = draw_catalog(kind, kind.items + replaced * 200, rng, overrides)
-    rows, spare = list(range(kind.items)), list(range(kind.items, len(reserve.items)))
+    rows = list(range(kind.items))
+    spare = list(range(kind.items, len(reserve.items)))
     if sales != "none":
         reserve = reserve.with_recent_sales(dict(enumerate(draw_sales(reserve.appeal[rows], sales, rng))))
-    first, sold = reserve.taken(rows).visit(settings), Counter[int]()
+    first = reserve.taken(rows).visit(settings)
+    sold = Counter[int]()
 
     def visits(current: Visit, reserve: SyntheticCatalog) -> Iterator[Visit]:
         for change_number in count(1):

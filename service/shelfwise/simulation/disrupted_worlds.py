@@ -102,8 +102,10 @@ def false_silence(rng: np.random.Generator, overrides: Overrides, midway: int) -
 
 def weekly_swing(rng: np.random.Generator, overrides: Overrides, midway: int) -> World:
     """All utilities rise and fall by 0.6 over a week of 7,000 customers."""
-    drawn, steps = draw_shop(_STORE, rng, overrides), 70
-    shelf, shifts = drawn.shelf(), 0.6 * np.sin(2 * np.pi * np.arange(steps) / steps)
+    drawn = draw_shop(_STORE, rng, overrides)
+    steps = 70
+    shelf = drawn.shelf()
+    shifts = 0.6 * np.sin(2 * np.pi * np.arange(steps) / steps)
     week = [visit(shelf, _shifted(drawn, shift)) for shift in shifts]
     return World(shelf, chain.from_iterable(repeat(each, 7_000 // steps) for each in cycle(week)))
 

@@ -112,7 +112,8 @@ class SeedSummary(NamedTuple):
 
     @staticmethod
     def of(values: Sequence[float]) -> "SeedSummary":
-        count, margin = len(values), None
+        count = len(values)
+        margin = None
         if count > 1:
             margin = float(student.ppf(0.975, count - 1) * np.std(values, ddof=1) / np.sqrt(count))
         return SeedSummary(float(np.mean(values)), margin, max(values))

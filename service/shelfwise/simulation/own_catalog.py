@@ -39,7 +39,8 @@ def invented_shoppers(items: Sequence[Item], rng: np.random.Generator, overrides
         [label.kinds_of(prior.labels) == kind for kind in _DEVIATIONS], [*_DEVIATIONS.values()]
     )
     theta = rng.normal(prior.mean, deviations)
-    theta[prior.labels == label.INTERCEPT], theta[prior.labels == label.SENSITIVITY] = -3.0, rng.uniform(2, 4)
+    theta[prior.labels == label.INTERCEPT] = -3.0
+    theta[prior.labels == label.SENSITIVITY] = rng.uniform(2, 4)
     return steady(shelf, truth_of(shelf, prior._replace(mean=theta)))
 
 

@@ -15,7 +15,8 @@ def plot_regret(summaries: Sequence[dict[str, Any]], path: Path) -> None:
     policies = sorted({each["policy"] for each in summaries})
     figure, axes = panels(len(worlds))
     for each in summaries:
-        panel, curve = axes[worlds.index(each["world"])], each["regret_curve"]
+        panel = axes[worlds.index(each["world"])]
+        curve = each["regret_curve"]
         customers = np.linspace(0, each["customers"], len(curve) + 1)[1:]
         panel.plot(customers, curve, label=each["policy"], color=f"C{policies.index(each['policy'])}")
         panel.set(xlabel="customers", ylabel="mean cumulative regret", yscale="log")

@@ -36,7 +36,8 @@ class Run:
 
 def run(world: World, seller: Seller, customers: int, rng: np.random.Generator) -> Run:
     """Serve the customers one by one, and report their outcomes to the seller."""
-    chances, delays = rng.random(customers), rng.integers(0, world.wait + 1, customers)
+    chances = rng.random(customers)
+    delays = rng.integers(0, world.wait + 1, customers)
     pays_costs = world.shelf.settings.objective == "profit"
     values = np.empty((customers, 4))
     open_decisions: deque[tuple[int, Decision, int]] = deque()

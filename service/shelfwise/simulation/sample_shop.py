@@ -24,10 +24,8 @@ _COFFEES = (
 
 SEED = 1
 _rng = np.random.default_rng(SEED)
-_HIDDEN_APPEAL, _HIDDEN_SENSITIVITY = (
-    _rng.normal(0, 0.7, len(_COFFEES)),
-    _rng.lognormal(0, 0.35, len(_COFFEES)),
-)
+_HIDDEN_APPEAL = _rng.normal(0, 0.7, len(_COFFEES))
+_HIDDEN_SENSITIVITY = _rng.lognormal(0, 0.35, len(_COFFEES))
 # Shoppers like good ratings and a medium roast, and mind the price less when a coffee is organic.
 _APPEAL = _HIDDEN_APPEAL + [
     -2.6 + 1.1 * (rating - 4.3) + 0.3 * organic + {"dark": -0.2, "light": -0.3, "medium": 0.2}[roast]

@@ -46,10 +46,13 @@ class LearningSeller:
     ) -> None:
         self.learner = Learner.empty(shelf)
         self.decider = Decider(shelf, self.learner.snapshot, make_policy)
-        self._rng, self._make_policy = rng, make_policy
-        self._outcomes_left, self._outage_detector = learn_until, OutageDetector()
+        self._rng = rng
+        self._make_policy = make_policy
+        self._outcomes_left = learn_until
+        self._outage_detector = OutageDetector()
         self._pending: list[tuple[Decision, int]] = []
-        self._customers, self._list_rng = 0, rng.spawn(1)[0]
+        self._customers = 0
+        self._list_rng = rng.spawn(1)[0]
         self.price_list: PriceList | None = None
         self._cohorts = self._cohort_deciders()
 
@@ -57,7 +60,8 @@ class LearningSeller:
         if visit.shelf is not self.learner.shelf or len(self._pending) >= self.learner.batch_size:
             self.learner.shelf = visit.shelf
             self.refit()
-        decider, settings = self.decider, visit.shelf.settings
+        decider = self.decider
+        settings = visit.shelf.settings
         if settings.has_price_lists:
             if self._customers >= settings.price_period_seconds:
                 self.post_prices()
@@ -66,7 +70,8 @@ class LearningSeller:
         return decider.decide(visit.customer or decider.anonymous, self._rng)
 
     def post_prices(self) -> None:
-        learner, self._customers = self.learner, 0
+        learner = self.learner
+        self._customers = 0
         self.price_list = next_list(learner.shelf, learner.snapshot, self.price_list, self._list_rng)
         self._decide_from(learner.snapshot)
 
@@ -88,7 +93,8 @@ class LearningSeller:
         outcomes = None
         if self._pending:
             decisions, chosen = zip(*self._pending, strict=True)
-            tables, contexts = [each.table for each in decisions], [each.context for each in decisions]
+            tables = [each.table for each in decisions]
+            contexts = [each.context for each in decisions]
             keys = self.decider.shelf.keys[np.concatenate([each.rows for each in decisions])]
             bins = [each.bin for each in decisions]
             outcomes = Outcomes.served(
@@ -160,7 +166,8 @@ class TopSellers:
     """This seller offers the truly most popular items at list price, like a sales ranking without noise."""
 
     def offer(self, visit: Visit) -> Decision:
-        shelf, stock = visit.shelf, visit.shelf.in_stock
+        shelf = visit.shelf
+        stock = visit.shelf.in_stock
         ranking = np.lexsort((-visit.popularity[stock], ~shelf.pinned[stock]))
         rows = np.array(first_that_fit(shelf, stock[ranking], shelf.settings.max_items))
         return Decision(rows, shelf.table.take(rows, axis=1), shelf.unknown_context, 0, np.nan)

@@ -92,7 +92,8 @@ def standard(
     if decide == "prices":
         pinned = [item.model_copy(update={"pinned": True}) for item in drawn.items[: shape.max_items]]
         drawn = drawn._replace(items=pinned + drawn.items[shape.max_items :])
-    shelf, truth = drawn.shelf(), drawn.truth
+    shelf = drawn.shelf()
+    truth = drawn.truth
     if not shape.per_customer:
         return steady(shelf, truth)
 

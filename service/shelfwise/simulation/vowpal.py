@@ -28,7 +28,9 @@ class VowpalSeller:
                 "the policy 'vw' needs the package vowpalwabbit, from Shelfwise's extra 'bench'"
             ) from None
         self._model: Any = Workspace(f"--cb_explore_adf --cb_type mtr -q xp --quiet {options}")
-        self._rng, self._seen, self._stale_at = rng, 0, 0
+        self._rng = rng
+        self._seen = 0
+        self._stale_at = 0
         self._visit: Visit | None = None
         self._shown: deque[list[str]] = deque()
 
@@ -60,8 +62,10 @@ class VowpalSeller:
             self._model.learn([f"0:{-margins[slot] / self._unit if slot == chosen else 0:.4f}:1 {action}"])
 
     def _describe(self, visit: Visit) -> None:
-        shelf, stock = visit.shelf, visit.shelf.in_stock
-        self._visit, self._stale_at = visit, 0
+        shelf = visit.shelf
+        stock = visit.shelf.in_stock
+        self._visit = visit
+        self._stale_at = 0
         self._table: Floats = (visit.customer or shelf).table.take(stock, axis=1)
         self._unit = float(np.median(self._table[LIST_PRICE]))
         spread = (np.arange(PRICE_LEVELS) + 0.5) / PRICE_LEVELS

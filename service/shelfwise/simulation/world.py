@@ -47,7 +47,8 @@ class World:
 def visit(shelf: Shelf, truth: Truth, features: Floats | None = None) -> Visit:
     """Build a visit. `features` replaces the catalogue's features for this shopper."""
     table = shelf.table if features is None else np.concatenate([shelf.table[:FIRST_FEATURE], features])
-    demand, rows = truth(table), shelf.in_stock
+    demand = truth(table)
+    rows = shelf.in_stock
     customer = Customer(rows, table, shelf.unknown_context, shelf.settings.max_items)
     # The solver divides by sensitivity; one that is not positive means the highest price either way.
     solvable = demand._replace(sensitivity=np.maximum(demand.sensitivity, 1e-12))
@@ -85,7 +86,9 @@ def simulate_choice(demand: Demand, rows: Indices, shown: Floats, chance: float)
             demand.base_utility[row] - demand.sensitivity[row] * shown[PRICE, slot] + demand.slots[slot]
         )
     to_probabilities(shares, len(rows))
-    chosen, revenue, cost = NO_PURCHASE, 0.0, 0.0
+    chosen = NO_PURCHASE
+    revenue = 0.0
+    cost = 0.0
     for slot, share in enumerate(shares):
         if 0.0 <= chance < share:
             chosen = slot

@@ -68,24 +68,24 @@ class Archive:
 
     def take_changes(self) -> dict[str, bytes]:
         """Return the parts that have changed since the last call."""
-        changes, self.changes = self.changes, {}
+        changes = self.changes
+        self.changes = {}
         index = {"checkpoints": self.checkpoints, "footholds": self.undo_points, "imports": self.imports}
         return changes and {**changes, ARCHIVE: pack(index)}
 
     def kind_due(self, now_ms: int) -> str | None:
         """Return the kind of checkpoint that is due, if any."""
         last = max((each.at_ms for each in self.checkpoints if each.kind in (HOURLY, DAILY)), default=0)
-        hour, last_hour = now_ms // _HOUR_MS, last // _HOUR_MS
+        hour = now_ms // _HOUR_MS
+        last_hour = last // _HOUR_MS
         return None if hour <= last_hour else HOURLY if hour // 24 == last_hour // 24 else DAILY
 
     def add_checkpoint(
         self, kind: str, checkpoint: Checkpoint, version: int, now_ms: int, import_id: str | None
     ) -> None:
         """Store a checkpoint, and prune older ones."""
-        stored, number = (
-            pack([checkpoint, self.imports]),
-            max((each.number for each in self.checkpoints), default=0),
-        )
+        stored = pack([checkpoint, self.imports])
+        number = max((each.number for each in self.checkpoints), default=0)
         new = CheckpointInfo(
             number + 1,
             kind,
@@ -122,10 +122,8 @@ class Archive:
         """Store a new state for the upload that starts at this log position."""
         for index, old in enumerate(self.undo_points):
             if old.start == start:
-                self.undo_points[index], self.changes[old.part] = (
-                    old._replace(window_at=window_at),
-                    pack(checkpoint),
-                )
+                self.undo_points[index] = old._replace(window_at=window_at)
+                self.changes[old.part] = pack(checkpoint)
 
     def undo_point_of(self, import_id: str) -> UndoPoint | None:
         return next((each for each in self.undo_points if each.import_id == import_id), None)

@@ -29,10 +29,12 @@ class LoadBalancer:
     """This tracks one learner's load and compares it with the others'."""
 
     def __init__(self, name: str, clock: Callable[[], float] = time.monotonic) -> None:
-        self.name, self._clock = name, clock
+        self.name = name
+        self._clock = clock
         self.others: dict[str, Load] = {}
         self._costs: dict[str, _ShelfCost] = {}
-        self._balanced_at, self._worked_since = clock(), 0.0
+        self._balanced_at = clock()
+        self._worked_since = 0.0
 
     @property
     def load(self) -> Load:
@@ -67,18 +69,19 @@ class LoadBalancer:
         elapsed = self._clock() - self._balanced_at
         if elapsed < _BALANCING_SECONDS:
             return []
-        is_busy, self._balanced_at, self._worked_since = (
-            self._worked_since > _BUSY * elapsed,
-            self._clock(),
-            0.0,
-        )
-        loads, released = self._loads(), []
-        mine, least = sum(loads.values()), self._least_of_others()
+        is_busy = self._worked_since > _BUSY * elapsed
+        self._balanced_at = self._clock()
+        self._worked_since = 0.0
+        loads = self._loads()
+        released = []
+        mine = sum(loads.values())
+        least = self._least_of_others()
         if is_busy and mine - least > _EVEN_ENOUGH * mine:
             for shelf in sorted(loads, key=loads.__getitem__, reverse=True):
                 # A shelf that is too light to matter is not worth restoring elsewhere.
                 if 0.01 * mine < loads[shelf] < 0.75 * (mine - least):
-                    mine, least = mine - loads[shelf], least + loads[shelf]
+                    mine = mine - loads[shelf]
+                    least = least + loads[shelf]
                     released.append(shelf)
         return released
 

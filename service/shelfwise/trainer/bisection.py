@@ -28,11 +28,13 @@ class Bisection:
         try:
             yield
         except Exception:
-            self._failures, self._failures_alone = self._failures + 1, self._failures_alone + (entries == 1)
+            self._failures = self._failures + 1
+            self._failures_alone = self._failures_alone + (entries == 1)
             if self._failures > 1 or entries == 1:
                 self.limit = max(entries // 2, 1)
             raise
         if self.suspects_next_entry:
             self.limit = _MAX_ENTRIES
-        self.limit, self._failures_alone = min(2 * self.limit, _MAX_ENTRIES), 0
+        self.limit = min(2 * self.limit, _MAX_ENTRIES)
+        self._failures_alone = 0
         self._failures *= self.limit < _MAX_ENTRIES

@@ -63,7 +63,8 @@ class LogCursor:
                 positions.append(self.position - back)
                 self.skip(positions[-1], positions[-1] + 1)
                 self._count(self._viewers[-back], -1)
-                self._sizes[-back], self._viewers[-back] = 0, None
+                self._sizes[-back] = 0
+                self._viewers[-back] = None
         return positions
 
     def views_by(self, entry: Served) -> int:
@@ -84,7 +85,8 @@ class LogCursor:
 
     def drop_before(self, position: int) -> int:
         """Forget the entries before this position, and return how many there were."""
-        count, self.first = position - self.first, position
+        count = position - self.first
+        self.first = position
         del self.skipped[:count]
         return count
 

@@ -26,10 +26,14 @@ async def post_next_list(redis: RedisClient, name: str) -> bool:
     generated: PriceList | None = None
     for _ in range(_MAX_ATTEMPTS):
         reading = await parts.read(redis, name, parts.SERVING, found, LONG_TIMEOUT)
-        meta, read_at = reading.meta, time.monotonic()
-        earlier, found = found, await asyncio.to_thread(reading.parts)
-        inputs, last = PricingInputs.of(found[parts.SHELF].value), parts.posted_lists_in(found).later
-        schedule, last_start = Schedule.of(inputs.settings), last.starts_ms if last else 0
+        meta = reading.meta
+        read_at = time.monotonic()
+        earlier = found
+        found = await asyncio.to_thread(reading.parts)
+        inputs = PricingInputs.of(found[parts.SHELF].value)
+        last = parts.posted_lists_in(found).later
+        schedule = Schedule.of(inputs.settings)
+        last_start = last.starts_ms if last else 0
         if generated is None:
             if not inputs.settings.has_price_lists or schedule.due(meta.now_ms, last_start) > meta.now_ms:
                 return False
@@ -46,7 +50,8 @@ async def post_next_list(redis: RedisClient, name: str) -> bool:
 
 
 def _generated(found: parts.Parts) -> PriceList:
-    shelf, last = parts.shelf_in(found), parts.posted_lists_in(found).later
+    shelf = parts.shelf_in(found)
+    last = parts.posted_lists_in(found).later
     seed = shelf.settings.seed
     rng = np.random.default_rng(None if seed is None else [seed, last.number if last else 0])
     return next_list(shelf, parts.snapshot_in(found), last, rng)

@@ -30,7 +30,8 @@ async def run_learner(redis: RedisClient, retention_seconds: float) -> None:
 
 class _Process:
     def __init__(self, redis: RedisClient, retention_seconds: float) -> None:
-        self._redis, self._retention_seconds = redis, retention_seconds
+        self._redis = redis
+        self._retention_seconds = retention_seconds
         self._balancer = LoadBalancer(f"{socket.gethostname()}-{secrets.token_hex(4)}")
         self._schedulers: dict[str, RefitScheduler] = {}
 
@@ -46,14 +47,17 @@ class _Process:
             await self._send_heartbeat(0)
 
     async def _follow_notifications(self) -> None:
-        subscriber, is_reachable = Subscriber(self._redis, FOR_LEARNERS), True
+        subscriber = Subscriber(self._redis, FOR_LEARNERS)
+        is_reachable = True
         while True:
             try:
-                due, is_reachable = await subscriber.due(), True
+                due = await subscriber.due()
+                is_reachable = True
             except ShelfwiseError as error:
                 if is_reachable:
                     _logger.warning("learning is paused", extra={"cause": str(error)})
-                due, is_reachable = set(), False
+                due = set()
+                is_reachable = False
             await self._stop([*due - subscriber.shelves])
             for shelf in due & subscriber.shelves:
                 self._wake(shelf)

@@ -54,7 +54,8 @@ class Report:
         """
         recorded: dict[str, bytes] = {}
         if shelf.experiment != self.experiment:
-            self.experiment, self.bucket_totals = shelf.experiment, empty_bucket_totals()
+            self.experiment = shelf.experiment
+            self.bucket_totals = empty_bucket_totals()
         if shelf.settings.holdout:  # an experiment that has ended keeps its meaning
             self.is_by_period = shelf.settings.pricing == "posted"
         for each in entries:
@@ -85,7 +86,8 @@ class Report:
         if not max(self.days[-1:], default=0) < day <= today:  # a damaged record may hold any time
             return {}
         self.days = [*self.days, int(day)]
-        dropped, self.days = self.days[:-UPLIFT_DAYS], self.days[-UPLIFT_DAYS:]
+        dropped = self.days[:-UPLIFT_DAYS]
+        self.days = self.days[-UPLIFT_DAYS:]
         return {bucket_totals_part(int(day)): pack([self.experiment, self.bucket_totals])} | dict.fromkeys(
             map(bucket_totals_part, dropped), b""
         )
@@ -104,7 +106,8 @@ class Report:
             return
         self.timeline.append(timeline_point(meta))
         if len(self.timeline) > _TIMELINE_POINTS:
-            self.timeline, self.timeline_step_ms = self.timeline[::2], 2 * self.timeline_step_ms
+            self.timeline = self.timeline[::2]
+            self.timeline_step_ms = 2 * self.timeline_step_ms
 
 
 def _one_unit(served: Served) -> tuple[float, float]:

@@ -23,7 +23,9 @@ class RefitScheduler:
     """This runs one shelf's loop in a task. Setting `notified` wakes it."""
 
     def __init__(self, shelf: str, trainer: ShelfTrainer, balancer: LoadBalancer) -> None:
-        self._shelf, self._trainer, self._balancer = shelf, trainer, balancer
+        self._shelf = shelf
+        self._trainer = trainer
+        self._balancer = balancer
         self._refit: asyncio.Task[None] | None = None
         self._posting: asyncio.Task[None] | None = None
         self._free_since = math.inf
@@ -36,18 +38,23 @@ class RefitScheduler:
             while True:
                 self.notified.clear()
                 try:
-                    (pause, timeout), last_error = await self._poll(), ""
+                    pause, timeout = await self._poll()
+                    last_error = ""
                 except NotFound:
-                    pause, timeout = _OTHERS_PAUSE_SECONDS, math.inf
+                    pause = _OTHERS_PAUSE_SECONDS
+                    timeout = math.inf
                 except ShelfwiseError as error:
                     if str(error) != last_error:
                         _logger.warning(
                             "learning is paused", extra={"shelf": self._shelf, "cause": str(error)}
                         )
-                    pause, timeout, last_error = _OTHERS_PAUSE_SECONDS, 0.0, str(error)
+                    pause = _OTHERS_PAUSE_SECONDS
+                    timeout = 0.0
+                    last_error = str(error)
                 except Exception:
                     _logger.exception("the shelf could not be looked at", extra={"shelf": self._shelf})
-                    pause, timeout = _RETRY_SECONDS, math.inf
+                    pause = _RETRY_SECONDS
+                    timeout = math.inf
                 await asyncio.sleep(pause)
                 with suppress(TimeoutError):
                     async with asyncio.timeout(None if timeout == math.inf else timeout):
@@ -66,7 +73,8 @@ class RefitScheduler:
         """
         # A claim made while a refit is publishing may describe the model before it.
         is_fitting = self._refit is not None and not self._refit.done()
-        status, now = await self._trainer.sweep(), time.monotonic()
+        status = await self._trainer.sweep()
+        now = time.monotonic()
         is_free = status.has_work and not status.is_leased
         self._free_since = min(self._free_since, now) if is_free else math.inf
         is_mine = status.owner == self._balancer.name
@@ -115,7 +123,8 @@ class RefitScheduler:
         await asyncio.sleep(_RETRY_SECONDS)
 
     async def _learn(self, claim: Claim) -> None:
-        started, details = time.monotonic(), {"shelf": self._shelf}
+        started = time.monotonic()
+        details = {"shelf": self._shelf}
         try:
             if not await self._trainer.learn(claim):
                 _logger.warning("another learner took over, so this fit was discarded", extra=details)

@@ -61,7 +61,9 @@ class ShelfTrainer:
         window_size: int = WINDOW,
         name: str = "",
     ) -> None:
-        self._redis, self._shelf, self._window_size = redis, shelf, window_size
+        self._redis = redis
+        self._shelf = shelf
+        self._window_size = window_size
         self._retention_ms = round(retention_seconds * 1000)
         self._name = name or secrets.token_hex(8)
         self._state: TrainerState | None = None
@@ -93,7 +95,8 @@ class ShelfTrainer:
 
     def forget(self) -> None:
         """Drop the state in memory, since another learner now owns the shelf."""
-        self._state, self._definition = None, {}
+        self._state = None
+        self._definition = {}
 
     async def claim(self, seconds: float = LEASE_SECONDS) -> Claim | None:
         """Take or renew the lease, or release it with 0 seconds. Return None if another learner holds it."""
@@ -109,7 +112,8 @@ class ShelfTrainer:
     async def learn(self, claim: Claim) -> bool:
         """Refit and publish. Return False, having written nothing, if another learner has taken over."""
         # Until the publish is confirmed, the state in memory may be ahead of Redis and cannot be trusted.
-        state, self._state = self._state, None
+        state = self._state
+        self._state = None
         if state is None or state.version != claim.state_version:
             saved = await read_saved_state(self._redis, self._shelf)
             state = await asyncio.to_thread(TrainerState.restore, saved, self._window_size)
@@ -117,7 +121,8 @@ class ShelfTrainer:
         undo_data = await self._undo_data_for(entries, state)
         # Read after the entries, so that it knows every category that they use.
         meta, (shelf_version, shelf) = await self._read_shelf()
-        snapshot, report = state.learner.snapshot, state.report
+        snapshot = state.learner.snapshot
+        report = state.report
         report = replace(report, set_aside={**report.set_aside})
         dropped, changes = await asyncio.to_thread(self._refit, state, shelf, entries, meta, undo_data)
 
@@ -126,7 +131,9 @@ class ShelfTrainer:
         reply = await self._redis.run("publish", self._shelf, (*arguments, *changes), timeout=LONG_TIMEOUT)
         if reply[0] != b"ok":
             return False
-        self._state, state.version, self._learned_at = state, version, time.monotonic()
+        self._state = state
+        state.version = version
+        self._learned_at = time.monotonic()
         self._log_changes(report, state.report)
         if state.learner.snapshot is not snapshot:
             await notify(self._redis, self._shelf, [FOR_WORKERS])
@@ -171,6 +178,7 @@ class ShelfTrainer:
             _logger.warning("purchases have stopped, so the model is held as it is", extra=details)
         if before.held_since_ms and not after.held_since_ms:
             _logger.info("the model is no longer held", extra=details)
-        count, earlier = after.set_aside[UNUSABLE], before.set_aside[UNUSABLE]
+        count = after.set_aside[UNUSABLE]
+        earlier = before.set_aside[UNUSABLE]
         if count.bit_length() > earlier.bit_length():  # at each doubling, since a bad item makes many
             _logger.warning("unusable outcomes were set aside", extra={**details, "in_all": count})

@@ -95,11 +95,13 @@ class TrainerState:
     @staticmethod
     def restore(saved: SavedState, window_size: int) -> "TrainerState":
         """Rebuild the state that was last published."""
-        found, meta = saved.reading.parts(), saved.reading.meta
+        found = saved.reading.parts()
+        meta = saved.reading.meta
         shelf: Shelf = found[SHELF].value
         if STATE not in found:
             return TrainerState(Learner.empty(shelf, window_size))
-        (version, state), snapshot = found[STATE], parts.snapshot_in(found)
+        version, state = found[STATE]
+        snapshot = parts.snapshot_in(found)
         outcomes, offers = (
             {
                 int(name.removeprefix(prefix)): part.value
@@ -133,7 +135,8 @@ class TrainerState:
         self, shelf: Shelf, entries: Sequence[bytes], meta: Metadata, undo_data: UndoData | None = None
     ) -> None:
         """Apply the next entries, which must be one `first_batch`. Unlearning needs `undo_data`."""
-        before, self.learner.shelf = self.learner.shelf, shelf
+        before = self.learner.shelf
+        self.learner.shelf = shelf
         if shelf.model_token is not before.model_token:
             shelf.reuse_caches_of(before)
         # New prices, costs or stock teach nothing, and a large shelf's refit takes seconds.
@@ -167,7 +170,8 @@ class TrainerState:
 
     def changes(self) -> tuple[int, list[str | bytes]]:
         """Return how many log entries Redis may now drop, and the names and values of the changed parts."""
-        cursor, data = self.cursor, self.learner.data
+        cursor = self.cursor
+        data = self.learner.data
         self.archive.expire(cursor.position)
         dropped = cursor.drop_before(
             min([cursor.window_at, *(each.window_at for each in self.archive.undo_points)])
@@ -181,13 +185,15 @@ class TrainerState:
             "skipped": zlib.compress(cursor.skipped, 1),
             "vigil": self.outage_detector,
         }
-        changes, immutable = {STATE: pack(state), REPORT: pack(self.report)}, self._immutable_parts()
+        changes = {STATE: pack(state), REPORT: pack(self.report)}
+        immutable = self._immutable_parts()
         for name, part in immutable.items():
             if self._stored.get(name) is not part:
                 changes[name] = pack_fit(self.learner.snapshot) if name == FIT else pack(part)
         changes |= dict.fromkeys(self._stored.keys() - immutable.keys(), b"") | self.archive.take_changes()
         changes |= self._pending_parts
-        self._stored, self._pending_parts = immutable, {}
+        self._stored = immutable
+        self._pending_parts = {}
         return dropped, [each for change in changes.items() for each in change]
 
     def _screened(self, read: Sequence[LogEntry | None]) -> list[LogEntry | None]:
@@ -195,8 +201,11 @@ class TrainerState:
 
         Return them with None for each that must not be learned from.
         """
-        settings, cursor, first = self.learner.shelf.settings, self.cursor, self.cursor.position
-        limit, kept = settings.max_views_per_customer or math.inf, list[LogEntry | None]()
+        settings = self.learner.shelf.settings
+        cursor = self.cursor
+        first = self.cursor.position
+        limit = settings.max_views_per_customer or math.inf
+        kept = list[LogEntry | None]()
         for entry in read:
             if entry is None or (isinstance(entry, Served) and cursor.views_by(entry) >= limit):
                 self.report.count_set_aside(UNUSABLE if entry is None else REPEATED, 1)
@@ -254,17 +263,20 @@ class TrainerState:
     def _reset_to(
         self, learner: Learner, position: int, window: Sequence[bytes] = (), retained: int = 0
     ) -> None:
-        self.learner, self.cursor = learner, self.cursor.rewound(position)
+        self.cursor = self.cursor.rewound(position)
+        self.learner = learner
         self._refill_window(window, retained)
         self.outage_detector.run_length = 0  # the present run is no longer all in the window
         self._refit([])
 
     def _unlearn(self, undo_data: UndoData) -> None:
         """Go back to just before the upload, and replay everything since."""
-        undo_point, checkpoint = undo_data.undo_point, checkpoint_from(unpack(undo_data.checkpoint))
+        undo_point = undo_data.undo_point
+        checkpoint = checkpoint_from(unpack(undo_data.checkpoint))
         self.archive.forget(undo_point)
         self.cursor.skip(undo_point.start, undo_point.end)
-        first, entries = undo_point.start - undo_point.window_at, undo_data.entries
+        first = undo_point.start - undo_point.window_at
+        entries = undo_data.entries
         self._reset_to(
             self.learner.restored_from(checkpoint), undo_point.window_at, entries[:first], checkpoint.retained
         )
@@ -276,11 +288,13 @@ class TrainerState:
 
         The batches grow as time passes, so that a large shelf does not keep its bad model for long.
         """
-        start, began = 0, time.monotonic()
+        start = 0
+        began = time.monotonic()
         while start < len(entries):
             step = self.learner.batch_size << int((time.monotonic() - began) / _REPLAY_SECONDS)
             if isinstance(first := unpack_or_none(entries[start], self.learner.shelf.encoder), Upload):
-                checkpoint, step = self.learner.checkpoint(), 1 + first.chunks
+                checkpoint = self.learner.checkpoint()
+                step = 1 + first.chunks
                 self.archive.replace_undo_point(self.cursor.position, checkpoint, self.cursor.window_at)
             batch = first_batch(entries[start : start + step])
             self._refit(self._reread(batch), has_bins=False)  # they all join the pilot bin
@@ -288,7 +302,8 @@ class TrainerState:
 
     def _immutable_parts(self) -> dict[str, object]:
         """Return the immutable parts. Most survive a refit, and need not be sent again."""
-        data, snapshot = self.learner.data, self.learner.snapshot
+        data = self.learner.data
+        snapshot = self.learner.snapshot
         return {
             FIT: snapshot,
             **{f"{LEVEL}{level.bin}": level for level in snapshot.levels},

@@ -27,7 +27,8 @@ async def get_days(
     """Exact totals for each day in UTC and for the whole span, and the uplift within it."""
     if first and last and first > last:
         raise Invalid("from: it is later than 'to'")
-    figures, (days, today) = await read_figures(services, shelf), await read_days(services.redis, shelf)
+    figures = await read_figures(services, shelf)
+    days, today = await read_days(services.redis, shelf)
     end = today if last is None else (last - _EPOCH).days
     start = min([*days, end]) if first is None else (first - _EPOCH).days
     within = {day: takings for day, takings in days.items() if start <= day <= end}

@@ -56,9 +56,11 @@ async def list_items(services: Services, shelf: str, query: ItemQuery) -> dict[s
 
 
 def _matching(decider: Decider, prices: Floats | None, sought: str) -> _Columns:
-    table, sought = _estimates(decider), sought.casefold()
+    table = _estimates(decider)
+    sought = sought.casefold()
     posted = np.full(len(table["id"]), np.nan) if prices is None else prices
-    table["posted_price"], table["change"] = posted, np.round(posted / table["price"] - 1, MONEY_DECIMALS)
+    table["change"] = np.round(posted / table["price"] - 1, MONEY_DECIMALS)
+    table["posted_price"] = posted
     if not sought:
         return table
     names = zip(table["id"], table["title"], strict=True)
@@ -91,15 +93,19 @@ async def _sales(services: Services, shelf: str, ids: list[str]) -> _Columns:
 
 
 def _estimates(decider: Decider) -> _Columns:
-    shelf, count = decider.shelf, len(decider.shelf.ids)
+    shelf = decider.shelf
+    count = len(decider.shelf.ids)
     items = decider.items(decider.anonymous)._replace(rows=np.arange(count), min_sensitivity=-np.inf)
     appeal, sensitivity, _ = expected_demand(items, decider.model)
     minimum, curvature, centre = utility_variances(items, decider.model)
-    list_price, unit = shelf.table[LIST_PRICE], shelf.encoder.price_unit or 1.0
+    list_price = shelf.table[LIST_PRICE]
+    unit = shelf.encoder.price_unit or 1.0
 
-    dropped_by, left = np.full(count, ABSENT), shelf.in_stock
+    dropped_by = np.full(count, ABSENT)
+    left = shelf.in_stock
     for bin_, rows in decider.survivors_by_level:
-        dropped_by[np.setdiff1d(left, rows, assume_unique=True)], left = bin_, rows
+        dropped_by[np.setdiff1d(left, rows, assume_unique=True)] = bin_
+        left = rows
     return {
         "id": np.array(shelf.ids, object),
         "title": np.array(shelf.titles or [None] * count, object),

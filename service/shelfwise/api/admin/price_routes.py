@@ -49,8 +49,10 @@ async def get_prices(
     shelf: ShelfPath, query: Annotated[PriceQuery, Query()], request: Request, services: ServicesDep
 ) -> Response:
     """The posted list, each item's lowest price in 30 days, and the history of changes."""
-    quotes, live = services.storefront.quotes, await services.storefront.shelves.current(shelf)
-    chain, items = await quotes.chain(shelf, live), live.lookup.shelf
+    quotes = services.storefront.quotes
+    live = await services.storefront.shelves.current(shelf)
+    chain = await quotes.chain(shelf, live)
+    items = live.lookup.shelf
     changes, prices, now_ms = await _listed(services, chain)
     if (quote := quotes.quote(chain)).prices is None:
         raise no_price_list_error()
@@ -111,14 +113,17 @@ async def _listed(services: Services, chain: Chain) -> tuple[PriceChanges, Float
     A shared item's come from its leader.
     """
     (name, live), *leaders = chain
-    shelf, changes = live.lookup.shelf, await read_changes(services.redis, name)
-    now_ms, prices = int(services.storefront.ledger.now_ms(name)) + 1, np.full(len(shelf.ids), math.nan)
+    shelf = live.lookup.shelf
+    changes = await read_changes(services.redis, name)
+    now_ms = int(services.storefront.ledger.now_ms(name)) + 1
+    prices = np.full(len(shelf.ids), math.nan)
     if shelf.settings.has_price_lists:
         prices = await asyncio.to_thread(lowest_under, live.lookup.posted.at(now_ms), PricingInputs.of(shelf))
     if leaders:
         theirs, their_prices, _ = await _listed(services, leaders)
         shared = take_or(their_prices, find(shelf.keys, leaders[0][1].lookup.shelf.keys), math.nan)
-        keys, prices = shelf.keys[~np.isnan(shared)], np.where(np.isnan(shared), prices, shared)
+        keys = shelf.keys[~np.isnan(shared)]
+        prices = np.where(np.isnan(shared), prices, shared)
         changes = PriceChanges.joined(
             [changes.taken(~np.isin(changes.keys, keys)), theirs.taken(np.isin(theirs.keys, keys))]
         )

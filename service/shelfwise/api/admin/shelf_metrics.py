@@ -10,7 +10,8 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from shelfwise.api.admin.shelf_status import ShelfFigures, bins_of
 from shelfwise.store.repositories.heartbeats import Load
 
-Counter, Gauge = CounterMetricFamily, GaugeMetricFamily
+Counter = CounterMetricFamily
+Gauge = GaugeMetricFamily
 
 
 def _counter(name: str) -> Callable[[ShelfFigures, str], int]:

@@ -41,7 +41,8 @@ async def patch_settings(
     """Change the given settings alone."""
     body = await read_json_body(request.scope, request.receive)
     given = parse(SettingsEdit, body).model_dump(exclude_unset=True)
-    change, needs = partial(patches.patch_settings, given), partial(patches.parts_for_settings, given)
+    change = partial(patches.patch_settings, given)
+    needs = partial(patches.parts_for_settings, given)
     return json_response(await make_change(services, shelf, change, dry_run, needs=needs))
 
 
@@ -84,7 +85,8 @@ async def patch_item(
     shelf: ShelfPath, item_id: str, request: Request, services: ServicesDep, dry_run: DryRun = False
 ) -> Response:
     edit = parse(ItemEdit, await read_json_body(request.scope, request.receive))
-    change, needs = partial(patches.patch_item, item_id, edit), partial(patches.parts_for_items, [item_id])
+    change = partial(patches.patch_item, item_id, edit)
+    needs = partial(patches.parts_for_items, [item_id])
     answer = await make_change(services, shelf, change, dry_run, needs=needs)
     if dry_run and "stock" in edit.model_fields_set:
         return json_response(answer)

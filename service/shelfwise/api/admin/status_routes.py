@@ -60,7 +60,8 @@ async def ready(services: ServicesDep) -> dict[str, str]:
 
 @router.get("/metrics", response_class=Response)
 async def metrics(services: ServicesDep) -> Response:
-    figures, learners = dict[str, ShelfFigures](), None
+    figures = dict[str, ShelfFigures]()
+    learners = None
     for shelf in services.storefront.shelves.loaded:
         services.metrics.degraded.labels(shelf)  # a counter must start at 0 for its first rise to show
 

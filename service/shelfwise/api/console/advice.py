@@ -14,8 +14,10 @@ _LONG_SILENCE = 300  # visits
 
 def advice(figures: ShelfFigures, learners: int) -> Iterator[str]:
     """Yield a sentence for each thing that the merchant should look into."""
-    shelf, meta = figures.decider.shelf, figures.meta
-    purchases, closed = meta.total("purchases"), meta.decisions - meta.pending
+    shelf = figures.decider.shelf
+    meta = figures.meta
+    purchases = meta.total("purchases")
+    closed = meta.decisions - meta.pending
     if not learners:
         yield "No learner is running, so nothing is being learned and posted prices stay as they are."
     if closed >= _LONG_SILENCE and not purchases:
@@ -29,7 +31,8 @@ def advice(figures: ShelfFigures, learners: int) -> Iterator[str]:
 
 
 def _stuck_prices(figures: ShelfFigures) -> Iterator[str]:
-    shelf, greedy = figures.decider.shelf, figures.decider.fallback
+    shelf = figures.decider.shelf
+    greedy = figures.decider.fallback
     best = greedy.decide(greedy.anonymous, np.random.default_rng())
     can_move = shelf.low[best.rows] < shelf.high[best.rows]
     for end, bounds in (("top", shelf.high), ("bottom", shelf.low)):

@@ -20,11 +20,14 @@ def demand_curve(decider: Decider, row: int) -> dict[str, Any]:
     """Return the chance of a sale at each price if the item is shown alone, with a 95% band and its best
     price.
     """
-    shelf, model, greedy = decider.shelf, decider.model, decider.fallback
+    shelf = decider.shelf
+    model = decider.model
+    greedy = decider.fallback
     best = greedy.decide(greedy.anonymous, np.random.default_rng())
     items = greedy.items(greedy.anonymous)._replace(rows=np.array([row]))
     value = forecast(items, Offer(best.rows, best.table[PRICE]), model.indices, model.mean).value
-    demand, (minimum, curvature, centre) = expected_demand(items, model), utility_variances(items, model)
+    demand = expected_demand(items, model)
+    minimum, curvature, centre = utility_variances(items, model)
 
     low, high = float(shelf.low[row]), float(shelf.high[row])
     prices = np.linspace(low, high, _POINTS) if low < high else np.linspace(0.8 * low, 1.2 * low, _POINTS)

@@ -45,12 +45,14 @@ async def preview(shelf: ShelfPath, request: Request, services: ServicesDep) -> 
 async def overview(shelf: ShelfPath, services: ServicesDep) -> Response:
     """What every page of the console needs. Its shape is not part of the stable API."""
     await services.compiled.wait()
-    figures, learners = await read_figures(services, shelf), await living_learners(services.redis)
+    figures = await read_figures(services, shelf)
+    learners = await living_learners(services.redis)
     last_upload = await read_last_upload(services.redis, shelf)
     _, quote = await services.storefront.quotes.anonymous(shelf)
 
     def document() -> dict[str, Any]:
-        items, stats = figures.decider.shelf, figures.stats()
+        items = figures.decider.shelf
+        stats = figures.stats()
         return {
             "settings": figures.settings.model_dump(),
             "items": len(items.ids),

@@ -23,7 +23,8 @@ class Quotes:
     """This finds quotes across shelves that are linked by `prices_from`."""
 
     def __init__(self, shelves: ShelfCache, ledger: Ledger) -> None:
-        self._shelves, self._ledger = shelves, ledger
+        self._shelves = shelves
+        self._ledger = ledger
 
     async def fresh(self, name: str) -> tuple[CachedShelf, bool]:
         """Return the shelf with every edit made before this call, and True.
@@ -33,7 +34,8 @@ class Quotes:
         if name not in self._shelves.loaded:
             return await self._shelves.refresh(name), True
         try:
-            version, cached = await self._ledger.serving_version(name), self._shelves.loaded.get(name)
+            version = await self._ledger.serving_version(name)
+            cached = self._shelves.loaded.get(name)
             return cached if cached and cached.serving_version == version else await self._shelves.current(
                 name
             ), True

@@ -22,7 +22,8 @@ from shelfwise.api.storefront.service import Storefront
 
 def storefront_routes(storefront: Storefront) -> tuple[APIRouter, dict[str, Handler]]:
     """Return the routes for FastAPI to describe, and the handler of each path for the gateway to call."""
-    router, handlers = APIRouter(tags=["storefront"]), dict[str, Handler]()
+    router = APIRouter(tags=["storefront"])
+    handlers = dict[str, Handler]()
 
     def add(path: str, summary: str, handler: Handler, body: Any, answer: Any) -> None:
         router.post(path, name=summary, response_model=answer, openapi_extra=json_body(body))(lambda: None)

@@ -56,7 +56,8 @@ class Storefront:
         self.shelves = ShelfCache(redis, lambda shelf, now: self.ledger.record_reply(shelf, now))
         self.heavy = HeavyDecisions()
         self.ledger = Ledger(redis, self.shelves.saw_version)
-        self.quotes, self._metrics = Quotes(self.shelves, self.ledger), metrics
+        self.quotes = Quotes(self.shelves, self.ledger)
+        self._metrics = metrics
 
     async def decide(self, body: bytes) -> DecideResponse:
         """Decide and record.
@@ -151,13 +152,16 @@ class Storefront:
         )
 
     async def _draft(self, cached: CachedShelf, request: DecideRequest, degraded: bool = False) -> _Draft:
-        quote, settings = _NO_QUOTE, cached.decider.shelf.settings
+        quote = _NO_QUOTE
+        settings = cached.decider.shelf.settings
         if settings.has_price_lists or settings.prices_from:
             chain = await self.quotes.chain(request.shelf, cached, may_ask=not degraded)
             quote = self.quotes.quote(chain, request.customer_id)
-        envelope, decider = _envelope(cached, request, quote), cached.decider_at(quote.prices)
+        envelope = _envelope(cached, request, quote)
+        decider = cached.decider_at(quote.prices)
         decider = decider.fallback if degraded else decider
-        shelf, describe = decider.shelf, partial(customer_for, decider, request)
+        shelf = decider.shelf
+        describe = partial(customer_for, decider, request)
         copies_much = request.item_features and cached.is_large  # the whole table of features
         customer, unknown, clamped = await self.heavy.run(describe) if copies_much else describe()
         if envelope.arm == HELD_OUT or settings.paused:
@@ -177,13 +181,18 @@ class Storefront:
 
 
 def _envelope(cached: CachedShelf, request: DecideRequest, quote: Quote) -> Envelope:
-    shelf, token = cached.decider.shelf, os.urandom(8)
-    arm, bucket, settings = quote.arm, quote.bucket, shelf.settings
+    shelf = cached.decider.shelf
+    token = os.urandom(8)
+    arm = quote.arm
+    bucket = quote.bucket
+    settings = shelf.settings
     if (share := settings.holdout) and not settings.has_price_lists and not settings.paused:
         identity = request.customer_id or request.request_id
         place, bucket = assign(shelf.salt, identity) if identity else (cached.rng.random(), token[0])
         arm = HELD_OUT if place < share else TREATED
-    key, customer, salt = NO_REQUEST, 0, shelf.salt.encode()
+    key = NO_REQUEST
+    customer = 0
+    salt = shelf.salt.encode()
     if request.customer_id:
         customer = int.from_bytes(
             blake2b(request.customer_id.encode(), salt=salt[:16], digest_size=4).digest()

@@ -71,11 +71,13 @@ class CachedShelf:
 
 def _build(reading: parts.Reading, old: CachedShelf | None) -> CachedShelf:
     found = reading.parts()
-    version, posted = parts.serving_version(found), parts.posted_lists_in(found)
+    version = parts.serving_version(found)
+    posted = parts.posted_lists_in(found)
     lookup = (
         old.lookup if old and old.serving_version == version else PriceLookup(parts.shelf_in(found), posted)
     )
-    shelf, settings = lookup.shelf, lookup.shelf.settings
+    shelf = lookup.shelf
+    settings = lookup.shelf.settings
     snapshot = replace(
         parts.snapshot_in(found), closed_below=posted.later.closed_below if posted.later else 0
     )
@@ -98,7 +100,8 @@ class ShelfCache:
     def __init__(self, redis: RedisClient, on_answer: Callable[[str, int], None]) -> None:
         self.compiled = asyncio.Event()
         self.loaded: dict[str, CachedShelf] = {}
-        self._redis, self._on_answer = redis, on_answer
+        self._redis = redis
+        self._on_answer = on_answer
         self._versions: dict[str, bytes] = {}
         self._refreshes: dict[str, asyncio.Task[CachedShelf]] = {}
 
@@ -127,7 +130,9 @@ class ShelfCache:
 
         Idle ones are loaded too, so that there is a model if Redis goes away.
         """
-        subscriber, due, reachable = Subscriber(self._redis, FOR_WORKERS), set[str](), True
+        subscriber = Subscriber(self._redis, FOR_WORKERS)
+        due = set[str]()
+        reachable = True
         while True:
             try:
                 due |= await subscriber.due()
@@ -137,7 +142,8 @@ class ShelfCache:
                 reachable = True
             except Exception as error:
                 if reachable:
-                    details, expected = {"cause": str(error)}, isinstance(error, Unavailable)
+                    details = {"cause": str(error)}
+                    expected = isinstance(error, Unavailable)
                     _logger.error("shelves cannot be refreshed", extra=details, exc_info=not expected)
                 reachable = False
             await asyncio.sleep(_POLL_SECONDS)

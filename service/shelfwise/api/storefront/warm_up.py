@@ -19,7 +19,8 @@ from shelfwise.pricing.generation import next_list
 def warm_up() -> None:
     """Make one decision and one price list with each policy, on a made-up shelf."""
     shelf = build_shelf(Settings(max_items=2), [Item(id=name, price=1, max_price=1.05) for name in "ab"])
-    empty, rng = Posterior.empty(), np.random.default_rng()
+    empty = Posterior.empty()
+    rng = np.random.default_rng()
     snapshot = Snapshot(levels=(Level(1, empty, bin_fit=empty), Level(2, empty)))
     describe_model(shelf, empty)
     for change in (

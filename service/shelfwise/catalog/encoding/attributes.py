@@ -98,7 +98,9 @@ class Attribute:
         """Return the raw values clamped to the bounds, and whether any was clamped."""
         if self.categories is not None or str in map(type, values):
             return [self.raw(value) for value in values], False
-        (low, high), least, most = self.bounds, self.raw(min(values)), self.raw(max(values))
+        low, high = self.bounds
+        least = self.raw(min(values))
+        most = self.raw(max(values))
         if low <= least and most <= high:
             return values, False
         return [min(max(value, low), high) for value in values], True

@@ -104,8 +104,10 @@ class Encoder:
             labels.PRICE: [CONSTANT, *(each for each in prices if each in tastes)],
             labels.PRICE_FROM_ZERO: [each for each in prices if each not in tastes],
         }
-        features, context = (*self.features, Attribute("")), (*self.context, Attribute(""))
-        terms, start = [], 0
+        features = (*self.features, Attribute(""))
+        context = (*self.context, Attribute(""))
+        terms = []
+        start = 0
         for kind, members in sides.items():
             for customer in range(CONSTANT, len(self.context)):
                 for feature in members:
@@ -166,7 +168,8 @@ class Encoder:
 
 
 def _codings(attributes: Sequence[Attribute]) -> NDArray[np.void]:
-    codings, start = [], 0
+    codings = []
+    start = 0
     for each in (*attributes, Attribute("")):
         categories = 0 if each.categories is None else len(each.categories or "1")
         codings.append((each.centre, each.scale, each.imputed, categories, start))

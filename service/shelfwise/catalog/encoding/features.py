@@ -37,7 +37,8 @@ def encoder_for(settings: Settings, items: Sequence[Item], previous: Shelf | Non
         )
     if previous is not None and not previous.ids and old.price_unit == _NO_UNIT:
         old = replace(old, price_unit=_empty_encoder(settings, items).price_unit)
-    ranges, old_ranges = settings.feature_ranges, previous.settings.feature_ranges if previous else {}
+    ranges = settings.feature_ranges
+    old_ranges = previous.settings.feature_ranges if previous else {}
     for name in ranges.keys() - {*taste, *price} - old_ranges.keys() if items else ():
         raise Invalid(f"feature_ranges: {quoted(name)} is not a feature of the shelf")
 

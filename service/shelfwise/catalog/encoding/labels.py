@@ -25,7 +25,9 @@ MAX_SERIAL = 2**14 - 1
 MAX_CATEGORIES = 2**18
 MAX_CONTEXT_CATEGORIES = 2**12
 
-INTERCEPT, SENSITIVITY = TASTE, PRICE  # serial 0 stands for the constant
+# In these two, serial 0 stands for the constant.
+INTERCEPT = TASTE
+SENSITIVITY = PRICE
 PRICE_FROM_ZERO = PRICE | _VARIANT  # a price feature that is no taste has no effect at price zero
 SALES = TASTE | _VARIANT  # how much recent sales say of an item's appeal
 SLOT_TREND = SLOT  # SLOT + k is the effect of the slot that has k before it

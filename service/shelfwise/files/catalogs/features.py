@@ -28,7 +28,8 @@ class Feature(NamedTuple):
 
 def features_of(table: Table, shop_format: ShopFormat, wanted: Wanted) -> Iterator[Feature]:
     """Yield the features, and record in the table how each column was used."""
-    renamed, fields = _renamed_by_format(table, shop_format, wanted), _fields_in(table)
+    renamed = _renamed_by_format(table, shop_format, wanted)
+    fields = _fields_in(table)
     for key in [key for key in table.headers if not key.startswith("#")]:
         name = renamed.get(key) or feature_columns.feature_name(table.headers[key])
         asked = None if key in table.roles.get(IGNORE, ()) else wanted.get(column_key(name))

@@ -34,7 +34,8 @@ def amounts_of(table: Table) -> dict[str, pl.Series]:
 
 
 def _is_within_sale_dates(table: Table) -> pl.Series:
-    now, is_within = time.time(), table.text(None).is_null()
+    now = time.time()
+    is_within = table.text(None).is_null()
     if key := table.key_for("sale_dates"):  # start/end
         ends = table.cells[key].str.extract_groups(r"^(?<sale_starts>.*?)\s*/\s*(?<sale_ends>[^/]*)$")
         table.refuse(key, table.cells[key].is_not_null() & ends.struct[0].is_null(), "{} is not start/end")

@@ -58,7 +58,8 @@ def read_catalog(
     A column that matches a `known` feature takes its name and kind, and a `named` one is a feature.
     """
     table = read_as(CATALOG, source, known_words, SHOPIFY.matches, WOOCOMMERCE.matches)
-    shop_format, wanted = _shop_of(table), _wanted(known, named, source.mapping)
+    shop_format = _shop_of(table)
+    wanted = _wanted(known, named, source.mapping)
     _assign(table, shop_format, source.mapping, wanted)
     shop_format.prepare(table)
     _skip_unpriced(
@@ -127,7 +128,8 @@ def _assign(
 
 
 def _skip_unpriced(table: Table, may_be_blank: bool) -> None:
-    key, sale = table.roles["price"][0], table.text(table.key_for("sale_price"))
+    key = table.roles["price"][0]
+    sale = table.text(table.key_for("sale_price"))
     if may_be_blank:
         table.skip(table.cells[key].is_null() & sale.is_null(), "having no price")
     else:

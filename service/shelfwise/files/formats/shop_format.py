@@ -9,10 +9,9 @@ from shelfwise.files.tables.raw_table import IsHeader
 from shelfwise.files.tables.roles import Aliases
 from shelfwise.files.tables.table import Table
 
-ORIGIN, FIXED = (
-    "origin.",
-    "#fixed",
-)  # columns that a format may add: what a download needs; prices not to move
+# A format may add these columns to a table.
+ORIGIN = "origin."  # the prefix of the fields that a price download needs
+FIXED = "#fixed"  # flags the items whose price must not move
 
 
 class ShopFormat(NamedTuple):

@@ -76,7 +76,8 @@ def _joined(parts: Sequence[pl.Series], separator: str) -> pl.Series:
 
 def _set_ids(table: Table, handle: str, fallback: pl.Series) -> None:
     """Use the SKU as the id. Variants may share one, and then the first that can be sold keeps it."""
-    skus, sellable = _without_apostrophe(table.text(table.key_for("id"))), sellable_flags(table)
+    skus = _without_apostrophe(table.text(table.key_for("id")))
+    sellable = sellable_flags(table)
     order = np.arange(len(skus)) if sellable is None else np.argsort(~sellable.fill_null(True), kind="stable")
     is_repeat = ~skus.gather(order).is_first_distinct().gather(np.argsort(order)) & skus.is_not_null()
     if is_repeat.any():

@@ -36,12 +36,15 @@ def are_events(keys: Collection[str], mapping: Mapping[str, str]) -> bool:
 
 def to_decisions(table: Table) -> None:
     """Rewrite the table as a row for each item of each list view, marking those that were bought."""
-    table.format, (event,), (time,) = "events", table.roles["event"], table.roles["time"]
+    table.format = "events"
+    (event,) = table.roles["event"]
+    (time,) = table.roles["time"]
     if not (who := [*filter(None, map(table.key_for, ("customer_id", "session_id")))]):
         raise Invalid(
             "events need a column for the customer_id or the session_id, to tell whose purchase it is"
         )
-    item, price = table.roles["item_id"][0], table.roles["price"][0]
+    item = table.roles["item_id"][0]
+    price = table.roles["price"][0]
     for key in (item, price, *who, *table.roles.get("position", ())):
         table.rewrite(key, table.cells[key].replace("(not set)", None))
     table.rewrite("#kind", table.cells[event].str.to_lowercase().str.replace_all(r"[\W_]", ""))

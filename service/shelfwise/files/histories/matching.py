@@ -40,7 +40,9 @@ def match_history(history: History, shelf: Shelf) -> Matched:
 
     A feature comes from the file if the file gives it, and otherwise from the catalogue.
     """
-    table, encoder, keys = history.table, shelf.encoder, history.keys
+    table = history.table
+    encoder = shelf.encoder
+    keys = history.keys
     per_item = shelf.columns_of(keys)
     has_left = np.isnan(per_item[PRICE])
     per_item[COST, has_left] = 0.0
@@ -48,7 +50,8 @@ def match_history(history: History, shelf: Shelf) -> Matched:
     _set_prices(history, shelf, shown)
     suspicions = [*visit_suspicions(history), *price_suspicions(history, shelf)]
 
-    features, used = list(encoder.features), set(columns.NOT_FEATURES)
+    features = list(encoder.features)
+    used = set(columns.NOT_FEATURES)
     for position, attribute in enumerate(encoder.features):
         key = column_key(attribute.name)
         if key in columns.NOT_FEATURES or (key in (POSITION, TIME) and "feature" + key in table.headers):
@@ -63,7 +66,8 @@ def match_history(history: History, shelf: Shelf) -> Matched:
     if has_left.all() and not encoder.features:
         suspicions.append(f"none of its items, such as {quoted(history.item_ids[0])}, is in the catalogue")
 
-    attributes, context = list(encoder.context), np.full((len(encoder.context), len(history.chosen)), np.nan)
+    attributes = list(encoder.context)
+    context = np.full((len(encoder.context), len(history.chosen)), np.nan)
     for position, attribute in enumerate(encoder.context):
         names = (column_key(columns.CONTEXT_PREFIX + attribute.name), column_key(attribute.name))
         for key in [key for key in names if key in table.headers and key not in used][:1]:
@@ -74,7 +78,8 @@ def match_history(history: History, shelf: Shelf) -> Matched:
             if isinstance(declared := (shelf.settings.context or {}).get(attribute.name), Range):
                 np.clip(context[position], declared.min, declared.max, out=context[position])
 
-    unused, count = table.headers.keys() - used, len(history.chosen)
+    unused = table.headers.keys() - used
+    count = len(history.chosen)
     slots = history.slots if POSITION in unused else None
     times = history.times if TIME in unused else None
     _report_columns(table, unused, {POSITION: slots is not None, TIME: times is not None})
@@ -133,7 +138,8 @@ def _report_unknown_items(history: History, has_left: Flags, shown: Floats) -> N
 
 def _set_prices(history: History, shelf: Shelf, shown: Floats) -> None:
     table = history.table
-    shown[PRICE], shown[LIST_PRICE] = history.prices, history.list_prices(shelf)
+    shown[PRICE] = history.prices
+    shown[LIST_PRICE] = history.list_prices(shelf)
     if columns.COST in table.headers:
         given = cells.money(table, columns.COST).to_numpy()
         np.copyto(shown[COST], given, where=~np.isnan(given))

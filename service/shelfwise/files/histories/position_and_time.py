@@ -9,7 +9,8 @@ from shelfwise.choice.arrays import Floats, Indices
 from shelfwise.errors import quoted
 from shelfwise.files.tables.table import Table
 
-POSITION, TIME = "position", "time"
+POSITION = "position"
+TIME = "time"
 
 _DAY = 86_400
 _YEAR_1973 = 1e8  # in seconds. A smaller number counts days or weeks, and not seconds

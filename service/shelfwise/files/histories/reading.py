@@ -23,7 +23,8 @@ from shelfwise.files.tables.options import Source
 from shelfwise.files.tables.table import Table
 
 DECISION, ITEM, PRICE, CHOSEN = "decisionid", "itemid", "price", "chosen"
-LIST_PRICE, COST = "listprice", "cost"
+LIST_PRICE = "listprice"
+COST = "cost"
 NOT_FEATURES = (DECISION, ITEM, PRICE, CHOSEN, LIST_PRICE, COST)
 CONTEXT_PREFIX = "context."
 

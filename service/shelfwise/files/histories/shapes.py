@@ -33,7 +33,8 @@ def read_long(source: Source, known_words: Collection[str]) -> Table:
     """Read a long table, a wide table or analytics events, and return a row for each item shown."""
     mapping = source.mapping
     choices = [*wide.CHOICES, *(column_key(header) for header, role in mapping.items() if role == "chosen")]
-    is_wide, are_events = partial(wide.is_wide, choices=choices), partial(events.are_events, mapping=mapping)
+    is_wide = partial(wide.is_wide, choices=choices)
+    are_events = partial(events.are_events, mapping=mapping)
     try:
         table = read_as(HISTORY, source, known_words, is_wide, are_events)
     except Invalid as error:

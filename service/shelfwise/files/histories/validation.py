@@ -15,11 +15,13 @@ from shelfwise.files.histories.reading import History
 from shelfwise.files.histories.shapes import AS_ORDERS
 
 # a price is suspect above list price × the first, or below list price ÷ the second
-_MAX_RATIO, _MAX_DIVISOR = 3.0, 20.0
+_MAX_RATIO = 3.0
+_MAX_DIVISOR = 20.0
 _BEYOND_RANGE = 1.5
 _MULTIPLES = (1.4, 1.7, 2.0)  # of the list price: where the totals of two or more units begin
 _BY_CHANCE = 1e-4
-_FEWEST_ORDERS, _FEWEST_SILENT_VISITS = 10, 500
+_FEWEST_ORDERS = 10
+_FEWEST_SILENT_VISITS = 500
 RARE = 0.05  # of the rows
 
 
@@ -30,7 +32,8 @@ def rows_named(history: History, wrong: Flags) -> str:
 
 def price_suspicions(history: History, shelf: Shelf) -> Sequence[str]:
     """Describe prices that seem to be in another unit, or to be line totals."""
-    list_prices, listed = history.list_prices(shelf), shelf.table[LIST_PRICE]
+    list_prices = history.list_prices(shelf)
+    listed = shelf.table[LIST_PRICE]
     ratios = history.prices / np.where(list_prices >= 10**-MONEY_DECIMALS, list_prices, np.inf)
     rows = find(history.keys, shelf.keys)
     highest = np.maximum(take_or(_BEYOND_RANGE * shelf.high / listed, rows, 0.0), _MAX_RATIO)
@@ -43,7 +46,8 @@ def price_suspicions(history: History, shelf: Shelf) -> Sequence[str]:
 
 def visit_suspicions(history: History) -> Iterator[str]:
     """Describe a history in which nearly every visit, or no visit, ends in a purchase."""
-    visits, sales = len(history.chosen), np.count_nonzero(history.chosen != NO_PURCHASE)
+    visits = len(history.chosen)
+    sales = np.count_nonzero(history.chosen != NO_PURCHASE)
     if visits >= _FEWEST_ORDERS and sales >= 0.99 * visits:
         yield (
             f"{sales:,} of its {visits:,} visits end in a purchase, as if no price drove anyone away. "
@@ -55,7 +59,9 @@ def visit_suspicions(history: History) -> Iterator[str]:
 
 def _far_prices(history: History, ratios: Floats, is_far: Flags) -> Iterator[str]:
     for first in np.flatnonzero(is_far)[:1]:
-        item_id, price, ratio = history.item_ids[history.items[first]], history.prices[first], ratios[first]
+        item_id = history.item_ids[history.items[first]]
+        price = history.prices[first]
+        ratio = ratios[first]
         yield (
             f"{rows_named(history, is_far)}: the price is far from the list price. {quoted(item_id)} at "
             f"{price:g} is {ratio:.3g} times it. Is that in cents, or in another currency?"
@@ -64,11 +70,13 @@ def _far_prices(history: History, ratios: Floats, is_far: Flags) -> Iterator[str
 
 def _line_totals(history: History, ratios: Floats, is_counted: Flags) -> Iterator[str]:
     """Detect high prices that sell far better than their items usually do. They are probably line totals."""
-    is_bought, items = history.is_bought & is_counted, history.items
+    is_bought = history.is_bought & is_counted
+    items = history.items
     usual = np.bincount(items, is_bought) / np.maximum(np.bincount(items, is_counted), 1)
     for multiple in _MULTIPLES:
         is_high = is_counted & (ratios >= multiple)
-        shown, sold = int(is_high.sum()), int(is_bought[is_high].sum())
+        shown = int(is_high.sum())
+        sold = int(is_bought[is_high].sum())
         chance = float(usual[items[is_high]].mean()) if shown else 1.0
         if sold > 2 * chance * shown and bdtrc(sold - 1, shown, chance) < _BY_CHANCE:
             yield (

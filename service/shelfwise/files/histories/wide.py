@@ -12,7 +12,8 @@ from shelfwise.files.tables.table import IGNORE, TYPED, Table, column_key
 
 CHOICES = ("chosen", "choice")
 _NO_PURCHASE = ("0", "none", "nopurchase", "nochoice", "outside", "optout", "na", "")
-_IDS, _SHOWN = ("itemid", "item", "id", "sku"), ("available", "avail", "av", "shown")
+_IDS = ("itemid", "item", "id", "sku")
+_SHOWN = ("available", "avail", "av", "shown")
 _MARKS = " ._:-"
 
 
@@ -25,14 +26,17 @@ def is_wide(keys: Collection[str], choices: Collection[str] = CHOICES) -> bool:
 
 def to_long(table: Table, known_ids: Collection[str]) -> None:
     """Rewrite the table as a row for each alternative that was shown."""
-    table.format, choice = "wide", table.roles["chosen"][0]
+    table.format = "wide"
+    choice = table.roles["chosen"][0]
     found = dict(_alternatives(table))
     attributes = _columns_by_attribute(table, found, choice)
     if len(found) < 2 or "price" not in attributes:
         raise Invalid(
             "a wide table needs a price column for each alternative, such as price.tea or tea_price"
         )
-    count, visits, decision = len(found), len(table.rows), table.key_for("decision_id")
+    count = len(found)
+    visits = len(table.rows)
+    decision = table.key_for("decision_id")
     names = table.text(decision).fill_null(pl.Series(table.rows).cast(pl.String))
     table.derive("#decision", names, decision or choice)
     table.refuse("#decision", ~names.is_first_distinct(), "{} is in an earlier row too")
@@ -40,7 +44,8 @@ def to_long(table: Table, known_ids: Collection[str]) -> None:
     stacked = {name: _stacked(table, keys) for name, keys in attributes.items()}
     table.take(np.repeat(np.arange(visits), count))
     for name, (column, is_typed) in stacked.items():
-        key, sources = column_key(name), [each for each in attributes[name] if each]
+        key = column_key(name)
+        sources = [each for each in attributes[name] if each]
         table.derive(key, column, *sources)
         table.rewrite(key + TYPED, is_typed)
         table.drop(*sources)

@@ -163,7 +163,8 @@ def as_known(table: Table, ids: pl.Series, known: Collection[str]) -> pl.Series:
     Data frames write ids so once their column has had a blank.
     """
     distinct = ids.drop_nulls().unique()
-    fractions, names = distinct.filter(distinct.str.contains(r"^\d+[.,]0+$")).sort(), set[str]()
+    fractions = distinct.filter(distinct.str.contains(r"^\d+[.,]0+$")).sort()
+    names = set[str]()
     names.update(known if len(fractions) else ())
     wholes = {each: re.split("[.,]", each)[0] for each in fractions if each not in names}
     if not (wholes := {each: whole for each, whole in wholes.items() if whole in names}):

@@ -34,7 +34,8 @@ def _may_be(mark: str) -> frozenset[str]:
 
 def currencies_of(table: Table, keys: Iterable[str]) -> frozenset[str]:
     """Return the currencies that these columns' money may be in. Refuse signs that contradict each other."""
-    possible, first = _CODES, ""
+    possible = _CODES
+    first = ""
     for key in keys:
         marks = table.cells[key].str.extract(f"({MARK})")
         for mark in marks.drop_nulls().unique(maintain_order=True):

@@ -61,7 +61,8 @@ def _is_mostly_utf8(data: bytes) -> bool:
 
 
 def _unmarked_utf16(data: bytes) -> str | None:
-    even, odd = data[:400:2].count(0), data[1:400:2].count(0)
+    even = data[:400:2].count(0)
+    odd = data[1:400:2].count(0)
     if max(even, odd) <= len(data[:400]) / 8:
         return None
     return "utf-16-le" if odd > even else "utf-16-be"

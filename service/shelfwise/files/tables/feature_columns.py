@@ -11,7 +11,8 @@ from shelfwise.errors import Invalid, quoted
 from shelfwise.files.tables import cells
 from shelfwise.files.tables.table import IGNORE, Table
 
-FEATURE, CATEGORY = "feature", "category"
+FEATURE = "feature"
+CATEGORY = "category"
 _SAMPLE, _FEW_VALUES, _ENOUGH_ROWS = 10_000, 50, 20
 _UNKNOWN = r"(?i)^(n/a|nan|null|unknown|[-–—?]+|#[A-Z/0]+[!?]?)$"
 _DATE = r"^(\d{4}[-/]\d\d?[-/]\d\d?|\d\d?[./-]\d\d?[./-]\d{4}|\d\d?/\d\d?/\d\d\b)"
@@ -45,7 +46,8 @@ def new_feature(table: Table, key: str) -> pl.Series:
     sample = _sample(table, key)
     if cells.are_flags(sample) and not cells.looks_numeric(sample).all() and not _are_letters(sample):
         return known_feature(table, key, Attribute(""))
-    is_number, values = cells.looks_numeric(sample), sample.n_unique()
+    is_number = cells.looks_numeric(sample)
+    values = sample.n_unique()
     is_code = sample.str.contains("^0[0-9]+$").any() or (
         re.search(_CODES, _words_of(table, key)) and not cells.are_flags(sample)
     )
@@ -92,7 +94,8 @@ def categories(table: Table, key: str, known: Sequence[str] = ()) -> pl.Series:
 
 
 def _why_not_a_feature(table: Table, key: str) -> str | None:
-    sample, words = _sample(table, key), _words_of(table, key)
+    sample = _sample(table, key)
+    words = _words_of(table, key)
     if not len(sample):
         return "it is empty"
     if cells.are_flags(sample) and not re.search(_OWN_IDS, words):

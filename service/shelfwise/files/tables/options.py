@@ -48,7 +48,8 @@ class Source:
     def mapping(self) -> dict[str, str]:
         """Map headers to roles: those given now, and those remembered that they do not contradict."""
         given = self.hints.mapping
-        keys, taken = set(map(column_key, given)), set(given.values()).difference(_SHARED_ROLES)
+        keys = set(map(column_key, given))
+        taken = set(given.values()).difference(_SHARED_ROLES)
         kept = {
             header: role
             for header, role in self.remembered.items()

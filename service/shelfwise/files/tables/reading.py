@@ -19,7 +19,9 @@ _PADDING = " \t\r\n\u00a0\u202f\u200b\ufeff\x1a"
 
 def read_table(source: Source, is_header: IsHeader, known_words: Collection[str] = ()) -> Table:
     """Detect the file's type, and read it from the first row that `is_header` accepts."""
-    data, note, is_feed = unzipped(gunzipped(source.data, source.max_bytes), source.max_bytes), None, False
+    data = unzipped(gunzipped(source.data, source.max_bytes), source.max_bytes)
+    note = None
+    is_feed = False
     if is_workbook(data):
         raw = read_workbook(data, source.max_bytes, is_header)
     elif records.is_parquet(data):
@@ -46,22 +48,28 @@ def _tidy(raw: RawTable, decimal: str | None) -> Table:
         pl.col(str(n)).eq_missing(name) for n, name in enumerate(header) if name
     )
     wanted = cells.select(pl.any_horizontal(pl.all().is_not_null()) & ~repeats_header).to_series()
-    cells, rows = cells.filter(wanted), raw.rows[wanted.to_numpy()]
+    cells = cells.filter(wanted)
+    rows = raw.rows[wanted.to_numpy()]
     if not len(rows):
         raise Invalid("the file has a header and no rows")
 
-    headers, columns, duplicates = dict[str, str](), dict[str, pl.Series](), dict[str, str]()
+    headers = dict[str, str]()
+    columns = dict[str, pl.Series]()
+    duplicates = dict[str, str]()
     for position, name in enumerate([*header, ""]):
-        column, key = cells.to_series(position), column_key(name)
+        column = cells.to_series(position)
+        key = column_key(name)
         if key in headers:  # which matters only if it is used
             duplicates[key] = duplicates[f"{key}#{position}"] = (
                 f"{quoted(headers[key])} and {quoted(name)} name one column"
             )
             key = f"{key}#{position}"
         if key and raw.is_typed and (is_typed := column.str.starts_with(NUMBER_MARK)).any():
-            column, columns[key + TYPED] = column.str.strip_prefix(NUMBER_MARK), is_typed.fill_null(False)
+            column = column.str.strip_prefix(NUMBER_MARK)
+            columns[key + TYPED] = is_typed.fill_null(False)
         if key:
-            headers[key], columns[key] = name, column
+            headers[key] = name
+            columns[key] = column
         elif position > 0 and not name and column.is_not_null().any():  # an unnamed first one is an index
             raise Invalid(
                 f"row {rows[column.is_not_null().arg_true()[0]]}, column {position + 1}: a value has no "

@@ -152,7 +152,10 @@ def _local_name(element: Element) -> str:
 
 
 def _table_of_records(records: Iterable[NumberedRecord]) -> RawTable:
-    chunks, rows, names, remaining = [], list[int](), dict[str, None](), iter(records)
+    chunks = []
+    rows = list[int]()
+    names = dict[str, None]()
+    remaining = iter(records)
     while chunk := list(islice(remaining, CHUNK_ROWS)):
         rows += (row for row, _ in chunk)
         names |= {name: None for _, record in chunk for name in record}

@@ -45,7 +45,8 @@ def read_as(
 
     If it has no such header, suggest a mapping.
     """
-    mapping, roles = source.mapping, schema.roles
+    mapping = source.mapping
+    roles = schema.roles
     for header, role in mapping.items():
         prefix, point, name = role.partition(".")
         if prefix + point not in roles or (point and not column_key(name)):
@@ -90,7 +91,8 @@ def _missing_columns_error(schema: FileSchema, headers: Sequence[str], mapping: 
         f"the file needs {', '.join(schema.needed)}."
     )
     known = {key for role in schema.needed if role not in missing for key in schema.aliases[role].split()}
-    free, suggested = [each for each in headers if column_key(each) not in known], dict[str, str]()
+    free = [each for each in headers if column_key(each) not in known]
+    suggested = dict[str, str]()
     for role in missing:
         if header := _likeliest(
             schema.guesses[role].split(), [each for each in free if each not in suggested]

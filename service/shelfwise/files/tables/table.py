@@ -14,7 +14,8 @@ from shelfwise.errors import Invalid, first_few, quoted
 FORMULA = r"'*[=+\-@]"
 IGNORE = "ignore"
 TYPED = "#typed"  # after a key: which of that column's cells the file held as numbers
-_ROWS_LISTED, _EXAMPLE_LENGTH = 100, 60
+_ROWS_LISTED = 100
+_EXAMPLE_LENGTH = 60
 
 
 def column_key(header: str) -> str:
@@ -113,7 +114,8 @@ class Table:
 
     def take(self, order: Indices) -> None:
         """Keep these rows, in this order."""
-        self.cells, self.rows = self.cells[order], self.rows[order]
+        self.cells = self.cells[order]
+        self.rows = self.rows[order]
 
     def skip(self, unwanted: pl.Series, reason: str) -> None:
         """Remove the flagged rows, and report them. The reason completes the phrase "skipped as"."""

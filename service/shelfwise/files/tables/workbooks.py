@@ -30,7 +30,8 @@ def is_workbook(data: bytes) -> bool:
 
 def read_workbook(data: bytes, max_bytes: int | None, is_header: IsHeader) -> RawTable:
     """Read the one sheet that has the needed columns."""
-    found, seen = {}, list[list[str]]()
+    found = {}
+    seen = list[list[str]]()
     for name, rows in _sheets(data, max_bytes):
         seen += rows[:HEADER_SEARCH_ROWS]
         if (position := raw_table.header_position(rows, is_header)) is not None:

@@ -121,7 +121,8 @@ async def _discard(redis: RedisClient, keys: Iterator[str]) -> None:
 
 def verified(file: BinaryIO, path: Path) -> dict[str, _Contents]:
     """Read a whole backup, and refuse it unless every shelf matches its manifest."""
-    lines, contents = _read(file, path), {}
+    lines = _read(file, path)
+    contents = {}
     manifests = {shelf: Manifest(shelf) for shelf in next(lines)}
     with _as_invalid_backup(path):
         for shelf, role, content in lines:

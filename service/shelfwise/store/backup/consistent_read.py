@@ -38,10 +38,8 @@ async def pages_of(redis: RedisClient, shelf: str) -> AsyncIterator[Page]:
             raise _changed(shelf)
         return reply
 
-    (_, flat, log_length, versions, imports, names, sold_out), locked_at = (
-        await lock("take"),
-        time.monotonic(),
-    )
+    _, flat, log_length, versions, imports, names, sold_out = await lock("take")
+    locked_at = time.monotonic()
     meta = Metadata.of(flat, log_length=log_length)
     try:
         others = [name for name in names if name != SOLD_OUT.encode()]  # purchases go on changing that one
@@ -129,7 +127,9 @@ async def _parts_and_log(
 
 
 def _decision_pages(found: Sequence[tuple[bytes, ...]], last_round: int) -> list[Page]:
-    decisions, outcomes, requests = list[bytes](), list[bytes](), list[bytes]()
+    decisions = list[bytes]()
+    outcomes = list[bytes]()
+    requests = list[bytes]()
     for number, record, latest in found:
         decisions += number, record
         if outcome := outcome_as_of(latest or b"", last_round):

@@ -23,8 +23,10 @@ class Manifest:
     """A manifest counts and hashes a shelf's pages as they pass."""
 
     def __init__(self, shelf: str) -> None:
-        self._shelf, self._digest = shelf, hashlib.sha256()
-        self._lengths, self._seen = Counter[str](), 0
+        self._shelf = shelf
+        self._digest = hashlib.sha256()
+        self._lengths = Counter[str]()
+        self._seen = 0
         self._meta: list[bytes] = []
         self._names = {"parts": set[bytes](), "stamps": set[bytes]()}
 
@@ -71,7 +73,8 @@ class Manifest:
             raise Invalid(f"shelf {quoted(self._shelf)} lacks {lack}. Redis may have evicted them")
 
     def _lacks(self, lengths: dict[str, int]) -> Iterator[str]:
-        meta, parts = self.meta, self._names["parts"]
+        meta = self.meta
+        parts = self._names["parts"]
         if not meta.number("format"):
             yield "its totals"
         if not {ARRAYS.encode()} <= self._names["stamps"] <= parts:

@@ -52,7 +52,8 @@ _HEAD = struct.Struct("<" + "".join(_FIELDS.values())[1:])
 _TAIL = struct.Struct("<" + "".join(_TAIL_FIELDS.values()))
 _IN_TAIL = 255
 # States of an outcome, as in prelude.lua, and the size of each of its layers.
-SEEN, WITHDRAWN = b"v", b"w"
+SEEN = b"v"
+WITHDRAWN = b"w"
 _OUTCOME = struct.Struct("<2xd")
 _REQUEST_ID = slice(_TIME + 8, _TIME + 24)
 
@@ -87,7 +88,8 @@ class DecisionRecord(NamedTuple):
 
     def decision(self) -> Decision:
         """Return the decision without its rows, which may have moved since."""
-        rows, figures = np.empty(0, np.int64), (self.bin, self.expected_revenue)
+        rows = np.empty(0, np.int64)
+        figures = (self.bin, self.expected_revenue)
         return Decision(rows, self.table, self.context, *figures, lower_bound=self.lower_bound)
 
 
@@ -153,14 +155,19 @@ def _record(stored: bytes, encoder: Encoder) -> DecisionRecord:
     token, request, mode, bin_, arm, size, bucket, experiment, version, expected, bound, length = (
         _HEAD.unpack_from(stored, _TIME)
     )
-    start, end, layout, customer, flags = _TIME + _HEAD.size, len(stored), 0, 0, 0
+    start = _TIME + _HEAD.size
+    end = len(stored)
+    layout = 0
+    customer = 0
+    flags = 0
     if bin_ == _IN_TAIL:
         end -= _TAIL.size
         bin_, layout, customer, overflow, _, flags = _TAIL.unpack_from(stored, end)
         length += overflow * 2**16
     features, context = map(len, encoder.layouts[layout])
     ids = stored[start : start + length].decode().split("\n") if size else []
-    numbers, split = np.frombuffer(stored[start + length : end]), size * (FIRST_FEATURE + features)
+    numbers = np.frombuffer(stored[start + length : end])
+    split = size * (FIRST_FEATURE + features)
     (created,) = struct.unpack_from("<d", stored)
     if len(ids) != size or not 0 <= created < 1e15 or not 0 <= expected < 1e15:
         raise ValueError

@@ -40,9 +40,12 @@ def upgraded(parts: Mapping[str, bytes]) -> dict[str, bytes]:
     if "serve:fit" not in parts:
         return changes | arrays_of(_bounded(shelf, {}))
 
-    fit, state = unpack(parts["serve:fit"]), unpack(parts["learn:state"])
-    labels, count = _labels(stored["encoder"], shelf.encoder), fit["observations"]
-    mean, precision = fit["fit"]["mean"], fit["fit"]["precision"]
+    fit = unpack(parts["serve:fit"])
+    state = unpack(parts["learn:state"])
+    labels = _labels(stored["encoder"], shelf.encoder)
+    count = fit["observations"]
+    mean = fit["fit"]["mean"]
+    precision = fit["fit"]["precision"]
     information = dict(zip(labels.tolist(), precision.diagonal().tolist(), strict=False))
     changes |= arrays_of(_bounded(shelf, information))
     whole = _from_list_price(labels, precision @ mean, precision)
@@ -83,7 +86,8 @@ def _shelf(stored: Fields) -> Shelf:
     encoder = encoder.with_attributes(
         encoder.features[: len(features) - old["item_effects"]], encoder.context
     )
-    count, settings = len(stored["ids"]), stored["settings"]
+    count = len(stored["ids"])
+    settings = stored["settings"]
     if settings["price_step"] == 0.01:  # the default, which now follows the currency
         del settings["price_step"]
     changed = {
@@ -100,7 +104,8 @@ def _shelf(stored: Fields) -> Shelf:
 
 def _bounded(shelf: Shelf, information: Mapping[int, float]) -> Shelf:
     """Widen each feature's bounds to the size of the values behind the fit, since format 1 clamped none."""
-    features, table = [], shelf.table.copy()
+    features = []
+    table = shelf.table.copy()
     for old, values in zip(shelf.encoder.features, table[FIRST_FEATURE:], strict=True):
         own = information.get(label.term_label(label.TASTE, old.serial, 0), 0.0)
         usual = math.sqrt(own / information.get(label.INTERCEPT, 1.0))
@@ -127,7 +132,8 @@ def _labels(old: Fields, encoder: Encoder) -> Indices:
 
 def _from_list_price(labels: Indices, shift: Floats, precision: Floats) -> QuadraticLikelihood:
     """Convert tastes at price zero to tastes at list price. The old arrays may lack the latest parameters."""
-    labels, old_from_new = labels[: len(shift)], np.eye(len(shift))
+    labels = labels[: len(shift)]
+    old_from_new = np.eye(len(shift))
     prices = np.flatnonzero((labels >= label.PRICE) & (labels < label.PRICE_FROM_ZERO))
     old_from_new[find(labels[prices] - label.PRICE + label.TASTE, labels), prices] = 1.0
     order = np.argsort(labels)

@@ -21,9 +21,11 @@ from shelfwise.store.codecs.values import from_fields, pack, unpack
 
 # An entry's first byte. The scripts write the first three kinds.
 _DECISION, _BASKET, _REFUND, _HISTORY = b"d", b"k", b"f", b"h"
-_AMOUNTS, _REFUNDED = struct.Struct("<dd"), struct.Struct("<BBIdd")
+_AMOUNTS = struct.Struct("<dd")
+_REFUNDED = struct.Struct("<BBIdd")
 UPLOAD, UNLEARN, ROLLBACK = b"b", b"u", b"r"
-_CHUNK_OUTCOMES, CHUNKS_PER_BATCH = 2_000, 100
+_CHUNK_OUTCOMES = 2_000
+CHUNKS_PER_BATCH = 100
 
 
 class Served(NamedTuple):
@@ -78,7 +80,8 @@ def first_batch(entries: Sequence[bytes]) -> list[bytes]:
 
     An upload can only start a batch, and an unlearning or a rollback is a batch by itself.
     """
-    batch, chunks = [*entries[:1]], 0
+    batch = [*entries[:1]]
+    chunks = 0
     for entry in entries[1:] if batch and not batch[0].startswith((UNLEARN, ROLLBACK)) else ():
         chunks += entry.startswith(_HISTORY)
         if entry.startswith((UPLOAD, UNLEARN, ROLLBACK)) or chunks > CHUNKS_PER_BATCH:
@@ -124,7 +127,8 @@ def unpack_entry(entry: bytes, encoder: Encoder) -> LogEntry:
 
 
 def _served(choice: bytes, stored: bytes, encoder: Encoder) -> Served:
-    record, chosen = unpack_record(stored, encoder), int.from_bytes(choice, signed=True)
+    record = unpack_record(stored, encoder)
+    chosen = int.from_bytes(choice, signed=True)
     if not NO_PURCHASE <= chosen < len(record.ids):
         raise Corrupt("a stored choice is none of the items that were shown")
     return Served(record, chosen)

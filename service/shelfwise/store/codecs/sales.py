@@ -20,7 +20,8 @@ _SALE = {
 }
 _LINE = "BHdd"  # position in the offer, quantity, price and cost; then the id, and a zero
 _REFUND = "dBH8s"  # round, position in the offer, quantity, and a hash of the refund_id
-_HEAD, _REFUNDS = struct.Struct("<" + "".join(_SALE.values())), struct.Struct("<" + _REFUND)
+_HEAD = struct.Struct("<" + "".join(_SALE.values()))
+_REFUNDS = struct.Struct("<" + _REFUND)
 
 
 class ItemTotals(NamedTuple):

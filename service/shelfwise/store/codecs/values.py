@@ -34,7 +34,8 @@ Fields = Mapping[str, Any]
 
 # MessagePack extension types.
 _ARRAY, _SPARSE, _DEFLATED, _HALVED = 1, 2, 3, 4
-_HALF, _LARGEST_HALF = "<f2", 65_504
+_HALF = "<f2"
+_LARGEST_HALF = 65_504
 _WORTH_DEFLATING = 4_096  # bytes
 
 # For each class, the fields that are stored under another name than they have in Python.

@@ -45,10 +45,12 @@ class Batcher(Generic[Request, Reply]):
         self._hung.discard(shelf)
 
     async def _drain(self, shelf: str) -> None:
-        waiting, batch = self._waiting[shelf], []
+        waiting = self._waiting[shelf]
+        batch = []
         try:
             while waiting:
-                batch, waiting[:] = waiting[:_MAX_BATCH], waiting[_MAX_BATCH:]
+                batch = waiting[:_MAX_BATCH]
+                waiting[:] = waiting[_MAX_BATCH:]
                 replies = await self._send(shelf, [request for request, _ in batch])
                 self.answered(shelf)
                 for (_, future), reply in zip(batch, replies, strict=True):

@@ -81,7 +81,8 @@ class RedisClient:
         timeout: float | None = None,
     ) -> list[Any]:
         """Run a script on these keys."""
-        (source, digest), deadline = script(name), timeout or self.timeout
+        source, digest = script(name)
+        deadline = timeout or self.timeout
 
         async def evaluate(client: Any) -> Any:
             try:

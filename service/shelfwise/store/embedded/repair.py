@@ -75,7 +75,8 @@ def _start_or_diagnose(redis: EmbeddedRedis) -> str | None:
 @contextmanager
 def _repaired_copy(directory: Path, damage: str) -> Iterator[_Repaired]:
     with tempfile.TemporaryDirectory(prefix="mending-", dir=directory) as name:
-        trial, seen = Path(name), append_only_files.LastSeen.read(directory)
+        trial = Path(name)
+        seen = append_only_files.LastSeen.read(directory)
         append_only_files.copy_repaired(directory, trial)
         cut = sum(append_only_files.sizes_in(directory).values()) - sum(
             append_only_files.sizes_in(trial).values()

@@ -62,7 +62,8 @@ class EmbeddedRedis:
         (directory / _SOCKET_PATH_FILE).write_text(str(self._socket))
         self.url = _url(str(self._socket))
         self.process: subprocess.Popen[bytes] | None = None
-        self._seen, self._totalled_at = append_only_files.LastSeen(), -math.inf
+        self._seen = append_only_files.LastSeen()
+        self._totalled_at = -math.inf
 
     def _launch(self) -> None:
         settings = {
@@ -105,10 +106,8 @@ class EmbeddedRedis:
     def totals(self) -> dict[str, Totals]:
         """Return the totals of every shelf."""
         with _client(str(self._socket)) as client:
-            names, reading = (
-                sorted(each.decode() for each in cast(set[bytes], client.smembers(REGISTRY))),
-                client.pipeline(False),
-            )
+            names = sorted(each.decode() for each in cast(set[bytes], client.smembers(REGISTRY)))
+            reading = client.pipeline(False)
             for name in names:
                 reading.hgetall(key_of(name, "meta"))
             metas = zip(names, reading.execute(), strict=True)
@@ -119,13 +118,15 @@ class EmbeddedRedis:
         detected.
         """
         with suppress(RedisError, OSError), _client(str(self._socket)) as client:
-            sizes, shelves = append_only_files.sizes_in(self.directory), self._seen.shelves
+            sizes = append_only_files.sizes_in(self.directory)
+            shelves = self._seen.shelves
             # Once the server has answered, all that it had written is on disk.
             if (
                 client.scard(REGISTRY) != len(shelves)
                 or time.monotonic() > self._totalled_at + _TOTALS_SECONDS
             ):
-                shelves, self._totalled_at = self.totals(), time.monotonic()
+                shelves = self.totals()
+                self._totalled_at = time.monotonic()
             if (seen := append_only_files.LastSeen(sizes, shelves)) != self._seen:
                 seen.write(self.directory)
                 self._seen = seen

@@ -15,8 +15,10 @@ from shelfwise.store.connection.client import LONG_TIMEOUT, RedisClient
 from shelfwise.store.keys import key_of
 from shelfwise.store.repositories import item_totals, parts
 
-_UNDO, _DOWNLOADS = "past:upload:undo", "past:handouts"
-_DIGESTS_KEPT, _DOWNLOADS_KEPT = 50, 7
+_UNDO = "past:upload:undo"
+_DOWNLOADS = "past:handouts"
+_DIGESTS_KEPT = 50
+_DOWNLOADS_KEPT = 7
 
 
 class LastUpload(Struct, frozen=True):

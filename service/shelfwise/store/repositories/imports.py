@@ -19,7 +19,8 @@ from shelfwise.store.repositories import parts
 from shelfwise.store.repositories.notifications import notify
 
 # Unlearning an upload replays everything after it, so these limits bound what the log must keep.
-UNDO_ENTRIES, UNDO_UPLOADS = 100_000, 5
+UNDO_ENTRIES = 100_000
+UNDO_UPLOADS = 5
 _ABOUT = "about:"
 
 
@@ -72,10 +73,12 @@ async def read_imports(redis: RedisClient, shelf: str) -> tuple[list[Import], Me
     """
     meta = (await parts.read(redis, shelf, ())).meta
     stored = await redis.command("HGETALL", key_of(shelf, "imports"), timeout=LONG_TIMEOUT)
-    fields, found = {name.decode(): value for name, value in stored.items()}, []
+    fields = {name.decode(): value for name, value in stored.items()}
+    found = []
     for name, value in fields.items():
         if name.startswith(_ABOUT):
-            digest, (end, number, at, summary) = name.removeprefix(_ABOUT), value.split(b" ", 3)
+            digest = name.removeprefix(_ABOUT)
+            end, number, at, summary = value.split(b" ", 3)
             found.append(
                 Import(digest, int(end), digest in fields, int(number), int(at), json.decode(summary))
             )

@@ -49,7 +49,8 @@ async def drop_removed(redis: RedisClient, shelf: str, present: Collection[str])
 
 async def scan(redis: RedisClient, shelf: str, role: str) -> AsyncIterator[dict[bytes, bytes]]:
     """Yield a hash in pages. Every field that exists throughout the scan is yielded exactly once."""
-    cursor, seen = 0, set[bytes]()
+    cursor = 0
+    seen = set[bytes]()
     while True:
         cursor, page = await redis.command(
             "HSCAN", key_of(shelf, role), cursor, "COUNT", _PAGE, timeout=LONG_TIMEOUT

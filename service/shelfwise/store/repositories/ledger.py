@@ -47,7 +47,8 @@ class Ledger:
     def __init__(
         self, redis: RedisClient, on_version: Callable[[str, bytes], None] = lambda shelf, version: None
     ) -> None:
-        self._redis, self._on_version = redis, on_version
+        self._redis = redis
+        self._on_version = on_version
         self._decisions: Batcher[tuple[bytes, bytes], Receipt] = Batcher(self._send_decisions)
         self._reports = Batcher(partial(self._send_events, "feedback"))
         self._views = Batcher(partial(self._send_events, "seen"))

@@ -53,7 +53,8 @@ async def read_entries(redis: RedisClient, shelf: str, position: int, end: int) 
 async def retained_entries(redis: RedisClient, shelf: str) -> list[bytes]:
     """Read the window and everything after it, without the entries that were skipped."""
     reading = await parts.read(redis, shelf, [parts.STATE], timeout=LONG_TIMEOUT)
-    meta, span = reading.meta, LogWindow.in_state(reading.value_of(parts.STATE), reading.meta)
+    meta = reading.meta
+    span = LogWindow.in_state(reading.value_of(parts.STATE), reading.meta)
     entries = await read_entries(redis, shelf, span.window_at, meta.log_end)
     skipped = span.skipped[span.window_at - meta.number("dropped") :].ljust(len(entries), b"\0")
     return [entry for entry, is_skipped in zip(entries, skipped, strict=True) if not is_skipped]
@@ -76,7 +77,8 @@ def outcome_count(entry: LogEntry | None) -> int:
 
 def outcomes_in(entries: Iterable[LogEntry | None], shelf: Shelf) -> DecodedOutcomes:
     """Return the entries' outcomes, in the shelf's present layout."""
-    pieces, ids = list[Outcomes](), list[str]()
+    pieces = list[Outcomes]()
+    ids = list[str]()
     for _, alike in groupby(filter(outcome_count, entries), _layout_of):
         run = list(alike)
         if served := [each for each in run if isinstance(each, Served)]:

@@ -49,7 +49,9 @@ class Publisher:
     """
 
     def __init__(self, redis: RedisClient) -> None:
-        self._redis, self._changed, self._has_changes = redis, set[str](), asyncio.Event()
+        self._redis = redis
+        self._changed = set[str]()
+        self._has_changes = asyncio.Event()
 
     def mark_changed(self, shelf: str) -> None:
         """Include this shelf in the next notification."""
@@ -59,7 +61,8 @@ class Publisher:
     async def run(self) -> None:
         """Send notifications until cancelled."""
         while await self._has_changes.wait():
-            shelves, self._changed = self._changed, set()
+            shelves = self._changed
+            self._changed = set()
             self._has_changes.clear()
             try:
                 await _post(self._redis, FOR_LEARNERS, shelves)
@@ -74,9 +77,11 @@ class Subscriber:
 
     def __init__(self, redis: RedisClient, stream: str) -> None:
         self.shelves = set[str]()  # all that are thought to exist
-        self._redis, self._stream = redis, stream
+        self._redis = redis
+        self._stream = stream
         self._last_entry: bytes | None = None
-        self._polls, self._polled_at = 0, 0.0
+        self._polls = 0
+        self._polled_at = 0.0
 
     async def due(self) -> set[str]:
         """Return the shelves to check: those notified, those created or deleted, and a few others in turn."""
@@ -91,9 +96,12 @@ class Subscriber:
         ):
             return notified
         # if the next call fails, the notifications just read are lost
-        last_entry, self._last_entry = self._last_entry, None
-        before, self.shelves = self.shelves, set(await shelf_names(self._redis))
-        self._last_entry, self._polled_at = last_entry, time.monotonic()
+        last_entry = self._last_entry
+        self._last_entry = None
+        before = self.shelves
+        self.shelves = set(await shelf_names(self._redis))
+        self._last_entry = last_entry
+        self._polled_at = time.monotonic()
         if notified is None:
             return before | self.shelves
         self._polls = turn = (self._polls + 1) % _POLLS_PER_CYCLE

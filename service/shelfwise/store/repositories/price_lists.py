@@ -20,7 +20,8 @@ from shelfwise.store.keys import FOR_WORKERS, new_version
 from shelfwise.store.repositories import parts
 from shelfwise.store.repositories.notifications import notify
 
-_CHANGE_SET, _DAY = "past:prices:note:", "past:prices:day:"
+_CHANGE_SET = "past:prices:note:"
+_DAY = "past:prices:day:"
 _DAYS_IN_RING = 128
 _CHANGE_SETS_TO_COMPACT = 32
 _MAX_CHANGES_A_DAY = 20_000  # a day with more is thinned
@@ -88,10 +89,8 @@ async def compact_changes(redis: RedisClient, shelf: str) -> None:
     meta = await _meta(redis, shelf)
     if len(names := _change_set_names(meta)) < _CHANGE_SETS_TO_COMPACT:
         return
-    today, recent = (
-        meta.now_ms // DAY_MS,
-        PriceChanges.joined(_of_change_sets(await parts.values(redis, shelf, names))),
-    )
+    today = meta.now_ms // DAY_MS
+    recent = PriceChanges.joined(_of_change_sets(await parts.values(redis, shelf, names)))
     days = [day for day in np.unique(recent.times // DAY_MS).tolist() if day >= today - KEPT_DAYS]
     stored = await parts.values(redis, shelf, [*map(_day, days)])
 
@@ -131,6 +130,7 @@ def _of_change_sets(values: Sequence[bytes | None]) -> list[PriceChanges]:
     """Decode change sets. No change takes effect before its set was stored."""
     found = []
     for value in filter(None, values):
-        changes, (stored_at,) = PriceChanges(*unpack(value[_STORED_AT.size :])), _STORED_AT.unpack_from(value)
+        changes = PriceChanges(*unpack(value[_STORED_AT.size :]))
+        (stored_at,) = _STORED_AT.unpack_from(value)
         found.append(changes._replace(times=np.maximum(changes.times, int(stored_at))))
     return found

@@ -69,7 +69,9 @@ async def save_definition(
     redis: RedisClient, name: str, base: StoredDefinition | None, revision: Revision
 ) -> bool:
     """Save a revision atomically. Return False if the shelf has changed since `base` was read."""
-    changed, repricing, change_set = revision.parts, revision.repricing, (b"", b"")
+    changed = revision.parts
+    repricing = revision.repricing
+    change_set = (b"", b"")
     if repricing:
         change_set = await change_set_for(redis, name, repricing, is_new=base is None)
         changed = changed | ({POSTED_LISTS: b""} if repricing.ends_lists else {})
