@@ -11,13 +11,14 @@ from hypothesis import strategies as st
 from scipy.linalg import block_diag
 
 from shelfwise.catalog.building import build_shelf
-from shelfwise.catalog.settings import ShelfSpec, parse
 from shelfwise.choice.covariance_factor import inverse_root
 from shelfwise.choice.demand import Items, ParameterIndices
 from shelfwise.choice.design import ATTRIBUTE, CONSTANT, TERM, EncodingPlan
 from shelfwise.choice.likelihood import Choices, Sample
 from shelfwise.choice.model import Model
+from shelfwise.editing.requests import ShelfSpec
 from shelfwise.model.posterior import Posterior
+from shelfwise.validation import parse
 
 _AWKWARD = [
     b"",

@@ -15,8 +15,8 @@ from threadpoolctl import threadpool_limits
 from loadtest.studies.in_memory_shelf import InMemoryShelf, as_file
 from loadtest.studies.shoppers import random_traffic
 from loadtest.tables import chosen, header, row
+from shelfwise.catalog.items import Item
 from shelfwise.catalog.outcomes import FIRST_FEATURE, LIST_PRICE, PRICE, Outcomes
-from shelfwise.catalog.settings import Item
 from shelfwise.errors import Invalid
 from shelfwise.simulation.catalog_worlds import CATALOG_WORLDS, SyntheticCatalog, draw_catalog
 from shelfwise.simulation.http_shoppers import shelf_document

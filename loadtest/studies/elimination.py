@@ -15,13 +15,13 @@ from loadtest.tables import header, row
 from loadtest.timing import against
 from shelfwise.policies.decider import Decider, Decision
 from shelfwise.policies.protocol import Step
-from shelfwise.policies.registry import policy_for
+from shelfwise.policies.supcb import supcb_policy
 from shelfwise.simulation.experiment import Case, SeedSummary
 from shelfwise.simulation.run import Run, run
 from shelfwise.simulation.sellers import LearningSeller
 
 CUSTOMERS = 15_000
-without_elimination = partial(policy_for, errors=math.inf)
+without_elimination = partial(supcb_policy, z=math.inf)
 
 
 class _Counting(LearningSeller):

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from loadtest.tables import chosen, header, results_folder, row
-from shelfwise.catalog.settings import Item
+from shelfwise.catalog.items import Item
 from shelfwise.files.histories.reading import read_history
 from shelfwise.files.tables.options import Source
 from shelfwise.offline.dataset import ModelOptions, build_dataset
@@ -25,7 +25,7 @@ from shelfwise.simulation.standard_worlds import PUBLISHED, SHAPES
 SEEDS = range(2_000, 2_020)  # the defaults were tuned on others
 CATALOGUE_SEEDS = range(3_000, 3_020)  # in these worlds, SEEDS had a part in choosing the item prior
 LIST_PRICES = (1, 3, 10)
-MODES = ("supcb", "thompson")
+POLICY_SETTINGS = ("supcb", "thompson")
 VW_GRID = [
     f"{exploration} -l {rate}"
     for exploration in ("--squarecb --gamma_scale 100000", "--softmax --lambda 200", "--softmax --lambda 800")
@@ -70,7 +70,7 @@ def catalogues() -> None:
         row(world, "", top.policy, lost(baseline), "", "", "")
         summaries.append(summary(top, seeds, baseline))
         for sales, policy in product(
-            ("none", "true") if world in ("catalogue", "real") else ("none",), MODES
+            ("none", "true") if world in ("catalogue", "real") else ("none",), POLICY_SETTINGS
         ):
             each = case(world, policy, sales=sales)
             (runs,) = play([each], seeds)
@@ -91,7 +91,11 @@ def catalogues() -> None:
 
 def posted() -> None:
     header("world", "customers a period", "policy", "per_decision", "posted", "last tenth")
-    rows = [("quirks", 1_000, MODES), ("real", 2_000, MODES), ("weekly-swing", 1_000, MODES)]
+    rows = [
+        ("quirks", 1_000, POLICY_SETTINGS),
+        ("real", 2_000, POLICY_SETTINGS),
+        ("weekly-swing", 1_000, POLICY_SETTINGS),
+    ]
     for world, period, policies in (*rows, ("quirks", 7_000, ["thompson"])):
         lists = {"pricing": "posted", "price_period_seconds": period, "max_price_change": 0.1}
         seeds = SEEDS[:10] if world == "weekly-swing" else CATALOGUE_SEEDS
@@ -139,7 +143,7 @@ def ablations() -> None:
 
 def standard() -> None:
     header("policy", *SHAPES)
-    for policy in (*MODES, "top-sellers"):
+    for policy in (*POLICY_SETTINGS, "top-sellers"):
         row(policy, *map(lost, play([case(world, policy) for world in SHAPES])))
 
 
@@ -152,7 +156,7 @@ def baselines() -> None:
 
 def published() -> None:
     header("world", "policy", *(f"list price {price}" for price in LIST_PRICES))
-    for world, policy in product(PUBLISHED, MODES):
+    for world, policy in product(PUBLISHED, POLICY_SETTINGS):
         results = play([case(world, policy, list_price=price) for price in LIST_PRICES], SEEDS[:10])
         prior_scales = (SeedSummary.of([each.regret for each in runs]) for runs in results)
         row(
@@ -164,7 +168,7 @@ def published() -> None:
 
 def long_run() -> None:
     header("store, 200,000 customers", "lost", "lost in the last tenth")
-    for policy in MODES:
+    for policy in POLICY_SETTINGS:
         (runs,) = play([case("store", policy, 200_000)], SEEDS[:4])
         row(policy, lost(runs), lost(runs, 0.9))
 
@@ -175,7 +179,7 @@ def disruptions() -> None:
         (world, {}) for world in ("late-purchases", "new-item", "stock-out", "sensitivity-doubles", "mixture")
     ]
     rows.insert(4, ("sensitivity-doubles", {"half_life": 2_000}))
-    cases = [case(world, policy, **settings) for world, settings in rows for policy in MODES]
+    cases = [case(world, policy, **settings) for world, settings in rows for policy in POLICY_SETTINGS]
     cases += [case("mixture", "top-sellers"), *_cracker_cases()]
     for each, runs in zip(cases, play(cases, SEEDS[:6]), strict=True):
         bias = np.mean([one.forecast[50:].sum() / one.revenue[50:].sum() for one in runs])
@@ -185,7 +189,7 @@ def disruptions() -> None:
 def shifts() -> None:
     header("world", "policy", "lost", "lost in the last tenth")
     for world in ("false-silence", "weekly-swing", "conversion-halves", "churn"):
-        cases = [case(world, policy) for policy in MODES]
+        cases = [case(world, policy) for policy in POLICY_SETTINGS]
         cases += [] if world == "churn" else [case(world, "thompson", period_effects=False)]
         for each in cases:
             (runs,) = play([each], SEEDS if world == "false-silence" and not each.settings else SEEDS[:10])
@@ -208,7 +212,7 @@ def _new_item_shares(policy: str, seed: int) -> list[float]:
 
 def new_item() -> None:
     header("seeds with the new item in most offers, after", "2,000 customers", "5,000", "10,000")
-    for policy in MODES:
+    for policy in POLICY_SETTINGS:
         found = (np.array([_new_item_shares(policy, seed) for seed in SEEDS[:10]]) > 0.5).sum(axis=0)
         row(policy, *(f"{count} of 10" for count in found))
 
@@ -225,7 +229,7 @@ def _cracker_cases() -> list[Case]:
     ]
     found = build_dataset(history, items, ModelOptions(), max_items=3, price_step=1.0)
     world = partial(fitted_shoppers, found.shelf, fit_dataset(found).posterior)
-    return [Case("cracker", world, policy, 20_000) for policy in (*MODES, "top-sellers")]
+    return [Case("cracker", world, policy, 20_000) for policy in (*POLICY_SETTINGS, "top-sellers")]
 
 
 def variants() -> None:
@@ -243,7 +247,7 @@ def variants() -> None:
 
 
 def one_sided() -> None:
-    policies = (*MODES, "ucb")
+    policies = (*POLICY_SETTINGS, "ucb")
     header("5,000 customers", *policies)
     for world in ("store", "contextual"):
         for decide in ("assortment", "prices"):

@@ -5,7 +5,8 @@ import pytest
 
 from shelfwise.catalog.building import build_shelf
 from shelfwise.catalog.edits import Edits, ItemDiff
-from shelfwise.catalog.settings import Item, Settings
+from shelfwise.catalog.items import Item
+from shelfwise.catalog.settings import Settings
 from shelfwise.model.posterior import Posterior, model_of
 from shelfwise.store.codecs.values import pack, unpack_edits
 

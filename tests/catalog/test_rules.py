@@ -5,8 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from shelfwise.catalog.settings import Settings, parse
+from shelfwise.catalog.settings import Settings
 from shelfwise.errors import Invalid
+from shelfwise.validation import parse
 from tests.support import shelf_of
 
 RANGE = {"price_range": {"min": 0.85, "max": 1.15}}

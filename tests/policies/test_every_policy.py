@@ -10,14 +10,14 @@ from shelfwise.choice.demand import Demand
 from shelfwise.policies.decider import Customer, Decider
 from shelfwise.policies.snapshot import Snapshot
 from shelfwise.simulation.catalog_worlds import CatalogShape, SyntheticCatalog, draw_catalog
-from shelfwise.simulation.experiment import MODES, Case, world_named
+from shelfwise.simulation.experiment import POLICY_SETTINGS, Case, world_named
 from shelfwise.simulation.run import run
 from shelfwise.simulation.sellers import LearningSeller
 from shelfwise.simulation.standard_worlds import SHAPES, WorldShape, draw_shop, standard
 from shelfwise.simulation.world import World, simulate_choice, steady, visit
 from tests.support import shelf_of
 
-every_mode = pytest.mark.parametrize("mode", MODES)
+every_mode = pytest.mark.parametrize("mode", POLICY_SETTINGS)
 
 
 def decisions_of(world, customers=150):
@@ -34,7 +34,9 @@ def decisions_of(world, customers=150):
 
 def small_shop(mode, **settings):
     return draw_shop(
-        WorldShape(5, 2, 3, -1.0), np.random.default_rng(0), {**MODES[mode], "price_step": 0.25, **settings}
+        WorldShape(5, 2, 3, -1.0),
+        np.random.default_rng(0),
+        {**POLICY_SETTINGS[mode], "price_step": 0.25, **settings},
     )
 
 

@@ -11,8 +11,8 @@ from shelfwise.model.posterior import Posterior
 from shelfwise.policies.decider import Decider
 from shelfwise.policies.elimination import ELIMINATION_Z
 from shelfwise.policies.protocol import Step
-from shelfwise.policies.registry import policy_for
 from shelfwise.policies.snapshot import EXPLOIT_BIN, Level, Snapshot, bin_after
+from shelfwise.policies.supcb import supcb_policy
 from shelfwise.simulation.catalog_worlds import CatalogShape, catalog_world
 from shelfwise.simulation.run import run
 from shelfwise.simulation.sellers import LearningSeller
@@ -34,7 +34,7 @@ def history(make_world, customers, corrupt_from, errors=ELIMINATION_Z):
     world = make_world(np.random.default_rng(0))
     draw = np.random.default_rng(2)
     served = []
-    seller = LearningSeller(world.shelf, np.random.default_rng(1), partial(policy_for, errors=errors))
+    seller = LearningSeller(world.shelf, np.random.default_rng(1), partial(supcb_policy, z=errors))
     seller.learner.window_size = 60  # so that the summaries are tested too
     for _ in range(customers):
         typical_visit = next(world.visits)

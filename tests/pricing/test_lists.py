@@ -18,7 +18,7 @@ from shelfwise.simulation.experiment import Case, world_named
 from shelfwise.simulation.world import EQUAL_SLOTS, visit
 from tests.support import shelf_of
 
-MODES = ["supcb", "thompson", "ucb", "pessimistic"]
+POLICY_SETTINGS = ["supcb", "thompson", "ucb", "pessimistic"]
 ITEM = {"id": "a", "price": 20, "cost": 10, "min_price": 12, "max_price": 30}
 
 
@@ -54,7 +54,7 @@ def test_an_edit_moves_a_listed_price_at_once(edit, settings, price):
 
 
 @pytest.mark.parametrize("pricing", ["posted", "per_customer"])
-@pytest.mark.parametrize("mode", MODES)
+@pytest.mark.parametrize("mode", POLICY_SETTINGS)
 def test_every_list_keeps_every_rule_and_a_holdout_reaches_list_price(mode, pricing):
     rng = np.random.default_rng(0)
     items = [{"id": str(n), "price": 30 + 7.5 * n, "cost": 14 + 5 * n} for n in range(6)]
@@ -150,7 +150,7 @@ def test_a_list_is_priced_for_the_customers_that_come(thrifty_share):
     assert np.interp(last.prices.item(), grid, (grid - 10) * sales) > 0.995 * ((grid - 10) * sales).max()
 
 
-@pytest.mark.parametrize("mode", MODES)
+@pytest.mark.parametrize("mode", POLICY_SETTINGS)
 def test_posted_prices_earn_more_than_the_top_sellers_at_list_price(mode):
     settings = {"pricing": "posted", "price_period_seconds": 250, "max_price_change": 0.1}
     ours, theirs = (

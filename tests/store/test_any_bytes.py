@@ -11,7 +11,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from loadtest.studies.in_memory_shelf import InMemoryShelf
-from shelfwise.catalog.settings import PRINTABLE
 from shelfwise.editing.history_uploads import prepare_history
 from shelfwise.editing.upload_options import UploadOptions
 from shelfwise.errors import Corrupt, Invalid, NewerFormat
@@ -19,6 +18,7 @@ from shelfwise.policies.decider import Decision
 from shelfwise.store.backup.archive import verified
 from shelfwise.store.codecs.decisions import Envelope, pack_record, unpack_record
 from shelfwise.store.codecs.log_entries import unpack_entry
+from shelfwise.validation import PRINTABLE
 from tests.support import laptops, mutations_of, shelf_of
 
 SHELF = shelf_of(laptops())

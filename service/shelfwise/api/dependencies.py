@@ -12,7 +12,7 @@ from starlette.responses import Response
 from shelfwise.api.request_bodies import UploadSpool
 from shelfwise.api.storefront.service import Storefront
 from shelfwise.api.worker_metrics import Metrics
-from shelfwise.catalog.settings import SHELF_NAME
+from shelfwise.catalog.fields import SHELF_NAME
 from shelfwise.editing.executor import UploadExecutor
 from shelfwise.store.connection.client import RedisClient
 from shelfwise.store.keys import keys_of

@@ -15,7 +15,7 @@ from shelfwise.api.storefront.schemas import (
     RefundRequest,
     SeenRequest,
 )
-from shelfwise.catalog.settings import ItemEdit, ItemsEdit, RollbackRequest, SettingsEdit, ShelfSpec
+from shelfwise.editing.requests import ItemEdit, ItemsEdit, RollbackRequest, SettingsEdit, ShelfSpec
 
 _MODELS = (
     DecideRequest,

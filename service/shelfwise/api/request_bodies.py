@@ -7,7 +7,7 @@ from pathlib import Path
 
 from starlette.types import Receive, Scope
 
-from shelfwise.catalog.settings import MAX_UPLOAD_BYTES
+from shelfwise.catalog.fields import MAX_UPLOAD_BYTES
 from shelfwise.editing.body import SMALL_BYTES, Body
 from shelfwise.errors import Malformed, Overloaded, TooLarge
 

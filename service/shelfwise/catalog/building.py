@@ -10,9 +10,10 @@ import numpy as np
 from shelfwise.catalog.encoding.encoder import Encoder
 from shelfwise.catalog.encoding.features import encoder_for
 from shelfwise.catalog.encoding.labels import item_keys
+from shelfwise.catalog.items import Item
 from shelfwise.catalog.outcomes import COST, FIRST_FEATURE, LIST_PRICE, PRICE
 from shelfwise.catalog.price_rules import check_costs, check_pinned, price_bounds
-from shelfwise.catalog.settings import Item, Settings
+from shelfwise.catalog.settings import Affects, Settings
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import ABSENT, Floats, Indices, find, take_or
 from shelfwise.errors import Invalid, quoted
@@ -98,9 +99,9 @@ def _groups_of(items: Sequence[Item]) -> Indices:
 
 def counters_after(old: Settings, new: Settings, bins_generation: int, experiment: int) -> tuple[int, int]:
     """Return the bins' generation and the experiment's number after a change of settings."""
-    restarts_bins = (new.mode, new.search, new.width) != (old.mode, old.search, old.width)
+    restarts_bins = old.differs_from(new.model_dump(), Affects.BINS)
     # Pooling periods with different shares would mistake a change of season for an uplift.
-    restarts_experiment = bool(new.holdout) and (new.holdout, new.pricing) != (old.holdout, old.pricing)
+    restarts_experiment = bool(new.holdout) and old.differs_from(new.model_dump(), Affects.EXPERIMENT)
     return bins_generation + restarts_bins, experiment + restarts_experiment
 
 

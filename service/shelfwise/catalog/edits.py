@@ -11,15 +11,12 @@ import numpy as np
 
 from shelfwise.catalog.building import counters_after, item_arrays, pinned_among
 from shelfwise.catalog.encoding.encoder import Encoder
+from shelfwise.catalog.fields import MAX_ITEMS
+from shelfwise.catalog.items import Item
 from shelfwise.catalog.price_rules import check_costs, check_pinned
-from shelfwise.catalog.settings import MAX_ITEMS, Item, Settings
+from shelfwise.catalog.settings import Settings
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.errors import Invalid
-
-# A change to one of these touches every item, or what its features mean.
-_OF_FEATURES = {"features", "price_features", "feature_ranges", "context"}
-_OF_PRICES = {"price_step", "price_ending", "price_range", "min_margin", "currency", "objective"}
-WHOLESALE_SETTINGS = _OF_FEATURES | _OF_PRICES | {"price_scale", "search"}
 
 
 class EditedItem(NamedTuple):

@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shelfwise.catalog.settings import MAX_MONEY, MONEY_DECIMALS, Item, PriceRange, Settings
+from shelfwise.catalog.fields import MAX_MONEY, MONEY_DECIMALS
+from shelfwise.catalog.items import Item
+from shelfwise.catalog.settings import PriceRange, Settings
 from shelfwise.choice.arrays import ABSENT, Flags, Floats
 from shelfwise.errors import Invalid, first_few, quoted
 

@@ -1,71 +1,52 @@
-"""What a user says of a shelf, and the bound on every number in it."""
+"""A shelf's settings. Each is declared here once, with its type, default, description and consequences."""
 
 import math
-from typing import Annotated, Any, Literal, Self, TypeVar
+from collections.abc import Mapping
+from enum import Enum, auto
+from typing import Annotated, Any, Literal, Self
 
 from iso4217 import Currency
 from pydantic import (
-    BaseModel,
-    ConfigDict,
     Field,
-    GetCoreSchemaHandler,
-    StringConstraints,
-    ValidationError,
     field_validator,
     model_validator,
 )
-from pydantic_core import CoreSchema, ErrorDetails, core_schema
 
-from shelfwise.errors import Invalid, Malformed, quoted
+from shelfwise.catalog.fields import (
+    MAX_FEATURES,
+    MAX_NUMBER,
+    MAX_OFFER,
+    MONEY_DECIMALS,
+    Money,
+    Names,
+    Number,
+    OfferSize,
+    Price,
+    ShelfName,
+    Text,
+)
+from shelfwise.catalog.modes import MODES, Mode, ModeSpec
+from shelfwise.validation import Strict
 
-MAX_ITEMS = 100_000
-MAX_OFFER = 100
-MAX_QUANTITY = 10_000
-MAX_FEATURES = 512
-MAX_TEXT = 200
-MAX_MONEY = 1e9
-MAX_NUMBER = 1e12
-MAX_UPLOAD_BYTES = 200 * 2**20
-MONEY_DECIMALS = 6
-SHELF_NAME = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$"
-PRINTABLE = r"^[^\x00-\x1f\x7f]*$"
 _CURRENCIES = {each.value for each in Currency}
 
 
-class _NumberOrText:
-    """This reports a bad feature value once, rather than once for each type that it might have had."""
+class Affects(Enum):
+    """This marks a setting with the work that changing it causes. An unmarked setting causes none."""
 
-    def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
-        return core_schema.custom_error_schema(
-            handler(source),
-            custom_error_type="feature_value",
-            custom_error_message=(
-                f"should be a finite number within ±{MAX_NUMBER:g}, a boolean, "
-                f"or text of 1 to {MAX_TEXT} printable characters"
-            ),
-        )
-
-
-ShelfName = Annotated[str, StringConstraints(pattern=SHELF_NAME)]
-Text = Annotated[str, StringConstraints(min_length=1, max_length=MAX_TEXT, pattern=PRINTABLE)]
-Number = Annotated[float, Field(ge=-MAX_NUMBER, le=MAX_NUMBER)]
-Money = Annotated[float, Field(ge=0, le=MAX_MONEY)]
-Price = Annotated[float, Field(ge=10**-MONEY_DECIMALS, le=MAX_MONEY)]
-Units = Annotated[float, Field(ge=0, le=MAX_NUMBER)]
-Stock = Annotated[int, Field(ge=0, le=MAX_NUMBER)]
-OfferSize = Annotated[int, Field(ge=1, le=MAX_OFFER)]
-FeatureValue = Annotated[Number | bool | Text, Field(union_mode="left_to_right"), _NumberOrText()]
-Names = Annotated[list[Text], Field(max_length=MAX_FEATURES)]
-Mode = Literal["supcb", "thompson", "ucb", "pessimistic"]
-
-
-class Strict(BaseModel):
-    model_config = ConfigDict(strict=True, extra="forbid", allow_inf_nan=False, frozen=True)
+    ARRAYS = auto()  # the shelf's arrays are built again from all its items
+    LISTED_PRICES = auto()  # any listed price may move, so the changes are added to the price history
+    BINS = auto()  # SupCB's bins start again
+    EXPERIMENT = auto()  # the comparison with the holdout starts again
 
 
 class Range(Strict):
+    """This is the range of a number."""
+
     min: Number
+    """The lowest value."""
     max: Number
+    """The highest value."""
 
     @model_validator(mode="after")
     def _is_ordered(self) -> Self:
@@ -75,115 +56,115 @@ class Range(Strict):
 
 
 class PriceRange(Strict):
-    """As shares of list price."""
+    """These are the limits on prices, as shares of list price."""
 
     min: float = Field(ge=0, le=1)
+    """The lowest price, such as 0.85."""
     max: float = Field(ge=1, le=10)
-
-
-class Item(Strict):
-    id: Text
-    title: Text | None = Field(default=None, description="For people. It is never a feature.")
-    price: Price = Field(description="The list price.")
-    min_price: Money | None = None
-    max_price: Money | None = None
-    cost: Money | None = None
-    pinned: bool = False
-    available: bool = True
-    stock: Stock | None = Field(default=None, description="Units left. Left out, it is not tracked.")
-    group: Text | None = Field(default=None, description="An offer holds at most `max_per_group` of one.")
-    recent_sales: Units | None = Field(default=None, description="Units sold lately, over any one period.")
-    features: dict[Text, FeatureValue | None] = Field(default_factory=dict, max_length=MAX_FEATURES)
-    origin: dict[Text, Annotated[str, StringConstraints(max_length=1_000)]] | None = Field(
-        default=None, max_length=16, description="From a shop's export: how its import finds the item."
-    )
-
-    @property
-    def is_sellable(self) -> bool:
-        return self.available and self.stock != 0
-
-    @model_validator(mode="after")
-    def _price_is_in_range(self) -> Self:
-        if self.min_price is not None and self.min_price > self.price:
-            raise ValueError(f"min_price {self.min_price} is above price {self.price}")
-        if self.max_price is not None and self.max_price < self.price:
-            raise ValueError(f"max_price {self.max_price} is below price {self.price}")
-        return self
-
-
-class ItemEdit(Strict):
-    """Fields that are left out stay as they are; `features` is merged into the item's."""
-
-    title: Text | None = None
-    price: Price | None = None
-    min_price: Money | None = None
-    max_price: Money | None = None
-    cost: Money | None = None
-    pinned: bool | None = None
-    available: bool | None = None
-    stock: Stock | None = None
-    group: Text | None = None
-    recent_sales: Units | None = None
-    features: dict[Text, FeatureValue | None] | None = None
-
-
-class ItemChange(ItemEdit):
-    id: Text
-
-
-class ItemsEdit(Strict):
-    """All of it is done, or none. No id may be named twice."""
-
-    add: list[Item] = Field(default_factory=list, max_length=MAX_ITEMS)
-    change: list[ItemChange] = Field(default_factory=list, max_length=MAX_ITEMS)
-    remove: list[Text] = Field(default_factory=list, max_length=MAX_ITEMS)
+    """The highest price, such as 1.15."""
 
 
 class Settings(Strict):
+    """These are a shelf's settings."""
+
     max_items: OfferSize
-    mode: Mode = "supcb"
-    objective: Literal["revenue", "profit"] = "revenue"
-    features: Names | None = None
-    price_features: Names | None = None
+    """The most items in an offer."""
+    mode: Annotated[Mode, Affects.BINS] = "supcb"
+    """The policy that chooses the offers."""
+    objective: Annotated[Literal["revenue", "profit"], Affects.ARRAYS] = "revenue"
+    """What to maximise. `profit` needs a cost for every item."""
+    features: Annotated[Names | None, Affects.ARRAYS] = None
+    """The features that affect taste. Null means all that the items have."""
+    price_features: Annotated[Names | None, Affects.ARRAYS] = None
+    """The features that affect price sensitivity. Null means the same as `features`."""
     item_effects: bool | None = None
+    """Whether to learn each item's own appeal and price sensitivity. Null means true."""
     item_sensitivities: bool | None = None
+    """Whether to learn each item's own sensitivity. Null means true, unless `price_features` is empty."""
     position_effects: bool = True
+    """Whether to learn what each slot is worth. Set it to false if you reorder the offered items."""
     period_effects: bool = True
-    feature_ranges: dict[Text, Range] = Field(default_factory=dict, max_length=MAX_FEATURES)
-    context: dict[Text, Range | Annotated[Names, Field(min_length=1)]] | None = Field(
-        default=None, max_length=64
+    """Whether to learn how overall demand changes over time."""
+    feature_ranges: Annotated[dict[Text, Range], Affects.ARRAYS] = Field(
+        default_factory=dict, max_length=MAX_FEATURES
     )
+    """The range of each numeric feature whose first values do not show it."""
+    context: Annotated[dict[Text, Range | Annotated[Names, Field(min_length=1)]] | None, Affects.ARRAYS] = (
+        Field(default=None, max_length=64)
+    )
+    """The customer attributes that requests may send, each with its range or its list of categories."""
     columns: dict[
         Literal["catalog", "history", "orders"], Annotated[dict[Text, Text], Field(max_length=MAX_FEATURES)]
-    ] = Field(default_factory=dict, description="For each kind of file, from its headers to their roles.")
-    price_scale: Literal["relative", "absolute"] = "relative"
-    pricing: Literal["per_decision", "posted", "per_customer"] = "per_decision"
+    ] = Field(default_factory=dict)
+    """For each kind of file, the remembered mapping from headers to roles."""
+    price_scale: Annotated[Literal["relative", "absolute"], Affects.ARRAYS] = "relative"
+    """Whether shoppers react to price ÷ list price, or to the amount. It cannot change once in use."""
+    pricing: Annotated[
+        Literal["per_decision", "posted", "per_customer"], Affects.LISTED_PRICES, Affects.EXPERIMENT
+    ] = "per_decision"
+    """Whether a price is set for each decision, is the same for everyone, or is fixed for each customer."""
     price_period_seconds: float = Field(default=86_400.0, ge=1, le=366 * 86_400)
+    """How long one price list applies."""
     price_period_offset_seconds: float = Field(default=0.0, ge=-366 * 86_400, le=366 * 86_400)
-    max_price_change: Annotated[float, Field(gt=0, le=1)] | None = None
+    """Periods start this long after a multiple of their length since 1970, in UTC."""
+    max_price_change: Annotated[Annotated[float, Field(gt=0, le=1)] | None, Affects.LISTED_PRICES] = None
+    """The largest move of a price from one period to the next, as a share of the earlier price."""
     prices_from: ShelfName | None = None
-    price_range: PriceRange | None = None
-    price_step: Price | None = Field(default=None, description="By default, the currency's smallest unit.")
-    price_ending: Money = 0.0
-    min_margin: Annotated[float, Field(ge=0, le=1_000)] | None = None
-    currency: str | None = Field(default=None, description="An ISO 4217 code.")
+    """Another shelf, whose prices apply to the items that the two share."""
+    price_range: Annotated[PriceRange | None, Affects.ARRAYS] = None
+    """The limits for items that lack a `min_price` or a `max_price`."""
+    price_step: Annotated[Price | None, Affects.ARRAYS] = None
+    """The distance between allowed prices. Null means the currency's smallest unit, or what the ending needs.
+    """
+    price_ending: Annotated[Money, Affects.ARRAYS] = 0.0
+    """Prices are this plus a multiple of the step, so 0.99 gives 18.99 and 19.99."""
+    min_margin: Annotated[Annotated[float, Field(ge=0, le=1_000)] | None, Affects.ARRAYS] = None
+    """No price is below cost × (1 + this)."""
+    currency: Annotated[str | None, Affects.ARRAYS] = None
+    """An ISO 4217 code, such as EUR."""
     max_per_group: OfferSize = 1
-    paused: bool = False
+    """The most items of one `group` in an offer."""
+    paused: Annotated[bool, Affects.LISTED_PRICES] = False
+    """While this is true, everyone gets the shop's own offer at list price."""
     refund_window_days: float = Field(default=60.0, ge=0, le=366)
+    """How long a purchase can be refunded."""
     min_price_sensitivity: Annotated[float, Field(ge=1e-12, le=1e6)] | None = None
+    """An item with a lower estimated sensitivity is priced as if it had this one."""
     missing_feedback: Literal["no_purchase", "ignore"] = "no_purchase"
+    """Whether a decision that gets no feedback is learned as no purchase, or is ignored."""
     feedback_wait_seconds: float = Field(default=1800, ge=1, le=30 * 86_400)
+    """How long a decision waits for feedback."""
     hold_when_silent: bool = True
+    """Whether to stop learning when purchases suddenly stop arriving."""
     max_views_per_customer: Annotated[int, Field(ge=1, le=MAX_NUMBER)] | None = 30
+    """The most views a day that are learned from for one `customer_id`. Null means no limit."""
     half_life: Annotated[float, Field(ge=10, le=MAX_NUMBER)] | None = None
-    holdout: float = Field(default=0, ge=0, le=1)
+    """The number of later customers after which an outcome's weight has halved. Null means never."""
+    holdout: Annotated[float, Affects.LISTED_PRICES, Affects.EXPERIMENT] = Field(default=0, ge=0, le=1)
+    """The share of customers, or of periods under posted prices, that get the shop's own offer."""
     baseline: Annotated[list[Text], Field(max_length=MAX_OFFER)] | None = None
+    """The ids of the items in the shop's own offer."""
     seed: Annotated[int, Field(ge=0, lt=2**63)] | None = None
+    """A seed that makes one worker's random choices repeatable."""
     sampler: Literal["laplace", "mcmc"] = "laplace"
-    search: Literal["sampled", "exhaustive"] = "sampled"
-    width: Literal["tight", "itemwise"] = "tight"
+    """How the mode `thompson` draws from the posterior."""
+    search: Annotated[Literal["sampled", "exhaustive"], Affects.ARRAYS, Affects.BINS] = "sampled"
+    """`exhaustive` runs the paper's form of SupCB over every offer. It is for study only."""
+    width: Annotated[Literal["tight", "itemwise"], Affects.BINS] = "tight"
+    """How SupCB measures uncertainty: by the offer's own standard error, or item by item as in the paper."""
     tolerance: float = Field(default=0.002, ge=0.001, le=1)
+    """SupCB stops exploring when no other offer is likely to add this share to the best offer's value."""
     confidence: float = Field(default=0.95, ge=0.5, le=0.999999)
+    """The confidence level of the intervals in the mode `pessimistic`."""
+
+    def differs_from(self, other: Mapping[str, Any], affects: Affects) -> bool:
+        """Tell whether `other` gives another value to any setting that has this mark."""
+        marked = {name for name, field in Settings.model_fields.items() if affects in field.metadata}
+        return any(other.get(name, value) != value for name, value in self.model_dump(include=marked).items())
+
+    @property
+    def mode_spec(self) -> ModeSpec:
+        return MODES[self.mode]
 
     @property
     def has_item_tastes(self) -> bool:
@@ -196,6 +177,7 @@ class Settings(Strict):
 
     @property
     def effects(self) -> tuple[bool, ...]:
+        """Return which kinds of effect the model has."""
         return self.has_item_tastes, self.has_item_sensitivities, self.position_effects, self.period_effects
 
     @property
@@ -208,12 +190,13 @@ class Settings(Strict):
 
     @property
     def minor_unit(self) -> float:
+        """Return the currency's smallest unit."""
         decimals = Currency(self.currency).exponent if self.currency else None
         return round(10.0 ** -(2 if decimals is None else decimals), MONEY_DECIMALS)
 
     @property
     def step(self) -> float:
-        """`price_step`, with its default filled in: for an ending of 0.99 that is 1."""
+        """Return `price_step` with its default filled in. For an ending of 0.99, the default is 1."""
         if self.price_step is not None:
             return self.price_step
         above_ending = math.floor(math.log10(self.price_ending)) + 1 if self.price_ending else -MONEY_DECIMALS
@@ -241,60 +224,3 @@ class Settings(Strict):
                 "'per_decision' nor prices_from"
             )
         return self
-
-
-class _Resent(Settings):
-    warnings: list[str] | None = Field(
-        None, exclude=True, description="Ignored, so an answer can be sent back."
-    )
-
-
-class SettingsEdit(_Resent):
-    """Fields that are left out stay as they are, whatever their defaults."""
-
-    max_items: OfferSize | None = None  # type: ignore[assignment]
-
-
-class RollbackRequest(Strict):
-    checkpoint: Text | int = Field(union_mode="left_to_right")
-
-
-class ShelfSpec(_Resent):
-    items: list[Item] = Field(
-        default_factory=list, max_length=MAX_ITEMS, description="Left out, the shelf keeps those that it has."
-    )
-
-    def settings(self) -> Settings:
-        return Settings.model_validate({name: getattr(self, name) for name in Settings.model_fields})
-
-
-ModelType = TypeVar("ModelType", bound=BaseModel)
-
-
-def parse(model: type[ModelType], document: bytes | dict[str, Any]) -> ModelType:
-    """Validate JSON text or a dictionary. An error names the field and never repeats the input."""
-    try:
-        if isinstance(document, bytes):
-            return model.model_validate_json(document)
-        return model.model_validate(document)
-    except ValidationError as error:
-        problems = error.errors(include_url=False, include_input=False)
-        kind = Malformed if problems[0]["type"] == "json_invalid" else Invalid
-        more = f"; and {len(problems) - 3} more" if len(problems) > 3 else ""
-        raise kind("; ".join(map(_describe, problems[:3])) + more) from None
-
-
-def _describe(problem: ErrorDetails) -> str:
-    message = problem["msg"].removeprefix("Value error, ")
-    if problem["type"] == "extra_forbidden":
-        message = "unknown field"
-    elif problem.get("ctx", {}).get("pattern") == PRINTABLE:
-        message = "holds a control character"
-    path = "".join(
-        f".{part}"
-        if isinstance(part, str) and part.isidentifier() and len(part) < 60
-        else f"[{quoted(part)}]"
-        for part in problem["loc"]
-        if not str(part).startswith(("function-", "list["))  # pydantic's names for the arms of a union
-    )
-    return f"{path.removeprefix('.')}: {message}" if path else message

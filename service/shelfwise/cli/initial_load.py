@@ -8,18 +8,19 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from shelfwise.catalog.settings import SettingsEdit, parse
 from shelfwise.cli.child import redis_client_for
 from shelfwise.cli.reading import columns_for, is_long, named_errors, print_report, progress, settings_given
 from shelfwise.config import Config
 from shelfwise.editing.catalog_uploads import digest_of, put_catalog, put_orders
 from shelfwise.editing.patches import patch_settings
+from shelfwise.editing.requests import SettingsEdit
 from shelfwise.editing.upload_options import CatalogOptions, Kind, UploadOptions
 from shelfwise.editing.whole_shelf import EditResult
 from shelfwise.errors import Conflict, Invalid
 from shelfwise.store.connection.client import RedisClient
 from shelfwise.store.repositories import shelves
 from shelfwise.store.repositories.catalog_uploads import read_last_upload, read_upload_context
+from shelfwise.validation import parse
 
 _FOR_A_NEW_SHELF = {"max_items": 4, "pricing": "posted", "max_price_change": 0.1}
 

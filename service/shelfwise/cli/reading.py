@@ -10,7 +10,7 @@ from typing import Any
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
-from shelfwise.catalog.settings import Item, parse
+from shelfwise.catalog.items import Item
 from shelfwise.errors import Invalid, quoted
 from shelfwise.files.catalogs.reading import read_catalog
 from shelfwise.files.histories.reading import read_history
@@ -18,6 +18,7 @@ from shelfwise.files.orders import read_orders
 from shelfwise.files.tables.options import Hints, Source
 from shelfwise.files.tables.table import IGNORE, Table
 from shelfwise.offline.dataset import Dataset, ModelOptions, build_dataset
+from shelfwise.validation import parse
 
 ReportStep = Callable[[str], None]
 

@@ -9,7 +9,7 @@ from typing import Any
 from rich import box
 from rich.table import Column, Table
 
-from shelfwise.catalog.settings import Settings, parse
+from shelfwise.catalog.settings import Settings
 from shelfwise.cli.reading import load_catalog, load_dataset, plain_console, progress, settings_given
 from shelfwise.errors import Invalid, quoted
 from shelfwise.offline.dataset import ModelOptions
@@ -29,6 +29,7 @@ from shelfwise.simulation.experiment import (
 from shelfwise.simulation.own_catalog import fitted_shoppers, invented_shoppers
 from shelfwise.simulation.plot import plot_regret
 from shelfwise.simulation.standard_worlds import PUBLISHED, SHAPES
+from shelfwise.validation import parse
 
 
 def simulate(arguments: Namespace) -> None:

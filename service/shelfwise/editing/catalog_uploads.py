@@ -9,11 +9,13 @@ import numpy as np
 from msgspec import Raw, json
 
 from shelfwise.catalog.comparison import catalog_suspicions, changes_between, clamping_warnings
+from shelfwise.catalog.items import Item
 from shelfwise.catalog.outcomes import LIST_PRICE
-from shelfwise.catalog.settings import Item, Settings, SettingsEdit, parse
+from shelfwise.catalog.settings import Settings
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import find, take_or
 from shelfwise.editing.body import Body
+from shelfwise.editing.requests import SettingsEdit
 from shelfwise.editing.upload_options import CatalogOptions, Kind, UploadOptions, remembering
 from shelfwise.editing.upload_undo import undoable
 from shelfwise.editing.whole_shelf import EditResult, documents_of, items_of, revise
@@ -26,12 +28,12 @@ from shelfwise.files.tables.options import Hints, Source
 from shelfwise.files.tables.table import IGNORE, Table
 from shelfwise.store.codecs.definition import StoredDefinition
 from shelfwise.store.repositories.catalog_uploads import DownloadedPrices, UploadContext
+from shelfwise.validation import parse
 
 _ALWAYS_KEPT = ("available", "stock")
 _KEPT_WITHOUT_A_COLUMN = ("recent_sales", "title")
 # A shop's own export has no place for these, so it must not wipe what was set here.
 _KEPT_BY_EXPORTS = ("min_price", "max_price", "cost", "pinned")
-_RETURNING_FORMATS = ("shopify", "woocommerce", "google_merchant")
 
 
 def put_catalog(
@@ -151,7 +153,7 @@ def _completed(
     available by omission.
     """
     table = catalog.table
-    is_export = catalog.table.format in _RETURNING_FORMATS
+    is_export = catalog.shop_format.is_export
     optional = (*_KEPT_WITHOUT_A_COLUMN, *(_KEPT_BY_EXPORTS if is_export else ()))
     names = [*_ALWAYS_KEPT, "origin", *(name for name in optional if name not in table.roles)]
     items = []

@@ -8,8 +8,9 @@ from typing import Any, get_args
 from msgspec import UNSET, DecodeError, Raw, ValidationError, defstruct, json
 from pydantic import BaseModel
 
-from shelfwise.catalog.settings import MAX_ITEMS, ModelType, parse
+from shelfwise.catalog.fields import MAX_ITEMS
 from shelfwise.errors import Invalid, Malformed, TooLarge
+from shelfwise.validation import ModelType, parse
 
 _SMALL_BYTES = 2**18
 _MAX_FIELD_BYTES = 2**25

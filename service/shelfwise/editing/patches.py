@@ -8,11 +8,13 @@ from typing import Any
 from msgspec import Raw, json
 
 from shelfwise.catalog.building import check_offer_count
-from shelfwise.catalog.edits import WHOLESALE_SETTINGS, Edits, ItemDiff
+from shelfwise.catalog.edits import Edits, ItemDiff
+from shelfwise.catalog.items import Item
 from shelfwise.catalog.price_rules import price_warnings
-from shelfwise.catalog.settings import Item, ItemEdit, ItemsEdit, Settings, parse
+from shelfwise.catalog.settings import Affects, Settings
 from shelfwise.editing.body import Body, content_of_body
 from shelfwise.editing.large_json import parse_large
+from shelfwise.editing.requests import ItemEdit, ItemsEdit
 from shelfwise.editing.whole_shelf import (
     EditResult,
     documents_of,
@@ -35,9 +37,9 @@ from shelfwise.store.codecs.definition import (
     buckets_of,
 )
 from shelfwise.store.codecs.values import pack, unpack_shelf
+from shelfwise.validation import parse
 
 MAX_ENTRIES = 500  # beyond this many changed items, the edits are written into the arrays
-_OF_LISTS = {"pricing", "paused", "holdout", "max_price_change"}  # they can move every listed price
 
 
 def ids_in(edit: ItemsEdit) -> list[str]:
@@ -59,15 +61,11 @@ def parts_for_settings(given: dict[str, Any], edits: Edits | None) -> list[str] 
     """Name the parts that must be read to change these settings, or return None for all."""
     if edits and _needs_rebuild(given, edits):
         return None
-    return [ARRAYS] if edits and _changes(given, edits, _OF_LISTS) else []
-
-
-def _changes(given: dict[str, Any], edits: Edits, names: set[str]) -> bool:
-    return any(given.get(name, was) != was for name, was in edits.settings.model_dump(include=names).items())
+    return [ARRAYS] if edits and edits.settings.differs_from(given, Affects.LISTED_PRICES) else []
 
 
 def _needs_rebuild(given: dict[str, Any], edits: Edits) -> bool:
-    return edits.settings.search == "exhaustive" or _changes(given, edits, WHOLESALE_SETTINGS)
+    return edits.settings.search == "exhaustive" or edits.settings.differs_from(given, Affects.ARRAYS)
 
 
 def patch_settings(given: dict[str, Any], base: StoredDefinition) -> EditResult:

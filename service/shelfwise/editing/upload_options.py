@@ -5,10 +5,12 @@ from typing import Literal
 
 from pydantic import Field
 
-from shelfwise.catalog.settings import MAX_UPLOAD_BYTES, Settings, parse
+from shelfwise.catalog.fields import MAX_UPLOAD_BYTES
+from shelfwise.catalog.settings import Settings
 from shelfwise.editing.body import Body, content_of_body
 from shelfwise.errors import Invalid
 from shelfwise.files.tables.options import Hints, Source
+from shelfwise.validation import parse
 
 Kind = Literal["catalog", "history", "orders"]
 

@@ -7,11 +7,13 @@ from typing import Any
 from msgspec import Raw, json
 
 from shelfwise.catalog.comparison import changes_between
-from shelfwise.catalog.settings import Item, Settings, parse
+from shelfwise.catalog.items import Item
+from shelfwise.catalog.settings import Settings
 from shelfwise.editing.whole_shelf import EditResult, documents_of, revise
 from shelfwise.errors import Conflict, Invalid
 from shelfwise.store.codecs.definition import LAST_UPLOAD, Revision, StoredDefinition
 from shelfwise.store.repositories.catalog_uploads import LastUpload, Undo, UploadContext, upload_parts
+from shelfwise.validation import parse
 
 _ABSENT = Raw(b"null")
 

@@ -8,10 +8,12 @@ from msgspec import Raw, json
 from shelfwise.catalog.building import build_shelf
 from shelfwise.catalog.edits import Edits
 from shelfwise.catalog.encoding.features import feature_lists
-from shelfwise.catalog.settings import Item, Settings, ShelfSpec
+from shelfwise.catalog.items import Item
+from shelfwise.catalog.settings import Settings
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.editing.body import Body, content_of_body
 from shelfwise.editing.large_json import parse_large
+from shelfwise.editing.requests import ShelfSpec
 from shelfwise.errors import Invalid
 from shelfwise.pricing.history import Repricing
 from shelfwise.pricing.lists import PricingInputs

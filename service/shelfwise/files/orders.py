@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from shelfwise.catalog.settings import MAX_NUMBER, MAX_TEXT
+from shelfwise.catalog.fields import MAX_NUMBER, MAX_TEXT
 from shelfwise.errors import Invalid, quoted
 from shelfwise.files.tables import cells
 from shelfwise.files.tables.options import Source

@@ -45,12 +45,10 @@ class Learner:
         return max(1, int(REFIT_GROWTH * remembered))
 
     def learn(self, outcomes: Outcomes | None, has_bins: bool = True) -> Snapshot:
-        """Take in new outcomes and any change of `shelf`, refit, and summarise what no longer fits in the
-        window.
-        """
+        """Take in new outcomes and any change of `shelf`, refit, and summarise the window's overflow."""
         data = self.data
         snapshot = self.snapshot
-        is_binned = has_bins and self.shelf.settings.mode == "supcb"
+        is_binned = has_bins and self.shelf.settings.mode_spec.uses_bins
         data.set_shelf(self.shelf)
         if self.bins_generation != self.shelf.bins_generation:
             snapshot = self._without_levels(snapshot)
@@ -101,8 +99,8 @@ class Learner:
         data.set_shelf(data.shelf)  # a restored learner's summaries may be for earlier features
         summary, retained = (data.summary(fit), 0) if is_summarised else (data.summary(), data.retained)
         time_blocks = data.time_blocks.since(data.observations - retained)
-        basis = "" if self.is_outdated else data.shelf.model_digest
-        return Checkpoint(fit, basis, data.observations, summary, time_blocks, retained)
+        digest = "" if self.is_outdated else data.shelf.model_digest
+        return Checkpoint(fit, digest, data.observations, summary, time_blocks, retained)
 
     def restored_from(self, checkpoint: Checkpoint) -> "Learner":
         """Return the learner of a checkpoint.
@@ -145,7 +143,7 @@ class Learner:
         """
         settings = self.shelf.settings
         observations = self.data.observations
-        if (settings.mode, settings.sampler) != ("thompson", "mcmc"):
+        if settings.sampler != "mcmc" or not settings.mode_spec.accepts_mcmc:
             return None
         # It is rerun less often than the fit; in between, its draws move with the mode.
         if old and observations - old.drawn_at < _MCMC_RERUN_GROWTH * min(

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from shelfwise.catalog.encoding.attributes import Attribute
+from shelfwise.catalog.fields import MAX_NUMBER
 from shelfwise.catalog.outcomes import FIRST_FEATURE, LIST_PRICE, PRICE, Outcomes, offsets_of
-from shelfwise.catalog.settings import MAX_NUMBER
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import Flags, Floats, find, take_or
 from shelfwise.choice.likelihood import NO_PURCHASE

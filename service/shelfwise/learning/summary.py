@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from shelfwise.catalog.encoding import labels as label
+from shelfwise.catalog.fields import MAX_ITEMS
 from shelfwise.catalog.outcomes import FIRST_FEATURE
-from shelfwise.catalog.settings import MAX_ITEMS
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import ABSENT, Flags, Indices, find, sorted_union, take_or
 from shelfwise.choice.design import CONSTANT

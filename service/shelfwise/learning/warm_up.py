@@ -1,8 +1,9 @@
 """Compiling the kernels that learning uses, so that a new shelf's first refit does not wait for them."""
 
 from shelfwise.catalog.building import build_shelf
+from shelfwise.catalog.items import Item
 from shelfwise.catalog.outcomes import Outcomes
-from shelfwise.catalog.settings import Item, Settings
+from shelfwise.catalog.settings import Settings
 from shelfwise.learning.learner import Learner
 
 

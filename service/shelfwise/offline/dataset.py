@@ -8,8 +8,9 @@ import numpy as np
 import polars as pl
 
 from shelfwise.catalog.building import build_shelf
+from shelfwise.catalog.items import Item
 from shelfwise.catalog.outcomes import Outcomes
-from shelfwise.catalog.settings import Item, Range, Settings, parse
+from shelfwise.catalog.settings import Range, Settings
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.errors import Invalid, quoted
 from shelfwise.files.histories.matching import match_history
@@ -20,6 +21,7 @@ from shelfwise.files.tables.feature_columns import feature_name, new_feature, us
 from shelfwise.files.tables.table import IGNORE, column_key
 from shelfwise.learning.design_rows import DesignRows
 from shelfwise.learning.time_blocks import TimeBlocks
+from shelfwise.validation import parse
 
 FEW_CATEGORIES = 50
 FEW_ITEMS = 200

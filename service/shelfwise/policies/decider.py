@@ -7,8 +7,8 @@ from typing import NamedTuple, SupportsInt
 
 import numpy as np
 
+from shelfwise.catalog.fields import MONEY_DECIMALS
 from shelfwise.catalog.outcomes import FIRST_FEATURE, LIST_PRICE, PRICE
-from shelfwise.catalog.settings import MONEY_DECIMALS
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import ABSENT, Floats, Indices
 from shelfwise.choice.boxing import boxed

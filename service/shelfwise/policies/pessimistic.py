@@ -30,10 +30,11 @@ class Pessimistic:
         self.radius = NormalDist().inv_cdf((1 + shelf.settings.confidence) / 2)
         if adaptive:
             self.radius *= math.sqrt(_dimension(self.model))
+        self.shift = -self.radius
 
     def choose(self, items: Items, seed: int) -> PolicyChoice:
         variances = utility_variances(items, self.model)
-        offer, _ = bounded_offer(items, expected_demand(items, self.model), variances, -self.radius)
+        offer, _ = bounded_offer(items, expected_demand(items, self.model), variances, self.shift)
         return PolicyChoice(offer, lower_bound=self.bound(items, offer, variances, -1))
 
     def bound(self, items: Items, offer: Offer, variances: Variances, side: int) -> float:

@@ -40,3 +40,9 @@ class Policy(Protocol):
 
     def choose(self, items: Items, seed: int) -> PolicyChoice:
         """Choose an offer from at least one eligible item. All randomness comes from the seed."""
+
+
+class ConfidenceBoundPolicy(Policy, Protocol):
+    """This kind of policy shifts each utility by a fixed number of standard errors, and is not randomised."""
+
+    shift: float  # in standard errors; negative for the worst case

@@ -15,6 +15,7 @@ bin's outcomes only after the customer has passed that bin's step (a).
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -28,8 +29,10 @@ from shelfwise.choice.demand import Items, Offer, with_rows
 from shelfwise.policies.elimination import ELIMINATION_Z, is_within_tolerance, score_items, survivors
 from shelfwise.policies.exploration import exploring_offer, first_guess
 from shelfwise.policies.levels import LevelModel, confirms, level_model_for, relative_width
-from shelfwise.policies.protocol import PolicyChoice, Step
-from shelfwise.policies.snapshot import EXPLOIT_BIN, PILOT_BIN, Snapshot
+from shelfwise.policies.protocol import Policy, PolicyChoice, Step
+from shelfwise.policies.snapshot import EXPLOIT_BIN, PILOT_BIN, PILOT_SIZE, Level, Snapshot
+from shelfwise.policies.textbook import TextbookSupCB
+from shelfwise.policies.thompson import Thompson
 
 _FILL, _EXPLORE, _EXPLOIT = map(int, (Step.FILL, Step.EXPLORE, Step.EXPLOIT))
 
@@ -39,6 +42,23 @@ class Survivors(NamedTuple):
 
     bin: int
     rows: Indices
+
+
+def supcb_policy(shelf: Shelf, snapshot: Snapshot, z: float = ELIMINATION_Z) -> Policy:
+    """Build the form of SupCB that the shelf asks for, or the pilot's policy if there is no level yet."""
+    snapshot = with_first_level(snapshot)
+    if not snapshot.levels:
+        return Thompson(shelf, Snapshot())  # this draws from the prior, so it reads no outcome
+    if shelf.settings.search == "exhaustive":
+        return TextbookSupCB(shelf, snapshot)
+    return SupCB(shelf, snapshot, z)
+
+
+def with_first_level(snapshot: Snapshot) -> Snapshot:
+    """Add the first level if it is due. After a switch to SupCB, every outcome is in the pilot bin."""
+    if snapshot.levels or snapshot.bin_counts.get(PILOT_BIN, 0) < PILOT_SIZE:
+        return snapshot
+    return replace(snapshot, levels=(Level(snapshot.first_bin, snapshot.fit),))
 
 
 class SupCB:

@@ -22,6 +22,7 @@ class Optimistic:
     """
 
     randomised = False
+    shift = RADIUS
 
     def __init__(self, shelf: Shelf, snapshot: Snapshot) -> None:
         self.model = model_of(shelf, snapshot.fit)

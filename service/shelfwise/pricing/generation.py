@@ -5,6 +5,8 @@ Randomised modes then test each price independently. Only prices that move again
 sensitivity from a good or a bad day.
 """
 
+from typing import cast
+
 import numpy as np
 from scipy.special import softmax
 
@@ -18,13 +20,13 @@ from shelfwise.choice.model import Model, expected_demand
 from shelfwise.choice.random_numbers import new_seed
 from shelfwise.holdout.uplift import HELD_OUT
 from shelfwise.model.posterior import Posterior
-from shelfwise.policies import ucb
 from shelfwise.policies.exploration import sampler_for
-from shelfwise.policies.pessimistic import Pessimistic
 from shelfwise.policies.price_tests import apply_price_tests
+from shelfwise.policies.protocol import ConfidenceBoundPolicy
 from shelfwise.policies.ramp_up import ramped_up
-from shelfwise.policies.registry import with_first_level
+from shelfwise.policies.registry import policy_for
 from shelfwise.policies.snapshot import RecentVisits, Snapshot
+from shelfwise.policies.supcb import with_first_level
 from shelfwise.pricing.change_limits import arm_of, bounds_for
 from shelfwise.pricing.lists import PriceList, PricingInputs, prices_under
 
@@ -60,7 +62,7 @@ def _allowed_posterior(shelf: Shelf, snapshot: Snapshot) -> tuple[Posterior, int
     By SupCB's invariant, a list reads only the bins below the open one, and those then take no more
     customers.
     """
-    if shelf.settings.mode != "supcb":
+    if not shelf.settings.mode_spec.uses_bins:
         return snapshot.fit, 0
     levels = with_first_level(snapshot).levels
     return (levels[-1].lower_fit, levels[-1].bin) if levels else (Posterior.empty(), 0)
@@ -72,11 +74,10 @@ class _Generator:
     def __init__(self, shelf: Shelf, snapshot: Snapshot, posterior: Posterior, before: Floats) -> None:
         self._shelf = shelf
         self._snapshot = snapshot
-        mode = shelf.settings.mode
         sampler = sampler_for(shelf, posterior, snapshot.observations)
         self._model = model = sampler.model
         self._price_tests = sampler.price_tests
-        self._explores = mode in ("supcb", "thompson")
+        self._explores = shelf.settings.mode_spec.is_randomised
 
         rows = np.arange(len(shelf.ids))
         contexts, counts = _context_mix(shelf, snapshot.recent_visits)
@@ -88,7 +89,7 @@ class _Generator:
         if self._explores:
             self._targets = best_prices(items, self._demand, values)
         else:
-            radius = ucb.RADIUS if mode == "ucb" else -Pessimistic(shelf, snapshot).radius
+            radius = cast(ConfidenceBoundPolicy, policy_for(shelf, snapshot)).shift
             usual = items._replace(context=contexts[:, [counts.argmax()]])
             self._targets = bounded_prices(
                 items, self._demand, utility_variances(usual, model), radius, values

@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from shelfwise.catalog.encoding.labels import item_keys
+from shelfwise.catalog.items import Item
 from shelfwise.catalog.outcomes import COST, LIST_PRICE
 from shelfwise.catalog.price_rules import PriceGrid, price_bounds
-from shelfwise.catalog.settings import Item, Settings
+from shelfwise.catalog.settings import Settings
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import ABSENT, Floats, Indices, find
 from shelfwise.holdout.uplift import HELD_OUT, NO_EXPERIMENT

@@ -9,8 +9,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from shelfwise.catalog.building import build_shelf
+from shelfwise.catalog.fields import MAX_OFFER
+from shelfwise.catalog.items import Item
 from shelfwise.catalog.outcomes import LIST_PRICE
-from shelfwise.catalog.settings import MAX_OFFER, Item, Settings
+from shelfwise.catalog.settings import Settings
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import Floats
 from shelfwise.choice.demand import Demand

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.stats import t as student
 from threadpoolctl import threadpool_limits
 
+from shelfwise.catalog.modes import MODES
 from shelfwise.policies.greedy import Greedy
 from shelfwise.simulation.catalog_worlds import CATALOG_WORLDS, Sales, catalog_world
 from shelfwise.simulation.disrupted_worlds import DISRUPTED_WORLDS
@@ -23,15 +24,12 @@ from shelfwise.simulation.world import World
 MakeWorld = Callable[[np.random.Generator, Overrides], World]
 
 WORLDS = (*SHAPES, *CATALOG_WORLDS, *PUBLISHED, *DISRUPTED_WORLDS)
-MODES: dict[str, Overrides] = {
-    "supcb": {"mode": "supcb"},
-    "thompson": {"mode": "thompson"},
-    "ucb": {"mode": "ucb"},
-    "pessimistic": {"mode": "pessimistic"},
+POLICY_SETTINGS: dict[str, Overrides] = {
+    **{mode: {"mode": mode} for mode in MODES},
     "mcmc": {"mode": "thompson", "sampler": "mcmc"},
     "textbook": {"mode": "supcb", "search": "exhaustive", "width": "itemwise"},
 }
-POLICIES = (*MODES, "greedy", "explore-then-commit", "top-sellers", "random", "vw")
+POLICIES = (*POLICY_SETTINGS, "greedy", "explore-then-commit", "top-sellers", "random", "vw")
 
 
 def usual_length(name: str) -> int:
@@ -71,7 +69,8 @@ class Case:
         for_world, for_seller, for_shoppers = (np.random.default_rng([seed, stream]) for stream in range(3))
         salt = {"seed": seed} if "pricing" in self.settings else {}  # it scatters a first list
         world = self.make_world(
-            for_world, {**MODES.get(self.policy, MODES["thompson"]), **salt, **self.settings}
+            for_world,
+            {**POLICY_SETTINGS.get(self.policy, POLICY_SETTINGS["thompson"]), **salt, **self.settings},
         )
         sellers: dict[str, Callable[[], Seller]] = {
             "greedy": lambda: LearningSeller(world.shelf, for_seller, Greedy),

@@ -9,8 +9,9 @@ from typing import Any
 import httpx
 import numpy as np
 
+from shelfwise.catalog.items import Item
 from shelfwise.catalog.outcomes import PRICE
-from shelfwise.catalog.settings import Item, Settings
+from shelfwise.catalog.settings import Settings
 from shelfwise.choice.likelihood import NO_PURCHASE
 from shelfwise.simulation.world import Visit, simulate_choice
 

@@ -7,7 +7,9 @@ import numpy as np
 
 from shelfwise.catalog.building import build_shelf
 from shelfwise.catalog.encoding import labels as label
-from shelfwise.catalog.settings import MAX_OFFER, Item, Settings, parse
+from shelfwise.catalog.fields import MAX_OFFER
+from shelfwise.catalog.items import Item
+from shelfwise.catalog.settings import Settings
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import Floats
 from shelfwise.choice.demand import Demand
@@ -15,6 +17,7 @@ from shelfwise.choice.model import Model, expected_demand
 from shelfwise.model.posterior import Posterior, model_of
 from shelfwise.simulation.standard_worlds import Overrides
 from shelfwise.simulation.world import Truth, World, steady
+from shelfwise.validation import parse
 
 _DEVIATIONS = {label.TASTE: 0.5, label.PRICE: 0.4, label.ITEM_TASTE: 0.7, label.ITEM_PRICE: 0.6}
 

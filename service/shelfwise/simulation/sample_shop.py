@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from shelfwise.catalog.settings import Item, PriceRange, Settings
+from shelfwise.catalog.items import Item
+from shelfwise.catalog.settings import PriceRange, Settings
 from shelfwise.simulation.catalog_worlds import FALLING_SLOTS, SyntheticCatalog, draw_sales
 from shelfwise.simulation.world import Visit
 

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from shelfwise.catalog.building import build_shelf
+from shelfwise.catalog.items import Item
 from shelfwise.catalog.outcomes import FIRST_FEATURE
-from shelfwise.catalog.settings import Item, Settings
+from shelfwise.catalog.settings import Settings
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import Floats
 from shelfwise.choice.demand import Demand

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from shelfwise.catalog.fields import MAX_OFFER
 from shelfwise.catalog.outcomes import COST, FIRST_FEATURE, LIST_PRICE, PRICE
-from shelfwise.catalog.settings import MAX_OFFER
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import Floats, Indices
 from shelfwise.choice.best_offer import best_offer

@@ -4,7 +4,7 @@ import re
 import secrets
 from functools import lru_cache
 
-from shelfwise.catalog.settings import SHELF_NAME
+from shelfwise.catalog.fields import SHELF_NAME
 from shelfwise.errors import Invalid, quoted
 
 FORMAT = 2

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from shelfwise.catalog.fields import MAX_MONEY, MAX_OFFER, MAX_QUANTITY
 from shelfwise.catalog.outcomes import COST, PRICE
-from shelfwise.catalog.settings import MAX_MONEY, MAX_OFFER, MAX_QUANTITY
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import Floats
 from shelfwise.choice.likelihood import NO_PURCHASE

@@ -13,11 +13,11 @@ from shelfwise.api.admin.shelf_status import iso_time
 from shelfwise.api.dependencies import Services, ServicesDep, ShelfPath, json_response
 from shelfwise.api.openapi import CSV_BODY, json_body
 from shelfwise.api.request_bodies import read_json_body
-from shelfwise.catalog.settings import RollbackRequest, parse
 from shelfwise.editing import model_preview
 from shelfwise.editing.body import SMALL_BYTES, Body
 from shelfwise.editing.dry_run import DryRun
 from shelfwise.editing.history_uploads import PreparedHistory, export_history, prepare_history
+from shelfwise.editing.requests import RollbackRequest
 from shelfwise.editing.shelf_editor import BUSY, MAX_ATTEMPTS, is_large
 from shelfwise.editing.upload_options import UploadOptions
 from shelfwise.errors import Conflict, NotFound, Overloaded, ShelfwiseError, quoted
@@ -28,6 +28,7 @@ from shelfwise.store.repositories import imports, parts, shelves
 from shelfwise.store.repositories.log import retained_entries
 from shelfwise.trainer.archive import Archive, CheckpointInfo
 from shelfwise.trainer.state import SavedState, UndoData, read_saved_state, read_undo_data
+from shelfwise.validation import parse
 
 router = APIRouter(prefix="/shelves/{shelf}", tags=["history"])
 _LEARNING_WAIT_SECONDS = 10

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, Field
 
 from shelfwise.api.dependencies import Services
+from shelfwise.catalog.fields import MAX_ITEMS, MAX_TEXT, MONEY_DECIMALS
 from shelfwise.catalog.outcomes import LIST_PRICE
-from shelfwise.catalog.settings import MAX_ITEMS, MAX_TEXT, MONEY_DECIMALS
 from shelfwise.choice.arrays import ABSENT, Floats, Indices
 from shelfwise.choice.confidence_widths import utility_variances
 from shelfwise.choice.model import expected_demand

@@ -14,11 +14,11 @@ from starlette.responses import Response
 
 from shelfwise.api.dependencies import Services, ServicesDep, ShelfPath, json_response
 from shelfwise.api.storefront.quotes import Chain, no_price_list_error, timestamp
+from shelfwise.catalog.fields import MAX_ITEMS, MAX_TEXT
 from shelfwise.catalog.outcomes import LIST_PRICE
-from shelfwise.catalog.settings import MAX_ITEMS, MAX_TEXT
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import Floats, Indices, find, take_or
-from shelfwise.editing.downloads import for_shop
+from shelfwise.editing.downloads import price_file
 from shelfwise.editing.shelf_editor import is_large
 from shelfwise.errors import Conflict, Invalid, NotFound, quoted
 from shelfwise.files.writing import write_table
@@ -62,7 +62,7 @@ async def get_prices(
                 "format: a shop's file holds the whole list, so it takes no history, item_id, limit or offset"
             )
         return await _download(
-            services, shelf, chain, partial(for_shop, query.format, items.keys, quote.prices, query.force)
+            services, shelf, chain, partial(price_file, query.format, items.keys, quote.prices, query.force)
         )
     is_csv = query.format == "csv" or (not query.format and "text/csv" in request.headers.get("accept", ""))
     rows = np.flatnonzero(~np.isnan(prices))

@@ -11,10 +11,11 @@ from shelfwise.api.admin.item_list import ItemQuery, list_items
 from shelfwise.api.dependencies import ServicesDep, ShelfPath, json_response
 from shelfwise.api.openapi import json_body
 from shelfwise.api.request_bodies import read_json_body
-from shelfwise.catalog.settings import ItemEdit, ItemsEdit, SettingsEdit, ShelfSpec, parse
 from shelfwise.editing import patches, whole_shelf
 from shelfwise.editing.dry_run import DryRun, make_change
+from shelfwise.editing.requests import ItemEdit, ItemsEdit, SettingsEdit, ShelfSpec
 from shelfwise.store.repositories import item_totals, shelves
+from shelfwise.validation import parse
 
 router = APIRouter(prefix="/shelves", tags=["shelves"])
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from shelfwise.catalog.fields import MONEY_DECIMALS
 from shelfwise.catalog.outcomes import PRICE
-from shelfwise.catalog.settings import MONEY_DECIMALS
 from shelfwise.choice.best_offer import price_and_score
 from shelfwise.choice.confidence_widths import utility_variances
 from shelfwise.choice.demand import Offer, forecast

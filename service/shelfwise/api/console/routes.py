@@ -15,7 +15,7 @@ from shelfwise.api.dependencies import ServicesDep, ShelfPath, json_response
 from shelfwise.api.openapi import json_body
 from shelfwise.api.request_bodies import read_json_body
 from shelfwise.api.storefront.schemas import DecideRequest
-from shelfwise.catalog.settings import parse
+from shelfwise.catalog.modes import MODES
 from shelfwise.editing.whole_shelf import with_stock
 from shelfwise.errors import NotFound, quoted
 from shelfwise.store.codecs.definition import bucket_of
@@ -24,6 +24,7 @@ from shelfwise.store.repositories.heartbeats import living_learners
 from shelfwise.store.repositories.item_totals import read_stock
 from shelfwise.store.repositories.shelves import load_definition
 from shelfwise.trainer.report import timeline_point
+from shelfwise.validation import parse
 
 router = APIRouter(tags=["console"])
 
@@ -55,6 +56,7 @@ async def overview(shelf: ShelfPath, services: ServicesDep) -> Response:
         stats = figures.stats()
         return {
             "settings": figures.settings.model_dump(),
+            "modes": {mode: spec.summary for mode, spec in MODES.items()},
             "items": len(items.ids),
             "stats": stats,
             "warnings": [*stats["warnings"], *advice(figures, len(learners))],

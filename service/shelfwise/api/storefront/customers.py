@@ -9,11 +9,11 @@ import numpy as np
 
 from shelfwise.api.storefront.schemas import Candidates, DecideRequest
 from shelfwise.catalog.encoding.attributes import Value
-from shelfwise.catalog.settings import parse
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import Floats, Indices
 from shelfwise.errors import Invalid, quoted
 from shelfwise.policies.decider import Customer, Decider, first_that_fit
+from shelfwise.validation import parse
 
 MAX_UNKNOWN_REPORTED = 20
 

@@ -5,19 +5,11 @@ from typing import Annotated, Any, Literal, NotRequired
 from pydantic import Field
 from typing_extensions import TypedDict
 
-from shelfwise.catalog.settings import (
-    MAX_OFFER,
-    MAX_QUANTITY,
-    FeatureValue,
-    Mode,
-    Money,
-    OfferSize,
-    ShelfName,
-    Strict,
-    Text,
-)
+from shelfwise.catalog.fields import MAX_OFFER, MAX_QUANTITY, FeatureValue, Money, OfferSize, ShelfName, Text
+from shelfwise.catalog.modes import Mode
 from shelfwise.errors import Invalid, quoted
 from shelfwise.store.repositories.ledger import PurchaseLine
+from shelfwise.validation import Strict
 
 MAX_BATCH = 1_000
 Quantity = Annotated[int, Field(ge=1, le=MAX_QUANTITY)]

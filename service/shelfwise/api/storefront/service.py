@@ -25,7 +25,6 @@ from shelfwise.api.storefront.schemas import (
 from shelfwise.api.storefront.shelf_cache import CachedShelf, ShelfCache
 from shelfwise.api.worker_metrics import Metrics
 from shelfwise.catalog.outcomes import PRICE
-from shelfwise.catalog.settings import parse
 from shelfwise.errors import Conflict, Invalid, ShelfwiseError, Unavailable
 from shelfwise.holdout.uplift import HELD_OUT, TREATED, assign
 from shelfwise.policies.decider import Decision
@@ -33,6 +32,7 @@ from shelfwise.pricing.lookup import Quote
 from shelfwise.store.codecs.decisions import NO_REQUEST, Envelope, pack_record, unpack_record
 from shelfwise.store.connection.client import RedisClient
 from shelfwise.store.repositories.ledger import STALE, Ledger, decision_id
+from shelfwise.validation import parse
 
 _MAX_ATTEMPTS = 8
 _NO_QUOTE = Quote()

@@ -87,7 +87,7 @@ def _build(reading: parts.Reading, old: CachedShelf | None) -> CachedShelf:
         rng = np.random.default_rng(
             None if settings.seed is None else [settings.seed, reading.meta.number("issued")]
         )
-    passes = 1 if settings.mode in ("supcb", "thompson") else 30
+    passes = settings.mode_spec.relative_cost
     links = len(snapshot.fit.factor.weights) + len(shelf.encoder.column_labels)
     work = passes * (len(shelf.encoder.features) + 15 + links / max(len(shelf.ids), 1))
     work = math.inf if settings.search == "exhaustive" else work

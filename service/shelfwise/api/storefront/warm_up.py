@@ -5,7 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from shelfwise.catalog.building import build_shelf
-from shelfwise.catalog.settings import Item, Settings
+from shelfwise.catalog.items import Item
+from shelfwise.catalog.modes import MODES
+from shelfwise.catalog.settings import Settings
 from shelfwise.choice.best_offer import price_and_score
 from shelfwise.choice.model import expected_demand
 from shelfwise.model.coefficients import describe_model
@@ -23,13 +25,7 @@ def warm_up() -> None:
     rng = np.random.default_rng()
     snapshot = Snapshot(levels=(Level(1, empty, bin_fit=empty), Level(2, empty)))
     describe_model(shelf, empty)
-    for change in (
-        {},
-        {"width": "itemwise"},
-        {"mode": "thompson"},
-        {"mode": "pessimistic"},
-        {"search": "exhaustive"},
-    ):
+    for change in (*({"mode": mode} for mode in MODES), {"width": "itemwise"}, {"search": "exhaustive"}):
         decider = Decider(replace(shelf, settings=shelf.settings.model_copy(update=change)), snapshot)
         decider.decide(decider.anonymous, rng)
         decider.fallback.decide(decider.anonymous, rng)

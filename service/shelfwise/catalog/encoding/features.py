@@ -7,7 +7,8 @@ import numpy as np
 
 from shelfwise.catalog.encoding.attributes import Attribute
 from shelfwise.catalog.encoding.encoder import Encoder
-from shelfwise.catalog.settings import Item, Range, Settings
+from shelfwise.catalog.items import Item
+from shelfwise.catalog.settings import Range, Settings
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.errors import Conflict, Invalid, quoted
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import polars as pl
 
 from shelfwise.catalog.encoding.attributes import Attribute
-from shelfwise.catalog.settings import MAX_TEXT
+from shelfwise.catalog.fields import MAX_TEXT
 from shelfwise.files.formats.shop_format import ShopFormat
 from shelfwise.files.tables import cells, feature_columns
 from shelfwise.files.tables.feature_columns import CATEGORY, FEATURE

@@ -6,21 +6,22 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from shelfwise.catalog.encoding.attributes import Attribute
-from shelfwise.catalog.settings import MAX_ITEMS, MAX_TEXT, Item, parse
+from shelfwise.catalog.fields import MAX_ITEMS, MAX_TEXT
+from shelfwise.catalog.items import Item
 from shelfwise.errors import Invalid, quoted
 from shelfwise.files.catalogs import availability
 from shelfwise.files.catalogs.features import Wanted, features_of
 from shelfwise.files.catalogs.prices import MONEY, amounts_of
-from shelfwise.files.formats.plain import ALIASES, MERCHANT, PLAIN
+from shelfwise.files.formats.plain import ALIASES
+from shelfwise.files.formats.registry import format_of, is_shop_header
 from shelfwise.files.formats.shop_format import FIXED, ORIGIN, ShopFormat
-from shelfwise.files.formats.shopify import SHOPIFY
-from shelfwise.files.formats.woocommerce import WOOCOMMERCE
 from shelfwise.files.tables import cells
 from shelfwise.files.tables.currencies import currencies_of
 from shelfwise.files.tables.feature_columns import CATEGORY, FEATURE
 from shelfwise.files.tables.options import Source
 from shelfwise.files.tables.roles import FileSchema, assign, read_as
 from shelfwise.files.tables.table import Table, column_key
+from shelfwise.validation import parse
 
 CATALOG = FileSchema(
     ("id", "price"),
@@ -45,6 +46,7 @@ class Catalog(NamedTuple):
     table: Table
     currencies: Collection[str]  # the currencies that its money may be in
     feature_keys: Mapping[str, str]  # the column of each feature
+    shop_format: ShopFormat
 
 
 def read_catalog(
@@ -57,14 +59,15 @@ def read_catalog(
 
     A column that matches a `known` feature takes its name and kind, and a `named` one is a feature.
     """
-    table = read_as(CATALOG, source, known_words, SHOPIFY.matches, WOOCOMMERCE.matches)
-    shop_format = _shop_of(table)
+    table = read_as(CATALOG, source, known_words, is_shop_header)
+    shop_format = format_of(table)
+    table.format = shop_format.name
     wanted = _wanted(known, named, source.mapping)
     _assign(table, shop_format, source.mapping, wanted)
     shop_format.prepare(table)
     _skip_unpriced(
         table,
-        may_be_blank=shop_format.is_closed or shop_format is MERCHANT or "price" in source.mapping.values(),
+        may_be_blank=shop_format.is_export or "price" in source.mapping.values(),
     )
     if len(table.rows) > MAX_ITEMS:
         raise Invalid(f"the file has {len(table.rows):,} items, and a shelf holds at most {MAX_ITEMS:,}")
@@ -73,7 +76,7 @@ def read_catalog(
     currencies = currencies_of(table, filter(None, map(table.key_for, (*MONEY, "currency"))))
     found = [*features_of(table, shop_format, wanted)]
     items = [*_items(table, fields, {each.name: each.values for each in found})]
-    return Catalog(items, table, currencies, {each.name: each.key for each in found})
+    return Catalog(items, table, currencies, {each.name: each.key for each in found}, shop_format)
 
 
 def _wanted(known: Collection[Attribute], named: Collection[str], mapping: Mapping[str, str]) -> Wanted:
@@ -85,15 +88,6 @@ def _wanted(known: Collection[Attribute], named: Collection[str], mapping: Mappi
     return {key: feature for key, feature in wanted.items() if key not in mapped | _NEVER_FEATURES}
 
 
-def _shop_of(table: Table) -> ShopFormat:
-    formats = (SHOPIFY, WOOCOMMERCE, MERCHANT, PLAIN)
-    shop_format = (
-        MERCHANT if table.format == "feed" else next(each for each in formats if each.matches(table.headers))
-    )
-    table.format = shop_format.name
-    return shop_format
-
-
 def _assign(
     table: Table, shop_format: ShopFormat, mapping: Mapping[str, str], wanted: Collection[str]
 ) -> None:
@@ -101,7 +95,7 @@ def _assign(
         **{role: column_key(role) for role in ("min_price", "max_price", "cost")},
         **shop_format.aliases,
     }
-    if shop_format is PLAIN and availability.holds_states(table.text("stock")):
+    if not shop_format.is_export and availability.holds_states(table.text("stock")):
         aliases["available"] += " stock"
         aliases["stock"] = aliases["stock"].removeprefix("stock ")
     spared = set()
@@ -113,16 +107,12 @@ def _assign(
             spared.add(key)
         elif (
             key in table.headers
-            and shop_format is PLAIN
+            and not shop_format.is_export
             and availability.means_another_thing(table, key, role, key in wanted)
         ):
             spared.add(key)
     assign(table, aliases, mapping, spared)
-    has_id = (
-        "id" in table.roles
-        or shop_format is SHOPIFY
-        or (shop_format is WOOCOMMERCE and "id" in table.headers)
-    )
+    has_id = "id" in table.roles or shop_format.derives_ids(table.headers)
     if "price" not in table.roles or not has_id:
         raise Invalid(f"column: the mapping leaves no column for the {'price' if has_id else 'id'}")
 

@@ -1,9 +1,6 @@
-"""Shelfwise's own catalogue, the headers that come near it, and Google Merchant Center's feed."""
-
-from collections.abc import Collection
+"""Any other table: Shelfwise's own headers, and common synonyms for them."""
 
 from shelfwise.files.formats.shop_format import ShopFormat
-from shelfwise.files.tables.table import IGNORE, Table
 
 ALIASES = {
     "id": "id itemid sku",
@@ -24,21 +21,6 @@ ALIASES = {
     "group": "group itemgroupid",
     "recent_sales": "recentsales",
 }
-_NOT_OF_THE_ITEM = (
-    "shipping tax identifierexists excludeddestination includeddestination adsredirect promotionid pause "
-    "unitpricing installment subscriptioncost loyalty producthighlight productdetail certification"
-)
 
 
-def _is_feed(keys: Collection[str]) -> bool:
-    return {"id", "price", "availability"} <= {*keys} and not {"link", "imagelink"}.isdisjoint(keys)
-
-
-def _prepare_feed(table: Table) -> None:
-    for key in table.headers:
-        if key.startswith(tuple(_NOT_OF_THE_ITEM.split())) and not table.use_of(key):
-            table.use(key, IGNORE, "it is about delivery or advertising")
-
-
-MERCHANT = ShopFormat("google_merchant", _is_feed, ALIASES, {"category": "producttype"}, False, _prepare_feed)
-PLAIN = ShopFormat("table", lambda keys: True, ALIASES, {}, is_closed=False)
+PLAIN = ShopFormat("table", lambda keys: True, ALIASES, {}, is_export=False, is_closed=False)

@@ -1,6 +1,6 @@
-"""What the catalogue's reader must know of one shop's format."""
+"""The interface of a shop's format, and helpers for implementing one."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import polars as pl
@@ -14,13 +14,34 @@ ORIGIN = "origin."  # the prefix of the fields that a price download needs
 FIXED = "#fixed"  # flags the items whose price must not move
 
 
+class PriceRow(NamedTuple):
+    """This is one item's posted price, as it is written for a shop."""
+
+    item_id: str
+    origin: Mapping[str, str]
+    price: str
+
+
+class PriceFile(NamedTuple):
+    """This is a file for a shop's importer."""
+
+    columns: dict[str, list[str | None]]
+    is_included: list[bool]  # for each of the rows that were given
+
+
 class ShopFormat(NamedTuple):
+    """This is all that reading and writing must know of one format."""
+
     name: str
     matches: IsHeader
     aliases: Aliases
-    features: Aliases  # by the name that each gets
+    features: Aliases  # the columns that are features, by the name that each gets
+    # A shop's system wrote the file. Rows may lack a price, and limits that were set in Shelfwise are kept.
+    is_export: bool = True
     is_closed: bool = True  # no other column is a feature, unless the user says so
-    prepare: Callable[[Table], None] = lambda table: None  # leaves a row for each item, whole in itself
+    derives_ids: IsHeader = lambda keys: False  # `prepare` gives ids even if no column has that role
+    prepare: Callable[[Table], None] = lambda table: None  # leaves one complete row for each item
+    write_prices: Callable[[Sequence[PriceRow], bool], PriceFile] | None = None  # takes the rows and `force`
 
 
 def replace_role(table: Table, role: str, cells: pl.Series, source: str) -> None:

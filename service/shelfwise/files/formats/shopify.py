@@ -5,13 +5,22 @@ A product's first row holds what its variants share. Further rows are variants, 
 
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
+from itertools import compress
 
 import numpy as np
 import polars as pl
 
-from shelfwise.errors import first_few
+from shelfwise.errors import Conflict, first_few
 from shelfwise.files.catalogs.availability import sellable_flags
-from shelfwise.files.formats.shop_format import FIXED, ShopFormat, keep_origin, lowered, replace_role
+from shelfwise.files.formats.shop_format import (
+    FIXED,
+    PriceFile,
+    PriceRow,
+    ShopFormat,
+    keep_origin,
+    lowered,
+    replace_role,
+)
 from shelfwise.files.tables.table import FORMULA, Table
 
 _HANDLES = ("handle", "urlhandle")
@@ -115,10 +124,7 @@ def _origin(table: Table, handle: str) -> dict[str, pl.Series]:
     return {name: cells.str.replace(f"^'({FORMULA})", "${1}") for name, cells in fields.items()}
 
 
-SHOPIFY = ShopFormat("shopify", _matches, _ALIASES, _FEATURES, prepare=_prepare)
-
-
-def whole_products(origins: Sequence[Mapping[str, str]]) -> list[bool]:
+def _whole_products(origins: Sequence[Mapping[str, str]]) -> list[bool]:
     """Flag the variants whose product is complete.
 
     Shopify may delete variants that an imported product lacks.
@@ -127,7 +133,7 @@ def whole_products(origins: Sequence[Mapping[str, str]]) -> list[bool]:
     return ["Handle" in each and str(found[each["Handle"]]) == each.get("variants") for each in origins]
 
 
-def import_table(origins: Sequence[Mapping[str, str]], prices: Sequence[str]) -> dict[str, list[str | None]]:
+def _import_table(rows: Sequence[PriceRow]) -> dict[str, list[str | None]]:
     """Build the import file.
 
     Shopify keeps every column that a file leaves out, but needs the options to find a variant.
@@ -135,7 +141,7 @@ def import_table(origins: Sequence[Mapping[str, str]], prices: Sequence[str]) ->
     headers = ["Handle", "Title", *(f"Option{n} {part}" for n in _OPTIONS for part in ("Name", "Value"))]
     table: dict[str, list[str | None]] = {header: [] for header in (*headers, "Variant SKU", "Variant Price")}
     products: dict[str, list[dict[str, str]]] = {}
-    for origin, price in zip(origins, prices, strict=True):
+    for _, origin, price in rows:
         defaults = {"Option1 Name": "Title", "Option1 Value": "Default Title", "Variant Price": price}
         products.setdefault(origin["Handle"], []).append(defaults | dict(origin))
     for variants in products.values():
@@ -144,3 +150,30 @@ def import_table(origins: Sequence[Mapping[str, str]], prices: Sequence[str]) ->
                 is_of_product = header == "Title" or header.endswith("Name")
                 column.append(None if position and is_of_product else variant.get(header))
     return table
+
+
+def _write_prices(rows: Sequence[PriceRow], force: bool) -> PriceFile:
+    is_whole = _whole_products([row.origin for row in rows])
+    if not any(is_whole):
+        raise Conflict(
+            "Shopify finds a variant by its handle and options, and no whole product here has those; "
+            "upload Shopify's product export as the catalogue"
+        )
+    if not all(is_whole) and not force:
+        named = first_few(
+            "item", [row.item_id for row, whole in zip(rows, is_whole, strict=True) if not whole]
+        )
+        cause = f"{named}: the shelf lacks some of the product's variants, which an import could delete."
+        raise Conflict(f"{cause} With force=true those products are left out", doubts=[cause])
+    return PriceFile(_import_table([*compress(rows, is_whole)]), is_whole)
+
+
+SHOPIFY = ShopFormat(
+    "shopify",
+    _matches,
+    _ALIASES,
+    _FEATURES,
+    derives_ids=lambda keys: True,
+    prepare=_prepare,
+    write_prices=_write_prices,
+)

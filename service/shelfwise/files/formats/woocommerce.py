@@ -3,12 +3,20 @@
 A variation names its parent by SKU or as `id:10`, and leaves blank what it inherits.
 """
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 
 import polars as pl
 
 from shelfwise.files.catalogs.availability import sellable_flags, takes_backorders
-from shelfwise.files.formats.shop_format import FIXED, ShopFormat, keep_origin, lowered, replace_role
+from shelfwise.files.formats.shop_format import (
+    FIXED,
+    PriceFile,
+    PriceRow,
+    ShopFormat,
+    keep_origin,
+    lowered,
+    replace_role,
+)
 from shelfwise.files.tables import cells
 from shelfwise.files.tables.table import Table
 
@@ -95,22 +103,29 @@ def _restrict(table: Table, may_sell: pl.Series) -> None:
         table.roles.setdefault("available", []).append(key)
 
 
-WOOCOMMERCE = ShopFormat("woocommerce", _matches, _ALIASES, _FEATURES, prepare=_prepare)
-
-
-def import_table(
-    ids: Sequence[str], origins: Sequence[Mapping[str, str]], prices: Sequence[str]
-) -> dict[str, list[str | None]]:
+def _write_prices(rows: Sequence[PriceRow], force: bool) -> PriceFile:
     """Build the import file. A sale price would override the regular one, so it is never left as it was.
 
     If the item was on sale and the posted price is below its regular price, the posted price is written as
     the sale price. Otherwise it is written as the regular price, and the sale price is cleared.
     """
-    rows = []
-    for item_id, origin, price in zip(ids, origins, prices, strict=True):
-        usual = origin.get("Regular price", "")
-        is_sale = usual.replace(".", "", 1).isdecimal() and float(price) < float(usual)
+    lines = []
+    for item_id, origin, price in rows:
+        regular = origin.get("Regular price", "")
+        is_sale = regular.replace(".", "", 1).isdecimal() and float(price) < float(regular)
         sku = origin.get("SKU") if "ID" in origin else item_id
-        rows.append((origin.get("ID"), sku, usual if is_sale else price, price if is_sale else None))
+        lines.append((origin.get("ID"), sku, regular if is_sale else price, price if is_sale else None))
     headers = "ID", "SKU", "Regular price", "Sale price"
-    return {header: [row[position] for row in rows] for position, header in enumerate(headers)}
+    columns = {header: [line[position] for line in lines] for position, header in enumerate(headers)}
+    return PriceFile(columns, [True] * len(rows))
+
+
+WOOCOMMERCE = ShopFormat(
+    "woocommerce",
+    _matches,
+    _ALIASES,
+    _FEATURES,
+    derives_ids=lambda keys: "id" in keys,
+    prepare=_prepare,
+    write_prices=_write_prices,
+)

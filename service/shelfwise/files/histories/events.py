@@ -7,7 +7,7 @@ from collections.abc import Collection, Mapping
 
 import polars as pl
 
-from shelfwise.catalog.settings import MAX_OFFER
+from shelfwise.catalog.fields import MAX_OFFER
 from shelfwise.errors import Invalid, quoted
 from shelfwise.files.histories.position_and_time import seconds_of
 from shelfwise.files.tables.roles import FileSchema

@@ -3,8 +3,8 @@
 import numpy as np
 import polars as pl
 
+from shelfwise.catalog.fields import MAX_OFFER
 from shelfwise.catalog.outcomes import UNKNOWN_SLOT
-from shelfwise.catalog.settings import MAX_OFFER
 from shelfwise.choice.arrays import Floats, Indices
 from shelfwise.errors import quoted
 from shelfwise.files.tables.table import Table

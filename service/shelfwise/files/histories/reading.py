@@ -10,8 +10,8 @@ import polars as pl
 
 from shelfwise.catalog import outcomes
 from shelfwise.catalog.encoding.labels import item_keys
+from shelfwise.catalog.fields import MAX_MONEY, MAX_OFFER
 from shelfwise.catalog.outcomes import offsets_of
-from shelfwise.catalog.settings import MAX_MONEY, MAX_OFFER
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import Flags, Floats, Indices, find, take_or
 from shelfwise.choice.likelihood import NO_PURCHASE

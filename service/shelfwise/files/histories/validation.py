@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.special import bdtrc
 
+from shelfwise.catalog.fields import MONEY_DECIMALS
 from shelfwise.catalog.outcomes import LIST_PRICE
-from shelfwise.catalog.settings import MONEY_DECIMALS
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import Flags, Floats, find, take_or
 from shelfwise.choice.likelihood import NO_PURCHASE

@@ -5,10 +5,11 @@ from collections.abc import Collection
 
 import polars as pl
 
-from shelfwise.catalog.settings import MAX_NUMBER, MAX_TEXT, PRINTABLE
+from shelfwise.catalog.fields import MAX_NUMBER, MAX_TEXT
 from shelfwise.errors import quoted
 from shelfwise.files.tables.currencies import MARK, currencies_of
 from shelfwise.files.tables.table import FORMULA, Table
+from shelfwise.validation import PRINTABLE
 
 FLAGS = {
     **dict.fromkeys(("true", "yes", "wahr", "vrai", "verdadero", "ja", "oui"), True),

@@ -6,10 +6,11 @@ from collections.abc import Sequence
 import polars as pl
 
 from shelfwise.catalog.encoding.attributes import Attribute
-from shelfwise.catalog.settings import MAX_TEXT, PRINTABLE
+from shelfwise.catalog.fields import MAX_TEXT
 from shelfwise.errors import Invalid, quoted
 from shelfwise.files.tables import cells
 from shelfwise.files.tables.table import IGNORE, Table
+from shelfwise.validation import PRINTABLE
 
 FEATURE = "feature"
 CATEGORY = "category"

@@ -6,9 +6,10 @@ from typing import Annotated, Literal
 
 from pydantic import Field, StringConstraints
 
-from shelfwise.catalog.settings import MAX_FEATURES, PRINTABLE, Strict, Text
+from shelfwise.catalog.fields import MAX_FEATURES, Text
 from shelfwise.errors import Invalid, quoted
 from shelfwise.files.tables.table import column_key
+from shelfwise.validation import PRINTABLE, Strict
 
 AUTO = "auto"
 _SHARED_ROLES = ("available", "feature", "category", "ignore")  # more than one column may play these

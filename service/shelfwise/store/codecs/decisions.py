@@ -4,13 +4,13 @@ import math
 import struct
 from collections.abc import Sequence
 from itertools import accumulate
-from typing import NamedTuple, get_args
+from typing import NamedTuple
 
 import numpy as np
 
 from shelfwise.catalog.encoding.encoder import Encoder
+from shelfwise.catalog.modes import MODES, Mode
 from shelfwise.catalog.outcomes import FIRST_FEATURE
-from shelfwise.catalog.settings import Mode
 from shelfwise.choice.arrays import Floats
 from shelfwise.errors import Corrupt
 from shelfwise.holdout.uplift import HELD_OUT, NO_EXPERIMENT
@@ -19,7 +19,7 @@ from shelfwise.policies.protocol import STEP_NAMES
 
 NO_REQUEST = bytes(24)
 
-_MODES: tuple[Mode, ...] = get_args(Mode)
+_MODE_OF_CODE = {spec.storage_code: mode for mode, spec in MODES.items()}
 # The ids follow the head, one a line, then the table of shown items and the context, as doubles.
 # Then comes the tail, which a record of format 1 lacks.
 _FIELDS = {
@@ -105,7 +105,7 @@ def lua_declarations() -> str:
         **{f"tail_{name}_at": at for name, at in zip(_TAIL_FIELDS, in_tail, strict=False)},
         **_FLAGS,
         "steps": f"{{{', '.join(map(repr, STEP_NAMES))}}}",
-        "modes": f"{{[0] = {', '.join(map(repr, _MODES))}}}",
+        "modes": "{" + ", ".join(f"[{code}] = {mode!r}" for code, mode in _MODE_OF_CODE.items()) + "}",
         "in_tail": _IN_TAIL,
         "held_out": HELD_OUT,
         "no_experiment": NO_EXPERIMENT,
@@ -136,7 +136,7 @@ def pack_record(envelope: Envelope, decision: Decision, ids: Sequence[str]) -> b
     names = "\n".join(ids).encode()
     overflow, length = divmod(len(names), 2**16)
     figures = decision.expected_revenue, math.nan if decision.lower_bound is None else decision.lower_bound
-    small = _MODES.index(mode), _IN_TAIL, arm, len(ids), bucket
+    small = MODES[mode].storage_code, _IN_TAIL, arm, len(ids), bucket
     flags = _ELIMINATED * decision.has_eliminated + _DEFERRED * is_deferred + _CLAMPED * is_clamped
     head = _HEAD.pack(token, request, *small, experiment, version % 2**32, *figures, length)
     tail = _TAIL.pack(decision.bin, layout, customer, overflow, decision.step, flags)
@@ -147,7 +147,7 @@ def unpack_record(stored: bytes, encoder: Encoder) -> DecisionRecord:
     """Decode a decision, or raise `Corrupt`."""
     try:
         return _record(stored, encoder)
-    except (struct.error, ValueError, IndexError) as error:
+    except (struct.error, ValueError, LookupError) as error:
         raise Corrupt(f"a stored decision cannot be read: {type(error).__name__}") from None
 
 
@@ -173,7 +173,7 @@ def _record(stored: bytes, encoder: Encoder) -> DecisionRecord:
         raise ValueError
     extras = customer, bool(flags & _DEFERRED), bool(flags & _CLAMPED)
     return DecisionRecord(
-        Envelope(token, request, _MODES[mode], arm, bucket, experiment, version, layout, *extras),
+        Envelope(token, request, _MODE_OF_CODE[mode], arm, bucket, experiment, version, layout, *extras),
         bin_,
         expected,
         None if math.isnan(bound) else bound,

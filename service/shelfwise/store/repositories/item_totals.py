@@ -4,7 +4,7 @@ from collections.abc import AsyncIterator, Collection, Sequence
 
 import numpy as np
 
-from shelfwise.catalog.settings import MAX_ITEMS
+from shelfwise.catalog.fields import MAX_ITEMS
 from shelfwise.choice.arrays import Floats
 from shelfwise.store.codecs.sales import ItemTotals
 from shelfwise.store.connection.client import LONG_TIMEOUT, RedisClient

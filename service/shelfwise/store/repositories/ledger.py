@@ -10,7 +10,7 @@ from hashlib import blake2b
 from itertools import chain
 from typing import Any, NamedTuple
 
-from shelfwise.catalog.settings import SHELF_NAME
+from shelfwise.catalog.fields import SHELF_NAME
 from shelfwise.errors import Conflict, Invalid, NotFound, Unavailable, quoted
 from shelfwise.store.connection.batching import Batcher
 from shelfwise.store.connection.client import RedisClient, Unreplicated

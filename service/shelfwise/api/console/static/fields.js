@@ -85,13 +85,8 @@ export const PRICE_FIELDS = [
   number("max_items", "Items in an offer", { min: 1, max: 100, step: 1 }),
 ];
 
-export const LEARNING_FIELDS = [
-  choice("mode", "Mode", [
-    ["supcb", "SupCB: the default"],
-    ["thompson", "Thompson: cheaper"],
-    ["ucb", "UCB: optimistic"],
-    ["pessimistic", "Pessimistic: no trials"],
-  ]),
+export const learningFields = (modes) => [
+  choice("mode", "Mode", Object.entries(modes)),
   share("holdout", "Held out, %", { min: 0, max: 100 }, "Your own offer at list price, to measure the uplift.", 0),
   number("feedback_wait_seconds", "Seconds to wait for an order", { min: 1 }, "Then a visit counts as no sale."),
   number("max_per_group", "Variants of a product in an offer", { min: 1, max: 100, step: 1 }),

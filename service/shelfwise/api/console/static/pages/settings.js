@@ -1,9 +1,9 @@
 import { confirmChange } from "../dialogs.js";
 import { actions, card, form, html, toast } from "../dom.js";
-import { LEARNING_FIELDS, PRICE_FIELDS, changedFrom, settingsFields } from "../fields.js";
+import { PRICE_FIELDS, changedFrom, learningFields, settingsFields } from "../fields.js";
 
 export function settingsPage({ path, overview, reload }) {
-  const [prices, learning] = [PRICE_FIELDS, LEARNING_FIELDS].map((kinds) => settingsFields(kinds, overview.settings));
+  const [prices, learning] = [PRICE_FIELDS, learningFields(overview.modes)].map((kinds) => settingsFields(kinds, overview.settings));
   const entered = () => ({ ...prices.value(), ...learning.value() });
   let saved = entered();
 

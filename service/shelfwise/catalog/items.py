@@ -1,0 +1,57 @@
+"""An item, as a user describes it."""
+
+from typing import Annotated, Self
+
+from pydantic import (
+    Field,
+    StringConstraints,
+    model_validator,
+)
+
+from shelfwise.catalog.fields import MAX_FEATURES, FeatureValue, Money, Price, Stock, Text, Units
+from shelfwise.validation import Strict
+
+
+class Item(Strict):
+    """An item is a product, or one variant of a product."""
+
+    id: Text
+    """The item's id, which is unique on its shelf."""
+    title: Text | None = None
+    """A name for people. It is never a feature."""
+    price: Price
+    """The list price."""
+    min_price: Money | None = None
+    """The lowest price. Null means the shelf's `price_range`, or else the list price."""
+    max_price: Money | None = None
+    """The highest price. Null means the shelf's `price_range`, or else the list price."""
+    cost: Money | None = None
+    """What one unit costs the shop."""
+    pinned: bool = False
+    """Whether the item is in every offer."""
+    available: bool = True
+    """Whether the item may be offered."""
+    stock: Stock | None = None
+    """The units left. Null means that they are not tracked."""
+    group: Text | None = None
+    """The product that this item is a variant of. An offer holds at most `max_per_group` of one group."""
+    recent_sales: Units | None = None
+    """The units sold lately, over the same span for all items."""
+    features: dict[Text, FeatureValue | None] = Field(default_factory=dict, max_length=MAX_FEATURES)
+    """Numbers, booleans and category names that describe the item. Null means unknown."""
+    origin: dict[Text, Annotated[str, StringConstraints(max_length=1_000)]] | None = Field(
+        default=None, max_length=16
+    )
+    """Fields from a shop's export, by which that shop's import finds the item again."""
+
+    @property
+    def is_sellable(self) -> bool:
+        return self.available and self.stock != 0
+
+    @model_validator(mode="after")
+    def _price_is_in_range(self) -> Self:
+        if self.min_price is not None and self.min_price > self.price:
+            raise ValueError(f"min_price {self.min_price} is above price {self.price}")
+        if self.max_price is not None and self.max_price < self.price:
+            raise ValueError(f"max_price {self.max_price} is below price {self.price}")
+        return self
