@@ -13,14 +13,7 @@ from starlette.exceptions import HTTPException
 from starlette.responses import Response
 
 from shelfwise import __version__
-from shelfwise.api.admin import (
-    catalog_routes,
-    day_routes,
-    history_routes,
-    price_routes,
-    shelf_routes,
-    status_routes,
-)
+from shelfwise.api.admin.routes import catalogs, days, histories, prices, shelves, status
 from shelfwise.api.console import routes as console_routes
 from shelfwise.api.console.page import Assets
 from shelfwise.api.dependencies import Services
@@ -33,6 +26,8 @@ from shelfwise.api.storefront.warm_up import warm_up
 from shelfwise.api.worker_metrics import Metrics
 from shelfwise.config import Config
 from shelfwise.editing.executor import UploadExecutor
+from shelfwise.editing.model_editor import ModelEditor
+from shelfwise.editing.shelf_editor import ShelfEditor
 from shelfwise.errors import ShelfwiseError
 from shelfwise.store.connection.client import RedisClient
 
@@ -42,7 +37,11 @@ _logger = logging.getLogger("shelfwise.api")
 def create_app(config: Config, redis: RedisClient) -> Gateway:
     """Build the application of one worker."""
     metrics = Metrics()
-    services = Services(redis, metrics, Storefront(redis, metrics), UploadExecutor(config.upload_memory_mb))
+    storefront = Storefront(redis, metrics)
+    executor = UploadExecutor(config.upload_memory_mb)
+    shelf_editor = ShelfEditor(redis, executor, storefront.shelves.current)
+    model_editor = ModelEditor(redis, executor, storefront.shelves.current)
+    services = Services(redis, metrics, storefront, executor, shelf_editor, model_editor)
     app = FastAPIOffline(
         title="Shelfwise",
         version=__version__,
@@ -52,16 +51,18 @@ def create_app(config: Config, redis: RedisClient) -> Gateway:
         lifespan=_lifespan,
         responses=PROBLEMS,
         redirect_slashes=False,
+        generate_unique_id_function=lambda route: route.name,
+        separate_input_output_schemas=False,
     )
     app.state.services = services
     storefront_router, handlers = storefront_routes(services.storefront)
     others = (
-        shelf_routes,
-        catalog_routes,
-        price_routes,
-        history_routes,
-        status_routes,
-        day_routes,
+        shelves,
+        catalogs,
+        prices,
+        histories,
+        status,
+        days,
         console_routes,
     )
     for router in (storefront_router, *(each.router for each in others)):

@@ -3,9 +3,8 @@
 import asyncio
 from dataclasses import dataclass, field
 from typing import Annotated, Any
-from weakref import WeakValueDictionary
 
-from fastapi import Depends, Path, Request
+from fastapi import Depends, Path, Query, Request
 from msgspec import json
 from starlette.responses import Response
 
@@ -14,6 +13,8 @@ from shelfwise.api.storefront.service import Storefront
 from shelfwise.api.worker_metrics import Metrics
 from shelfwise.catalog.fields import SHELF_NAME
 from shelfwise.editing.executor import UploadExecutor
+from shelfwise.editing.model_editor import ModelEditor
+from shelfwise.editing.shelf_editor import ShelfEditor
 from shelfwise.store.connection.client import RedisClient
 from shelfwise.store.keys import keys_of
 from shelfwise.store.repositories.parts import Parts
@@ -27,10 +28,11 @@ class Services:
     metrics: Metrics
     storefront: Storefront
     executor: UploadExecutor
+    shelf_editor: ShelfEditor
+    model_editor: ModelEditor
     uploads: UploadSpool = field(default_factory=UploadSpool)
     # the highest value that /metrics has given for each counter
     highest_counts: dict[tuple[object, ...], float] = field(default_factory=dict)
-    edit_locks: WeakValueDictionary[str, asyncio.Lock] = field(default_factory=WeakValueDictionary)
     reports: dict[str, Parts] = field(default_factory=dict)  # the last report read for each shelf
 
     @property
@@ -43,13 +45,16 @@ async def _services(request: Request) -> Services:
     return services
 
 
-async def _shelf(shelf: Annotated[str, Path(json_schema_extra={"pattern": SHELF_NAME})]) -> str:
+async def _shelf(
+    shelf: Annotated[str, Path(description="The shelf's name.", json_schema_extra={"pattern": SHELF_NAME})],
+) -> str:
     keys_of(shelf)  # refuses a bad name, and says what a good one is
     return shelf
 
 
 ServicesDep = Annotated[Services, Depends(_services)]
 ShelfPath = Annotated[str, Depends(_shelf)]
+DryRun = Annotated[bool, Query(description="Say what would change, and change nothing.")]
 
 
 def json_response(document: Any) -> Response:

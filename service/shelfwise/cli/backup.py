@@ -7,15 +7,15 @@ from contextlib import AsyncExitStack, asynccontextmanager, closing
 from pathlib import Path
 
 from shelfwise.config import Config, load_config
-from shelfwise.editing.history_uploads import export_history
+from shelfwise.editing.executor import Executor
+from shelfwise.editing.model_editor import ModelEditor
 from shelfwise.errors import Invalid, NotFound
 from shelfwise.store.backup.archive import export_shelves, import_shelves, written_atomically
 from shelfwise.store.codecs.metadata import Totals
 from shelfwise.store.connection.client import LONG_TIMEOUT, RedisClient
 from shelfwise.store.embedded.repair import repair, start_checked
 from shelfwise.store.embedded.server import DirectoryInUse, EmbeddedRedis, running_url
-from shelfwise.store.repositories.log import retained_entries
-from shelfwise.store.repositories.shelves import existing_shelves, load_definition
+from shelfwise.store.repositories.shelves import existing_shelves
 
 
 @asynccontextmanager
@@ -53,9 +53,9 @@ async def _export(config: Config, wanted: list[str] | None, path: Path, as_histo
             return
         if len(shelves) != 1:
             raise Invalid("--history writes one shelf; name it with --shelf")
-        entries = await retained_entries(redis, shelves[0])
+        history = await ModelEditor(redis, Executor()).export_history(shelves[0])
         with written_atomically(path) as file:
-            file.write(export_history(entries, await load_definition(redis, shelves[0])))
+            file.write(history)
     print(f"Wrote {shelves[0]} to {path}")
 
 

@@ -1,66 +1,52 @@
-"""A change that is worked out and not saved, with what it would do to the prices that customers see."""
+"""Dry runs: what an edit would do to the items and prices that customers see."""
 
 import asyncio
 import math
 import time
-from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
-from fastapi import Query
 from msgspec import Raw, json
 
-from shelfwise.api.dependencies import Services
 from shelfwise.catalog.outcomes import LIST_PRICE
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import Floats, Indices, find, sorted_union, take_or
-from shelfwise.editing.body import Body
-from shelfwise.editing.shelf_editor import Needs, check_leader, is_large, save_change
 from shelfwise.editing.whole_shelf import EditResult
 from shelfwise.errors import NotFound
 from shelfwise.pricing.lists import PostedLists
-from shelfwise.pricing.lookup import PriceLookup
+from shelfwise.pricing.lookup import PriceLookup, Quote
 from shelfwise.store.codecs.definition import Revision, StoredDefinition
-from shelfwise.store.repositories import shelves
+from shelfwise.store.connection.client import LONG_TIMEOUT, RedisClient
+from shelfwise.store.repositories import parts
 
 _FIELDS = ("price", "list_price", "min_price", "max_price", "available", "pinned")
 _LISTED = 50
 
-DryRun = Annotated[bool, Query(description="Say what would change, and change nothing.")]
 
-
-async def make_change(
-    services: Services,
-    shelf: str,
-    change: Callable[[Any], EditResult],
-    dry_run: bool,
-    body: Body = b"",
-    needs: Needs = lambda edits: None,
-    may_create: bool = False,
+async def with_changes(
+    redis: RedisClient, shelf: str, base: StoredDefinition | None, result: EditResult
 ) -> bytes:
-    if dry_run:
-        return await _rehearse(services, shelf, change, body, may_create)
-    return await save_change(services, shelf, change, body, needs, may_create)
-
-
-async def _rehearse(
-    services: Services, shelf: str, change: Callable[[Any], EditResult], body: Body, may_create: bool
-) -> bytes:
-    """The answer that the change would get, with its `changes`."""
-    base = await shelves.definition_if_any(services.redis, shelf, may_create)
-    revision, answer = await services.executor.run(partial(change, base), is_large(body, base))
-    old = (await services.storefront.shelves.current(shelf)).lookup if base else None
-    new = await asyncio.to_thread(_revised, base, revision, old) if revision else old
+    """Return an unsaved edit's answer, with the `changes` that customers would see."""
+    old, now_ms = await _read_lookup(redis, shelf) if base else (None, time.time() * 1000)
+    new = await asyncio.to_thread(_revised, base, result.revision, old) if result.revision else old
     assert new is not None
-    if new.shelf.settings.prices_from not in (None, old and old.shelf.settings.prices_from):
-        await check_leader(services, shelf, new.shelf.settings)
-    now_ms = services.storefront.ledger.now_ms(shelf) if old else time.time() * 1000
-    after = new.shelf, await _prices(services, new, now_ms)
-    before = (old.shelf, await _prices(services, old, now_ms)) if old else None
-    changes = await asyncio.to_thread(_differences, before, after)
-    return json.encode({**json.decode(answer, type=dict[str, Raw]), "dry_run": True, "changes": changes})
+    before = await _with_prices(redis, shelf, old, now_ms) if old else None
+    changes = await asyncio.to_thread(_differences, before, await _with_prices(redis, shelf, new, now_ms))
+    return json.encode(
+        {**json.decode(result.answer, type=dict[str, Raw]), "dry_run": True, "changes": changes}
+    )
+
+
+async def _read_lookup(redis: RedisClient, shelf: str) -> tuple[PriceLookup, float]:
+    """Return the shelf's prices, and the time by its server's clock."""
+    reading = await parts.read(redis, shelf, parts.PRICING, timeout=LONG_TIMEOUT)
+
+    def decode() -> PriceLookup:
+        found = reading.parts()
+        return PriceLookup(parts.shelf_in(found), parts.posted_lists_in(found))
+
+    return await asyncio.to_thread(decode), reading.meta.now_ms
 
 
 def _revised(base: StoredDefinition | None, revision: Revision, old: PriceLookup | None) -> PriceLookup:
@@ -73,14 +59,25 @@ def _revised(base: StoredDefinition | None, revision: Revision, old: PriceLookup
     return PriceLookup(shelf, old.posted if old and not ends_lists else PostedLists())
 
 
-async def _prices(services: Services, lookup: PriceLookup, now_ms: float) -> Floats:
-    """For an anonymous customer. NaN where each decision sets its own."""
+async def _with_prices(
+    redis: RedisClient, shelf: str, lookup: PriceLookup, now_ms: float
+) -> tuple[Shelf, Floats]:
+    """Return the shelf with an anonymous customer's prices, which are NaN where
+    each decision sets its own.
+    """
+    prices = (await _quote(redis, [shelf], lookup, now_ms)).prices
+    return lookup.shelf, np.full(len(lookup.shelf.ids), math.nan) if prices is None else prices
+
+
+async def _quote(redis: RedisClient, chain: list[str], lookup: PriceLookup, now_ms: float) -> Quote:
     quote = lookup.quote(now_ms, None)
-    if leader := lookup.shelf.settings.prices_from:
+    if (leader := lookup.shelf.settings.prices_from) and leader not in chain:
         with suppress(NotFound):
-            live, theirs = await services.storefront.quotes.anonymous(leader)
-            quote = lookup.following(quote, live.lookup.shelf, theirs)
-    return np.full(len(lookup.shelf.ids), math.nan) if quote.prices is None else quote.prices
+            theirs, their_time = await _read_lookup(redis, leader)
+            return lookup.following(
+                quote, theirs.shelf, await _quote(redis, [*chain, leader], theirs, their_time)
+            )
+    return quote
 
 
 def _differences(before: tuple[Shelf, Floats] | None, after: tuple[Shelf, Floats]) -> dict[str, Any]:

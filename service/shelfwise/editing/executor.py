@@ -25,7 +25,15 @@ _IDLE_SECONDS = 30
 _KEPT_BYTES = 500 * 2**20  # a process gives back little of what it once used
 
 
-class UploadExecutor:
+class Executor:
+    """This runs every job on a thread, which suits a command that serves no requests meanwhile."""
+
+    async def run(self, job: Callable[[], Result], is_large: bool) -> Result:
+        """Run a job, and return its result."""
+        return await asyncio.to_thread(job)
+
+
+class UploadExecutor(Executor):
     """This runs small jobs on threads, and large jobs in a subprocess within a limit on memory.
 
     Only one large job runs at a time in the whole server. The subprocess starts on first use.
@@ -40,7 +48,7 @@ class UploadExecutor:
     async def run(self, job: Callable[[], Result], is_large: bool) -> Result:
         """Run a job, which must be picklable if it is large."""
         if not is_large:
-            return await asyncio.to_thread(job)
+            return await super().run(job, is_large)
         async with self._lock:
             if self._idle_timer is not None:
                 self._idle_timer.cancel()

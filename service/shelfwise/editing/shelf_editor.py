@@ -1,115 +1,201 @@
-"""Read a shelf's definition, change it, and save it only if no other worker has saved in between."""
+"""The service that edits a shelf's settings and items.
+
+An edit reads the definition, computes a revision, and saves it only if no other process has saved in between.
+Otherwise it starts again. It returns its answer as JSON.
+"""
 
 import asyncio
 import random
-from collections.abc import AsyncIterator, Callable, Collection
+from collections.abc import AsyncIterator, Awaitable, Callable, Collection
 from contextlib import asynccontextmanager, suppress
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
+from weakref import WeakValueDictionary
 
-from shelfwise.api.dependencies import Services
 from shelfwise.catalog.edits import Edits
 from shelfwise.catalog.settings import Settings
-from shelfwise.editing.body import SMALL_BYTES, Body
+from shelfwise.choice.arrays import Floats, Indices
+from shelfwise.editing import catalog_uploads, patches, upload_undo, whole_shelf
+from shelfwise.editing.body import Body, is_large
+from shelfwise.editing.downloads import price_file
+from shelfwise.editing.dry_run import with_changes
+from shelfwise.editing.executor import Executor
+from shelfwise.editing.requests import ItemEdit, ItemsEdit, SettingsEdit
+from shelfwise.editing.upload_options import CatalogOptions, UploadOptions
 from shelfwise.editing.whole_shelf import EditResult
-from shelfwise.errors import Invalid, NotFound, Overloaded, ShelfwiseError, quoted
-from shelfwise.files.tables.compression import is_packed
-from shelfwise.store.codecs.definition import StoredDefinition
+from shelfwise.errors import Conflict, Invalid, NotFound, Overloaded, ShelfwiseError, quoted
+from shelfwise.store.codecs.definition import ARRAYS, StoredDefinition
+from shelfwise.store.connection.client import RedisClient
 from shelfwise.store.repositories import item_totals, shelves
+from shelfwise.store.repositories.catalog_uploads import read_undo, read_upload_context, record_download
+from shelfwise.validation import parse
 
 MAX_ATTEMPTS = 20
 BUSY = "the shelf is being changed by too many others at once"
 _MAX_QUEUE_SECONDS = 10
 
-# Which parts a change must read besides the edits, given those edits if they are known. None means all.
-Needs = Callable[[Edits | None], Collection[str] | None]
+# This is called with a shelf's name after a large change, so that no customer waits for it to load.
+Reload = Callable[[str], Awaitable[object]]
 
 
-def is_large(body: Body, base: StoredDefinition | None) -> bool:
-    return not isinstance(body, bytes) or is_packed(body) or (base is not None and base.size > SMALL_BYTES)
+class _Edit(NamedTuple):
+    apply: Callable[[Any], EditResult]  # takes the stored definition, or None for a new shelf
+    body: Body = b""
+    # This names the parts to read besides the edits, given those edits once they are known. None means all.
+    parts_needed: Callable[[Edits | None], Collection[str] | None] = lambda edits: None
+    may_create: bool = False
 
 
-async def save_change(
-    services: Services,
-    shelf: str,
-    change: Callable[[Any], EditResult],
-    body: Body = b"",
-    needs: Needs = lambda edits: None,
-    may_create: bool = False,
-) -> bytes:
-    async with _turn(services, shelf):
+class ShelfEditor:
+    """This applies edits, or with `dry_run` only says what they would change."""
+
+    def __init__(self, redis: RedisClient, executor: Executor, reload: Reload | None = None) -> None:
+        self._redis = redis
+        self._executor = executor
+        self._reload = reload
+        self._locks = WeakValueDictionary[str, asyncio.Lock]()
+
+    async def put_shelf(self, shelf: str, body: Body, dry_run: bool = False) -> bytes:
+        """Create a shelf from a `ShelfSpec`, or replace its settings and items."""
+        edit = _Edit(partial(whole_shelf.put_shelf, body), body, may_create=True)
+        return await self._run(shelf, edit, dry_run)
+
+    async def patch_settings(self, shelf: str, settings: SettingsEdit, dry_run: bool = False) -> bytes:
+        """Change the settings that were given."""
+        given = settings.model_dump(exclude_unset=True)
+        needed = partial(patches.parts_for_settings, given)
+        return await self._run(shelf, _Edit(partial(patches.patch_settings, given), b"", needed), dry_run)
+
+    async def patch_item(self, shelf: str, item_id: str, fields: ItemEdit, dry_run: bool = False) -> bytes:
+        """Change the given fields of one item."""
+        needed = partial(patches.parts_for_items, [item_id])
+        answer = await self._run(
+            shelf, _Edit(partial(patches.patch_item, item_id, fields), b"", needed), dry_run
+        )
+        if dry_run and "stock" in fields.model_fields_set:
+            return answer
+        (left,) = await item_totals.read_stock(self._redis, shelf, [item_id])
+        return whole_shelf.with_stock(answer, left)
+
+    async def patch_items(self, shelf: str, body: Body, dry_run: bool = False) -> bytes:
+        """Add, change and remove items, as an `ItemsEdit` says."""
+        edit = _Edit(partial(patches.patch_items, body), body)
+        if isinstance(body, bytes):  # a larger body is parsed only in the subprocess
+            ids = patches.ids_in(parse(ItemsEdit, body))
+            edit = _Edit(edit.apply, b"", partial(patches.parts_for_items, ids))
+        return await self._run(shelf, edit, dry_run)
+
+    async def upload_catalog(self, shelf: str, body: Body, options: CatalogOptions) -> bytes:
+        """Replace the items from a file. If the options give settings, the shelf need not exist."""
+        context = await read_upload_context(self._redis, shelf)
+        apply = partial(catalog_uploads.put_catalog, body, options, context)
+        edit = _Edit(apply, body, may_create=options.settings is not None)
+        return await self._run(shelf, edit, options.dry_run)
+
+    async def upload_orders(self, shelf: str, body: Body, options: UploadOptions) -> bytes:
+        """Set every item's `recent_sales` from an export of orders."""
+        context = await read_upload_context(self._redis, shelf)
+        edit = _Edit(partial(catalog_uploads.put_orders, body, options, context), body)
+        return await self._run(shelf, edit, options.dry_run)
+
+    async def undo_upload(self, shelf: str, dry_run: bool = False) -> bytes:
+        """Undo the last upload of a catalogue or of orders."""
+        last, undo = await read_undo(self._redis, shelf)
+        if not last or not undo:
+            raise Conflict("the shelf has had no catalogue or orders that could be taken back")
+        context = await read_upload_context(self._redis, shelf)
+        return await self._run(
+            shelf, _Edit(partial(upload_undo.undo_upload, last, undo, context), undo), dry_run
+        )
+
+    async def download_prices(
+        self, shelf: str, shop_format: str, keys: Indices, prices: Floats, force: bool
+    ) -> bytes:
+        """Write prices as a file for a shop, and remember them so that they do not return as list prices."""
+        base = await shelves.load_definition(self._redis, shelf)
+        job = partial(price_file, shop_format, keys, prices, force, base)
+        file, downloaded = await self._executor.run(job, is_large(b"", base))
+        await record_download(self._redis, shelf, downloaded)
+        return file
+
+    async def _run(self, shelf: str, edit: _Edit, dry_run: bool) -> bytes:
+        if dry_run:
+            base = await shelves.definition_if_any(self._redis, shelf, edit.may_create)
+            return await with_changes(self._redis, shelf, base, await self._apply(shelf, edit, base, True))
+        async with self._lock(shelf):
+            answer, is_whole = await self._save(shelf, edit)
+        with suppress(ShelfwiseError):  # the edit is saved, whatever becomes of these
+            if is_whole and self._reload:
+                await self._reload(shelf)
+            await self._drop_old_totals(shelf)
+        return answer
+
+    async def _save(self, shelf: str, edit: _Edit) -> tuple[bytes, bool]:
+        """Return the answer, and whether the whole definition was read."""
         for attempt in range(MAX_ATTEMPTS):
-            try:
-                base, is_whole = await _read(services, shelf, needs)
-            except NotFound:
-                if not may_create:
-                    raise
-                base = None
-                is_whole = True
-            revision, answer = await services.executor.run(
-                partial(change, base), is_whole and is_large(body, base)
-            )
-            if revision and revision.settings.prices_from not in (
-                None,
-                base and base.edits().settings.prices_from,
-            ):
-                await check_leader(services, shelf, revision.settings)
-            if revision is None or await shelves.save_definition(services.redis, shelf, base, revision):
-                break
+            base, is_whole = await self._read(shelf, edit)
+            revision, answer = await self._apply(shelf, edit, base, is_whole)
+            if revision is None or await shelves.save_definition(self._redis, shelf, base, revision):
+                return answer, is_whole
             await asyncio.sleep(random.random() * 0.01 * attempt)
-        else:
-            raise Overloaded(BUSY)
-    if is_whole:  # loading may take a while, which is better spent here than by the next customer
-        with suppress(ShelfwiseError):
-            await services.storefront.shelves.current(shelf)
-    with suppress(ShelfwiseError):
-        if await item_totals.has_too_many_item_totals(services.redis, shelf):
-            present = (await services.storefront.shelves.current(shelf)).decider.shelf.row_of
-            await item_totals.drop_removed(services.redis, shelf, present)
-    return answer
+        raise Overloaded(BUSY)
 
+    async def _read(self, shelf: str, edit: _Edit) -> tuple[StoredDefinition | None, bool]:
+        """Read the parts that the edit needs. Also return whether they are the whole definition."""
+        names = edit.parts_needed(None)
+        while True:
+            base = await shelves.definition_if_any(self._redis, shelf, edit.may_create, names)
+            if base is None or names is None:
+                return base, True
+            needed = edit.parts_needed(base.edits())
+            if needed is not None and set(needed) <= set(names):
+                return base, False
+            names = needed
 
-async def check_leader(services: Services, shelf: str, settings: Settings) -> None:
-    chain = [shelf]
-    while (leader := settings.prices_from) is not None:
-        if leader in chain:
-            raise Invalid(f"prices_from: that would close a circle: {' → '.join([*chain, leader])}")
+    async def _apply(
+        self, shelf: str, edit: _Edit, base: StoredDefinition | None, is_whole: bool
+    ) -> EditResult:
+        result = await self._executor.run(partial(edit.apply, base), is_whole and is_large(edit.body, base))
+        leader = result.revision and result.revision.settings.prices_from
+        if result.revision and leader and not (base and base.edits().settings.prices_from == leader):
+            await self._check_leader(shelf, result.revision.settings)
+        return result
+
+    async def _check_leader(self, shelf: str, settings: Settings) -> None:
+        """Refuse a `prices_from` that leads to no price list, to another currency, or back to this shelf."""
+        chain = [shelf]
+        while (leader := settings.prices_from) is not None:
+            if leader in chain:
+                raise Invalid(f"prices_from: that would close a circle: {' → '.join([*chain, leader])}")
+            try:
+                theirs = (await shelves.load_definition(self._redis, leader, ())).edits().settings
+            except NotFound:
+                raise Invalid(f"prices_from: there is no shelf {quoted(leader)}") from None
+            if not theirs.has_price_lists and not theirs.prices_from:
+                raise Invalid(
+                    f"prices_from: {quoted(leader)} has no price lists, since its pricing is 'per_decision'"
+                )
+            if theirs.currency and settings.currency not in (None, theirs.currency):
+                raise Invalid(f"prices_from: the prices of {quoted(leader)} are in {theirs.currency}")
+            chain.append(leader)
+            settings = theirs
+
+    async def _drop_old_totals(self, shelf: str) -> None:
+        if await item_totals.has_too_many_item_totals(self._redis, shelf):
+            definition = await shelves.load_definition(self._redis, shelf, [ARRAYS])
+            present = await asyncio.to_thread(lambda: definition.shelf().row_of)
+            await item_totals.drop_removed(self._redis, shelf, present)
+
+    @asynccontextmanager
+    async def _lock(self, shelf: str) -> AsyncIterator[None]:
+        """Queue this process's edits of one shelf, so that they do not make each other start again."""
+        lock = self._locks.setdefault(shelf, asyncio.Lock())
         try:
-            theirs = (await shelves.load_definition(services.redis, leader, ())).edits().settings
-        except NotFound:
-            raise Invalid(f"prices_from: there is no shelf {quoted(leader)}") from None
-        if not theirs.has_price_lists and not theirs.prices_from:
-            raise Invalid(
-                f"prices_from: {quoted(leader)} has no price lists, since its pricing is 'per_decision'"
-            )
-        if theirs.currency and settings.currency not in (None, theirs.currency):
-            raise Invalid(f"prices_from: the prices of {quoted(leader)} are in {theirs.currency}")
-        chain = [*chain, leader]
-        settings = theirs
-
-
-@asynccontextmanager
-async def _turn(services: Services, shelf: str) -> AsyncIterator[None]:
-    lock = services.edit_locks.setdefault(shelf, asyncio.Lock())
-    try:
-        async with asyncio.timeout(_MAX_QUEUE_SECONDS):
-            await lock.acquire()
-    except TimeoutError:
-        raise Overloaded(f"{BUSY}; nothing of this change was saved") from None
-    try:
-        yield
-    finally:
-        lock.release()
-
-
-async def _read(services: Services, shelf: str, needs: Needs) -> tuple[StoredDefinition | None, bool]:
-    """Returns also whether that is the whole definition."""
-    names = needs(None)
-    while True:
-        base = await shelves.load_definition(services.redis, shelf, names)
-        if names is None:
-            return base, True
-        wanted = needs(base.edits())
-        if wanted is not None and set(wanted) <= set(names):
-            return base, False
-        names = wanted
+            async with asyncio.timeout(_MAX_QUEUE_SECONDS):
+                await lock.acquire()
+        except TimeoutError:
+            raise Overloaded(f"{BUSY}; nothing of this change was saved") from None
+        try:
+            yield
+        finally:
+            lock.release()

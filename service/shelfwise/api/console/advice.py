@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from shelfwise.api.admin.shelf_status import ShelfFigures
+from shelfwise.api.admin.reports.figures import ShelfFigures
 from shelfwise.catalog.outcomes import PRICE
 from shelfwise.errors import first_few
 

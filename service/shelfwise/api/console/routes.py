@@ -1,20 +1,21 @@
 """The console, and the routes that it reads."""
 
 import asyncio
-from typing import Any
+from typing import Annotated, Any
 
-from fastapi import APIRouter, Request
+from fastapi import APIRouter, Query, Request
 from msgspec import Raw
 from starlette.responses import Response
 
-from shelfwise.api.admin.shelf_status import bins_of, read_figures
+from shelfwise.api.admin.reports.figures import bins_of, read_figures
 from shelfwise.api.console.advice import advice
 from shelfwise.api.console.curves import demand_curve
 from shelfwise.api.console.page import console_page
+from shelfwise.api.console.schemas import ConsoleItem, ConsoleOverview
 from shelfwise.api.dependencies import ServicesDep, ShelfPath, json_response
 from shelfwise.api.openapi import json_body
 from shelfwise.api.request_bodies import read_json_body
-from shelfwise.api.storefront.schemas import DecideRequest
+from shelfwise.api.storefront.schemas import DecideRequest, DecideResponse
 from shelfwise.catalog.modes import MODES
 from shelfwise.editing.whole_shelf import with_stock
 from shelfwise.errors import NotFound, quoted
@@ -30,21 +31,24 @@ router = APIRouter(tags=["console"])
 
 
 @router.get("/", include_in_schema=False)
-async def console() -> Response:
+async def get_console() -> Response:
+    """Serve the console's page."""
     return console_page()
 
 
-@router.post("/shelves/{shelf}/preview", openapi_extra=json_body(DecideRequest))
-async def preview(shelf: ShelfPath, request: Request, services: ServicesDep) -> Response:
-    """What /decide would answer, with nothing recorded."""
+@router.post(
+    "/shelves/{shelf}/preview", response_model=DecideResponse, openapi_extra=json_body(DecideRequest)
+)
+async def preview_decision(shelf: ShelfPath, request: Request, services: ServicesDep) -> Response:
+    """Get what /decide would answer, and record nothing."""
     wanted = parse(DecideRequest, await read_json_body(request.scope, request.receive) or b"{}")
     await services.compiled.wait()
     return json_response(await services.storefront.preview(wanted.model_copy(update={"shelf": shelf})))
 
 
-@router.get("/console/{shelf}")
-async def overview(shelf: ShelfPath, services: ServicesDep) -> Response:
-    """What every page of the console needs. Its shape is not part of the stable API."""
+@router.get("/console/{shelf}", response_model=ConsoleOverview)
+async def get_console_overview(shelf: ShelfPath, services: ServicesDep) -> Response:
+    """Get what every page of the console needs. This route is not part of the stable API."""
     await services.compiled.wait()
     figures = await read_figures(services, shelf)
     learners = await living_learners(services.redis)
@@ -70,9 +74,11 @@ async def overview(shelf: ShelfPath, services: ServicesDep) -> Response:
     return json_response(await asyncio.to_thread(document))
 
 
-@router.get("/console/{shelf}/item")
-async def item(shelf: ShelfPath, item_id: str, services: ServicesDep) -> Response:
-    """An item as it was given, with its stock and demand curve. Not part of the stable API."""
+@router.get("/console/{shelf}/item", response_model=ConsoleItem)
+async def get_console_item(
+    shelf: ShelfPath, item_id: Annotated[str, Query(description="The item's id.")], services: ServicesDep
+) -> Response:
+    """Get an item with its stock and demand curve. This route is not part of the stable API."""
     await services.compiled.wait()
     decider = (await services.storefront.shelves.current(shelf)).decider
     documents = (await load_definition(services.redis, shelf, [bucket_of(item_id)])).documents()

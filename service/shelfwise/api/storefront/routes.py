@@ -1,12 +1,13 @@
 """The storefront's routes. The gateway answers them; FastAPI only describes them in /docs."""
 
-from typing import Any
+from inspect import getdoc
 
 from fastapi import APIRouter
 
 from shelfwise.api.gateway import Handler
 from shelfwise.api.openapi import json_body
 from shelfwise.api.storefront.schemas import (
+    BatchResponse,
     DecideRequest,
     DecideResponse,
     FeedbackBatch,
@@ -24,15 +25,16 @@ def storefront_routes(storefront: Storefront) -> tuple[APIRouter, dict[str, Hand
     """Return the routes for FastAPI to describe, and the handler of each path for the gateway to call."""
     router = APIRouter(tags=["storefront"])
     handlers = dict[str, Handler]()
-
-    def add(path: str, summary: str, handler: Handler, body: Any, answer: Any) -> None:
-        router.post(path, name=summary, response_model=answer, openapi_extra=json_body(body))(lambda: None)
+    for path, name, handler, body, answer in (
+        ("/decide", "decide", storefront.decide, DecideRequest, DecideResponse),
+        ("/prices", "get_prices", storefront.prices, PricesRequest, PricesResponse),
+        ("/seen", "report_seen", storefront.seen, SeenRequest, FeedbackResponse),
+        ("/feedback", "report_feedback", storefront.feedback, FeedbackRequest, FeedbackResponse),
+        ("/feedback/batch", "report_feedback_batch", storefront.feedback_batch, FeedbackBatch, BatchResponse),
+        ("/refund", "report_refund", storefront.refund, RefundRequest, FeedbackResponse),
+    ):
+        router.post(
+            path, name=name, description=getdoc(handler), response_model=answer, openapi_extra=json_body(body)
+        )(lambda: None)
         handlers[path] = handler
-
-    add("/decide", "Choose items and prices", storefront.decide, DecideRequest, DecideResponse)
-    add("/prices", "Give the prices that hold now", storefront.prices, PricesRequest, PricesResponse)
-    add("/seen", "Say that a deferred decision was seen", storefront.seen, SeenRequest, FeedbackResponse)
-    add("/feedback", "Report an outcome", storefront.feedback, FeedbackRequest, FeedbackResponse)
-    add("/feedback/batch", "Report many outcomes", storefront.feedback_batch, FeedbackBatch, dict[str, Any])
-    add("/refund", "Take back part of a purchase", storefront.refund, RefundRequest, FeedbackResponse)
     return router, handlers

@@ -1,8 +1,10 @@
 """The storefront's requests and answers."""
 
+from functools import cache
 from typing import Annotated, Any, Literal, NotRequired
 
-from pydantic import Field
+from msgspec import json
+from pydantic import ConfigDict, Field, SkipValidation, with_config
 from typing_extensions import TypedDict
 
 from shelfwise.catalog.fields import MAX_OFFER, MAX_QUANTITY, FeatureValue, Money, OfferSize, ShelfName, Text
@@ -12,46 +14,103 @@ from shelfwise.store.repositories.ledger import PurchaseLine
 from shelfwise.validation import Strict
 
 MAX_BATCH = 1_000
+# These are the fields that /decide had in the first release. Never add to them.
+_FIRST_FIELDS = (
+    "shelf",
+    "request_id",
+    "customer_id",
+    "context",
+    "candidates",
+    "exclude",
+    "max_items",
+    "item_features",
+    "baseline",
+)
+_documented = with_config(ConfigDict(use_attribute_docstrings=True))
 Quantity = Annotated[int, Field(ge=1, le=MAX_QUANTITY)]
 
 
 class DecideRequest(Strict):
+    """This asks for an offer. Every field is optional."""
+
     shelf: ShelfName = "default"
-    request_id: Text | None = Field(None, description="Repeating it returns the same decision.")
-    customer_id: Text | None = Field(
-        None, description="Limits a customer's weight, and fixes their own prices and side of the holdout."
-    )
+    """The shelf's name."""
+    request_id: Text | None = None
+    """An id for this visit to a page. Repeating it returns the same decision."""
+    customer_id: Text | None = None
+    """An id for the customer. It fixes their side of the holdout, and limits their weight in the model."""
     context: dict[Text, FeatureValue | None] | None = None
+    """Values of the customer attributes that the shelf declares."""
     candidates: list[str] | None = None  # checked as `Candidates` only if the shelf does not know one
+    """The ids of the only items that may be shown."""
     exclude: list[Text] | None = None
+    """The ids of items that must not be shown."""
     max_items: OfferSize | None = None
+    """A lower limit on the offer's size than the shelf's."""
     item_features: dict[str, dict[str, FeatureValue]] | None = None
+    """For each item's id, feature values that apply to this customer alone."""
     baseline: Annotated[list[Text], Field(max_length=MAX_OFFER)] | None = None
-    deferred: bool = Field(False, description="Learn from it only once it is seen or reported.")
+    """The ids of the items that the shop would have shown, for the holdout."""
+    deferred: bool = False
+    """Whether to learn from this decision only once it is seen or reported."""
+
+    def fingerprint(self) -> bytes:
+        """Encode the request for the hash that tells a retry from another use of its `request_id`.
+
+        The hash is stored, so this must give the same bytes in every release. A field that the first release
+        did not have is therefore left out for as long as it has its default value.
+        """
+        fields = vars(self).copy()
+        for name, default in _later_fields(type(self)):
+            if fields[name] == default:
+                del fields[name]
+        return json.encode(fields, order="sorted")
+
+
+@cache
+def _later_fields(model: type[DecideRequest]) -> list[tuple[str, Any]]:
+    fields = model.model_fields.items()
+    return [
+        (name, field.get_default(call_default_factory=True))
+        for name, field in fields
+        if name not in _FIRST_FIELDS
+    ]
 
 
 class Candidates(Strict):
+    """This checks the candidates in full, which is worth the time only if one of them is unknown."""
+
     candidates: list[Text]
 
 
 class SeenRequest(Strict):
+    """This says that a customer has seen a deferred decision."""
+
     decision_id: Text
+    """The `decision_id` that /decide gave."""
 
 
 class BasketLine(Strict):
+    """This is one item of a basket."""
+
     item_id: Text
+    """The id of an item that was offered."""
     quantity: Quantity = 1
-    price: Money | None = Field(None, description="Paid for each, if that was not the price shown.")
+    """The units bought."""
+    price: Money | None = None
+    """The price paid for each unit, if that was not the price shown."""
 
 
 class FeedbackRequest(SeenRequest):
-    """Give either `item_id` or `items`."""
+    """This reports a decision's outcome. Give either `item_id` or `items`."""
 
-    item_id: Text | None = Field(None, description="null means no purchase.")
-    items: list[BasketLine] | None = Field(None, max_length=10 * MAX_OFFER, description="A basket.")
+    item_id: Text | None = None
+    """The item that was bought, or null for no purchase."""
+    items: list[BasketLine] | None = Field(None, max_length=10 * MAX_OFFER)
+    """A basket of the offered items."""
 
     def basket(self) -> list[PurchaseLine]:
-        """Lines of one item are added up."""
+        """Return the basket, with the lines of one item added up."""
         if self.items is None:
             if "item_id" not in self.model_fields_set:
                 raise Invalid("item_id: Field required, unless items gives a basket")
@@ -70,51 +129,124 @@ class FeedbackRequest(SeenRequest):
 
 
 class RefundRequest(SeenRequest):
-    refund_id: Text = Field(description="A repeat is counted once. Each item of a refund needs its own.")
+    """This refunds units of one item of a purchase."""
+
+    refund_id: Text
+    """An id for the refund, so that a repeat counts once. Each item needs its own."""
     item_id: Text
+    """The item that came back."""
     quantity: Quantity = 1
+    """The units that came back."""
 
 
 class PricesRequest(Strict):
+    """This asks for the prices that hold now."""
+
     shelf: ShelfName = "default"
-    item_ids: list[str] | None = Field(None, description="Left out: every item.")
+    """The shelf's name."""
+    item_ids: list[str] | None = None
+    """The items to price. Null means all of them."""
     customer_id: Text | None = None
+    """The customer, for a shelf whose pricing is `per_customer`."""
 
 
 class FeedbackBatch(Strict):
-    events: list[Any] = Field(max_length=MAX_BATCH, description="Bodies of /feedback, each answered alone.")
+    """This reports many outcomes at once."""
+
+    # Each event is validated by itself later, so that one bad event does not refuse the others.
+    events: list[SkipValidation[FeedbackRequest]] = Field(max_length=MAX_BATCH)
+    """Bodies of /feedback, each of which is answered separately."""
 
 
+@_documented
 class OfferedItem(TypedDict):
+    """This is an item with its price."""
+
     item_id: str
+    """The item's id."""
     price: float
+    """Its price."""
 
 
+@_documented
 class DecideResponse(TypedDict):
+    """This is an offer."""
+
     decision_id: str | None
+    """The id to send with feedback, or null if nothing was recorded."""
     shelf: str
+    """The shelf's name."""
     offers: list[OfferedItem]
+    """The items and prices, in the order to show them. There may be fewer than the limit, or none."""
     mode: Mode
+    """The shelf's mode."""
     bin: int | None
+    """The bin that the outcome will be learned in, or null in a degraded answer."""
     model_version: int
+    """The version of the model that decided."""
     expected_revenue: float
+    """The offer's expected revenue under that model."""
     degraded: bool
+    """True if Redis could not be reached. Show the offer, and send no feedback."""
     holdout: bool
+    """True if this is the shop's own offer, served for the holdout."""
     paused: NotRequired[bool]
+    """Present and true while the shelf is paused."""
     lower_bound: NotRequired[float]
+    """In the mode `pessimistic`, the lower confidence bound on the offer's value."""
     unknown_items: NotRequired[list[str]]
+    """Up to 20 ids in the request that the shelf does not have. They were skipped."""
     clamped_features: NotRequired[list[str]]
+    """The features in `item_features` that were far out of range."""
 
 
+@_documented
 class PricesResponse(TypedDict):
+    """These are the prices that hold now."""
+
     valid_from: str
+    """When the present period began, in ISO 8601."""
     valid_until: str
+    """When it ends."""
     currency: str | None
+    """The shelf's currency."""
     prices: list[OfferedItem]
+    """The prices, in the order asked for."""
     degraded: bool
+    """True if Redis could not be reached, so that a recent edit may be missing."""
     unknown_items: NotRequired[list[str]]
+    """Up to 20 ids in the request that the shelf does not have. They were skipped."""
 
 
+@_documented
 class FeedbackResponse(TypedDict):
+    """This says what became of a report."""
+
     status: Literal["recorded", "duplicate", "late"]
+    """`duplicate` means that it was counted before. `late` means that it came after the wait, and is not
+    learned from.
+    """
     bin: NotRequired[int]
+    """The bin that an outcome will be learned in."""
+
+
+@_documented
+class EventResult(TypedDict):
+    """This says what became of one event of a batch."""
+
+    status: Literal["recorded", "duplicate", "late", "error"]
+    """What /feedback would have answered, or `error`."""
+    bin: NotRequired[int]
+    """The bin that the outcome will be learned in."""
+    code: NotRequired[int]
+    """For an error, the HTTP status that /feedback would have given."""
+    detail: NotRequired[str]
+    """For an error, its cause."""
+
+
+@_documented
+class BatchResponse(TypedDict):
+    """These are the results of a batch."""
+
+    results: list[EventResult]
+    """One result for each event, in order."""

@@ -6,8 +6,6 @@ from functools import partial
 from hashlib import blake2b
 from typing import Any, NamedTuple
 
-from msgspec import json
-
 from shelfwise.api.problems import problem
 from shelfwise.api.storefront.customers import baseline_rows, customer_for
 from shelfwise.api.storefront.offload import HeavyDecisions
@@ -50,7 +48,7 @@ class _Draft(NamedTuple):
 
 
 class Storefront:
-    """Each public method answers one route."""
+    """Each public method answers one route, and its docstring describes that route in /docs."""
 
     def __init__(self, redis: RedisClient, metrics: Metrics) -> None:
         self.shelves = ShelfCache(redis, lambda shelf, now: self.ledger.record_reply(shelf, now))
@@ -60,9 +58,9 @@ class Storefront:
         self._metrics = metrics
 
     async def decide(self, body: bytes) -> DecideResponse:
-        """Decide and record.
+        """Choose which items to show, and at what prices.
 
-        If Redis cannot be used, answer from the cached shelf and mark the answer as degraded.
+        If Redis cannot be reached, the answer comes from the last known model and is marked as degraded.
         """
         request = parse(DecideRequest, body or b"{}")
         cached = self.shelves.loaded.get(request.shelf) or await self.shelves.refresh(request.shelf)
@@ -83,6 +81,7 @@ class Storefront:
         return _answer(request, None, await self._draft(cached, request))
 
     async def prices(self, body: bytes) -> PricesResponse:
+        """Get the prices that hold now, for a product page or a cart. Nothing is recorded."""
         request = parse(PricesRequest, body or b"{}")
         cached, is_fresh = await self.quotes.fresh(request.shelf)
         quote = self.quotes.quote(await self.quotes.chain(request.shelf, cached), request.customer_id)
@@ -90,20 +89,24 @@ class Storefront:
         return await self.heavy.run(answer) if request.item_ids is None and cached.is_large else answer()
 
     async def seen(self, body: bytes) -> dict[str, Any]:
+        """Report that a customer has seen a deferred decision."""
         return await self.ledger.see(parse(SeenRequest, body).decision_id)
 
     async def feedback(self, body: bytes | dict[str, Any]) -> dict[str, Any]:
+        """Report what a customer bought from an offer, or that they bought nothing. A repeat counts once."""
         request = parse(FeedbackRequest, body)
         field = "item_id" if request.items is None else "items"
         return await self.ledger.report(request.decision_id, request.basket(), field)
 
     async def refund(self, body: bytes) -> dict[str, Any]:
+        """Report that units of a purchase were refunded. A repeat counts once."""
         request = parse(RefundRequest, body)
         return await self.ledger.refund(
             request.decision_id, request.refund_id, request.item_id, request.quantity
         )
 
     async def feedback_batch(self, body: bytes) -> dict[str, Any]:
+        """Report up to 1,000 outcomes. After a 503, send the whole batch again."""
         results = await asyncio.gather(*map(self._one_of_batch, parse(FeedbackBatch, body).events))
         for result in results:
             if result.get("code") == Unavailable.status:  # the whole batch is safe to send again
@@ -198,11 +201,8 @@ def _envelope(cached: CachedShelf, request: DecideRequest, quote: Quote) -> Enve
             blake2b(request.customer_id.encode(), salt=salt[:16], digest_size=4).digest()
         )
     if request.request_id:
-        fields = vars(request).copy()
-        if not request.deferred:  # as an earlier release hashed it, so that a repeat is still known
-            del fields["deferred"]
         key = blake2b(request.request_id.encode(), key=salt, digest_size=16).digest()
-        key += blake2b(json.encode(fields, order="sorted"), key=salt, digest_size=8).digest()
+        key += blake2b(request.fingerprint(), key=salt, digest_size=8).digest()
     return Envelope(
         token,
         key,

@@ -19,12 +19,13 @@ class Hints(Strict):
     """These options say how to read a file."""
 
     encoding: Text | None = None
+    """The file's text encoding, such as cp1251. By default, it is detected."""
     decimal: Literal["point", "comma"] | None = None
+    """The file's decimal mark. By default, it is detected."""
     column: list[Annotated[str, StringConstraints(max_length=400, pattern=PRINTABLE)]] = Field(
-        default=[],
-        max_length=MAX_FEATURES,
-        description="HEADER=ROLE: what a column holds. The shelf remembers it.",
+        default=[], max_length=MAX_FEATURES
     )
+    """HEADER=ROLE says what a column holds. The shelf remembers it."""
 
     @property
     def mapping(self) -> dict[str, str]:

@@ -34,7 +34,9 @@ OFFERS = "learn:offers:"
 ARCHIVE = "learn:archive"  # the index of the checkpoints and undo points
 PAST = "past:"
 REPORT = "report"
+# These are the prefixes of the parts that each kind of reader needs.
 DEFINING = (ARRAYS,)
+PRICING = (ARRAYS, SOLD_OUT, POSTED_LISTS)
 SERVING = ("serve:",)
 LEARNING = (ARRAYS, FIT, LEVEL, "learn:", REPORT)
 _NAMES_A_PAGE = 500

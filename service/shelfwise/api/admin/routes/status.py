@@ -9,9 +9,11 @@ from fastapi import APIRouter
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 from starlette.responses import Response
 
-from shelfwise.api.admin.shelf_metrics import never_falling, shelf_metrics
-from shelfwise.api.admin.shelf_status import ShelfFigures, bins_of, read_figures
+from shelfwise.api.admin.reports.figures import ShelfFigures, bins_of, read_figures
+from shelfwise.api.admin.reports.metrics import never_falling, shelf_metrics
+from shelfwise.api.admin.schemas.status import Health, ModelReport, Stats
 from shelfwise.api.dependencies import ServicesDep, ShelfPath, json_response
+from shelfwise.api.openapi import text_answer
 from shelfwise.errors import NewerFormat, NotFound, Unavailable
 from shelfwise.model.coefficients import describe_model
 from shelfwise.store.repositories.heartbeats import living_learners
@@ -22,15 +24,15 @@ router = APIRouter(tags=["status"])
 _READERS = 4  # more would take the connections that decisions need
 
 
-@router.get("/shelves/{shelf}/stats")
-async def stats(shelf: ShelfPath, services: ServicesDep) -> Response:
-    """Exact totals and, where there is a holdout, the uplift."""
+@router.get("/shelves/{shelf}/stats", response_model=Stats)
+async def get_stats(shelf: ShelfPath, services: ServicesDep) -> Response:
+    """Get the exact totals and, where there is a holdout, the uplift."""
     return json_response((await read_figures(services, shelf)).stats())
 
 
-@router.get("/shelves/{shelf}/model")
-async def model(shelf: ShelfPath, services: ServicesDep) -> Response:
-    """The fit to all outcomes, in your own units, and how SupCB's ladder stands."""
+@router.get("/shelves/{shelf}/model", response_model=ModelReport)
+async def get_model(shelf: ShelfPath, services: ServicesDep) -> Response:
+    """Get the fit to all outcomes in your own units, and the state of SupCB's levels."""
     return json_response(await asyncio.to_thread(_model_document, await read_figures(services, shelf)))
 
 
@@ -45,21 +47,24 @@ def _model_document(figures: ShelfFigures) -> dict[str, Any]:
     }
 
 
-@router.get("/healthz")
-async def alive() -> dict[str, str]:
+@router.get("/healthz", response_model=Health)
+async def check_health() -> dict[str, str]:
+    """Answer for as long as the process is alive, even without Redis."""
     return {"status": "ok"}
 
 
-@router.get("/readyz")
-async def ready(services: ServicesDep) -> dict[str, str]:
+@router.get("/readyz", response_model=Health)
+async def check_readiness(services: ServicesDep) -> dict[str, str]:
+    """Answer 200 once the kernels are compiled and Redis can be reached, and 503 otherwise."""
     if not services.compiled.is_set():
         raise Unavailable("the kernels are still being compiled")
     await shelf_names(services.redis)
     return {"status": "ready"}
 
 
-@router.get("/metrics", response_class=Response)
-async def metrics(services: ServicesDep) -> Response:
+@router.get("/metrics", response_class=Response, responses=text_answer("text/plain"))
+async def get_metrics(services: ServicesDep) -> Response:
+    """Get the metrics in Prometheus's text format."""
     figures = dict[str, ShelfFigures]()
     learners = None
     for shelf in services.storefront.shelves.loaded:

@@ -33,13 +33,15 @@ _Columns = dict[str, NDArray[Any]]
 
 
 class ItemQuery(BaseModel):
-    limit: Annotated[int, Field(ge=0, le=10_000)] = 100
-    offset: Annotated[int, Field(ge=0, le=MAX_ITEMS)] = 0
-    sort: Order | None = Field(None, description="A leading '-' reverses it. Default: the catalogue's order.")
+    """These options select a page of items."""
+
+    limit: int = Field(100, ge=0, le=10_000, description="The most items to return.")
+    offset: int = Field(0, ge=0, le=MAX_ITEMS, description="The number of items to skip.")
+    sort: Order | None = Field(None, description="The field to sort by. A leading '-' reverses the order.")
     q: str = Field("", max_length=MAX_TEXT, description="Part of an id or a title, in any letter case.")
 
 
-async def list_items(services: Services, shelf: str, query: ItemQuery) -> dict[str, Any]:
+async def item_report(services: Services, shelf: str, query: ItemQuery) -> dict[str, Any]:
     """Return one page of items. Sales are read for all items only if they decide the order."""
     live, quote = await services.storefront.quotes.anonymous(shelf)
     found = await asyncio.to_thread(_matching, live.decider, quote.prices, query.q)

@@ -6,7 +6,8 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Query
 from starlette.responses import Response
 
-from shelfwise.api.admin.shelf_status import read_figures
+from shelfwise.api.admin.reports.figures import read_figures
+from shelfwise.api.admin.schemas.status import DayReport
 from shelfwise.api.dependencies import ServicesDep, ShelfPath, json_response
 from shelfwise.errors import Invalid
 from shelfwise.store.repositories.daily_totals import DayTotals, read_days
@@ -15,16 +16,19 @@ router = APIRouter(tags=["status"])
 _EPOCH = date(1970, 1, 1)
 
 
-@router.get("/shelves/{shelf}/days")
+@router.get("/shelves/{shelf}/days", response_model=DayReport)
 async def get_days(
     shelf: ShelfPath,
     services: ServicesDep,
     first: Annotated[
-        date | None, Query(alias="from", description="By default, the shelf's first day.")
+        date | None, Query(alias="from", description="The first day. By default, it is the shelf's first.")
     ] = None,
-    last: Annotated[date | None, Query(alias="to", description="Included. By default, today.")] = None,
+    last: Annotated[
+        date | None,
+        Query(alias="to", description="The last day, which is included. By default, it is today."),
+    ] = None,
 ) -> Response:
-    """Exact totals for each day in UTC and for the whole span, and the uplift within it."""
+    """Get the exact totals for each day in UTC and for the whole span, and the uplift within it."""
     if first and last and first > last:
         raise Invalid("from: it is later than 'to'")
     figures = await read_figures(services, shelf)

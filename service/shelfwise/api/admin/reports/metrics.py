@@ -7,7 +7,7 @@ from typing import Any
 from prometheus_client import Metric
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 
-from shelfwise.api.admin.shelf_status import ShelfFigures, bins_of
+from shelfwise.api.admin.reports.figures import ShelfFigures, bins_of
 from shelfwise.store.repositories.heartbeats import Load
 
 Counter = CounterMetricFamily

@@ -1,0 +1,1 @@
+"""The answers that describe a shelf and change nothing."""

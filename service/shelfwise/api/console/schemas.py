@@ -1,0 +1,70 @@
+"""The answers of the console's own routes, which are not part of the stable API."""
+
+from typing import Literal
+
+from shelfwise.api.admin.schemas.base import Answer
+from shelfwise.api.admin.schemas.status import BinCount, Elimination, Stats
+from shelfwise.catalog.items import Item
+from shelfwise.catalog.settings import Settings
+
+
+class UploadInfo(Answer):
+    """This is the last upload that can be undone."""
+
+    kind: Literal["catalog", "orders", "undo"]
+    """What was uploaded."""
+    at_ms: int
+    """When, in milliseconds since 1970."""
+
+
+class ConsoleOverview(Answer):
+    """This is what every page of the console needs."""
+
+    settings: Settings
+    """The shelf's settings."""
+    modes: dict[str, str]
+    """A short description of each mode."""
+    items: int
+    """The number of items."""
+    stats: Stats
+    """The shelf's totals."""
+    warnings: list[str]
+    """The warnings of /stats, and further advice."""
+    next_prices_ms: float | None
+    """When the next price period starts, in milliseconds since 1970."""
+    timeline: list[list[float]]
+    """Points of time (ms), decisions, revenue and profit."""
+    bins: list[BinCount]
+    """The outcomes in each bin."""
+    ladder: Elimination
+    """What SupCB's levels have eliminated."""
+    last_upload: UploadInfo | None
+    """The last upload, if there was one."""
+
+
+class DemandCurve(Answer):
+    """This is the chance that an item sells at each price, if it is shown alone."""
+
+    prices: list[float]
+    """The prices."""
+    chance: list[float]
+    """The estimated chance at each."""
+    lower: list[float]
+    """The lower end of its 95% interval."""
+    upper: list[float]
+    """The upper end of its 95% interval."""
+    best_price: float
+    """The best price under the present estimate."""
+    min_price: float
+    """The lowest price that can be served."""
+    max_price: float
+    """The highest price that can be served."""
+
+
+class ConsoleItem(Answer):
+    """This is one item in detail."""
+
+    item: Item
+    """The item, with its present stock."""
+    curve: DemandCurve
+    """Its demand curve."""
