@@ -125,7 +125,7 @@ ACCIDENTS: dict[str, Callable[[Scenario], object]] = {
 def _guards(are_on: bool) -> Iterator[None]:
     with ExitStack() as stack:
         if not are_on:
-            stack.enter_context(patch("shelfwise.catalog.encoding.attributes._FAR", np.inf))
+            stack.enter_context(patch("shelfwise.catalog.encoding.attributes._CLAMP_AT", np.inf))
             stack.enter_context(patch("shelfwise.learning.outliers._are_plausible", lambda *_: True))
         yield
 

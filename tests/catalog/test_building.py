@@ -85,7 +85,7 @@ def utility(shelf, posterior, item_id, price, context):
     rows = np.array([shelf.row_of[item_id]])
     model = model_of(shelf, posterior)
     items = shelf.items(rows, shelf.table, shelf.raw_context(context), 1)
-    share = forecast(items, Offer(rows, np.array([price])), model.places, model.mean).shares[0]
+    share = forecast(items, Offer(rows, np.array([price])), model.indices, model.mean).shares[0]
     return np.log(share / (1 - share))
 
 

@@ -167,10 +167,10 @@ def test_the_widths_match_their_definitions():
     model = random_model(rng, items, [0.0, -0.4, 0.2])
     offer = Offer(np.array([2, 0]), np.array([2.0, 3.0]))
     rows_z = np.array([features_at(items, *each) for each in zip(*offer, strict=True)])
-    rows_z[[0, 1], model.places.slots[:2]] = 1
+    rows_z[[0, 1], model.indices.slots[:2]] = 1
     covariance = model.factor.root @ model.factor.root.T
     margins = offer.prices - items.cost[offer.rows]
-    expected = forecast(items, offer, model.places, model.mean)
+    expected = forecast(items, offer, model.indices, model.mean)
 
     def value(theta):
         return value_of(rows_z @ theta, margins)

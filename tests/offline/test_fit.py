@@ -143,7 +143,7 @@ def test_slots_periods_and_item_sensitivities_are_fitted(tmp_path, capsys, flags
 def test_a_large_model_keeps_exact_errors_for_its_shared_coefficients(tmp_path, capsys, monkeypatch):
     path, _ = write_shop(tmp_path / "log.csv", 400, 8_000, brands=100)
     exact = fit(path, capsys, "--features", "brand")
-    for module in ("fitting", "plain"):
+    for module in ("fitting", "maximum_likelihood"):
         monkeypatch.setattr(f"shelfwise.offline.{module}.MAX_DENSE", 300)
     large = fit(path, capsys, "--features", "brand")
     assert "approximate" in large["warnings"][0]

@@ -122,7 +122,7 @@ def loss_with_two_segments(sends_context):
     seller = LearningSeller(shelf, rng)
     visits = {}
     for segment, slope in (("careful", 5.0), ("lavish", 1.0)):
-        typical_visit = visit(shelf, drawn._replace(slope=np.array([slope, 0, 0])).truth)
+        typical_visit = visit(shelf, drawn._replace(sensitivities=np.array([slope, 0, 0])).truth)
         visits[segment] = typical_visit._replace(
             customer=seller.decider.anonymous._replace(
                 context=shelf.raw_context({"segment": segment} if sends_context else {})

@@ -79,7 +79,7 @@ def test_survivors_depend_on_who_is_eligible_and_on_how_well_the_context_is_know
     best = typical_visit.best_offer.rows
 
     def left(**changes):
-        return set(decider.policy.siftings(items._replace(**changes))[-1].rows.tolist())
+        return set(decider.policy.survivors_by_level(items._replace(**changes))[-1].rows.tolist())
 
     assert set(best) <= left()
     assert len(left()) < 30

@@ -24,7 +24,7 @@ async def test_a_watch_names_every_shelf_at_first_and_then_those_that_stir(url, 
 
 
 async def test_a_shelf_whose_news_was_lost_is_still_looked_at(url, name, monkeypatch):
-    monkeypatch.setattr(notifications, "_ROLL_CALL_SECONDS", 0)
+    monkeypatch.setattr(notifications, "_POLL_SECONDS", 0)
     async with stored_shelf(url, name) as shelf:
         watch = Subscriber(shelf.redis, FOR_LEARNERS)
         await watch.due()

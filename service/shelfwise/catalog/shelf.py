@@ -70,14 +70,14 @@ class Shelf:
         ):
             return
         if all(map(np.array_equal, self._modelled_arrays(), previous._modelled_arrays())):
-            vars(self).update(lineage=previous.model_token, row_of=previous.row_of)
+            vars(self).update(model_token=previous.model_token, row_of=previous.row_of)
 
     def without(self, sold_out: Iterable[str]) -> "Shelf":
         """Return the shelf with these items no longer available."""
         available = self.available.copy()
         available[[self.row_of[item_id] for item_id in sold_out if item_id in self.row_of]] = False
         shelf = replace(self, available=available)
-        vars(shelf).update(lineage=self.model_token, row_of=self.row_of)
+        vars(shelf).update(model_token=self.model_token, row_of=self.row_of)
         return shelf
 
     def _modelled_arrays(self) -> tuple[Indices | Flags, ...]:
