@@ -2,13 +2,17 @@ import asyncio
 import inspect
 import itertools
 import os
+from contextlib import closing
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
-from loadtest.servers import Shelfwise
+from loadtest.servers import RedisServer, Shelfwise
+from shelfwise.store.embedded.server import EmbeddedRedis
+from tests.shop import Shop
+from tests.support import need
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
@@ -19,7 +23,7 @@ _shelf_numbers = itertools.count()
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_pyfunc_call(pyfuncitem):
-    """Runs `async def` tests, each on a loop of its own."""
+    """Run `async def` tests, each on a loop of its own."""
     if not inspect.iscoroutinefunction(pyfuncitem.obj):
         return None
     names = inspect.signature(pyfuncitem.obj).parameters
@@ -53,5 +57,25 @@ def server(tmp_path_factory):
 
 @pytest.fixture
 def name():
-    """A shelf name that no other test uses."""
+    """Return a shelf name that no other test uses."""
     return f"shelf-{next(_shelf_numbers)}"
+
+
+@pytest.fixture
+def shop(server, name):
+    yield Shop(server, name)
+    server.http.delete(f"/shelves/{name}")
+
+
+@pytest.fixture(scope="module", params=["embedded", "redis-server"])
+def url(request, tmp_path_factory):
+    """Run the test against the embedded server, and against the system's redis-server."""
+    directory = tmp_path_factory.mktemp("redis") / "data"
+    if request.param == "embedded":
+        with closing(EmbeddedRedis(directory)) as redis:
+            redis.start()
+            yield redis.url
+    else:
+        need("redis-server")
+        with RedisServer(directory) as redis:
+            yield redis.url

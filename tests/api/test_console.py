@@ -8,9 +8,8 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from loadtest.servers import Shelfwise, clean_environment, eventually
-from tests.api.conftest import Shop
-from tests.api.test_uploads import HISTORY, TEAS
-from tests.files.test_formats import SHOPIFY
+from tests.sample_files import HISTORY, SHOPIFY, TEAS
+from tests.shop import Shop
 from tests.support import laptops, need
 
 MARKUP = "<img src=x onerror=document.title=1></script>"

@@ -5,7 +5,7 @@ import httpx
 from shelfwise.api.gateway import Gateway
 from shelfwise.api.worker_metrics import Metrics
 from shelfwise.config import Config
-from tests.api.conftest import assert_problem
+from tests.shop import assert_problem
 
 
 def client_for(handler, max_in_flight):

@@ -6,7 +6,7 @@ from loadtest.servers import Shelfwise
 from shelfwise.api.origins import Origins
 from shelfwise.config import Config
 from shelfwise.errors import Forbidden
-from tests.api.conftest import Shop, assert_problem
+from tests.shop import Shop, assert_problem
 
 
 @pytest.mark.parametrize(

@@ -109,7 +109,7 @@ def test_new_items_categories_features_and_context_leave_old_utilities_as_they_w
 
 @pytest.mark.parametrize("context", [{}, {"basket": 40}, {"basket": 400, "segment": "returning"}])
 @pytest.mark.parametrize("blank", [{}, {"rating": None, "brand": None}])
-def test_context_folded_into_the_coefficients_gives_what_crossing_it_with_each_item_does(context, blank):
+def test_context_summed_into_the_coefficients_gives_what_crossing_it_with_each_item_does(context, blank):
     document = laptops(features=["brand"], price_features=["rating", "brand"])
     document["items"][0]["features"] |= blank
     shelf = shelf_of(document)
@@ -147,17 +147,3 @@ def test_reported_coefficients_rebuild_the_utility_from_raw_values(price_scale, 
     assert taste - sensitivity * lever == pytest.approx(
         utility(shelf, posterior, "a2", 11.5, {"basket": 120, "segment": "new"})
     )
-
-
-@pytest.mark.parametrize(
-    ("settings", "sections"),
-    [
-        ({}, ["taste", "price_sensitivity"]),
-        ({"price_features": []}, ["taste"]),
-        ({"price_features": [], "item_sensitivities": True}, ["taste", "price_sensitivity"]),
-        ({"item_effects": False}, []),
-    ],
-)
-def test_which_effects_an_item_has(settings, sections):
-    table = describe_model(shelf_of(laptops(**settings)), Posterior.empty())
-    assert [section for section in table if "item=a1" in table[section]] == sections

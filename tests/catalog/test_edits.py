@@ -55,7 +55,7 @@ def test_edits_give_the_shelf_that_rebuilding_it_each_time_would(seed):
         ({"features": {"size": 1.0, "brand": "a"}}, False),
     ],
 )
-def test_a_model_outlasts_only_the_edits_that_it_cannot_see(change, is_kept):
+def test_a_model_survives_only_the_edits_that_it_cannot_see(change, is_kept):
     items = [Item(id=name, price=1, features={"size": 2.0, "brand": name}) for name in "ab"]
     base = build_shelf(SETTINGS, items)
     posterior = Posterior.empty()

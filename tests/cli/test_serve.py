@@ -10,8 +10,8 @@ import pytest
 
 from loadtest.servers import RedisServer, Shelfwise, eventually, free_port, learner
 from shelfwise.cli.main import main
-from tests.api.conftest import Shop, assert_problem
 from tests.conftest import ROOT
+from tests.shop import Shop, assert_problem
 from tests.support import need
 
 PATIENT = "--redis-timeout", 10  # so that a busy machine does not degrade an answer

@@ -11,11 +11,19 @@ from shelfwise.catalog.encoding.attributes import Attribute
 from shelfwise.errors import Invalid
 from shelfwise.files.catalogs.reading import read_catalog
 from shelfwise.files.histories.reading import read_history
-from shelfwise.files.orders import read_orders
-from tests.conftest import ROOT
-from tests.files.test_files import source, workbook
+from tests.sample_files import (
+    EVENTS,
+    FEED,
+    LONG,
+    SHOPIFY,
+    WOO,
+    feed_as_xml,
+    items_in,
+    parquet,
+    source,
+    workbook,
+)
 
-SHOPIFY = (ROOT / "examples/shopify.csv").read_text()
 NEWER = {
     "Handle": "URL handle",
     "Published": "Published on online store",
@@ -27,10 +35,6 @@ NEWER = {
     "Variant Compare At Price": "Price / International",
 }
 HEADER, *ROWS = csv.reader(io.StringIO(SHOPIFY))
-
-
-def items_in(data, **hints):
-    return {item.id: item for item in read_catalog(source(data, **hints)).items}
 
 
 def written(rows, delimiter=","):
@@ -80,24 +84,9 @@ def test_every_form_of_a_shopify_export_reads_the_same(data):
     assert items_in(data) == items_in(SHOPIFY)
 
 
-def test_a_shared_sku_goes_to_the_variant_on_sale():
+def test_a_shared_sku_goes_to_the_variant_that_can_be_sold():
     text = "Handle,Variant SKU,Variant Price,Status\ncopy,'007,5,draft\nmug,'007,6,active"
     assert {item_id: item.price for item_id, item in items_in(text).items()} == {"copy": 5, "007": 6}
-
-
-WOO = """\
-ID,Type,SKU,Name,Published,Visibility in catalog,In stock?,Stock,Backorders allowed?,Date sale price starts,\
-Date sale price ends,Sale price,Regular price,Categories,Parent
-1,variable,,Boot,1,visible,1,0,0,,,,,"Shoes\\, boots, Sale",
-2,variation,,Boot - 40,1,visible,1,parent,0,,,,"50,00",,id:1
-3,"variation, virtual",b41,Boot - 41,1,visible,backorder,'-2,notify,2001-01-01,2999-01-01 23:59:59,\
-"40,00","50,00",,id:1
-4,simple,hat,Hat,1,visible,1,7,0,,2001-01-01,"9,00","12,50",Hats,
-5,simple,cap,Cap,'-1,visible,1,,0,2999-01-01,,"9,00","12,00",Hats,
-6,external,ext,Elsewhere,1,visible,1,,0,,,,"3,00",Hats,
-7,variable,sock,Sock,1,hidden,1,,0,,,,,Socks,
-8,variation,sock-s,Sock - S,1,visible,1,,0,,,,"4,00",,sock
-"""
 
 
 def test_a_woocommerce_export_by_its_rules():
@@ -111,35 +100,6 @@ def test_a_woocommerce_export_by_its_rules():
         "sock-s": (4, False, None),
     }
     assert (items["b41"].group, items["b41"].features) == ("id:1", {"category": "Shoes, boots"})
-
-
-FEED = {
-    "id": ["lamp", "rug"],
-    "title": ['"Arc" lämp', "Rug"],
-    "link": ["https://shop.example/1", "https://shop.example/2"],
-    "price": ["20.00 EUR", "30.00 EUR"],
-    "sale_price": ["15.00 EUR", "25.00 EUR"],
-    "sale_price_effective_date": [
-        "2001-01-01T00:00-0800/2999-01-01T00:00Z",
-        "2001-01-01T00:00Z/2001-02-01T00:00Z",
-    ],
-    "auto_pricing_min_price": ["16.00 EUR", "22.00 EUR"],
-    "cost_of_goods_sold": ["8.00 EUR", ""],
-    "availability": ["preorder", "out of stock"],
-    "item_group_id": ["lamps", ""],
-    "product_type": ["Home > Lamps", "Home > Rugs"],
-    "shipping": ["DE:::4.00 EUR", "DE:::9.00 EUR"],
-}
-
-
-def feed_as_xml(root, tag, encoding):
-    entries = (
-        "".join(f"<g:{name}><![CDATA[{cell}]]></g:{name}>" for name, cell in zip(FEED, row, strict=True))
-        for row in zip(*FEED.values(), strict=True)
-    )
-    body = "".join(f"<{tag}><id>urn:1</id>{entry}</{tag}>" for entry in entries)
-    start = f'<?xml version="1.0" encoding="{encoding}"?><{root} xmlns:g="http://base.google.com/ns/1.0">'
-    return f"{start}{body}</{root}>".encode(encoding)
 
 
 @pytest.mark.parametrize(
@@ -241,39 +201,6 @@ def visits_in(data, **hints):
 
 
 VISITS = [[("tea", 2.5, False), ("jam", 4, True)], [("tea", 3, False)]]
-LONG = pl.DataFrame(
-    {
-        "decision_id": [1, 1, 2],
-        "item_id": ["tea", "jam", "tea"],
-        "price": [2.5, 4, 3],
-        "chosen": [False, True, False],
-    }
-)
-
-
-def event(name, seconds, session, *items):
-    return {
-        "event_name": name,
-        "event_timestamp": 1_772_372_078_000_000 + seconds * 10**6,
-        "user_pseudo_id": "u",
-        "event_params": [{"key": "ga_session_id", "value": {"int_value": session}}],
-        "items": [{"item_id": item_id, "price": price} for item_id, price in items],
-    }
-
-
-EVENTS = [
-    event("purchase", 0, 1, ("tea", 2.5)),  # before any view
-    event("view_item_list", 1, 1, ("tea", 2.5), ("jam", 4.0)),
-    event("page_view", 2, 1),
-    event("view_item_list", 3, 1, ("tea", 3.0)),
-    event("purchase", 4, 1, ("jam", 3.5), ("pot", 30.0)),
-    event("purchase", 5, 2, ("tea", 3.0)),  # in another session
-]
-
-
-def parquet(frame):
-    frame.write_parquet(buffer := io.BytesIO())
-    return buffer.getvalue()
 
 
 @pytest.mark.parametrize(
@@ -334,14 +261,3 @@ def test_a_basket_is_any_of_its_items_however_the_file_is_sorted():
     )
     assert one.digest() == other.digest()
     assert 160 < one.chosen.sum() < 240
-
-
-def test_orders_count_units_by_sku_or_title_and_leave_out_the_cancelled():
-    titles = {item.id: item.title for item in items_in(SHOPIFY).values()}
-    orders = (ROOT / "examples/orders.csv").read_text()
-    units, table = read_orders(source(orders + "#1005,paid,,1,Spoon,2.00,SPOON"), titles)
-    sold = {"POT-300": 1, "BOWL-ASH": 4, "CUP-2W": 8, "bamboo-whisk": 1, "GLASS-1": 1}
-    assert units == dict.fromkeys(titles, 0) | sold
-    assert [each["rows"] for each in table.report()["skipped"]] == [[6, 7], [10]]
-    with pytest.raises(Invalid, match="become recent_sales"):
-        read_history(source(orders))

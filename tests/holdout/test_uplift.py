@@ -15,7 +15,7 @@ def test_the_interval_covers_the_truth_at_every_look_despite_repeat_customers(li
 
 
 @pytest.mark.parametrize(("lift", "share"), [(0.0, 0.1), (0.3, 0.5)])
-def test_so_does_the_interval_between_periods_despite_good_and_bad_days(lift, share):
+def test_the_interval_between_periods_covers_the_truth_despite_good_and_bad_days(lift, share):
     trials = [watch_periods(np.random.default_rng(seed), lift, 100, share) for seed in range(100)]
     assert np.mean([trial.always_covered for trial in trials]) >= 0.95
     assert np.mean([trial.naive_always_covered for trial in trials]) < 0.6

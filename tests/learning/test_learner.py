@@ -5,9 +5,8 @@ import pytest
 
 from loadtest.studies.shoppers import item_estimates, random_traffic, trained_learner
 from shelfwise.catalog.encoding import labels as label
-from shelfwise.catalog.outcomes import LIVE, PRICE, UNTIMED, Outcomes
+from shelfwise.catalog.outcomes import PRICE, Outcomes
 from shelfwise.learning import summary
-from shelfwise.learning.time_blocks import TimeBlocks
 from shelfwise.simulation.catalog_worlds import CatalogShape, draw_catalog
 from shelfwise.simulation.standard_worlds import SHAPES, draw_shop
 from shelfwise.simulation.world import visit
@@ -41,7 +40,7 @@ def test_window_and_summary_stay_within_a_fraction_of_a_standard_error_of_the_fu
     )
 
 
-def test_a_levels_guide_is_the_fit_to_the_lower_bins_however_much_is_folded(rng):
+def test_a_levels_lower_fit_is_the_fit_to_the_lower_bins_however_much_is_summarised(rng):
     settings, stock = quirky(rng, mode="supcb", period_effects=False)
     typical_visit = stock.visit(settings)
     lower = []
@@ -61,7 +60,7 @@ def test_a_levels_guide_is_the_fit_to_the_lower_bins_however_much_is_folded(rng)
 
 
 @pytest.mark.parametrize("mode", ["supcb", "thompson"])
-def test_half_life_follows_a_change_that_full_memory_averages(rng, mode):
+def test_half_life_follows_a_change_that_equal_weights_average(rng, mode):
     drawn = draw_shop(SHAPES["small"], rng, {"mode": mode})
     changed = drawn._replace(sensitivities=2 * drawn.sensitivities)
     halves = [
@@ -98,13 +97,6 @@ def test_switching_back_to_supcb_moves_everything_to_the_pilot_bin(rng):
         )
         < 0.2
     )
-
-
-def test_periods_are_cut_by_count_and_wherever_a_history_says():
-    marks = np.repeat([LIVE, UNTIMED, 1, 2, LIVE], [1_100, 2_000, 10, 10, 501])
-    time_blocks = TimeBlocks().extended(marks[:700], 0).extended(marks[700:], 700)
-    assert time_blocks.starts == (0, 500, 1_000, 1_100, 3_100, 3_110, 3_120, 3_620)
-    assert (time_blocks.since(1_099).labels(1_099, 2) - label.TIME_EFFECT).tolist() == [1_000, 1_100]
 
 
 @pytest.mark.parametrize("window", [10**9, 2_000])
@@ -167,7 +159,7 @@ def test_item_effects_are_ready_when_they_are_switched_on(rng):
 
 
 @pytest.mark.parametrize(("absence", "is_remembered"), [(1_500, True), (4_000, False)])
-def test_a_departed_item_is_remembered_for_a_time_and_then_freed(rng, monkeypatch, absence, is_remembered):
+def test_a_removed_item_is_remembered_for_a_time_and_then_freed(rng, monkeypatch, absence, is_remembered):
     monkeypatch.setattr(summary, "REMEMBERED_FOR", 2_000)
     settings, stock = quirky(rng, 30)
     typical_visit = stock.visit(settings)

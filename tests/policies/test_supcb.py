@@ -69,7 +69,7 @@ def test_no_decision_in_a_bin_depends_on_outcomes_in_that_bin_or_above(make_worl
         assert_invariant(make_world, honest, level)
 
 
-def test_nor_through_item_effects_spreads_slots_periods_newcomers_or_elimination():
+def test_the_invariant_holds_with_every_effect_new_items_and_elimination():
     """Elimination is made so eager that it changes offers, and the run spans three periods."""
     make_world = partial(
         catalog_world, CatalogShape(20, -2, 0.7, 0.35, True, churn=0.1), overrides={}, sales="true"
@@ -80,7 +80,7 @@ def test_nor_through_item_effects_spreads_slots_periods_newcomers_or_elimination
 
 
 @pytest.mark.parametrize("pricing", ["posted", "per_customer"])
-def test_nor_through_price_lists(pricing):
+def test_the_invariant_holds_with_price_lists(pricing):
     lists = {"pricing": pricing, "price_period_seconds": 35, "max_price_change": 0.1, "seed": 1}
     honest = history(plain(False, lists), 400, np.inf)
     for level in (4, 17):
@@ -94,7 +94,7 @@ def test_a_bin_that_a_price_list_has_read_takes_nobody_more(closed_below, bin_):
     assert decider.decide(decider.anonymous, np.random.default_rng(0)).bin == bin_
 
 
-def test_a_posted_price_in_doubt_keeps_a_shelf_exploring():
+def test_an_uncertain_posted_price_keeps_a_shelf_exploring():
     vague = posterior(-1)
     items = [{**A, "min_price": 0.1, "max_price": 2}, B]
     vague.factor.root[1, 1] = 0.2
@@ -102,7 +102,7 @@ def test_a_posted_price_in_doubt_keeps_a_shelf_exploring():
     assert decider.decide(decider.anonymous, np.random.default_rng(0)).step == Step.FILL
 
 
-def test_nor_through_the_decision_to_exploit():
+def test_the_invariant_holds_for_the_decision_to_exploit():
     make_world = partial(plain(False, {"tolerance": 0.1}), decide="assortment")
     honest = history(make_world, 600, np.inf)
     first = [each[0] for each in honest].index(EXPLOIT_BIN)
@@ -176,7 +176,7 @@ def test_once_nothing_is_left_to_learn_the_best_offer_is_exploited():
     assert decide([OPEN, posterior(1)], own=posterior(1)) == ("b", EXPLOIT_BIN, Step.EXPLOIT, False)
 
 
-def test_a_rival_or_a_price_in_doubt_keeps_a_shelf_exploring_until_it_is_within_tolerance():
+def test_an_uncertain_item_or_price_keeps_a_shelf_exploring_until_it_is_within_tolerance():
     assert [decide([OPEN] * 2, tolerance=each)[2] for each in (0.002, 0.5)] == [Step.FILL, Step.EXPLOIT]
     vague = posterior(-1)
     items = [{**A, "min_price": 0.1, "max_price": 2}, B]
@@ -205,7 +205,7 @@ def test_an_eliminated_item_returns_as_soon_as_the_shelf_changes(items):
     assert decide(guides, items=items)[0] == "b"
 
 
-def test_an_eliminated_item_returns_when_the_favourite_stops_selling():
+def test_an_eliminated_item_returns_when_the_greedy_offer_stops_selling():
     rng = np.random.default_rng(0)
     appeal = np.array([2.0, 0.5])
     shelf = shelf_of(

@@ -8,7 +8,7 @@ import pytest
 from shelfwise.pricing.history import DAY_MS, PriceChanges, Repricing, changes_by, history_of, lowest_under
 from shelfwise.pricing.lists import PostedLists, PricingInputs
 from shelfwise.pricing.lookup import PriceLookup
-from tests.pricing.test_lists import list_of, posted
+from tests.pricing.shelves import list_of, posted
 
 HOUR = DAY_MS // 24
 

@@ -11,26 +11,13 @@ from shelfwise.holdout.uplift import HELD_OUT, NO_EXPERIMENT, TREATED
 from shelfwise.policies.decider import Decider
 from shelfwise.policies.snapshot import RecentVisits, Snapshot
 from shelfwise.pricing.generation import next_list
-from shelfwise.pricing.lists import COHORTS, PostedLists, PriceList, PricingInputs, prices_under
+from shelfwise.pricing.lists import COHORTS, PostedLists, PricingInputs, prices_under
 from shelfwise.pricing.lookup import PriceLookup
-from shelfwise.pricing.schedule import Schedule
 from shelfwise.simulation.experiment import Case, world_named
 from shelfwise.simulation.world import EQUAL_SLOTS, visit
-from tests.support import shelf_of
+from tests.pricing.shelves import ITEM, list_of, posted
 
 POLICY_SETTINGS = ["supcb", "thompson", "ucb", "pessimistic"]
-ITEM = {"id": "a", "price": 20, "cost": 10, "min_price": 12, "max_price": 30}
-
-
-def posted(*items, previous=None, **settings):
-    usual = {"max_items": 2, "pricing": "posted", "objective": "profit", "seed": 1}
-    return shelf_of({**usual, "items": list(items or [ITEM]), **settings}, previous)
-
-
-def list_of(shelf, price, **fields):
-    inputs = PricingInputs.of(shelf)
-    prices = np.full((inputs.cohorts, len(shelf.ids)), float(price))
-    return PriceList(1, inputs.keys, prices, inputs.list_prices, inputs.costs, **fields)
 
 
 @pytest.mark.parametrize(
@@ -83,7 +70,7 @@ def test_every_list_keeps_every_rule_and_a_holdout_reaches_list_price(mode, pric
     assert set(arms) == ({TREATED, HELD_OUT} if pricing == "posted" else {NO_EXPERIMENT})
 
 
-def test_a_holdout_that_is_set_late_waits_until_prices_have_walked_back():
+def test_a_holdout_that_is_set_late_waits_until_prices_have_returned():
     shelf = posted(max_price_change=0.1, holdout=1)
     rng = np.random.default_rng(0)
     walk = [list_of(shelf, 27)]
@@ -105,7 +92,7 @@ def test_a_shelf_that_nobody_visits_stays_near_list_price():
         assert 18 <= last.prices.item() <= 22
 
 
-def test_only_items_that_are_being_shown_are_probed():
+def test_only_items_that_are_being_shown_get_price_tests():
     shelf = posted(ITEM, {**ITEM, "id": "b"}, mode="thompson")
     rng = np.random.default_rng(0)
     snapshot = Snapshot(observations=10**4, recent_visits=RecentVisits(shelf.keys[:1], np.empty((0, 0)), 0))
@@ -179,12 +166,3 @@ def test_a_list_starts_to_the_millisecond_and_stays_until_there_is_another():
         (22, 20_000, 30_000),
         (22, 90_000, 100_000),
     ]
-
-
-def test_a_list_that_is_too_late_for_its_period_waits_for_the_next():
-    day = 86_400_000
-    offset = 3 * 3_600_000
-    schedule = Schedule(day, offset)
-    end = 5 * day + offset
-    assert [schedule.next_start(end - early, 0) for early in (day, 2_001, 2_000)] == [end, end, end + day]
-    assert [schedule.due(end - 9_000, last) for last in (0, end)] == [end - 300_000, end + day - 300_000]

@@ -15,6 +15,7 @@ from shelfwise.policies.decider import Decider
 from shelfwise.store.codecs.decisions import NO_REQUEST, Envelope, pack_record
 from shelfwise.store.codecs.log_entries import Served, unpack_entry
 from shelfwise.store.connection.client import RedisClient
+from shelfwise.store.keys import key_of, keys_of
 from shelfwise.store.repositories import imports, parts, shelves
 from shelfwise.store.repositories.ledger import Ledger, PurchaseLine, decision_id
 from shelfwise.store.repositories.log import retained_entries
@@ -116,3 +117,17 @@ async def stored_shelf(url, name, document=None, **client_options):
         yield shelf
     finally:
         await redis.close()
+
+
+async def contents(shelf):
+    log = key_of(shelf.name, "log")
+    found = [await shelf.redis.command("HGETALL", key) for key in keys_of(shelf.name) if key != log]
+    found[0] = {
+        field: value for field, value in found[0].items() if not field.startswith((b"lease", b"life"))
+    }
+    return found, await shelf.redis.command("LRANGE", log, 0, -1)
+
+
+def pair(price=2, stock=None, **settings):
+    items = [{"id": name, "price": price, "pinned": True, "stock": stock} for name in "ab"]
+    return {"max_items": 2, "items": items, **settings}

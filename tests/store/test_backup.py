@@ -10,17 +10,8 @@ from shelfwise.store.backup import archive, consistent_read
 from shelfwise.store.backup.archive import export_shelves, import_shelves
 from shelfwise.store.keys import FORMAT, key_of, keys_of
 from shelfwise.store.repositories import shelves
-from tests.store.harness import catch_up, stored_shelf
+from tests.store.harness import catch_up, contents, stored_shelf
 from tests.support import laptops, need
-
-
-async def contents(shelf):
-    log = key_of(shelf.name, "log")
-    found = [await shelf.redis.command("HGETALL", key) for key in keys_of(shelf.name) if key != log]
-    found[0] = {
-        field: value for field, value in found[0].items() if not field.startswith((b"lease", b"life"))
-    }
-    return found, await shelf.redis.command("LRANGE", log, 0, -1)
 
 
 def emptied(statement):

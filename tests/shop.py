@@ -1,0 +1,76 @@
+"""A shelf on a running server, driven over HTTP."""
+
+from tests.support import laptops
+
+LISTED = {"a1": 10, "a2": 12, "a3": 11, "a4": 14}  # the laptops' list prices
+
+
+def prices_in(offers):
+    return {offer["item_id"]: offer["price"] for offer in offers}
+
+
+class Shop:
+    def __init__(self, server, name):
+        self.server = server
+        self.http = server.http
+        self.name = name
+        self.path = f"/shelves/{name}"
+
+    def put(self, document=None, **changes):
+        self.http.put(self.path, json=document or laptops(**changes)).raise_for_status()
+        return self
+
+    def ask(self, **fields):
+        return self.http.post("/decide", json={"shelf": self.name, **fields})
+
+    def decide(self, **fields):
+        return self.ask(**fields).raise_for_status().json()
+
+    def shown(self, **fields):
+        return prices_in(self.decide(**fields)["offers"])
+
+    def report(self, decision, item_id):
+        return self.http.post("/feedback", json={"decision_id": decision["decision_id"], "item_id": item_id})
+
+    def buy(self, decision, **quantities):
+        items = [{"item_id": item_id, "quantity": count} for item_id, count in quantities.items()]
+        return self.http.post("/feedback", json={"decision_id": decision["decision_id"], "items": items})
+
+    def refund(self, decision, refund_id, item_id, **fields):
+        named = {"decision_id": decision["decision_id"], "refund_id": refund_id, "item_id": item_id}
+        return self.http.post("/refund", json={**named, **fields})
+
+    def quote(self, **fields):
+        return self.http.post("/prices", json={"shelf": self.name, **fields})
+
+    def prices(self, **fields):
+        return prices_in(self.quote(**fields).raise_for_status().json()["prices"])
+
+    def patch(self, path="", **fields):
+        return self.http.patch(self.path + path, json=fields)
+
+    def items(self, **query):
+        found = self.http.get(f"{self.path}/items", params=query).raise_for_status().json()["items"]
+        return {item["id"]: item for item in found}
+
+    def document(self):
+        return self.http.get(self.path).raise_for_status().json()
+
+    def upload(self, data, **query):
+        headers = {"content-type": "text/csv"}
+        return self.http.post(f"{self.path}/history", content=data, headers=headers, params=query)
+
+    def upload_catalog(self, data, **query):
+        return self.http.put(f"{self.path}/catalog", content=data, params=query)
+
+    def stats(self):
+        return self.server.stats(self.name)
+
+    def model(self):
+        return self.server.model(self.name)
+
+
+def assert_problem(response, status, cause):
+    assert (response.status_code, response.headers["content-type"]) == (status, "application/problem+json")
+    assert response.json()["status"] == status
+    assert cause in response.json()["detail"]
