@@ -1,4 +1,6 @@
+import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -8,7 +10,7 @@ from pathlib import Path
 import httpx
 import pytest
 
-from loadtest.servers import RedisServer, Shelfwise, eventually, free_port, learner
+from loadtest.servers import RedisServer, Shelfwise, clean_environment, eventually, free_port, learner
 from shelfwise.cli.main import main
 from tests.conftest import ROOT
 from tests.shop import Shop, assert_problem
@@ -172,3 +174,43 @@ def test_serve_loads_an_export_once(tmp_path):
         [sys.executable, "-m", "shelfwise", *command], capture_output=True, text=True, timeout=60
     )
     assert (refused.returncode, "--column 'Lineitem sku=id'" in refused.stderr) == (1, True)
+
+
+BROKEN_IMPORT = "import sys\nif 'worker' in sys.orig_argv:\n    sys.modules['prometheus_client'] = None"
+BROKEN_KERNELS = """import sys
+if "{role}" in sys.orig_argv:
+    import shelfwise.{package}.warm_up as module
+    module.warm_up = lambda: 1 / 0
+"""
+CRASH = "import os, sys\nif 'worker' in sys.orig_argv:\n    os.kill(os.getpid(), 4)"
+
+
+@pytest.mark.parametrize(
+    ("command", "sabotage", "cause"),
+    [
+        ("serve", BROKEN_IMPORT, "the worker could not start: ModuleNotFoundError: .*prometheus_client"),
+        (
+            "serve",
+            BROKEN_KERNELS.format(role="worker", package="api.storefront"),
+            "worker .*ZeroDivisionError",
+        ),
+        ("serve", BROKEN_KERNELS.format(role="learner", package="learning"), "learner .*ZeroDivisionError"),
+        ("serve", CRASH, "the worker could not start: Illegal instruction"),
+        ("demo", BROKEN_IMPORT, "the worker could not start: ModuleNotFoundError"),
+    ],
+    ids=["import", "worker's kernels", "learner's kernels", "crash", "demo"],
+)
+def test_a_child_that_cannot_start_ends_the_service_with_its_error(tmp_path, command, sabotage, cause):
+    (tmp_path / "sitecustomize.py").write_text(sabotage)
+    result = subprocess.run(
+        [sys.executable, "-m", "shelfwise", command, "--port", "0"],
+        cwd=tmp_path,
+        env=clean_environment(PYTHONPATH=str(tmp_path)),
+        capture_output=True,
+        text=True,
+        timeout=240,
+    )
+    assert result.returncode == 1
+    assert re.match(f"shelfwise: .*{cause}", result.stderr.splitlines()[-1])
+    started = [json.loads(line) for line in result.stderr.splitlines() if '"started"' in line]
+    assert not any(is_running(line["pid"]) for line in started)

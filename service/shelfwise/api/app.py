@@ -2,9 +2,9 @@
 
 import asyncio
 import gc
-import logging
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
+from functools import partial
 
 from fastapi import FastAPI, Request
 from fastapi.exceptions import RequestValidationError
@@ -31,11 +31,12 @@ from shelfwise.editing.shelf_editor import ShelfEditor
 from shelfwise.errors import ShelfwiseError
 from shelfwise.store.connection.client import RedisClient
 
-_logger = logging.getLogger("shelfwise.api")
 
+def create_app(config: Config, redis: RedisClient, on_start: Callable[[Exception | None], None]) -> Gateway:
+    """Build the application of one worker.
 
-def create_app(config: Config, redis: RedisClient) -> Gateway:
-    """Build the application of one worker."""
+    `on_start` gets None once it is ready, or the error if it fails.
+    """
     metrics = Metrics()
     storefront = Storefront(redis, metrics)
     executor = UploadExecutor(config.upload_memory_mb)
@@ -48,7 +49,7 @@ def create_app(config: Config, redis: RedisClient) -> Gateway:
         description="Chooses which products to show and at what prices, and learns from what customers buy.",
         static_url="/docs-assets",
         redoc_url=None,
-        lifespan=_lifespan,
+        lifespan=partial(_lifespan, on_start),
         responses=PROBLEMS,
         redirect_slashes=False,
         generate_unique_id_function=lambda route: route.name,
@@ -90,17 +91,18 @@ async def _as_problem(request: Request, error: Exception) -> Response:
 
 
 @asynccontextmanager
-async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
+async def _lifespan(on_start: Callable[[Exception | None], None], app: FastAPI) -> AsyncIterator[None]:
     services: Services = app.state.services
 
     async def start() -> None:
         try:
             await asyncio.to_thread(warm_up)
-        except Exception:
-            _logger.exception("the kernels did not compile")
+        except Exception as error:
+            on_start(error)
             raise
         gc.freeze()  # numba leaves many objects, and walking them would pause requests
         gc.set_threshold(20_000)  # more than the requests in flight hold, since those free themselves
+        on_start(None)
         services.compiled.set()
         # Shelves are loaded only now, because loading may migrate one, and older workers can then no longer
         # serve it.

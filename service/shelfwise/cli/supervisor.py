@@ -15,9 +15,9 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, field
 
-from shelfwise.cli.child import GRACE_SECONDS, redis_client_for
+from shelfwise.cli.child import GRACE_SECONDS, READY, redis_client_for
 from shelfwise.config import Config
-from shelfwise.errors import Conflict, Invalid, Unavailable
+from shelfwise.errors import Conflict, Invalid, ShelfwiseError, Unavailable
 from shelfwise.store.embedded.repair import start_checked
 from shelfwise.store.embedded.server import EmbeddedRedis
 
@@ -27,6 +27,8 @@ _RESTART_SECONDS = 1.0
 
 
 class _Child:
+    """This is one worker or learner, through all its restarts."""
+
     def __init__(
         self, role: str, config: Config, metrics_dir: str, descriptors: tuple[int, ...] = ()
     ) -> None:
@@ -42,22 +44,42 @@ class _Child:
         self.launch()
 
     def launch(self) -> None:
-        # In its own session, so that Ctrl-C reaches only the supervisor, which knows the order to stop in.
+        self._status, status_for_child = os.pipe()
+        os.set_blocking(self._status, False)
+        descriptors = status_for_child, *self._descriptors
+        # It runs in its own session, so that Ctrl-C reaches only the supervisor.
         self.process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "shelfwise.cli.child", self.role, *map(str, self._descriptors)],
+            [sys.executable, "-P", "-m", "shelfwise.cli.child", self.role, *map(str, descriptors)],
             stdin=subprocess.PIPE,
             bufsize=0,
             env=self._environment,
-            pass_fds=self._descriptors,
+            pass_fds=descriptors,
             start_new_session=True,
         )
+        os.close(status_for_child)
         self.started_at = time.monotonic()
         assert self.process.stdin is not None
         with suppress(BrokenPipeError):
             self.process.stdin.write(self._config.model_dump_json().encode() + b"\n")
         _logger.info("started", extra={"role": self.role, "pid": self.process.pid})
 
+    def start_failure(self) -> str | None:
+        """Say why the dead process could not start.
+
+        Return None if it did start, or was killed from outside.
+        """
+        status = b""
+        with suppress(BlockingIOError):
+            status = os.read(self._status, 4_096)
+        code = self.process.returncode
+        if status.startswith(READY) or (not status and code in (0, -signal.SIGKILL, -signal.SIGTERM)):
+            return None
+        ending = signal.strsignal(-code) if code < 0 else f"it exited with status {code}"
+        return f"the {self.role} could not start: {status.decode(errors='replace') or ending}"
+
     def reap(self) -> None:
+        """Wait for the process to end, and kill it if that takes too long."""
+        os.close(self._status)
         with self.process:
             try:
                 self.process.wait(GRACE_SECONDS)
@@ -73,9 +95,10 @@ class Supervisor:
     stopping: threading.Event
     children: list[_Child] = field(default_factory=list)
     redis: EmbeddedRedis | None = None
+    failure: str | None = None  # why the service had to stop
 
     def supervise(self) -> None:
-        """Restart dead processes until SIGINT, SIGTERM or SIGHUP arrives."""
+        """Restart dead processes until SIGINT, SIGTERM or SIGHUP arrives, or until one cannot start."""
         checked_at = time.monotonic()
         while not self.stopping.is_set():
             time.sleep(0.1)
@@ -85,6 +108,10 @@ class Supervisor:
                     and time.monotonic() - child.started_at > _RESTART_SECONDS
                 ):
                     _logger.error("died", extra={"role": child.role, "status": child.process.returncode})
+                    if failure := child.start_failure():
+                        self.failure = failure
+                        self.stopping.set()
+                        return
                     child.reap()
                     child.launch()
             if self.redis and time.monotonic() > checked_at + _RESTART_SECONDS:
@@ -128,6 +155,8 @@ def running(config: Config, prepare: Callable[[Config], None] | None = None) -> 
             "listening; /readyz answers 200 once the kernels are compiled", extra={"url": service.url}
         )
         yield service
+    if service.failure:
+        raise ShelfwiseError(service.failure)
 
 
 def _start(redis: EmbeddedRedis) -> None:

@@ -7,7 +7,6 @@ import socket
 from contextlib import suppress
 
 from shelfwise.errors import ShelfwiseError
-from shelfwise.learning.warm_up import warm_up
 from shelfwise.store.connection.client import RedisClient
 from shelfwise.store.keys import FOR_LEARNERS
 from shelfwise.store.repositories.heartbeats import send_heartbeat
@@ -24,7 +23,6 @@ _OUTAGE_PAUSE_SECONDS = 0.25
 
 async def run_learner(redis: RedisClient, retention_seconds: float) -> None:
     """Learn for all shelves until cancelled."""
-    await asyncio.to_thread(warm_up)
     await _Process(redis, retention_seconds).run()
 
 
