@@ -136,7 +136,7 @@ def _add_fillers(items: Items, demand: Demand, target: float, rows: Indices, cou
         if may_fill(items, item, target):
             price = items.high[item]
             loss = demand.base_utility[item] - demand.sensitivity[item] * price
-            score = -loss - math.log(items.cost[item] + target - price + 1e-300)
+            score = -loss - math.log(max(items.cost[item] + target - price, 1e-300))
             count = insert_item(items, scores, rows, count, score, item)
     return count
 

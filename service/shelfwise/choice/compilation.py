@@ -22,6 +22,7 @@ def _compiled(function: Function, **options: bool) -> Function:
 
     The fast-math flags allow vector code but keep infinities and NaN.
     """
+    # "reassoc" may reorder a sum and so lose a guard such as `+ 1e-300`. Write `max` or a branch instead.
     arithmetic = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
     return cast(
         Function, numba.njit(cache=CACHE.directory is not None, nogil=True, **arithmetic, **options)(function)

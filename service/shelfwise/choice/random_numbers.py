@@ -21,7 +21,7 @@ def new_seed(rng: np.random.Generator) -> int:
 @inline_kernel
 def _splitmix64(seed: int, label: int) -> np.uint64:
     """Apply the output function of SplitMix64 (Steele, Lea and Flood, 2014)."""
-    bits = np.uint64(seed) * np.uint64(0x9E3779B97F4A7C15) + np.uint64(label)
+    bits = np.uint64(seed) * np.uint64(0x9E3779B97F4A7C15) + np.uint64(np.int64(label))
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     return (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
 

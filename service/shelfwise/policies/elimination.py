@@ -82,8 +82,9 @@ def _worst_case(items: Items, scores: Scores, row: int) -> float:
 
 @kernel
 def _cutoff(items: Items, scores: Scores) -> float:
-    """Return the K-th highest worst case among items that one offer could hold, or −∞ if nothing can be
-    dropped.
+    """Return the K-th highest worst case among items that one offer could hold.
+
+    The result is −∞ if nothing can be dropped.
     """
     capacity = items.max_items
     upper_bounds = scores.upper_bounds
@@ -116,7 +117,7 @@ def _best_case(items: Items, scores: Scores, row: int, middle: float) -> float:
     bonus = scores.z * math.sqrt(_variance(items, scores, row, middle))
     for end in (low, high):
         bonus_at_end = scores.z * math.sqrt(_variance(items, scores, row, end))
-        rise = (bonus_at_end - bonus) / (end - middle + 1e-300)
+        rise = (bonus_at_end - bonus) / (end - middle) if end != middle else 0.0
         slope = max(sensitivity - rise, 1e-300)
         start = base_utility + bonus - rise * middle
         price, upper_bound = continuous_optimum(start, slope, min(end, middle), max(end, middle), break_even)
@@ -178,7 +179,7 @@ def is_within_tolerance(items: Items, scores: Scores, variances: UtilityVariance
         slope = scores.demand.sensitivity[row] * items.scale[row]
         if variances.has_range[row] and variance > 2 * tolerance * slope**2:
             return False
-    cutoff = math.log(math.exp(_cutoff(items, scores)) + tolerance * abs(scores.value) + 1e-300)
+    cutoff = math.log(max(math.exp(_cutoff(items, scores)) + tolerance * abs(scores.value), 1e-300))
     competitors = _rows_reaching(items, scores, variances, cutoff)
     return (
         len(competitors) <= len(greedy_rows)
