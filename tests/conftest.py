@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from loadtest.servers import RedisServer, Shelfwise
 from shelfwise.store.embedded.server import EmbeddedRedis
+from tests.conformance import check_answers
 from tests.shop import Shop
 from tests.support import need
 
@@ -52,6 +53,7 @@ def purchase_logs():
 @pytest.fixture(scope="session")
 def server(tmp_path_factory):
     with Shelfwise(tmp_path_factory.mktemp("server"), "--redis-timeout", 10) as running:
+        check_answers(running.http)
         yield running
 
 
