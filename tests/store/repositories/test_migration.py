@@ -1,34 +1,43 @@
 """Each file in tests/data was written by the release that brought in its format. Never rewrite one."""
 
 import asyncio
+import hashlib
 import json
 import tarfile
 from contextlib import closing
+from dataclasses import replace
 from decimal import Decimal
 
 import numpy as np
 import pytest
 
 from loadtest.servers import Shelfwise, eventually
+from shelfwise.learning.learner import WINDOW
 from shelfwise.model.coefficients import describe_model
 from shelfwise.policies.decider import Decider
 from shelfwise.store.backup.archive import import_shelves
 from shelfwise.store.codecs import format1
-from shelfwise.store.codecs.values import pack, unpack, unpack_shelf
+from shelfwise.store.codecs.definition import ARRAYS
+from shelfwise.store.codecs.values import checkpoint_from, pack, pack_fit, unpack, unpack_shelf
 from shelfwise.store.embedded.server import EmbeddedRedis
-from shelfwise.store.keys import FORMAT, keys_of
+from shelfwise.store.keys import FORMAT, key_of, keys_of
+from shelfwise.store.repositories import parts
+from shelfwise.trainer.state import TrainerState, read_saved_state
 from tests.conftest import ROOT
 from tests.shop import Shop
 from tests.store.harness import catch_up, contents, stored_shelf
 
 DATA = ROOT / "tests/data"
-# Four shelves: item effects by default, with folded outcomes; item effects beside features and context, under
-# MCMC; item effects switched off; and one that was never used. The JSON is what the release said of them.
+# Four shelves: item effects by default, with summarised outcomes; item effects beside features and context,
+# under MCMC; item effects switched off; and one that was never used. The JSON is what the release answered.
 DIRECTORY = json.loads((DATA / "format-1-directory.json").read_text())
+# Five shelves: one for each mode, and one from a Shopify export with posted prices. Between them they have
+# every kind of part. The JSON is what the release answered, with a request and a refund that it took.
+FORMAT_2 = json.loads((DATA / "format-2-directory.json").read_text())
 
 
-def unpack_directory(path):
-    with tarfile.open(DATA / "format-1-directory.tar.xz") as archive:
+def unpack_directory(path, number=1):
+    with tarfile.open(DATA / f"format-{number}-directory.tar.xz") as archive:
         archive.extractall(path, filter="data")
 
 
@@ -203,3 +212,74 @@ async def test_a_feature_whose_values_ran_far_beyond_its_range_is_not_clamped(ol
         reaches.append(next(each.extent for each in encoder.features if each.categories is None))
     assert reaches[0] == 1
     assert 30 < reaches[1] < 400
+
+
+def assert_includes(found, expected):
+    """Allow new fields in an answer, and rounding in its numbers."""
+    if isinstance(expected, dict):
+        for name, value in expected.items():
+            assert_includes(found[name], value)
+    elif isinstance(expected, list):
+        for one, other in zip(found, expected, strict=True):
+            assert_includes(one, other)
+    else:
+        assert found == (pytest.approx(expected, rel=1e-9) if isinstance(expected, float) else expected)
+
+
+def test_a_directory_of_format_2_answers_as_its_release_did_and_goes_on(tmp_path):
+    unpack_directory(tmp_path / "data", 2)
+    with Shelfwise(tmp_path, "--redis-timeout", 10, "--retention-seconds", 10**8, "--no-learner") as server:
+        for name, old in FORMAT_2.items():
+            for path, answer in old["answers"].items():
+                assert_includes(server.http.get(f"/shelves/{name}{path}").json(), answer)
+            assert (
+                hashlib.sha256(server.http.get(f"/shelves/{name}/history").content).hexdigest()
+                == old["history_sha256"]
+            )
+            assert_includes(server.http.post("/decide", json=old["request"]).json(), old["decision"])
+            assert server.http.post("/refund", json=old["refund"]).json() == {"status": "duplicate"}
+    with Shelfwise(tmp_path, "--redis-timeout", 10) as server:
+        for name, old in FORMAT_2.items():
+            shop = Shop(server, name)
+            assert shop.report(shop.decide(), None).json()["status"] == "recorded"
+            learned = old["answers"]["/model"]["observations"] + 1
+            eventually(lambda shop=shop, learned=learned: shop.model()["observations"] == learned)
+
+        shop = Shop(server, "supcb")
+        old = FORMAT_2["supcb"]["answers"]
+        upload = old["/imports"]["imports"][-1]
+        server.http.delete(f"{shop.path}/imports/{upload['import_id']}").raise_for_status()
+        eventually(
+            lambda: shop.model()["observations"] == old["/model"]["observations"] + 1 - upload["decisions"]
+        )
+        checkpoint = old["/checkpoints"]["checkpoints"][-1]
+        server.http.post(
+            f"{shop.path}/rollback", json={"checkpoint": checkpoint["checkpoint"]}
+        ).raise_for_status()
+        eventually(lambda: shop.model()["observations"] == checkpoint["observations"])
+        assert server.http.post("/shelves/shopify/catalog/undo").json()["items"] == 0
+
+
+async def test_the_parts_of_format_2_are_written_back_byte_for_byte(tmp_path):
+    unpack_directory(tmp_path / "data", 2)
+    with closing(EmbeddedRedis(tmp_path / "data")) as redis:
+        redis.start()
+        for name in FORMAT_2:
+            async with stored_shelf(redis.url, name, {}) as shelf:
+                saved = await read_saved_state(shelf.redis, name)
+                stored = await shelf.redis.command("HGETALL", key_of(name, "parts"))
+            state = TrainerState.restore(saved, WINDOW)
+            written = {parts.FIT: pack_fit(state.learner.snapshot), parts.REPORT: pack(state.report)}
+            written[parts.STATE] = dict(zip(*[iter(state.changes()[1])] * 2, strict=True))[parts.STATE]
+            for part in (each.decode() for each in stored):
+                if part.startswith(ARRAYS):  # settings are validated on the way in, so 0 becomes 0.0
+                    value = saved.reading.value_of(part)
+                    settings = unpack(stored[part.encode()])["settings"]
+                    assert_includes(value.settings.model_dump(), settings)
+                    written[part] = pack(replace(value, settings=settings))
+                elif part.startswith((parts.LEVEL, parts.OUTCOMES)):
+                    written[part] = pack(saved.reading.value_of(part))
+                elif part.startswith("past:foothold:"):
+                    written[part] = pack(checkpoint_from(unpack(stored[part.encode()])))
+            assert len(written) >= 5
+            assert [part for part, value in written.items() if value != stored[part.encode()]] == []
