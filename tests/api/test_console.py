@@ -102,7 +102,7 @@ def test_from_an_empty_server_to_live_prices_and_back(console_of, tmp_path):
         page.get_by_label("Read Vendor as").select_option("ignore")
         page.get_by_label("Prices end in").select_option(label=".99")
         console.press("Preview")
-        console.sees("11 items will be added. 9 will be on sale.")
+        console.sees("11 items will be added. 9 will be available.")
         console.look("setup")
         assert shop.ask().status_code == 404
         console.press("Go live")
@@ -225,7 +225,7 @@ def test_a_shop_at_work(console_of, server, shop):
         page = console.page
         expect(page.locator("#tiles")).to_contain_text(f"{shop.stats()['revenue']:,.2f}")
         expect(page.locator("#uplift")).to_contain_text("95% interval")
-        expect(page.locator(".funnel li")).to_contain_text(["In the catalogue34", "On sale4"])
+        expect(page.locator(".funnel li")).to_contain_text(["In the catalogue34", "Available4"])
         expect(page.get_by_role("alert")).to_contain_text("stuck at the top of its range")
         console.look("overview")
         page.get_by_label("To", exact=True).fill("2001-01-02")

@@ -25,7 +25,7 @@ def advice(figures: ShelfFigures, learners: int) -> Iterator[str]:
     if shelf.ids and (shelf.low == shelf.high).all():
         yield "No item has a price range, so prices never move. Choose one under Settings."
     if shelf.ids and not len(shelf.in_stock):
-        yield "Every item is sold out or off sale, so nothing is being offered."
+        yield "Every item is sold out or unavailable, so nothing is being offered."
     if purchases >= _ENOUGH_PURCHASES:
         yield from _stuck_prices(figures)
 

@@ -17,8 +17,9 @@ _Z_95 = 1.96
 
 
 def demand_curve(decider: Decider, row: int) -> dict[str, Any]:
-    """Return the chance of a sale at each price if the item is shown alone, with a 95% band and its best
-    price.
+    """Return an item's chance of a sale at each price, a 95% band, and its best price.
+
+    The item is taken to be shown alone.
     """
     shelf = decider.shelf
     model = decider.model

@@ -74,7 +74,7 @@ def _said_by(table: Table, key: str) -> pl.Series:
     meaning = {cell: cells.FLAGS.get(cell.lower(), _state_of(cell)) for cell in column.drop_nulls().unique()}
     if unclear := [cell for cell, state in meaning.items() if state is None]:
         cause = (
-            "{} says neither that the item is on sale, as 'in stock' or 'active' would, nor that it is not"
+            "{} says neither that the item is available, as 'in stock' or 'active' would, nor that it is not"
         )
         table.refuse(key, column.is_in(unclear), cause)
     return column.replace_strict(meaning, default=None, return_dtype=pl.Boolean)

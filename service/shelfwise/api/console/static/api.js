@@ -1,4 +1,4 @@
-// Every call to the service. Paths are relative, since the service may be under a prefix.
+// All calls to the service go through here. Paths are relative, since the service may be under a prefix.
 
 export class Refusal extends Error {
   constructor(status, problem) {
@@ -14,7 +14,7 @@ function withQuery(path, query) {
   return text ? `${path}?${text}` : path;
 }
 
-// Not fetch, which cannot tell how much of a file has been sent.
+// This uses XMLHttpRequest, because fetch cannot tell how much of a file has been sent.
 export function call(method, path, { query = {}, body, onProgress, asFile } = {}) {
   return new Promise((resolve, reject) => {
     const request = Object.assign(new XMLHttpRequest(), { responseType: "blob" });

@@ -1,4 +1,4 @@
-// What a dry run says would change.
+// These views show what a dry run says would change.
 
 import { html, quiet, table } from "./dom.js";
 import { change, count, figure, inPlainWords, price, range, some } from "./format.js";
@@ -8,7 +8,7 @@ export const warningsOf = (texts = []) => texts.map((text) => html("p", { class:
 
 const priceOf = (state) => (state.price === null ? "set for each visit" : price(state.price));
 const rangeOf = (state) => range(state.min_price, state.max_price);
-const statusOf = (state) => (state.available ? (state.pinned ? "pinned" : "on sale") : "not on sale");
+const statusOf = (state) => (state.available ? (state.pinned ? "pinned" : "available") : "unavailable");
 
 function fromTo(describe, before, after) {
   const [was, becomes] = [before, after].map((state) => state && describe(state));
@@ -28,13 +28,13 @@ function row({ before, after, ...item }) {
 }
 
 export function changesView({ changes, warnings }) {
-  const { items, added, removed, prices, ranges, on_sale: onSale, largest } = changes;
+  const { items, added, removed, prices, ranges, on_sale: available, largest } = changes;
   const facts = [
     added && `${some(added, "item")} will be added.`,
     removed && `${some(removed, "item")} will be removed.`,
-    prices ? `${some(prices, "price")} will change at once.` : onSale.before > 0 && "No posted price changes now.",
+    prices ? `${some(prices, "price")} will change at once.` : available.before > 0 && "No posted price changes now.",
     ranges && `${some(ranges, "range")} will change.`,
-    onSale.before !== onSale.after && `${count(onSale.after)} will be on sale.`,
+    available.before !== available.after && `${count(available.after)} will be available.`,
   ];
   return [
     html("p", { class: "lead" }, facts.filter(Boolean).join(" ") || "No price changes."),

@@ -87,7 +87,7 @@ export function drawPrices(container, { history, prices: [now] }, listPrice) {
 }
 
 export function drawDemand(container, { prices, chance, lower, upper, best_price: best }, listPrice) {
-  // A young shelf's band would flatten the curve.
+  // A new shelf's interval is so wide that it would flatten the curve.
   const highest = Math.max(1e-4, Math.min(Math.max(...upper), 3 * Math.max(...chance)));
   const range = { high: highest, ticks: 3, left: 44, format: percent };
   const { root, y, left, right, floor, caption } = frame(container, "Chance of a sale against price", range);

@@ -1,4 +1,4 @@
-// The frame around the pages. The address is #shelf/page, or #/new for the set-up of another shelf.
+// This is the frame around the pages. The address is #shelf/page, or #/new for the set-up of another shelf.
 // A page is a function from its context to { node, refresh }.
 
 import { get } from "./api.js";

@@ -26,7 +26,7 @@ export function working(text) {
   return { node, onProgress };
 }
 
-// Resolves to whether the change was made.
+// This resolves to whether the change was made.
 export function confirmChange({ title, explanation, verb, done, method, path, body }) {
   const content = html("div", {}, working("Working out what would change…").node);
   const dialog = openDialog(title, explanation && html("p", {}, explanation), content);

@@ -1,4 +1,4 @@
-// A shelf's settings as form fields. Each gives its input, and the settings that its value stands for.
+// Each of a shelf's settings is a form field here. A field gives its input, and the settings that its value stands for.
 
 import { html, labelled, select } from "./dom.js";
 
@@ -7,7 +7,7 @@ const asPercent = (share) => (share == null ? "" : rounded(100 * share));
 const asShare = (input) => (input.value === "" ? null : rounded(input.valueAsNumber / 100));
 const numberInput = (value, limits) => html("input", { type: "number", step: "any", value, ...limits });
 
-// A value that was set through the API may be none of those on offer, and must stay.
+// A value that was set through the API may be missing from the choices, and must be kept.
 function choice(name, label, options, hint) {
   return (settings) => {
     const all = options.some(([value]) => value === settings[name]) ? options : [...options, [settings[name], `${settings[name]}`]];

@@ -1,4 +1,4 @@
-// Choosing a file, and seeing and correcting how it is read. Each look is a dry run.
+// The user chooses a file, sees how it is read, and corrects that. Each reading is a dry run.
 
 import { call } from "./api.js";
 import { working } from "./dialogs.js";
@@ -8,7 +8,7 @@ import { some } from "./format.js";
 const ROLES = {
   catalog: {
     id: "Id", title: "Title", price: "Price", sale_price: "Sale price", cost: "Cost", min_price: "Lowest price",
-    max_price: "Highest price", stock: "Stock", backorders: "Takes back orders", available: "On sale or not",
+    max_price: "Highest price", stock: "Stock", backorders: "Takes back orders", available: "Available or not",
     group: "Variant group", pinned: "Pinned", recent_sales: "Recent sales", currency: "Currency",
     sale_starts: "Sale starts", sale_ends: "Sale ends", sale_dates: "Sale dates", feature: "Feature",
     category: "Feature, as a category",

@@ -1,4 +1,4 @@
-// One item's demand curve and price history, and the form that edits it.
+// This dialog shows one item's demand curve and price history, and a form that edits the item.
 
 import { get } from "../api.js";
 import { drawDemand, drawPrices } from "../charts.js";
@@ -9,7 +9,7 @@ import { price } from "../format.js";
 
 const LABELS = {
   price: "List price", min_price: "Lowest price", max_price: "Highest price", cost: "Cost", stock: "Stock",
-  pinned: "Pinned", available: "On sale",
+  pinned: "Pinned", available: "Available",
 };
 
 function editor(item, curve, save) {
@@ -50,7 +50,7 @@ export async function openItem({ shelf, path }, listed, onSaved) {
       html(
         "div",
         { class: "pair" },
-        figure("Chance of a sale, if shown alone", demand, `The dot is the best price by what is known, ${price(curve.best_price)}; the dashed line is list price. The band is a 95% interval.`),
+        figure("Chance of a sale, if shown alone", demand, `The dot is the estimated best price, ${price(curve.best_price)}; the dashed line is list price. The band is a 95% interval.`),
         figure("Posted price", record && history, record ? `The lowest in 30 days is ${price(record.prices[0].lowest_price)}.` : "Each visit has its own price."),
       ),
       editor(item, curve, save),

@@ -11,13 +11,13 @@ const SORTS = {
 };
 
 function status({ available, stock, pinned, eliminated }) {
-  if (!available) return html("span", { class: "badge" }, stock === 0 ? "sold out" : "not on sale");
-  if (eliminated) return html("span", { class: "badge" }, "eliminated");
-  return html("span", { class: "badge good" }, pinned ? "pinned" : "in the running");
+  if (!available) return html("span", { class: "badge" }, stock === 0 ? "sold out" : "unavailable");
+  if (eliminated) return html("span", { class: "badge" }, "outperformed");
+  return html("span", { class: "badge good" }, pinned ? "pinned" : "can be shown");
 }
 
 function row(item, open) {
-  const tenths = (number) => number.toLocaleString("en", { maximumSignificantDigits: 2 });
+  const twoDigits = (number) => number.toLocaleString("en", { maximumSignificantDigits: 2 });
   const margin = 1.96 * item.sensitivity_error;
   return [
     [html("button", { type: "button", class: "link", "data-id": item.id, onclick: open }, item.title ?? item.id), item.title && html("small", {}, item.id)],
@@ -26,7 +26,7 @@ function row(item, open) {
     count(item.shown),
     count(item.sold),
     money(item.profit),
-    [tenths(item.sensitivity), html("small", {}, `${tenths(item.sensitivity - margin)} to ${tenths(item.sensitivity + margin)}`)],
+    [twoDigits(item.sensitivity), html("small", {}, `${twoDigits(item.sensitivity - margin)} to ${twoDigits(item.sensitivity + margin)}`)],
     [status(item), item.stock > 0 && html("small", {}, `${count(item.stock)} left`)],
   ];
 }
@@ -77,7 +77,7 @@ export function itemsPage(context) {
       { class: "card" },
       html("div", { class: "heading" }, search, actions(previous, position, next)),
       list,
-      quiet("Sales are over the shelf's life. The higher an item's sensitivity, the more sales a higher price costs; its 95% interval is under it."),
+      quiet("Sales are over the shelf's life. The higher an item's sensitivity, the more sales a higher price costs; its 95% interval is under it. An outperformed item is left out of offers for now, because others clearly earn more."),
     ),
   };
 }

@@ -27,7 +27,7 @@ function showUplift(box, uplift, share) {
   }
   const { estimate, low, high, treated_mean: treated, holdout_mean: heldOut } = uplift;
   const tone = low === null ? "" : low > 0 ? "good" : high < 0 ? "bad" : "";
-  const verdict = { good: "A gain", bad: "A loss", "": "Not yet settled" }[tone];
+  const conclusion = { good: "A gain", bad: "A loss", "": "No clear difference yet" }[tone];
   const interval = low !== null && html("div", { class: "interval" });
   show(
     box,
@@ -37,32 +37,32 @@ function showUplift(box, uplift, share) {
     quiet(
       low === null
         ? `Too few ${uplift.randomised === "periods" ? "periods or " : ""}purchases for an interval.`
-        : `${verdict}, by a 95% interval. ${count(uplift.holdout_visits)} visits were held out.`,
+        : `${conclusion}, by a 95% interval. ${count(uplift.holdout_visits)} visits were held out.`,
     ),
   );
   if (interval) drawInterval(interval, uplift);
 }
 
-function funnel({ items, ladder, settings }) {
-  const { levels } = ladder;
-  const narrowing = levels.filter((level, index) => level.items_left < (levels[index - 1]?.items_left ?? ladder.items));
+function funnel({ items, ladder: elimination, settings }) {
+  const { levels } = elimination;
+  const narrowing = levels.filter((level, index) => level.items_left < (levels[index - 1]?.items_left ?? elimination.items));
   const steps = [
     ["In the catalogue", items],
-    ["On sale", ladder.items],
-    ...narrowing.slice(0, -1).slice(-3).map((level) => [`After round ${level.bin}`, level.items_left]),
-    ["Still in the running", levels.at(-1)?.items_left ?? ladder.items],
+    ["Available", elimination.items],
+    ...narrowing.slice(0, -1).slice(-3).map((level, index) => [`Left after comparison ${index + 1}`, level.items_left]),
+    ["Can be shown", levels.at(-1)?.items_left ?? elimination.items],
   ];
   const step = ([name, value]) =>
     html("li", {}, name, html("strong", {}, count(value)), html("meter", { value, max: items, "aria-hidden": "true" }));
   const explanation =
     settings.mode === "supcb"
-      ? "An item drops out once it is clearly worse than the best. It can come back."
-      : "Only the mode SupCB eliminates items.";
+      ? "An item is left out of offers while others clearly earn more. It stays in your shop, and can be shown again."
+      : "In this mode, every available item can be shown.";
   return [html("ol", { class: "funnel" }, steps.map(step)), quiet(explanation)];
 }
 
 export function overviewPage({ path, overview }) {
-  const [totals, uplift, ladder] = [html("section", { id: "tiles", "aria-label": "Totals" }), html("div", { id: "uplift" }), html("div")];
+  const [totals, uplift, candidates] = [html("section", { id: "tiles", "aria-label": "Totals" }), html("div", { id: "uplift" }), html("div")];
   const [chart, chartTitle] = [html("div", { class: "chart" }), html("span")];
   const span = select(SPANS, "30", { onchange: () => refresh(overview) });
   const [first, last] = [0, 1].map(() => html("input", { type: "date", onchange: chooseDays }));
@@ -82,7 +82,7 @@ export function overviewPage({ path, overview }) {
   async function refresh(fresh) {
     const turn = ++latest;
     overview = fresh;
-    show(ladder, funnel(overview));
+    show(candidates, funnel(overview));
     const days = await get(`${path}/days`, wantedDays()).catch((error) => error);
     if (turn !== latest) return;
     if (days instanceof Error) return show(totals, problem(days));
@@ -103,7 +103,7 @@ export function overviewPage({ path, overview }) {
     node: [
       html("div", { class: "toolbar" }, labelled("Days, in UTC", span), labelled("From", first), labelled("To", last)),
       totals,
-      html("div", { class: "row" }, card([chartTitle, keys], chart), card("Uplift over the holdout", uplift), card("Items in the running", ladder)),
+      html("div", { class: "row" }, card([chartTitle, keys], chart), card("Uplift over the holdout", uplift), card("Items that can be shown", candidates)),
     ],
   };
 }

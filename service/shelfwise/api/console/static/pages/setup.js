@@ -21,7 +21,7 @@ function unusedName(shelves) {
   return names.find((name) => !shelves.includes(name));
 }
 
-// For a new shelf, or for one that has no items yet.
+// This page sets up a new shelf, or one that has no items yet.
 export function setupPage({ shelf, shelves, overview, go }) {
   const own = shelf ?? unusedName(shelves);
   const name = html("input", { value: own, required: true, readonly: Boolean(shelf), pattern: "[A-Za-z0-9][\\w.\\-]{0,63}" });
@@ -38,12 +38,12 @@ export function setupPage({ shelf, shelves, overview, go }) {
     }),
     onRead(answer) {
       rules.hidden = !answer;
-      outdate();
+      clearPreview();
       if (answer && !fields) showRules(answer);
     },
   });
 
-  function outdate() {
+  function clearPreview() {
     version += 1;
     show(preview);
   }
@@ -52,8 +52,8 @@ export function setupPage({ shelf, shelves, overview, go }) {
     const fromFile = { currency, objective: withCost === items ? "profit" : "revenue", min_margin: withCost ? 0 : null };
     fields = settingsFields(PRICE_FIELDS, overview?.settings ?? { ...SUGGESTED, ...fromFile });
     fields.node.append(labelled("Name of this shelf", name, "One for each place in the shop that shows offers."));
-    const choices = form(look, fields.node, actions(html("button", { class: "primary" }, "Preview")));
-    choices.oninput = outdate;
+    const choices = form(showPreview, fields.node, actions(html("button", { class: "primary" }, "Preview")));
+    choices.oninput = clearPreview;
     show(rules, card("2. Your rules", choices));
   }
 
@@ -73,13 +73,13 @@ export function setupPage({ shelf, shelves, overview, go }) {
     }
   }
 
-  async function look() {
+  async function showPreview() {
     const settings = fields.value();
     const answer = await send(settings, { dry_run: true }, "Working out the prices…");
     if (!answer) return;
     useCurrency(settings.currency);
     const live = button("Go live", () => goLive(settings), "primary");
-    const outlook = quiet("Prices open at your list prices, as near as the rules allow, and then move within each range.");
+    const outlook = quiet("Prices start at your list prices, as near as the rules allow, and then move within each range.");
     show(preview, card("3. Preview", changesView(answer), outlook, actions(live)));
     live.focus();
   }

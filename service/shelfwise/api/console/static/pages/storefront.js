@@ -1,4 +1,4 @@
-// The ways that prices get into the shop: calls from its server, or a file.
+// This page shows the two ways for prices to reach the shop: calls from the shop's server, or a file.
 
 import { call, get } from "../api.js";
 import { actions, button, card, form, html, labelled, problem, quiet, select, show, table, toast } from "../dom.js";
