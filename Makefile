@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo serve test lint speed drills regret baskets elimination accidents offline pins
+.PHONY: demo serve test test-slow test-oldest lint speed drills regret baskets elimination accidents offline pins
 
 demo: .venv/has-service
 	$(BIN)/shelfwise demo $(ARGS)
@@ -10,12 +10,27 @@ demo: .venv/has-service
 serve: .venv/has-service
 	$(BIN)/shelfwise serve $(ARGS)
 
-# Compiling first spares every test process and server from doing it at once.
+# This runs pytest with the Python that it is given. Compiling first spares every test process and server from
+# doing it at once.
+define pytest
+$(1) -c "from shelfwise.learning.warm_up import warm_up; warm_up()" & \
+$(1) -c "from shelfwise.api.storefront.warm_up import warm_up; warm_up()"; wait
+$(1) -m pytest -q --dist worksteal
+endef
+
 # Many tests wait on a server, so three keep two cores busy.
 test: .venv/has-test
-	$(BIN)/python -c "from shelfwise.learning.warm_up import warm_up; warm_up()" & \
-	$(BIN)/python -c "from shelfwise.api.storefront.warm_up import warm_up; warm_up()"; wait
-	$(BIN)/python -m pytest -q -n 3 --dist worksteal $(ARGS)
+	$(call pytest,$(BIN)/python) -n 3 -m "not slow" $(ARGS)
+
+test-slow: .venv/has-test
+	$(call pytest,$(BIN)/python) -n 2 -m slow $(ARGS)
+
+# This runs the tests that exercise the dependencies most, on the oldest version of each that is declared.
+test-oldest: export NUMBA_CACHE_DIR = $(CURDIR)/.venv/oldest/kernels
+test-oldest: .venv/oldest/is-installed
+	$(call pytest,.venv/oldest/bin/python) -n 3 tests/api tests/editing tests/files tests/cli tests/store/codecs \
+		tests/store/repositories/test_migration.py --ignore tests/api/test_console.py \
+		-k "not schemathesis and not generated_client" $(ARGS)
 
 lint: .venv/has-lint
 	$(BIN)/ruff check .
@@ -66,6 +81,14 @@ pins:
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit("Shelfwise needs Python 3.11 or later; try make PYTHON=python3.12" if sys.version_info < (3, 11) else 0)'
 	$(PYTHON) -m venv .venv
+
+# Each ">=" in pyproject.toml's dependencies becomes "==".
+.venv/oldest/is-installed: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python -m venv --clear .venv/oldest
+	sed -nE '/^dependencies/,/^]/s/^ *"([^>]+)>=([^,"]+).*/\1==\2/p' pyproject.toml > .venv/oldest/requirements.txt
+	grep -E '^(hypothesis|jsonschema-rs|openpyxl|pytest|pytest-xdist)==' constraints.txt >> .venv/oldest/requirements.txt
+	.venv/oldest/bin/python -m pip install --quiet --disable-pip-version-check -r .venv/oldest/requirements.txt -e .
+	@touch $@
 
 .venv/has-%: pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing into .venv ..."

@@ -1,91 +1,29 @@
-"""The ways in which Shelfwise can be deployed, and what can go wrong in each."""
+"""The faults that a drill injects. Each checks that it really happened, and raises `FaultMissed` if not."""
 
 import asyncio
-import os
 import signal
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
-from pathlib import Path
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import psutil
 
-from loadtest.endpoint import Endpoint, endpoint
-from loadtest.servers import RedisServer, Shelfwise, cluster, eventually, learner, move_slot, sentinel_group
+from loadtest.deployments import DEPLOYMENTS, SHELF, Deployment, is_alive
+from loadtest.servers import RedisServer, eventually, learner, move_slot
 from shelfwise.store.backup.archive import export_shelves
+from shelfwise.store.codecs.metadata import Totals
 from shelfwise.store.connection.client import LONG_TIMEOUT, RedisClient
 from shelfwise.store.keys import key_of
 
-SHELF = "store"
 
-
-@dataclass
-class Deployment:
-    """This is a running service, with the Redis servers behind it."""
-
-    directory: Path
-    server: Shelfwise
-    url: str = ""  # of a Redis that is not embedded
-    servers: Sequence[RedisServer] = ()
-    sentinels: Sequence[RedisServer] = ()
-    front: Endpoint | None = None
-    outage_seconds: float = 2.5
-    is_soak: bool = False  # then an earlier fault may have left the learner nothing to do
-
-    def master(self) -> RedisServer:
-        """Return the Redis server that takes the shelf's writes."""
-
-        def holds_it(redis: RedisServer) -> bool:
-            meta = key_of(SHELF, "meta")
-            return redis.client.info()["role"] == "master" and bool(redis.client.keys(meta))
-
-        return eventually(lambda: next(filter(holds_it, self.servers), None))
-
-    def running(self, role: str) -> int:
-        """Return the id of the latest process in this role, waiting for a restart if need be."""
-
-        def is_alive(pid: int) -> bool:
-            return any(
-                child.pid == pid and _runs(child)
-                for child in psutil.Process(self.server.process.pid).children()
-            )
-
-        return eventually(lambda: next(filter(is_alive, reversed(self.server.pids(role))), None), 90)
-
-
-def _embedded(directory: Path, stack: ExitStack) -> Deployment:
-    return Deployment(directory, stack.enter_context(Shelfwise(directory, "--workers", 2)))
-
-
-def _served_from(url: str, directory: Path, stack: ExitStack, *flags: object, **parts: object) -> Deployment:
-    return Deployment(
-        directory, stack.enter_context(Shelfwise(directory, "--redis-url", url, *flags)), url, **parts
-    )
-
-
-def _managed(directory: Path, stack: ExitStack) -> Deployment:
-    front = stack.enter_context(endpoint(directory))
-    return _served_from(front.url, directory, stack, servers=[front.primary, front.replica], front=front)
-
-
-def _sentinel(directory: Path, stack: ExitStack) -> Deployment:
-    url, servers, sentinels = stack.enter_context(sentinel_group(directory))
-    return _served_from(url, directory, stack, "--wait-replicas", 2, servers=servers, sentinels=sentinels)
-
-
-def _cluster(directory: Path, stack: ExitStack) -> Deployment:
-    url, nodes = stack.enter_context(cluster(directory))
-    return _served_from(url, directory, stack, servers=nodes)
-
-
-DEPLOYMENTS = {"embedded": _embedded, "managed": _managed, "sentinel": _sentinel, "cluster": _cluster}
+class FaultMissed(Exception):
+    """The fault did not happen, so a clean audit would prove nothing about it."""
 
 
 class Fault(NamedTuple):
     inject: Callable[[Deployment], None]
-    deployments: Sequence[str]  # its own drill is on the first
+    deployments: Sequence[str]  # its own drill runs on the first
 
 
 FAULTS: dict[str, Fault] = {}
@@ -99,34 +37,69 @@ def _fault(*deployments: str) -> Callable[[Callable[[Deployment], None]], Callab
     return register
 
 
-def _is_fitting(pid: int) -> bool:
-    """Tell whether a fit is running, which it does on a thread of its own."""
-    for task in Path(f"/proc/{pid}/task").iterdir():
-        with suppress(OSError):
-            if task.name != str(pid) and (task / "stat").read_text().rsplit(") ", 1)[1][0] == "R":
-                return True
-    return False
-
-
-def _stopped_in_mid_fit(deployment: Deployment) -> int:
-    pid = deployment.running("learner")
-    deadline = time.monotonic() + (deployment.outage_seconds if deployment.is_soak else 30)
-    while not _is_fitting(pid):
-        if time.monotonic() > deadline:
-            if deployment.is_soak:
-                break
-            raise TimeoutError("the learner was never caught in a fit")
-        time.sleep(0.0005)
-    os.kill(pid, signal.SIGSTOP)
-    return pid
+def _confirm(deployment: Deployment, proof: Callable[[], object], otherwise: str) -> None:
+    try:
+        eventually(proof, deployment.patience_seconds)
+    except TimeoutError:
+        raise FaultMissed(otherwise) from None
 
 
 @contextmanager
-def _hung(servers: Sequence[RedisServer]) -> Iterator[None]:
-    for each in servers:
-        each.process.send_signal(signal.SIGSTOP)
+def _confirmed_by_log(deployment: Deployment, message: str) -> Iterator[None]:
+    """Require the service to log this message during the block, or soon after it."""
+    start = deployment.server.log.stat().st_size
+    yield
+    _confirm(deployment, lambda: deployment.server.logged(message, start), f"nothing logged {message!r}")
+
+
+@contextmanager
+def _confirmed_by_error(deployment: Deployment, redis: RedisServer, error: str) -> Iterator[None]:
+    """Require Redis to give a client this error during the block, or soon after it."""
+
+    def count() -> int:
+        return redis.client.info("errorstats").get(f"errorstat_{error}", {}).get("count", 0)
+
+    before = count()
+    yield
+    _confirm(deployment, lambda: count() > before, f"no client got the error {error}")
+
+
+def _kill(deployment: Deployment, *processes: psutil.Process) -> None:
+    for process in processes:
+        process.kill()
+    _confirm(deployment, lambda: not any(map(is_alive, processes)), "a process survived SIGKILL")
+
+
+def _suspend(deployment: Deployment, process: psutil.Process) -> None:
+    process.suspend()
+    _confirm(deployment, lambda: process.status() == psutil.STATUS_STOPPED, "a process did not stop")
+
+
+def _stopped_in_mid_fit(deployment: Deployment) -> psutil.Process:
+    """Suspend the learner after it has logged the start of a refit, and before it has logged the end."""
+    process = deployment.running("learner")
+    start = deployment.server.log.stat().st_size
+    deadline = time.monotonic() + deployment.patience_seconds
+
+    def is_fitting() -> bool:
+        lines = deployment.server.logged('"refit ', start)
+        return bool(lines) and lines[-1]["message"] == "refit started"
+
+    while time.monotonic() < deadline:
+        if is_fitting():
+            _suspend(deployment, process)
+            if is_fitting():
+                return process
+            process.resume()
+        time.sleep(0.001)
+    raise FaultMissed("the learner was never caught in a fit")
+
+
+def _hang(deployment: Deployment, servers: Sequence[RedisServer]) -> None:
     try:
-        yield
+        for each in servers:
+            _suspend(deployment, psutil.Process(each.process.pid))
+        time.sleep(deployment.outage_seconds)
     finally:
         for each in servers:
             each.process.send_signal(signal.SIGCONT)
@@ -134,33 +107,25 @@ def _hung(servers: Sequence[RedisServer]) -> Iterator[None]:
 
 def _kill_everything(deployment: Deployment) -> None:
     deployment.running("learner")  # the last to be started
-    deployment.server.process.send_signal(signal.SIGSTOP)  # or it would restart the others
-    children = psutil.Process(deployment.server.process.pid).children()
-    for child in children:
-        child.kill()
+    supervisor = psutil.Process(deployment.server.process.pid)
+    _suspend(deployment, supervisor)  # or it would restart the others
+    _kill(deployment, *supervisor.children())
     deployment.server.kill()
-    eventually(lambda: not any(map(_runs, children)))
-
-
-def _runs(process: psutil.Process) -> bool:
-    with suppress(psutil.NoSuchProcess):
-        return process.status() != psutil.STATUS_ZOMBIE
-    return False
 
 
 @_fault(*DEPLOYMENTS)
 def worker_killed(deployment: Deployment) -> None:
-    os.kill(deployment.running("worker"), signal.SIGKILL)
+    _kill(deployment, deployment.running("worker"))
 
 
 @_fault(*DEPLOYMENTS)
 def learner_killed_in_mid_fit(deployment: Deployment) -> None:
-    os.kill(_stopped_in_mid_fit(deployment), signal.SIGKILL)
+    _kill(deployment, _stopped_in_mid_fit(deployment))
 
 
 @_fault("embedded")
 def redis_killed(deployment: Deployment) -> None:
-    os.kill(deployment.running("redis"), signal.SIGKILL)
+    _kill(deployment, deployment.running("redis"))
 
 
 @_fault("embedded")
@@ -177,89 +142,103 @@ def damaged_file(deployment: Deployment) -> None:
     last = (folder / "appendonly.aof.manifest").read_text().splitlines()[-1].split()[1]
     with (folder / last).open("ab") as file:
         file.write(b"*1\r\n$5\r\nMULTI\r\n*4\r\n$4\r\nHS" + bytes(4_096))
-    deployment.server.launch()
+    with _confirmed_by_log(deployment, "the damaged end of the append-only file was cut"):
+        deployment.server.launch()
 
 
 @_fault("managed", "cluster")
 def learner_wakes_without_its_lease(deployment: Deployment) -> None:
-    sleeper = _stopped_in_mid_fit(deployment)
     redis = deployment.master().client
+    suspended = _stopped_in_mid_fit(deployment)
     try:
         fence = redis.hget(key_of(SHELF, "meta"), "fence")
-        with learner(deployment.directory, deployment.url):
-            with suppress(*[TimeoutError] * deployment.is_soak):
-                eventually(
-                    lambda: redis.hget(key_of(SHELF, "meta"), "fence") != fence,
-                    7 if deployment.is_soak else 60,
-                )
+        with (
+            learner(deployment.directory, deployment.url),
+            _confirmed_by_log(deployment, "this fit was discarded"),
+        ):
+            _confirm(
+                deployment,
+                lambda: redis.hget(key_of(SHELF, "meta"), "fence") != fence,
+                "no learner took over",
+            )
             time.sleep(deployment.outage_seconds)
-            os.kill(sleeper, signal.SIGCONT)
+            suspended.resume()
             time.sleep(deployment.outage_seconds / 2)
     finally:
-        os.kill(sleeper, signal.SIGCONT)
+        suspended.resume()
 
 
 @_fault("cluster")
 def redis_down(deployment: Deployment) -> None:
-    (redis := deployment.master()).stop()
+    redis = deployment.master()
+    first_run = redis.client.info()["run_id"]
+    redis.stop()
     time.sleep(deployment.outage_seconds)
     redis.launch()
     eventually(lambda: b"cluster_state:ok" in redis.client.execute_command("CLUSTER", "INFO"))
+    _confirm(deployment, lambda: redis.client.info()["run_id"] != first_run, "Redis did not restart")
 
 
 @_fault("managed", "cluster")
 def redis_hung(deployment: Deployment) -> None:
-    with _hung([deployment.master()]):
-        time.sleep(deployment.outage_seconds)
+    _hang(deployment, [deployment.master()])
 
 
 @_fault("managed", "sentinel", "cluster")
 def redis_out_of_memory(deployment: Deployment) -> None:
-    (redis := deployment.master().client).config_set("maxmemory", 1)
-    time.sleep(deployment.outage_seconds)
-    redis.config_set("maxmemory", 0)
+    redis = deployment.master()
+    try:
+        with _confirmed_by_error(deployment, redis, "OOM"):
+            redis.client.config_set("maxmemory", 1)
+            time.sleep(deployment.outage_seconds)
+    finally:
+        redis.client.config_set("maxmemory", 0)
 
 
 @_fault("managed", "sentinel", "cluster")
 def scripts_flushed(deployment: Deployment) -> None:
-    deployment.master().client.script_flush()
+    redis = deployment.master()
+    with _confirmed_by_error(deployment, redis, "NOSCRIPT"):
+        redis.client.script_flush()
 
 
 @_fault("managed", "sentinel", "cluster")
 def export_at_90_percent_of_memory(deployment: Deployment) -> None:
     """The drill first lets the shelf grow, so that the free tenth has room for the traffic meanwhile."""
 
-    async def export() -> None:
-        redis = RedisClient(deployment.url, LONG_TIMEOUT)
+    async def export() -> Totals:
+        client = RedisClient(deployment.url, LONG_TIMEOUT)
         try:
-            await export_shelves(redis, [SHELF], deployment.directory / "backup")
+            return (await export_shelves(client, [SHELF], deployment.directory / "backup"))[SHELF]
         finally:
-            await redis.close()
+            await client.close()
 
     redis = deployment.master().client
-    eventually(lambda: redis.info()["used_memory"] > 25e6 or deployment.outage_seconds < 1, 120)
+    eventually(lambda: redis.info()["used_memory"] > 25e6 or deployment.outage_seconds < 1, 240)
     redis.config_set("maxmemory", int(redis.info()["used_memory"] / 0.9))
     try:
-        asyncio.run(export())
+        if not asyncio.run(export()).decisions:
+            raise FaultMissed("the export was empty")
     finally:
         redis.config_set("maxmemory", 0)
 
 
 @_fault("managed")
 def primary_demoted(deployment: Deployment) -> None:
-    deployment.front.switch()
+    with _confirmed_by_error(deployment, deployment.front.primary, "READONLY"):
+        deployment.front.switch()
 
 
 @_fault("sentinel")
 def sentinels_hung(deployment: Deployment) -> None:
-    with _hung(deployment.sentinels):
-        time.sleep(deployment.outage_seconds)
+    _hang(deployment, deployment.sentinels)
 
 
 @_fault("sentinel")
 def sentinel_failover_with_replica_wait(deployment: Deployment) -> None:
-    """The old master comes back as a replica, so that there can be another."""
-    (old := deployment.master()).kill()
+    """The old master comes back as a replica, so that there can be another failover."""
+    old = deployment.master()
+    old.kill()
     others = [each for each in deployment.servers if each is not old]
     new = eventually(
         lambda: next((each for each in others if each.client.info()["role"] == "master"), None), 90
@@ -267,18 +246,15 @@ def sentinel_failover_with_replica_wait(deployment: Deployment) -> None:
     with (old.log.parent / "redis.conf").open("a") as settings:
         print(f"replicaof 127.0.0.1 {new.port}", file=settings)
     old.launch()
-    eventually(
-        lambda: all(
-            each.client.info().get("master_link_status") == "up"
-            for each in deployment.servers
-            if each is not new
-        )
-    )
+    replicas = [each for each in deployment.servers if each is not new]
+    eventually(lambda: all(each.client.info().get("master_link_status") == "up" for each in replicas))
 
 
 @_fault("cluster")
 def cluster_slot_moves(deployment: Deployment) -> None:
+    old = deployment.master()
     move_slot(deployment.servers, key_of(SHELF, "meta"), deployment.outage_seconds / 16)
+    _confirm(deployment, lambda: deployment.master() is not old, "the shelf is still on its old node")
 
 
 DRILLS = {name: fault.deployments[0] for name, fault in FAULTS.items()}

@@ -9,7 +9,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any, Self, TypeVar
@@ -22,17 +22,30 @@ from redis.retry import Retry
 Value = TypeVar("Value")
 
 
-def eventually(probe: Callable[[], Value], seconds: float = 30) -> Value:
-    """The probe's first true value. Failed requests count as not yet."""
+def eventually(condition: Callable[[], Value], seconds: float = 30) -> Value:
+    """Return the condition's first true value.
+
+    A broken connection or a 503 counts as "not yet". Any other HTTP error is raised at once.
+    """
     deadline = time.monotonic() + seconds
     while time.monotonic() < deadline:
-        with suppress(httpx.HTTPError, RedisError, OSError):
-            if value := probe():
+        try:
+            if value := condition():
                 return value
+        except httpx.HTTPStatusError as error:
+            if error.response.status_code != 503:
+                raise
+        except (httpx.TransportError, RedisError, OSError):
+            pass
         time.sleep(0.05)
-    raise TimeoutError(
-        f"still not true after {seconds} s: {probe.__code__.co_filename}:{probe.__code__.co_firstlineno}"
-    )
+    code = condition.__code__
+    raise TimeoutError(f"still not true after {seconds} s: {code.co_filename}:{code.co_firstlineno}")
+
+
+def _fail_on_internal_error(response: httpx.Response) -> None:
+    """Raise on a 500, so that a condition which only checks `is_success` cannot wait one out."""
+    if response.status_code == 500:
+        response.raise_for_status()
 
 
 def free_port() -> int:
@@ -41,8 +54,9 @@ def free_port() -> int:
 
 
 def clean_environment(**extra: str) -> dict[str, str]:
-    """Return the environment without SHELFWISE_ variables, so that no test writes
-    to a developer's own Redis.
+    """Return the environment without SHELFWISE_ variables.
+
+    No test can then write to a developer's own Redis.
     """
     return {
         **{name: value for name, value in os.environ.items() if not name.startswith("SHELFWISE_")},
@@ -107,7 +121,13 @@ class Shelfwise(Process):
         )
         key = self.environment.get("SHELFWISE_ADMIN_KEY")
         headers = {"Authorization": f"Bearer {key}"} if key else {}
-        self.http = httpx.Client(base_url=self.url, headers=headers, timeout=120, trust_env=False)
+        self.http = httpx.Client(
+            base_url=self.url,
+            headers=headers,
+            timeout=120,
+            trust_env=False,
+            event_hooks={"response": [_fail_on_internal_error]},
+        )
 
     def ready(self) -> Self:
         def answers() -> bool:
@@ -129,13 +149,15 @@ class Shelfwise(Process):
         self.http.close()
         self.stop()
 
-    def logged(self) -> list[dict[str, Any]]:
-        return [json.loads(line) for line in self.log.read_text().splitlines() if line.startswith("{")]
+    def logged(self, containing: str = "", start: int = 0) -> list[dict[str, Any]]:
+        """Return the complete log lines that contain this text, from this byte of the log on."""
+        with self.log.open("rb") as log:
+            log.seek(start)
+            lines = log.read().decode(errors="replace").split("\n")[:-1]
+        return [json.loads(line) for line in lines if line.startswith("{") and containing in line]
 
     def pids(self, role: str) -> list[int]:
-        return [
-            line["pid"] for line in self.logged() if line["message"] == "started" and line["role"] == role
-        ]
+        return [line["pid"] for line in self.logged('"started"') if line["role"] == role]
 
     def stats(self, shelf: str) -> dict[str, Any]:
         return self.http.get(f"/shelves/{shelf}/stats").raise_for_status().json()

@@ -41,7 +41,7 @@ class Config(BaseModel):
     # Longer than common load balancers wait, so that they close first.
     keep_alive_seconds: int = Field(75, ge=1, le=86_400, description="how long an idle connection stays open")
     log_level: Literal["debug", "info", "warning", "error"] = Field(
-        "info", description="debug logs each request"
+        "info", description="debug logs each request and refit"
     )
     api_key: str | None = Field(None, repr=False)
     admin_key: str | None = Field(None, repr=False)

@@ -166,10 +166,13 @@ class ShelfTrainer:
         undo_data: UndoData | None,
     ) -> tuple[int, list[str | bytes]]:
         started = time.thread_time()
+        details = {"shelf": self._shelf, "entries": len(entries)}
+        _logger.debug("refit started", extra=details)
         with self._bisection.attempt(len(entries)):
             state.learn(shelf, entries, meta, undo_data)
         changes = state.changes()
         self.last_cost = time.thread_time() - started
+        _logger.debug("refit finished", extra={**details, "processor_seconds": round(self.last_cost, 6)})
         return changes
 
     def _log_changes(self, before: Report, after: Report) -> None:
