@@ -1,4 +1,4 @@
-"""A managed Redis's primary endpoint: new connections go to the primary, and old ones stay put."""
+"""A managed Redis's primary endpoint: new connections go to the primary, and old ones stay where they are."""
 
 import asyncio
 import socket

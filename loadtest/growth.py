@@ -67,7 +67,7 @@ async def age(redis: RedisClient, mode: str) -> None:
                 [await redis.command("MEMORY", "USAGE", key, "SAMPLES", 0) or 0 for key in keys_of(mode)]
             )
             figures.append((1000 * np.median(seconds[-15:]), size / 2**20))
-    beliefs = [
+    posteriors = [
         snapshot.fit,
         *(
             posterior
@@ -76,7 +76,7 @@ async def age(redis: RedisClient, mode: str) -> None:
             if posterior
         ),
     ]
-    finite = all(np.isfinite(each.mean).all() and np.isfinite(each.factor.root).all() for each in beliefs)
+    finite = all(np.isfinite(each.mean).all() and np.isfinite(each.factor.root).all() for each in posteriors)
     cells = (f"{old:.1f} → {new:.1f} ({new / old:.2f}×)" for old, new in zip(*figures, strict=True))
     row(mode, *cells, finite)
 

@@ -96,7 +96,7 @@ def findings(observations: list[Observation], period: float, stages: dict[str, f
             seen[each.sent // period, item_id][price] += 1
     usual = {key: prices.most_common(1)[0][0] for key, prices in seen.items()}
 
-    def straying(each: Observation) -> float:
+    def seconds_from_boundary(each: Observation) -> float:
         is_usual = all(usual[each.sent // period, name] == price for name, price in each.prices.items())
         return 0.0 if is_usual else min(each.sent % period, -each.answered % period)
 
@@ -107,7 +107,7 @@ def findings(observations: list[Observation], period: float, stages: dict[str, f
         began = ended
         lists = {tuple(each.prices.values()) for each in these if len(each.prices) == 20}
         degraded = sum(each.is_degraded for each in these)
-        found[stage] = Finding(len(these), degraded, len(lists), max(map(straying, these)))
+        found[stage] = Finding(len(these), degraded, len(lists), max(map(seconds_from_boundary, these)))
     return found
 
 
@@ -124,7 +124,7 @@ def run_stages(directory: Path, period: float, periods: int) -> dict[str, Findin
         observers = _Observers([one.port, two.port], open_store(one, SHELF, context=CONTEXT, **settings))
         stages = {}
 
-        def live_through(stage: str) -> None:
+        def run_stage(stage: str) -> None:
             time.sleep(periods * period)
             stages[stage] = time.time()
 
@@ -140,19 +140,19 @@ def run_stages(directory: Path, period: float, periods: int) -> dict[str, Findin
 
         with observers.shopping():
             await_a_list_to_come()
-            live_through("all is well")
+            run_stage("all is well")
             await_a_list_to_come()
             redis.kill()
-            live_through("Redis is killed, with a list still to start")
+            run_stage("Redis is killed, with a list still to start")
             redis.launch()
             await_a_list_to_come()
-            live_through("Redis is back")
+            run_stage("Redis is back")
             trainer.kill()
-            live_through("the learner is killed")
+            run_stage("the learner is killed")
             two.stop()
             two.launch()
             two.ready()
-            live_through("a replica is restarted, with no learner")
+            run_stage("a replica is restarted, with no learner")
     return findings(observers.sightings, period, stages)
 
 

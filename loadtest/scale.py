@@ -25,8 +25,9 @@ _HISTORY, _BATCH, _REFITS = 80_000, 1_000, 6
 
 
 async def measure(redis: RedisClient, mode: str, size: int) -> tuple[float, float, float]:
-    """Return the ms of a refit, the MB stored and the MB sent by a refit, in the worst case that nearly every
-    item is shown.
+    """Return the ms of a refit, the MB stored and the MB sent by a refit.
+
+    Nearly every item has been shown, which is the worst case.
     """
     rng = np.random.default_rng(2_000)
     name = f"{mode}-{size}"

@@ -81,10 +81,10 @@ def _overrides(rng: np.random.Generator, items: int, features: int) -> dict[str,
 
 
 def trained_shelf(
-    server: Shelfwise, shelf: str, opening: Callable[..., Visit] = open_store, **settings: Any
+    server: Shelfwise, shelf: str, open_shelf: Callable[..., Visit] = open_store, **settings: Any
 ) -> Shoppers:
     """Create a shelf that has learned from 20,000 customers."""
-    shoppers = Shoppers(server.port, shelf, opening(server, shelf, **settings))
+    shoppers = Shoppers(server.port, shelf, open_shelf(server, shelf, **settings))
     if "context" in settings:
         shoppers.describe = random_context
     asyncio.run(shoppers.send(20_000))
@@ -180,8 +180,8 @@ def posted(server: Shelfwise) -> None:
         return load.per_second
 
     with _empty_route(server) as port:
-        for items, opening in ((100, open_store), (5_000, partial(open_catalogue, items=5_000))):
-            trained_shelf(server, shelf := str(items), opening, context=CONTEXT)
+        for items, open_shelf in ((100, open_store), (5_000, partial(open_catalogue, items=5_000))):
+            trained_shelf(server, shelf := str(items), open_shelf, context=CONTEXT)
             for field in ("exclude", "candidates"):
                 bodies = [{"shelf": shelf, **_real_request(rng, items, field)} for _ in range(200)]
                 kinds = ("per_decision", "posted", "per_customer")

@@ -84,7 +84,7 @@ def _far_feature(scenario: Scenario) -> None:
         scenario.in_memory.serve(scenario.typical_visit, [1.0], scenario.rng, **request)
 
 
-def _wild_item(scenario: Scenario) -> None:
+def _mispriced_item(scenario: Scenario) -> None:
     stock = scenario.stock
     wild = Item(id="wild", price=1e-6, max_price=1_000, cost=0, pinned=True, features=stock.items[0].features)
     wider = SyntheticCatalog(
@@ -111,7 +111,7 @@ ACCIDENTS: dict[str, Callable[[Scenario], object]] = {
     "that, forced and then unlearned": partial(_undone, InMemoryShelf.unlearn),
     "that, forced and then rolled back": partial(_undone, lambda in_memory, _: in_memory.roll_back()),
     "a feature of ±9,000 in two requests": _far_feature,
-    "a sale of a pinned item listed at 0.000001": _wild_item,
+    "a sale of a pinned item listed at 0.000001": _mispriced_item,
     "2,000 views from one customer": lambda scenario: scenario.serve(
         2_000, 2, is_reported=False, customer_id="crawler"
     ),
@@ -173,10 +173,10 @@ WRONG_ROWS = {
 
 def moved_by(wrong: str, visits: int, seed: int) -> float:
     clean = Scenario(seed, visits)
-    spoilt = Scenario(seed, visits, force=True)
+    affected = Scenario(seed, visits, force=True)
     clean.upload(clean.good)
-    spoilt.upload(altered(spoilt.good, *WRONG_ROWS[wrong]))
-    return spoilt.in_memory.errors_from(clean.in_memory)
+    affected.upload(altered(affected.good, *WRONG_ROWS[wrong]))
+    return affected.in_memory.errors_from(clean.in_memory)
 
 
 def rows(pool: ProcessPoolExecutor) -> None:
@@ -190,19 +190,19 @@ def rows(pool: ProcessPoolExecutor) -> None:
 
 def left_by_unlearning(later: int, seed: int) -> tuple[float, ...]:
     """Compare the models. All get the same later outcomes, from the offers made under the bad upload."""
-    scenes = spoilt, never, whole = Scenario(seed), Scenario(seed), Scenario(seed)
+    scenarios = affected, never, whole = Scenario(seed), Scenario(seed), Scenario(seed)
     whole.in_memory = InMemoryShelf(whole.document, window_size=10**9)
-    for scenario in scenes:
+    for scenario in scenarios:
         scenario.upload(scenario.good)
-    import_id = spoilt.upload(orders_of(spoilt.more), force=True)
-    start = len(spoilt.in_memory.log)
+    import_id = affected.upload(orders_of(affected.more), force=True)
+    start = len(affected.in_memory.log)
     if later:
-        spoilt.serve(later, 0)
-    never.in_memory.learn_in_turn(spoilt.in_memory.log[start:])
-    whole.in_memory.learn_in_turn(spoilt.in_memory.log[start:])
-    before = spoilt.in_memory.errors_from(never.in_memory)
-    spoilt.in_memory.unlearn(import_id)
-    pairs = (spoilt, never), (spoilt, whole), (never, whole)
+        affected.serve(later, 0)
+    never.in_memory.learn_in_turn(affected.in_memory.log[start:])
+    whole.in_memory.learn_in_turn(affected.in_memory.log[start:])
+    before = affected.in_memory.errors_from(never.in_memory)
+    affected.in_memory.unlearn(import_id)
+    pairs = (affected, never), (affected, whole), (never, whole)
     return before, *(one.in_memory.errors_from(other.in_memory) for one, other in pairs)
 
 
@@ -211,7 +211,7 @@ def unlearning(pool: ProcessPoolExecutor) -> None:
         "outcomes since the upload",
         "standard errors from a fit that never saw it",
         "once unlearned",
-        "that, from one that also folds nothing",
+        "that, from one that also summarises nothing",
         "the first, from that one",
     )
     for later in (0, 2_000, 30_000):

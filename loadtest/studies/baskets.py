@@ -17,7 +17,7 @@ from shelfwise.choice.likelihood import NO_PURCHASE
 from shelfwise.simulation.experiment import SeedSummary
 from shelfwise.simulation.world import Visit
 
-_GOES_ON = 0.5
+_CHANCE_OF_ANOTHER_UNIT = 0.5
 
 
 class Filling:
@@ -26,15 +26,15 @@ class Filling:
     @staticmethod
     def basket(utilities: Floats, rng: np.random.Generator) -> Indices:
         buys = rng.random() > softmax(np.append(0, utilities))[0]
-        return rng.multinomial(buys * rng.geometric(1 - _GOES_ON), softmax(utilities))
+        return rng.multinomial(buys * rng.geometric(1 - _CHANCE_OF_ANOTHER_UNIT), softmax(utilities))
 
     @staticmethod
     def units(utilities: Floats) -> Floats:
-        return softmax(np.append(0, utilities))[1:] / (1 - _GOES_ON)
+        return softmax(np.append(0, utilities))[1:] / (1 - _CHANCE_OF_ANOTHER_UNIT)
 
     @staticmethod
     def best(typical_visit: Visit) -> float:
-        return typical_visit.best / (1 - _GOES_ON)
+        return typical_visit.best / (1 - _CHANCE_OF_ANOTHER_UNIT)
 
 
 class Independent:
@@ -56,17 +56,17 @@ class Independent:
 
 
 SHOPPERS = {"fills a basket": Filling, "buys each item independently": Independent}
-LESSONS: dict[str, Callable[[Indices, np.random.Generator], list[int]]] = {
+LEARNING_RULES: dict[str, Callable[[Indices, np.random.Generator], list[int]]] = {
     "one unit at random": lambda basket, rng: [int(rng.choice(len(basket), p=basket / basket.sum()))],
     "the first item": lambda basket, rng: np.flatnonzero(basket)[:1].tolist(),
     "each item, as a visit of its own": lambda basket, rng: np.flatnonzero(basket).tolist(),
 }
 
 
-def play(shopper: str, batch: str, seed: int, customers: int = 20_000) -> tuple[float, float, float]:
+def play(shopper: str, rule: str, seed: int, customers: int = 20_000) -> tuple[float, float, float]:
     """Return the share of the best profit lost, overall and in the last tenth, and the units in a basket."""
     world, seller, rng = case("quirks", "thompson").prepare(seed)
-    habits = SHOPPERS[shopper]
+    behaviour = SHOPPERS[shopper]
     typical_visit = next(world.visits)
     earned = []
     sizes = []
@@ -78,12 +78,12 @@ def play(shopper: str, batch: str, seed: int, customers: int = 20_000) -> tuple[
             utilities = (
                 typical_visit.demand.base_utility[rows] - typical_visit.demand.sensitivity[rows] * prices
             )
-            earned.append(habits.units(utilities) @ (prices - decision.table[COST]))
-            basket = habits.basket(utilities, rng)
+            earned.append(behaviour.units(utilities) @ (prices - decision.table[COST]))
+            basket = behaviour.basket(utilities, rng)
             sizes += [basket.sum()] if basket.any() else []
-            for chosen in LESSONS[batch](basket, rng) if basket.any() else [NO_PURCHASE]:
+            for chosen in LEARNING_RULES[rule](basket, rng) if basket.any() else [NO_PURCHASE]:
                 seller.observe(decision, chosen)
-    lost = 100 * (1 - np.array(earned) / habits.best(typical_visit))
+    lost = 100 * (1 - np.array(earned) / behaviour.best(typical_visit))
     return lost.mean(), lost[-customers // 10 :].mean(), np.mean(sizes)
 
 
@@ -91,9 +91,9 @@ if __name__ == "__main__":
     header("the shopper", "units a basket", "learned as", "lost", "last tenth")
     seeds = CATALOGUE_SEEDS[:10]
     with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
-        for shopper, batch in product(SHOPPERS, LESSONS):
+        for shopper, rule in product(SHOPPERS, LEARNING_RULES):
             *lost, sizes = zip(
-                *pool.map(play, [shopper] * len(seeds), [batch] * len(seeds), seeds), strict=True
+                *pool.map(play, [shopper] * len(seeds), [rule] * len(seeds), seeds), strict=True
             )
             cells = (f"{mean:.2f} ± {margin:.2f}" for mean, margin, _ in map(SeedSummary.of, lost))
-            row(shopper, f"{np.mean(sizes):.1f}", batch, *cells)
+            row(shopper, f"{np.mean(sizes):.1f}", rule, *cells)

@@ -1,4 +1,4 @@
-"""What SupCB's steps do, and what elimination buys: python -m loadtest.studies.elimination"""
+"""What SupCB's steps do, and what elimination gains: python -m loadtest.studies.elimination"""
 
 import math
 from collections import Counter
@@ -35,7 +35,7 @@ class _Counting(LearningSeller):
 class StepShares(NamedTuple):
     run: Run
     steps: list[float]  # the shares of decisions that filled, explored, exploited and eliminated
-    left: float  # the rest are of the shelf at the end
+    left: float  # this and the later fields describe the shelf at the end of the run
     best_kept: float
     offers_changed: float
     time_ratio: float
@@ -89,16 +89,21 @@ def main() -> None:
     header("world", "seeds", *steps, *ends, "time ÷ without", "lost", "lost without", "difference")
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
         for name, (each, count) in cases.items():
-            climbs, plods = (
+            eliminating, without = (
                 list(pool.map(partial(job, each), CATALOGUE_SEEDS[:count]))
                 for job in (run_with_elimination, run_without_elimination)
             )
-            runs, shares, left, kept, changed, ratios = zip(*climbs, strict=True)
+            runs, shares, left, kept, changed, ratios = zip(*eliminating, strict=True)
             figures = (*np.mean(shares, axis=0), np.mean(left), max(left), np.mean(kept), np.mean(changed))
             gap = SeedSummary.of(
-                [100 * (a.share_lost() - b.share_lost()) for a, b in zip(runs, plods, strict=True)]
+                [100 * (a.share_lost() - b.share_lost()) for a, b in zip(runs, without, strict=True)]
             )
-            cells = f"{np.median(ratios):.2f}", lost(runs), lost(plods), f"{gap.mean:+.2f} ± {gap.margin:.2f}"
+            cells = (
+                f"{np.median(ratios):.2f}",
+                lost(runs),
+                lost(without),
+                f"{gap.mean:+.2f} ± {gap.margin:.2f}",
+            )
             row(name, count, *(f"{figure:.1%}" for figure in figures), *cells)
 
 

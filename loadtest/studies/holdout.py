@@ -35,30 +35,30 @@ class _Watcher:
 def watch(
     rng: np.random.Generator, lift: float, looks: int, customers_per_look: int, share: float = 0.1
 ) -> Trial:
-    """Customers visit five times on average, each with a keenness and a budget of their own."""
+    """Customers visit five times on average, each with a purchase rate and a budget of their own."""
     count = looks * customers_per_look
     arms = (rng.random(count) < share).astype(int)
     buckets = rng.integers(BUCKETS, size=count)
-    keenness = rng.beta(1, 4, count) * 5 * _CONVERSION * np.where(arms, 1, 1 + lift)
+    purchase_rates = rng.beta(1, 4, count) * 5 * _CONVERSION * np.where(arms, 1, 1 + lift)
     budgets = 20 * rng.lognormal(0, 0.5, count)
     who = rng.permutation(np.repeat(np.arange(count), rng.geometric(0.2, count)))
-    spent = (rng.random(len(who)) < keenness[who]) * budgets[who]
+    spent = (rng.random(len(who)) < purchase_rates[who]) * budgets[who]
 
     truth = lift * _CONVERSION * _MEAN_PRICE
-    tally = empty_bucket_totals()
+    totals = empty_bucket_totals()
     squares = np.zeros(2)
     watcher = _Watcher()
     for customers, amounts in zip(np.array_split(who, looks), np.array_split(spent, looks), strict=True):
         cells = arms[customers] * BUCKETS + buckets[customers]
         for quantity, weights in enumerate((None, amounts > 0, amounts, amounts)):
-            tally[:, quantity] += np.bincount(cells, weights, 2 * BUCKETS).reshape(2, BUCKETS)
+            totals[:, quantity] += np.bincount(cells, weights, 2 * BUCKETS).reshape(2, BUCKETS)
         squares += np.bincount(arms[customers], amounts**2, 2)
-        watcher.look(uplift(tally, REVENUE), truth, squares)
+        watcher.look(uplift(totals, REVENUE), truth, squares)
     return watcher.trial
 
 
 def watch_periods(rng: np.random.Generator, lift: float, periods: int, share: float) -> Trial:
-    """A period is a day. Traffic and demand swing over the week, and each day has luck that lingers."""
+    """A period is a day. Traffic and demand swing over the week, and each day has autocorrelated noise."""
     week = np.sin(2 * np.pi * np.arange(periods) / 7)
     draw = lfilter([1], [1, -0.5], rng.normal(0, 0.1, periods))
     visits = rng.poisson(2_000 * np.exp(0.3 * week))
@@ -67,14 +67,14 @@ def watch_periods(rng: np.random.Generator, lift: float, periods: int, share: fl
     purchases = rng.binomial(visits, conversion * np.where(arms, 1, 1 + lift))
     truths = lift * _MEAN_PRICE * np.cumsum(visits * conversion) / np.cumsum(visits)
 
-    tally = empty_bucket_totals()
+    totals = empty_bucket_totals()
     squares = np.zeros(2)
     watcher = _Watcher()
     for day, arm in enumerate(arms):
         spent = 20 * rng.lognormal(0, 0.5, purchases[day])
-        tally[arm, :, day % BUCKETS] += visits[day], purchases[day], spent.sum(), spent.sum()
+        totals[arm, :, day % BUCKETS] += visits[day], purchases[day], spent.sum(), spent.sum()
         squares[arm] += spent @ spent
-        watcher.look(uplift(tally, REVENUE, is_by_period=True), truths[day], squares)
+        watcher.look(uplift(totals, REVENUE, is_by_period=True), truths[day], squares)
     return watcher.trial
 
 

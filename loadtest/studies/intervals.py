@@ -1,4 +1,4 @@
-"""Whether the model's intervals can be believed: python -m loadtest.studies.intervals"""
+"""The coverage of the model's 95% intervals: python -m loadtest.studies.intervals"""
 
 import numpy as np
 from threadpoolctl import threadpool_limits

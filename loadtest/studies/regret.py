@@ -23,7 +23,7 @@ from shelfwise.simulation.run import Run, run
 from shelfwise.simulation.standard_worlds import PUBLISHED, SHAPES
 
 SEEDS = range(2_000, 2_020)  # the defaults were tuned on others
-CATALOGUE_SEEDS = range(3_000, 3_020)  # in these worlds, SEEDS had a part in choosing the item prior
+CATALOGUE_SEEDS = range(3_000, 3_020)  # in these worlds, SEEDS were used to tune the item prior
 LIST_PRICES = (1, 3, 10)
 POLICY_SETTINGS = ("supcb", "thompson")
 VW_GRID = [

@@ -74,7 +74,7 @@ def test_price_steps_stay_inside_the_range_despite_float_noise():
     assert (shelf.low.tolist(), shelf.high.tolist()) == ([0.07, 0.08, 9.999], [0.29, 0.28, 9.999])
 
 
-def random_belief(shelf, seed):
+def random_posterior(shelf, seed):
     labels = np.concatenate([shelf.encoder.column_labels, ITEM_PRICE | shelf.keys, ITEM_TASTE | shelf.keys])
     return Posterior.dense(
         labels, np.random.default_rng(seed).normal(0, 0.3, len(labels)), np.eye(len(labels))
@@ -99,7 +99,7 @@ def test_new_items_categories_features_and_context_leave_old_utilities_as_they_w
     document = laptops(context=context, features=["size", "rating", "brand"])
     document["items"].insert(0, {"id": "z", "price": 99, "cost": 1, "features": {"size": 1, "brand": "east"}})
     new = shelf_of(document, old)
-    posterior = random_belief(old, 0)
+    posterior = random_posterior(old, 0)
     customer = {"basket": 40, "segment": "returning"}
     assert new.is_new_item.tolist() == [True, False, False, False, False]
     assert utility(new, posterior, "a2", 11.0, customer) == pytest.approx(
@@ -113,7 +113,7 @@ def test_context_summed_into_the_coefficients_gives_what_crossing_it_with_each_i
     document = laptops(features=["brand"], price_features=["rating", "brand"])
     document["items"][0]["features"] |= blank
     shelf = shelf_of(document)
-    posterior = random_belief(shelf, 1)
+    posterior = random_posterior(shelf, 1)
     items = shelf.items(shelf.in_stock, shelf.table, shelf.raw_context(context), 1)
     demand = expected_demand(items._replace(min_sensitivity=-np.inf), model_of(shelf, posterior))
     for price in (8.0, 15.0):
@@ -133,7 +133,7 @@ def test_a_blank_number_counts_as_the_median_and_a_blank_category_as_none(blank)
 @pytest.mark.parametrize(("price_scale", "lever"), [("absolute", 11.5), ("relative", 11.5 / 12)])
 def test_reported_coefficients_rebuild_the_utility_from_raw_values(price_scale, lever, features):
     shelf = shelf_of(laptops(price_scale=price_scale, features=features, price_features=["rating", "brand"]))
-    posterior = random_belief(shelf, 1)
+    posterior = random_posterior(shelf, 1)
     table = describe_model(shelf, posterior)
     raw = {"intercept": 1, "rating": 3.9, "brand=south": 1, "item=a2": 1}
     raw |= {"context.basket": 120, "context.segment=new": 1}

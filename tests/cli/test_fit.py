@@ -75,8 +75,9 @@ def test_the_table_shows_ids_as_text_and_errors_name_the_file(tmp_path, capsys):
 
 
 def write_shop(path, items, visits, brands=1):
-    """Write a history of items with their own appeal and sensitivity, in three slots, through a slump with
-    high prices.
+    """Write a history of items with their own appeal and sensitivity.
+
+    It has three slots, and a slump in demand during which prices are high.
     """
     rng = np.random.default_rng(1)
     appeal = rng.normal(-1.5, 0.8, items)

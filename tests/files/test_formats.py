@@ -112,7 +112,7 @@ def test_a_woocommerce_export_by_its_rules():
     ids=["text", "rss", "atom"],
 )
 def test_a_merchant_feed(data):
-    (lamp, rug), table, currencies, _ = read_catalog(source(data))
+    (lamp, rug), table, currencies, *_ = read_catalog(source(data))
     assert (lamp.title, lamp.price, lamp.min_price, lamp.cost, lamp.group) == (
         '"Arc" lämp',
         15,

@@ -27,10 +27,10 @@ def test_a_real_gain_is_found():
 
 
 def test_too_little_data_gives_no_interval():
-    tally = empty_bucket_totals()
-    assert uplift(tally, REVENUE) is None
-    tally[:, :, 0] = [[4, 1, 10, 5], [2, 1, 3, 1]]
-    assert uplift(tally, REVENUE) == (1.0, None, None, 2.5, 1.5, 4, 2)
+    totals = empty_bucket_totals()
+    assert uplift(totals, REVENUE) is None
+    totals[:, :, 0] = [[4, 1, 10, 5], [2, 1, 3, 1]]
+    assert uplift(totals, REVENUE) == (1.0, None, None, 2.5, 1.5, 4, 2)
 
 
 def test_assignment_is_uniform_and_differs_between_shelves():

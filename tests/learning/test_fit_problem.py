@@ -31,7 +31,7 @@ def dense_newton(rows, chosen, prior_mean, prior_precision):
 @pytest.mark.parametrize("base", [-3.5, 1.0], ids=["few buy", "nearly all buy"])
 @pytest.mark.parametrize("brands", [3, 400], ids=["in the core", "beyond it"])
 def test_the_sparse_fit_equals_a_dense_newton_fit(base, brands):
-    """Items, brands, recent sales, slots and periods, with the design and the prior written out by hand."""
+    """The design and the prior are written out for items, brands, recent sales, slots and time blocks."""
     rng = np.random.default_rng(0)
     settings, stock = draw_catalog(
         CatalogShape(80, base, 0.7, 0.35, True, brands=brands), 80, rng, {"features": ["x1", "brand"]}

@@ -55,8 +55,8 @@ def test_a_levels_lower_fit_is_the_fit_to_the_lower_bins_however_much_is_summari
         13,
         True,
     )
-    guided = replace(learner, snapshot=replace(learner.snapshot, fit=top.lower_fit))
-    assert standard_errors_apart(guided, learner) < 0.2
+    from_lower_bins = replace(learner, snapshot=replace(learner.snapshot, fit=top.lower_fit))
+    assert standard_errors_apart(from_lower_bins, learner) < 0.2
 
 
 @pytest.mark.parametrize("mode", ["supcb", "thompson"])

@@ -150,7 +150,9 @@ def test_a_new_shelf_starts_near_list_price_and_ramps_up(mode):
     )
     assert np.abs(fresh - 10).max() <= 1
     assert fresh.mean() == pytest.approx(10, abs=0.2)
-    assert np.median(later) < 9, "the prior holds that a cut raises revenue, and no opening goes so low"
+    assert np.median(later) < 9, (
+        "the prior holds that a cut raises revenue, and the ramp-up never goes so low"
+    )
 
 
 @pytest.mark.parametrize("mode", ["supcb", "thompson", "ucb", "pessimistic"])

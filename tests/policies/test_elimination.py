@@ -15,8 +15,9 @@ from tests.support import features_at, largest_group, random_items, random_model
 
 
 def scores_over_prices(items, model, scores, row, errors):
-    """Return attraction · (margin − value) at each price, with the utility moved by this many standard
-    errors.
+    """Return attraction · (margin − value) at each price.
+
+    The utility is first moved by this many standard errors.
     """
     prices = np.arange(items.low[row], items.high[row] + items.step / 2, items.step)
     widths = np.array(

@@ -70,7 +70,7 @@ def test_no_decision_in_a_bin_depends_on_outcomes_in_that_bin_or_above(make_worl
 
 
 def test_the_invariant_holds_with_every_effect_new_items_and_elimination():
-    """Elimination is made so eager that it changes offers, and the run spans three periods."""
+    """Elimination is made so eager that it changes offers, and the run spans three time blocks."""
     make_world = partial(
         catalog_world, CatalogShape(20, -2, 0.7, 0.35, True, churn=0.1), overrides={}, sales="true"
     )
@@ -139,18 +139,20 @@ def posterior(liking, error_of_b=1e-3, utility=-2.0):
     return Posterior.dense(labels, np.array([utility, 2, 0, liking, 0, 0]), np.diag(errors))
 
 
-def decider_for(guides, own=None, **changes):
+def decider_for(lower_fits, own=None, **changes):
     """Every level but the last is full, and its bin knows both items unless `own` says otherwise."""
     levels = [
         Level(bin_, lower_fit, bin_fit=own or lower_fit, information=100)
-        for bin_, lower_fit in enumerate(guides, 1)
+        for bin_, lower_fit in enumerate(lower_fits, 1)
     ]
     shelf = shelf_of({**SHELF, **changes})
-    return Decider(shelf, Snapshot(levels=(*levels[:-1], Level(len(guides), guides[-1])), observations=10**4))
+    return Decider(
+        shelf, Snapshot(levels=(*levels[:-1], Level(len(lower_fits), lower_fits[-1])), observations=10**4)
+    )
 
 
-def decide(guides, own=None, **changes):
-    decider = decider_for(guides, own, **changes)
+def decide(lower_fits, own=None, **changes):
+    decider = decider_for(lower_fits, own, **changes)
     decision = decider.decide(decider.anonymous, np.random.default_rng(0))
     return "ab"[decision.rows[0]], decision.bin, decision.step, decision.has_eliminated
 
@@ -200,9 +202,9 @@ def test_a_bin_that_contradicts_the_older_ones_stops_the_exploiting():
     ids=["stock", "cost", "range", "pin"],
 )
 def test_an_eliminated_item_returns_as_soon_as_the_shelf_changes(items):
-    guides = [posterior(-0.13, 0.01)] * 2
-    assert [each.rows.tolist() for each in decider_for(guides).survivors_by_level] == [[0], [0]]
-    assert decide(guides, items=items)[0] == "b"
+    lower_fits = [posterior(-0.13, 0.01)] * 2
+    assert [each.rows.tolist() for each in decider_for(lower_fits).survivors_by_level] == [[0], [0]]
+    assert decide(lower_fits, items=items)[0] == "b"
 
 
 def test_an_eliminated_item_returns_when_the_greedy_offer_stops_selling():

@@ -31,8 +31,8 @@ def random_shelf(rng):
     return posted(*items, paused=bool(rng.random() < 0.15))
 
 
-def live_through(days, rng):
-    """Lists go up five hours early, so that many edits come between a list's posting and its start."""
+def random_timeline(days, rng):
+    """Lists are posted five hours early, so that many edits come between a list's posting and its start."""
     shelf = posted()
     posted_lists = PostedLists()
     diary = []
@@ -68,7 +68,7 @@ def live_through(days, rng):
 
 @pytest.mark.parametrize("seed", range(6))
 def test_the_lowest_and_the_prior_price_are_those_that_were_quoted(seed):
-    shelf, prices, changes, diary = live_through(70, np.random.default_rng(seed))
+    shelf, prices, changes, diary = random_timeline(70, np.random.default_rng(seed))
     now = len(diary) - 1
     record = history_of(changes, shelf.keys, prices, now * HOUR)
     for row, name in enumerate(shelf.ids):

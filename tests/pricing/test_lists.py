@@ -124,7 +124,7 @@ def test_a_list_is_priced_for_the_customers_that_come(thrifty_share):
     last = None
     snapshot = replace(
         snapshot, recent_visits=replace(snapshot.recent_visits, shown=shelf.keys[:0])
-    )  # so, no probes
+    )  # so there are no price tests
     for _ in range(8):
         last = next_list(shelf, snapshot, last, rng)
 
@@ -148,9 +148,9 @@ def test_posted_prices_earn_more_than_the_top_sellers_at_list_price(mode):
 
 
 def test_a_customer_keeps_a_price_for_the_period_and_customers_differ():
-    tariffs = [PriceLookup(posted(pricing="per_customer"), PostedLists()) for _ in range(2)]
+    lookups = [PriceLookup(posted(pricing="per_customer"), PostedLists()) for _ in range(2)]
     quotes = [
-        [each.quote(now, f"c{n}").prices.item() for n in range(300)] for now, each in enumerate(tariffs)
+        [each.quote(now, f"c{n}").prices.item() for n in range(300)] for now, each in enumerate(lookups)
     ]
     assert quotes[0] == quotes[1]
     assert COHORTS - 3 <= len(set(quotes[0])) <= COHORTS

@@ -80,7 +80,7 @@ async def test_an_export_under_traffic_is_the_shelf_at_one_instant(url, name, tm
         pages = consistent_read.pages_of
         writers = []
 
-        async def meddled_with(redis, name):
+        async def with_concurrent_writes(redis, name):
             async for page in pages(redis, name):
                 if not writers:
                     await shelf.sell(5)
@@ -93,7 +93,7 @@ async def test_an_export_under_traffic_is_the_shelf_at_one_instant(url, name, tm
                 await trainer.sweep()
                 yield page
 
-        monkeypatch.setattr(archive, "pages_of", meddled_with)
+        monkeypatch.setattr(archive, "pages_of", with_concurrent_writes)
         stated = await export_shelves(shelf.redis, [name], tmp_path / "backup")
         await asyncio.gather(*writers)
         assert (await shelf.definition()).settings.max_items == 1, "the edit only waited"

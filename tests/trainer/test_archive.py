@@ -21,8 +21,9 @@ def history(seed, conversion, visits=150):
 
 
 async def learn_afresh(shelf):
-    """Learn with a new trainer and a short window, so that outcomes are summarised and all state comes from
-    Redis.
+    """Learn with a new trainer and a short window.
+
+    Outcomes are then summarised, and all state comes from Redis.
     """
     trainer = shelf.trainer(window_size=200)
     await catch_up(trainer)

@@ -76,6 +76,6 @@ def test_two_learners_share_busy_shelves_and_one_takes_all_when_the_other_dies(t
             eventually(lambda: fleet.split() == [8], 30)
         eventually(fleet.has_learned_everything)
 
-        # Idle now. A round of these shelves' looks would be over a hundred commands.
+        # The shelves are idle now. Polling each of them once would take over a hundred commands.
         eventually(lambda: commands_a_second(fleet.redis, 2) < 70)
         assert 'shelfwise_learner_active{shelf="shelf-0"} 1.0' in fleet.server.http.get("/metrics").text

@@ -1,5 +1,6 @@
-"""The metrics that each worker counts for itself. prometheus-client adds up
-several workers' through files.
+"""The metrics that each worker counts for itself.
+
+prometheus-client adds up the figures of several workers through files.
 """
 
 import os

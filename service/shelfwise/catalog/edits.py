@@ -35,9 +35,7 @@ class ItemDiff(NamedTuple):
 
 @dataclass(frozen=True)
 class Edits:
-    """These are the present settings and counts, and each item that has changed since the arrays were
-    written.
-    """
+    """These are the current settings and counts, and the items changed since the arrays were written."""
 
     settings: Settings
     encoder: Encoder

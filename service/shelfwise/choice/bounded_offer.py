@@ -82,9 +82,7 @@ def _search(curve: _Curve, low: float, steps: int, step: float, break_even: floa
 
 @kernel
 def bounded_value(items: Items, offer: Offer, demand: Demand, variances: Variances, radius: float) -> float:
-    """Return the offer's best-case value for a positive radius, or its worst-case
-    value for a negative one.
-    """
+    """Return the offer's best-case value if the radius is positive, or else its worst-case value."""
     count = len(offer.rows)
     shares = np.empty(count)
     value = -math.inf

@@ -64,8 +64,9 @@ def _variance(items: Items, offer: Offer, weights: Floats, model: Model) -> floa
 
 @kernel
 def tight_width(items: Items, offer: Offer, expected: Forecast, model: Model) -> float:
-    """Return the standard error of the offer's value, ‖∇R‖ in the norm of H⁻¹,
-    where ∇R = Σ qⱼ (mⱼ − R) zⱼ.
+    """Return the standard error of the offer's value R.
+
+    It is ‖∇R‖ in the norm of H⁻¹, where ∇R = Σ qⱼ (mⱼ − R) zⱼ.
     """
     weights = np.empty(len(offer.rows))
     for slot, row in enumerate(offer.rows):

@@ -34,8 +34,9 @@ def expand(sample: Sample, theta: Floats) -> Expansion:
 def maximise(
     objective: Callable[[Floats], Expansion], start: Floats, tolerance: float
 ) -> tuple[Floats, Floats]:
-    """Return the maximum of a concave objective, to within √tolerance standard errors, and the information
-    there.
+    """Return the maximum of a concave objective, and the information matrix there.
+
+    The maximum is found to within √tolerance standard errors.
     """
     theta = start
     current = objective(start)

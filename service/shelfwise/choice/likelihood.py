@@ -61,8 +61,9 @@ def to_probabilities(utilities: Floats, count: int) -> float:
 
 @kernel
 def evaluate(sample: Sample, theta: Floats) -> Evaluation:
-    """Return the weighted log-likelihood Σ w log q(chosen) at θ, and its gradient
-    Σ w (z(chosen) − Σ qⱼ zⱼ).
+    """Return the weighted log-likelihood at θ, and its gradient.
+
+    They are Σ w log q(chosen) and Σ w (z(chosen) − Σ qⱼ zⱼ).
     """
     values, columns, offsets, chosen = sample.choices
     value = 0.0

@@ -16,8 +16,9 @@ _REFACTOR_THRESHOLD = 16  # in tolerances; after a longer step the factor is com
 
 @dataclass(frozen=True, eq=False)
 class LogPosterior:
-    """This is a sample's log-likelihood plus shift·θ − ½ θᵀ precision θ, for the prior and summarised
-    outcomes.
+    """This is a sample's log-likelihood plus shift·θ − ½ θᵀ precision θ.
+
+    The added terms stand for the prior and the summarised outcomes.
     """
 
     sample: Sample

@@ -34,9 +34,7 @@ def insert_sorted(scores: Floats, rows: Indices, count: int, score: float, row: 
 
 @inline_kernel
 def last_of_full_group(items: Items, rows: Indices, count: int, row: int) -> int:
-    """Return the position of the last member of this row's group if the group is
-    full, and otherwise ABSENT.
-    """
+    """Return the position of the last member of this row's group, or ABSENT if the group is not full."""
     group = items.groups[row]
     members = 0
     last = ABSENT
@@ -49,9 +47,7 @@ def last_of_full_group(items: Items, rows: Indices, count: int, row: int) -> int
 
 @inline_kernel
 def insert_item(items: Items, scores: Floats, rows: Indices, count: int, score: float, row: int) -> int:
-    """Do what `insert_sorted` does, except that an item of a full group can only
-    replace the group's worst.
-    """
+    """Do what `insert_sorted` does, but let an item of a full group replace only that group's worst."""
     worst_in_group = last_of_full_group(items, rows, count, row)
     if worst_in_group == ABSENT:
         return insert_sorted(scores, rows, count, score, row)
@@ -74,8 +70,9 @@ def has_better_free_slot(slots: Floats, taken: int) -> bool:
 
 @inline_kernel
 def may_fill(items: Items, item: int, target: float) -> bool:
-    """Tell whether an item can be a filler: no price of it beats the target, and
-    it need not sell at a loss.
+    """Tell whether an item can be a filler.
+
+    It can if none of its prices beats the target, and it need not sell at a loss.
     """
     return bool(items.cost[item] <= items.high[item] <= items.cost[item] + target and not items.pinned[item])
 

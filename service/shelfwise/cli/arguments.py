@@ -47,7 +47,7 @@ def build_parser() -> ArgumentParser:
     restore.add_argument("file", type=Path)
     restore.add_argument("--replace", action="store_true", help="overwrite shelves that exist")
     _config(restore, _STORE)
-    _config(command("repair", "backup:repair_directory", "Mend a damaged data directory."), ["data_dir"])
+    _config(command("repair", "backup:repair_directory", "Repair a damaged data directory."), ["data_dir"])
     return parser
 
 

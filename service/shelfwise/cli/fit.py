@@ -41,7 +41,7 @@ def fit(arguments: Namespace) -> None:
     if prior_scales := result.item_spreads:
         appeal, sensitivity = prior_scales.values()
         console.print(
-            f"Items' own effects spread by {appeal:.3g} in appeal, {sensitivity:.3g} in sensitivity."
+            f"Standard deviations of item effects: appeal {appeal:.3g}, sensitivity {sensitivity:.3g}."
         )
     console.print(f"{result.decisions:,} decisions, {result.purchases:,} purchases")
     console.print(

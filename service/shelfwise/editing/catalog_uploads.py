@@ -149,8 +149,9 @@ def _downloaded_prices(old: Shelf | None, downloads: Sequence[DownloadedPrices])
 def _completed(
     catalog: Catalog, documents: Mapping[str, Raw], downloaded: set[tuple[str, float]]
 ) -> list[Item]:
-    """Fill in what the file does not say from the stored items, so that an upload cannot make an item
-    available by omission.
+    """Fill in what the file does not say from the stored items.
+
+    An upload then cannot make an item available by omission.
     """
     table = catalog.table
     is_export = catalog.shop_format.is_export

@@ -62,8 +62,9 @@ def _revised(base: StoredDefinition | None, revision: Revision, old: PriceLookup
 async def _with_prices(
     redis: RedisClient, shelf: str, lookup: PriceLookup, now_ms: float
 ) -> tuple[Shelf, Floats]:
-    """Return the shelf with an anonymous customer's prices, which are NaN where
-    each decision sets its own.
+    """Return the shelf with an anonymous customer's prices.
+
+    They are NaN where each decision sets its own.
     """
     prices = (await _quote(redis, [shelf], lookup, now_ms)).prices
     return lookup.shelf, np.full(len(lookup.shelf.ids), math.nan) if prices is None else prices

@@ -1,6 +1,4 @@
-"""Parsing JSON with long lists of items one item at a time, so that a bad body is
-refused early and cheaply.
-"""
+"""Parsing long JSON lists one item at a time, so that a bad body is refused early and cheaply."""
 
 from collections import Counter
 from typing import Any, get_args

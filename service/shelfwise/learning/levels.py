@@ -44,9 +44,7 @@ def refit_levels(data: TrainingData, old: tuple[Level, ...]) -> tuple[Level, ...
 def expansion_points(
     bin_: int, levels: tuple[Level, ...], overall: Posterior
 ) -> tuple[Posterior, Posterior | None]:
-    """Return the best fits at which the invariant allows a bin's outcomes, and its
-    offers, to be summarised.
-    """
+    """Return the best fits at which the invariant lets a bin's outcomes and offers be summarised."""
     for level, above in zip(levels, [*levels[1:], *levels[-1:]], strict=True):
         if level.bin == bin_:
             # In the textbook form, the next level's lower fit has not read this bin either.
@@ -62,9 +60,7 @@ def _retirement_of(level: Level) -> float:
 def _refitted(
     data: TrainingData, bin_: int, lower: list[int], old: Level | None, lower_levels: list[Level]
 ) -> Level:
-    """Refit what has grown by REFIT_GROWTH since its last fit: the lower bins, or
-    the level's own full bin.
-    """
+    """Refit the lower bins, or the level's own full bin, if they have grown by REFIT_GROWTH."""
     shelf = data.shelf
     bin_count = data.bin_counts.get(bin_, 0)
     lower_count = sum(data.bin_counts.get(each, 0) for each in lower)
@@ -96,8 +92,9 @@ def _refitted(
 
 
 def _quota(data: TrainingData, lower_count: int) -> int:
-    """Return the size of a new bin: a tenth of the outcomes below it, at most _LARGE_QUOTA or 2% if that is
-    more.
+    """Return the size of a new bin.
+
+    It is a tenth of the outcomes below the bin, and at most _LARGE_QUOTA or 2% of them, whichever is more.
     """
     settings = data.shelf.settings
     if settings.search == "exhaustive":

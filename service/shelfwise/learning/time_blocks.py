@@ -24,8 +24,9 @@ class TimeBlocks:
     last_tag: int = LIVE
 
     def extended(self, tags: Indices, first: int) -> "TimeBlocks":
-        """Extend the blocks over outcomes with these tags, the first of which is
-        observation number `first`.
+        """Extend the blocks over outcomes with these tags.
+
+        The first of them is observation number `first`.
         """
         starts = list(self.starts)
         last_tag = self.last_tag

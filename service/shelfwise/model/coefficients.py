@@ -90,9 +90,7 @@ def tabulate(names: Sequence[Name], estimates: Floats, errors: Floats) -> Coeffi
 
 
 def item_spreads(shelf: Shelf, posterior: Posterior) -> dict[str, float]:
-    """Return the prior standard deviations of the items' own effects, for the items that the shelf began
-    with.
-    """
+    """Return the prior standard deviations of the item effects of the shelf's original items."""
     settings = shelf.settings
     is_counted = bool(np.isnan(shelf.sales).mean() < 0.5)
     appeal = ITEM_TASTE_DEVIATION * posterior.prior_scales.get(label.ITEM_TASTE + is_counted, 1.0)

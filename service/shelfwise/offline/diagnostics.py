@@ -65,8 +65,9 @@ def fit_warnings(dataset: Dataset, plain: PlainFit, regularised: bool) -> list[s
 
 
 def _are_references(dataset: Dataset, plain: PlainFit) -> Flags:
-    """Flag the coefficients that are expected to be dependent: reference categories, item effects and time
-    effects.
+    """Flag the coefficients that are expected to be linearly dependent.
+
+    They are reference categories, item effects and time effects.
     """
     encoder = dataset.shelf.encoder
     labels = plain.labels

@@ -114,8 +114,9 @@ def _maximum(sample: Sample, names: list[Name], labels: Indices, to_user: Floats
 
 
 def _independent(gram: Floats, order: list[int]) -> tuple[list[int], Floats]:
-    """Return the columns that are independent of those before them, and the Cholesky factor of their Gram
-    matrix.
+    """Return the columns that are independent of those before them.
+
+    The Cholesky factor of their Gram matrix is returned too.
     """
     kept: list[int] = []
     factor = np.zeros(gram.shape)

@@ -100,9 +100,7 @@ class Recommendation:
         )
 
     def thin_coverage(self) -> list[Gap]:
-        """List the proposed prices near which the history has few rows, then the other items that it seldom
-        shows.
-        """
+        """List the proposed prices near which the history has few rows, then other seldom shown items."""
         shelf = self._dataset.shelf
         points = {
             (each["item_id"], each["price"]): None

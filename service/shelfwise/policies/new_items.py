@@ -37,8 +37,9 @@ def on_trial(shelf: Shelf, posterior: Posterior) -> Flags:
 def insert_new_item(
     items: Items, is_on_trial: Flags, demand: Demand, offer: Offer, value: float, seed: int
 ) -> None:
-    """In a small share of offers, give an item on trial the worst slot, or a slot of its own group if that is
-    full.
+    """In a small share of offers, give the worst slot to an item on trial.
+
+    If the item's group is full, it takes a slot of that group instead.
     """
     draw = uniform(seed, _TRIAL_LABEL) / _TRIAL_SHARE
     if draw >= 1:

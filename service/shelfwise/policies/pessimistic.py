@@ -38,8 +38,9 @@ class Pessimistic:
         return PolicyChoice(offer, lower_bound=self.bound(items, offer, variances, -1))
 
     def bound(self, items: Items, offer: Offer, variances: Variances, side: int) -> float:
-        """Return the offer's worst (side −1), estimated (0) or best (+1) value, without the sensitivity
-        floor.
+        """Return the offer's worst (side −1), estimated (0) or best (+1) value.
+
+        The floor on sensitivity is not applied.
         """
         demand = expected_demand(items._replace(min_sensitivity=-math.inf), self.model)
         return bounded_value(items, offer, demand, variances, side * self.radius)

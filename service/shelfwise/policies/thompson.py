@@ -39,8 +39,9 @@ class Thompson:
         return PolicyChoice(_drawn_offer(items, self._sampler, self._chain_noise, seed))
 
     def _core_noise(self, chain: McmcDraws) -> Floats:
-        """Return noise shaped (draws, core): the chain's, and Gaussian noise for parameters that it did not
-        cover.
+        """Return noise shaped (draws, core).
+
+        It is the chain's, or Gaussian for parameters that the chain did not cover.
         """
         indices = find(self.model.labels[: len(self.model.factor.root)], chain.labels)
         plain = np.random.default_rng(chain.drawn_at).standard_normal((len(chain.noise), len(indices)))

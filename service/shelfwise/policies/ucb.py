@@ -17,9 +17,7 @@ _NEW_ITEM_RADIUS = 3.0
 
 
 class Optimistic:
-    """This policy serves the offer with the highest value when each utility may move by RADIUS standard
-    errors.
-    """
+    """This policy serves the best offer when each utility may move by RADIUS standard errors."""
 
     randomised = False
     shift = RADIUS

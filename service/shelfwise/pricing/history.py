@@ -44,8 +44,9 @@ class PriceChanges(NamedTuple):
         return ordered.taken(begins)._replace(new=ordered.new[np.roll(begins, -1)])
 
     def thinned(self, now_ms: int) -> "PriceChanges":
-        """Keep only each item's first and last past change, the one to its lowest price, and any future
-        change.
+        """Keep only the changes that a label can depend on.
+
+        They are each item's first and last past change, the one to its lowest price, and any future change.
         """
         past = self.taken(self.times <= now_ms).by_item()
         is_first = _run_starts(past.keys)

@@ -19,7 +19,7 @@ from shelfwise.simulation.standard_worlds import (
 )
 from shelfwise.simulation.world import Truth, Visit, World, linear_truth, visit
 
-NEW_ITEM = "newcomer"
+NEW_ITEM = "new-item"
 _STORE = SHAPES["store"]
 
 

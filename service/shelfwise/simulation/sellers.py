@@ -151,8 +151,9 @@ class RandomSeller:
 
 
 def explore_then_commit(shelf: Shelf, rng: np.random.Generator, customers: int) -> Seller:
-    """Return a seller that offers at random to the first T^(2/3) customers, and then keeps the best offer
-    under their fit.
+    """Return a seller that explores and then commits.
+
+    It offers at random to the first T^(2/3) customers, and then keeps the best offer under their fit.
     """
     trial = round(customers ** (2 / 3))
 

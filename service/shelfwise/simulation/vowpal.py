@@ -16,8 +16,9 @@ DEFAULT_OPTIONS = "--softmax --lambda 200 -l 0.05"
 
 
 class VowpalSeller:
-    """This seller fills the offer by sampling VW's distribution without repeats, and teaches VW each item
-    shown.
+    """This seller samples an offer from Vowpal Wabbit's distribution, without repeats.
+
+    It teaches Vowpal Wabbit the result of each item shown.
     """
 
     def __init__(self, rng: np.random.Generator, options: str = DEFAULT_OPTIONS) -> None:

@@ -63,8 +63,9 @@ def steady(shelf: Shelf, truth: Truth) -> World:
 
 
 def linear_truth(tastes: Floats, slope: Floats) -> Truth:
-    """Return the demand with utility tastes·x − (slope·x)(price / list − 1), where x is 1 and then the
-    features.
+    """Return the demand with utility tastes·x − (slope·x)(price / list − 1).
+
+    Here x is 1, followed by the features.
     """
 
     def truth(table: Floats) -> Demand:

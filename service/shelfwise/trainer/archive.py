@@ -134,8 +134,9 @@ class Archive:
         self._keep_undo_points([each for each in self.undo_points if each != undo_point])
 
     def expire(self, position: int) -> None:
-        """Drop old undo points, by the limits that the API applies, so that an accepted request finds its
-        undo point.
+        """Drop old undo points.
+
+        The limits are those that the API applies, so an accepted request always finds its undo point.
         """
         self._keep_undo_points(
             [

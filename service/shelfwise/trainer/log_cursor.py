@@ -14,8 +14,9 @@ Viewer = tuple[int, float]  # a customer's hash, and the day
 
 @dataclass
 class LogCursor:
-    """The cursor tracks the entries that have been read and that Redis still keeps, and which of them are in
-    the window.
+    """The cursor tracks the entries that have been read and that Redis still keeps.
+
+    It also knows which of them are in the window.
     """
 
     first: int = 0  # the position of the oldest

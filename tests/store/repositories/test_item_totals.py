@@ -59,13 +59,13 @@ async def test_an_export_amid_sales_and_refunds_has_the_totals_of_one_instant(
         before = await contents(shelf)
         pages = consistent_read.pages_of
 
-        async def meddled_with(redis, name):
+        async def with_concurrent_writes(redis, name):
             async for page in pages(redis, name):
                 await shelf.report(waiting.pop(), "b", 5)
                 await shelf.ledger.refund(sold, str(len(waiting)), "a", 1)
                 yield page
 
-        monkeypatch.setattr(archive, "pages_of", meddled_with)
+        monkeypatch.setattr(archive, "pages_of", with_concurrent_writes)
         await export_shelves(shelf.redis, [name], tmp_path / "backup")
         assert await item_totals.all_stock(shelf.redis, name) == {"a": 0, "b": 0}
         await import_shelves(shelf.redis, tmp_path / "backup", replace=True)

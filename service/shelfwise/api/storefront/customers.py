@@ -46,8 +46,10 @@ def customer_for(decider: Decider, request: DecideRequest) -> tuple[Customer, li
 
 
 def baseline_rows(shelf: Shelf, customer: Customer, request: DecideRequest) -> list[int]:
-    """Return the baseline offer: pinned items, then those that the request or the shelf names, or else the
-    first eligible.
+    """Return the baseline offer.
+
+    Pinned items come first. They are followed by the items that the request or the shelf names, or else by
+    the first eligible items.
     """
     named = next(
         (ids for ids in (request.baseline, shelf.settings.baseline, request.candidates) if ids is not None),

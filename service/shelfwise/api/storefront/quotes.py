@@ -1,6 +1,4 @@
-"""The prices that hold for a customer now, from a shelf's own lists and those of
-any shelf that it follows.
-"""
+"""A customer's current prices, from a shelf's own lists and those of any shelf that it follows."""
 
 import math
 from datetime import UTC, datetime
@@ -45,8 +43,9 @@ class Quotes:
             return self._shelves.loaded[name], False
 
     async def chain(self, name: str, cached: CachedShelf, may_ask: bool = True) -> Chain:
-        """List the shelf and those that it follows, up to one that has been deleted
-        or would close a circle.
+        """List the shelf and the shelves that it follows.
+
+        The list ends before a shelf that has been deleted, or that is already in it.
         """
         chain = [(name, cached)]
         while (leader := cached.lookup.shelf.settings.prices_from) and leader not in dict(chain):

@@ -223,8 +223,10 @@ class FeedbackResponse(TypedDict):
     """This says what became of a report."""
 
     status: Literal["recorded", "duplicate", "late"]
-    """`duplicate` means that it was counted before. `late` means that it came after the wait, and is not
-    learned from.
+    """This says how a report was taken.
+
+    `duplicate` means that it was counted before. `late` means that it came after the wait, and is not learned
+    from.
     """
     bin: NotRequired[int]
     """The bin that an outcome will be learned in."""

@@ -20,8 +20,9 @@ _CLAMP_AT = 5  # in extents; a value further out is clamped
 
 @dataclass(frozen=True)
 class Attribute:
-    """An attribute is a number, standardised as (value − centre) / scale, or a
-    category, coded by its index.
+    """An attribute is a number or a category.
+
+    A number is standardised as (value − centre) / scale. A category is coded by its index.
     """
 
     name: str

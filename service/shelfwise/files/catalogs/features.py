@@ -1,6 +1,4 @@
-"""Choosing a catalogue's features: those that the shelf or the user asks for, the format's own, and any
-others.
-"""
+"""Choosing which columns of a catalogue become features."""
 
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple

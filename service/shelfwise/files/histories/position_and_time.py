@@ -67,8 +67,9 @@ def seconds_of(cells: pl.Series) -> pl.Series:
 
 
 def time_tags_of(times: Floats) -> Indices:
-    """Tag sorted times with their time block: one a day, with a busy day split and a long history's days
-    joined.
+    """Tag sorted times with their time block.
+
+    There is one block a day. A busy day is split, and the days of a long history are joined.
     """
     days = np.nan_to_num(times // _DAY, nan=-np.inf)
     _, firsts, day = np.unique(days, return_index=True, return_inverse=True)

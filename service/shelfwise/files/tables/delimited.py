@@ -22,13 +22,13 @@ def read_delimited(text: str, is_header: IsHeader) -> RawTable:
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
     stated = re.match(r'"?sep=(.)"?[^\n]*\n', text, re.IGNORECASE)
-    opening = text[: 2**18].split("\n")[:HEADER_SEARCH_ROWS]
+    first_lines = text[: 2**18].split("\n")[:HEADER_SEARCH_ROWS]
     candidates = {
-        mark: [_split(line, mark) for line in opening] for mark in (stated[1] if stated else ",;\t|")
+        mark: [_split(line, mark) for line in first_lines] for mark in (stated[1] if stated else ",;\t|")
     }
     for delimiter, lines in candidates.items():
         if (position := raw_table.header_position(lines, is_header)) is not None:
-            start = sum(len(line) + 1 for line in opening[: position + 1])
+            start = sum(len(line) + 1 for line in first_lines[: position + 1])
             cells = _parse(text[start:], delimiter, len(lines[position]), position + 2)
             raw = RawTable.under(lines[position], position, cells)
             return raw._replace(point_is_usual=delimiter == ",", is_typed=False)
@@ -52,8 +52,9 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 
 def _parse(body: str, delimiter: str, width: int, first_row: int) -> pl.DataFrame:
-    """Parse a regular file with Polars, which is fast, and any other with `csv`,
-    which can name a broken row.
+    """Parse a regular file with Polars, which is fast, and any other with `csv`.
+
+    Only `csv` can name a broken row.
     """
     if '"' not in body and (cells := _unquoted(body, delimiter, width)) is not None:
         return cells

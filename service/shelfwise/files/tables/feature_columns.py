@@ -131,8 +131,9 @@ def _blank_unknowns(table: Table, key: str) -> None:
 
 
 def _are_letters(sample: pl.Series) -> bool:
-    """Tell whether the values are single letters such as T, F and X, which may be grades or sizes rather than
-    flags.
+    """Tell whether the values are single letters such as T, F and X.
+
+    Those may be grades or sizes rather than flags.
     """
     spellings = set(sample.str.to_lowercase())
     return spellings != {"y", "n"} and all(len(each) == 1 or each[0].isdigit() for each in spellings)

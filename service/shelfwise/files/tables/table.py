@@ -88,8 +88,9 @@ class Table:
         return self.cells[key]
 
     def untyped(self, key: str) -> pl.Series:
-        """Return a column with null where the file held a typed number, which must not be parsed as regional
-        text.
+        """Return a column with null where the file held a typed number.
+
+        Such a number must not be parsed again as regional text.
         """
         if key + TYPED not in self.cells:
             return self.cells[key]

@@ -139,8 +139,10 @@ def verified(file: BinaryIO, path: Path) -> dict[str, _Contents]:
 
 
 def _read(file: BinaryIO, path: Path) -> Iterator[Any]:
-    """Yield the shelves' names, then (shelf, role, values) for each page and (shelf, None, manifest) at a
-    shelf's end.
+    """Yield the records of a backup.
+
+    The shelves' names come first. Each page is then (shelf, role, values), and each shelf ends with (shelf,
+    None, manifest).
     """
     file.seek(0)
     with _as_invalid_backup(path), gzip.GzipFile(fileobj=file, mode="rb") as text:

@@ -1,6 +1,4 @@
-"""The entries of a shelf's log: outcomes, refunds, chunks of uploaded history, and
-requests to undo learning.
-"""
+"""The entries of a shelf's log: outcomes, refunds, history chunks, and requests to undo learning."""
 
 import math
 import struct

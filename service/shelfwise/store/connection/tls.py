@@ -10,9 +10,7 @@ _MISMATCHES = (62, 64)  # OpenSSL's codes for a certificate of another host name
 
 
 class NamedTLSConnection(SSLConnection):
-    """This connection accepts a certificate for the server's address, or for one of the names in the user's
-    URL.
-    """
+    """This connection accepts a certificate for the server's address, or for a name in the user's URL."""
 
     def __init__(self, names: Sequence[str] = (), **options: Any) -> None:
         super().__init__(**options)

@@ -19,8 +19,9 @@ _LAST_SEEN_FILE = "last-seen.json"
 
 @dataclass
 class LastSeen:
-    """This records the files' sizes and the shelves' totals, because a file cut between two commands looks
-    whole.
+    """This records the files' sizes and the shelves' totals.
+
+    Without it, a file that was cut between two commands would look whole.
     """
 
     sizes: dict[str, int] = field(default_factory=dict)

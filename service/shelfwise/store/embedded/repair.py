@@ -74,7 +74,7 @@ def _start_or_diagnose(redis: EmbeddedRedis) -> str | None:
 
 @contextmanager
 def _repaired_copy(directory: Path, damage: str) -> Iterator[_Repaired]:
-    with tempfile.TemporaryDirectory(prefix="mending-", dir=directory) as name:
+    with tempfile.TemporaryDirectory(prefix="repairing-", dir=directory) as name:
         trial = Path(name)
         seen = append_only_files.LastSeen.read(directory)
         append_only_files.copy_repaired(directory, trial)

@@ -40,9 +40,7 @@ def running_url(directory: Path) -> str:
 
 
 class EmbeddedRedis:
-    """This server is reachable only through a private socket, and syncs every write before it acknowledges
-    it.
-    """
+    """This server listens only on a private socket, and syncs each write before acknowledging it."""
 
     def __init__(self, directory: Path) -> None:
         directory.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -114,9 +112,7 @@ class EmbeddedRedis:
         return {name: Metadata.of([*chain(*fields.items())]).totals for name, fields in metas if fields}
 
     def record_last_seen(self) -> None:
-        """Record the files' sizes, and now and then the shelves' totals, so that later damage can be
-        detected.
-        """
+        """Record the files' sizes, and at times the shelves' totals, so that damage can be detected."""
         with suppress(RedisError, OSError), _client(str(self._socket)) as client:
             sizes = append_only_files.sizes_in(self.directory)
             shelves = self._seen.shelves

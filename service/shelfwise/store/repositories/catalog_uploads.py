@@ -1,6 +1,4 @@
-"""What is kept of a shelf's catalogue files: how to undo the last upload, and the prices that were
-downloaded.
-"""
+"""What is kept of catalogue files: how to undo the last upload, and the prices that were downloaded."""
 
 import zlib
 from typing import Any, NamedTuple

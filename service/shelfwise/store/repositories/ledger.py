@@ -99,9 +99,7 @@ class Ledger:
         return self._versions.submit(shelf, None)
 
     def now_ms(self, shelf: str) -> float:
-        """Return the time by the clock of the shelf's server, so that all workers end a price period
-        together.
-        """
+        """Return the time on the shelf's Redis server, so that all workers end a period together."""
         return time.monotonic() * 1000 + self._clock_offsets[shelf]
 
     def record_reply(self, shelf: str, now_ms: int) -> None:

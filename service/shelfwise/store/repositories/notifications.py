@@ -44,8 +44,9 @@ async def _post(redis: RedisClient, stream: str, shelves: Iterable[str]) -> None
 
 
 class Publisher:
-    """The publisher tells learners which shelves have had traffic, in the background and for many requests at
-    once.
+    """The publisher tells learners which shelves have had traffic.
+
+    It does so in the background, for many requests at once.
     """
 
     def __init__(self, redis: RedisClient) -> None:
@@ -109,9 +110,7 @@ class Subscriber:
         return notified | (before ^ self.shelves) | in_turn
 
     async def _notified(self) -> set[str] | None:
-        """Return the shelves notified since the last call, or None if some notifications may have been
-        missed.
-        """
+        """Return the shelves notified since the last call, or None if some may have been missed."""
         if self._last_entry is None:
             latest = await self._redis.command("XREVRANGE", self._stream, "+", "-", "COUNT", 1)
             self._last_entry = latest[0][0] if latest else b"0-0"

@@ -53,9 +53,7 @@ Parts = dict[str, Part]
 
 
 class Reading(NamedTuple):
-    """This is the reply to `read`: the counters, and the parts that differ from the
-    known ones, still packed.
-    """
+    """This is the reply to `read`: the counters, and the changed parts, which are still packed."""
 
     meta: Metadata
     fetched: list[list[bytes]]

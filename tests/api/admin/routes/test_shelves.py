@@ -189,5 +189,5 @@ def test_fit_reads_what_the_service_wrote(shop, tmp_path, capsys):
     assert shop.http.get(f"{shop.path}/history").content == exported
     for section in ("taste", "price_sensitivity", "position"):
         for name, entry in live[section].items():
-            # A live shelf's spreads lag, by how much depending on how its outcomes were batched.
+            # A live shelf's prior scales lag, by how much depending on how its outcomes were batched.
             assert relearned[section][name] == pytest.approx(entry, abs=0.3 * entry["std_error"])

@@ -35,13 +35,13 @@ async def get_days(
     days, today = await read_days(services.redis, shelf)
     end = today if last is None else (last - _EPOCH).days
     start = min([*days, end]) if first is None else (first - _EPOCH).days
-    within = {day: takings for day, takings in days.items() if start <= day <= end}
+    within = {day: totals for day, totals in days.items() if start <= day <= end}
     answer: dict[str, Any] = {
         "from": _EPOCH + timedelta(start),
         "to": _EPOCH + timedelta(end),
         "currency": figures.settings.currency,
         "total": {name: sum(getattr(each, name) for each in within.values()) for name in DayTotals._fields},
-        "days": [{"date": _EPOCH + timedelta(day), **takings._asdict()} for day, takings in within.items()],
+        "days": [{"date": _EPOCH + timedelta(day), **totals._asdict()} for day, totals in within.items()],
     }
     if uplift := figures.uplift_document(
         await figures.report.bucket_totals_between(services.redis, shelf, start, end)
