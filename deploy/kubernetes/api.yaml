@@ -3,7 +3,7 @@ kind: Deployment
 metadata: {name: shelfwise}
 spec:
   replicas: 2
-  # Across a change of storage format, see "Upgrading" in docs/operations.md.
+  # If the storage format changes, see docs/how-to/upgrade.md.
   strategy:
     rollingUpdate: {maxUnavailable: 0, maxSurge: 1}
   selector:

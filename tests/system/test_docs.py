@@ -16,7 +16,7 @@ from tests.conftest import ROOT
 from tests.shop import Shop
 from tests.support import need
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 # These start servers, install things or run for minutes; other tests and the Makefile's targets cover them.
 NOT_RUN = re.compile(
     r"^(make|docker|kubectl|pip|deploy/|\.ci/|source|python -m|shelfwise (serve|learn|demo))", re.M
@@ -50,6 +50,13 @@ def test_every_short_command_works(tmp_path):
         assert result.returncode == 0, result.stdout[-1000:] + result.stderr[-2000:]
         assert server.stats("coffee")["net_revenue"] == 24.98
         assert server.stats("default")["no_purchases"] + server.stats("default")["purchases"] == 1
+
+
+def test_every_source_file_that_the_docs_name_exists():
+    files = [path.as_posix() for top in ("service", "tests") for path in (ROOT / top).rglob("*.py")]
+    named = {name for page in PAGES for name in re.findall(r"`([\w/]+\.py)`", page.read_text())}
+    assert named
+    assert [name for name in named if not any(file.endswith(f"/{name}") for file in files)] == []
 
 
 @pytest.mark.parametrize("example", ["storefront.py", "storefront.mjs"])
