@@ -56,3 +56,14 @@ def test_a_prefix_and_a_keep_alive_time_can_be_set(tmp_path):
         assert server.http.get(page.split('<script src="')[1].split('"')[0]).status_code == 200
         with socket.create_connection(("127.0.0.1", server.port), 30) as idle:
             assert idle.recv(1) == b""
+
+
+def test_a_probe_and_a_scrape_may_name_the_pods_address(server):
+    pod = {"Host": "10.1.2.3:8000"}
+    for path in ("/healthz", "/readyz"):
+        assert [server.http.request(method, path, headers=pod).status_code for method in ("GET", "HEAD")] == [
+            200
+        ] * 2
+    assert server.http.get("/metrics", headers=pod).status_code == 200
+    assert server.http.get("/shelves", headers=pod).status_code == 403
+    assert server.http.get("/metrics", headers={"Host": "rebound.example"}).status_code == 403

@@ -8,7 +8,8 @@ from shelfwise.config import Config
 from shelfwise.errors import Forbidden, Unauthorized
 
 STOREFRONT_PATHS = ("/decide", "/feedback", "/feedback/batch", "/prices", "/refund", "/seen")
-_PUBLIC_PATHS = ("/healthz", "/readyz", "/docs", "/openapi.json")
+_HEALTH_PATHS = ("/healthz", "/readyz")
+_PUBLIC_PATHS = ("/docs", "/openapi.json")
 _PUBLIC_PREFIXES = ("/static/", "/docs-assets/")
 
 
@@ -25,8 +26,10 @@ class Keys:
 
     def check(self, method: str, path: str, headers: Headers) -> None:
         """Raise an error unless the request may use this route."""
+        if path in _HEALTH_PATHS:  # they reveal nothing, and a probe may name any host
+            return
         if not self._keys:
-            self._origins.check(method, headers)
+            self._origins.check(method, headers, allows_addresses=path == "/metrics")
             return
         if path in _PUBLIC_PATHS or path.startswith(_PUBLIC_PREFIXES):
             return

@@ -11,10 +11,11 @@ from typing import Any, cast
 
 from httptools import HttpParserError, HttpParserUpgrade, HttpRequestParser
 from uvicorn import Config
-from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 from uvicorn.server import ServerState
 
+from shelfwise.api.asgi_path import AsgiPathProtocol
 from shelfwise.api.gateway import Gateway
+from shelfwise.api.idle_timer import IdleTimer
 from shelfwise.api.request_bodies import MAX_JSON_BYTES
 
 _MAX_HEAD_BYTES = 2**14
@@ -50,13 +51,12 @@ class FastPathProtocol(asyncio.Protocol):
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
-        self._active_at = self._loop.time()
         self._server.connections.add(cast(Any, self))
-        self._timer = self._loop.call_later(self._config.timeout_keep_alive, self._close_if_idle)
+        self._idle_timer = IdleTimer(transport, self._config.timeout_keep_alive, lambda: self._is_answering)
 
     def connection_lost(self, error: Exception | None) -> None:
         self._server.connections.discard(cast(Any, self))
-        self._timer.cancel()
+        self._idle_timer.cancel()
 
     def shutdown(self) -> None:
         """Close the connection because the server is stopping. A request that has begun is still answered."""
@@ -76,7 +76,7 @@ class FastPathProtocol(asyncio.Protocol):
         if self._is_answering or self._is_write_paused:
             self._transport.pause_reading()
         else:
-            self._active_at = self._loop.time()
+            self._idle_timer.restart()
             self._take_request()
 
     def _take_request(self) -> None:
@@ -130,7 +130,7 @@ class FastPathProtocol(asyncio.Protocol):
             own = (b"%b: %b\r\n" % each for each in answer.raw_headers)
             self._transport.write(b"".join([status, *own, usual, b"\r\n", answer.body]))
         self._is_answering = False
-        self._active_at = self._loop.time()
+        self._idle_timer.restart()
         if self._is_last:
             self._transport.close()
         self._resume()
@@ -144,18 +144,9 @@ class FastPathProtocol(asyncio.Protocol):
 
     def _hand_over(self) -> None:
         self.connection_lost(None)
-        ordinary = HttpToolsProtocol(self._config, self._server, **self._others)
+        ordinary = AsgiPathProtocol(self._config, self._server, **self._others)
         self._transport.set_protocol(ordinary)
         ordinary.connection_made(self._transport)
         ordinary.data_received(bytes(self._unanswered))
         if self._is_last:
             ordinary.shutdown()
-
-    def _close_if_idle(self) -> None:
-        left = self._config.timeout_keep_alive - (self._loop.time() - self._active_at) * (
-            not self._is_answering
-        )
-        if left <= 0:
-            self._transport.close()
-        else:
-            self._timer = self._loop.call_later(left, self._close_if_idle)

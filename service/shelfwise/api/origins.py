@@ -23,13 +23,17 @@ class Origins:
         # Beyond loopback, the server cannot know by which names it is reached.
         self._knows_its_names = bool(allowed) or not config.allow_no_keys or _is_loopback(self._own)
 
-    def check(self, method: str, headers: Headers) -> None:
-        """Raise `Forbidden` for an unknown host name, or for a request from another site's page."""
+    def check(self, method: str, headers: Headers, allows_addresses: bool = False) -> None:
+        """Raise `Forbidden` for an unknown host name, or for a request from another site's page.
+
+        With `allows_addresses`, any IP address will do as the host. Prometheus finds a pod by its address.
+        """
         host = headers.get(b"host", b"localhost")
         origin = headers.get(b"origin")
         name = _name_in(host)
         # A page can point its own name at 127.0.0.1, and is then of the same origin.
-        if self._knows_its_names and not (_is_loopback(name) or name == self._own or name in self._allowed):
+        is_known = _is_loopback(name) or name == self._own or name in self._allowed
+        if self._knows_its_names and not (is_known or (allows_addresses and _is_address(name))):
             raise Forbidden(
                 f"a server without keys does not answer to the name {quoted(name)}; "
                 "add it to --allowed-hosts, or set keys"
@@ -55,3 +59,10 @@ def _is_loopback(name: str) -> bool:
     with suppress(ValueError):
         return ip_address(name).is_loopback
     return name.removesuffix(".") == "localhost"
+
+
+def _is_address(name: str) -> bool:
+    with suppress(ValueError):
+        ip_address(name)
+        return True
+    return False

@@ -26,9 +26,10 @@ def _too_large(limit: int) -> TooLarge:
     return TooLarge(f"the body is larger than {limit // 2**20} MB")
 
 
-def _check_stated_length(scope: Scope, limit: int) -> None:
-    if int(headers_of(scope).get(b"content-length", 0)) > limit:
+def _stated_length(scope: Scope, limit: int) -> int:
+    if (length := int(headers_of(scope).get(b"content-length", 0))) > limit:
         raise _too_large(limit)
+    return length
 
 
 async def _next_chunk(receive: Receive) -> tuple[bytes, bool]:
@@ -40,7 +41,7 @@ async def _next_chunk(receive: Receive) -> tuple[bytes, bool]:
 
 async def read_json_body(scope: Scope, receive: Receive) -> bytes:
     """Read a body of at most MAX_JSON_BYTES."""
-    _check_stated_length(scope, MAX_JSON_BYTES)
+    length = _stated_length(scope, MAX_JSON_BYTES)
     body = bytearray()
     more = True
     while more:
@@ -48,6 +49,8 @@ async def read_json_body(scope: Scope, receive: Receive) -> bytes:
         body += chunk
         if len(body) > MAX_JSON_BYTES:
             raise _too_large(MAX_JSON_BYTES)
+    if len(body) < length:  # an empty body would be a valid request for the default shelf
+        raise Malformed(f"only {len(body):,} of the body's {length:,} bytes were read")
     return bytes(body)
 
 
@@ -60,7 +63,7 @@ class UploadSpool:
     @asynccontextmanager
     async def read(self, scope: Scope, receive: Receive) -> AsyncIterator[Body]:
         """Read a body as bytes if it is small, and otherwise as a temporary file."""
-        _check_stated_length(scope, MAX_UPLOAD_BYTES)
+        _stated_length(scope, MAX_UPLOAD_BYTES)
         chunk = bytearray()
         more = True
         size = 0

@@ -47,12 +47,14 @@ def _model_document(figures: ShelfFigures) -> dict[str, Any]:
     }
 
 
+@router.head("/healthz", include_in_schema=False)
 @router.get("/healthz", response_model=Health)
 async def check_health() -> dict[str, str]:
     """Answer for as long as the process is alive, even without Redis."""
     return {"status": "ok"}
 
 
+@router.head("/readyz", include_in_schema=False)
 @router.get("/readyz", response_model=Health)
 async def check_readiness(services: ServicesDep) -> dict[str, str]:
     """Answer 200 once the kernels are compiled and Redis can be reached, and 503 otherwise."""
