@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from scipy.linalg import block_diag
 
 from shelfwise.catalog.building import build_shelf
+from shelfwise.catalog.price_rules import check_prices
 from shelfwise.choice.covariance_factor import inverse_root
 from shelfwise.choice.demand import Items, ParameterIndices
 from shelfwise.choice.design import ATTRIBUTE, CONSTANT, TERM, EncodingPlan
@@ -65,6 +66,7 @@ def laptops(**changes):
 
 def shelf_of(document, previous=None):
     spec = parse(ShelfSpec, document)
+    check_prices(spec.settings(), spec.items)
     return build_shelf(spec.settings(), spec.items, previous)
 
 

@@ -64,10 +64,18 @@ class Unavailable(ShelfwiseError):
     status = 503
 
 
+class RedisFull(Unavailable):
+    """Redis refused a write because it is out of memory. It still answers reads."""
+
+
 class Overloaded(ShelfwiseError):
     """The server has too much work. The same request may succeed later."""
 
     status = 503
+
+
+class LearningFailed(ShelfwiseError):
+    """The learner gave up on an upload, an unlearning or a rollback."""
 
 
 class Corrupt(ShelfwiseError):

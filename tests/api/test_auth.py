@@ -39,6 +39,7 @@ def test_logs_are_json_and_hold_no_keys_or_customers(locked):
     locked.http.put("/shelves/default", json=laptops()).raise_for_status()
     for segment in ("returning", "mystery"):
         locked.http.post("/decide", json={"customer_id": "c-4711", "context": {"segment": segment}})
+    locked.http.post("/decide", json={"customer_id": "c-4711", "context": {"segment": ["mystery"]}})
     locked.http.get("/healthz")
     text = locked.log.read_text()
     assert len(locked.logged()) == len(text.splitlines())

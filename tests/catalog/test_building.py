@@ -84,7 +84,7 @@ def random_posterior(shelf, seed):
 def utility(shelf, posterior, item_id, price, context):
     rows = np.array([shelf.row_of[item_id]])
     model = model_of(shelf, posterior)
-    items = shelf.items(rows, shelf.table, shelf.raw_context(context), 1)
+    items = shelf.items(rows, shelf.table, shelf.raw_context(context)[0], 1)
     share = forecast(items, Offer(rows, np.array([price])), model.indices, model.mean).shares[0]
     return np.log(share / (1 - share))
 
@@ -114,7 +114,7 @@ def test_context_summed_into_the_coefficients_gives_what_crossing_it_with_each_i
     document["items"][0]["features"] |= blank
     shelf = shelf_of(document)
     posterior = random_posterior(shelf, 1)
-    items = shelf.items(shelf.in_stock, shelf.table, shelf.raw_context(context), 1)
+    items = shelf.items(shelf.in_stock, shelf.table, shelf.raw_context(context)[0], 1)
     demand = expected_demand(items._replace(min_sensitivity=-np.inf), model_of(shelf, posterior))
     for price in (8.0, 15.0):
         crossed = [utility(shelf, posterior, item_id, price, context) for item_id in shelf.ids]

@@ -190,7 +190,7 @@ def use_every_kernel():
                 choice = worlds.simulate_choice(visit.demand, decision.rows, decision.table, rng.random())
                 seller.observe(decision, choice[0])
         decider = seller.decider
-        context = world.shelf.raw_context({"device": "b"})
+        context = world.shelf.raw_context({"device": "b"})[0]
         decider.decide(Customer(np.array([0, 3]), world.shelf.table.copy(), context, 2), rng)
         assert decider.survivors_by_level or settings
     fit = Posterior.empty()

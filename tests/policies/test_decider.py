@@ -125,7 +125,7 @@ def loss_with_two_segments(sends_context):
         typical_visit = visit(shelf, drawn._replace(sensitivities=np.array([slope, 0, 0])).truth)
         visits[segment] = typical_visit._replace(
             customer=seller.decider.anonymous._replace(
-                context=shelf.raw_context({"segment": segment} if sends_context else {})
+                context=shelf.raw_context({"segment": segment} if sends_context else {})[0]
             )
         )
     lost = []

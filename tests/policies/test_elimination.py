@@ -90,7 +90,7 @@ def test_survivors_depend_on_who_is_eligible_and_on_how_well_the_context_is_know
         <= left(rows=others)
         < set(others)
     )
-    assert left() < left(context=typical_visit.shelf.raw_context({"segment": "rare"}))
+    assert left() < left(context=typical_visit.shelf.raw_context({"segment": "rare"})[0])
 
 
 def test_a_segment_that_every_customer_has_leaves_no_more_variance_than_none():

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from shelfwise.catalog.outcomes import LIST_PRICE
 from shelfwise.pricing.history import DAY_MS, PriceChanges, Repricing, changes_by, history_of, lowest_under
 from shelfwise.pricing.lists import PostedLists, PricingInputs
 from shelfwise.pricing.lookup import PriceLookup
@@ -36,6 +37,7 @@ def random_timeline(days, rng):
     shelf = posted()
     posted_lists = PostedLists()
     diary = []
+    joined_at = {}  # from an hour and an id to the list price at which the item joined the shelf
     notes = [Repricing(None, PricingInputs.of(shelf)).changes(posted_lists, 0)]
     for now in range(0, days * DAY_MS, HOUR):
         if now % DAY_MS == 19 * HOUR and rng.random() < 0.8:
@@ -50,9 +52,12 @@ def random_timeline(days, rng):
             posted_lists = PostedLists(posted_lists.later, new)
         if rng.random() < 0.06:
             before = PricingInputs.of(shelf)
+            had = shelf.ids
             shelf = random_shelf(rng)
+            listed = zip(shelf.ids, shelf.table[LIST_PRICE], strict=True)
+            joined_at |= {(now // HOUR, name): price for name, price in listed if name not in had}
             note = Repricing(before, PricingInputs.of(shelf)).changes(posted_lists, now)
-            notes.append(note._replace(times=np.maximum(note.times, now)))
+            notes.append(note.stored_at(now))
         diary.append(
             dict(
                 zip(shelf.ids, PriceLookup(shelf, posted_lists).quote(now, None).prices.tolist(), strict=True)
@@ -63,23 +68,31 @@ def random_timeline(days, rng):
         lowest_under(posted_lists.at(now), PricingInputs.of(shelf)),
         PriceChanges.joined(notes),
         diary,
+        joined_at,
     )
 
 
 @pytest.mark.parametrize("seed", range(6))
 def test_the_lowest_and_the_prior_price_are_those_that_were_quoted(seed):
-    shelf, prices, changes, diary = random_timeline(70, np.random.default_rng(seed))
+    shelf, prices, changes, diary, joined_at = random_timeline(70, np.random.default_rng(seed))
     now = len(diary) - 1
     record = history_of(changes, shelf.keys, prices, now * HOUR)
     for row, name in enumerate(shelf.ids):
         quoted = np.array([hour.get(name, np.nan) for hour in diary])
         since = np.flatnonzero(quoted != quoted[-1])[-1] + 1
         assert record.since[row] == since * HOUR
-        assert record.lowest[row] == np.nanmin(quoted[now - 720 :])
-        assert record.prior[row] == np.nanmin(quoted[since - 720 : since])
-        its = record.changes.taken(record.changes.keys == shelf.keys[row])
+        # Just before an item joins at another price, its list price counts as the shop's.
+        earlier = quoted.copy()
+        for (hour, joined), price in joined_at.items():
+            if joined == name and price != quoted[hour]:
+                earlier[hour - 1] = price
+        assert record.lowest[row] == np.nanmin(earlier[now - 720 :])
+        assert record.prior[row] == np.nanmin(earlier[since - 720 : since])
+        its = record.changes.taken(
+            (record.changes.keys == shelf.keys[row]) & (record.changes.times % HOUR == 0)
+        )
         np.testing.assert_array_equal(its.new, quoted[its.times // HOUR])
-        np.testing.assert_array_equal(its.old, quoted[its.times // HOUR - 1])
+        np.testing.assert_array_equal(its.old, earlier[its.times // HOUR - 1])
 
 
 def test_a_thinned_day_keeps_each_items_first_last_and_lowest_and_what_is_still_to_come():

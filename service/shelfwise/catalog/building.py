@@ -70,11 +70,9 @@ def build_shelf(
 
 def item_arrays(items: Sequence[Item], encoder: Encoder, settings: Settings) -> dict[str, Any]:
     """Return those of a shelf's arrays in which no item's entry depends on another item."""
-    low, high = price_bounds(items, settings)
     return {
         "table": _table(encoder, items),
-        "low": low,
-        "high": high,
+        **price_bounds(items, settings)._asdict(),
         "pinned": np.array([item.pinned for item in items], np.bool_),
         "available": np.array([item.is_sellable for item in items], np.bool_),
         "groups": _groups_of(items),

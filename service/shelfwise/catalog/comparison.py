@@ -10,6 +10,8 @@ from shelfwise.choice.arrays import ABSENT, Flags, find
 from shelfwise.errors import first_few
 
 _TENFOLD = 10 - 1e-9
+_MOST_REMOVED = 0.2  # as a share of the shelf
+_FEW_ITEMS = 4
 
 
 def changes_between(old: Shelf | None, new: Shelf) -> dict[str, int]:
@@ -25,6 +27,26 @@ def changes_between(old: Shelf | None, new: Shelf) -> dict[str, int]:
         "removed": len(old.ids) - int(is_kept.sum()),
         "repriced": int((is_kept & (is_repriced | (old.high[rows] != new.high))).sum()),
     }
+
+
+def removal_suspicions(old: Shelf, new: Shelf) -> Iterator[str]:
+    """Describe a catalogue that would remove many of a shelf's items."""
+    is_removed = find(old.keys, new.keys) == ABSENT
+    if is_removed.sum() > max(_FEW_ITEMS, _MOST_REMOVED * len(old.ids)):
+        yield (
+            f"it would remove {is_removed.sum():,} of the shelf's {len(old.ids):,} items "
+            f"({_items_named(old, is_removed)}). Was it cut short, or is it another shop's?"
+        )
+
+
+def precision_warnings(shelf: Shelf) -> Iterator[str]:
+    """Describe list prices that are finer than the currency's smallest unit."""
+    units = shelf.table[LIST_PRICE] / shelf.settings.minor_unit
+    if (is_finer := ~np.isclose(units, np.rint(units), rtol=1e-12, atol=1e-6)).any():
+        yield (
+            f"{_items_named(shelf, is_finer, 'Item')}: the list price has more decimals than the currency, "
+            f"as in {shelf.table[LIST_PRICE, is_finer][0]:.10g}. Check that it was read rightly."
+        )
 
 
 def catalog_suspicions(old: Shelf | None, new: Shelf) -> Iterator[str]:
@@ -50,5 +72,5 @@ def clamping_warnings(shelf: Shelf) -> Iterator[str]:
         yield f"{_items_named(shelf, is_clamped)}: {attribute.clamping_note}"
 
 
-def _items_named(shelf: Shelf, wanted: Flags) -> str:
-    return first_few("item", [shelf.ids[row] for row in np.flatnonzero(wanted)])
+def _items_named(shelf: Shelf, wanted: Flags, noun: str = "item") -> str:
+    return first_few(noun, [shelf.ids[row] for row in np.flatnonzero(wanted)])

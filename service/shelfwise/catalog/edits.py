@@ -5,6 +5,7 @@ They are stored beside its arrays, so that making one need not read the arrays.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from shelfwise.catalog.building import counters_after, item_arrays, pinned_among
 from shelfwise.catalog.encoding.encoder import Encoder
 from shelfwise.catalog.fields import MAX_ITEMS
 from shelfwise.catalog.items import Item
-from shelfwise.catalog.price_rules import check_costs, check_pinned
+from shelfwise.catalog.price_rules import check_pinned, check_prices, price_bounds
 from shelfwise.catalog.settings import Settings
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.errors import Invalid
@@ -78,7 +79,8 @@ class Edits:
         pinned = {name: group for name, group in self.pinned.items() if name not in changes}
         pinned |= pinned_among(after)
         check_pinned(self.settings, pinned)
-        check_costs(self.settings, after)
+        had_conflict = price_bounds(before, self.settings).has_conflict
+        check_prices(self.settings, after, {item.id for item in compress(before, had_conflict)})
         features = [
             each.with_categories(item.features.get(each.name) for item in after)
             for each in self.encoder.features

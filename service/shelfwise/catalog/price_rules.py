@@ -1,6 +1,7 @@
 """The shop's price rules: which prices each item may have, and what the shop should be warned of."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from shelfwise.errors import Invalid, first_few, quoted
 
 _FIXED = PriceRange(min=1, max=1)
 _ROUNDING_ERROR = 1e-14  # in floats, 0.07 / 0.01 is just above 7, and 10 × 1.1 just above 11
+_JUST = 1e-12  # as a share of a price: more than that error, and less than any price step
 
 
 class PriceGrid(NamedTuple):
@@ -39,37 +41,81 @@ class PriceGrid(NamedTuple):
         return self.nearest(prices - self.step, self.nearest(prices) <= prices * (1 + _ROUNDING_ERROR))
 
 
-def price_bounds(items: Sequence[Item], settings: Settings) -> tuple[Floats, Floats]:
+class PriceBounds(NamedTuple):
+    """These are each item's lowest and highest price."""
+
+    low: Floats
+    high: Floats
+    has_conflict: Flags  # the rules allow no price, so the item keeps its list price
+
+
+class _Limits(NamedTuple):
+    """These are the limits that the rules set, before they are rounded to the grid."""
+
+    least: Floats
+    most: Floats
+    floors: Floats  # by min_margin
+    is_fixed: Flags
+
+
+def price_bounds(items: Sequence[Item], settings: Settings) -> PriceBounds:
     """Return each item's lowest and highest price.
 
-    An item without a range keeps its price, even off the grid.
+    An item without a range keeps its price, even off the grid. So does one that the rules allow no price.
     """
-    prices, least, most, costs = (
-        np.array([getattr(item, name) for item in items], float)
-        for name in ("price", "min_price", "max_price", "cost")
-    )
-    shares = settings.price_range or _FIXED
+    least, most, floors, is_fixed = _limits(items, settings)
     grid = PriceGrid.of(settings)
+    low = np.where(is_fixed, most, grid.at_least(np.fmax(least, floors)))
+    high = np.where(is_fixed, most, grid.at_most(most))
+    has_conflict = (low > high) | (floors > most * (1 + _ROUNDING_ERROR)) | _lacks_cost(items, settings)
+    prices = _amounts(items, "price")
+    return PriceBounds(
+        np.where(has_conflict, prices, low), np.where(has_conflict, prices, high), has_conflict
+    )
+
+
+def _limits(items: Sequence[Item], settings: Settings) -> _Limits:
+    prices, least, most = (_amounts(items, name) for name in ("price", "min_price", "max_price"))
+    shares = settings.price_range or _FIXED
     least = np.where(np.isnan(least), shares.min * prices, least)
     most = np.where(np.isnan(most), np.minimum(shares.max * prices, MAX_MONEY), most)
-    is_fixed = least == most
+    # A shop deletes a sale whose price is not below the regular price.
+    regular, planned = (_amounts(items, name) for name in ("regular_price", "planned_sale_price"))
+    margin = np.nan if settings.min_margin is None else settings.min_margin
+    return _Limits(
+        np.where(planned < prices, np.maximum(least, planned * (1 + _JUST)), least),
+        np.where(regular > prices, np.minimum(most, regular * (1 - _JUST)), most),
+        _amounts(items, "cost") * (1 + margin),
+        least == most,
+    )
 
-    if settings.min_margin is not None:
-        floors = costs * (1 + settings.min_margin)
-        for row, named in _first_of(items, floors > most * (1 + _ROUNDING_ERROR)):
-            raise Invalid(
-                f"{named}: min_margin allows no price below {floors[row]:.10g}, and its highest is "
-                f"{most[row]:.10g}"
-            )
-        least = np.fmax(least, floors)
-    low, high = np.where(is_fixed, most, grid.at_least(least)), np.where(is_fixed, most, grid.at_most(most))
-    for row, named in _first_of(items, low > high):
+
+def _amounts(items: Sequence[Item], field: str) -> Floats:
+    return np.array([getattr(item, field) for item in items], float)
+
+
+def _lacks_cost(items: Sequence[Item], settings: Settings) -> Flags:
+    return np.array([item.cost is None and settings.objective == "profit" for item in items], np.bool_)
+
+
+def check_prices(settings: Settings, items: Sequence[Item], exempt: Collection[str] = ()) -> None:
+    """Refuse items that the rules allow no price, except those whose ids are `exempt`."""
+    items = [item for item in items if item.id not in exempt]
+    for _, named in _first_of(items, _lacks_cost(items, settings)):
+        raise Invalid(f"{named} has no cost, which the objective 'profit' needs")
+    least, most, floors = _limits(items, settings)[:3]
+    for row, named in _first_of(items, floors > most * (1 + _ROUNDING_ERROR)):
+        raise Invalid(
+            f"{named}: min_margin allows no price below {floors[row]:.10g}, and its highest is "
+            f"{most[row]:.10g}"
+        )
+    grid = PriceGrid.of(settings)
+    for row, named in _first_of(items, price_bounds(items, settings).has_conflict):
         ending = f", plus price_ending {grid.ending:g}," if grid.ending else ""
         raise Invalid(
             f"{named}: no multiple of price_step {grid.step:g}{ending} lies between its lowest price "
-            f"{least[row]:.10g} and its highest {most[row]:.10g}"
+            f"{np.fmax(least, floors)[row]:.10g} and its highest {most[row]:.10g}"
         )
-    return low, high
 
 
 def _first_of(items: Sequence[Item], is_wrong: Flags) -> Iterator[tuple[int, str]]:
@@ -92,20 +138,25 @@ def check_pinned(settings: Settings, groups: Mapping[str, int]) -> None:
 
 
 def check_costs(settings: Settings, items: Sequence[Item]) -> None:
-    """Refuse an item without a cost if the objective is profit."""
-    for item in items:
-        if item.cost is None and settings.objective == "profit":
-            raise Invalid(f"item {quoted(item.id)} has no cost, which the objective 'profit' needs")
+    """Refuse the objective `profit` if most items have no cost."""
+    if 2 * (lacks_cost := _lacks_cost(items, settings)).sum() > len(items):
+        check_prices(settings, [*compress(items, lacks_cost)])
 
 
 def price_warnings(
-    settings: Settings, ids: Sequence[str], costs: Floats, low: Floats, high: Floats
+    settings: Settings, ids: Sequence[str], costs: Floats, bounds: PriceBounds
 ) -> Iterator[str]:
     """Describe rules that are allowed but probably not what the shop meant."""
 
     def named(flags: Flags) -> str:
         return first_few("Item", [ids[row] for row in np.flatnonzero(flags).tolist()])
 
+    low, high, has_conflict = bounds
+    if has_conflict.any():
+        yield (
+            f"{named(has_conflict)}: the price rules allow no price, so the list price stays. Check the "
+            "price range, price_ending and min_margin, and that there is a cost if the objective is profit."
+        )
     if (may_lose := low < costs).any():
         yield (
             f"{named(may_lose)}: the lowest price is below cost, so it may be sold at a loss. "

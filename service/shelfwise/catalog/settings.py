@@ -72,7 +72,7 @@ class Settings(Strict):
     mode: Annotated[Mode, Affects.BINS] = "supcb"
     """The policy that chooses the offers."""
     objective: Annotated[Literal["revenue", "profit"], Affects.ARRAYS] = "revenue"
-    """What to maximise. `profit` needs a cost for every item."""
+    """What to maximise. `profit` needs the items' costs."""
     features: Annotated[Names | None, Affects.ARRAYS] = None
     """The features that affect taste. Null means all that the items have."""
     price_features: Annotated[Names | None, Affects.ARRAYS] = None
@@ -109,7 +109,7 @@ class Settings(Strict):
     """Periods start this long after a multiple of their length since 1970, in UTC."""
     max_price_change: Annotated[Annotated[float, Field(gt=0, le=1)] | None, Affects.LISTED_PRICES] = None
     """The largest move of a price from one period to the next, as a share of the earlier price."""
-    prices_from: ShelfName | None = None
+    prices_from: Annotated[ShelfName | None, Affects.LISTED_PRICES] = None
     """Another shelf, whose prices apply to the items that the two share."""
     price_range: Annotated[PriceRange | None, Affects.ARRAYS] = None
     """The limits for items that lack a `min_price` or a `max_price`."""

@@ -11,11 +11,11 @@ import numpy as np
 from shelfwise.catalog.encoding.attributes import Attribute, Value
 from shelfwise.catalog.encoding.encoder import Encoder
 from shelfwise.catalog.outcomes import COST, FIRST_FEATURE, LIST_PRICE, Outcomes
-from shelfwise.catalog.price_rules import price_warnings
+from shelfwise.catalog.price_rules import PriceBounds, price_warnings
 from shelfwise.catalog.settings import Range, Settings
 from shelfwise.choice.arrays import ABSENT, Flags, Floats, Indices, find
 from shelfwise.choice.demand import Items
-from shelfwise.errors import Invalid, quoted
+from shelfwise.errors import Invalid
 
 DEFAULT_MIN_SENSITIVITY = 0.1  # to price / scale
 
@@ -30,6 +30,7 @@ class Shelf:
     table: Floats  # (FIRST_FEATURE + features, items), at list prices
     low: Floats  # the lowest and highest price steps within each item's range
     high: Floats
+    has_conflict: Flags  # the price rules allow no price, so it keeps its list price
     pinned: Flags
     available: Flags  # available and not out of stock
     groups: Indices  # a hash of the name, or ABSENT
@@ -97,6 +98,10 @@ class Shelf:
         found = {each: np.isin(self.table[row], each.bounds) for row, each in self.feature_fields.values()}
         return {attribute: is_clamped for attribute, is_clamped in found.items() if is_clamped.any()}
 
+    @property
+    def conflicting_ids(self) -> set[str]:
+        return {self.ids[row] for row in np.flatnonzero(self.has_conflict).tolist()}
+
     def columns_of(self, keys: Indices) -> Floats:
         """Return these items' columns of `table`, with NaN for an item that is not in the catalogue."""
         rows, columns = find(keys, self.keys), np.full((len(self.table), len(keys)), math.nan)
@@ -147,22 +152,24 @@ class Shelf:
         given = self.settings.min_price_sensitivity
         return DEFAULT_MIN_SENSITIVITY if given is None else given * (self.encoder.price_unit or 1.0)
 
-    def raw_context(self, context: Mapping[str, Value | None]) -> Floats:
-        """Return a customer's attributes as a column. A number outside its range counts as the nearer end."""
+    def raw_context(self, context: Mapping[str, Value | None]) -> tuple[Floats, list[str]]:
+        """Return a customer's attributes as a column, and the names of those that are not as declared.
+
+        Those count as unknown. A number outside its range counts as the nearer end.
+        """
         raw = self.unknown_context.copy()
+        undeclared = []
         for name, value in context.items():
             if value is None:
                 continue
-            if name not in self._context_fields:
-                raise Invalid(f"context: the shelf declares no attribute {quoted(name)}")
-            position, attribute, bounds = self._context_fields[name]
-            if bounds and not isinstance(value, str):
-                value = min(max(value, bounds[0]), bounds[1])
             try:
+                position, attribute, bounds = self._context_fields[name]
+                if bounds and not isinstance(value, str):
+                    value = min(max(value, bounds[0]), bounds[1])
                 raw[position, 0] = attribute.raw(value)
-            except Invalid as error:
-                raise Invalid(f"context: {error}") from None
-        return raw
+            except (KeyError, Invalid):
+                undeclared.append(name)
+        return raw, undeclared
 
     @cached_property
     def _context_fields(self) -> dict[str, tuple[int, Attribute, tuple[float, float] | None]]:
@@ -197,7 +204,11 @@ class Shelf:
 
     @cached_property
     def warnings(self) -> list[str]:
-        return [*price_warnings(self.settings, self.ids, self.table[COST], self.low, self.high)]
+        return [
+            *price_warnings(
+                self.settings, self.ids, self.table[COST], PriceBounds(self.low, self.high, self.has_conflict)
+            )
+        ]
 
     @cached_property
     def _step(self) -> float:
@@ -205,7 +216,11 @@ class Shelf:
 
     @cached_property
     def _costs(self) -> Floats:
+        """Return the costs that the objective counts. An item that lacks one is given the usual margin."""
         costs: Floats = self.table[COST] * (self.settings.objective == "profit")
+        prices = self.table[LIST_PRICE]
+        if (lacks_cost := self.has_conflict & (costs == 0)).any() and costs.any():
+            costs[lacks_cost] = np.median((costs / prices)[costs > 0]) * prices[lacks_cost]
         return costs
 
     @cached_property

@@ -1,11 +1,11 @@
 """The service that changes what a shelf has learned: history uploads, unlearning and rollbacks.
 
 Each change is logged for the learner. A method then waits a while, and says in `learned` whether it was done.
+If the learner gives up on the change meanwhile, the method raises `LearningFailed`.
 """
 
 import asyncio
 import time
-from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -15,13 +15,15 @@ from shelfwise.editing.executor import Executor
 from shelfwise.editing.history_uploads import PreparedHistory, export_history, prepare_history
 from shelfwise.editing.shelf_editor import BUSY, MAX_ATTEMPTS, Reload
 from shelfwise.editing.upload_options import UploadOptions
-from shelfwise.errors import Conflict, NotFound, Overloaded, ShelfwiseError, quoted
+from shelfwise.errors import Conflict, LearningFailed, NotFound, Overloaded, ShelfwiseError, quoted
 from shelfwise.store.codecs.definition import ARRAYS
 from shelfwise.store.codecs.log_entries import ROLLBACK, UNLEARN
+from shelfwise.store.codecs.values import from_fields
 from shelfwise.store.connection.client import LONG_TIMEOUT, RedisClient
 from shelfwise.store.repositories import imports, parts, shelves
 from shelfwise.store.repositories.log import retained_entries
 from shelfwise.trainer.archive import Archive, CheckpointInfo
+from shelfwise.trainer.report import FAILURES, Report
 from shelfwise.trainer.state import SavedState, UndoData, read_saved_state, read_undo_data
 
 _LEARNING_WAIT_SECONDS = 10
@@ -43,6 +45,7 @@ class ModelEditor:
         prepared = await self._prepare(shelf, body, options)
         if options.dry_run:
             return await self._preview_upload(shelf, prepared)
+        start = await self._learned_position(shelf)
         for _ in range(MAX_ATTEMPTS):
             base = await shelves.load_definition(self._redis, shelf, ())
             if (history := await asyncio.to_thread(prepared.onto, base)) is None:
@@ -50,7 +53,8 @@ class ModelEditor:
             elif added := await imports.add_history(self._redis, shelf, base, history):
                 status, position = added
                 answer = {"status": status, "import_id": imports.import_id_of(history.digest)}
-                return {**answer, **prepared.report, "learned": await self._wait_for_learner(shelf, position)}
+                learned = await self._wait_for_learner(shelf, "upload", start, position)
+                return {**answer, **prepared.report, "learned": learned}
         raise Overloaded(BUSY)
 
     async def export_history(self, shelf: str) -> bytes:
@@ -62,8 +66,12 @@ class ModelEditor:
     async def unlearn(self, shelf: str, import_id: str, dry_run: bool = False) -> dict[str, Any]:
         """Make the model what it would have been without this upload."""
         if not dry_run:
-            position = await imports.unlearn(self._redis, shelf, import_id)
-            return {"status": "unlearned", "learned": await self._wait_for_learner(shelf, position)}
+            start = await self._learned_position(shelf)
+            end = await imports.unlearn(self._redis, shelf, import_id)
+            return {
+                "status": "unlearned",
+                "learned": await self._wait_for_learner(shelf, "unlearn", start, end),
+            }
         upload, _ = await imports.find_unlearnable(self._redis, shelf, import_id)
         saved = await read_saved_state(self._redis, shelf)
         undo_point = Archive.of(saved.reading.value_of(parts.ARCHIVE)).undo_point_of(import_id)
@@ -81,8 +89,9 @@ class ModelEditor:
         """Return the model to the checkpoint with this number."""
         checkpoint = next((each for each in await self.checkpoints(shelf) if str(each.number) == name), None)
         if checkpoint and not dry_run:
-            position = await imports.roll_back(self._redis, shelf, checkpoint.part, checkpoint.imports)
-            return {"status": "rolled_back", "learned": await self._wait_for_learner(shelf, position)}
+            end = await imports.roll_back(self._redis, shelf, checkpoint.part, checkpoint.imports)
+            learned = await self._wait_for_learner(shelf, "rollback", end - 1, end)
+            return {"status": "rolled_back", "learned": learned}
         if checkpoint and (stored := (await parts.values(self._redis, shelf, [checkpoint.part]))[0]):
             saved = await read_saved_state(self._redis, shelf)
             return await self._preview_undo("would_roll_back", ROLLBACK + stored, None, saved)
@@ -107,14 +116,26 @@ class ModelEditor:
         job = partial(model_preview.with_undo, entry, undo_data, saved)
         return {"status": status, "dry_run": True, "model": await self._executor.run(job, is_large=True)}
 
-    async def _wait_for_learner(self, shelf: str, position: int) -> bool:
-        """Tell whether the learner reaches this log position in time."""
+    async def _learned_position(self, shelf: str) -> int:
+        return (await parts.read(self._redis, shelf, ())).meta.learned_position
+
+    async def _wait_for_learner(self, shelf: str, request: str, start: int, end: int) -> bool:
+        """Tell whether the learner reaches the log position `end` in time.
+
+        Raise an error if it gave up on a request of this kind between the two positions.
+        """
         deadline = time.monotonic() + _LEARNING_WAIT_SECONDS
-        with suppress(ShelfwiseError):
-            while time.monotonic() < deadline:
-                if (await parts.read(self._redis, shelf, ())).meta.learned_position >= position:
-                    if self._reload:
-                        await self._reload(shelf)
-                    return True
+        try:
+            while await self._learned_position(shelf) < end:
+                if time.monotonic() > deadline:
+                    return False
                 await asyncio.sleep(0.05)
-        return False
+            stored = (await parts.read(self._redis, shelf, [parts.REPORT])).value_of(parts.REPORT)
+            if self._reload:
+                await self._reload(shelf)
+        except ShelfwiseError:
+            return False
+        failures = from_fields(Report, stored or {}).failures
+        if any(kind == request and start <= position < end for position, kind in failures):
+            raise LearningFailed(FAILURES[request])
+        return True

@@ -10,7 +10,7 @@ from msgspec import Raw, json
 from shelfwise.catalog.building import check_offer_count
 from shelfwise.catalog.edits import Edits, ItemDiff
 from shelfwise.catalog.items import Item
-from shelfwise.catalog.price_rules import price_warnings
+from shelfwise.catalog.price_rules import check_prices, price_bounds, price_warnings
 from shelfwise.catalog.settings import Affects, Settings
 from shelfwise.editing.body import Body, content_of_body
 from shelfwise.editing.large_json import parse_large
@@ -18,9 +18,9 @@ from shelfwise.editing.requests import ItemEdit, ItemsEdit
 from shelfwise.editing.whole_shelf import (
     EditResult,
     documents_of,
-    items_of,
     repricing_of,
     revise,
+    revise_settings,
     settings_document,
     with_warnings,
 )
@@ -72,11 +72,13 @@ def patch_settings(given: dict[str, Any], base: StoredDefinition) -> EditResult:
     """Change the given settings, and no others."""
     edits = base.edits()
     settings = parse(Settings, {**edits.settings.model_dump(), **given})
+    is_pause = bool(given.get("paused"))
     if _needs_rebuild(given, edits):
-        revision, shelf = revise(settings, items_of(base), base)
+        revision, shelf = revise_settings(settings, base)
+        revision = revision._replace(is_pause=is_pause)
         return EditResult(revision, with_warnings(settings_document(Edits.none_since(shelf)), shelf.warnings))
     edits = edits.with_settings(settings)
-    revision = Revision(settings, {EDITS: pack(edits)})
+    revision = Revision(settings, {EDITS: pack(edits)}, is_pause=is_pause)
     warnings = []
     if ARRAYS in base.parts:
         old = base.shelf()
@@ -127,6 +129,7 @@ def patch_items(body: Body, base: StoredDefinition) -> EditResult:
     if edits.item_count:
         revision, warnings = _revision(changes, edits, documents, base)
     else:  # the first items set the features and scales
+        check_prices(edits.settings, edit.add)
         revision, shelf = revise(edits.settings, edit.add, base, documents_of(edit.add))
         warnings = shelf.warnings
     stock = _counted({each.id: each for each in edit.add}) | _counted({each.id: each for each in edit.change})
@@ -189,9 +192,12 @@ def _repricing(
         return None, []
     old, new = ([item for item in side if item] for side in zip(*moved, strict=True))
     before, after = (PricingInputs.of_items(side, edits.settings, edits.salt) for side in (old, new))
-    warnings = price_warnings(edits.settings, [item.id for item in new], after.costs, after.low, after.high)
+    warnings = price_warnings(
+        edits.settings, [item.id for item in new], after.costs, price_bounds(new, edits.settings)
+    )
     return Repricing.between(before, after, is_used), [*warnings]
 
 
 def _amounts_of(item: Item | None) -> tuple[float | None, ...] | None:
-    return (item.price, item.min_price, item.max_price, item.cost) if item else None
+    fields = "price", "min_price", "max_price", "regular_price", "planned_sale_price", "cost"
+    return tuple(getattr(item, name) for name in fields) if item else None

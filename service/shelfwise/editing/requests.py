@@ -21,6 +21,10 @@ class ItemEdit(Strict):
     """The lowest price. Null means the shelf's `price_range`, or else the list price."""
     max_price: Money | None = None
     """The highest price. Null means the shelf's `price_range`, or else the list price."""
+    regular_price: Price | None = None
+    """While the list price is a sale price, the price before the sale. Every price stays below it."""
+    planned_sale_price: Price | None = None
+    """The price of a sale that the shop has planned. Every price stays above it."""
     cost: Money | None = None
     """What one unit costs the shop."""
     pinned: bool | None = None

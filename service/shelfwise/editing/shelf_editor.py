@@ -7,7 +7,7 @@ Otherwise it starts again. It returns its answer as JSON.
 import asyncio
 import random
 from collections.abc import AsyncIterator, Awaitable, Callable, Collection
-from contextlib import asynccontextmanager, suppress
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from functools import partial
 from typing import Any, NamedTuple
 from weakref import WeakValueDictionary
@@ -33,6 +33,7 @@ from shelfwise.validation import parse
 MAX_ATTEMPTS = 20
 BUSY = "the shelf is being changed by too many others at once"
 _MAX_QUEUE_SECONDS = 10
+_URGENT_QUEUE_SECONDS = 0.5
 
 # This is called with a shelf's name after a large change, so that no customer waits for it to load.
 Reload = Callable[[str], Awaitable[object]]
@@ -44,6 +45,7 @@ class _Edit(NamedTuple):
     # This names the parts to read besides the edits, given those edits once they are known. None means all.
     parts_needed: Callable[[Edits | None], Collection[str] | None] = lambda edits: None
     may_create: bool = False
+    is_urgent: bool = False  # it does not wait long for the edits before it
 
 
 class ShelfEditor:
@@ -64,7 +66,8 @@ class ShelfEditor:
         """Change the settings that were given."""
         given = settings.model_dump(exclude_unset=True)
         needed = partial(patches.parts_for_settings, given)
-        return await self._run(shelf, _Edit(partial(patches.patch_settings, given), b"", needed), dry_run)
+        edit = _Edit(partial(patches.patch_settings, given), b"", needed, is_urgent=bool(given.get("paused")))
+        return await self._run(shelf, edit, dry_run)
 
     async def patch_item(self, shelf: str, item_id: str, fields: ItemEdit, dry_run: bool = False) -> bytes:
         """Change the given fields of one item."""
@@ -122,7 +125,7 @@ class ShelfEditor:
         if dry_run:
             base = await shelves.definition_if_any(self._redis, shelf, edit.may_create)
             return await with_changes(self._redis, shelf, base, await self._apply(shelf, edit, base, True))
-        async with self._lock(shelf):
+        async with self._lock(shelf, edit.is_urgent):
             answer, is_whole = await self._save(shelf, edit)
         with suppress(ShelfwiseError):  # the edit is saved, whatever becomes of these
             if is_whole and self._reload:
@@ -187,15 +190,17 @@ class ShelfEditor:
             await item_totals.drop_removed(self._redis, shelf, present)
 
     @asynccontextmanager
-    async def _lock(self, shelf: str) -> AsyncIterator[None]:
-        """Queue this process's edits of one shelf, so that they do not make each other start again."""
+    async def _lock(self, shelf: str, is_urgent: bool) -> AsyncIterator[None]:
+        """Queue this process's edits of one shelf, so that they do not make each other start again.
+
+        An urgent edit soon leaves the queue and goes ahead.
+        """
         lock = self._locks.setdefault(shelf, asyncio.Lock())
-        try:
-            async with asyncio.timeout(_MAX_QUEUE_SECONDS):
-                await lock.acquire()
-        except TimeoutError:
-            raise Overloaded(f"{BUSY}; nothing of this change was saved") from None
-        try:
+        async with AsyncExitStack() as held:
+            try:
+                async with asyncio.timeout(_URGENT_QUEUE_SECONDS if is_urgent else _MAX_QUEUE_SECONDS):
+                    await held.enter_async_context(lock)
+            except TimeoutError:
+                if not is_urgent:
+                    raise Overloaded(f"{BUSY}; nothing of this change was saved") from None
             yield
-        finally:
-            lock.release()

@@ -9,6 +9,7 @@ from shelfwise.catalog.building import build_shelf
 from shelfwise.catalog.edits import Edits
 from shelfwise.catalog.encoding.features import feature_lists
 from shelfwise.catalog.items import Item
+from shelfwise.catalog.price_rules import check_prices
 from shelfwise.catalog.settings import Settings
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.editing.body import Body, content_of_body
@@ -31,10 +32,11 @@ def put_shelf(body: Body, base: StoredDefinition | None) -> EditResult:
     """Create a shelf, or replace its settings and any items that the body gives."""
     spec = parse_large(ShelfSpec, content_of_body(body))
     if not spec.items and base and base.edits().item_count and "items" not in spec.model_fields_set:
-        revision, shelf = revise(spec.settings(), items_of(base), base)
+        revision, shelf = revise_settings(spec.settings(), base)
         return EditResult(revision, with_warnings(settings_document(Edits.none_since(shelf)), shelf.warnings))
     if not spec.items and "items" in spec.model_fields_set and (not base or base.edits().item_count):
         raise Invalid("items: the list should have at least 1 item; or leave it out")
+    check_prices(spec.settings(), spec.items, base.shelf().conflicting_ids if base else ())
     documents = documents_of(spec.items)
     revision, shelf = revise(spec.settings(), spec.items, base, documents)
     stock = {item.id: item.stock for item in spec.items if item.stock is not None}
@@ -85,6 +87,15 @@ def revise(
     buckets = {} if documents is None else buckets_of(documents, base.parts if base else ())
     repricing = repricing_of(previous, shelf, base)
     return Revision(settings, arrays_of(shelf) | buckets, starts_again, repricing=repricing), shelf
+
+
+def revise_settings(settings: Settings, base: StoredDefinition) -> tuple[Revision, Shelf]:
+    """Rebuild a shelf under other settings. Refuse rules that would leave most of its items with no price."""
+    items = items_of(base)
+    revision, shelf = revise(settings, items, base)
+    if 2 * shelf.has_conflict.sum() > len(items):
+        check_prices(settings, items, base.shelf().conflicting_ids)
+    return revision, shelf
 
 
 def items_of(base: StoredDefinition) -> list[Item]:

@@ -16,6 +16,7 @@ from shelfwise.pricing.lists import PostedLists, PriceList, PricingInputs, price
 DAY_MS = 86_400_000
 LABEL_DAYS = 30
 KEPT_DAYS = 62  # so that a price which has held for a month still has its month before
+_TIME_BITS = 44  # enough for milliseconds since 1970
 
 
 class PriceChanges(NamedTuple):
@@ -43,6 +44,22 @@ class PriceChanges(NamedTuple):
         begins = _run_starts(ordered.keys) | _run_starts(ordered.times)
         return ordered.taken(begins)._replace(new=ordered.new[np.roll(begins, -1)])
 
+    def stored_at(self, now_ms: int) -> "PriceChanges":
+        """Date the changes of a set that was stored at this time. See `Repricing.changes`."""
+        return self._replace(times=np.where(self.times < 0, now_ms - 1, np.maximum(self.times, now_ms)))
+
+    def prices_at(self, keys: Indices, times: Indices, present_keys: Indices, present: Floats) -> Floats:
+        """Return the price of each key at the time beside it, given these changes and the present prices."""
+        changes = self.by_item()
+        distinct = np.unique(np.concatenate([changes.keys, keys]))
+        ranked, wanted = (np.searchsorted(distinct, each) << _TIME_BITS for each in (changes.keys, keys))
+        after = np.searchsorted(ranked + changes.times, wanted + times, side="right")
+        padded = np.append(ranked, -1)  # for the index before the first change, and the one after the last
+        prices = take_or(present, find(keys, present_keys), math.nan)
+        prices = np.where(padded[after] == wanted, take_or(changes.old, after, math.nan), prices)
+        has_both = (padded[after - 1] == wanted) & (padded[after] == wanted)
+        return np.where(has_both, take_or(changes.new, after - 1, math.nan), prices)
+
     def thinned(self, now_ms: int) -> "PriceChanges":
         """Keep only the changes that a label can depend on.
 
@@ -63,11 +80,10 @@ class Repricing(NamedTuple):
 
     @staticmethod
     def between(before: PricingInputs | None, after: PricingInputs, is_used: bool) -> "Repricing | None":
-        """Describe an edit. Return None if the shelf has no lists to keep a history of."""
-        if before and not before.settings.has_price_lists and not is_used:
+        """Describe an edit. Return None if the shelf has no listed prices to keep a history of."""
+        if before and not _has_history(before) and not is_used:
             before = None  # nobody has seen those prices
-        has_lists = any(side.settings.has_price_lists for side in (before, after) if side)
-        return Repricing(before, after) if has_lists else None
+        return Repricing(before, after) if any(map(_has_history, filter(None, (before, after)))) else None
 
     @property
     def ends_lists(self) -> bool:
@@ -77,7 +93,8 @@ class Repricing(NamedTuple):
     def changes(self, posted: PostedLists, now_ms: int) -> PriceChanges:
         """Return the edit's changes.
 
-        Time 0 means when the edit is saved, and the others correct a list that is yet to start.
+        Time 0 means when the edit is saved, and −1 means just before that. The others correct a list that is
+        yet to start.
         """
         keys = sorted_union(*(side.keys for side in self if side))
         current = posted.at(now_ms)
@@ -89,7 +106,17 @@ class Repricing(NamedTuple):
 
         old, new = prices(current)
         is_changed = _differ(old, new)
-        found = [PriceChanges(np.zeros_like(keys), keys, old, new).taken(is_changed)]
+        # Before an item joined the shelf, the shop sold it at its list price.
+        listed = take_or(self.after.list_prices, find(keys, self.after.keys), math.nan)
+        starts_elsewhere = (
+            is_changed & np.isnan(old) & ((listed != new) | bool(self.after.settings.prices_from))
+        )
+        found = [
+            PriceChanges(np.full_like(keys, -1), keys, old, listed).taken(starts_elsewhere),
+            PriceChanges(np.zeros_like(keys), keys, np.where(starts_elsewhere, listed, old), new).taken(
+                is_changed
+            ),
+        ]
         if coming and coming is not current:
             noted, due = prices(coming)
             later = PriceChanges(np.full_like(keys, coming.starts_ms), keys, new, due)
@@ -111,11 +138,24 @@ class PriceHistory(NamedTuple):
     since: Floats  # when the present price began
     lowest: Floats  # in the last LABEL_DAYS, the present price included
     prior: Floats  # the lowest in the LABEL_DAYS before `since`
+    prices: Floats  # now
+    lowest_days: Indices  # how many whole days behind `lowest` and `prior` are on record
+    prior_days: Indices
     changes: PriceChanges  # by item
 
 
-def history_of(changes: PriceChanges, keys: Indices, prices: Floats, now_ms: int) -> PriceHistory:
-    """Summarise the changes of the items with these keys, whose present prices are `prices`."""
+def history_of(
+    changes: PriceChanges,
+    keys: Indices,
+    prices: Floats,
+    now_ms: int,
+    exact_from: float = 0,
+    certain_from: float = 0,
+) -> PriceHistory:
+    """Summarise the changes of the items with these keys, whose present prices are `prices`.
+
+    Before `exact_from`, the changes are only a lower bound. Before `certain_from`, they are not even that.
+    """
     is_kept = (changes.times <= now_ms) & (changes.times > now_ms - KEPT_DAYS * DAY_MS)
     changes = changes.taken(is_kept & (find(changes.keys, keys) != ABSENT)).by_item()
     ended = np.where(_run_starts(changes.keys), changes.old, np.roll(changes.new, 1))
@@ -129,8 +169,16 @@ def history_of(changes: PriceChanges, keys: Indices, prices: Floats, now_ms: int
     for least, end in ((lowest, now_ms), (prior, since[rows])):
         is_within = changes.times > end - window
         np.fmin.at(least, rows[is_within], changes.old[is_within])
-    prior[since - window < now_ms - KEPT_DAYS * DAY_MS] = math.nan
-    return PriceHistory(since, lowest, prior, changes)
+    prior[since - window < max(now_ms - KEPT_DAYS * DAY_MS, certain_from)] = math.nan
+
+    recorded_from = np.full(len(keys), float(min(max(exact_from, certain_from), now_ms)))
+    has_joined = np.isnan(changes.old)
+    np.maximum.at(recorded_from, rows[has_joined], changes.times[has_joined])
+    lowest_days, prior_days = (
+        np.clip((end - recorded_from) // DAY_MS, 0, LABEL_DAYS).astype(np.int64)
+        for end in (now_ms, np.where(np.isnan(prior), 0, since))
+    )
+    return PriceHistory(since, lowest, prior, prices, lowest_days, prior_days, changes)
 
 
 def lowest_under(price_list: PriceList | None, inputs: PricingInputs) -> Floats:
@@ -140,6 +188,10 @@ def lowest_under(price_list: PriceList | None, inputs: PricingInputs) -> Floats:
         return inputs.low
     prices: Floats = prices_under(price_list, inputs).min(axis=0)
     return np.minimum(prices, inputs.list_prices) if settings.holdout and inputs.cohorts > 1 else prices
+
+
+def _has_history(inputs: PricingInputs) -> bool:
+    return inputs.settings.has_price_lists or inputs.settings.prices_from is not None
 
 
 def _lowest(price_list: PriceList | None, inputs: PricingInputs | None, keys: Indices) -> Floats:

@@ -49,7 +49,7 @@ class PricingInputs(NamedTuple):
             item_keys(item.id for item in items),
             prices,
             costs,
-            *price_bounds(items, settings),
+            *price_bounds(items, settings)[:2],
         )
 
     @property

@@ -115,8 +115,13 @@ class Archive:
         """Store the state from which this upload can be unlearned."""
         older = [each._replace(uploads_since=each.uploads_since + 1) for each in self.undo_points]
         self.undo_points = [*older, UndoPoint(upload.import_id, window_at, start, start + 1 + upload.chunks)]
-        self.imports.append(upload.import_id)
+        self.add_import(upload.import_id)
         self.replace_undo_point(start, checkpoint, window_at)
+
+    def add_import(self, import_id: str) -> None:
+        """Record that an upload is in the present model."""
+        self.imports.append(import_id)
+        self.changes[ARCHIVE] = b""  # `take_changes` fills it in
 
     def replace_undo_point(self, start: int, checkpoint: Checkpoint, window_at: int) -> None:
         """Store a new state for the upload that starts at this log position."""

@@ -20,6 +20,15 @@ from shelfwise.store.repositories.daily_totals import UPLIFT_DAYS, bucket_totals
 # These are the reasons why an outcome is set aside, wholly or in part.
 CAUSES = SILENT, REPEATED, UNUSABLE = "silence", "repeated_views", "unusable"
 _TIMELINE_POINTS = 240
+_FAILURES_KEPT = 20
+# These are the requests that the learner may give up on, and what the user is then told.
+FAILURES = {
+    "upload": "Part of a history could not be learned. See the learner's log. Unlearn the upload or roll "
+    "back, and then send it again.",
+    "unlearn": "An upload could not be unlearned, so it is still in the model. See the learner's log, and "
+    "try again or roll back.",
+    "rollback": "A rollback failed, so the model is as it was. See the learner's log, and try again.",
+}
 
 
 @dataclass
@@ -36,6 +45,11 @@ class Report:
     held_since_ms: int | None = None
     set_aside: dict[str, int] = field(default_factory=lambda: dict.fromkeys(CAUSES, 0))
     days: list[int] = field(default_factory=list)  # the days at whose start the bucket totals were recorded
+    failures: list[tuple[int, str]] = field(default_factory=list)  # a log position, and a key of FAILURES
+
+    def add_failure(self, position: int, request: str) -> None:
+        """Record that the learner gave up on the request at this log position."""
+        self.failures = [*self.failures, (position, request)][-_FAILURES_KEPT:]
 
     def count_set_aside(self, cause: str, count: int) -> None:
         self.set_aside[cause] += count

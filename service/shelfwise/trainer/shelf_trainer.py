@@ -16,7 +16,7 @@ from shelfwise.store.codecs.metadata import Metadata
 from shelfwise.store.connection.client import LONG_TIMEOUT, RedisClient
 from shelfwise.store.keys import FOR_WORKERS, new_version
 from shelfwise.store.repositories import parts
-from shelfwise.store.repositories.log import NO_ENTRY, read_entries
+from shelfwise.store.repositories.log import read_entries
 from shelfwise.store.repositories.notifications import notify
 from shelfwise.trainer.bisection import Bisection
 from shelfwise.trainer.price_posting import post_next_list
@@ -141,14 +141,12 @@ class ShelfTrainer:
 
     async def _next_entries(self, position: int, waiting: int) -> list[bytes]:
         end = position + min(waiting, self._bisection.limit)
-        entries = await read_entries(self._redis, self._shelf, position, end)
-        return [NO_ENTRY] * len(entries) if self._bisection.suspects_next_entry else first_batch(entries)
+        return first_batch(await read_entries(self._redis, self._shelf, position, end))
 
     async def _undo_data_for(self, entries: list[bytes], state: TrainerState) -> UndoData | None:
         if not entries or not entries[0].startswith(UNLEARN):
             return None
         if (undo_point := state.archive.undo_point_of(entries[0][1:].decode(errors="replace"))) is None:
-            _logger.error("an upload could not be unlearned; roll back instead", extra={"shelf": self._shelf})
             return None
         return await read_undo_data(self._redis, self._shelf, undo_point, state.cursor.position)
 
@@ -169,7 +167,7 @@ class ShelfTrainer:
         details = {"shelf": self._shelf, "entries": len(entries)}
         _logger.debug("refit started", extra=details)
         with self._bisection.attempt(len(entries)):
-            state.learn(shelf, entries, meta, undo_data)
+            state.learn(shelf, entries, meta, undo_data, self._bisection.suspects_next_entry)
         changes = state.changes()
         self.last_cost = time.thread_time() - started
         _logger.debug("refit finished", extra={**details, "processor_seconds": round(self.last_cost, 6)})
@@ -181,6 +179,10 @@ class ShelfTrainer:
             _logger.warning("purchases have stopped, so the model is held as it is", extra=details)
         if before.held_since_ms and not after.held_since_ms:
             _logger.info("the model is no longer held", extra=details)
+        if after.failures != before.failures:
+            _logger.error(
+                "the learner gave up on a request", extra={**details, "request": after.failures[-1][1]}
+            )
         count = after.set_aside[UNUSABLE]
         earlier = before.set_aside[UNUSABLE]
         if count.bit_length() > earlier.bit_length():  # at each doubling, since a bad item makes many

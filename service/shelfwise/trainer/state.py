@@ -20,6 +20,7 @@ from shelfwise.store.codecs.log_entries import (
     Unlearn,
     Upload,
     first_batch,
+    request_in,
 )
 from shelfwise.store.codecs.metadata import Metadata
 from shelfwise.store.codecs.values import (
@@ -34,7 +35,6 @@ from shelfwise.store.connection.client import LONG_TIMEOUT, RedisClient
 from shelfwise.store.keys import key_of
 from shelfwise.store.repositories import parts
 from shelfwise.store.repositories.log import (
-    NO_ENTRY,
     LogWindow,
     outcome_count,
     outcomes_in,
@@ -132,9 +132,17 @@ class TrainerState:
         return progress
 
     def learn(
-        self, shelf: Shelf, entries: Sequence[bytes], meta: Metadata, undo_data: UndoData | None = None
+        self,
+        shelf: Shelf,
+        entries: Sequence[bytes],
+        meta: Metadata,
+        undo_data: UndoData | None = None,
+        gives_up: bool = False,
     ) -> None:
-        """Apply the next entries, which must be one `first_batch`. Unlearning needs `undo_data`."""
+        """Apply the next entries, which must be one `first_batch`. Unlearning needs `undo_data`.
+
+        With `gives_up`, pass over the entries, because they have made refits fail.
+        """
         before = self.learner.shelf
         self.learner.shelf = shelf
         if shelf.model_token is not before.model_token:
@@ -142,6 +150,11 @@ class TrainerState:
         # New prices, costs or stock teach nothing, and a large shelf's refit takes seconds.
         is_changed = shelf.model_token is not before.model_token or shelf.settings != before.settings
         read = [unpack_or_none(entry, shelf.encoder) for entry in entries]
+        if gives_up or (read and isinstance(read[0], Unlearn) and undo_data is None):
+            # An upload's chunks follow its first entry, and are still learned.
+            for upload in (each for each in read if isinstance(each, Upload)):
+                self.archive.add_import(upload.import_id)
+            read = [None] * len(entries)
         match read[:1]:
             case [Upload() as upload]:
                 self._add_checkpoint(BEFORE_UPLOAD, meta, upload.import_id)
@@ -163,7 +176,7 @@ class TrainerState:
                 self._add_checkpoint(kind, meta)
         outliers = self.learner.data.outliers
         # An entry that was left out for failing is to blame only if the refit succeeds without it.
-        self._refit(self._screened(read), is_changed or NO_ENTRY in entries)
+        self._refit(self._screened(read, entries), is_changed or gives_up)
         self.report.count_set_aside(UNUSABLE, self.learner.data.outliers - outliers)
         self._pending_parts |= self.report.add_to_holdout(read, shelf, meta.now_ms)
         self.report.sample(meta, self.outage_detector.is_holding)
@@ -196,7 +209,7 @@ class TrainerState:
         self._pending_parts = {}
         return dropped, [each for change in changes.items() for each in change]
 
-    def _screened(self, read: Sequence[LogEntry | None]) -> list[LogEntry | None]:
+    def _screened(self, read: Sequence[LogEntry | None], stored: Sequence[bytes]) -> list[LogEntry | None]:
         """Advance the cursor over the entries.
 
         Return them with None for each that must not be learned from.
@@ -206,8 +219,10 @@ class TrainerState:
         first = self.cursor.position
         limit = settings.max_views_per_customer or math.inf
         kept = list[LogEntry | None]()
-        for entry in read:
-            if entry is None or (isinstance(entry, Served) and cursor.views_by(entry) >= limit):
+        for entry, raw in zip(read, stored, strict=True):
+            if entry is None and (request := request_in(raw)):
+                self.report.add_failure(cursor.position, request)
+            elif entry is None or (isinstance(entry, Served) and cursor.views_by(entry) >= limit):
                 self.report.count_set_aside(UNUSABLE if entry is None else REPEATED, 1)
                 entry = None
             cursor.advance(entry)

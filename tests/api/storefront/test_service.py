@@ -27,6 +27,7 @@ def test_a_purchase_is_counted_and_learned(shop, mode):
     money = {"revenue": offer["price"], "profit": round(offer["price"] - 5, 2)}
     net = {"refunded": 0, "net_revenue": money["revenue"], "net_profit": money["profit"], "currency": None}
     units = {"units_sold": 1, "units_returned": 0, "units_oversold": 0, "unseen": 0, "clamped": 0}
+    units |= {"unknown_context": 0, "suspect_prices": 0}
     health = {"learning": "active", "warnings": [], "set_aside": dict.fromkeys(CAUSES, 0)}
     assert shop.stats() == totals | money | net | units | health
     eventually(lambda: shop.model()["observations"] == 1)
@@ -201,3 +202,42 @@ def test_the_longest_ids_fill_the_largest_offer(shop):
     assert shop.decide(request_id="r") == decision
     assert (shop.report(decision, ids[-1]).status_code, shop.stats()["revenue"]) == (200, 100)
     eventually(lambda: shop.model()["observations"] == 1)
+
+
+@pytest.mark.parametrize(
+    "context", [{"segment": "vip"}, {"basket": "12"}, {"segment": 3}, {"age": 3}], ids=str
+)
+def test_an_undeclared_context_value_counts_as_unknown_and_is_reported(shop, context):
+    unknown = shop.put(mode="ucb").decide(context={"segment": None})
+    decision = shop.decide(context=context, request_id="once")
+    assert (decision["offers"], decision["unknown_context"]) == (unknown["offers"], [*context])
+    assert (shop.decide(context=context, request_id="once"), "unknown_context" in unknown) == (
+        decision,
+        False,
+    )
+    assert shop.report(decision, None).json()["status"] == "recorded"
+    stats = shop.stats()
+    assert (stats["unknown_context"], "has not declared" in stats["warnings"][0]) == (1, True)
+    assert f'unknown_context_decisions_total{{shelf="{shop.name}"}} 1.0' in shop.http.get("/metrics").text
+
+
+@pytest.mark.parametrize(
+    ("paid", "is_suspect"), [(1000, True), (0.1, True), (0, False), (5, False), (12, False)]
+)
+def test_a_price_far_from_the_one_shown_is_counted_with_a_warning(shop, paid, is_suspect):
+    decision = shop.put(pricing="posted").decide(candidates=["a1"])
+    report = {"decision_id": decision["decision_id"], "items": [{"item_id": "a1", "price": paid}]}
+    first = shop.http.post("/feedback", json=report).json()
+    (again,) = shop.http.post("/feedback/batch", json={"events": [report]}).json()["results"]
+    assert (first["status"], again["status"], first.get("warnings")) == (
+        "recorded",
+        "duplicate",
+        again.get("warnings"),
+    )
+    assert (f"'a1' was shown at 10 and is counted at {paid}" in str(first.get("warnings"))) == is_suspect
+    stats = shop.stats()
+    assert (stats["revenue"], stats["suspect_prices"], len(stats["warnings"])) == (
+        paid,
+        is_suspect,
+        is_suspect,
+    )

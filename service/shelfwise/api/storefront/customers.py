@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from itertools import chain, filterfalse
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,13 +18,22 @@ from shelfwise.validation import parse
 MAX_UNKNOWN_REPORTED = 20
 
 
-def customer_for(decider: Decider, request: DecideRequest) -> tuple[Customer, list[str], list[str]]:
-    """Return the customer, the ids that the shelf does not know, and the features that were clamped.
+class Remarks(NamedTuple):
+    """These are the parts of a request that were not used as given. Each is a field of the answer."""
 
-    Unknown ids are not an error, because a storefront's catalogue may be ahead of the shelf's.
+    unknown_items: list[str]
+    unknown_context: list[str]
+    clamped_features: list[str]
+
+
+def customer_for(decider: Decider, request: DecideRequest) -> tuple[Customer, Remarks]:
+    """Return the customer, and what the answer must say about the request.
+
+    Unknown ids and context values are not an error, because a storefront may be ahead of the shelf.
     """
     shelf = decider.shelf
     unknown: list[str] = []
+    undeclared: list[str] = []
     clamped: list[str] = []
     rows, table, context, max_items = customer = decider.anonymous
     if request.candidates is not None or request.exclude:
@@ -35,14 +44,15 @@ def customer_for(decider: Decider, request: DecideRequest) -> tuple[Customer, li
     if request.item_features:
         table = _with_features(shelf, request.item_features, clamped)
     if request.context:
-        context = shelf.raw_context(request.context)
+        context, undeclared = shelf.raw_context(request.context)
     if request.max_items and request.max_items < max_items:
         max_items = request.max_items
         if (pinned := shelf.pinned[rows].sum()) > max_items:
             raise Invalid(f"max_items: {max_items} leaves no room for the {pinned} pinned items")
     if rows is not customer.rows or request.context or request.max_items or request.item_features:
         customer = Customer(rows, table, context, max_items)
-    return customer, unknown and list(dict.fromkeys(unknown))[:MAX_UNKNOWN_REPORTED], clamped
+    unknown = unknown and list(dict.fromkeys(unknown))[:MAX_UNKNOWN_REPORTED]
+    return customer, Remarks(unknown, undeclared[:MAX_UNKNOWN_REPORTED], clamped)
 
 
 def baseline_rows(shelf: Shelf, customer: Customer, request: DecideRequest) -> list[int]:

@@ -196,6 +196,8 @@ class DecideResponse(TypedDict):
     """In the mode `pessimistic`, the lower confidence bound on the offer's value."""
     unknown_items: NotRequired[list[str]]
     """Up to 20 ids in the request that the shelf does not have. They were skipped."""
+    unknown_context: NotRequired[list[str]]
+    """Up to 20 attributes in `context` whose name or value is not declared. They count as unknown."""
     clamped_features: NotRequired[list[str]]
     """The features in `item_features` that were far out of range."""
 
@@ -230,6 +232,8 @@ class FeedbackResponse(TypedDict):
     """
     bin: NotRequired[int]
     """The bin that an outcome will be learned in."""
+    warnings: NotRequired[list[str]]
+    """Present if a price paid was far from the price shown. It was counted as given."""
 
 
 @_documented
@@ -240,6 +244,8 @@ class EventResult(TypedDict):
     """What /feedback would have answered, or `error`."""
     bin: NotRequired[int]
     """The bin that the outcome will be learned in."""
+    warnings: NotRequired[list[str]]
+    """The warnings that /feedback would have given."""
     code: NotRequired[int]
     """For an error, the HTTP status that /feedback would have given."""
     detail: NotRequired[str]

@@ -7,7 +7,7 @@ from hashlib import blake2b
 from typing import Any, NamedTuple
 
 from shelfwise.api.problems import problem
-from shelfwise.api.storefront.customers import baseline_rows, customer_for
+from shelfwise.api.storefront.customers import Remarks, baseline_rows, customer_for
 from shelfwise.api.storefront.offload import HeavyDecisions
 from shelfwise.api.storefront.quotes import Quotes, price_answer
 from shelfwise.api.storefront.schemas import (
@@ -23,7 +23,7 @@ from shelfwise.api.storefront.schemas import (
 from shelfwise.api.storefront.shelf_cache import CachedShelf, ShelfCache
 from shelfwise.api.worker_metrics import Metrics
 from shelfwise.catalog.outcomes import PRICE
-from shelfwise.errors import Conflict, Invalid, ShelfwiseError, Unavailable
+from shelfwise.errors import Conflict, Invalid, RedisFull, ShelfwiseError, Unavailable
 from shelfwise.holdout.uplift import HELD_OUT, TREATED, assign
 from shelfwise.policies.decider import Decision
 from shelfwise.pricing.lookup import Quote
@@ -42,8 +42,7 @@ class _Draft(NamedTuple):
     envelope: Envelope
     decision: Decision
     ids: list[str]
-    unknown: list[str]
-    clamped: list[str]
+    remarks: Remarks
     is_paused: bool
 
 
@@ -69,6 +68,8 @@ class Storefront:
                 if answer := await self._try_to_decide(cached, request, is_fresh=attempt > 0):
                     return answer
                 cached = await self.shelves.current(request.shelf)
+        except RedisFull:  # no notification can be sent either, so look for a pause
+            cached, _ = await self.quotes.fresh(request.shelf)
         except Unavailable:
             cached = self.shelves.loaded.get(request.shelf, cached)
         self._metrics.degraded.labels(request.shelf).inc()
@@ -166,7 +167,7 @@ class Storefront:
         shelf = decider.shelf
         describe = partial(customer_for, decider, request)
         copies_much = request.item_features and cached.is_large  # the whole table of features
-        customer, unknown, clamped = await self.heavy.run(describe) if copies_much else describe()
+        customer, remarks = await self.heavy.run(describe) if copies_much else describe()
         if envelope.arm == HELD_OUT or settings.paused:
             decision = decider.baseline(customer, baseline_rows(shelf, customer, request))
         elif cached.is_heavy(len(customer.rows)):
@@ -179,8 +180,11 @@ class Storefront:
             decision = decider.decide(customer, cached.rng)
             await asyncio.sleep(0)
         ids = [shelf.ids[row] for row in decision.rows.tolist()]
-        envelope = envelope._replace(is_clamped=True) if clamped else envelope
-        return _Draft(envelope, decision, ids, unknown, clamped, settings.paused)
+        if remarks.clamped_features or remarks.unknown_context:
+            envelope = envelope._replace(
+                is_clamped=bool(remarks.clamped_features), has_unknown_context=bool(remarks.unknown_context)
+            )
+        return _Draft(envelope, decision, ids, remarks, settings.paused)
 
 
 def _envelope(cached: CachedShelf, request: DecideRequest, quote: Quote) -> Envelope:
@@ -218,7 +222,7 @@ def _envelope(cached: CachedShelf, request: DecideRequest, quote: Quote) -> Enve
 
 
 def _answer(request: DecideRequest, number: int | None, draft: _Draft) -> DecideResponse:
-    envelope, decision, ids, unknown, clamped, is_paused = draft
+    envelope, decision, ids, remarks, is_paused = draft
     prices = decision.table[PRICE].tolist() if ids else []
     answer: DecideResponse = {
         "decision_id": None if number is None else decision_id(request.shelf, number, envelope.token),
@@ -235,8 +239,10 @@ def _answer(request: DecideRequest, number: int | None, draft: _Draft) -> Decide
         answer["paused"] = True
     if decision.lower_bound is not None:
         answer["lower_bound"] = decision.lower_bound
-    if unknown:
-        answer["unknown_items"] = unknown
-    if clamped:
-        answer["clamped_features"] = clamped
+    if remarks.unknown_items:
+        answer["unknown_items"] = remarks.unknown_items
+    if remarks.unknown_context:
+        answer["unknown_context"] = remarks.unknown_context
+    if remarks.clamped_features:
+        answer["clamped_features"] = remarks.clamped_features
     return answer

@@ -45,8 +45,8 @@ _TAIL_FIELDS = {
     "step": "B",  # of SupCB
     "flags": "B",
 }
-_FLAGS = {"eliminated": 1, "deferred": 2, "clamped": 4}
-_ELIMINATED, _DEFERRED, _CLAMPED = _FLAGS.values()
+_FLAGS = {"eliminated": 1, "deferred": 2, "clamped": 4, "unknown_context": 8}
+_ELIMINATED, _DEFERRED, _CLAMPED, _UNKNOWN_CONTEXT = _FLAGS.values()
 _TIME = struct.calcsize(_FIELDS["created"])
 _HEAD = struct.Struct("<" + "".join(_FIELDS.values())[1:])
 _TAIL = struct.Struct("<" + "".join(_TAIL_FIELDS.values()))
@@ -72,6 +72,7 @@ class Envelope(NamedTuple):
     customer: int = 0  # a salted hash of the customer_id, if there was one
     is_deferred: bool = False
     is_clamped: bool = False  # the request gave a feature that was far out of range
+    has_unknown_context: bool = False  # the request gave a context value that the shelf has not declared
 
 
 class DecisionRecord(NamedTuple):
@@ -130,14 +131,13 @@ def outcome_as_of(outcome: bytes, last_round: int) -> bytes:
 
 def pack_record(envelope: Envelope, decision: Decision, ids: Sequence[str]) -> bytes:
     """Pack a decision. The script adds the time of creation."""
-    token, request, mode, arm, bucket, experiment, version, layout, customer, is_deferred, is_clamped = (
-        envelope
-    )
+    token, request, mode, arm, bucket, experiment, version, layout, customer = envelope[:9]
     names = "\n".join(ids).encode()
     overflow, length = divmod(len(names), 2**16)
     figures = decision.expected_revenue, math.nan if decision.lower_bound is None else decision.lower_bound
     small = MODES[mode].storage_code, _IN_TAIL, arm, len(ids), bucket
-    flags = _ELIMINATED * decision.has_eliminated + _DEFERRED * is_deferred + _CLAMPED * is_clamped
+    flags = _ELIMINATED * decision.has_eliminated + _DEFERRED * envelope.is_deferred
+    flags += _CLAMPED * envelope.is_clamped + _UNKNOWN_CONTEXT * envelope.has_unknown_context
     head = _HEAD.pack(token, request, *small, experiment, version % 2**32, *figures, length)
     tail = _TAIL.pack(decision.bin, layout, customer, overflow, decision.step, flags)
     return b"".join((head, names, decision.table.tobytes(), decision.context.tobytes(), tail))
@@ -171,7 +171,7 @@ def _record(stored: bytes, encoder: Encoder) -> DecisionRecord:
     (created,) = struct.unpack_from("<d", stored)
     if len(ids) != size or not 0 <= created < 1e15 or not 0 <= expected < 1e15:
         raise ValueError
-    extras = customer, bool(flags & _DEFERRED), bool(flags & _CLAMPED)
+    extras = customer, bool(flags & _DEFERRED), bool(flags & _CLAMPED), bool(flags & _UNKNOWN_CONTEXT)
     return DecisionRecord(
         Envelope(token, request, _MODE_OF_CODE[mode], arm, bucket, experiment, version, layout, *extras),
         bin_,

@@ -71,6 +71,7 @@ class Revision(NamedTuple):
     stock: Mapping[str, int | None] = {}  # the counts that were given; None stops tracking an item
     forgets_stock: bool = False  # stop tracking every other item
     repricing: Repricing | None = None
+    is_pause: bool = False  # it must be saved even if Redis is full
 
 
 def arrays_of(shelf: Shelf) -> dict[str, bytes]:

@@ -97,6 +97,7 @@ def _shelf(stored: Fields) -> Shelf:
         "keys": label.item_keys(stored["ids"]),
         "units_sold": np.full(count, np.nan),
         "is_new_item": np.zeros(count, np.bool_),
+        "has_conflict": np.zeros(count, np.bool_),
     }
     unchanged = from_fields(Shelf, stored | changed)
     return replace(unchanged, table=unchanged.table[: FIRST_FEATURE + len(encoder.features)].copy())

@@ -88,6 +88,11 @@ def first_batch(entries: Sequence[bytes]) -> list[bytes]:
     return batch
 
 
+def request_in(entry: bytes) -> str | None:
+    """Name the user's request that an entry belongs to. An outcome or a refund belongs to none."""
+    return {UPLOAD: "upload", _HISTORY: "upload", UNLEARN: "unlearn", ROLLBACK: "rollback"}.get(entry[:1])
+
+
 def upload_entry(upload: Upload) -> bytes:
     return UPLOAD + f"{upload.import_id} {upload.chunks}".encode()
 

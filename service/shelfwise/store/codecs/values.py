@@ -139,7 +139,9 @@ def _unpack_array(code: int, data: memoryview) -> Any:
 
 def unpack_shelf(data: bytes) -> Shelf:
     """Decode a shelf's arrays."""
-    return from_fields(Shelf, unpack(data), settings=Settings.model_validate, encoder=_encoder_from)
+    stored = unpack(data)
+    stored.setdefault("has_conflict", np.zeros(len(stored["ids"]), np.bool_))  # format 2 refused such items
+    return from_fields(Shelf, stored, settings=Settings.model_validate, encoder=_encoder_from)
 
 
 def unpack_edits(data: bytes) -> Edits:

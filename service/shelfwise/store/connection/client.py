@@ -10,13 +10,14 @@ from redis.exceptions import (
     AskError,
     MovedError,
     NoScriptError,
+    OutOfMemoryError,
     ReadOnlyError,
     RedisError,
     ResponseError,
     TryAgainError,
 )
 
-from shelfwise.errors import NewerFormat, NotFound, Unavailable, quoted
+from shelfwise.errors import NewerFormat, NotFound, RedisFull, Unavailable, quoted
 from shelfwise.store.connection.scripts import script
 from shelfwise.store.connection.topology import topology_for
 from shelfwise.store.keys import FORMAT, keys_of
@@ -174,6 +175,8 @@ class RedisClient:
         except TimeoutError:
             self._topology.failed(key)
             raise TimedOut(f"Redis did not answer within {deadline:g} s{cause}") from None
+        except OutOfMemoryError as error:
+            raise RedisFull(f"Redis cannot be used: {error}") from None
         except (RedisError, OSError) as error:
             self._topology.failed(key)
             raise Unavailable(f"Redis cannot be used: {error}") from None

@@ -21,7 +21,7 @@ class Script(NamedTuple):
 
 @cache
 def script(name: str) -> Script:
-    """Load a script, joined to the prelude and, if it includes it, to `accounting.lua`."""
+    """Load a script, joined to the prelude and to any script that it includes."""
     folder = files("shelfwise.store") / "scripts"
 
     def text_of(name: str) -> str:
@@ -31,5 +31,6 @@ def script(name: str) -> Script:
     keys = ", ".join(_VARIABLE_OF_ROLE.get(role, role) for role in ROLES)
     names = f"local FORMAT = {FORMAT}\nlocal {keys} = unpack(KEYS)"
     body = body.replace("--include accounting", f"{sales.lua_declarations()}\n{text_of('accounting')}")
+    body = body.replace("--include save_shelf", text_of("save_shelf").split("\n", 1)[1])
     source = "\n".join([shebang, names, decisions.lua_declarations(), text_of("prelude"), body])
     return Script(source, hashlib.sha1(source.encode(), usedforsecurity=False).hexdigest())

@@ -5,6 +5,7 @@ Each becomes an entry in the log, which the learner then carries out.
 
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
+from itertools import chain
 from typing import Any, NamedTuple
 
 from msgspec import json
@@ -67,11 +68,41 @@ def import_id_of(digest: str) -> str:
 
 
 async def read_imports(redis: RedisClient, shelf: str) -> tuple[list[Import], Metadata]:
-    """Return the uploads, oldest first.
+    """Return the uploads, oldest first, and the counters.
 
-    The counters are read first, so a concurrent change is detected later.
+    An undo is recorded as done when it is logged. If the learner has since given up on it, the record is
+    corrected here, so that the undo can be asked for again.
     """
-    meta = (await parts.read(redis, shelf, ())).meta
+    while True:
+        # The counters are read first, so a concurrent change is detected later.
+        reading = await parts.read(redis, shelf, [parts.ARCHIVE], timeout=LONG_TIMEOUT)
+        found = await _recorded_imports(redis, shelf)
+        if not (corrections := _corrections(found, reading)):
+            return found, reading.meta
+        await redis.run("correct_imports", shelf, corrections, replicated=True, timeout=LONG_TIMEOUT)
+
+
+def _corrections(found: Sequence[Import], reading: parts.Reading) -> list[Argument]:
+    """Return the arguments of correct_imports.lua, or none if the record agrees with the learner."""
+    meta = reading.meta
+    index = reading.value_of(parts.ARCHIVE)
+    if index is None or meta.learned_position <= meta.number("amended_at"):  # the learner has more to do
+        return []
+    wrong = {
+        each.digest: "" if each.is_learned else each.end
+        for each in found
+        if each.number
+        and each.end <= meta.learned_position
+        and each.is_learned != (each.import_id in index["imports"])
+    }
+    # A rollback that succeeds leaves no undo point from before it.
+    rolled_back_at = min([meta.number("rolled_back_at"), *(start for _, _, start, *_ in index["footholds"])])
+    if not wrong and rolled_back_at == meta.number("rolled_back_at"):
+        return []
+    return [meta.number("amendments"), rolled_back_at, *chain.from_iterable(wrong.items())]
+
+
+async def _recorded_imports(redis: RedisClient, shelf: str) -> list[Import]:
     stored = await redis.command("HGETALL", key_of(shelf, "imports"), timeout=LONG_TIMEOUT)
     fields = {name.decode(): value for name, value in stored.items()}
     found = []
@@ -84,7 +115,7 @@ async def read_imports(redis: RedisClient, shelf: str) -> tuple[list[Import], Me
             )
         elif _ABOUT + name not in fields:
             found.append(Import(name, int(value), True))
-    return sorted(found, key=lambda each: each.end), meta
+    return sorted(found, key=lambda each: each.end)
 
 
 async def add_history(
@@ -94,6 +125,7 @@ async def add_history(
 
     Return "imported" or "duplicate" and the log position after it, or None if the shelf has changed.
     """
+    await read_imports(redis, shelf)  # a failed undo must not hide a duplicate, or invent one
     staging = temporary_keys(shelf)[:1]
     logged = [
         log_entries.upload_entry(log_entries.Upload(import_id_of(history.digest), len(history.chunks))),
@@ -168,7 +200,7 @@ async def _log_undo(
         limit,
         entry,
         part,
-        *(each for pair in ends.items() for each in pair),
+        *chain.from_iterable(ends.items()),
     )
     status, *rest = await redis.run("log_undo", shelf, arguments, replicated=True, timeout=LONG_TIMEOUT)
     if status == b"pruned":

@@ -74,13 +74,16 @@ class Ledger:
             [f"{item}\t{units}\t{'' if paid is None else paid}" for item, units, paid in basket]
         )
         status, *details = await _submit_event(self._reports, decision, lines)
-        if status == b"recorded":
-            return {"status": "recorded", "bin": details[0]}
         if status == b"not_offered":
             raise Invalid(f"{field}: {quoted(details[0].decode())} was not offered in this decision")
         if status == b"conflict":
             raise Conflict(f"{field}: a different outcome was already reported for this decision")
-        return {"status": status.decode()}
+        answer: dict[str, Any] = {"status": status.decode()}
+        if status == b"recorded":
+            answer["bin"] = details[1]
+        if suspects := details[0]:
+            answer["warnings"] = [_price_warning(*map(bytes.decode, line)) for line in suspects]
+        return answer
 
     async def refund(self, decision: str, refund_id: str, item_id: str, quantity: int) -> dict[str, Any]:
         """Record a refund, once for each `refund_id`."""
@@ -154,6 +157,13 @@ class Ledger:
         self.publisher.mark_changed(shelf)
         replies: list[list[Any]] = reply[1]
         return replies
+
+
+def _price_warning(item_id: str, paid: str, shown: str) -> str:
+    return (
+        f"Item {quoted(item_id)} was shown at {shown} and is counted at {paid}. Is that in another unit, or "
+        "the total of several units? A refund takes the amount out of the net totals."
+    )
 
 
 async def _submit_event(

@@ -4,7 +4,11 @@ import asyncio
 import logging
 
 from shelfwise.catalog.settings import Settings
+from shelfwise.pricing.sources import PriceSource
 from shelfwise.store.codecs import format1
+from shelfwise.store.codecs.definition import EDITS
+from shelfwise.store.codecs.price_sources import pack_source
+from shelfwise.store.codecs.values import unpack_edits
 from shelfwise.store.connection.client import LONG_TIMEOUT, RedisClient
 from shelfwise.store.keys import new_version
 from shelfwise.store.repositories.notifications import notify
@@ -19,13 +23,18 @@ async def migrate(redis: RedisClient, shelf: str) -> None:
     status, *found = await redis.run("begin_migration", shelf, (_PAUSE_MS,), timeout=LONG_TIMEOUT)
     if status != b"ok":
         return
-    version, flat = found
+    old_format, version, flat = found
     parts = {name.decode(): value for name, value in zip(flat[::2], flat[1::2], strict=True)}
-    changes = await asyncio.to_thread(format1.upgraded, parts)
+    # Format 3 only adds to format 2, whose parts are read as they are.
+    changes = await asyncio.to_thread(format1.upgraded, parts) if old_format == 1 else {}
+    source = PriceSource.of(unpack_edits((parts | changes)[EDITS]).settings)
     arguments = (
         version,
         new_version(),
         Settings(max_items=1).refund_window_ms,
+        pack_source(source),
+        # No earlier format says when a shelf began to follow its leader.
+        pack_source(source._replace(is_certain=not source.leader)),
         *(field for name, value in changes.items() for field in (name.encode(), value)),
     )
     if (await redis.run("finish_migration", shelf, arguments, timeout=LONG_TIMEOUT))[0] == b"ok":

@@ -13,7 +13,9 @@ import numpy as np
 from shelfwise.pricing.history import DAY_MS, KEPT_DAYS, PriceChanges, Repricing
 from shelfwise.pricing.lists import PostedLists
 from shelfwise.pricing.schedule import Schedule
+from shelfwise.pricing.sources import PriceSource
 from shelfwise.store.codecs.metadata import Metadata
+from shelfwise.store.codecs.price_sources import SOURCES, unpack_sources
 from shelfwise.store.codecs.values import pack, unpack
 from shelfwise.store.connection.client import LONG_TIMEOUT, RedisClient
 from shelfwise.store.keys import FOR_WORKERS, new_version
@@ -84,6 +86,12 @@ async def read_changes(redis: RedisClient, shelf: str) -> PriceChanges:
             return PriceChanges.joined([*_of_days(days), *_of_change_sets(change_sets)])
 
 
+async def read_sources(redis: RedisClient, shelf: str) -> list[tuple[int, PriceSource]]:
+    """Read where the shelf's prices have come from, with the time at which each source began."""
+    (stored,) = await parts.values(redis, shelf, [SOURCES])
+    return unpack_sources(stored or b"")
+
+
 async def compact_changes(redis: RedisClient, shelf: str) -> None:
     """Compact the change sets if there are enough of them, and drop the days that are no longer kept."""
     meta = await _meta(redis, shelf)
@@ -127,10 +135,9 @@ def _of_days(values: Sequence[bytes | None]) -> list[PriceChanges]:
 
 
 def _of_change_sets(values: Sequence[bytes | None]) -> list[PriceChanges]:
-    """Decode change sets. No change takes effect before its set was stored."""
     found = []
     for value in filter(None, values):
         changes = PriceChanges(*unpack(value[_STORED_AT.size :]))
         (stored_at,) = _STORED_AT.unpack_from(value)
-        found.append(changes._replace(times=np.maximum(changes.times, int(stored_at))))
+        found.append(changes.stored_at(int(stored_at)))
     return found

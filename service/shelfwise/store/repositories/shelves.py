@@ -7,6 +7,7 @@ from msgspec import json
 from shelfwise.catalog.settings import Settings
 from shelfwise.errors import NotFound
 from shelfwise.pricing.schedule import Schedule
+from shelfwise.pricing.sources import PriceSource
 from shelfwise.store.codecs.definition import (
     ARRAYS,
     EDITS,
@@ -15,6 +16,7 @@ from shelfwise.store.codecs.definition import (
     Revision,
     StoredDefinition,
 )
+from shelfwise.store.codecs.price_sources import pack_source
 from shelfwise.store.connection.client import LONG_TIMEOUT, RedisClient
 from shelfwise.store.keys import REGISTRY, keys_of, new_version
 from shelfwise.store.repositories.migration import migrate
@@ -83,13 +85,17 @@ async def save_definition(
         int(revision.forgets_stock),
         "\n".join(f"{item}\t{'' if units is None else units}" for item, units in revision.stock.items()),
         *change_set,
+        pack_source(PriceSource.of(revision.settings)),
         *(field for part in changed.items() for field in part),
     )
-    # The registry lives in another Cluster slot. Adding first means that no crash leaves a shelf unlisted;
-    # adding again undoes a concurrent deletion's removal.
-    await register(redis, name)
-    reply = await redis.run("save_shelf", name, arguments, replicated=True, timeout=LONG_TIMEOUT)
-    await register(redis, name)
+    if revision.is_pause:  # the shelf exists, and a full Redis would refuse to register it again
+        reply = await redis.run("pause_shelf", name, arguments, replicated=True, timeout=LONG_TIMEOUT)
+    else:
+        # The registry lives in another Cluster slot. Adding first means that no crash leaves a shelf
+        # unlisted; adding again undoes a concurrent deletion's removal.
+        await register(redis, name)
+        reply = await redis.run("save_shelf", name, arguments, replicated=True, timeout=LONG_TIMEOUT)
+        await register(redis, name)
     await notify(redis, name)
     return bool(reply[0] == b"ok")
 

@@ -11,6 +11,7 @@ local is_current = ARGV[1] == definition_version() or ARGV[1] == arrays_version(
 if not is_current or redis.call('LLEN', staging) ~= tonumber(ARGV[4]) then return {'changed'} end
 
 if #ARGV > 5 then save_parts(ARGV[2], 6) end
+redis.call('HSET', meta, 'amended_at', integer_text(log_end()))
 for _ = 1, tonumber(ARGV[4]) do redis.call('LMOVE', staging, log, 'LEFT', 'RIGHT') end
 position = log_end()
 local about = string.format('%d %d %d ', position, redis.call('HINCRBY', meta, 'uploads', 1), now_ms()) .. ARGV[5]

@@ -14,6 +14,7 @@ local function count_flags(record)
   if step then count('steps:' .. step, 1) end
   if has_flag(record, ELIMINATED) then count('eliminations', 1) end
   if has_flag(record, CLAMPED) then count('clamped', 1) end
+  if has_flag(record, UNKNOWN_CONTEXT) then count('unknown_context', 1) end
   if not has_flag(record, DEFERRED) then count_shown(record, 1) end
 end
 
@@ -48,6 +49,7 @@ end
 if #stored > 0 then redis.call('HSET', decisions, unpack(stored)) end
 if #named > 0 then redis.call('HSET', requests, unpack(named)) end
 count('issued', issued - first)
+if changes.unknown_context then redis.call('HSET', meta, 'unknown_context_at', integer_text(now)) end
 save_counts()
 save_item_totals()
 return {'ok', now, redis.call('HGET', meta, 'stamp'), replies}

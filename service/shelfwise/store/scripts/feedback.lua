@@ -17,11 +17,13 @@ local function lines_of(record, basket)
   for id, quantity, paid in string.gmatch(basket, '([^\t\n]+)\t(%d+)\t([^\n]*)') do
     local position = positions[id]
     if not position then return nil, id end
+    local shown = struct.unpack('<d', record, numbers + 8 * position)
     lines[#lines + 1] = {
       id = id,
       position = position,
       quantity = tonumber(quantity),
-      price = tonumber(paid) or struct.unpack('<d', record, numbers + 8 * position),
+      shown = shown,
+      price = tonumber(paid) or shown,
       cost = (struct.unpack('<d', record, numbers + 8 * (size + position))),
     }
   end
@@ -83,6 +85,18 @@ local function sell(number, record, lines, is_compared)
   redis.call('HSET', sales, number, head .. basket)
 end
 
+-- Returns the id, the price paid and the price shown of each line whose price looks wrong. A coupon may take off any
+-- amount, so only a price that is nearly, but not quite, nothing is too low.
+local function suspect_prices(lines)
+  local found = {}
+  for _, line in ipairs(lines) do
+    if line.price > 3 * line.shown or (line.price > 0 and line.price < line.shown / 20) then
+      found[#found + 1] = {line.id, tostring(line.price), tostring(line.shown)}
+    end
+  end
+  return found
+end
+
 local function report(number, token, basket)
   local record = redis.call('HGET', decisions, number)
   if not record or token_of(record) ~= token then return {'unknown'} end
@@ -103,7 +117,7 @@ local function report(number, token, basket)
   elseif not is_open(outcome) then
     if not is_repeat(number, outcome, lines, choice) then return {'conflict'} end
     count('duplicates:' .. label, 1)
-    return {'duplicate'}
+    return {'duplicate', suspect_prices(lines)}
   end
 
   set_outcome(number, state, choice, outcome)
@@ -111,7 +125,12 @@ local function report(number, token, basket)
   if was_unseen then count_shown(record, 1) end
   if #lines > 0 then sell(number, record, lines, not is_late) end
   if state == QUEUED then queue_for_learning(number, record, choice) end
-  return is_late and {'late'} or {'recorded', bin_of(record)}
+  local suspects = suspect_prices(lines)
+  if #suspects > 0 then
+    count('suspect_prices', #suspects)
+    redis.call('HSET', meta, 'suspect_prices_at', integer_text(now))
+  end
+  return is_late and {'late', suspects} or {'recorded', suspects, bin_of(record)}
 end
 
 local replies = {}

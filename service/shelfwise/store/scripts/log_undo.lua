@@ -16,12 +16,7 @@ if ARGV[4] ~= '' then
   redis.call('HSET', meta, 'rolled_back_at', integer_text(position))
 end
 redis.call('RPUSH', log, entry)
-for index = 5, #ARGV, 2 do
-  if ARGV[index + 1] == '' then
-    redis.call('HDEL', imports, ARGV[index])
-  else
-    redis.call('HSET', imports, ARGV[index], ARGV[index + 1])
-  end
-end
+redis.call('HSET', meta, 'amended_at', integer_text(position))
+mark_imports(5)
 redis.call('HINCRBY', meta, 'amendments', 1)
 return {'ok', position + 1}

@@ -1,9 +1,11 @@
 -- This is joined to the top of every script. connection/scripts.py declares FORMAT, the keys and a record's layout.
 -- In `meta`, the field `life` is a random token that changes when the shelf is created or restored.
 
+-- All that one script does happens at one moment.
+local script_time
 local function now_ms()
-  local time = redis.call('TIME')
-  return time[1] * 1000 + math.floor(time[2] / 1000)
+  script_time = script_time or redis.call('TIME')
+  return script_time[1] * 1000 + math.floor(script_time[2] / 1000)
 end
 
 -- Redis would write a large Lua number with an exponent.
@@ -73,9 +75,27 @@ local function save_parts(version, first)
   redis.call('HSET', meta, 'stamp', version)
 end
 
+-- Records which uploads are in the model, from (digest, end) pairs from ARGV[first] on. An empty end means absent.
+local function mark_imports(first)
+  for index = first, #ARGV, 2 do
+    if ARGV[index + 1] == '' then
+      redis.call('HDEL', imports, ARGV[index])
+    else
+      redis.call('HSET', imports, ARGV[index], ARGV[index + 1])
+    end
+  end
+end
+
 local function add_change_set(change_set)
   local number = redis.call('HINCRBY', meta, 'price_notes', 1)
   save_part('', 'past:prices:note:' .. integer_text(number), struct.pack('<d', now_ms()) .. change_set)
+end
+
+-- Adds a line to the history of where the shelf's prices come from, if that has changed.
+local function record_price_source(time, source)
+  local lines = redis.call('HGET', parts, 'past:prices:sources')
+  if lines and string.match(lines, '%d ([^%c]*)\n$') == source then return end
+  save_part('', 'past:prices:sources', string.format('%s%d %s\n', lines or '', time, source))
 end
 
 local SHELF, SOLD_OUT, POSTED_LISTS = 'serve:shelf:edits', 'serve:sold_out', 'serve:prices'

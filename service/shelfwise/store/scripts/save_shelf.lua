@@ -2,7 +2,8 @@
 -- Saves a revision of a shelf, unless the shelf has changed since it was read.
 -- ARGV: the version that was read ('' to create), the new version, '1' if the shelf must still be unused, the
 -- settings that scripts read (JSON), '1' to forget all stock, a line for each item whose stock is set (its id, a tab,
--- and the units or nothing), the version of the price lists, a set of price changes or '', then parts.
+-- and the units or nothing), the version of the price lists, a set of price changes or '', the source of the shelf's
+-- prices, then parts.
 local base_version, version, must_be_unused, settings, forgets_stock, counted, lists_version, change_set = unpack(ARGV, 1, 8)
 local failure = format_error()
 if failure and failure[1] == 'newer' then return failure end
@@ -31,6 +32,7 @@ redis.call('HSETNX', meta, 'life', version)
 if forgets_stock == '1' then redis.call('UNLINK', stock) end
 if forgets_stock == '1' or counted ~= '' then set_stock() end
 if change_set ~= '' then add_change_set(change_set) end
-save_parts(version, 9)
+record_price_source(now_ms(), ARGV[9])
+save_parts(version, 10)
 if version_of(POSTED_LISTS) == '' then redis.call('HDEL', meta, 'listed_from') end
 return {'ok'}

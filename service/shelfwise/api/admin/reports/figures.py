@@ -18,7 +18,21 @@ from shelfwise.policies.snapshot import PILOT_BIN, Snapshot
 from shelfwise.store.codecs.metadata import Metadata, plain_decimal
 from shelfwise.store.codecs.values import from_fields
 from shelfwise.store.repositories import parts
-from shelfwise.trainer.report import REPEATED, UNUSABLE, Report
+from shelfwise.trainer.report import FAILURES, REPEATED, UNUSABLE, Report
+
+_RECENT_MS = 7 * 86_400_000
+# Each of these counters gives its warning for a week after it last rose.
+_RECENT_FAULTS = {
+    "unknown_context": (
+        "{count:,} decisions had a context value that the shelf has not declared, the latest at {last}. "
+        "Such values count as unknown. Their names are in the answers of /decide; add them to the setting "
+        "context."
+    ),
+    "suspect_prices": (
+        "{count:,} purchases were reported at a price far from the price shown, the latest at {last}. "
+        "Revenue counts them as reported. Check that /feedback gets the price of one unit, and not cents."
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -92,6 +106,8 @@ class ShelfFigures:
             "unanswered": meta.total("unanswered"),
             "unseen": meta.total("unseen"),
             "clamped": meta.number("clamped"),
+            "unknown_context": meta.number("unknown_context"),
+            "suspect_prices": meta.number("suspect_prices"),
             "set_aside": self.report.set_aside,
             "learning": "held" if self.report.held_since_ms else "active",
             "warnings": [*self._warnings()],
@@ -116,6 +132,14 @@ class ShelfFigures:
                 f"{count:,} views, which is most of them, were not learned from: their customer_id "
                 "had too many. Give each customer their own, or raise max_views_per_customer."
             )
+        for counter, warning in _RECENT_FAULTS.items():
+            if (last := self.meta.number(f"{counter}_at")) > self.meta.now_ms - _RECENT_MS:
+                yield warning.format(count=self.meta.number(counter), last=iso_time(last))
+        for position, request in self.report.failures[-1:]:
+            if position >= self.meta.number(
+                "amended_at"
+            ):  # otherwise it has been followed by another request
+                yield FAILURES[request]
         for warning in clamping_warnings(self.decider.shelf):
             yield f"{warning[0].upper()}{warning[1:]}."
         yield from self.decider.shelf.warnings

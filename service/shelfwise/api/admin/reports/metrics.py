@@ -57,6 +57,18 @@ _BY_SHELF: tuple[tuple[str, Any, str, Callable[[ShelfFigures], float | None]], .
     ("realised_revenue", Counter, "Revenue from those same decisions.", lambda f: f.report.realised_revenue),
     ("withdrawn_decisions", Counter, "Recorded, but never shown.", lambda f: f.meta.number("withdrawn")),
     ("clamped_decisions", Counter, "With a feature far out of range.", lambda f: f.meta.number("clamped")),
+    (
+        "unknown_context_decisions",
+        Counter,
+        "With a context value that the shelf has not declared.",
+        lambda f: f.meta.number("unknown_context"),
+    ),
+    (
+        "suspect_prices",
+        Counter,
+        "Basket lines whose price was far from the price shown.",
+        lambda f: f.meta.number("suspect_prices"),
+    ),
     ("units_oversold", Counter, "Bought when no stock was left.", lambda f: f.meta.number("oversold")),
     ("paused", Gauge, "1 while everyone gets the baseline offer.", lambda f: f.settings.paused),
     ("price_list_age_periods", Gauge, "Since the latest list began; below 0 until then.", _age_of_list),

@@ -3,6 +3,8 @@
 import asyncio
 import math
 from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any, Literal
 
 import numpy as np
@@ -11,16 +13,18 @@ from starlette.responses import Response
 
 from shelfwise.api.dependencies import Services, json_response
 from shelfwise.api.storefront.quotes import Chain, no_price_list_error, timestamp
+from shelfwise.api.storefront.shelf_cache import CachedShelf
 from shelfwise.catalog.fields import MAX_ITEMS, MAX_TEXT
 from shelfwise.catalog.outcomes import LIST_PRICE
 from shelfwise.catalog.shelf import Shelf
-from shelfwise.choice.arrays import Floats, Indices, find, take_or
-from shelfwise.errors import NotFound, quoted
+from shelfwise.choice.arrays import Floats, Indices, find
+from shelfwise.errors import NotFound, first_few, quoted
 from shelfwise.files.formats.registry import PRICE_WRITERS
 from shelfwise.files.writing import write_table
-from shelfwise.pricing.history import PriceChanges, PriceHistory, history_of, lowest_under
+from shelfwise.pricing.history import LABEL_DAYS, PriceChanges, PriceHistory, lowest_under
 from shelfwise.pricing.lists import PricingInputs
-from shelfwise.store.repositories.price_lists import read_changes
+from shelfwise.pricing.sources import PriceRecord, served_history
+from shelfwise.store.repositories.price_lists import read_changes, read_sources
 
 _JSON_LIMIT = 1_000
 _PriceFormat = Literal["json", "csv", *PRICE_WRITERS]  # type: ignore[valid-type]
@@ -33,7 +37,7 @@ class PriceQuery(BaseModel):
         None,
         description="By default, what the Accept header asks. A shop's name gives a file to import.",
     )
-    force: bool = Field(False, description="For Shopify, leave out the products that lack some variants.")
+    force: bool = Field(False, description="Write a shop's file even if some items cannot take their prices.")
     history: bool = Field(False, description="In CSV, give a row for each change instead of for each item.")
     item_id: str | None = Field(None, max_length=MAX_TEXT, description="Give only this item.")
     limit: int | None = Field(
@@ -44,11 +48,13 @@ class PriceQuery(BaseModel):
 
 async def price_report(services: Services, chain: Chain, query: PriceQuery, as_csv: bool) -> Response:
     """Report a page of the prices of the first shelf in the chain."""
-    shelf = chain[0][1].lookup.shelf
-    changes, prices, now_ms = await _listed(services, chain)
+    name, cached = chain[0]
+    shelf = cached.lookup.shelf
+    records = await _records(services, name, cached)
+    now_ms = int(max(map(services.storefront.ledger.now_ms, records))) + 1
     if (quote := services.storefront.quotes.quote(chain)).prices is None:
         raise no_price_list_error()
-    rows = np.flatnonzero(~np.isnan(prices))
+    rows = np.flatnonzero(~np.isnan(quote.prices))
     if query.item_id is not None:
         if query.item_id not in shelf.row_of:
             raise NotFound(f"the shelf has no item {quoted(query.item_id)}")
@@ -56,11 +62,9 @@ async def price_report(services: Services, chain: Chain, query: PriceQuery, as_c
     page = rows[query.offset :][: _JSON_LIMIT if query.limit is None and not as_csv else query.limit]
 
     def answer() -> Response:
-        history = history_of(changes, shelf.keys[page], prices[page], now_ms)
+        history = served_history(name, records, shelf.keys[page], now_ms)
         if as_csv:
-            table = (
-                _history(shelf, history.changes) if query.history else _table(shelf, page, prices, history)
-            )
+            table = _history(shelf, history.changes) if query.history else _table(shelf, page, history)
             return Response(write_table(table), media_type="text/csv")
         return json_response(
             {
@@ -68,47 +72,59 @@ async def price_report(services: Services, chain: Chain, query: PriceQuery, as_c
                 "valid_until": timestamp(quote.valid_until),
                 "currency": shelf.settings.currency,
                 "total": len(rows),
-                "prices": _as_rows(_table(shelf, page, prices, history)),
+                "prices": _as_rows(_table(shelf, page, history)),
                 "history": _by_moment(_history(shelf, history.changes)),
+                "warnings": [*_warnings(shelf, page, history)],
             }
         )
 
     return await asyncio.to_thread(answer)
 
 
-async def _listed(services: Services, chain: Chain) -> tuple[PriceChanges, Floats, int]:
-    """Return the price changes, each item's lowest price now, and the time.
+async def _records(services: Services, name: str, cached: CachedShelf) -> dict[str, PriceRecord]:
+    """Read the price records of the shelf, and of each shelf that it has ever followed, directly or not."""
+    records = {name: await _record(services, name, cached)}
+    tried = {name, None}
+    while leaders := {source.leader for each in records.values() for _, source in each.sources} - tried:
+        tried |= leaders
+        for leader in filter(None, leaders):
+            with suppress(NotFound):
+                records[leader] = await _record(
+                    services, leader, await services.storefront.shelves.current(leader)
+                )
+    return records
 
-    A shared item's come from its leader.
-    """
-    (name, live), *leaders = chain
-    shelf = live.lookup.shelf
+
+async def _record(services: Services, name: str, cached: CachedShelf) -> PriceRecord:
+    inputs = PricingInputs.of(cached.lookup.shelf)
+    price_list = cached.lookup.posted.at(services.storefront.ledger.now_ms(name) + 1)
+    prices = await asyncio.to_thread(lowest_under, price_list, inputs)
     changes = await read_changes(services.redis, name)
-    now_ms = int(services.storefront.ledger.now_ms(name)) + 1
-    prices = np.full(len(shelf.ids), math.nan)
-    if shelf.settings.has_price_lists:
-        prices = await asyncio.to_thread(lowest_under, live.lookup.posted.at(now_ms), PricingInputs.of(shelf))
-    if leaders:
-        theirs, their_prices, _ = await _listed(services, leaders)
-        shared = take_or(their_prices, find(shelf.keys, leaders[0][1].lookup.shelf.keys), math.nan)
-        keys = shelf.keys[~np.isnan(shared)]
-        prices = np.where(np.isnan(shared), prices, shared)
-        changes = PriceChanges.joined(
-            [changes.taken(~np.isin(changes.keys, keys)), theirs.taken(np.isin(theirs.keys, keys))]
-        )
-    return changes, prices, now_ms
+    return PriceRecord(inputs.keys, prices, changes, await read_sources(services.redis, name))
 
 
-def _table(shelf: Shelf, rows: Indices, prices: Floats, history: PriceHistory) -> dict[str, list[Any]]:
+def _table(shelf: Shelf, rows: Indices, history: PriceHistory) -> dict[str, list[Any]]:
     return {
         "item_id": [shelf.ids[row] for row in rows.tolist()],
-        "price": prices[rows].tolist(),
+        "price": history.prices.tolist(),
         "list_price": shelf.table[LIST_PRICE, rows].tolist(),
         "since": [ms and timestamp(ms) for ms in _known(history.since)],
         "lowest_price": history.lowest.tolist(),
         "prior_price": _known(history.prior),
         "title": [*map(shelf.title_of, rows.tolist())],
+        "lowest_price_days": history.lowest_days.tolist(),
+        "prior_price_days": history.prior_days.tolist(),
     }
+
+
+def _warnings(shelf: Shelf, rows: Indices, history: PriceHistory) -> Iterator[str]:
+    is_short = np.where(np.isnan(history.since), history.lowest_days, history.prior_days) < LABEL_DAYS
+    if is_short.any():
+        named = first_few("Item", [shelf.ids[row] for row in rows[is_short].tolist()])
+        yield (
+            f"{named}: fewer than {LABEL_DAYS} days of earlier prices are known. Check the shop's own "
+            "records before you show a former price."
+        )
 
 
 def _history(shelf: Shelf, changes: PriceChanges) -> dict[str, list[Any]]:

@@ -20,6 +20,10 @@ class PostedPrice(Answer):
     """The lowest price in the last 30 days, the present one included."""
     prior_price: float | None
     """The lowest price in the 30 days before `since`, or null if it is not known."""
+    lowest_price_days: int
+    """How many of the 30 days behind `lowest_price` are on record."""
+    prior_price_days: int
+    """How many of the 30 days behind `prior_price` are on record. With fewer, it may be too high."""
 
 
 class PriceChange(Answer):
@@ -57,3 +61,5 @@ class PriceReport(Answer):
     """The items on this page."""
     history: list[PriceChangesAt]
     """Their changes in the last 62 days, oldest first."""
+    warnings: list[str]
+    """A sentence that names the items of which fewer than 30 days are known, if there are any."""

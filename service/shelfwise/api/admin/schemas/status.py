@@ -91,6 +91,10 @@ class Stats(SalesTotals):
     """The units bought when no stock was left."""
     clamped: int
     """The number of decisions in which a feature was far out of range."""
+    unknown_context: int
+    """The decisions that had a context value which the shelf has not declared."""
+    suspect_prices: int
+    """The basket lines whose price was far from the price shown."""
     set_aside: SetAside
     """The outcomes that were not learned from, by cause."""
     learning: Literal["active", "held"]
