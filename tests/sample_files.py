@@ -1,5 +1,6 @@
 """Invented files in the shops' formats, and helpers that write them in other forms."""
 
+import csv
 import io
 
 import numpy as np
@@ -137,3 +138,61 @@ def write_log(path, spread=3.0, sensitivity=0.4, level=3.0, extra=None, never=No
 
 HISTORY = (ROOT / "examples/history.csv").read_text()
 TEAS = (ROOT / "examples/catalog.csv").read_text()
+
+
+WOO_HEADER = [
+    "ID",
+    "Type",
+    "SKU",
+    "GTIN, UPC, EAN, or ISBN",
+    "Name",
+    "Published",
+    "Is featured?",
+    "Visibility in catalog",
+    "Short description",
+    "Description",
+    "Date sale price starts",
+    "Date sale price ends",
+    "Tax status",
+    "Tax class",
+    "In stock?",
+    "Stock",
+    "Low stock amount",
+    "Backorders allowed?",
+    "Sold individually?",
+    "Weight (kg)",
+    "Length (cm)",
+    "Width (cm)",
+    "Height (cm)",
+    "Allow customer reviews?",
+    "Purchase note",
+    "Sale price",
+    "Regular price",
+    "Categories",
+    "Tags",
+    "Shipping class",
+    "Images",
+    "Download limit",
+    "Download expiry days",
+    "Parent",
+    "Grouped products",
+    "Upsells",
+    "Cross-sells",
+    "External URL",
+    "Button text",
+    "Position",
+]
+
+
+def as_csv(header, rows):
+    writer = csv.DictWriter(text := io.StringIO(), header, lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(rows)
+    return text.getvalue()
+
+
+def woo_export(products):
+    """Write an export with all of WooCommerce's columns, from the cells that are not the usual ones."""
+    usual = {"Type": "simple", "Name": "Item", "Published": "1", "Visibility in catalog": "visible"}
+    usual |= {"Tax status": "taxable", "In stock?": "1", "Backorders allowed?": "0"}
+    return as_csv(WOO_HEADER, ({"ID": number, **usual, **each} for number, each in enumerate(products, 1)))

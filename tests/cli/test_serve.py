@@ -176,6 +176,28 @@ def test_serve_loads_an_export_once(tmp_path):
     assert (refused.returncode, "--column 'Lineitem sku=id'" in refused.stderr) == (1, True)
 
 
+def test_serve_does_not_replace_a_shelf_in_use_with_another_shops_file_unless_it_is_forced(tmp_path):
+    with Shelfwise(tmp_path, *PATIENT, "--catalog", ROOT / "tests/data/faults/woo-whole.csv") as server:
+        Shop(server, "default").decide()
+    other = "--catalog", ROOT / "examples/shopify.csv"
+    command = [
+        sys.executable,
+        "-m",
+        "shelfwise",
+        "serve",
+        "--port",
+        "0",
+        "--data-dir",
+        server.data_dir,
+        *other,
+    ]
+    refused = subprocess.run(command, capture_output=True, text=True, timeout=60)
+    assert refused.returncode == 1
+    assert re.search("remove 20 of the shelf's 20 items.*add --force", refused.stderr)
+    with Shelfwise(tmp_path, *PATIENT, *other, "--force") as server:
+        assert "11 items were added, 20 removed" in server.log.read_text()
+
+
 BROKEN_IMPORT = "import sys\nif 'worker' in sys.orig_argv:\n    sys.modules['prometheus_client'] = None"
 BROKEN_KERNELS = """import sys
 if "{role}" in sys.orig_argv:

@@ -207,3 +207,71 @@ def test_real_exports_load_unchanged(shop, name, count, item_id, price):
         shop.put({"max_items": 3}).upload_catalog((EXPORTS / name).read_bytes()).raise_for_status().json()
     )
     assert (answer["items"], shop.items()[item_id]["price"], bool(shop.shown())) == (count, price, True)
+
+
+POSTED = {"pricing": "posted", "price_range": {"min": 0.85, "max": 1.15}}
+
+
+@pytest.mark.parametrize(
+    ("name", "prices"), [("clp.csv", [15_990, 8_490]), ("euro-thousands.csv", [1_450, 60])]
+)
+def test_thousands_are_not_taken_for_decimals(shop, load, name, prices):
+    assert_problem(load(name), 422, "set the option 'decimal'")
+    load(name, decimal="comma").raise_for_status()
+    assert [item["price"] for item in shop.document()["items"]] == prices
+    assert (
+        "more decimals than the currency"
+        in load("clp.csv", {"currency": "CLP"}, decimal="point", force=True).text
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "rule", "odd", "price"),
+    [
+        ("shopify-archived-below-cost.csv", {"min_margin": 0}, "OLD", 3),
+        ("shopify-cheap-item.csv", {"price_ending": 0.99}, "PIN", 2.5),
+    ],
+)
+@pytest.mark.parametrize("rule_is_first", [True, False])
+def test_an_item_that_the_rules_allow_no_price_keeps_its_list_price(
+    shop, load, name, rule, odd, price, rule_is_first
+):
+    answer = load(name, POSTED | (rule if rule_is_first else {}))
+    answer = answer if rule_is_first else shop.patch(**rule)
+    warning = f"Item {odd!r}: the price rules allow no price, so the list price stays"
+    assert warning in str(answer.raise_for_status().json()["warnings"])
+    shop.patch(f"/items/{odd}", stock=3).raise_for_status()
+    shop.put(shop.document()).patch(price_range={"min": 0.9, "max": 1.1}).raise_for_status()
+    item = shop.items()[odd]
+    assert (item["min_price"], item["max_price"], warning in str(shop.stats()["warnings"])) == (
+        price,
+        price,
+        True,
+    )
+    assert_problem(shop.patch(min_margin=9), 422, "item 'MUG': min_margin allows no price")
+    assert_problem(shop.patch("/items/MUG", min_price=19.995, max_price=20.001, cost=30), 422, "item 'MUG'")
+
+
+def test_an_item_without_a_cost_neither_blocks_a_file_nor_counts_as_pure_profit(shop):
+    shop.put(POSTED | {"max_items": 1, "objective": "profit", "mode": "ucb"})
+    assert_problem(shop.upload_catalog("id,price,cost\na,20,\nb,20,\nc,20,9"), 422, "has no cost")
+    answer = shop.upload_catalog("id,price,cost\ngift,15,\nb,20,10\nc,20,9").json()
+    assert ("Item 'gift'" in answer["warnings"][0], [*shop.shown()]) == (True, ["c"])
+
+
+def test_a_file_that_was_cut_short_does_not_empty_a_shelf_in_use(shop, load):
+    load("woo-whole.csv", POSTED).raise_for_status()
+    whole, short = ((FAULTS / f"woo-{each}.csv").read_text() for each in ("whole", "cut-short"))
+    assert shop.upload_catalog(short, dry_run=True).json()["removed"] == 19, "it is not in use yet"
+    shop.decide()
+    assert_problem(shop.upload_catalog(short), 422, "it would remove 19 of the shelf's 20 items")
+    assert_problem(shop.upload_catalog(whole.rstrip()[:-5]), 422, "it ends in the middle of row 21")
+    assert shop.upload_catalog("".join(whole.splitlines(keepends=True)[:-4])).json()["removed"] == 4
+    assert shop.upload_catalog(short, force=True).json()["items"] == 1
+
+
+def test_force_leaves_the_bad_rows_out_of_any_table(shop):
+    text = "id,price\na,5\nb,ask us\nc,7"
+    assert_problem(shop.put({"max_items": 2}).upload_catalog(text), 422, "row 3, column 'price'")
+    answer = shop.upload_catalog(text, force=True).json()
+    assert ([*shop.items()], "'ask us' is not a number" in answer["warnings"][0]) == (["a", "c"], True)

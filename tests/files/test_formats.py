@@ -32,7 +32,7 @@ NEWER = {
     "Variant Inventory Qty": "Inventory quantity",
     "Variant Inventory Policy": "Continue selling when out of stock",
     "Variant Price": "Price",
-    "Variant Compare At Price": "Price / International",
+    "Variant Compare At Price": "Compare-at price",
 }
 HEADER, *ROWS = csv.reader(io.StringIO(SHOPIFY))
 

@@ -20,6 +20,10 @@ from shelfwise.store.repositories.catalog_uploads import read_last_upload
 from shelfwise.validation import parse
 
 _FOR_A_NEW_SHELF = {"max_items": 4, "pricing": "posted", "max_price_change": 0.1}
+_REPLACEMENT = (
+    "The file replaced the shelf's earlier catalogue: {added:,} items were added, {removed:,} removed and "
+    "{repriced:,} repriced. To undo that, POST to /shelves/{shelf}/catalog/undo."
+)
 
 
 def load_files(arguments: Namespace, config: Config) -> None:
@@ -64,6 +68,8 @@ async def _load_all(redis: RedisClient, arguments: Namespace) -> None:
             step(f"reading {path.name}")
             answer = json.loads(await upload(shelf, path, options))
         print_report(f"{path}: {answer['items']:,} items are on the shelf {shelf}.", answer)
+        if exists and kind == "catalog":
+            print(_REPLACEMENT.format(shelf=shelf, **answer), flush=True)
     loaded = (await shelves.load_definition(redis, shelf)).shelf()
     if (loaded.low == loaded.high).all():
         print("No item has a price range, so prices will not move. Try --price-range 0.85,1.15.", flush=True)

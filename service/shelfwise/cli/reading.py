@@ -168,6 +168,7 @@ def load_dataset(
         history = read_history(source, [item.id for item in items], negative_prices)
     step(f"checking {len(history.prices):,} rows")
     dataset = build_dataset(history, items, options, **settings)
-    notes = [note for table in tables.values() for note in table.notes]
+    notes = [note for table in tables.values() for note in (*table.notes, *table.warnings)]
+    notes += [f"In the {kind} file, {each}" for kind, table in tables.items() for each in table.suspicions]
     reports = {kind: table.report() for kind, table in (tables | {"history": history.table}).items()}
     return dataset._replace(notes=notes + dataset.notes), reports

@@ -1,21 +1,25 @@
 """Turning an uploaded catalogue or export of orders into a revision of its shelf."""
 
 import hashlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-import numpy as np
 from msgspec import Raw, json
 
-from shelfwise.catalog.comparison import catalog_suspicions, changes_between, clamping_warnings
+from shelfwise.catalog.comparison import (
+    catalog_suspicions,
+    changes_between,
+    clamping_warnings,
+    precision_warnings,
+    removal_suspicions,
+)
 from shelfwise.catalog.items import Item
-from shelfwise.catalog.outcomes import LIST_PRICE
 from shelfwise.catalog.settings import Settings
 from shelfwise.catalog.shelf import Shelf
-from shelfwise.choice.arrays import find, take_or
 from shelfwise.editing.body import Body
 from shelfwise.editing.requests import SettingsEdit
+from shelfwise.editing.returned_prices import ReturnedPrices
 from shelfwise.editing.upload_options import CatalogOptions, Kind, UploadOptions, remembering
 from shelfwise.editing.upload_undo import undoable
 from shelfwise.editing.whole_shelf import EditResult, documents_of, items_of, revise
@@ -25,9 +29,9 @@ from shelfwise.files.histories.matching import known_words
 from shelfwise.files.orders import read_orders
 from shelfwise.files.tables.feature_columns import CATEGORY, FEATURE
 from shelfwise.files.tables.options import Hints, Source
-from shelfwise.files.tables.table import IGNORE, Table
+from shelfwise.files.tables.table import IGNORE, BadRows, Table
 from shelfwise.store.codecs.definition import StoredDefinition
-from shelfwise.store.repositories.catalog_uploads import DownloadedPrices, UploadContext
+from shelfwise.store.repositories.catalog_uploads import UploadContext
 from shelfwise.validation import parse
 
 _ALWAYS_KEPT = ("available", "stock")
@@ -47,15 +51,15 @@ def put_catalog(
     is_used = bool(base and base.is_used)
     catalog = _read(source, settings, old, is_used)
     with _explained(catalog.table):
-        items = _completed(
-            catalog, base.documents() if base else {}, _downloaded_prices(old, context.downloads)
-        )
+        items = _completed(catalog, base.documents() if base else {}, ReturnedPrices(old, context.downloads))
         documents = documents_of(items)
         revision, shelf = revise(
             remembering(settings, "catalog", source), items, base, documents, rescales=True
         )
         is_placeholder = old is None or (not is_used and len(old.ids) == 1)
         suspicions = [
+            *catalog.table.suspicions,
+            *(removal_suspicions(old, shelf) if old and (is_used or context.downloads) else ()),
             *catalog_suspicions(None if is_placeholder else old, shelf),
             *_other_currency(catalog, settings),
         ]
@@ -72,7 +76,13 @@ def put_catalog(
         **catalog.table.report(),
         "currency": next(iter(catalog.currencies)) if len(catalog.currencies) == 1 else None,
         "with_cost": sum(item.cost is not None for item in items),
-        "warnings": [*warnings, *(f"{each}." for each in clamping_warnings(shelf)), *shelf.warnings],
+        "warnings": [
+            *warnings,
+            *catalog.table.warnings,
+            *(f"{each}." for each in clamping_warnings(shelf)),
+            *precision_warnings(shelf),
+            *shelf.warnings,
+        ],
         "dry_run": options.dry_run,
     }
     digest = digest_of("catalog", source.data, options)
@@ -117,7 +127,11 @@ def _read(source: Source, settings: Settings, old: Shelf | None, is_used: bool) 
     wanted = [*named, *(each.name for each in features)]
     if not is_used and {FEATURE, CATEGORY} & {*source.hints.mapping.values()}:
         known = []
-    catalog = read_catalog(source, known, known_words(old) if old else (), wanted)
+    try:
+        catalog = read_catalog(source, known, known_words(old) if old else (), wanted)
+    except BadRows as fault:
+        doubt = f"{fault}. If the file is used anyway, such rows are left out."
+        raise Invalid(f"{fault}. To leave such rows out, send it with force=true", doubts=[doubt]) from None
     for name in [name for name in named if name not in catalog.feature_keys][:1]:
         raise Invalid(
             f"the header has no column for the shelf's feature {quoted(name)}; add one, even a blank one, "
@@ -135,20 +149,7 @@ def _explained(table: Table) -> Iterator[None]:
         raise Invalid(str(error), **{**error.details, **table.report()}) from None
 
 
-def _downloaded_prices(old: Shelf | None, downloads: Sequence[DownloadedPrices]) -> set[tuple[str, float]]:
-    """Return each id and price that was downloaded for a shop while the item had its present list price."""
-    found = set[tuple[str, float]]()
-    for keys, prices, list_prices in downloads if old else ():
-        assert old is not None
-        rows = find(keys, old.keys)
-        places = np.flatnonzero(take_or(old.table[LIST_PRICE], rows, np.nan) == list_prices)
-        found.update(zip((old.ids[row] for row in rows[places]), prices[places].tolist(), strict=True))
-    return found
-
-
-def _completed(
-    catalog: Catalog, documents: Mapping[str, Raw], downloaded: set[tuple[str, float]]
-) -> list[Item]:
+def _completed(catalog: Catalog, documents: Mapping[str, Raw], downloaded: ReturnedPrices) -> list[Item]:
     """Fill in what the file does not say from the stored items.
 
     An upload then cannot make an item available by omission.
@@ -162,9 +163,8 @@ def _completed(
     for item in catalog.items:
         had: dict[str, Any] = json.decode(documents[item.id]) if item.id in documents else {}
         kept = {name: had[name] for name in names if name in had and name not in item.model_fields_set}
-        # Otherwise each round trip through the shop would move the range, and the price would drift.
-        if is_export and had and (item.id, item.price) in downloaded:
-            kept["price"] = had["price"]
+        if had and (originals := downloaded.originals(item, had, "sale_price" in table.roles)):
+            kept |= originals
             returned.append(item.id)
         items.append(_within_range(item.model_copy(update=kept)) if kept else item)
     if returned:

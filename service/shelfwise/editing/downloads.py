@@ -10,12 +10,16 @@ from shelfwise.catalog.outcomes import LIST_PRICE
 from shelfwise.choice.arrays import Floats, Indices, find, take_or
 from shelfwise.files.formats.registry import PRICE_WRITERS
 from shelfwise.files.formats.shop_format import PriceRow
-from shelfwise.files.writing import write_table
+from shelfwise.files.writing import write_import_file
 from shelfwise.store.codecs.definition import StoredDefinition
 from shelfwise.store.repositories.catalog_uploads import DownloadedPrices
 
 
-class _Origin(Struct):
+class _StoredItem(Struct):
+    price: float
+    available: bool = True
+    regular_price: float | None = None
+    planned_sale_price: float | None = None
     origin: dict[str, str] | None = None
 
 
@@ -26,16 +30,21 @@ def price_file(
     shelf = base.shelf()
     documents = base.documents()
     prices = take_or(posted, find(shelf.keys, keys), np.nan)
+    unit = shelf.settings.minor_unit
 
     def price_row(row: int) -> PriceRow:
-        origin = json.decode(documents[shelf.ids[row]], type=_Origin).origin or {}
-        return PriceRow(shelf.ids[row], origin, _written(float(prices[row]), shelf.settings.minor_unit))
+        item = json.decode(documents[shelf.ids[row]], type=_StoredItem)
+        posted, listed = (_written(each, unit) for each in (float(prices[row]), item.price))
+        regular, planned = (
+            _written(each, unit) if each else None for each in (item.regular_price, item.planned_sale_price)
+        )
+        return PriceRow(shelf.ids[row], item.origin or {}, item.available, posted, listed, regular, planned)
 
     rows = np.flatnonzero(~np.isnan(prices)).tolist()
     columns, is_included = PRICE_WRITERS[shop_format]([*map(price_row, rows)], force)
     moved = [row for row in compress(rows, is_included) if prices[row] != shelf.table[LIST_PRICE, row]]
     downloaded = DownloadedPrices(shelf.keys[moved], prices[moved], shelf.table[LIST_PRICE, moved])
-    return write_table(columns), downloaded
+    return write_import_file(columns), downloaded
 
 
 def _written(price: float, minor_unit: float) -> str:

@@ -23,7 +23,10 @@ class UploadOptions(Hints):
 
     def source(self, body: Body, settings: Settings, kind: Kind) -> Source:
         """Combine the body with these options and the column mapping that the shelf remembers."""
-        return Source(content_of_body(body), self, MAX_UPLOAD_BYTES, settings.columns.get(kind, {}))
+        remembered = settings.columns.get(kind, {})
+        return Source(
+            content_of_body(body), self, MAX_UPLOAD_BYTES, remembered, settings.currency, self.force
+        )
 
     def accept_or_refuse(self, suspicions: Sequence[str]) -> list[str]:
         """Refuse a file that looks wrong, unless it is forced. Then return the suspicions as warnings."""

@@ -7,6 +7,7 @@ import polars as pl
 
 from shelfwise.catalog.fields import MAX_NUMBER, MAX_TEXT
 from shelfwise.errors import Invalid, quoted
+from shelfwise.files.repeated_purchases import skip_repeated_purchases
 from shelfwise.files.tables import cells
 from shelfwise.files.tables.options import Source
 from shelfwise.files.tables.roles import FileSchema, assign, read_as
@@ -22,6 +23,8 @@ ORDERS = FileSchema(
         "status": "financialstatus orderstatus status",
         "cancelled": "cancelledat canceledat",
         "event": "eventname",
+        "transaction_id": "transactionid ecommercetransactionid",
+        "time": "eventtimestamp",
     },
     {"item_id": "sku code article artikel product item"},
 )
@@ -74,6 +77,8 @@ def _skip_unsold(table: Table) -> None:
     is_cancelled = status.is_in(_UNSOLD) | table.text(table.key_for("cancelled")).is_not_null()
     table.skip(is_cancelled, "part of an order that was cancelled or refunded")
     table.skip(table.text(table.key_for("event")).str.to_lowercase() != "purchase", "another kind of event")
+    if table.key_for("event") or table.key_for("time"):  # analytics events
+        skip_repeated_purchases(table, table.text(None).is_null())
 
 
 def _items_of(table: Table, titles: Mapping[str, str | None]) -> pl.Series:

@@ -1,4 +1,4 @@
-"""Writing CSV files for users. No cell starts like a formula, so a spreadsheet runs none of them."""
+"""Writing CSV files. In a file that is meant for a spreadsheet, no cell starts like a formula."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -18,13 +18,18 @@ _EMPTY = b"decision_id,item_id,price,chosen\n"
 
 
 def write_table(columns: Mapping[str, Sequence[Any]]) -> bytes:
-    """Write columns as CSV."""
+    """Write columns as CSV for a spreadsheet."""
     series = (pl.Series(name, values) for name, values in columns.items())
     return (
         pl.DataFrame([_escaped(each) if each.dtype == pl.String else each for each in series])
         .write_csv()
         .encode()
     )
+
+
+def write_import_file(columns: Mapping[str, Sequence[str | None]]) -> bytes:
+    """Write text as CSV for a shop's importer, which would take an added apostrophe for part of the value."""
+    return pl.DataFrame(columns, dict.fromkeys(columns, pl.String)).write_csv().encode()
 
 
 def write_history(outcomes: Outcomes | None, ids: Sequence[str], encoder: Encoder) -> bytes:

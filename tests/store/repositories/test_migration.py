@@ -1,6 +1,7 @@
 """Each file in tests/data was written by the release that brought in its format. Never rewrite one."""
 
 import asyncio
+import csv
 import hashlib
 import json
 import tarfile
@@ -10,6 +11,7 @@ from decimal import Decimal
 
 import numpy as np
 import pytest
+from msgspec import msgpack
 
 from loadtest.servers import Shelfwise, eventually
 from shelfwise.learning.learner import WINDOW
@@ -24,7 +26,7 @@ from shelfwise.store.keys import FORMAT, key_of, keys_of
 from shelfwise.store.repositories import parts
 from shelfwise.trainer.state import TrainerState, read_saved_state
 from tests.conftest import ROOT
-from tests.shop import Shop
+from tests.shop import Shop, prices_in
 from tests.store.harness import catch_up, contents, stored_shelf
 
 DATA = ROOT / "tests/data"
@@ -260,7 +262,7 @@ def test_a_directory_of_format_2_answers_as_its_release_did_and_goes_on(tmp_path
         assert server.http.post("/shelves/shopify/catalog/undo").json()["items"] == 0
 
 
-async def test_the_parts_of_format_2_are_written_back_byte_for_byte(tmp_path):
+async def test_the_parts_of_format_2_are_written_back_byte_for_byte_beside_the_new_fields(tmp_path):
     unpack_directory(tmp_path / "data", 2)
     with closing(EmbeddedRedis(tmp_path / "data")) as redis:
         redis.start()
@@ -282,4 +284,22 @@ async def test_the_parts_of_format_2_are_written_back_byte_for_byte(tmp_path):
                 elif part.startswith("past:foothold:"):
                     written[part] = pack(checkpoint_from(unpack(stored[part.encode()])))
             assert len(written) >= 5
+            for part, added in ((ARRAYS, "has_conflict"), (parts.REPORT, "failures")):
+                fields = msgpack.decode(written[part])
+                del fields[added]
+                written[part] = msgpack.encode(fields)
             assert [part for part, value in written.items() if value != stored[part.encode()]] == []
+
+
+def test_the_prices_of_format_2_keep_their_history_and_can_be_downloaded(tmp_path):
+    unpack_directory(tmp_path / "data", 2)
+    with Shelfwise(tmp_path, "--redis-timeout", 10, "--no-learner") as server:
+        shop = Shop(server, "shopify")
+        posted = shop.prices()
+        assert prices_in(server.http.get(f"{shop.path}/prices").json()["prices"]) == posted
+        text = server.http.get(f"{shop.path}/prices?format=shopify").raise_for_status().text
+        written = {
+            row["Variant SKU"]: float(row["Variant Price"]) for row in csv.DictReader(text.splitlines())
+        }
+        assert written["POT-300"] == posted["POT-300"]
+        assert "TRAY-1" not in written, "it is a draft, and that release did not keep its status"

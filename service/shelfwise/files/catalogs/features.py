@@ -1,5 +1,6 @@
 """Choosing which columns of a catalogue become features."""
 
+import re
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
@@ -7,6 +8,8 @@ import polars as pl
 
 from shelfwise.catalog.encoding.attributes import Attribute
 from shelfwise.catalog.fields import MAX_TEXT
+from shelfwise.errors import quoted
+from shelfwise.files.catalogs.availability import holds_states
 from shelfwise.files.formats.shop_format import ShopFormat
 from shelfwise.files.tables import cells, feature_columns
 from shelfwise.files.tables.feature_columns import CATEGORY, FEATURE
@@ -14,6 +17,12 @@ from shelfwise.files.tables.table import IGNORE, Table, column_key
 
 # by column key: a feature that the shelf has, or the name of a new one
 Wanted = Mapping[str, Attribute | str]
+
+# A column whose key has one of these parts may say whether an item is for sale, or which price applies.
+_MAY_GOVERN_SALE = (
+    "status|state$|visib|hidden|publi|activ|aktiv|enabled|disabled|online|avail|stock|inventory|quantity|qty"
+    "|sold|sale|discount|special|promo|price|preis|prix|preci|prezz|prijs|preço|lager|bestand|verfügbar|disponib"
+)
 
 
 class Feature(NamedTuple):
@@ -37,7 +46,19 @@ def features_of(table: Table, shop_format: ShopFormat, wanted: Wanted) -> Iterat
         if key not in fields:
             is_category = key in table.roles.get(CATEGORY, ()) and values.dtype == pl.String
             table.use(key, CATEGORY if is_category else FEATURE, feature_columns.described(name, values))
+            is_chosen = asked or is_category or key in renamed or key in table.roles.get(FEATURE, ())
+            if not is_chosen and (re.search(_MAY_GOVERN_SALE, key) or _are_states(values)):
+                table.warnings.append(
+                    f"The column {quoted(table.headers[key])} was read as a feature. If it says whether an "
+                    "item is for sale, or which price applies, map it to that role."
+                )
         yield Feature(name, key, values)
+
+
+def _are_states(values: pl.Series) -> bool:
+    return values.dtype == pl.String and holds_states(
+        values.filter(~values.str.contains("(?i)^(none|both)$"))
+    )
 
 
 def _fields_in(table: Table) -> set[str]:
@@ -51,7 +72,11 @@ def _renamed_by_format(table: Table, shop_format: ShopFormat, wanted: Wanted) ->
     renamed: dict[str, str] = {}
     for name, keys in shop_format.features.items():
         filled = [key for key in keys.split() if table.text(key).is_not_null().any()]
-        renamed |= {key: name for key in filled[:1] if key not in wanted and name not in table.headers}
+        renamed |= {
+            key: name
+            for key in filled[:1]
+            if column_key(table.headers[key]) not in wanted and name not in table.headers
+        }
     return renamed
 
 

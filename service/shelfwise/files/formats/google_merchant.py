@@ -1,4 +1,4 @@
-"""Google Merchant Center's product feed, as text or XML."""
+"""The product feed of Google Merchant Center, as text or XML. Meta's catalogue feed extends it."""
 
 from collections.abc import Collection
 

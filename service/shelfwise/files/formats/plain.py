@@ -6,7 +6,9 @@ ALIASES = {
     "id": "id itemid sku",
     "title": "title name productname producttitle itemname",
     "price": "price",
+    "regular_price": "regularprice compareatprice",
     "sale_price": "saleprice specialprice",
+    "on_sale": "onsale isonsale",
     "sale_starts": "salestarts specialpricefromdate",
     "sale_ends": "saleends specialpricetodate",
     "sale_dates": "salepriceeffectivedate",
@@ -14,9 +16,13 @@ ALIASES = {
     "max_price": "maxprice maximumprice ceilingprice priceceiling pricemax maximumretailprice",
     "cost": "cost costperitem unitcost costprice costofgoods costofgoodssold cogs",
     "currency": "currency currencycode",
-    "stock": "stock stockquantity stockqty stocklevel inventory inventoryquantity inventoryqty onhand qty",
+    "stock": "stock stockquantity stockqty stocklevel inventory inventoryquantity inventoryqty onhand qty "
+    "quantitytosellonfacebook",
     "backorders": "backorders backordersallowed inventorypolicy",
-    "available": "available availability isavailable instock isinstock stockstatus status published active",
+    "available": "available availability isavailable instock isinstock stockstatus status published active "
+    "isactive ispublished enabled isenabled visible isvisible productvisible visibility forsale",
+    "unavailable": "unavailable hidden ishidden disabled isdisabled discontinued archived draft deleted "
+    "soldout outofstock",
     "pinned": "pinned",
     "group": "group itemgroupid",
     "recent_sales": "recentsales",

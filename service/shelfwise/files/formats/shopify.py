@@ -17,20 +17,25 @@ from shelfwise.files.formats.shop_format import (
     PriceFile,
     PriceRow,
     ShopFormat,
+    joined,
     keep_origin,
     lowered,
+    mark_as_used,
+    refuse_unless_forced,
     replace_role,
 )
-from shelfwise.files.tables.table import FORMULA, Table
+from shelfwise.files.tables.table import Table
 
 _HANDLES = ("handle", "urlhandle")
 _TRACKERS = ("variantinventorytracker", "inventorytracker")
 _OPTIONS = (1, 2, 3)
+_ACTIVE = {"Status": "active", "Published": "true"}
 _ALIASES = {
     "id": "variantsku sku",
     "title": "title",
     "group": " ".join(_HANDLES),
     "price": "variantprice price",
+    "regular_price": "variantcompareatprice compareatprice",
     "cost": "costperitem variantcost",
     "stock": "variantinventoryqty inventoryquantity",
     "backorders": "variantinventorypolicy continuesellingwhenoutofstock",
@@ -59,28 +64,20 @@ def _prepare(table: Table) -> None:
     options = [_option(table, number) for number in _OPTIONS]
     title = table.text(table.key_for("title"))
     keep_origin(table, _origin(table, handle))
-    _set_ids(table, handle, _joined([table.cells[handle], *options], ":"))
+    _set_ids(table, handle, joined([table.cells[handle], *options], ":"))
     replace_role(
-        table, "title", _joined([title, _joined(options, " / ")], " - "), table.key_for("title") or handle
+        table, "title", joined([title, joined(options, " / ")], " - "), table.key_for("title") or handle
     )
     _set_stock(table)
     table.rewrite(FIXED, lowered(table, "giftcard") == "true")
-    for key in (*(f"option{n}{part}" for n in _OPTIONS for part in ("name", "value")), "giftcard"):
-        if key in table.headers and not table.use_of(key):
-            detail = "a gift card's price never moves" if key == "giftcard" else "part of a variant's name"
-            table.use(key, "variant", detail)
+    parts = (f"option{number}{part}" for number in _OPTIONS for part in ("name", "value"))
+    mark_as_used(table, dict.fromkeys(parts, "part of a variant's name"))
+    mark_as_used(table, {"giftcard": "a gift card's price never moves"})
 
 
 def _option(table: Table, number: int) -> pl.Series:
     values = table.text(f"option{number}value")
     return values.set((values.str.to_lowercase() == "default title").fill_null(False), None)
-
-
-def _joined(parts: Sequence[pl.Series], separator: str) -> pl.Series:
-    named = [part.alias(str(number)) for number, part in enumerate(parts)]
-    return (
-        pl.select(pl.concat_str(named, separator=separator, ignore_nulls=True)).to_series().replace("", None)
-    )
 
 
 def _set_ids(table: Table, handle: str, fallback: pl.Series) -> None:
@@ -118,10 +115,14 @@ def _origin(table: Table, handle: str) -> dict[str, pl.Series]:
         ),
         "variants": table.cells.select(pl.len().over(handle).cast(pl.String)).to_series(),
     }
+    fields["Status"] = lowered(table, "status")
+    fields["Published"] = lowered(
+        table, "published" if "published" in table.headers else "publishedononlinestore"
+    )
     for number in _OPTIONS:
         for part in ("Name", "Value"):
             fields[f"Option{number} {part}"] = table.text(f"option{number}{part.lower()}")
-    return {name: cells.str.replace(f"^'({FORMULA})", "${1}") for name, cells in fields.items()}
+    return fields
 
 
 def _whole_products(origins: Sequence[Mapping[str, str]]) -> list[bool]:
@@ -136,18 +137,21 @@ def _whole_products(origins: Sequence[Mapping[str, str]]) -> list[bool]:
 def _import_table(rows: Sequence[PriceRow]) -> dict[str, list[str | None]]:
     """Build the import file.
 
-    Shopify keeps every column that a file leaves out, but needs the options to find a variant.
+    Shopify keeps most columns that a file leaves out. But it needs the options to find a variant, and is
+    reported to activate a product that comes without a status.
     """
-    headers = ["Handle", "Title", *(f"Option{n} {part}" for n in _OPTIONS for part in ("Name", "Value"))]
-    table: dict[str, list[str | None]] = {header: [] for header in (*headers, "Variant SKU", "Variant Price")}
+    options = [f"Option{number} {part}" for number in _OPTIONS for part in ("Name", "Value")]
+    states = [header for header in _ACTIVE if any(header in row.origin for row in rows)]
+    headers = ["Handle", "Title", *options, "Variant SKU", "Variant Price", *states]
+    table: dict[str, list[str | None]] = {header: [] for header in headers}
     products: dict[str, list[dict[str, str]]] = {}
-    for _, origin, price in rows:
-        defaults = {"Option1 Name": "Title", "Option1 Value": "Default Title", "Variant Price": price}
-        products.setdefault(origin["Handle"], []).append(defaults | dict(origin))
+    for row in rows:
+        defaults = {"Option1 Name": "Title", "Option1 Value": "Default Title", "Variant Price": row.price}
+        products.setdefault(row.origin["Handle"], []).append(_ACTIVE | defaults | dict(row.origin))
     for variants in products.values():
         for position, variant in enumerate(variants):
             for header, column in table.items():
-                is_of_product = header == "Title" or header.endswith("Name")
+                is_of_product = header in ("Title", *states) or header.endswith("Name")
                 column.append(None if position and is_of_product else variant.get(header))
     return table
 
@@ -159,13 +163,17 @@ def _write_prices(rows: Sequence[PriceRow], force: bool) -> PriceFile:
             "Shopify finds a variant by its handle and options, and no whole product here has those; "
             "upload Shopify's product export as the catalogue"
         )
-    if not all(is_whole) and not force:
-        named = first_few(
-            "item", [row.item_id for row, whole in zip(rows, is_whole, strict=True) if not whole]
+    if partial := [row.item_id for row, whole in zip(rows, is_whole, strict=True) if not whole]:
+        cause = "the shelf lacks some of the product's variants, which an import could delete"
+        refuse_unless_forced(
+            [f"{first_few('item', partial)}: {cause}."], force, "those products are left out"
         )
-        cause = f"{named}: the shelf lacks some of the product's variants, which an import could delete."
-        raise Conflict(f"{cause} With force=true those products are left out", doubts=[cause])
-    return PriceFile(_import_table([*compress(rows, is_whole)]), is_whole)
+    # A product that is not for sale needs no price, and without its status an import could activate it.
+    is_safe = {row.origin.get("Handle") for row in rows if row.is_available or "Status" in row.origin}
+    is_included = [
+        whole and row.origin["Handle"] in is_safe for row, whole in zip(rows, is_whole, strict=True)
+    ]
+    return PriceFile(_import_table([*compress(rows, is_included)]), is_included)
 
 
 SHOPIFY = ShopFormat(

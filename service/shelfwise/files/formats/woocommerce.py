@@ -1,23 +1,25 @@
-"""WooCommerce's product export, and the file that it imports.
+"""WooCommerce's product export.
 
 A variation names its parent by SKU or as `id:10`, and leaves blank what it inherits.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 
 import polars as pl
 
-from shelfwise.files.catalogs.availability import sellable_flags, takes_backorders
+from shelfwise.files.catalogs.availability import sellable_flags, stock_counts, takes_backorders
+from shelfwise.files.catalogs.prices import sales_of
 from shelfwise.files.formats.shop_format import (
     FIXED,
-    PriceFile,
-    PriceRow,
     ShopFormat,
     keep_origin,
     lowered,
+    mark_as_used,
     replace_role,
+    restrict,
 )
-from shelfwise.files.tables import cells
+from shelfwise.files.formats.woocommerce_headers import translations
+from shelfwise.files.formats.woocommerce_prices import sale_origin, write_prices
 from shelfwise.files.tables.table import Table
 
 _ALIASES = {
@@ -49,10 +51,8 @@ def _prepare(table: Table) -> None:
         table.rewrite("id", table.cells["id"].str.replace(r"^(\d+)[.,]0+$", "${1}"))
     if "published" in table.headers:  # 0 is private, -1 a draft, and 2 awaits review
         table.rewrite("published", table.cells["published"].str.replace(r"^(-1|2)([.,]0+)?$", "0"))
-    for key in {
-        "categories",
-        "brands",
-    } & table.headers.keys():  # the first of several; a name's own comma is \,
+    # Of several names, the first counts. A name's own comma is written \,
+    for key in {"categories", "brands"} & table.headers.keys():
         first = table.cells[key].str.extract(r"^((?:\\,|[^,])+)")
         table.rewrite(key, first.str.replace_all("\\,", ",", literal=True))
     ids = table.text(table.key_for("id")).fill_null(table.text("id"))
@@ -61,20 +61,15 @@ def _prepare(table: Table) -> None:
 
     is_external = lowered(table, "type").str.contains("external").fill_null(False)
     table.rewrite(FIXED, is_external)
-    _restrict(table, ~is_external)
-    usual = cells.money(table, table.roles["price"][0]).cast(pl.String)
-    was_on_sale = table.text(table.key_for("sale_price")).is_not_null()
-    keep_origin(
-        table,
-        {"ID": table.text("id"), "SKU": table.text("sku"), "Regular price": usual.set(~was_on_sale, None)},
-    )
+    restrict(table, ~is_external)
+    sales = sales_of(table)
+    keep_origin(table, {"ID": table.text("id"), "SKU": table.text("sku"), **sale_origin(sales)})
     details = {
         "type": "parents are skipped, and external products never offered",
         "id": "where there is no SKU",
     }
-    for key in details.keys() & table.headers.keys():
-        if not table.use_of(key):
-            table.use(key, "variant", details[key])
+    mark_as_used(table, details)
+    table.skip(sales.is_on & (sales.prices == 0), "free, with a sale price of 0")
     table.skip(
         lowered(table, "type").str.contains("variable|grouped"), "a parent, whose variations are the items"
     )
@@ -87,37 +82,13 @@ def _inherit(table: Table) -> None:
     for key in table.headers.keys() & _INHERITED:
         table.rewrite(key, table.cells[key].fill_null(table.cells[key].gather(parents)))
     if (sellable := sellable_flags(table)) is not None:
-        _restrict(table, sellable.gather(parents))
+        restrict(table, sellable.gather(parents))
     if stock := table.key_for("stock"):
         # Variations that share their parent's count cannot each have it.
         is_shared = (lowered(table, stock) == "parent").fill_null(False)
         table.rewrite(stock, table.cells[stock].set(is_shared, None))
-        is_gone = (cells.units(table, stock) == 0) & ~takes_backorders(table)
-        _restrict(table, ~(is_shared & is_gone.gather(parents)))
-
-
-def _restrict(table: Table, may_sell: pl.Series) -> None:
-    if not may_sell.all():
-        key = f"#available{len(table.headers)}"
-        table.derive(key, may_sell.cast(pl.String).replace("true", None), table.roles["price"][0])
-        table.roles.setdefault("available", []).append(key)
-
-
-def _write_prices(rows: Sequence[PriceRow], force: bool) -> PriceFile:
-    """Build the import file. A sale price would override the regular one, so it is never left as it was.
-
-    If the item was on sale and the posted price is below its regular price, the posted price is written as
-    the sale price. Otherwise it is written as the regular price, and the sale price is cleared.
-    """
-    lines = []
-    for item_id, origin, price in rows:
-        regular = origin.get("Regular price", "")
-        is_sale = regular.replace(".", "", 1).isdecimal() and float(price) < float(regular)
-        sku = origin.get("SKU") if "ID" in origin else item_id
-        lines.append((origin.get("ID"), sku, regular if is_sale else price, price if is_sale else None))
-    headers = "ID", "SKU", "Regular price", "Sale price"
-    columns = {header: [line[position] for line in lines] for position, header in enumerate(headers)}
-    return PriceFile(columns, [True] * len(rows))
+        is_gone = (stock_counts(table, stock)[0] == 0) & ~takes_backorders(table)
+        restrict(table, ~(is_shared & is_gone.gather(parents)))
 
 
 WOOCOMMERCE = ShopFormat(
@@ -127,5 +98,6 @@ WOOCOMMERCE = ShopFormat(
     _FEATURES,
     derives_ids=lambda keys: "id" in keys,
     prepare=_prepare,
-    write_prices=_write_prices,
+    translations=translations,
+    write_prices=write_prices,
 )

@@ -9,7 +9,9 @@ import polars as pl
 
 from shelfwise.catalog.fields import MAX_OFFER
 from shelfwise.errors import Invalid, quoted
+from shelfwise.files.histories.other_currencies import skip_other_currencies
 from shelfwise.files.histories.position_and_time import seconds_of
+from shelfwise.files.repeated_purchases import skip_repeated_purchases
 from shelfwise.files.tables.roles import FileSchema
 from shelfwise.files.tables.table import IGNORE, Table
 
@@ -22,6 +24,8 @@ ALIASES = {
     "item_id": "itemid itemsitemid productid sku",
     "price": "price itemsprice itemprice",
     "position": "itemlistindex index position",
+    "currency": "currency currencycode",
+    "transaction_id": "transactionid ecommercetransactionid",
 }
 _EVENTS = FileSchema(("event", "time", "item_id", "price"), ALIASES, {})
 _VIEWS = ("viewitemlist", "productlistviewed", "listview", "impression")
@@ -57,10 +61,12 @@ def to_decisions(table: Table) -> None:
     table.skip(table.cells[item].is_null(), "naming no item")
     table.skip(table.cells.select(pl.all_horizontal(pl.col(who).is_null())).to_series(), "naming no customer")
     table.skip(table.cells["#kind"].is_in(_VIEWS) & table.cells[price].is_null(), "a view with no price")
+    visitor = pl.concat_str([pl.col(key).fill_null("") for key in who], separator=" ")
+    skip_other_currencies(table, table.cells.select(visitor).to_series())
+    skip_repeated_purchases(table, table.cells["#kind"].is_in(_PURCHASES))
     seconds = seconds_of(table.required(time))
     table.refuse(time, seconds.is_null(), "{} is not a time such as 2026-03-31 14:05, or a number")
 
-    visitor = pl.concat_str([pl.col(key).fill_null("") for key in who], separator=" ")
     listing = table.text(table.key_for("list_name")).fill_null("").str.to_lowercase()
     table.cells = table.cells.with_columns(visitor.alias("#visitor"), seconds.alias("#seconds"))
     table.derive("#decision", table.cells["#visitor"] + " " + table.cells[time] + " " + listing, event)

@@ -48,7 +48,7 @@ def match_history(history: History, shelf: Shelf) -> Matched:
     per_item[COST, has_left] = 0.0
     shown = per_item.take(history.items, axis=1)
     _set_prices(history, shelf, shown)
-    suspicions = [*visit_suspicions(history), *price_suspicions(history, shelf)]
+    suspicions = [*table.suspicions, *visit_suspicions(history), *price_suspicions(history, shelf)]
 
     features = list(encoder.features)
     used = set(columns.NOT_FEATURES)

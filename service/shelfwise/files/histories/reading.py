@@ -121,7 +121,9 @@ def read_history(source: Source, known_words: Collection[str] = (), negative_pri
         table.refuse(ITEM, ~pl.Series(pairs).is_first_distinct(), "{} is in this decision twice")
 
     prices = cells.money(table, PRICE)
-    currencies_of(table, [key for key in (PRICE, LIST_PRICE, COST) if key in table.headers])
+    currencies = currencies_of(table, [key for key in (PRICE, LIST_PRICE, COST) if key in table.headers])
+    if source.currency and source.currency not in currencies:
+        table.suspicions.append(f"its prices are not in {source.currency}, which is the shelf's currency")
     lowest = -MAX_MONEY if negative_prices else 0
     table.refuse(
         PRICE, ~prices.is_between(lowest, MAX_MONEY), f"{{}} is not between {lowest:g} and {MAX_MONEY:g}"

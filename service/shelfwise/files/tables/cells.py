@@ -7,7 +7,7 @@ import polars as pl
 
 from shelfwise.catalog.fields import MAX_NUMBER, MAX_TEXT
 from shelfwise.errors import quoted
-from shelfwise.files.tables.currencies import MARK, currencies_of
+from shelfwise.files.tables.currencies import MARK, currencies_of, decimals_of
 from shelfwise.files.tables.table import FORMULA, Table
 from shelfwise.validation import PRINTABLE
 
@@ -18,6 +18,8 @@ FLAGS = {
     **dict.fromkeys(("0", "0.0", "0,0", "0.00", "0,00", "n", "f"), False),
 }
 _WHOLE_OR_GROUPED = r"^[+-]?(?:[0-9]+|[1-9][0-9]{0,2}\.[0-9]{3})$"
+_THREE_DECIMALS = r"^[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}$"  # or a thousands mark
+_ASK_FOR_MARK = "{} may hold decimals or thousands; set the option 'decimal' to point or comma"
 _MARKS = {"point": (".", ","), "comma": (",", ".")}
 
 
@@ -47,8 +49,9 @@ def looks_numeric(cells: pl.Series) -> pl.Series:
 
 
 def _decimal_mark(table: Table, key: str, bare: pl.Series, is_money: bool) -> str:
-    """Choose the decimal mark: the user's, else the column's, else the other columns'. "1.234" alone decides
-    nothing.
+    """Choose the decimal mark: the user's, or else the one that this column or the others show.
+
+    A number such as "1.234" shows neither.
     """
     if table.decimal:
         return table.decimal
@@ -64,20 +67,38 @@ def _decimal_mark(table: Table, key: str, bare: pl.Series, is_money: bool) -> st
     if not unclear.any():
         return "point"
     own_mark = "comma" if bare.str.contains(",").any() else "point"
+    has_three_decimals = is_money and (decimals_of(table, key) or 0) >= 3
     elsewhere = set()
     for other in (other for other in table.headers if not other.endswith("id")):
         cells = table.untyped(other).unique()
         shown = {name for name, flags in _unambiguous(_bare(cells)).items() if flags.any()}
-        # A rating of 4.5 is no proof that a price of 1.299 has three decimals.
-        is_weak = is_money and shown == {own_mark} and not re.search("price|cost", other)
+        # A rating of 4.5 is no proof that a price of 1.299 has three decimals, or that 1,299 dinars has none.
+        is_weak = is_money and (shown == {own_mark} or has_three_decimals) and not _is_money(table, other)
         elsewhere |= shown if not is_weak and looks_numeric(cells).all() else set()
     if len(elsewhere) == 1:
         return elsewhere.pop()
-    if not table.point_is_usual or own_mark == "comma":
-        table.refuse(
-            key, unclear, "{} may hold decimals or thousands; set the option 'decimal' to point or comma"
-        )
+    may_assume = not is_money or (has_three_decimals and unclear.all())
+    if not (table.point_is_usual and own_mark == "point" and may_assume):
+        table.refuse(key, unclear, _ASK_FOR_MARK)
     return "point"
+
+
+def _is_money(table: Table, key: str, words: str = "price|cost") -> bool:
+    """Tell whether the column's key, or any of its roles, has one of these words."""
+    roles = (role for role, keys in table.roles.items() if key in keys)
+    return any(re.search(words, name) for name in (key, *roles))
+
+
+def _refuse_extra_decimals(table: Table, key: str, bare: pl.Series, mark: str) -> None:
+    """Refuse a price such as 1.450 in euros, unless other prices in its column plainly have as many decimals.
+
+    A unit cost is often finer than the currency, so it is exempt.
+    """
+    decimals = decimals_of(table, key)
+    if decimals is not None and decimals < 3 and not _is_money(table, key, "cost"):
+        is_fine = bare.str.contains(rf"{re.escape(mark)}[0-9]{{3}}")
+        if not (is_fine & ~bare.str.contains(_THREE_DECIMALS)).any():
+            table.refuse(key, is_fine, _ASK_FOR_MARK)
 
 
 def numbers(table: Table, key: str, is_money: bool = False) -> pl.Series:
@@ -85,13 +106,18 @@ def numbers(table: Table, key: str, is_money: bool = False) -> pl.Series:
     cells = table.untyped(key)
     values = cells.cast(pl.Float64, strict=False)
     is_plain = values.null_count() == cells.null_count() and table.decimal != "comma"
-    # The first rows nearly always show that a point is not a thousands mark.
-    may_be_grouped = all(part.str.contains(_WHOLE_OR_GROUPED).all() for part in (cells.head(100), cells))
-    if not is_plain or (may_be_grouped and (values % 1 != 0).any()):
+    if is_money:
+        is_unclear = cells.str.contains(_THREE_DECIMALS).any()
+    else:  # the first rows nearly always show that a point is not a thousands mark
+        may_be_grouped = all(part.str.contains(_WHOLE_OR_GROUPED).all() for part in (cells.head(100), cells))
+        is_unclear = may_be_grouped and (values % 1 != 0).any()
+    if not is_plain or is_unclear:
         values = _formatted_numbers(table, key, is_money)
     if cells.null_count() > table.cells[key].null_count():
         values = values.fill_null(table.cells[key].cast(pl.Float64, strict=False))
-    table.refuse(key, ~(values.abs() <= MAX_NUMBER), f"{{}} is not a finite number within ±{MAX_NUMBER:g}")
+    table.refuse_rows(
+        key, ~(values.abs() <= MAX_NUMBER), f"{{}} is not a finite number within ±{MAX_NUMBER:g}"
+    )
     return values
 
 
@@ -102,7 +128,7 @@ def money(table: Table, key: str) -> pl.Series:
 
 def _formatted_numbers(table: Table, key: str, is_money: bool) -> pl.Series:
     cells = table.untyped(key)
-    table.refuse(key, ~looks_numeric(cells), "{} is not a number")
+    table.refuse_rows(key, ~looks_numeric(cells), "{} is not a number")
     currencies_of(table, [key])
     bare = _bare(cells)
     convention = _decimal_mark(table, key, bare, is_money)
@@ -110,16 +136,11 @@ def _formatted_numbers(table: Table, key: str, is_money: bool) -> pl.Series:
         key, ~bare.str.contains(_pattern(convention)), f"{{}} is no number with a decimal {convention}"
     )
     decimal, group = _MARKS[convention]
+    if is_money and not table.decimal:
+        _refuse_extra_decimals(table, key, bare, decimal)
     return (
         bare.str.replace_all(group, "", literal=True).str.replace(decimal, ".", literal=True).cast(pl.Float64)
     )
-
-
-def units(table: Table, key: str) -> pl.Series:
-    """Parse whole counts. A shop's count is negative once it has oversold, which is read as 0."""
-    values = numbers(table, key)
-    table.refuse(key, values % 1 != 0, "{} is not a whole number of units")
-    return values.clip(0).cast(pl.Int64)
 
 
 def are_flags(cells: pl.Series) -> bool:
@@ -133,7 +154,7 @@ def flags(table: Table, key: str) -> pl.Series:
     cells = table.cells[key]
     meaning = {cell: FLAGS.get(cell.lower()) for cell in cells.unique().drop_nulls()}
     if unclear := [cell for cell, value in meaning.items() if value is None]:
-        table.refuse(key, cells.is_in(unclear), "{} is neither 1, true or yes, nor 0, false or no")
+        table.refuse_rows(key, cells.is_in(unclear), "{} is neither 1, true or yes, nor 0, false or no")
     true = [cell for cell, value in meaning.items() if value]
     return cells == true[0] if len(true) == 1 else cells.is_in(true)
 
@@ -145,10 +166,10 @@ def names(table: Table, key: str) -> pl.Series:
         cells = cells.str.replace(f"^'({FORMULA})", "${1}")
     distinct = cells.unique()
     if not (distinct.str.contains(PRINTABLE) & (distinct.str.len_chars() <= MAX_TEXT)).all():
-        table.refuse(
+        table.refuse_rows(
             key, ~cells.str.contains(PRINTABLE), "{} holds a line break or another control character"
         )
-        table.refuse(key, cells.str.len_chars() > MAX_TEXT, f"{{}} is longer than {MAX_TEXT} characters")
+        table.refuse_rows(key, cells.str.len_chars() > MAX_TEXT, f"{{}} is longer than {MAX_TEXT} characters")
     return cells
 
 

@@ -7,7 +7,8 @@ from iso4217 import Currency
 from shelfwise.errors import quoted
 from shelfwise.files.tables.table import Table
 
-_CODES = frozenset(each.value for each in Currency)
+_DECIMALS = {each.value: 2 if each.exponent is None else each.exponent for each in Currency}
+_CODES = frozenset(_DECIMALS)
 _SIGNS = {
     "€": {"EUR"},
     "£": {"GBP", "EGP", "GIP", "FKP"},
@@ -17,11 +18,12 @@ _SIGNS = {
     "₩": {"KRW"},
     "₽": {"RUB"},
     "₺": {"TRY"},
+    "﷼": {"SAR", "QAR", "OMR", "IRR", "YER"},
     "zł": {"PLN"},
     "Kč": {"CZK"},
     "kr": {"SEK", "NOK", "DKK", "ISK"},
 }
-_OF_OTHER_SIGNS = _CODES.difference(*_SIGNS.values())
+_OF_OTHER_SIGNS = frozenset(code for code in _CODES.difference(*_SIGNS.values()) if _DECIMALS[code] < 3)
 _WORDS = "|".join(sorted(_CODES))
 MARK = rf"(?:[A-Z]{{0,2}}\p{{Sc}}|{_WORDS}|(?i:usd|eur|gbp|chf|jpy|cad|aud|nzd)|kr\.?|zł|Kč|円)"
 
@@ -43,3 +45,11 @@ def currencies_of(table: Table, keys: Iterable[str]) -> frozenset[str]:
                 table.refuse(key, marks == mark, f"{{}} is in another currency than {first}")
             first = first or f"the {quoted(mark)} of the column {quoted(table.headers[key])}"
     return possible
+
+
+def decimals_of(table: Table, key: str) -> int | None:
+    """Return the most decimals that a column's currency can have, or None if nothing names the currency."""
+    possible = currencies_of(table, [key, *table.roles.get("currency", ())])
+    if possible != _CODES:
+        return max(_DECIMALS[code] for code in possible)
+    return _DECIMALS.get(table.currency or "")

@@ -31,17 +31,28 @@ def read_delimited(text: str, is_header: IsHeader) -> RawTable:
             start = sum(len(line) + 1 for line in first_lines[: position + 1])
             cells = _parse(text[start:], delimiter, len(lines[position]), position + 2)
             raw = RawTable.under(lines[position], position, cells)
-            return raw._replace(point_is_usual=delimiter == ",", is_typed=False)
+            ends_mid_row = _ends_mid_row(text, delimiter, len(raw.header))
+            return raw._replace(point_is_usual=delimiter == ",", is_typed=False, ends_mid_row=ends_mid_row)
     raise NoHeader(_likeliest_header(list(candidates.values())))
 
 
 def _likeliest_header(splits: Sequence[list[list[str]]]) -> list[str]:
-    """Return the first line of the commonest width, under the separator that makes most lines agree."""
+    """Return the first well-filled line of at least the commonest width, under the likeliest separator."""
     widths = Counter((way, len(line)) for way, lines in enumerate(splits) for line in lines if len(line) > 1)
     if not widths:
         return next(filter(None, splits[0]), [])
     way, width = max(widths, key=lambda each: (widths[each], each[1]))
-    return next(line for line in splits[way] if len(line) == width)
+    wide_enough = [line for line in splits[way] if len(line) >= width]
+    return next((line for line in wide_enough if 2 * sum(map(bool, line)) > len(line)), wide_enough[0])
+
+
+def _ends_mid_row(text: str, delimiter: str, width: int) -> bool:
+    """Tell whether the last line has no line break, and is the only one near it that lacks cells."""
+    *_, previous, last = ["", *text[-(2**18) :].split("\n")]
+    if not last.strip() or last.count('"') % 2:  # the second is the end of a cell of several lines
+        return False
+    is_previous_whole = previous.count('"') % 2 == 1 or len(_split(previous, delimiter)) == width
+    return is_previous_whole and len(_split(last, delimiter)) < width
 
 
 def _split(line: str, delimiter: str) -> list[str]:

@@ -12,7 +12,13 @@ from shelfwise.files.tables.table import column_key
 from shelfwise.validation import PRINTABLE, Strict
 
 AUTO = "auto"
-_SHARED_ROLES = ("available", "feature", "category", "ignore")  # more than one column may play these
+SHARED_ROLES = (
+    "available",
+    "unavailable",
+    "feature",
+    "category",
+    "ignore",
+)  # more than one column may play these
 
 
 class Hints(Strict):
@@ -45,13 +51,15 @@ class Source:
     hints: Hints = Hints()  # noqa: RUF009 (it is frozen)
     max_bytes: int | None = None  # once unpacked
     remembered: Mapping[str, str] = field(default_factory=dict)  # the mapping of earlier uploads
+    currency: str | None = None  # the shelf's
+    is_forced: bool = False
 
     @property
     def mapping(self) -> dict[str, str]:
         """Map headers to roles: those given now, and those remembered that they do not contradict."""
         given = self.hints.mapping
         keys = set(map(column_key, given))
-        taken = set(given.values()).difference(_SHARED_ROLES)
+        taken = set(given.values()).difference(SHARED_ROLES)
         kept = {
             header: role
             for header, role in self.remembered.items()

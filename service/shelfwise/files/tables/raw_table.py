@@ -30,6 +30,7 @@ class RawTable(NamedTuple):
     rows: Indices
     point_is_usual: bool = True
     is_typed: bool = True
+    ends_mid_row: bool = False
 
     @staticmethod
     def under(header: Sequence[str], position: int, cells: pl.DataFrame) -> "RawTable":

@@ -35,6 +35,8 @@ def read_table(source: Source, is_header: IsHeader, known_words: Collection[str]
     if not is_header(set(map(column_key, raw.header))):
         raise NoHeader(raw.header)
     table = _tidy(raw, source.hints.decimal)
+    table.currency = source.currency
+    table.ends_mid_row = raw.ends_mid_row
     table.notes += [note] if note else []
     table.format = "feed" if is_feed else table.format
     return table

@@ -19,6 +19,7 @@ from shelfwise.files.tables.raw_table import CHUNK_ROWS, NUMBER_MARK, OVERFLOW, 
 NumberedRecord = tuple[int, Mapping[str, Any]]  # a row number and its fields
 _FEED_ITEMS = ("item", "entry", "product")
 _MAX_DEPTH = 8
+_EVENT_PARAMETERS = ("ga_session_id", "currency", "transaction_id")
 
 
 def is_json(text: str) -> bool:
@@ -114,14 +115,14 @@ def _leaves(record: Mapping[str, Any], prefix: str = "", depth: int = 0) -> Iter
         if isinstance(value, dict):
             yield from _leaves(value, f"{prefix}{name}.", depth + 1) if depth < _MAX_DEPTH else ()
         elif isinstance(value, list):
-            yield from _session_among(value) if name == "event_params" else ()
+            yield from _wanted_parameters(value) if name == "event_params" else ()
         elif value is not None:
             yield prefix + name, value
 
 
-def _session_among(parameters: list[Any]) -> Iterator[tuple[str, Any]]:
+def _wanted_parameters(parameters: list[Any]) -> Iterator[tuple[str, Any]]:
     for each in parameters:
-        if isinstance(each, dict) and each.get("key") == "ga_session_id":
+        if isinstance(each, dict) and each.get("key") in _EVENT_PARAMETERS:
             yield from ((each["key"], value) for name, value in _leaves(each) if name != "key")
 
 

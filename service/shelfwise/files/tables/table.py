@@ -1,6 +1,7 @@
 """A file as named columns of text, with a report on how it was read."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -37,11 +38,18 @@ class Skipped(NamedTuple):
     rows: Indices
 
 
+class BadRows(Invalid):
+    """Some rows cannot be read, and the rest of the file would not suffer if they were left out."""
+
+    rows: Sequence[int] = ()
+    keys: Sequence[str] = ()  # of the file's own columns that hold the bad cells
+
+
 @dataclass
 class Table:
     """A table keeps each cell's row number and header, so that an error can point to it."""
 
-    cells: pl.DataFrame  # columns under their `key_of`; an empty cell is null
+    cells: pl.DataFrame  # columns under their `column_key`; an empty cell is null
     headers: dict[str, str]  # from each key to the header as written
     rows: Indices  # the row numbers that a spreadsheet would show
     decimal: str | None  # as the user stated it
@@ -49,13 +57,18 @@ class Table:
     # for a key that two columns share, the error to raise if it is used
     duplicates: dict[str, str] = field(default_factory=dict)
     format: str = "table"
+    currency: str | None = None  # of any money that names none
+    ends_mid_row: bool = False
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)  # what the user should check
+    suspicions: list[str] = field(default_factory=list)  # reasons to refuse the file unless it is forced
     roles: dict[str, list[str]] = field(default_factory=dict)  # the keys of the columns that play each
     names: dict[str, str] = field(default_factory=dict)  # for the columns that were renamed
 
     def __post_init__(self) -> None:
         self._written = {key: (header, self._example(key)) for key, header in self.headers.items()}
         self._sources: dict[str, list[str]] = {}
+        self._new_keys: dict[str, str] = {}
         self._uses: dict[str, Use] = {}
         self._skipped: list[Skipped] = []
 
@@ -69,13 +82,28 @@ class Table:
             index = wrong.arg_true()[0]
             raise self.error(index, key, cause.replace("{}", quoted(self.cells[key][index])))
 
+    def refuse_rows(self, key: str, wrong: pl.Series, cause: str) -> None:
+        """Do what `refuse` does, for a fault that casts no doubt on the other rows."""
+        try:
+            self.refuse(key, wrong, cause)
+        except Invalid as error:
+            bad = BadRows(str(error))
+            bad.rows = self.rows[wrong.fill_null(False).to_numpy()].tolist()
+            bad.keys = [self._new_keys.get(each, each) for each in self._sources.get(key, [key])]
+            raise bad from None
+
     def required(self, key: str) -> pl.Series:
         """Return a column, refusing it if a cell is empty."""
-        self.refuse(key, self.cells[key].is_null(), "the value is missing")
+        self.refuse_rows(key, self.cells[key].is_null(), "the value is missing")
         return self.cells[key]
 
     def name_of(self, key: str) -> str:
         return self.names.get(key, self.headers[key])
+
+    def key_of(self, header: str) -> str:
+        """Return the present key of the column that the file has under this header."""
+        key = column_key(header)
+        return self._new_keys.get(key, key)
 
     def key_for(self, role: str) -> str | None:
         """Return the key of the first column with this role."""
@@ -108,6 +136,12 @@ class Table:
             self.rewrite(key + TYPED, typed)
         self.headers[key] = self.headers[sources[0]]
         self._sources[key] = [written for each in sources for written in self._sources.get(each, [each])]
+
+    def rekey(self, old: str, new: str) -> None:
+        """Give a column another key. Errors and the report still name it by its header."""
+        self.derive(new, self.cells[old], old)
+        self.drop(old)
+        self._new_keys[old] = new
 
     def drop(self, *keys: str) -> None:
         self.cells = self.cells.drop(*keys, *(key + TYPED for key in keys), strict=False)

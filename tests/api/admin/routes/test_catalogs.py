@@ -155,7 +155,7 @@ def test_prices_go_back_to_shopify_and_do_not_return_as_list_prices(shop):
     assert [[*row.values()][:4] for row in rows[:3]] == [
         ["clay-teapot", "Clay teapot", "Size", "300 ml"],
         ["clay-teapot", "", "", "600 ml"],
-        ["glass-teapot", "'=1+1", "Title", "Default Title"],
+        ["glass-teapot", "=1+1", "Title", "Default Title"],
     ]
     answer = shop.upload_catalog(download(shop, "shopify").content).json()
     assert "downloaded from here" in answer["notes"][0]
@@ -173,8 +173,8 @@ def test_prices_go_back_to_woocommerce(shop):
     shop.put(POSTED).upload_catalog(WOO).raise_for_status()
     assert [[*row.values()] for row in rows_of(download(shop, "woocommerce"))[:3]] == [
         ["2", "", "50.00", ""],
-        ["3", "b41", "50.0", "40.00"],
-        ["4", "hat", "12.50", ""],
+        ["3", "b41", "50.00", "40.00"],
+        ["4", "hat", "12.50", "9.0"],
     ]
     assert_problem(download(shop, "shopify"), 409, "upload Shopify's product export")
 

@@ -10,23 +10,25 @@ const ROLES = {
     id: "Id", title: "Title", price: "Price", sale_price: "Sale price", cost: "Cost", min_price: "Lowest price",
     max_price: "Highest price", stock: "Stock", backorders: "Takes back orders", available: "Available or not",
     group: "Variant group", pinned: "Pinned", recent_sales: "Recent sales", currency: "Currency",
+    unavailable: "Hidden or not", regular_price: "Price before a sale", on_sale: "Sale price applies",
     sale_starts: "Sale starts", sale_ends: "Sale ends", sale_dates: "Sale dates", feature: "Feature",
     category: "Feature, as a category",
   },
   history: {
     decision_id: "Visit", item_id: "Item id", price: "Price", chosen: "Bought", list_price: "List price",
     cost: "Cost", position: "Position", time: "Time", event: "Event name", customer_id: "Customer",
-    session_id: "Session", list_name: "List name",
+    session_id: "Session", list_name: "List name", transaction_id: "Transaction", currency: "Currency",
   },
   orders: {
     item_id: "Item id", title: "Title", quantity: "Quantity", order_id: "Order", status: "Status",
-    cancelled: "Cancelled at", event: "Event name",
+    cancelled: "Cancelled at", event: "Event name", transaction_id: "Transaction", time: "Time",
   },
 };
 const OTHER_ROLES = { variant: "Part of the format", feature: "Feature" };
-const SHARED_ROLES = ["available", "feature", "category", "ignore"];
+const SHARED_ROLES = ["available", "unavailable", "feature", "category", "ignore"];
 const FORMATS = {
-  shopify: "a Shopify export", woocommerce: "a WooCommerce export", google_merchant: "a Google Merchant feed",
+  shopify: "a Shopify export", woocommerce: "a WooCommerce export", google_merchant: "a Google or Meta feed",
+  magento: "a Magento export", squarespace: "a Squarespace export",
   events: "analytics events", wide: "a wide choice table", orders: "orders", table: "a table",
 };
 

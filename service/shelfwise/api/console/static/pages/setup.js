@@ -91,6 +91,6 @@ export function setupPage({ shelf, shelves, overview, go }) {
     go(created, "storefront");
   }
 
-  const formats = quiet("Shopify's or WooCommerce's product export as it is, a Google Merchant feed, or any table of ids and prices.");
+  const formats = quiet("A product export from Shopify, WooCommerce, Magento or Squarespace, a Google or Meta feed, or any table of ids and prices.");
   return { node: [card("1. Your products", formats, reader.node), rules, preview] };
 }

@@ -59,13 +59,13 @@ function downloadCard(shelf, path) {
       show(result);
     } catch (error) {
       const { doubts } = error.problem;
-      show(result, problem(doubts ? { message: doubts[0] } : error), doubts && button("Download without those products", () => download(format, true)));
+      show(result, problem(doubts ? { message: doubts.join(" ") } : error), doubts && button("Download the other products' prices", () => download(format, true)));
     }
   }
   const formats = { shopify: "For Shopify", woocommerce: "For WooCommerce", csv: "As a spreadsheet" };
   return card(
     "Download the posted prices",
-    quiet("Import the file with “overwrite” or “update existing products” ticked, whenever prices have changed. Back up your products first."),
+    quiet("Import the file with “overwrite” or “update existing products” ticked, whenever prices have changed. Back up your products first. If you have changed products or sales in the shop, upload a new export here before you download."),
     actions(Object.entries(formats).map(([format, label]) => button(label, () => download(format)))),
     result,
   );
