@@ -37,6 +37,12 @@ def test_a_translated_export_may_have_a_title_row_and_a_bad_row():
     assert summary(items_in(changed)) == {"TASSE": (8, 5), "SIEB": None}
 
 
+def test_a_table_that_only_shares_some_headers_with_woocommerce_keeps_its_features():
+    text = "Artikelnummer,Angebotspreis,Preis,Farbe\na,,5,rot"
+    columns = ["Artikelnummer=id", "Preis=price", "Angebotspreis=sale_price"]
+    assert items_in(text, column=columns)["a"].features == {"farbe": "rot"}
+
+
 def test_metas_quantity_is_the_stock():
     assert [item.stock for item in items_in((FAULTS / "meta-quantity.csv").read_bytes()).values()] == [
         5,

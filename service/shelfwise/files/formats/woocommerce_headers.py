@@ -74,7 +74,8 @@ def translations(table: Table, mapping: Mapping[str, str]) -> dict[str, str]:
     keys = [*table.headers]
     type_key = next((key for key in keys if _are_types(table.cells[key])), None)
     known = [(key, _ENGLISH[key]) for key in keys if key in _ENGLISH]
-    if type_key is None and not {"published", "instock", "saleprice"} & {english for _, english in known}:
+    named = {keys[0], *(english for _, english in known)}
+    if type_key is None and ("id" not in named or named.isdisjoint(("published", "instock", "saleprice"))):
         return {}
     by_values = [*_by_values(table)]
     by_position = [*_by_position(table, dict(by_values))]
