@@ -117,11 +117,13 @@ def test_from_an_empty_server_to_live_prices_and_back(console_of, tmp_path):
         buy_through(page.evaluate("navigator.clipboard.readText()"))
         assert shop.stats()["purchases"] == 1
 
-        for button, column in (("For Shopify", "Title"), ("As a spreadsheet", "title")):
+        # A shop's importer would store the apostrophe that stops a spreadsheet from running a formula.
+        downloads = ("For Shopify", "Title", FORMULA), ("As a spreadsheet", "title", f"'{FORMULA}")
+        for button, column, formula in downloads:
             with page.expect_download() as download:
                 console.press(button)
             titles = {row[column] for row in csv.DictReader(download.value.path().read_text().splitlines())}
-            assert {MARKUP, f"'{FORMULA}"} <= titles
+            assert {MARKUP, formula} <= titles
 
         console.press("Items", "link")
         console.press("Price now")

@@ -173,7 +173,9 @@ def test_serve_loads_an_export_once(tmp_path):
     refused = subprocess.run(
         [sys.executable, "-m", "shelfwise", *command], capture_output=True, text=True, timeout=60
     )
-    assert (refused.returncode, "--column 'Lineitem sku=id'" in refused.stderr) == (1, True)
+    # A SKU is repeated among order lines, so it is not suggested as the id.
+    assert refused.returncode == 1
+    assert "--column 'Lineitem price=price' --column HEADER=id" in refused.stderr
 
 
 def test_serve_does_not_replace_a_shelf_in_use_with_another_shops_file_unless_it_is_forced(tmp_path):

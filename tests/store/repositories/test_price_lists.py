@@ -29,4 +29,5 @@ async def test_compacting_change_sets_loses_no_change_and_drops_old_days(url, na
         after = await price_lists.read_changes(shelf.redis, name)
         assert (sorted(set(after.new)), after.times.tolist()) == ([*range(2, 40)], before.times.tolist())
         kept = [each.decode() for each in await shelf.redis.command("HKEYS", parts) if b"past:" in each]
-        assert set(kept) <= {f"past:prices:day:{day % 128}" for day in (today - 1, today)}
+        recent_days = {f"past:prices:day:{day % 128}" for day in (today - 1, today)}
+        assert set(kept) - recent_days == {"past:prices:sources"}
