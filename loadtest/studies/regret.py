@@ -261,9 +261,8 @@ def vowpal_wabbit() -> None:
     """Run Vowpal Wabbit. It is tuned for each world separately, which Shelfwise is not."""
     header("world", "best options on seeds 0 and 1", "lost")
     for world in SHAPES:
-        tuned_on = (
-            "store" if world == "contextual" else world
-        )  # per-customer features are too slow for a grid
+        # Features that differ by customer are too slow for a grid search.
+        tuned_on = "store" if world == "contextual" else world
         trials = [
             Case(tuned_on, world_named(tuned_on, 0), "vw", 5_000, vw_options=options) for options in VW_GRID
         ]

@@ -122,9 +122,8 @@ def test_a_list_is_priced_for_the_customers_that_come(thrifty_share):
     outcomes = Outcomes.served(list(tables), shelf.keys.repeat(count), list(contexts), chosen, [0] * count, 0)
     snapshot = trained_learner(shelf, outcomes, batch=count).snapshot
     last = None
-    snapshot = replace(
-        snapshot, recent_visits=replace(snapshot.recent_visits, shown=shelf.keys[:0])
-    )  # so there are no price tests
+    # No item was shown recently, so there are no price tests.
+    snapshot = replace(snapshot, recent_visits=replace(snapshot.recent_visits, shown=shelf.keys[:0]))
     for _ in range(8):
         last = next_list(shelf, snapshot, last, rng)
 

@@ -70,9 +70,8 @@ class TextbookSupCB:
             upper_bounds = values + widths
             best = remaining[upper_bounds.argmax()]
             remaining = remaining[upper_bounds >= upper_bounds.max() - 4 * threshold]  # (c) Eliminate.
-        return PolicyChoice(
-            _offer(offers, best), EXPLOIT_BIN, Step.EXPLOIT, len(remaining) < count
-        )  # (b) Exploit.
+        # (b) Exploit.
+        return PolicyChoice(_offer(offers, best), EXPLOIT_BIN, Step.EXPLOIT, len(remaining) < count)
 
 
 def level_count(settings: Settings) -> int:

@@ -61,9 +61,8 @@ class HttpShoppers:
             return
         bought, value = browse(self.visit, decision["offers"], self.rng.random())
         basket = [bought] if bought else []
-        if (
-            basket and self.visit.shelf.settings.has_price_lists
-        ):  # the period may have ended since the listing
+        # The price period may have ended since the listing was shown.
+        if basket and self.visit.shelf.settings.has_price_lists:
             cart = {"shelf": self.shelf, "item_ids": [basket[0]["item_id"]]}
             basket = (await self.client.post("/prices", json=cart)).raise_for_status().json()["prices"]
         report = {"decision_id": decision["decision_id"], "items": basket}

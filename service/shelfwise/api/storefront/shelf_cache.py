@@ -44,9 +44,8 @@ class CachedShelf:
         if prices is None:
             return self.decider
         if id(prices) not in self._fixed_price_deciders:
-            if (
-                len(self._fixed_price_deciders) > 4 * COHORTS
-            ):  # a leader's prices may change while this shelf stands still
+            # A leader's prices may change many times while this shelf does not.
+            if len(self._fixed_price_deciders) > 4 * COHORTS:
                 self._fixed_price_deciders.clear()
             self._fixed_price_deciders[id(prices)] = self.decider.with_fixed_prices(prices)
         return self._fixed_price_deciders[id(prices)]

@@ -48,13 +48,8 @@ def write_prices(rows: Sequence[PriceRow], force: bool) -> PriceFile:
             faults[fault].append(row.item_id)
         is_included.append(fault is None)
         if fault != _SALE_IS_UNKNOWN:
-            lines.append(
-                (
-                    row.origin.get("ID"),
-                    _sku_of(row),
-                    *_prices_for(row, row.list_price if fault else row.price),
-                )
-            )
+            prices = _prices_for(row, row.list_price if fault else row.price)
+            lines.append((row.origin.get("ID"), _sku_of(row), *prices))
     doubts = [f"{first_few('Item', ids)}: {fault}" for fault, ids in faults.items()]
     refuse_unless_forced(doubts, force, "those items keep the shop's own prices")
     headers = "ID", "SKU", "Regular price", "Sale price"

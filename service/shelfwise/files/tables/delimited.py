@@ -101,9 +101,8 @@ def _unquoted(body: str, delimiter: str, width: int) -> pl.DataFrame | None:
 def _rows(body: str, delimiter: str, first_row: int) -> Iterator[list[str]]:
     # Padding after a closing quote is harmless, and strict parsing would refuse it.
     body = re.sub(rf'" +(?={re.escape(delimiter)}|$)', '"', body, flags=re.MULTILINE)
-    lines = io.TextIOWrapper(
-        io.BytesIO(body.encode()), "utf-8", newline="\n"
-    )  # StringIO takes 4 bytes a letter
+    # StringIO would take 4 bytes for each character.
+    lines = io.TextIOWrapper(io.BytesIO(body.encode()), "utf-8", newline="\n")
     row = first_row
     try:
         for cells in csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True):

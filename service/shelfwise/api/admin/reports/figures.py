@@ -136,9 +136,8 @@ class ShelfFigures:
             if (last := self.meta.number(f"{counter}_at")) > self.meta.now_ms - _RECENT_MS:
                 yield warning.format(count=self.meta.number(counter), last=iso_time(last))
         for position, request in self.report.failures[-1:]:
-            if position >= self.meta.number(
-                "amended_at"
-            ):  # otherwise it has been followed by another request
+            # A failure is no longer reported once another request has followed it.
+            if position >= self.meta.number("amended_at"):
                 yield FAILURES[request]
         for warning in clamping_warnings(self.decider.shelf):
             yield f"{warning[0].upper()}{warning[1:]}."
