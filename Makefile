@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo serve test test-slow test-oldest lint speed drills regret baskets elimination accidents offline pins
+.PHONY: demo serve test test-slow test-oldest prepare-oldest lint speed drills regret baskets elimination accidents offline pins
 
 demo: .venv/has-service
 	$(BIN)/shelfwise demo $(ARGS)
@@ -10,11 +10,16 @@ demo: .venv/has-service
 serve: .venv/has-service
 	$(BIN)/shelfwise serve $(ARGS)
 
+# This compiles the kernels with the Python that it is given.
+define compile
+$(1) -c "from shelfwise.learning.warm_up import warm_up; warm_up()" & \
+$(1) -c "from shelfwise.api.storefront.warm_up import warm_up; warm_up()"; wait
+endef
+
 # This runs pytest with the Python that it is given. Compiling first spares every test process and server from
 # doing it at once.
 define pytest
-$(1) -c "from shelfwise.learning.warm_up import warm_up; warm_up()" & \
-$(1) -c "from shelfwise.api.storefront.warm_up import warm_up; warm_up()"; wait
+$(call compile,$(1))
 $(1) -m pytest -q --dist worksteal
 endef
 
@@ -26,11 +31,14 @@ test-slow: .venv/has-test
 	$(call pytest,$(BIN)/python) -n 2 -m slow $(ARGS)
 
 # This runs the tests that exercise the dependencies most, on the oldest version of each that is declared.
-test-oldest: export NUMBA_CACHE_DIR = $(CURDIR)/.venv/oldest/kernels
+test-oldest prepare-oldest: export NUMBA_CACHE_DIR = $(CURDIR)/.venv/oldest/kernels
 test-oldest: .venv/oldest/is-installed
 	$(call pytest,.venv/oldest/bin/python) -n 3 tests/api tests/editing tests/files tests/cli tests/store/codecs \
 		tests/store/repositories/test_migration.py --ignore tests/api/test_console.py \
 		-k "not schemathesis and not generated_client" $(ARGS)
+
+prepare-oldest: .venv/oldest/is-installed
+	$(call compile,.venv/oldest/bin/python)
 
 lint: .venv/has-lint
 	$(BIN)/ruff check .
