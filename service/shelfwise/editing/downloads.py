@@ -1,6 +1,7 @@
 """Writing posted prices as a file that a shop's own system imports."""
 
 from decimal import Decimal
+from functools import cache, partial
 from itertools import compress
 
 import numpy as np
@@ -30,14 +31,14 @@ def price_file(
     shelf = base.shelf()
     documents = base.documents()
     prices = take_or(posted, find(shelf.keys, keys), np.nan)
-    unit = shelf.settings.minor_unit
+    written = cache(partial(_written, minor_unit=shelf.settings.minor_unit))  # many items share a price
 
     def price_row(row: int) -> PriceRow:
         item = json.decode(documents[shelf.ids[row]], type=_StoredItem)
-        posted, listed = (_written(each, unit) for each in (float(prices[row]), item.price))
-        regular, planned = (
-            _written(each, unit) if each else None for each in (item.regular_price, item.planned_sale_price)
-        )
+        posted = written(float(prices[row]))
+        listed = written(item.price)
+        regular = written(item.regular_price) if item.regular_price else None
+        planned = written(item.planned_sale_price) if item.planned_sale_price else None
         return PriceRow(shelf.ids[row], item.origin or {}, item.available, posted, listed, regular, planned)
 
     rows = np.flatnonzero(~np.isnan(prices)).tolist()
