@@ -23,7 +23,7 @@ async function post(path, body, { attempts, pauseMs }) {
 const byItem = (prices) => new Map(prices.map((each) => [each.item_id, each.price]));
 
 // Which items to show, in order and at what prices. Null means: show your own.
-const listing = () => post("/decide", { request_id: randomUUID() }, { attempts: 2, pauseMs: 0 });
+const listing = (customerId) => post("/decide", { request_id: randomUUID(), customer_id: customerId }, { attempts: 2, pauseMs: 0 });
 
 // For a product page or a cart. Null means: use the prices that you last had.
 async function prices(itemIds) {
@@ -31,14 +31,14 @@ async function prices(itemIds) {
   return answer && byItem(answer.prices);
 }
 
-// Reports those of the cart's items that this listing showed.
-function checkOut(decision, cart, charged) {
-  const shown = decision.offers.map((each) => each.item_id).filter((id) => cart.has(id));
-  const items = shown.map((id) => ({ item_id: id, quantity: cart.get(id), price: charged.get(id) }));
-  return post("/feedback", { decision_id: decision.decision_id, items }, { attempts: 5, pauseMs: 1000 });
+// Reports the whole order. Its totals are without tax, which this shop's prices do not include.
+function checkOut(customerId, cart, charged) {
+  const lines = [...cart].map(([id, quantity]) => ({ item_id: id, quantity, total: quantity * charged.get(id) }));
+  return post("/orders", { order_id: randomUUID(), customer_id: customerId, lines }, { attempts: 5, pauseMs: 1000 });
 }
 
-const decision = await listing();
+const customer = randomUUID();
+const decision = await listing(customer);
 if (!decision?.offers.length) {
   console.log("showing the shop's own offer");
 } else {
@@ -49,5 +49,5 @@ if (!decision?.offers.length) {
   const cart = new Map([[first, 2], [last, 1]]);
   const charged = (await prices([...cart.keys()])) ?? shown;
   console.log("cart", [...cart].reduce((sum, [id, quantity]) => sum + charged.get(id) * quantity, 0).toFixed(2));
-  if (!decision.degraded) console.log("feedback", await checkOut(decision, cart, charged));
+  console.log("order", await checkOut(customer, cart, charged));
 }

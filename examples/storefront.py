@@ -30,9 +30,10 @@ def post(path: str, body: dict, attempts: int, pause: float) -> dict | None:
     return None
 
 
-def listing() -> dict | None:
+def listing(customer_id: str) -> dict | None:
     """Which items to show, in order and at what prices. None means: show your own."""
-    return post("/decide", {"request_id": str(uuid.uuid4())}, attempts=2, pause=0)
+    visit = {"request_id": str(uuid.uuid4()), "customer_id": customer_id}
+    return post("/decide", visit, attempts=2, pause=0)
 
 
 def prices(item_ids: list[str]) -> dict[str, float] | None:
@@ -41,14 +42,17 @@ def prices(item_ids: list[str]) -> dict[str, float] | None:
     return answer and {each["item_id"]: each["price"] for each in answer["prices"]}
 
 
-def check_out(decision: dict, cart: dict[str, int], charged: dict[str, float]) -> dict | None:
-    """Reports those of the cart's items that this listing showed."""
-    shown = [each["item_id"] for each in decision["offers"] if each["item_id"] in cart]
-    items = [{"item_id": item, "quantity": cart[item], "price": charged[item]} for item in shown]
-    return post("/feedback", {"decision_id": decision["decision_id"], "items": items}, attempts=5, pause=1)
+def check_out(customer_id: str, cart: dict[str, int], charged: dict[str, float]) -> dict | None:
+    """Reports the whole order. Its totals are without tax, which this shop's prices do not include."""
+    lines = [
+        {"item_id": item, "quantity": units, "total": units * charged[item]} for item, units in cart.items()
+    ]
+    order = {"order_id": str(uuid.uuid4()), "customer_id": customer_id, "lines": lines}
+    return post("/orders", order, attempts=5, pause=1)
 
 
-decision = listing()
+customer = str(uuid.uuid4())
+decision = listing(customer)
 if decision is None or not decision["offers"]:
     print("showing the shop's own offer")
 else:
@@ -59,5 +63,4 @@ else:
     cart = {first: 2, last: 1}
     charged = prices(list(cart)) or shown
     print("cart", round(sum(charged[item] * quantity for item, quantity in cart.items()), 2))
-    if not decision["degraded"]:
-        print("feedback", check_out(decision, cart, charged))
+    print("order", check_out(customer, cart, charged))

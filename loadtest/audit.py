@@ -10,6 +10,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from loadtest.deployments import SHELF, Deployment
+from loadtest.ordering import OrderingShop
 from loadtest.servers import eventually
 from loadtest.traffic import Shoppers
 from shelfwise.choice.likelihood import NO_PURCHASE
@@ -22,7 +23,7 @@ from shelfwise.store.repositories.log import LogWindow, read_entries
 
 
 class Audit(NamedTuple):
-    """This is what a drill found. The fields from `lost` to `learned_error` must be zero."""
+    """This is what a drill found. The fields from `lost` to `order_error` must be zero."""
 
     acknowledged: int
     degraded: int
@@ -32,16 +33,18 @@ class Audit(NamedTuple):
     unit_error: int  # in what each item has sold, had returned and has left
     counted_error: int
     learned_error: int  # outcomes that were not logged, learned or set aside exactly as they should be
+    order_error: Decimal  # in the money, units, stock and credits of the shop that has placements
     set_aside: int  # outcomes that looked like an outage of feedback
     orphans: int  # decisions that were stored though their customer never saw them
     refunds: int
     sold_out: int  # items
+    orders: int
+    credited: int  # decisions of the placements
 
     @property
     def is_clean(self) -> bool:
-        return not (
-            self.lost or self.money_error or self.unit_error or self.counted_error or self.learned_error
-        )
+        errors = self.money_error, self.unit_error, self.counted_error, self.learned_error, self.order_error
+        return not self.lost and not any(errors)
 
 
 def _errors_in_totals(
@@ -119,7 +122,7 @@ def errors_in_log(log: Sequence[LoggedOutcome], reports: Sequence[dict]) -> int:
     return errors + len(expected ^ {index for index, outcome in enumerate(log) if outcome.is_set_aside})
 
 
-def audit_of(deployment: Deployment, shoppers: Shoppers, stock: dict[str, int]) -> Audit:
+def audit_of(deployment: Deployment, shoppers: Shoppers, stock: dict[str, int], shop: OrderingShop) -> Audit:
     """Send every acknowledged report again, and compare money, stock, the log and the model."""
     server = deployment.server
 
@@ -160,8 +163,11 @@ def audit_of(deployment: Deployment, shoppers: Shoppers, stock: dict[str, int]) 
         *_errors_in_totals(stats, items, shoppers, stock),
         counted_error,
         learned_error,
+        shop.errors(),
         set_aside,
         stats["pending"],
         len(shoppers.refunds),
         sum(item["stock"] == 0 for item in items),
+        len(shop.books.latest()),
+        len(shop.credited),
     )

@@ -15,6 +15,7 @@ from pathlib import Path
 from loadtest.audit import Audit, audit_of, keep_whole_log
 from loadtest.deployments import DEPLOYMENTS, SHELF, Deployment
 from loadtest.faults import DRILLS, FAULTS, FaultMissed
+from loadtest.ordering import OrderingShop
 from loadtest.servers import eventually
 from loadtest.tables import chosen, header, row
 from loadtest.traffic import Shoppers, open_store
@@ -26,18 +27,24 @@ FAULTS_PER_DEPLOYMENT = 52
 
 
 @contextmanager
-def _under_load(shoppers: Shoppers) -> Iterator[None]:
+def _under_load(shoppers: Shoppers, shop: OrderingShop) -> Iterator[None]:
+    async def send() -> None:
+        await asyncio.gather(shoppers.send(_MAX_CUSTOMERS), shop.send())
+
     with ThreadPoolExecutor(1) as pool:
-        traffic = pool.submit(asyncio.run, shoppers.send(_MAX_CUSTOMERS))
+        traffic = pool.submit(asyncio.run, send())
         try:
             yield
         finally:
-            shoppers.keep_going = False
+            shoppers.keep_going = shop.keep_going = False
         traffic.result()
 
 
 def run_under_load(
-    deployment_name: str, inject: Callable[[Deployment, Shoppers], None], directory: Path
+    deployment_name: str,
+    inject: Callable[[Deployment, Shoppers], None],
+    directory: Path,
+    source_is_struck: bool = True,
 ) -> Audit:
     with ExitStack() as stack:
         deployment = DEPLOYMENTS[deployment_name](directory, stack)
@@ -48,12 +55,13 @@ def run_under_load(
         server.http.patch(f"/shelves/{SHELF}/items", json={"change": counts}).raise_for_status()
         keep_whole_log(deployment, typical_visit.shelf.ids[0], float(typical_visit.shelf.low[0]))
         shoppers = Shoppers(server.port, SHELF, typical_visit, fills_baskets=True)
-        with _under_load(shoppers):
+        shop = OrderingShop(server, source_is_struck)
+        with _under_load(shoppers, shop):
             eventually(lambda: server.model(SHELF)["observations"] > 1_500, 90)
             inject(deployment, shoppers)
             time.sleep(0.5)
             _await_sales(shoppers, 1_000)
-        return audit_of(deployment, shoppers, stock)
+        return audit_of(deployment, shoppers, stock, shop)
 
 
 def drill(name: str, directory: Path) -> Audit:
@@ -90,7 +98,8 @@ def soak(deployment_name: str, count: int, directory: Path, injected: Counter[st
                 _await_sales(shoppers, 50)
         raise FaultMissed(f"only {happened} of {3 * count} faults happened, and {count} were wanted")
 
-    return run_under_load(deployment_name, inject, directory)
+    # On a Cluster, the drills strike the source's node. Here it stays up while a placement's does not.
+    return run_under_load(deployment_name, inject, directory, source_is_struck=False)
 
 
 def _set_missing_feedback(deployment: Deployment, value: str) -> None:
@@ -119,9 +128,10 @@ def main() -> None:
         "units",
         "counted",
         "learned",
+        "orders off by",
         "set aside",
     )
-    header("drill", *columns, "orphans", "refunds", "sold out")
+    header("drill", *columns, "orphans", "refunds", "sold out", "orders", "credited")
     for label, run in runs.items():
         with tempfile.TemporaryDirectory() as directory:
             audits.append(run(Path(directory)))

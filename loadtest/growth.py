@@ -35,7 +35,9 @@ def log_entry(decider: Decider, typical_visit: Visit, rng: np.random.Generator) 
     """Build one customer's decision and choice, as Redis would log them for the learner."""
     decision = decider.decide(decider.anonymous, rng)
     shelf = decider.shelf
-    chosen = simulate_choice(typical_visit.demand, decision.rows, decision.table, rng.random())[0]
+    chosen = simulate_choice(
+        typical_visit.demand, decision.rows, decision.table, typical_visit.shelf.tax_factors, rng.random()
+    )[0]
     envelope = Envelope(
         bytes(8), NO_REQUEST, shelf.settings.mode, NO_EXPERIMENT, 0, 0, 0, shelf.encoder.layout
     )

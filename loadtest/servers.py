@@ -21,6 +21,8 @@ from redis.retry import Retry
 
 Value = TypeVar("Value")
 
+SLOTS_PER_NODE = 5_462  # in a Cluster of three
+
 
 def eventually(condition: Callable[[], Value], seconds: float = 30) -> Value:
     """Return the condition's first true value.
@@ -308,7 +310,10 @@ def cluster(
             )
             nodes.append(stack.enter_context(node))
             node.client.execute_command(
-                "CLUSTER", "ADDSLOTSRANGE", index * 5462, min(index * 5462 + 5461, 16383)
+                "CLUSTER",
+                "ADDSLOTSRANGE",
+                index * SLOTS_PER_NODE,
+                min((index + 1) * SLOTS_PER_NODE - 1, 16383),
             )
             node.client.execute_command("CLUSTER", "SET-CONFIG-EPOCH", index + 1)
             node.client.execute_command("CLUSTER", "MEET", "127.0.0.1", nodes[0].port, buses[0])

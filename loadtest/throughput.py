@@ -22,7 +22,6 @@ from loadtest.tables import chosen, header, row
 from loadtest.traffic import CONTEXT, Connection, Shoppers, open_catalogue, open_store, random_context
 from shelfwise.simulation.world import Visit
 from shelfwise.store.embedded.server import running_url
-from shelfwise.store.keys import key_of
 
 SECONDS = 2
 ROUNDS = 3
@@ -61,7 +60,7 @@ def wrk(
     return Load(requests, requests / micros * 1e6, median / 1000, p99 / 1000, failures)
 
 
-def _real_request(rng: np.random.Generator, items: int, field: str) -> dict[str, Any]:
+def real_request(rng: np.random.Generator, items: int, field: str) -> dict[str, Any]:
     """A shelf with fewer than 200 items is sent all of them as candidates."""
     named = [f"item-{row}" for row in rng.permutation(items)[: 3 if field == "exclude" else 200]]
     return {
@@ -153,7 +152,7 @@ def ratios(server: Shelfwise) -> None:
             for shelf in ("100", "5000"):
                 server.http.patch(f"/shelves/{shelf}", json={"mode": mode}).raise_for_status()
                 for field in ("exclude", "candidates"):
-                    bodies = [{"shelf": shelf, **_real_request(rng, int(shelf), field)} for _ in range(200)]
+                    bodies = [{"shelf": shelf, **real_request(rng, int(shelf), field)} for _ in range(200)]
                     compare(f"real, {shelf} items, {field}", mode, "/decide", [bodies] * ROUNDS)
             compare("plain", mode, "/decide", [[{"shelf": "100"}]] * ROUNDS)
             bodies = [{"shelf": "100", **_overrides(rng, 10, 1)} for _ in range(200)]
@@ -183,13 +182,13 @@ def posted(server: Shelfwise) -> None:
         for items, open_shelf in ((100, open_store), (5_000, partial(open_catalogue, items=5_000))):
             trained_shelf(server, shelf := str(items), open_shelf, context=CONTEXT)
             for field in ("exclude", "candidates"):
-                bodies = [{"shelf": shelf, **_real_request(rng, items, field)} for _ in range(200)]
+                bodies = [{"shelf": shelf, **real_request(rng, items, field)} for _ in range(200)]
                 kinds = ("per_decision", "posted", "per_customer")
                 rates = np.empty((rounds, len(kinds)))
                 for each in rates:
                     for kind in rng.permutation(len(kinds)):
                         each[kind] = rate(shelf, "/decide", bodies, pricing=kinds[kind])
-                shares = map(_quartiles, (rates[:, 1:] / rates[:, :1]).T)
+                shares = map(quartiles, (rates[:, 1:] / rates[:, :1]).T)
                 row(f"real, {field}", f"{items:,}", *shares, f"{np.median(rates[:, 0]):,.0f}")
 
         header("/prices for 20 of 5,000 items", "× empty route", "a second")
@@ -202,10 +201,10 @@ def posted(server: Shelfwise) -> None:
                     for _ in range(rounds)
                 ]
             )
-            row(pricing, _quartiles(pairs[:, 0] / pairs[:, 1]), f"{np.median(pairs[:, 0]):,.0f}")
+            row(pricing, quartiles(pairs[:, 0] / pairs[:, 1]), f"{np.median(pairs[:, 0]):,.0f}")
 
 
-def _quartiles(ratios: np.ndarray) -> str:
+def quartiles(ratios: np.ndarray) -> str:
     return "{:.2f} ({:.2f} to {:.2f})".format(*np.quantile(ratios, [0.5, 0.25, 0.75]))
 
 
@@ -283,8 +282,6 @@ def memory(server: Shelfwise) -> None:
             f"\nRedis processor time for a decision, its feedback and its learning: "
             f"{(processor_seconds() - before) / 30_000 * 1e6:.0f} µs"
         )
-        sales = redis.memory_usage(key_of("whole", "sales"), samples=0)
-        print(f"Redis bytes for each purchase that is kept for refunds: {sales / shoppers.purchases:.0f}")
 
 
 if __name__ == "__main__":

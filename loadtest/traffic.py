@@ -128,7 +128,7 @@ class Shoppers:
 
     async def _one(self, connection: Connection, request_id: str, rng: np.random.Generator) -> None:
         request = {"shelf": self.shelf, "request_id": request_id, **self.describe(rng)}
-        _, decision, seconds = await _until_answered(connection, "/decide", request)
+        _, decision, seconds = await until_answered(connection, "/decide", request)
         if decision["degraded"]:
             self.degraded = self.degraded + 1
             self.slowest_degraded = max(self.slowest_degraded, seconds)
@@ -156,13 +156,13 @@ class Shoppers:
                     self.refunded += quantity * prices[item_id]
 
     async def _report(self, connection: Connection, path: str, event: dict[str, Any], ledger: list) -> bool:
-        if is_taken := (await _until_answered(connection, path, event))[0] == 200:
+        if is_taken := (await until_answered(connection, path, event))[0] == 200:
             ledger.append(event)
         self.refused += not is_taken
         return is_taken
 
 
-async def _until_answered(connection: Connection, path: str, document: object) -> tuple[int, Any, float]:
+async def until_answered(connection: Connection, path: str, document: object) -> tuple[int, Any, float]:
     clock = asyncio.get_running_loop().time
     async with asyncio.timeout(_PATIENCE_SECONDS):
         while True:

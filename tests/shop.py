@@ -1,8 +1,28 @@
 """A shelf on a running server, driven over HTTP."""
 
+from datetime import UTC, datetime, timedelta
+
 from tests.support import laptops
 
 LISTED = {"a1": 10, "a2": 12, "a3": 11, "a4": 14}  # the laptops' list prices
+
+
+def clothes(**settings):
+    """Return a shelf of a shirt in three sizes and a mug, whose prices are fixed and include 25% tax."""
+    items = [
+        {"id": f"tee-{size}", "group": "tee", "price": price, "cost": 6, "stock": 10}
+        for size, price in (("S", 20), ("M", 20), ("L", 25))
+    ]
+    mug = {"id": "mug", "price": 10, "cost": 3, "stock": 10}
+    return {"max_items": 2, "tax_rate": 0.25, "items": [*items, mug], **settings}
+
+
+def line(item_id, quantity=1, total=None, **fields):
+    return {"item_id": item_id, "quantity": quantity, "total": total, **fields}
+
+
+def from_now(**span):
+    return (datetime.now(UTC) + timedelta(**span)).isoformat()
 
 
 def prices_in(offers):
@@ -39,6 +59,26 @@ class Shop:
     def refund(self, decision, refund_id, item_id, **fields):
         named = {"decision_id": decision["decision_id"], "refund_id": refund_id, "item_id": item_id}
         return self.http.post("/refund", json={**named, **fields})
+
+    def send_order(self, order_id, *lines, **fields):
+        """Each line is a dictionary, or an item's id."""
+        given = [line(each) if isinstance(each, str) else each for each in lines]
+        return self.http.post(
+            "/orders", json={"shelf": self.name, "order_id": order_id, "lines": given, **fields}
+        )
+
+    def order(self, order_id, *lines, **fields):
+        return self.send_order(order_id, *lines, **fields).raise_for_status().json()
+
+    def totals(self, *names):
+        totals = self.stats()["shop"]
+        return [totals[name] for name in names]
+
+    def column(self, name):
+        return {item_id: item[name] for item_id, item in self.items().items()}
+
+    def days(self, **query):
+        return self.http.get(f"{self.path}/days", params=query).raise_for_status().json()
 
     def quote(self, **fields):
         return self.http.post("/prices", json={"shelf": self.name, **fields})

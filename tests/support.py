@@ -115,11 +115,13 @@ def random_items(rng, count=4, most_steps=4):
         low,
         low + step * rng.integers(0, most_steps + 1, count),
         rng.uniform(0, 2, count) * rng.integers(2),
+        1 + rng.choice([0, 0.07, 0.5], count) * rng.integers(2),
         rng.uniform(0.5, 3, count),
         pinned,
         np.full(count, -1),
         step,
         max_items,
+        False,
         1,
         0.05,
     )
@@ -194,3 +196,7 @@ def mutations_of(draw, original):
         piece = draw(st.binary(max_size=8) | st.sampled_from(_AWKWARD))
         data[start : start + draw(st.sampled_from([len(piece), len(piece), 0, 5]))] = piece
     return bytes(data)
+
+
+def margins_of(items, rows, prices):
+    return prices / items.tax_factor[rows] - items.cost[rows]

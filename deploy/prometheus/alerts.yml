@@ -27,14 +27,14 @@ groups:
         for: 5m
         labels: {severity: critical}
         annotations:
-          summary: "Shelf {{ $labels.shelf }} has traffic but no purchases. Check the calls to /feedback."
+          summary: "Shelf {{ $labels.shelf }} has traffic but no purchases. Check the calls to /orders or /feedback."
 
       - alert: ShelfwiseLearningHeld
         expr: max by (shelf) (shelfwise_learning_held) == 1
         for: 5m
         labels: {severity: critical}
         annotations:
-          summary: "Purchases on shelf {{ $labels.shelf }} have stopped, so its model is held. Check the calls to /feedback."
+          summary: "Purchases on shelf {{ $labels.shelf }} have stopped, so its model is held. Check the calls to /orders or /feedback."
 
       - alert: ShelfwiseOutcomesUnusable
         expr: max by (shelf) (increase(shelfwise_set_aside_outcomes_total{cause="unusable"}[30m])) > 0

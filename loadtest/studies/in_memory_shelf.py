@@ -96,7 +96,7 @@ class InMemoryShelf:
             decider = decider or Decider(self.shelf, self.progress.learner.snapshot)
             decision = decider.decide(customer_for(decider, asked)[0], rng)
             chosen, revenue, cost = simulate_choice(
-                typical_visit.demand, decision.rows, decision.table, chance
+                typical_visit.demand, decision.rows, decision.table, typical_visit.shelf.tax_factors, chance
             )
             values.append(revenue - cost)
             envelope = Envelope(

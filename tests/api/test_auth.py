@@ -8,7 +8,7 @@ from tests.support import laptops
 KEYS = {f"SHELFWISE_{role.upper()}_KEY": f"{role}-secret" for role in ("api", "admin", "metrics")}
 PUBLIC = {"/healthz", "/readyz"}
 OPENED_BY = {
-    "api": {"/decide", "/prices", "/seen", "/feedback", "/feedback/batch", "/refund"},
+    "api": {"/decide", "/prices", "/seen", "/feedback", "/feedback/batch", "/orders", "/refund"},
     "metrics": {"/metrics"},
 }
 

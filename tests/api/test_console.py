@@ -9,7 +9,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from loadtest.servers import Shelfwise, clean_environment, eventually
 from tests.sample_files import HISTORY, SHOPIFY, TEAS
-from tests.shop import Shop
+from tests.shop import Shop, clothes, from_now
 from tests.support import laptops, need
 
 MARKUP = "<img src=x onerror=document.title=1></script>"
@@ -101,6 +101,8 @@ def test_from_an_empty_server_to_live_prices_and_back(console_of, tmp_path):
         console.sees("Read as a Shopify export: 11 items.")
         page.get_by_label("Read Vendor as").select_option("ignore")
         page.get_by_label("Prices end in").select_option(label=".99")
+        page.get_by_label("Do your prices include tax?").select_option("yes")
+        page.get_by_label("Tax rate, %").fill("19")
         console.press("Preview")
         console.sees("11 items will be added. 9 will be available.")
         console.look("setup")
@@ -115,7 +117,7 @@ def test_from_an_empty_server_to_live_prices_and_back(console_of, tmp_path):
         assert (posted["KETTLE-1"], shop.document()["features"]) == (88.99, ["category"])
         assert set() < shop.shown().items() <= posted.items()
         buy_through(page.evaluate("navigator.clipboard.readText()"))
-        assert shop.stats()["purchases"] == 1
+        assert (shop.stats()["purchases"], shop.document()["tax_rate"]) == (1, 0.19)
 
         # A shop's importer would store the apostrophe that stops a spreadsheet from running a formula.
         downloads = ("For Shopify", "Title", FORMULA), ("As a spreadsheet", "title", f"'{FORMULA}")
@@ -173,9 +175,9 @@ def test_from_an_empty_server_to_live_prices_and_back(console_of, tmp_path):
 
 def buy_through(snippet):
     use = """
-    const { decision_id, offers: [first] } = await listing("visit", "customer");
+    const { offers: [first] } = await listing("visit", "customer");
     if ((await pricesOf([first.item_id])).prices[0].price !== first.price) throw new Error("two prices");
-    await ordered(decision_id, [{ item_id: first.item_id, quantity: 1 }]);"""
+    await ordered({ order_id: "1", customer_id: "customer", lines: [{ item_id: first.item_id }] });"""
     command = [need("node"), "--input-type=module", "--eval", snippet + use]
     subprocess.run(command, env=clean_environment(**KEYS, no_proxy="*"), check=True)
 
@@ -187,7 +189,9 @@ def test_another_table_and_a_history_that_is_taken_back(console_of, server, shop
         console.choose(TEAS.replace("id,price", "Article,Retail price"))
         console.sees("Choose the column for: Id, Price.")
         console.look("mapping")
-        for button in ("Yes, read it so", "Preview", "Go live"):
+        console.press("Yes, read it so")
+        console.page.get_by_label("Do your prices include tax?").select_option("no")
+        for button in ("Preview", "Go live"):
             console.press(button)
         console.sees("Connect your storefront")
         assert shop.document()["columns"] == {"catalog": {"Article": "id", "Retail price": "price"}}
@@ -212,6 +216,41 @@ def test_another_table_and_a_history_that_is_taken_back(console_of, server, shop
         console.press("Roll back")
         console.sees("The model was rolled back.")
         assert shop.model()["observations"] == 0
+
+
+def test_a_shop_without_costs_loads_its_orders_and_adds_a_placement(console_of, server, shop):
+    document = clothes()
+    for item in document["items"]:
+        del item["cost"]
+    shop.put(document).decide(customer_id="c7", candidates=["mug"])
+    shop.order("1", "mug", customer_id="c7")
+    with console_of(server, f"#{shop.name}") as console:
+        page = console.page
+        console.press("Uploads", "link")
+        page.get_by_label("The file holds").select_option("totals")
+        console.choose(f"order_id,date,sku,line total\n2,{from_now(days=-2)},tee-M,24")
+        console.sees("1 order. Any that the totals lack will be added.")
+        console.press("Apply")
+        console.sees("The file was applied.")
+
+        console.press("Overview", "link")
+        for text in ("Revenue32.00", "ProfitUnknown", "Orders2", "Through listings25"):
+            expect(page.locator("#tiles")).to_contain_text(text)
+        console.look("no-costs")
+        console.press("Items", "link")
+        expect(page.locator("#items tbody tr").first).to_contain_text("no costrevenue 24.00")
+
+        page.get_by_label("Shelf").first.select_option(label="New shelf…")
+        page.get_by_label("Shares the products of").select_option(shop.name)
+        page.get_by_label("Name of the placement").fill(f"{shop.name}-cart")
+        console.look("placement")
+        console.press("Add the placement")
+        console.sees("Connect your storefront")
+        console.press("Settings", "link")
+        console.sees(f"Items, stock and prices are those of the shelf {shop.name}.")
+    cart = Shop(server, f"{shop.name}-cart")
+    assert cart.totals("orders") == [2]
+    server.http.delete(cart.path)
 
 
 def test_a_shop_at_work(console_of, server, shop):

@@ -44,7 +44,7 @@ def test_edits_give_the_shelf_that_rebuilding_it_each_time_would(seed):
         edits = unpack_edits(pack(edits.with_items(changes, is_used=True)))
         rebuilt = build_shelf(SETTINGS, list(items.values()), rebuilt)
         assert pack(edits.applied_to(base)) == pack(rebuilt)
-        assert replace(edits, entries={}) == Edits.none_since(rebuilt)
+        assert replace(edits, entries={}, left_groups={}) == Edits.none_since(rebuilt)
 
 
 @pytest.mark.parametrize(

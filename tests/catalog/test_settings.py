@@ -38,6 +38,10 @@ OTHER_VALUES = {
     "pricing": "posted",
     "price_period_seconds": 60,
     "price_period_offset_seconds": 60,
+    "timezone": "Europe/Berlin",
+    "catalog_from": "other",
+    "tax_rate": 0.19,
+    "tax_classes": {"reduced": 0.07},
     "max_price_change": 0.1,
     "prices_from": "other",
     "price_range": {"min": 0.5, "max": 2},
@@ -69,9 +73,12 @@ OTHER_VALUES = {
 def test_a_setting_that_changes_a_shelfs_arrays_is_marked_so(name):
     document = laptops(price_step=1.0 if name == "search" else None)
     document["items"][0] |= {"min_price": None, "max_price": None}
-    document["items"][1] |= {"min_price": 9.25}
+    document["items"][1] |= {"min_price": 9.25, "tax_class": "reduced"}
     before = shelf_of(document)
     after = shelf_of({**document, name: OTHER_VALUES[name]})
     assert getattr(after.settings, name) != getattr(before.settings, name)
-    arrays = [pack([shelf.encoder, shelf.table, shelf.low, shelf.high]) for shelf in (before, after)]
+    arrays = [
+        pack([shelf.encoder, shelf.table, shelf.low, shelf.high, shelf.tax_rates])
+        for shelf in (before, after)
+    ]
     assert before.settings.differs_from(after.settings.model_dump(), Affects.ARRAYS) or arrays[0] == arrays[1]

@@ -6,13 +6,14 @@ import pytest
 
 from shelfwise.choice.best_offer import best_offer
 from shelfwise.choice.bounded_offer import bounded_offer
-from shelfwise.choice.confidence_widths import utility_variances
+from shelfwise.choice.confidence_widths import Variances, utility_variances
 from shelfwise.choice.demand import Demand
 from shelfwise.choice.model import expected_demand
 from tests.support import (
     every_offer,
     features_at,
     largest_group,
+    margins_of,
     random_items,
     random_model,
     shelf_of,
@@ -26,7 +27,7 @@ def utilities_of(demand, rows, prices):
 
 
 def plain_value(items, demand, rows, prices):
-    return value_of(utilities_of(demand, rows, prices), prices - items.cost[rows])
+    return value_of(utilities_of(demand, rows, prices), margins_of(items, rows, prices))
 
 
 def assert_is_allowed(items, offer):
@@ -42,7 +43,7 @@ def assert_is_best(items, offer, value, value_of_offer, has_slots):
     """An item that can only sell at a loss is never shown just to open a better slot."""
     assert_is_allowed(items, offer)
     assert value == pytest.approx(value_of_offer(*offer), abs=1e-9)
-    loses = (items.high < items.cost) & ~items.pinned & has_slots
+    loses = (items.high < items.cost * items.tax_factor) & ~items.pinned & has_slots
     offers = (each for each in every_offer(items, has_slots) if value < 0 or not loses[each[0]].any())
     if value >= 0 or not loses.any():
         assert value == pytest.approx(max(value_of_offer(*each) for each in offers), abs=1e-9)
@@ -59,6 +60,40 @@ def test_the_best_offer_equals_brute_force(extreme, has_slots):
         demand = Demand(appeal, rng.uniform(0.1, 3, 5), rng.normal(0, 1, 3) * has_slots)
         offer, value = best_offer(items, demand, float(rng.choice([0, 1, 50, -3])))
         assert_is_best(items, offer, value, partial(plain_value, items, demand), has_slots)
+
+
+@pytest.mark.parametrize("radius", [None, 1.5, -1.5], ids=["at the mean", "optimistic", "pessimistic"])
+def test_an_offer_that_must_be_full_is_the_best_of_the_longest(radius):
+    rng = np.random.default_rng(5)
+    is_longer = []
+    for _ in range(60):
+        items = random_items(rng, count=4, most_steps=2)
+        items = with_groups(items, rng) if rng.random() < 0.5 else items
+        demand = Demand(rng.normal(5, 2, 4), rng.uniform(0.1, 2, 4), rng.normal(0, 1, 3))
+        variances = Variances(rng.uniform(0, 1, 4), np.zeros(4), np.zeros(4))
+        widths = abs(radius or 0) * np.sqrt(variances[0])
+
+        def value_of_offer(rows, prices, items=items, demand=demand, widths=widths):
+            corners = itertools.product((-1, 1), repeat=len(rows))
+            utilities = utilities_of(demand, rows, prices)
+            values = [
+                value_of(utilities + widths[rows] * each, margins_of(items, rows, prices)) for each in corners
+            ]
+            return max(values) if (radius or 0) > 0 else min(values)
+
+        def search(items, demand=demand, variances=variances):
+            return bounded_offer(items, demand, variances, radius) if radius else best_offer(items, demand)
+
+        offer, value = search(items._replace(must_fill=True))
+        offers = [*every_offer(items, True)]
+        longest = max(len(rows) for rows, _ in offers)
+        assert_is_allowed(items, offer)
+        assert (len(offer.rows), value) == (longest, pytest.approx(value_of_offer(*offer)))
+        assert value == pytest.approx(
+            max(value_of_offer(*each) for each in offers if len(each[0]) == longest)
+        )
+        is_longer.append(len(search(items)[0].rows) < longest)
+    assert np.mean(is_longer) > 0.2, "a shorter offer must often be better, or this proves little"
 
 
 def test_the_best_offer_equals_brute_force_under_all_price_rules_together():
@@ -116,9 +151,8 @@ def test_an_offer_among_some_items_is_that_of_a_shelf_of_those_alone(eligible):
         items = random_items(rng, count=12)
         model = random_model(rng, items)
         rows = np.sort(rng.permutation(12)[:eligible])
-        fields = {
-            name: getattr(items, name)[rows] for name in ("low", "high", "cost", "scale", "pinned", "groups")
-        }
+        names = "low", "high", "cost", "tax_factor", "scale", "pinned", "groups"
+        fields = {name: getattr(items, name)[rows] for name in names}
         whole = expected_demand(items, model)
         some = items._replace(rows=rows)
         alone = Demand(whole.base_utility[rows], whole.sensitivity[rows], whole.slots)
@@ -153,7 +187,9 @@ def test_pessimistic_and_optimistic_offers_equal_brute_force(radius, count, most
             widths = np.array([abs(radius) * np.linalg.norm(z @ root) for z in rows_z])
             utilities = utilities_of(demand, rows, prices)
             corners = itertools.product((-1, 1), repeat=len(rows))
-            values = [value_of(utilities + widths * corner, prices - items.cost[rows]) for corner in corners]
+            values = [
+                value_of(utilities + widths * corner, margins_of(items, rows, prices)) for corner in corners
+            ]
             return max(values) if radius > 0 else min(values)
 
         offer, value = bounded_offer(items, demand, utility_variances(items, model), radius)

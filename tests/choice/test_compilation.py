@@ -187,7 +187,9 @@ def use_every_kernel():
         for _ in range(customers // 10 + 1):
             decisions = [seller.offer(visit) for _ in range(10)]
             for decision in decisions:
-                choice = worlds.simulate_choice(visit.demand, decision.rows, decision.table, rng.random())
+                choice = worlds.simulate_choice(
+                    visit.demand, decision.rows, decision.table, visit.shelf.tax_factors, rng.random()
+                )
                 seller.observe(decision, choice[0])
         decider = seller.decider
         context = world.shelf.raw_context({"device": "b"})[0]

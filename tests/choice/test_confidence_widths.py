@@ -5,6 +5,7 @@ from shelfwise.choice.confidence_widths import itemwise_width, tight_width
 from shelfwise.choice.demand import Offer, forecast
 from tests.support import (
     features_at,
+    margins_of,
     probabilities,
     random_items,
     random_model,
@@ -20,7 +21,7 @@ def test_the_widths_match_their_definitions():
     rows_z = np.array([features_at(items, *each) for each in zip(*offer, strict=True)])
     rows_z[[0, 1], model.indices.slots[:2]] = 1
     covariance = model.factor.root @ model.factor.root.T
-    margins = offer.prices - items.cost[offer.rows]
+    margins = margins_of(items, *offer)
     expected = forecast(items, offer, model.indices, model.mean)
 
     def value(theta):

@@ -64,7 +64,7 @@ def test_shoppers_choose_with_the_logit_probabilities():
     table = typical_visit.shelf.table.take(rows, axis=1)
     picks = np.array(
         [
-            simulate_choice(typical_visit.demand, rows, table, chance)[0]
+            simulate_choice(typical_visit.demand, rows, table, typical_visit.shelf.tax_factors, chance)[0]
             for chance in np.linspace(0, 1, 2_000, endpoint=False)
         ]
     )

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from loadtest.servers import eventually
 from shelfwise.cli.main import main
 from tests.conftest import ROOT
 from tests.shop import assert_problem
@@ -275,3 +276,30 @@ def test_force_leaves_the_bad_rows_out_of_any_table(shop):
     assert_problem(shop.put({"max_items": 2}).upload_catalog(text), 422, "row 3, column 'price'")
     answer = shop.upload_catalog(text, force=True).json()
     assert ([*shop.items()], "'ask us' is not a number" in answer["warnings"][0]) == (["a", "c"], True)
+
+
+@pytest.mark.parametrize(
+    ("export", "first_id"),
+    [
+        ("ID,Type,SKU,Name,Regular price\n7,simple,{},Mug,10\n8,simple,cap,Cap,5", "7"),
+        ("Handle,Title,Variant SKU,Variant Price\nthe-mug,Mug,{},10\ncap,Cap,cap,5", "the-mug"),
+    ],
+    ids=["WooCommerce", "Shopify"],
+)
+def test_an_item_that_gains_or_changes_its_sku_is_the_same_item(shop, export, first_id):
+    shop.upload_catalog(export.format(""), settings='{"max_items": 2}').raise_for_status()
+    shop.patch(f"/items/{first_id}", stock=9, cost=4).raise_for_status()
+    sold, still_open = (shop.decide(candidates=[first_id]) for _ in range(2))
+    shop.buy(sold, **{first_id: 2}).raise_for_status()
+    eventually(lambda: shop.model()["observations"] == 1)
+    learned = shop.model()["taste"][f"item={first_id}"]
+    for sku in ("MUG-1", "MUG-2"):
+        shop.upload_catalog(export.format(sku)).raise_for_status()
+        assert shop.model()["taste"][f"item={sku}"] == pytest.approx(learned, rel=0.05)
+    shop.report(still_open, "MUG-2").raise_for_status()
+    shop.refund(sold, "r", "MUG-2").raise_for_status()
+    shop.order("1", "MUG-2")
+    item = shop.items()["MUG-2"]
+    assert [item[name] for name in ("stock", "sold", "shop_units", "shop_net_profit")] == [5, 3, 4, 18]
+    shop.http.post(f"{shop.path}/catalog/undo").raise_for_status()
+    assert shop.column("stock") == {"MUG-1": 5, "cap": None}

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from shelfwise.catalog.outcomes import LIST_PRICE
 from shelfwise.editing.catalog_uploads import put_catalog
 from shelfwise.editing.downloads import price_file
+from shelfwise.editing.patches import apply_timed_sales
 from shelfwise.editing.upload_options import CatalogOptions
 from shelfwise.editing.whole_shelf import put_shelf
 from shelfwise.errors import Conflict
@@ -194,11 +195,11 @@ def test_a_sale_that_starts_and_ends_between_uploads_leaves_the_shops_own_prices
     shop = WooCommerce(deepcopy(original))
     shelf = Shelf(shop.export())
     shop.import_file(shelf.download(shop.name, [103]))
-    for year, list_price in ((2998.5, 60), (2999.5, 100)):
+    for year, list_price, highest in ((2998.5, 60, ["100.00", "69.00"]), (2999.5, 100, ["115.00", "60.0"])):
         monkeypatch.setattr(time, "time", lambda year=year: (year - 1970) * YEAR)
-        with pytest.raises(Conflict, match="'COAT': a sale has started or ended"):
-            shelf.download(shop.name, shelf.posted(1))
-        assert shelf.rows(shop.name, shelf.posted(1), force=True) == [["1", "COAT", "100.00", "60.00"]]
+        shelf.save(apply_timed_sales(["COAT"], time.time() * 1000, shelf.base))
+        assert shelf.arrays.table[LIST_PRICE].tolist() == [list_price]
+        assert shelf.rows(shop.name, shelf.posted(1)) == [["1", "COAT", *highest]]
         for _ in range(2):
             shelf.upload(shop.export())
             assert shelf.arrays.table[LIST_PRICE].tolist() == [list_price]

@@ -116,7 +116,7 @@ def test_a_merchant_feed(data):
     assert (lamp.title, lamp.price, lamp.min_price, lamp.cost, lamp.group) == (
         '"Arc" lämp',
         15,
-        15,
+        16,
         8,
         "lamps",
     )

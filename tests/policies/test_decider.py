@@ -27,7 +27,14 @@ def decisions_of(world, customers=150):
         typical_visit = next(world.visits)
         decision = seller.offer(typical_visit)
         seller.observe(
-            decision, simulate_choice(typical_visit.demand, decision.rows, decision.table, draw.random())[0]
+            decision,
+            simulate_choice(
+                typical_visit.demand,
+                decision.rows,
+                decision.table,
+                typical_visit.shelf.tax_factors,
+                draw.random(),
+            )[0],
         )
         yield decision
 
@@ -132,7 +139,7 @@ def loss_with_two_segments(sends_context):
     for typical_visit in [*visits.values()] * 2_000:
         decision = seller.offer(typical_visit)
         chosen, revenue, cost = simulate_choice(
-            typical_visit.demand, decision.rows, decision.table, rng.random()
+            typical_visit.demand, decision.rows, decision.table, typical_visit.shelf.tax_factors, rng.random()
         )
         seller.observe(decision, chosen)
         lost.append(1 - (revenue - cost) / typical_visit.best)

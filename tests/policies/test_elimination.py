@@ -11,7 +11,7 @@ from shelfwise.policies.elimination import score_items, survivors
 from shelfwise.policies.snapshot import Level, Snapshot
 from shelfwise.policies.variances import UtilityVariances, extremes, variances_of
 from shelfwise.simulation.catalog_worlds import CatalogShape, draw_catalog
-from tests.support import features_at, largest_group, random_items, random_model, with_groups
+from tests.support import features_at, largest_group, margins_of, random_items, random_model, with_groups
 
 
 def scores_over_prices(items, model, scores, row, errors):
@@ -24,7 +24,7 @@ def scores_over_prices(items, model, scores, row, errors):
         [np.linalg.norm(features_at(items, row, price) @ model.factor.root) for price in prices]
     )
     utilities = scores.demand.base_utility[row] - scores.demand.sensitivity[row] * prices + errors * widths
-    return np.exp(utilities) * (prices - items.cost[row] - scores.value)
+    return np.exp(utilities) * (margins_of(items, row, prices) - scores.value)
 
 
 def test_no_item_is_dropped_whose_best_case_beats_the_worst_cases_and_few_others_are_kept():

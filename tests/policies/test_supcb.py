@@ -39,7 +39,13 @@ def history(make_world, customers, corrupt_from, errors=ELIMINATION_Z):
     for _ in range(customers):
         typical_visit = next(world.visits)
         decision = seller.offer(typical_visit)
-        chosen = simulate_choice(typical_visit.demand, decision.rows, decision.table, draw.random())[0]
+        chosen = simulate_choice(
+            typical_visit.demand,
+            decision.rows,
+            decision.table,
+            typical_visit.shelf.tax_factors,
+            draw.random(),
+        )[0]
         seller.observe(decision, chosen if decision.bin < corrupt_from else 0 if chosen < 0 else -1)
         served.append((decision.bin, decision.rows.tolist(), decision.table[PRICE].tolist()))
     return served

@@ -6,18 +6,23 @@ from contextlib import asynccontextmanager, suppress
 
 import numpy as np
 
+from shelfwise.api.storefront.service import Storefront
+from shelfwise.api.worker_metrics import Metrics
 from shelfwise.editing import whole_shelf
+from shelfwise.editing.executor import Executor
 from shelfwise.editing.history_uploads import prepare_history
+from shelfwise.editing.shelf_editor import ShelfEditor
 from shelfwise.editing.upload_options import UploadOptions
 from shelfwise.errors import NotFound
 from shelfwise.holdout.uplift import NO_EXPERIMENT
 from shelfwise.policies.decider import Decider
 from shelfwise.store.codecs.decisions import NO_REQUEST, Envelope, pack_record
 from shelfwise.store.codecs.log_entries import Served, unpack_entry
+from shelfwise.store.codecs.orders import Basket, BasketLine, ItemFacts, OrderLine, Refund, refund_key
 from shelfwise.store.connection.client import RedisClient
 from shelfwise.store.keys import key_of, keys_of
 from shelfwise.store.repositories import imports, parts, shelves
-from shelfwise.store.repositories.ledger import Ledger, PurchaseLine, decision_id
+from shelfwise.store.repositories.ledger import Ledger, decision_id
 from shelfwise.store.repositories.log import retained_entries
 from shelfwise.trainer.shelf_trainer import ShelfTrainer
 from tests.support import laptops
@@ -29,6 +34,9 @@ class StoredShelf:
         self.name = name
         self.ledger = Ledger(redis)
         self.rng = np.random.default_rng(0)
+        self.storefront = Storefront(redis, Metrics())
+        self.storefront.shelves.compiled.set()
+        self.editor = ShelfEditor(redis, Executor())
 
     async def put(self, document):
         base = None
@@ -83,7 +91,32 @@ class StoredShelf:
         return decision_id(self.name, await self.ledger.record(self.name, version, record), record[:8]), ids
 
     async def report(self, decision, item_id, quantity=1):
-        return await self.ledger.report(decision, [PurchaseLine(item_id, quantity)] if item_id else [])
+        return (
+            await self.buy(decision, **{item_id: quantity})
+            if item_id
+            else await self.ledger.report(decision, None)
+        )
+
+    async def buy(self, decision, **quantities):
+        lines = [BasketLine(*line) for line in quantities.items()]
+        return await self.ledger.report(decision, Basket(lines, dict.fromkeys(quantities, ItemFacts(1.0))))
+
+    async def refund(self, decision, refund_id, item_id, quantity):
+        return await self.ledger.refund(
+            decision, Refund(refund_key(refund_id), None, (OrderLine(item_id, quantity),))
+        )
+
+    async def offer(self, **fields):
+        return await self.storefront.decide(json.dumps({"shelf": self.name, **fields}).encode())
+
+    async def order(self, **fields):
+        return await self.storefront.orders(json.dumps({"shelf": self.name, **fields}).encode())
+
+    async def change(self, **fields):
+        await self.editor.patch_items(self.name, json.dumps({"change": [fields]}).encode())
+
+    async def serving(self):
+        return parts.shelf_in((await self.read()).parts())
 
     async def sell(self, count):
         for _ in range(count):
@@ -121,7 +154,11 @@ async def stored_shelf(url, name, document=None, **client_options):
 
 async def contents(shelf):
     log = key_of(shelf.name, "log")
-    found = [await shelf.redis.command("HGETALL", key) for key in keys_of(shelf.name) if key != log]
+    times = key_of(shelf.name, "order_times")
+    found = [
+        await shelf.redis.command("HGETALL", key) for key in keys_of(shelf.name) if key not in (log, times)
+    ]
+    found.append(await shelf.redis.command("ZRANGE", times, 0, -1, "WITHSCORES"))
     found[0] = {
         field: value for field, value in found[0].items() if not field.startswith((b"lease", b"life"))
     }

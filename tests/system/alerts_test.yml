@@ -42,7 +42,7 @@ tests:
         eval_time: 10m
         exp_alerts:
           - exp_labels: {shelf: bad, severity: critical}
-            exp_annotations: {summary: "Purchases on shelf bad have stopped, so its model is held. Check the calls to /feedback."}
+            exp_annotations: {summary: "Purchases on shelf bad have stopped, so its model is held. Check the calls to /orders or /feedback."}
       - alertname: ShelfwiseOutcomesUnusable
         eval_time: 10m
         exp_alerts:
@@ -86,7 +86,7 @@ tests:
         eval_time: 85m
         exp_alerts:
           - exp_labels: {shelf: bad, severity: critical}
-            exp_annotations: {summary: "Shelf bad has traffic but no purchases. Check the calls to /feedback."}
+            exp_annotations: {summary: "Shelf bad has traffic but no purchases. Check the calls to /orders or /feedback."}
       - alertname: ShelfwiseDemandDrift
         eval_time: 85m
         exp_alerts:

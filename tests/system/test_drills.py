@@ -36,7 +36,7 @@ def test_no_acknowledged_outcome_is_lost_or_counted_twice(fault, tmp_path):
     need("redis-sentinel")
     audit = drill(fault, tmp_path)
     assert audit.is_clean, audit
-    assert min(audit.refunds, audit.sold_out) > 0
+    assert min(audit.refunds, audit.sold_out, audit.orders, audit.credited) > 0
     assert audit.degraded or fault not in OUTAGES
 
 

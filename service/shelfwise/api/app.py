@@ -23,6 +23,7 @@ from shelfwise.api.problems import INTERNAL_ERROR, problem_response
 from shelfwise.api.storefront.routes import storefront_routes
 from shelfwise.api.storefront.service import Storefront
 from shelfwise.api.storefront.warm_up import warm_up
+from shelfwise.api.upkeep import Upkeep
 from shelfwise.api.worker_metrics import Metrics
 from shelfwise.config import Config
 from shelfwise.editing.executor import UploadExecutor
@@ -42,7 +43,9 @@ def create_app(config: Config, redis: RedisClient, on_start: Callable[[Exception
     executor = UploadExecutor(config.upload_memory_mb)
     shelf_editor = ShelfEditor(redis, executor, storefront.shelves.current)
     model_editor = ModelEditor(redis, executor, storefront.shelves.current)
-    services = Services(redis, metrics, storefront, executor, shelf_editor, model_editor)
+    services = Services(
+        redis, metrics, storefront, executor, shelf_editor, model_editor, Upkeep(storefront, shelf_editor)
+    )
     app = FastAPIOffline(
         title="Shelfwise",
         version=__version__,
@@ -108,7 +111,8 @@ async def _lifespan(on_start: Callable[[Exception | None], None], app: FastAPI) 
         # serve it.
         await services.storefront.shelves.keep_fresh()
 
-    tasks = asyncio.create_task(start()), asyncio.create_task(services.storefront.ledger.publisher.run())
+    jobs = start(), services.storefront.ledger.publisher.run(), services.upkeep.run()
+    tasks = [*map(asyncio.create_task, jobs)]
     yield
     for task in tasks:
         task.cancel()

@@ -7,7 +7,7 @@ from shelfwise.api.request_bodies import Headers
 from shelfwise.config import Config
 from shelfwise.errors import Forbidden, Unauthorized
 
-STOREFRONT_PATHS = ("/decide", "/feedback", "/feedback/batch", "/prices", "/refund", "/seen")
+STOREFRONT_PATHS = ("/decide", "/feedback", "/feedback/batch", "/orders", "/prices", "/refund", "/seen")
 _HEALTH_PATHS = ("/healthz", "/readyz")
 _PUBLIC_PATHS = ("/docs", "/openapi.json")
 _PUBLIC_PREFIXES = ("/static/", "/docs-assets/")

@@ -10,6 +10,7 @@ from starlette.responses import Response
 
 from shelfwise.api.request_bodies import UploadSpool
 from shelfwise.api.storefront.service import Storefront
+from shelfwise.api.upkeep import Upkeep
 from shelfwise.api.worker_metrics import Metrics
 from shelfwise.catalog.fields import SHELF_NAME
 from shelfwise.editing.executor import UploadExecutor
@@ -30,6 +31,7 @@ class Services:
     executor: UploadExecutor
     shelf_editor: ShelfEditor
     model_editor: ModelEditor
+    upkeep: Upkeep
     uploads: UploadSpool = field(default_factory=UploadSpool)
     # the highest value that /metrics has given for each counter
     highest_counts: dict[tuple[object, ...], float] = field(default_factory=dict)

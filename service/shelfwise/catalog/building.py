@@ -2,7 +2,7 @@
 
 import secrets
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,11 +10,14 @@ import numpy as np
 from shelfwise.catalog.encoding.encoder import Encoder
 from shelfwise.catalog.encoding.features import encoder_for
 from shelfwise.catalog.encoding.labels import item_keys
+from shelfwise.catalog.fields import MAX_TAX_CLASSES
 from shelfwise.catalog.items import Item
 from shelfwise.catalog.outcomes import COST, FIRST_FEATURE, LIST_PRICE, PRICE
-from shelfwise.catalog.price_rules import check_costs, check_pinned, price_bounds
+from shelfwise.catalog.price_rules import check_costs, check_pinned, price_bounds, tax_rates
+from shelfwise.catalog.products import no_former_groups
 from shelfwise.catalog.settings import Affects, Settings
 from shelfwise.catalog.shelf import Shelf
+from shelfwise.catalog.timed_sales import next_change
 from shelfwise.choice.arrays import ABSENT, Floats, Indices, find, take_or
 from shelfwise.errors import Invalid, quoted
 
@@ -36,6 +39,8 @@ def build_shelf(
     for item_id, uses in Counter(item.id for item in items).most_common(1):
         if uses > 1:
             raise Invalid(f"items: the id {quoted(item_id)} is used {uses} times")
+    first_ids = {item.id: item.first_id for item in items if item.first_id}
+    check_first_ids(first_ids, (item.id for item in items))
     check_pinned(settings, pinned_among(items))
     check_costs(settings, items)
     encoder = encoder_for(settings, items, None if starts_again else previous)
@@ -45,8 +50,10 @@ def build_shelf(
         salt = secrets.token_hex(16) if settings.seed is None else f"{settings.seed:x}"
         bins_generation = 0
         experiment = 0
+        former_groups = no_former_groups()
     else:
         salt = previous.salt
+        former_groups = previous.products.former_groups_after(arrays["keys"], arrays["groups"])
         bins_generation, experiment = counters_after(
             previous.settings, settings, previous.bins_generation, previous.experiment
         )
@@ -63,6 +70,9 @@ def build_shelf(
         bins_generation=bins_generation,
         experiment=experiment,
         titles=[item.title for item in items] if any(item.title for item in items) else [],
+        first_ids=first_ids,
+        tax_class_names=sorted({item.tax_class for item in items if item.tax_class})[:MAX_TAX_CLASSES],
+        former_groups=former_groups,
     )
     check_offer_count(shelf)
     return shelf
@@ -75,19 +85,33 @@ def item_arrays(items: Sequence[Item], encoder: Encoder, settings: Settings) -> 
         **price_bounds(items, settings)._asdict(),
         "pinned": np.array([item.pinned for item in items], np.bool_),
         "available": np.array([item.is_sellable for item in items], np.bool_),
-        "groups": _groups_of(items),
-        "keys": item_keys(item.id for item in items),
+        "is_out_of_stock": np.array([item.available and item.stock == 0 for item in items], np.bool_),
+        "has_cost": np.array([item.cost is not None for item in items], np.bool_),
+        "tax_rates": tax_rates(items, settings),
+        "sale_changes": np.array([next_change(item) for item in items], float),
+        "groups": groups_of(items),
+        "keys": item_keys(item.stored_id for item in items),
         "units_sold": np.array([item.recent_sales for item in items], float),
     }
+
+
+def check_first_ids(first_ids: Mapping[str, str], ids: Iterable[str]) -> None:
+    """Refuse two items that would be stored under one id. `first_ids` maps ids to first ids."""
+    if first_ids:
+        others = (item_id for item_id in ids if item_id not in first_ids)
+        for stored_id, uses in Counter([*first_ids.values(), *others]).most_common(1):
+            if uses > 1:
+                raise Invalid(f"items: {quoted(stored_id)} is one item's first_id, so no other may have it")
 
 
 def pinned_among(items: Iterable[Item]) -> dict[str, int]:
     """Map each pinned item that can be sold to its group."""
     pinned = [item for item in items if item.pinned and item.is_sellable]
-    return dict(zip((item.id for item in pinned), _groups_of(pinned).tolist(), strict=True))
+    return dict(zip((item.id for item in pinned), groups_of(pinned).tolist(), strict=True))
 
 
-def _groups_of(items: Sequence[Item]) -> Indices:
+def groups_of(items: Sequence[Item]) -> Indices:
+    """Return the key of each item's group, or ABSENT."""
     groups = np.full(len(items), ABSENT)
     groups[np.array([bool(item.group) for item in items], np.bool_)] = item_keys(
         item.group for item in items if item.group

@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shelfwise.catalog.building import counters_after, item_arrays, pinned_among
+from shelfwise.catalog.building import check_first_ids, counters_after, groups_of, item_arrays, pinned_among
 from shelfwise.catalog.encoding.encoder import Encoder
+from shelfwise.catalog.encoding.labels import item_keys
 from shelfwise.catalog.fields import MAX_ITEMS
 from shelfwise.catalog.items import Item
 from shelfwise.catalog.price_rules import check_pinned, check_prices, price_bounds
@@ -46,6 +47,9 @@ class Edits:
     item_count: int
     pinned: dict[str, int]  # the group of each pinned item that can be sold
     entries: dict[str, EditedItem] = field(default_factory=dict)
+    first_ids: dict[str, str] = field(default_factory=dict)
+    source_version: bytes = b""
+    left_groups: dict[int, int] = field(default_factory=dict)  # for each, the key of an item that left it
 
     @staticmethod
     def none_since(shelf: Shelf) -> "Edits":
@@ -60,6 +64,8 @@ class Edits:
             shelf.experiment,
             len(shelf.ids),
             pinned,
+            first_ids=shelf.first_ids,
+            source_version=shelf.source_version,
         )
 
     def with_settings(self, settings: Settings) -> "Edits":
@@ -70,8 +76,13 @@ class Edits:
         )
         return replace(self, settings=settings, bins_generation=bins_generation, experiment=experiment)
 
-    def with_items(self, changes: Mapping[str, ItemDiff], is_used: bool) -> "Edits":
-        """Apply changes to items, refusing whatever a whole catalogue would be refused for."""
+    def with_items(
+        self, changes: Mapping[str, ItemDiff], is_used: bool, checks_prices: bool = True
+    ) -> "Edits":
+        """Apply changes to items, refusing whatever a whole catalogue would be refused for.
+
+        Without `checks_prices`, an item that the rules allow no price keeps its list price.
+        """
         before, after = ([item for item in side if item] for side in zip(*changes.values(), strict=True))
         count = self.item_count + len(after) - len(before)
         if not 0 < count <= MAX_ITEMS:
@@ -79,8 +90,12 @@ class Edits:
         pinned = {name: group for name, group in self.pinned.items() if name not in changes}
         pinned |= pinned_among(after)
         check_pinned(self.settings, pinned)
-        had_conflict = price_bounds(before, self.settings).has_conflict
-        check_prices(self.settings, after, {item.id for item in compress(before, had_conflict)})
+        first_ids = {name: first for name, first in self.first_ids.items() if name not in changes}
+        first_ids |= {item.id: item.first_id for item in after if item.first_id}
+        check_first_ids(first_ids, (item.id for item in after))
+        if checks_prices:
+            had_conflict = price_bounds(before, self.settings).has_conflict
+            check_prices(self.settings, after, {item.id for item in compress(before, had_conflict)})
         features = [
             each.with_categories(item.features.get(each.name) for item in after)
             for each in self.encoder.features
@@ -92,7 +107,17 @@ class Edits:
         for item_id, (old, new) in changes.items():
             is_new_item = is_used if old is None else item_id in entries and entries[item_id].is_new_item
             entries[item_id] = EditedItem(new.model_dump_json().encode() if new else None, is_new_item)
-        return replace(self, encoder=encoder, item_count=count, pinned=pinned, entries=entries)
+        leavers = [old for old, new in changes.values() if old and new and old.group not in (None, new.group)]
+        keys = item_keys(item.stored_id for item in leavers).tolist()
+        return replace(
+            self,
+            encoder=encoder,
+            item_count=count,
+            pinned=pinned,
+            entries=entries,
+            first_ids=first_ids,
+            left_groups=self.left_groups | dict(zip(groups_of(leavers).tolist(), keys, strict=True)),
+        )
 
     def applied_to(self, base: Shelf) -> Shelf:
         """Return the shelf with these edits. Added items go to the end."""
@@ -102,6 +127,8 @@ class Edits:
             encoder=self.encoder,
             bins_generation=self.bins_generation,
             experiment=self.experiment,
+            first_ids=self.first_ids,
+            source_version=self.source_version,
         )
         if not self.entries:
             return shelf
@@ -130,4 +157,7 @@ class Edits:
                 titles[row] = item.title
         for row in sorted(removed, reverse=True):
             del ids[row], titles[row : row + 1]
-        return replace(shelf, ids=ids, titles=titles, **columns)
+        former_groups = base.products.former_groups_after(
+            columns["keys"], columns["groups"], self.left_groups
+        )
+        return replace(shelf, ids=ids, titles=titles, former_groups=former_groups, **columns)

@@ -8,7 +8,17 @@ from pydantic import (
     model_validator,
 )
 
-from shelfwise.catalog.fields import MAX_FEATURES, FeatureValue, Money, Price, Stock, Text, Units
+from shelfwise.catalog.fields import (
+    MAX_FEATURES,
+    FeatureValue,
+    Moment,
+    Money,
+    Price,
+    Stock,
+    TaxRate,
+    Text,
+    Units,
+)
 from shelfwise.validation import Strict
 
 
@@ -29,8 +39,16 @@ class Item(Strict):
     """While the list price is a sale price, the price before the sale. Every price stays below it."""
     planned_sale_price: Price | None = None
     """The price of a sale that the shop has planned. Every price stays above it."""
+    sale_starts: Moment | None = None
+    """When the planned sale starts. Its price then becomes the list price."""
+    sale_ends: Moment | None = None
+    """When the present or planned sale ends. The regular price then becomes the list price."""
     cost: Money | None = None
-    """What one unit costs the shop."""
+    """What one unit costs the shop, without tax."""
+    tax_rate: TaxRate | None = None
+    """The rate of the tax that the item's prices include. Null means its class's, or else the shelf's."""
+    tax_class: Text | None = None
+    """A name in the shelf's `tax_classes`."""
     pinned: bool = False
     """Whether the item is in every offer."""
     available: bool = True
@@ -47,6 +65,13 @@ class Item(Strict):
         default=None, max_length=16
     )
     """Fields from a shop's export, by which that shop's import finds the item again."""
+    first_id: Text | None = None
+    """The id that the item had at first. Its stock, its totals and what was learned of it carry over."""
+
+    @property
+    def stored_id(self) -> str:
+        """Return the id under which decisions, orders and totals name the item. It never changes."""
+        return self.first_id or self.id
 
     @property
     def is_sellable(self) -> bool:
@@ -54,7 +79,10 @@ class Item(Strict):
 
     @model_validator(mode="after")
     def _price_is_in_range(self) -> Self:
-        if self.min_price is not None and self.min_price > self.price:
+        if self.sale_starts and self.sale_ends and self.sale_ends <= self.sale_starts:
+            raise ValueError("sale_ends is not after sale_starts")
+        # The shop's own sale may go below the floor, which applies again afterwards.
+        if self.min_price is not None and self.min_price > max(self.price, self.regular_price or 0):
             raise ValueError(f"min_price {self.min_price} is above price {self.price}")
         if self.max_price is not None and self.max_price < self.price:
             raise ValueError(f"max_price {self.max_price} is below price {self.price}")

@@ -58,6 +58,18 @@ class _Limits(NamedTuple):
     is_fixed: Flags
 
 
+def tax_rates(items: Sequence[Item], settings: Settings) -> Floats:
+    """Return the rate of the tax that each item's prices include."""
+    usual = [settings.tax_classes.get(item.tax_class or "", settings.tax_rate) for item in items]
+    own = _amounts(items, "tax_rate")
+    return np.where(np.isnan(own), usual, own)
+
+
+def costs_with_tax(items: Sequence[Item], settings: Settings) -> Floats:
+    """Return the price at which each item only covers its cost, or NaN if it has none."""
+    return _amounts(items, "cost") * (1 + tax_rates(items, settings))
+
+
 def price_bounds(items: Sequence[Item], settings: Settings) -> PriceBounds:
     """Return each item's lowest and highest price.
 
@@ -77,7 +89,7 @@ def price_bounds(items: Sequence[Item], settings: Settings) -> PriceBounds:
 def _limits(items: Sequence[Item], settings: Settings) -> _Limits:
     prices, least, most = (_amounts(items, name) for name in ("price", "min_price", "max_price"))
     shares = settings.price_range or _FIXED
-    least = np.where(np.isnan(least), shares.min * prices, least)
+    least = np.where(np.isnan(least), shares.min * prices, np.minimum(least, prices))
     most = np.where(np.isnan(most), np.minimum(shares.max * prices, MAX_MONEY), most)
     # A shop deletes a sale whose price is not below the regular price.
     regular, planned = (_amounts(items, name) for name in ("regular_price", "planned_sale_price"))
@@ -85,7 +97,7 @@ def _limits(items: Sequence[Item], settings: Settings) -> _Limits:
     return _Limits(
         np.where(planned < prices, np.maximum(least, planned * (1 + _JUST)), least),
         np.where(regular > prices, np.minimum(most, regular * (1 - _JUST)), most),
-        _amounts(items, "cost") * (1 + margin),
+        costs_with_tax(items, settings) * (1 + margin),
         least == most,
     )
 
@@ -146,7 +158,7 @@ def check_costs(settings: Settings, items: Sequence[Item]) -> None:
 def price_warnings(
     settings: Settings, ids: Sequence[str], costs: Floats, bounds: PriceBounds
 ) -> Iterator[str]:
-    """Describe rules that are allowed but probably not what the shop meant."""
+    """Describe rules that are allowed but probably not what the shop meant. `costs` include tax."""
 
     def named(flags: Flags) -> str:
         return first_few("Item", [ids[row] for row in np.flatnonzero(flags).tolist()])

@@ -16,6 +16,7 @@ from shelfwise.catalog.fields import (
     MAX_FEATURES,
     MAX_NUMBER,
     MAX_OFFER,
+    MAX_TAX_CLASSES,
     MONEY_DECIMALS,
     Money,
     Names,
@@ -23,8 +24,10 @@ from shelfwise.catalog.fields import (
     OfferSize,
     Price,
     ShelfName,
+    TaxRate,
     Text,
 )
+from shelfwise.catalog.local_time import is_timezone
 from shelfwise.catalog.modes import MODES, Mode, ModeSpec
 from shelfwise.validation import Strict
 
@@ -38,6 +41,7 @@ class Affects(Enum):
     LISTED_PRICES = auto()  # any listed price may move, so the changes are added to the price history
     BINS = auto()  # SupCB's bins start again
     EXPERIMENT = auto()  # the comparison with the holdout starts again
+    PLACEMENTS = auto()  # the shelf's placements take its value
 
 
 class Range(Strict):
@@ -106,21 +110,33 @@ class Settings(Strict):
     price_period_seconds: float = Field(default=86_400.0, ge=1, le=366 * 86_400)
     """How long one price list applies."""
     price_period_offset_seconds: float = Field(default=0.0, ge=-366 * 86_400, le=366 * 86_400)
-    """Periods start this long after a multiple of their length since 1970, in UTC."""
+    """Periods start this long after a multiple of their length since 1970, by the clock of `timezone`."""
+    timezone: Annotated[str, Affects.PLACEMENTS] = "UTC"
+    """An IANA name, such as Europe/Berlin. It sets when price periods and days begin."""
+    catalog_from: Annotated[ShelfName | None, Affects.ARRAYS] = None
+    """Another shelf, whose items, stock, prices and orders this one shares as its placement."""
     max_price_change: Annotated[Annotated[float, Field(gt=0, le=1)] | None, Affects.LISTED_PRICES] = None
     """The largest move of a price from one period to the next, as a share of the earlier price."""
     prices_from: Annotated[ShelfName | None, Affects.LISTED_PRICES] = None
     """Another shelf, whose prices apply to the items that the two share."""
-    price_range: Annotated[PriceRange | None, Affects.ARRAYS] = None
+    price_range: Annotated[PriceRange | None, Affects.ARRAYS, Affects.PLACEMENTS] = None
     """The limits for items that lack a `min_price` or a `max_price`."""
-    price_step: Annotated[Price | None, Affects.ARRAYS] = None
+    price_step: Annotated[Price | None, Affects.ARRAYS, Affects.PLACEMENTS] = None
     """The distance between allowed prices. Null means the currency's smallest unit, or what the ending needs.
     """
-    price_ending: Annotated[Money, Affects.ARRAYS] = 0.0
+    price_ending: Annotated[Money, Affects.ARRAYS, Affects.PLACEMENTS] = 0.0
     """Prices are this plus a multiple of the step, so 0.99 gives 18.99 and 19.99."""
-    min_margin: Annotated[Annotated[float, Field(ge=0, le=1_000)] | None, Affects.ARRAYS] = None
-    """No price is below cost × (1 + this)."""
-    currency: Annotated[str | None, Affects.ARRAYS] = None
+    min_margin: Annotated[
+        Annotated[float, Field(ge=0, le=1_000)] | None, Affects.ARRAYS, Affects.PLACEMENTS
+    ] = None
+    """No price, without its tax, is below cost × (1 + this)."""
+    tax_rate: Annotated[TaxRate, Affects.ARRAYS, Affects.PLACEMENTS] = 0.0
+    """The rate of the tax that prices include, such as 0.19. Revenue, profit and margins are without it."""
+    tax_classes: Annotated[dict[Text, TaxRate], Affects.ARRAYS, Affects.PLACEMENTS] = Field(
+        default_factory=dict, max_length=MAX_TAX_CLASSES
+    )
+    """The rate for each `tax_class` of items that differs from `tax_rate`."""
+    currency: Annotated[str | None, Affects.ARRAYS, Affects.PLACEMENTS] = None
     """An ISO 4217 code, such as EUR."""
     max_per_group: OfferSize = 1
     """The most items of one `group` in an offer."""
@@ -159,8 +175,17 @@ class Settings(Strict):
 
     def differs_from(self, other: Mapping[str, Any], affects: Affects) -> bool:
         """Tell whether `other` gives another value to any setting that has this mark."""
-        marked = {name for name, field in Settings.model_fields.items() if affects in field.metadata}
-        return any(other.get(name, value) != value for name, value in self.model_dump(include=marked).items())
+        return any(other.get(name, value) != value for name, value in self.marked(affects).items())
+
+    def marked(self, affects: Affects) -> dict[str, Any]:
+        """Return the settings that have this mark."""
+        names = {name for name, field in Settings.model_fields.items() if affects in field.metadata}
+        return self.model_dump(include=names)
+
+    @property
+    def leader(self) -> str | None:
+        """Name the shelf whose prices this one follows."""
+        return self.catalog_from or self.prices_from
 
     @property
     def mode_spec(self) -> ModeSpec:
@@ -216,11 +241,24 @@ class Settings(Strict):
             raise ValueError("should be an ISO 4217 code in capitals, such as USD or EUR")
         return code
 
+    @field_validator("timezone")
+    @classmethod
+    def _is_timezone(cls, name: str) -> str:
+        if not is_timezone(name):
+            raise ValueError("should be an IANA name, such as UTC or Europe/Berlin")
+        return name
+
+    @model_validator(mode="after")
+    def _has_one_leader(self) -> Self:
+        if self.catalog_from and self.prices_from not in (None, self.catalog_from):
+            raise ValueError("prices_from: a placement takes its prices from the shelf of catalog_from")
+        return self
+
     @model_validator(mode="after")
     def _search_suits_pricing(self) -> Self:
-        if self.search == "exhaustive" and (self.has_price_lists or self.prices_from):
+        if self.search == "exhaustive" and (self.has_price_lists or self.leader):
             raise ValueError(
                 "search: 'exhaustive' prices each decision alone, so it takes neither another pricing than "
-                "'per_decision' nor prices_from"
+                "'per_decision' nor prices_from or catalog_from"
             )
         return self

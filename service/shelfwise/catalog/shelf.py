@@ -1,7 +1,7 @@
 """A shelf in the form that serving and learning read."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from hashlib import blake2b
@@ -12,6 +12,7 @@ from shelfwise.catalog.encoding.attributes import Attribute, Value
 from shelfwise.catalog.encoding.encoder import Encoder
 from shelfwise.catalog.outcomes import COST, FIRST_FEATURE, LIST_PRICE, Outcomes
 from shelfwise.catalog.price_rules import PriceBounds, price_warnings
+from shelfwise.catalog.products import Products, no_former_groups
 from shelfwise.catalog.settings import Range, Settings
 from shelfwise.choice.arrays import ABSENT, Flags, Floats, Indices, find
 from shelfwise.choice.demand import Items
@@ -33,14 +34,22 @@ class Shelf:
     has_conflict: Flags  # the price rules allow no price, so it keeps its list price
     pinned: Flags
     available: Flags  # available and not out of stock
+    is_out_of_stock: Flags  # it would be available, but its last count was 0
+    has_cost: Flags
+    tax_rates: Floats
+    sale_changes: Floats  # when a sale next starts or ends, in milliseconds since 1970, or infinity
     groups: Indices  # a hash of the name, or ABSENT
-    keys: Indices  # a hash of each id
+    keys: Indices  # a hash of each stored id
     units_sold: Floats  # recent_sales; NaN where there is no count
     is_new_item: Flags  # it joined a shelf that was already in use
     salt: str  # the key of the hash that assigns customers to the holdout
     bins_generation: int = 0  # rises when SupCB's bins must start again
     experiment: int = 0  # rises when the comparison with the holdout must start again
     titles: list[str | None] = field(default_factory=list)  # empty if no item has one
+    first_ids: dict[str, str] = field(default_factory=dict)  # of the items that have had another id
+    tax_class_names: list[str] = field(default_factory=list)  # those in the last whole catalogue
+    source_version: bytes = b""  # for a placement, the version of its source that the items are from
+    former_groups: Indices = field(default_factory=no_former_groups)  # see `Products`
 
     def title_of(self, row: int) -> str | None:
         return self.titles[row] if self.titles else None
@@ -50,10 +59,40 @@ class Shelf:
         return {item_id: row for row, item_id in enumerate(self.ids)}
 
     @cached_property
+    def stored_ids(self) -> list[str]:
+        """Return the id under which decisions, orders and totals name each item."""
+        return [*map(self.stored_id, self.ids)] if self.first_ids else self.ids
+
+    def stored_id(self, item_id: str) -> str:
+        return self.first_ids.get(item_id, item_id)
+
+    def present_id(self, stored_id: str) -> str:
+        return self._present_ids.get(stored_id, stored_id)
+
+    @cached_property
+    def _present_ids(self) -> dict[str, str]:
+        return {first: item_id for item_id, first in self.first_ids.items()}
+
+    @cached_property
+    def products(self) -> Products:
+        return Products(self.keys, self.groups, self.former_groups)
+
+    @cached_property
     def sales(self) -> Floats:
-        """Return log(1 + units sold), centred on its mean."""
-        sales: Floats = np.log1p(self.units_sold)
-        return sales if np.isnan(sales).all() else sales - np.nanmean(sales)
+        """Return log(1 + units sold) of each item's product, centred on the products' mean."""
+        sales = np.log1p(self.products.sums(self.units_sold))
+        centred: Floats = sales if np.isnan(sales).all() else sales - np.nanmean(sales)
+        return centred[self.products.indices]
+
+    @cached_property
+    def is_new_product(self) -> Flags:
+        """Flag the items of the products whose items are all new."""
+        is_new: Flags = self.products.sums((~self.is_new_item).astype(float)) == 0
+        return is_new[self.products.indices]
+
+    @cached_property
+    def next_sale_change(self) -> float:
+        return float(self.sale_changes.min(initial=math.inf))
 
     @cached_property
     def model_token(self) -> object:
@@ -71,20 +110,33 @@ class Shelf:
         ):
             return
         if all(map(np.array_equal, self._modelled_arrays(), previous._modelled_arrays())):
-            vars(self).update(model_token=previous.model_token, row_of=previous.row_of)
+            self._share_caches_of(previous)
 
-    def without(self, sold_out: Iterable[str]) -> "Shelf":
-        """Return the shelf with these items no longer available."""
+    def _share_caches_of(self, other: "Shelf") -> None:
+        vars(self).update(model_token=other.model_token, products=other.products)
+        if self.first_ids == other.first_ids:
+            vars(self).update(row_of=other.row_of)
+
+    def with_stock(self, has_stock: Mapping[str, bool]) -> "Shelf":
+        """Return the shelf after sales and returns. `has_stock` has the stored ids that changed."""
         available = self.available.copy()
-        available[[self.row_of[item_id] for item_id in sold_out if item_id in self.row_of]] = False
-        shelf = replace(self, available=available)
-        vars(shelf).update(model_token=self.model_token, row_of=self.row_of)
+        for stored_id, is_left in has_stock.items():
+            if (row := self.row_of.get(self.present_id(stored_id))) is not None:
+                available[row] = is_left and (available[row] or self.is_out_of_stock[row])
+        return self.with_available(available, self.settings.paused)
+
+    def with_available(self, available: Flags, paused: bool) -> "Shelf":
+        """Return the shelf with these items on offer, and no others."""
+        shelf = replace(
+            self, available=available, settings=self.settings.model_copy(update={"paused": paused})
+        )
+        shelf._share_caches_of(self)
         return shelf
 
     def _modelled_arrays(self) -> tuple[Indices | Flags, ...]:
         """Return the arrays that the model depends on. Floats are viewed as bits, so that NaN equals NaN."""
         numbers = self.units_sold, self.table[FIRST_FEATURE:]
-        return self.keys, self.is_new_item, *(each.view(np.int64) for each in numbers)
+        return self.keys, self.groups, self.is_new_item, *(each.view(np.int64) for each in numbers)
 
     @cached_property
     def feature_fields(self) -> dict[str, tuple[int, Attribute]]:
@@ -102,9 +154,13 @@ class Shelf:
     def conflicting_ids(self) -> set[str]:
         return {self.ids[row] for row in np.flatnonzero(self.has_conflict).tolist()}
 
-    def columns_of(self, keys: Indices) -> Floats:
-        """Return these items' columns of `table`, with NaN for an item that is not in the catalogue."""
-        rows, columns = find(keys, self.keys), np.full((len(self.table), len(keys)), math.nan)
+    def columns_of(self, keys: Indices, are_products: bool = False) -> Floats:
+        """Return these items' columns of `table`, with NaN for an item that is not in the catalogue.
+
+        A product gets the column of its first item.
+        """
+        rows = find(keys, self.products.keys if are_products else self.keys)
+        columns = np.full((len(self.table), len(keys)), math.nan)
         columns[:, rows != ABSENT] = self.table[:, rows[rows != ABSENT]]
         return columns
 
@@ -134,7 +190,8 @@ class Shelf:
         """Return a digest of all that a fit takes from the shelf. Prices and stock are not part of it."""
         switches = np.array(self.settings.effects)
         digest = blake2b(digest_size=8)
-        for part in (switches, self.encoder.term_labels, self.sales[~np.isnan(self.sales)]):
+        sales = self.sales[~np.isnan(self.sales)]
+        for part in (switches, self.encoder.term_labels, sales, self.products.aliases):
             digest.update(part.tobytes())
         return digest.hexdigest()
 
@@ -179,7 +236,9 @@ class Shelf:
             each.name: (row, each, bounds.get(each.name)) for row, each in enumerate(self.encoder.context)
         }
 
-    def items(self, rows: Indices, table: Floats, context: Floats, max_items: int) -> Items:
+    def items(
+        self, rows: Indices, table: Floats, context: Floats, max_items: int, must_fill: bool = False
+    ) -> Items:
         """Return the shelf in the kernels' form.
 
         `table` is the shelf's own, or a copy with a request's features.
@@ -193,22 +252,25 @@ class Shelf:
             self.low,
             self.high,
             self._costs,
+            self.tax_factors,
             self._scales,
             self.pinned,
             self.groups,
             self._step,
             max_items,
+            must_fill,
             self.settings.max_per_group,
             self.min_sensitivity,
         )
 
     @cached_property
     def warnings(self) -> list[str]:
-        return [
-            *price_warnings(
-                self.settings, self.ids, self.table[COST], PriceBounds(self.low, self.high, self.has_conflict)
-            )
-        ]
+        bounds = PriceBounds(self.low, self.high, self.has_conflict)
+        return [*price_warnings(self.settings, self.ids, self.table[COST] * self.tax_factors, bounds)]
+
+    @cached_property
+    def tax_factors(self) -> Floats:
+        return 1 + self.tax_rates
 
     @cached_property
     def _step(self) -> float:

@@ -15,10 +15,7 @@ ABSENT = -1
 
 
 def find(wanted: Indices, among: Indices) -> Indices:
-    """Return the index of each wanted value within `among`, or ABSENT.
-
-    The values in `among` must be distinct.
-    """
+    """Return the first index of each wanted value within `among`, or ABSENT."""
     if not len(among):
         return np.full(len(wanted), ABSENT)
     order = np.argsort(among, kind="stable")

@@ -13,10 +13,10 @@ import numpy as np
 
 from shelfwise.choice.arrays import Floats, Indices
 from shelfwise.choice.compilation import inline_kernel, kernel
-from shelfwise.choice.demand import Demand, Items, Offer, is_dense
+from shelfwise.choice.demand import Demand, Items, Offer, is_dense, margin_at, price_for_margin
 from shelfwise.choice.design import row_at
 from shelfwise.choice.likelihood import to_probabilities
-from shelfwise.choice.slot_assignment import assign_slots, has_better_free_slot, insert_item, may_fill
+from shelfwise.choice.slot_assignment import assign_slots, insert_item, may_fill, wants_fillers
 
 # Where nearly everyone buys, a round lowers utilities by only about 1. Ordinary shelves take 3 to 6.
 MAX_ROUNDS = 5_000
@@ -58,20 +58,21 @@ def _best_grid_price(low: float, high: float, step: float, sensitivity: float, b
 def price_and_score(items: Items, demand: Demand, item: int, target: float) -> tuple[float, float]:
     """Return the item's best price and its score, which is −∞ if no price gives a margin above the target."""
     sensitivity = demand.sensitivity[item]
-    break_even = items.cost[item] + target
+    break_even = price_for_margin(items, item, target)
     price = _best_grid_price(items.low[item], items.high[item], items.step, sensitivity, break_even)
     if price <= break_even:
         return price, -math.inf
-    return price, demand.base_utility[item] - sensitivity * price + math.log(price - break_even)
+    gain = (price - break_even) / items.tax_factor[item]
+    return price, demand.base_utility[item] - sensitivity * price + math.log(gain)
 
 
 @inline_kernel
 def continuous_optimum(
-    appeal: float, sensitivity: float, low: float, high: float, break_even: float
+    appeal: float, sensitivity: float, low: float, high: float, break_even: float, tax_factor: float
 ) -> tuple[float, float]:
     """Return the best price when steps are ignored, and an upper bound that is within 0.06 of its score."""
     price = min(max(break_even + 1.0 / sensitivity, low), high)
-    upper_bound = appeal - sensitivity * price + _log_upper_bound(price - break_even)
+    upper_bound = appeal - sensitivity * price + _log_upper_bound((price - break_even) / tax_factor)
     return price, upper_bound if price > break_even else -math.inf
 
 
@@ -81,12 +82,14 @@ def _upper_bounds_of(items: Items, demand: Demand, target: float, rows: Indices 
     low = items.low
     high = items.high
     cost = items.cost
+    tax_factor = items.tax_factor
     pinned = items.pinned
     upper_bounds = np.empty(len(low))
     for index in range(len(low) if rows is None else len(rows)):
         item = row_at(rows, index)
+        break_even = (cost[item] + target) * tax_factor[item]
         upper_bound = continuous_optimum(
-            appeal[item], sensitivity[item], low[item], high[item], cost[item] + target
+            appeal[item], sensitivity[item], low[item], high[item], break_even, tax_factor[item]
         )[1]
         upper_bounds[item] = math.inf if pinned[item] else upper_bound
     return upper_bounds
@@ -136,7 +139,7 @@ def _add_fillers(items: Items, demand: Demand, target: float, rows: Indices, cou
         if may_fill(items, item, target):
             price = items.high[item]
             loss = demand.base_utility[item] - demand.sensitivity[item] * price
-            score = -loss - math.log(max(items.cost[item] + target - price, 1e-300))
+            score = -loss - math.log(max(target - margin_at(items, item, price), 1e-300))
             count = insert_item(items, scores, rows, count, score, item)
     return count
 
@@ -146,7 +149,7 @@ def _best_against(items: Items, demand: Demand, target: float, incumbents: Indic
     """Return the offer that maximises Σ attraction · (margin − target)."""
     rows = np.empty(min(items.max_items, len(items.rows)), np.int64)
     count = needed = _shortlist(items, demand, target, incumbents, rows)
-    if has_better_free_slot(demand.slots[: len(rows)], needed):
+    if wants_fillers(items, demand.slots[: len(rows)], needed):
         count = _add_fillers(items, demand, target, rows, needed)
     prices = np.empty(count)
     utilities = np.empty(count)
@@ -168,7 +171,7 @@ def value_of(items: Items, demand: Demand, offer: Offer) -> float:
     to_probabilities(shares, len(shares))
     value = 0.0
     for slot, item in enumerate(offer.rows):
-        value += shares[slot] * (offer.prices[slot] - items.cost[item])
+        value += shares[slot] * margin_at(items, item, offer.prices[slot])
     return value
 
 
@@ -177,7 +180,7 @@ def search_best_offer(items: Items, demand: Demand, guess: float, slack: float) 
     """Run Dinkelbach rounds from `guess` until one changes the value by less than the share `slack`."""
     best = Offer(np.empty(0, np.int64), np.empty(0))
     best_value = -math.inf
-    target = guess
+    target = max(guess, 0.0)  # against a lower one, an item that sells at a loss could take a slot
     for round_number in range(MAX_ROUNDS):
         offer = _best_against(items, demand, target, best.rows)
         value = value_of(items, demand, offer)

@@ -13,9 +13,9 @@ from shelfwise.choice.arrays import Floats
 from shelfwise.choice.best_offer import MAX_ROUNDS, just_above
 from shelfwise.choice.compilation import inline_kernel, kernel
 from shelfwise.choice.confidence_widths import Variances
-from shelfwise.choice.demand import Demand, Items, Offer, steps_in
+from shelfwise.choice.demand import Demand, Items, Offer, margin_at, price_for_margin, steps_in
 from shelfwise.choice.likelihood import to_probabilities
-from shelfwise.choice.slot_assignment import assign_slots, has_better_free_slot, insert_item, may_fill
+from shelfwise.choice.slot_assignment import assign_slots, insert_item, may_fill, wants_fillers
 
 
 class _Curve(NamedTuple):
@@ -89,14 +89,14 @@ def bounded_value(items: Items, offer: Offer, demand: Demand, variances: Varianc
     # The items whose margin exceeds the value change at most once each.
     for _ in range(count + 2):
         for slot, row in enumerate(offer.rows):
-            gains = offer.prices[slot] - items.cost[row] > value
+            gains = margin_at(items, row, offer.prices[slot]) > value
             curve = _curve(demand, variances, row, radius if gains else -radius)
             shares[slot] = _utility(curve, offer.prices[slot])[0] + demand.slots[slot]
         to_probabilities(shares, count)
         previous = value
         value = 0.0
         for slot, row in enumerate(offer.rows):
-            value += shares[slot] * (offer.prices[slot] - items.cost[row])
+            value += shares[slot] * margin_at(items, row, offer.prices[slot])
         if value == previous:
             break
     return value
@@ -110,7 +110,7 @@ def _price_item(
     low = items.low[row]
     high = items.high[row]
     step = items.step
-    break_even = items.cost[row] + target
+    break_even = price_for_margin(items, row, target)
     gains = high > break_even
     if gains and low <= break_even:
         low = min(low + step * (math.floor((break_even - low) / step) + 1), high)
@@ -118,6 +118,7 @@ def _price_item(
             low = min(low + step, high)
     curve = _curve(demand, variances, row, radius if gains else -radius)
     price, score = _search(curve, low, steps_in(low, high, step), step, break_even)
+    score -= math.log(items.tax_factor[row]) * (1.0 if gains else -1.0)
     return price, score, _utility(curve, price)[0]
 
 
@@ -130,12 +131,12 @@ def _best_against(items: Items, demand: Demand, variances: Variances, radius: fl
     for row in items.rows:
         if items.pinned[row]:
             count = insert_item(items, scores, rows, count, math.inf, row)
-        elif items.high[row] > items.cost[row] + target:
+        elif items.high[row] > price_for_margin(items, row, target):
             score = _price_item(items, demand, variances, radius, row, target)[1]
             count = insert_item(items, scores, rows, count, score, row)
     needed = count
     scores[:] = math.inf  # no filler may displace the items so far
-    for row in items.rows if has_better_free_slot(demand.slots[:capacity], needed) else items.rows[:0]:
+    for row in items.rows if wants_fillers(items, demand.slots[:capacity], needed) else items.rows[:0]:
         if may_fill(items, row, target):
             score = _price_item(items, demand, variances, radius, row, target)[1]
             count = insert_item(items, scores, rows, count, score, row)

@@ -8,7 +8,7 @@ import numpy as np
 from shelfwise.choice.arrays import Floats
 from shelfwise.choice.compilation import kernel
 from shelfwise.choice.covariance_factor import covariance, scratch_for
-from shelfwise.choice.demand import Forecast, Items, Offer, empty_utility_terms, fill_utility_terms
+from shelfwise.choice.demand import Forecast, Items, Offer, empty_utility_terms, fill_utility_terms, margin_at
 from shelfwise.choice.model import Model
 
 
@@ -70,7 +70,7 @@ def tight_width(items: Items, offer: Offer, expected: Forecast, model: Model) ->
     """
     weights = np.empty(len(offer.rows))
     for slot, row in enumerate(offer.rows):
-        weights[slot] = expected.shares[slot] * (offer.prices[slot] - items.cost[row] - expected.value)
+        weights[slot] = expected.shares[slot] * (margin_at(items, row, offer.prices[slot]) - expected.value)
     return math.sqrt(_variance(items, offer, weights, model))
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shelfwise.choice.arrays import Flags, Floats, Indices
+from shelfwise.choice.arrays import ABSENT, Flags, Floats, Indices
 from shelfwise.choice.compilation import inline_kernel, kernel
 from shelfwise.choice.design import EncodingPlan, apply_weights, feature_weights, raw_at, term_value
 from shelfwise.choice.likelihood import to_probabilities
@@ -25,11 +25,13 @@ class Items(NamedTuple):
     low: Floats  # an item's prices are low, low + step, ..., high
     high: Floats
     cost: Floats  # zero when the objective is revenue
+    tax_factor: Floats  # 1 + the rate of the tax that prices include
     scale: Floats  # shoppers react to price / scale
     pinned: Flags
     groups: Indices  # ABSENT for an item that is in none
     step: float
     max_items: int
+    must_fill: bool  # the offer has `max_items` items, or as many as are allowed
     max_per_group: int
     min_sensitivity: float  # to price / scale
 
@@ -65,7 +67,7 @@ class Forecast(NamedTuple):
     shares: Floats  # the purchase probability of each offered item
     value: float  # Σ q · margin, the objective
     absolute_value: float  # Σ q · |margin|, a scale for the value even when losses cancel gains
-    revenue: float
+    revenue: float  # without tax
 
 
 @kernel
@@ -78,6 +80,18 @@ def with_rows(items: Items, rows: Indices) -> Items:
 def with_request_features(items: Items, features: Floats, context: Floats) -> Items:
     """Return the items with the features and context that one request gave."""
     return Items(items.rows, items.plan, features, context, True, *items[5:])
+
+
+@inline_kernel
+def margin_at(items: Items, row: int, price: float) -> float:
+    """Return what one sale at this price adds to the objective, which is without tax."""
+    return float(price / items.tax_factor[row] - items.cost[row])
+
+
+@inline_kernel
+def price_for_margin(items: Items, row: int | np.uint64, margin: float) -> float:
+    """Return the price at which one sale adds this much to the objective."""
+    return float((items.cost[row] + margin) * items.tax_factor[row])
 
 
 @inline_kernel
@@ -172,11 +186,17 @@ def forecast(items: Items, offer: Offer, indices: ParameterIndices, theta: Float
     to_probabilities(shares, len(shares))
     value = absolute_value = revenue = 0.0
     for slot, row in enumerate(offer.rows):
-        margin = offer.prices[slot] - items.cost[row]
+        margin = margin_at(items, row, offer.prices[slot])
         value += shares[slot] * margin
         absolute_value += shares[slot] * abs(margin)
-        revenue += shares[slot] * offer.prices[slot]
+        revenue += shares[slot] * offer.prices[slot] / items.tax_factor[row]
     return Forecast(shares, value, absolute_value, revenue)
+
+
+@inline_kernel
+def product_of(items: Items, row: int) -> int:
+    """Return a number that the variants of one product share, so that they get the same random draws."""
+    return int(row if items.groups[row] == ABSENT else items.groups[row])
 
 
 @kernel

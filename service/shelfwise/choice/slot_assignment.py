@@ -2,7 +2,8 @@
 
 A slot multiplies an item's attraction · (margin − target), so the best items belong in the best slots. Pinned
 items keep the first slots, and an offer leaves no gaps. If a late slot is better than an early one, it may
-pay to add an item that loses a little, only to make that slot usable. Such an item is a filler.
+pay to add an item that loses a little, only to make that slot usable. Such an item is a filler. An
+offer that must be full takes the fillers that lose least.
 
 A cap on each group makes the allowed sets a matroid. Greedy selection therefore gives a set whose k-th best
 score is at least any other set's, for every k. That set is the best whatever the slots are worth.
@@ -14,7 +15,7 @@ import numpy as np
 
 from shelfwise.choice.arrays import ABSENT, Floats, Indices
 from shelfwise.choice.compilation import inline_kernel, kernel
-from shelfwise.choice.demand import Items, Offer
+from shelfwise.choice.demand import Items, Offer, margin_at, price_for_margin
 
 
 @inline_kernel
@@ -57,13 +58,13 @@ def insert_item(items: Items, scores: Floats, rows: Indices, count: int, score: 
 
 
 @inline_kernel
-def has_better_free_slot(slots: Floats, taken: int) -> bool:
-    """Tell whether a free slot is better than one of the first `taken`."""
+def wants_fillers(items: Items, slots: Floats, taken: int) -> bool:
+    """Tell whether a free slot must be filled, or is better than one of the first `taken`."""
     worst = math.inf
     for slot, effect in enumerate(slots):
         if slot < taken:
             worst = min(worst, effect)
-        elif effect > worst:
+        elif items.must_fill or effect > worst:
             return True
     return False
 
@@ -72,9 +73,12 @@ def has_better_free_slot(slots: Floats, taken: int) -> bool:
 def may_fill(items: Items, item: int, target: float) -> bool:
     """Tell whether an item can be a filler.
 
-    It can if none of its prices beats the target, and it need not sell at a loss.
+    It can if none of its prices beats the target, and it need not sell at a loss. Only an offer that must be
+    full takes one that does.
     """
-    return bool(items.cost[item] <= items.high[item] <= items.cost[item] + target and not items.pinned[item])
+    high = items.high[item]
+    is_allowed = items.must_fill or high >= price_for_margin(items, item, 0.0)
+    return bool(is_allowed and high <= price_for_margin(items, item, target) and not items.pinned[item])
 
 
 @kernel
@@ -108,8 +112,10 @@ def assign_slots(
             slot = ranking[index - pinned]
             offer.rows[slot] = item
             offer.prices[slot] = price
-            total += math.exp(utilities[index] - peak + slots[slot]) * (price - items.cost[item] - target)
-        if total > best_total:
+            total += math.exp(utilities[index] - peak + slots[slot]) * (
+                margin_at(items, item, price) - target
+            )
+        if total > best_total or items.must_fill:
             best = offer
             best_total = total
     return best

@@ -13,13 +13,18 @@ from shelfwise.editing.catalog_uploads import digest_of
 from shelfwise.editing.executor import Executor
 from shelfwise.editing.requests import SettingsEdit
 from shelfwise.editing.shelf_editor import ShelfEditor
-from shelfwise.editing.upload_options import CatalogOptions, Kind, UploadOptions
+from shelfwise.editing.upload_options import CatalogOptions, Kind, OrdersOptions, UploadOptions
 from shelfwise.store.connection.client import RedisClient
 from shelfwise.store.repositories import shelves
 from shelfwise.store.repositories.catalog_uploads import read_last_upload
 from shelfwise.validation import parse
 
-_FOR_A_NEW_SHELF = {"max_items": 4, "pricing": "posted", "max_price_change": 0.1}
+_FOR_A_NEW_SHELF = {
+    "max_items": 4,
+    "pricing": "posted",
+    "max_price_change": 0.1,
+    "feedback_wait_seconds": 86_400,
+}
 _REPLACEMENT = (
     "The file replaced the shelf's earlier catalogue: {added:,} items were added, {removed:,} removed and "
     "{repriced:,} repriced. To undo that, POST to /shelves/{shelf}/catalog/undo."
@@ -50,7 +55,7 @@ async def _load_all(redis: RedisClient, arguments: Namespace) -> None:
     catalog = parse(
         CatalogOptions, {**hints, "column": columns_for(arguments, "catalog"), "settings": settings}
     )
-    orders = parse(UploadOptions, {**hints, "column": columns_for(arguments, "orders")})
+    orders = parse(OrdersOptions, {**hints, "column": columns_for(arguments, "orders")})
     files: list[tuple[Kind, Path | None, UploadOptions, Callable[..., Awaitable[bytes]]]] = [
         ("catalog", arguments.catalog, catalog, editor.upload_catalog),
         ("orders", arguments.orders, orders, editor.upload_orders),

@@ -4,6 +4,7 @@ import json
 from argparse import Namespace
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -165,7 +166,8 @@ def load_dataset(
     step(f"reading {arguments.history.name}")
     items, tables = load_catalog(arguments, [*(options.features or ()), *options.price_features])
     with _source(arguments, "history") as source:
-        history = read_history(source, [item.id for item in items], negative_prices)
+        groups = {item.id: f"\n{item.group}" for item in items if item.group}
+        history = read_history(replace(source, groups=groups), [item.id for item in items], negative_prices)
     step(f"checking {len(history.prices):,} rows")
     dataset = build_dataset(history, items, options, **settings)
     notes = [note for table in tables.values() for note in (*table.notes, *table.warnings)]

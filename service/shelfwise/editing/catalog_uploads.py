@@ -1,7 +1,7 @@
-"""Turning an uploaded catalogue or export of orders into a revision of its shelf."""
+"""Turning an uploaded catalogue into a revision of its shelf."""
 
 import hashlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -20,13 +20,12 @@ from shelfwise.catalog.shelf import Shelf
 from shelfwise.editing.body import Body
 from shelfwise.editing.requests import SettingsEdit
 from shelfwise.editing.returned_prices import ReturnedPrices
-from shelfwise.editing.upload_options import CatalogOptions, Kind, UploadOptions, remembering
+from shelfwise.editing.upload_options import CatalogOptions, Kind, remembering
 from shelfwise.editing.upload_undo import undoable
-from shelfwise.editing.whole_shelf import EditResult, documents_of, items_of, revise
+from shelfwise.editing.whole_shelf import EditResult, documents_of, revise, with_first_ids
 from shelfwise.errors import Invalid, first_few, quoted
 from shelfwise.files.catalogs.reading import Catalog, read_catalog
 from shelfwise.files.histories.matching import known_words
-from shelfwise.files.orders import read_orders
 from shelfwise.files.tables.feature_columns import CATEGORY, FEATURE
 from shelfwise.files.tables.options import Hints, Source
 from shelfwise.files.tables.table import IGNORE, BadRows, Table
@@ -35,7 +34,7 @@ from shelfwise.store.repositories.catalog_uploads import UploadContext
 from shelfwise.validation import parse
 
 _ALWAYS_KEPT = ("available", "stock")
-_KEPT_WITHOUT_A_COLUMN = ("recent_sales", "title")
+_KEPT_WITHOUT_A_COLUMN = ("recent_sales", "title", "tax_rate", "tax_class")
 # A shop's own export has no place for these, so it must not wipe what was set here.
 _KEPT_BY_EXPORTS = ("min_price", "max_price", "cost", "pinned")
 
@@ -47,11 +46,13 @@ def put_catalog(
     old = base.shelf() if base else None
     given = parse(SettingsEdit, (options.settings or "{}").encode()).model_dump(exclude_unset=True)
     settings = parse(Settings, {**(old.settings.model_dump() if old else {}), **given})
+    if settings.catalog_from:
+        raise Invalid("settings: a placement has no catalogue of its own, so catalog_from takes no file")
     source = options.source(body, settings, "catalog")
     is_used = bool(base and base.is_used)
     catalog = _read(source, settings, old, is_used)
     with _explained(catalog.table):
-        items = _completed(catalog, base.documents() if base else {}, ReturnedPrices(old, context.downloads))
+        items = _completed(catalog, base, ReturnedPrices(old, context.downloads))
         documents = documents_of(items)
         revision, shelf = revise(
             remembering(settings, "catalog", source), items, base, documents, rescales=True
@@ -65,8 +66,10 @@ def put_catalog(
         ]
         warnings = options.accept_or_refuse(suspicions)
 
-    stock: dict[str, int | None] = dict.fromkeys(old.row_of.keys() - shelf.row_of.keys() if old else ())
-    stock |= {item.id: item.stock for item in catalog.items if "stock" in item.model_fields_set}
+    stock: dict[str, int | None] = dict.fromkeys({*old.stored_ids} - {*shelf.stored_ids} if old else ())
+    stock |= {
+        shelf.stored_id(item.id): item.stock for item in catalog.items if "stock" in item.model_fields_set
+    }
     for name in catalog.feature_keys.keys() - shelf.feature_fields.keys():
         catalog.table.use(catalog.feature_keys[name], IGNORE, "it is not among the shelf's features")
     catalog.table.notes += _feature_changes(old, shelf) if old and is_used else []
@@ -76,8 +79,10 @@ def put_catalog(
         **catalog.table.report(),
         "currency": next(iter(catalog.currencies)) if len(catalog.currencies) == 1 else None,
         "with_cost": sum(item.cost is not None for item in items),
+        "tax_classes": shelf.tax_class_names,
         "warnings": [
             *warnings,
+            *_unknown_tax_classes(shelf.tax_class_names, settings),
             *catalog.table.warnings,
             *(f"{each}." for each in clamping_warnings(shelf)),
             *precision_warnings(shelf),
@@ -88,28 +93,6 @@ def put_catalog(
     digest = digest_of("catalog", source.data, options)
     revision = undoable("catalog", revision._replace(stock=stock), documents, base, context, digest)
     return EditResult(revision, json.encode(answer))
-
-
-def put_orders(
-    body: Body, options: UploadOptions, context: UploadContext, base: StoredDefinition
-) -> EditResult:
-    """Set every item's `recent_sales` from an export of orders."""
-    settings = base.edits().settings
-    items = items_of(base)
-    source = options.source(body, settings, "orders")
-    units, table = read_orders(source, {item.id: item.title for item in items})
-    items = [item.model_copy(update={"recent_sales": units[item.id]}) for item in items]
-    documents = documents_of(items)
-    revision, _ = revise(remembering(settings, "orders", source), items, base, documents)
-    answer = {
-        "units": sum(units.values()),
-        "items_sold": sum(map(bool, units.values())),
-        "items": len(items),
-        **table.report(),
-        "dry_run": options.dry_run,
-    }
-    digest = digest_of("orders", source.data, options)
-    return EditResult(undoable("orders", revision, documents, base, context, digest), json.encode(answer))
 
 
 def digest_of(kind: Kind, file: bytes, hints: Hints) -> str:
@@ -149,7 +132,7 @@ def _explained(table: Table) -> Iterator[None]:
         raise Invalid(str(error), **{**error.details, **table.report()}) from None
 
 
-def _completed(catalog: Catalog, documents: Mapping[str, Raw], downloaded: ReturnedPrices) -> list[Item]:
+def _completed(catalog: Catalog, base: StoredDefinition | None, downloaded: ReturnedPrices) -> Sequence[Item]:
     """Fill in what the file does not say from the stored items.
 
     An upload then cannot make an item available by omission.
@@ -158,11 +141,21 @@ def _completed(catalog: Catalog, documents: Mapping[str, Raw], downloaded: Retur
     is_export = catalog.shop_format.is_export
     optional = (*_KEPT_WITHOUT_A_COLUMN, *(_KEPT_BY_EXPORTS if is_export else ()))
     names = [*_ALWAYS_KEPT, "origin", *(name for name in optional if name not in table.roles)]
+    documents = base.documents() if base else {}
+    first_ids = dict(base.edits().first_ids if base else {})
+    renamed = _renamed(catalog, documents)
+    for item_id, old_id in renamed.items():
+        documents[item_id] = documents[old_id]
+        first_ids[item_id] = first_ids.pop(old_id, old_id)
+    if renamed:
+        table.notes.append(f"{first_few('Item', [*renamed])}: the id has changed, and all else carries over.")
     items = []
     returned = []
     for item in catalog.items:
         had: dict[str, Any] = json.decode(documents[item.id]) if item.id in documents else {}
         kept = {name: had[name] for name in names if name in had and name not in item.model_fields_set}
+        if kept.get("tax_rate") == 0 and {"taxable", "tax_class"} & table.roles.keys():  # no longer exempt
+            del kept["tax_rate"]
         if had and (originals := downloaded.originals(item, had, "sale_price" in table.roles)):
             kept |= originals
             returned.append(item.id)
@@ -171,12 +164,30 @@ def _completed(catalog: Catalog, documents: Mapping[str, Raw], downloaded: Retur
         table.notes.append(
             f"{first_few('Item', returned)}: its price was downloaded from here, so the list price stays."
         )
-    return items
+    return with_first_ids(items, {item_id: first for item_id, first in first_ids.items() if first != item_id})
+
+
+def _renamed(catalog: Catalog, documents: Mapping[str, Raw]) -> dict[str, str]:
+    """Map each new id to the id that it replaces, where the shop's own id says that the item is the same."""
+    identity_of = catalog.shop_format.identity
+    gone = documents.keys() - {item.id for item in catalog.items}
+    old_ids = {identity_of(json.decode(documents[item_id]).get("origin") or {}): item_id for item_id in gone}
+    old_ids.pop(None, None)
+    added = (item for item in catalog.items if item.id not in documents) if old_ids else ()
+    return {item.id: old for item in added if (old := old_ids.pop(identity_of(item.origin or {}), None))}
+
+
+def _unknown_tax_classes(classes: Sequence[str], settings: Settings) -> Iterator[str]:
+    if settings.tax_rate and (unknown := [name for name in classes if name not in settings.tax_classes]):
+        yield (
+            f"{first_few('Tax class name', unknown)}: the file gives no rate, so the shelf's tax_rate "
+            "applies. If it should not, give the rate in tax_classes."
+        )
 
 
 def _within_range(item: Item) -> Item:
     """Widen a kept price range that the new list price lies outside."""
-    if item.min_price is not None and item.min_price > item.price:
+    if item.min_price is not None and item.min_price > max(item.price, item.regular_price or 0):
         return item.model_copy(update={"min_price": item.price})
     if item.max_price is not None and item.max_price < item.price:
         return item.model_copy(update={"max_price": item.price})

@@ -53,8 +53,10 @@ def _revised(base: StoredDefinition | None, revision: Revision, old: PriceLookup
     shelf = StoredDefinition(b"", b"", (base.parts if base else {}) | revision.parts, False).shelf()
     if base and old and not revision.forgets_stock:
         given = base.shelf()
-        is_sold_out = given.available & ~take_or(old.shelf.available, find(given.keys, old.shelf.keys), True)
-        shelf = shelf.without({given.ids[row] for row in np.flatnonzero(is_sold_out)} - revision.stock.keys())
+        is_offered = take_or(old.shelf.available, find(given.keys, old.shelf.keys), True)
+        rows = np.flatnonzero(is_offered != given.available).tolist()
+        changed = {given.stored_ids[row]: bool(is_offered[row]) for row in rows}
+        shelf = shelf.with_stock({name: has for name, has in changed.items() if name not in revision.stock})
     ends_lists = old is None or (revision.repricing and revision.repricing.ends_lists)
     return PriceLookup(shelf, old.posted if old and not ends_lists else PostedLists())
 
@@ -72,7 +74,7 @@ async def _with_prices(
 
 async def _quote(redis: RedisClient, chain: list[str], lookup: PriceLookup, now_ms: float) -> Quote:
     quote = lookup.quote(now_ms, None)
-    if (leader := lookup.shelf.settings.prices_from) and leader not in chain:
+    if (leader := lookup.shelf.settings.leader) and leader not in chain:
         with suppress(NotFound):
             theirs, their_time = await _read_lookup(redis, leader)
             return lookup.following(

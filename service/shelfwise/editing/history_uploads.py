@@ -4,7 +4,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from shelfwise.catalog.encoding.encoder import Encoder
+from shelfwise.choice.arrays import ABSENT
 from shelfwise.editing.body import Body
 from shelfwise.editing.upload_options import UploadOptions, remembering
 from shelfwise.errors import Invalid
@@ -43,8 +46,12 @@ def prepare_history(body: Body, options: UploadOptions, base: StoredDefinition) 
     shelf = base.shelf()
     if not shelf.ids:
         raise Invalid("the shelf has no items yet; upload its catalogue first")
-    history = read_history(options.source(body, shelf.settings, "history"), known_words(shelf))
+    rows = np.flatnonzero(shelf.groups != ABSENT).tolist()
+    groups = {ids[row]: f"\n{shelf.groups[row]}" for ids in (shelf.stored_ids, shelf.ids) for row in rows}
+    source = replace(options.source(body, shelf.settings, "history"), groups=groups)
+    history = read_history(source, known_words(shelf))
     digest = history.digest()
+    history = replace(history, item_ids=[*map(shelf.stored_id, history.item_ids)])
     outcomes, grown, suspicions = match_history(history, shelf)
     summary = {
         "decisions": len(outcomes),
@@ -58,6 +65,5 @@ def prepare_history(body: Body, options: UploadOptions, base: StoredDefinition) 
 def export_history(entries: Sequence[bytes], base: StoredDefinition) -> bytes:
     """Write log entries as a history file."""
     shelf = base.shelf()
-    return write_history(
-        *outcomes_in((unpack_or_none(each, shelf.encoder) for each in entries), shelf), shelf.encoder
-    )
+    outcomes, ids = outcomes_in((unpack_or_none(each, shelf.encoder) for each in entries), shelf)
+    return write_history(outcomes, [*map(shelf.present_id, ids)], shelf.encoder)

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from datetime import datetime
 from typing import Any
 
 from msgspec import Raw, json
@@ -10,13 +11,16 @@ from msgspec import Raw, json
 from shelfwise.catalog.building import check_offer_count
 from shelfwise.catalog.edits import Edits, ItemDiff
 from shelfwise.catalog.items import Item
+from shelfwise.catalog.local_time import milliseconds
 from shelfwise.catalog.price_rules import check_prices, price_bounds, price_warnings
 from shelfwise.catalog.settings import Affects, Settings
+from shelfwise.catalog.timed_sales import as_of, next_change
 from shelfwise.editing.body import Body, content_of_body
 from shelfwise.editing.large_json import parse_large
-from shelfwise.editing.requests import ItemEdit, ItemsEdit
+from shelfwise.editing.requests import ItemChange, ItemEdit, ItemsEdit
 from shelfwise.editing.whole_shelf import (
     EditResult,
+    PlacementSpec,
     documents_of,
     repricing_of,
     revise,
@@ -65,20 +69,28 @@ def parts_for_settings(given: dict[str, Any], edits: Edits | None) -> list[str] 
 
 
 def _needs_rebuild(given: dict[str, Any], edits: Edits) -> bool:
-    return edits.settings.search == "exhaustive" or edits.settings.differs_from(given, Affects.ARRAYS)
+    settings = edits.settings
+    changes_source = settings.differs_from(given, Affects.PLACEMENTS) or "pricing" in given
+    return (
+        settings.search == "exhaustive"
+        or settings.differs_from(given, Affects.ARRAYS)
+        or bool(settings.catalog_from and changes_source)
+    )
 
 
-def patch_settings(given: dict[str, Any], base: StoredDefinition) -> EditResult:
+def patch_settings(given: dict[str, Any], base: StoredDefinition) -> EditResult | PlacementSpec:
     """Change the given settings, and no others."""
     edits = base.edits()
     settings = parse(Settings, {**edits.settings.model_dump(), **given})
     is_pause = bool(given.get("paused"))
     if _needs_rebuild(given, edits):
+        if settings.catalog_from:
+            return PlacementSpec(settings, frozenset(given))
         revision, shelf = revise_settings(settings, base)
         revision = revision._replace(is_pause=is_pause)
         return EditResult(revision, with_warnings(settings_document(Edits.none_since(shelf)), shelf.warnings))
     edits = edits.with_settings(settings)
-    revision = Revision(settings, {EDITS: pack(edits)}, is_pause=is_pause)
+    revision = Revision(settings, {EDITS: pack(edits)}, is_pause=is_pause, changed_items={})
     warnings = []
     if ARRAYS in base.parts:
         old = base.shelf()
@@ -94,9 +106,9 @@ def patch_item(item_id: str, edit: ItemEdit, base: StoredDefinition) -> EditResu
     documents = base.documents()
     old = _stored_item(item_id, documents)
     new = _edited(old, edit, edits)
-    revision, warnings = _revision({item_id: ItemDiff(old, new)}, edits, documents, base)
-    revision = revision._replace(stock=_counted({item_id: edit}))
-    return EditResult(revision, with_warnings(new.model_dump(), warnings))
+    revision, warnings = revise_items({item_id: ItemDiff(old, new)}, edits, documents, base)
+    revision = _with_counts(revision, {new.stored_id: edit}, None)
+    return EditResult(revision, with_warnings(new.model_dump(mode="json"), warnings))
 
 
 def patch_items(body: Body, base: StoredDefinition) -> EditResult:
@@ -127,19 +139,44 @@ def patch_items(body: Body, base: StoredDefinition) -> EditResult:
     if not changes:
         return EditResult(None, json.encode(counts))
     if edits.item_count:
-        revision, warnings = _revision(changes, edits, documents, base)
+        revision, warnings = revise_items(changes, edits, documents, base)
     else:  # the first items set the features and scales
         check_prices(edits.settings, edit.add)
         revision, shelf = revise(edits.settings, edit.add, base, documents_of(edit.add))
         warnings = shelf.warnings
-    stock = _counted({each.id: each for each in edit.add}) | _counted({each.id: each for each in edit.change})
-    return EditResult(
-        revision._replace(stock=stock | dict.fromkeys(edit.remove)), with_warnings(counts, warnings)
-    )
+    stored_ids = {item.id: item.stored_id for sides in changes.values() for item in sides if item}
+    gone = {stored_ids[item_id] for item_id in edit.remove} - {item.stored_id for item in edit.add}
+    given: list[Item | ItemChange] = [*edit.add, *edit.change]
+    revision = _with_counts(revision, {stored_ids[each.id]: each for each in given}, edit.stock_as_of)
+    revision = revision._replace(stock={**revision.stock, **dict.fromkeys(gone)})
+    return EditResult(revision, with_warnings(counts, warnings))
 
 
-def _counted(given: Mapping[str, Item | ItemEdit]) -> dict[str, int | None]:
-    return {item_id: each.stock for item_id, each in given.items() if "stock" in each.model_fields_set}
+def apply_timed_sales(ids: list[str], now_ms: float, base: StoredDefinition) -> EditResult:
+    """Start and end the sales of these items that are due. A sale applies whatever the price rules say."""
+    documents = base.documents()
+    stored = (_stored_item(item_id, documents) for item_id in ids if item_id in documents)
+    changes = {item.id: ItemDiff(item, as_of(item, now_ms)) for item in stored if next_change(item) <= now_ms}
+    if not changes:
+        return EditResult(None, b"{}")
+    return EditResult(revise_items(changes, base.edits(), documents, base, checks_prices=False)[0], b"{}")
+
+
+def _with_counts(
+    revision: Revision, given: Mapping[str, Item | ItemEdit], usual: datetime | None
+) -> Revision:
+    """Add the counts of stock that an edit gives, with their times. `given` is by stored id."""
+    stock = {}
+    times = {}
+    for stored_id, each in given.items():
+        own = each.stock_as_of if isinstance(each, ItemEdit) else None
+        if "stock" in each.model_fields_set:
+            stock[stored_id] = each.stock
+            if moment := own or usual:
+                times[stored_id] = milliseconds("stock_as_of", moment)
+        elif own:
+            raise Invalid(f"item {quoted(stored_id)}: stock_as_of is given, but no stock")
+    return revision._replace(stock=stock, counted_at=times)
 
 
 def _stored_item(item_id: str, documents: dict[str, Raw]) -> Item:
@@ -150,7 +187,8 @@ def _stored_item(item_id: str, documents: dict[str, Raw]) -> Item:
 
 def _edited(item: Item, edit: ItemEdit, edits: Edits) -> Item:
     _check_features("", (edit.features or {}).keys() - item.features.keys(), edits)
-    changes = {**edit.model_dump(exclude_unset=True), "features": {**item.features, **(edit.features or {})}}
+    given = edit.model_dump(exclude_unset=True, exclude={"stock_as_of"})
+    changes = {**given, "features": {**item.features, **(edit.features or {})}}
     return parse(Item, {**item.model_dump(), **changes})
 
 
@@ -162,10 +200,15 @@ def _check_features(item_id: str, names: Iterable[str], edits: Edits) -> None:
         )
 
 
-def _revision(
-    changes: dict[str, ItemDiff], edits: Edits, documents: dict[str, Raw], base: StoredDefinition
+def revise_items(
+    changes: dict[str, ItemDiff],
+    edits: Edits,
+    documents: dict[str, Raw],
+    base: StoredDefinition,
+    checks_prices: bool = True,
 ) -> tuple[Revision, list[str]]:
-    edits = edits.with_items(changes, base.is_used)
+    """Return the revision that makes these changes, with any warnings. `documents` has their buckets."""
+    edits = edits.with_items(changes, base.is_used, checks_prices)
     for item_id in changes:
         if document := edits.entries[item_id].document:
             documents[item_id] = Raw(document)
@@ -180,7 +223,8 @@ def _revision(
     else:
         parts = {EDITS: pack(edits)}
     repricing, warnings = _repricing(changes, edits, base.is_used)
-    return Revision(edits.settings, parts | buckets, repricing=repricing), warnings
+    changed = {item_id: edits.entries[item_id].document for item_id in changes}
+    return Revision(edits.settings, parts | buckets, repricing=repricing, changed_items=changed), warnings
 
 
 def _repricing(
@@ -198,6 +242,6 @@ def _repricing(
     return Repricing.between(before, after, is_used), [*warnings]
 
 
-def _amounts_of(item: Item | None) -> tuple[float | None, ...] | None:
+def _amounts_of(item: Item | None) -> tuple[object, ...] | None:
     fields = "price", "min_price", "max_price", "regular_price", "planned_sale_price", "cost"
-    return tuple(getattr(item, name) for name in fields) if item else None
+    return tuple(getattr(item, name) for name in (*fields, "tax_rate", "tax_class")) if item else None

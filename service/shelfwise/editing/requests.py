@@ -4,7 +4,18 @@ from pydantic import (
     Field,
 )
 
-from shelfwise.catalog.fields import MAX_ITEMS, FeatureValue, Money, OfferSize, Price, Stock, Text, Units
+from shelfwise.catalog.fields import (
+    MAX_ITEMS,
+    FeatureValue,
+    Moment,
+    Money,
+    OfferSize,
+    Price,
+    Stock,
+    TaxRate,
+    Text,
+    Units,
+)
 from shelfwise.catalog.items import Item
 from shelfwise.catalog.settings import Settings
 from shelfwise.validation import Strict
@@ -25,14 +36,24 @@ class ItemEdit(Strict):
     """While the list price is a sale price, the price before the sale. Every price stays below it."""
     planned_sale_price: Price | None = None
     """The price of a sale that the shop has planned. Every price stays above it."""
+    sale_starts: Moment | None = None
+    """When the planned sale starts. Its price then becomes the list price."""
+    sale_ends: Moment | None = None
+    """When the present or planned sale ends. The regular price then becomes the list price."""
     cost: Money | None = None
-    """What one unit costs the shop."""
+    """What one unit costs the shop, without tax."""
+    tax_rate: TaxRate | None = None
+    """The rate of the tax that the item's prices include. Null means its class's, or else the shelf's."""
+    tax_class: Text | None = None
+    """A name in the shelf's `tax_classes`."""
     pinned: bool | None = None
     """Whether the item is in every offer."""
     available: bool | None = None
     """Whether the item may be offered."""
     stock: Stock | None = None
     """The units left. Null means that they are not tracked."""
+    stock_as_of: Moment | None = None
+    """When `stock` was counted. The count includes every order, cancellation and return before then."""
     group: Text | None = None
     """The product that this item is a variant of. An offer holds at most `max_per_group` of one group."""
     recent_sales: Units | None = None
@@ -57,6 +78,8 @@ class ItemsEdit(Strict):
     """Changes to existing items."""
     remove: list[Text] = Field(default_factory=list, max_length=MAX_ITEMS)
     """The ids of the items to remove."""
+    stock_as_of: Moment | None = None
+    """When every `stock` here was counted, unless a change gives its own time."""
 
 
 class _SettingsWithWarnings(Settings):

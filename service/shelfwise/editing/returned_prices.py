@@ -37,7 +37,7 @@ class ReturnedPrices:
         """
 
         def stands_for(price: float, original: float) -> bool:
-            return original in self._list_prices.get((item.id, price), ())
+            return original in self._list_prices.get((stored["id"], price), ())
 
         found = dict[str, float | None]()
         usual = stored.get("regular_price") or stored["price"]

@@ -12,22 +12,25 @@ from functools import partial
 from typing import Any, NamedTuple
 from weakref import WeakValueDictionary
 
+from msgspec import json
+
 from shelfwise.catalog.edits import Edits
 from shelfwise.catalog.settings import Settings
 from shelfwise.choice.arrays import Floats, Indices
-from shelfwise.editing import catalog_uploads, patches, upload_undo, whole_shelf
+from shelfwise.editing import catalog_uploads, order_uploads, patches, placements, upload_undo, whole_shelf
 from shelfwise.editing.body import Body, is_large
 from shelfwise.editing.downloads import price_file
 from shelfwise.editing.dry_run import with_changes
 from shelfwise.editing.executor import Executor
 from shelfwise.editing.requests import ItemEdit, ItemsEdit, SettingsEdit
-from shelfwise.editing.upload_options import CatalogOptions, UploadOptions
-from shelfwise.editing.whole_shelf import EditResult
-from shelfwise.errors import Conflict, Invalid, NotFound, Overloaded, ShelfwiseError, quoted
+from shelfwise.editing.upload_options import CatalogOptions, OrdersOptions
+from shelfwise.editing.whole_shelf import EditResult, PlacementSpec
+from shelfwise.errors import Conflict, Invalid, NotFound, Overloaded, ShelfwiseError, first_few, quoted
 from shelfwise.store.codecs.definition import ARRAYS, StoredDefinition
 from shelfwise.store.connection.client import RedisClient
 from shelfwise.store.repositories import item_totals, shelves
 from shelfwise.store.repositories.catalog_uploads import read_undo, read_upload_context, record_download
+from shelfwise.store.repositories.shop_totals import read_shop_days
 from shelfwise.validation import parse
 
 MAX_ATTEMPTS = 20
@@ -40,12 +43,21 @@ Reload = Callable[[str], Awaitable[object]]
 
 
 class _Edit(NamedTuple):
-    apply: Callable[[Any], EditResult]  # takes the stored definition, or None for a new shelf
+    apply: Callable[[Any], EditResult | PlacementSpec]  # takes the stored definition, or None for a new shelf
     body: Body = b""
     # This names the parts to read besides the edits, given those edits once they are known. None means all.
     parts_needed: Callable[[Edits | None], Collection[str] | None] = lambda edits: None
     may_create: bool = False
     is_urgent: bool = False  # it does not wait long for the edits before it
+    suits_placement: bool = False  # it leaves the items as the source has them
+    source: StoredDefinition | None = None  # whose items it copies
+
+
+class _Saved(NamedTuple):
+    base: StoredDefinition | None
+    result: EditResult
+    version: bytes | None  # None if there was nothing to save
+    is_whole: bool  # the whole definition was read
 
 
 class ShelfEditor:
@@ -59,14 +71,20 @@ class ShelfEditor:
 
     async def put_shelf(self, shelf: str, body: Body, dry_run: bool = False) -> bytes:
         """Create a shelf from a `ShelfSpec`, or replace its settings and items."""
-        edit = _Edit(partial(whole_shelf.put_shelf, body), body, may_create=True)
+        edit = _Edit(partial(whole_shelf.put_shelf, body), body, may_create=True, suits_placement=True)
         return await self._run(shelf, edit, dry_run)
 
     async def patch_settings(self, shelf: str, settings: SettingsEdit, dry_run: bool = False) -> bytes:
         """Change the settings that were given."""
         given = settings.model_dump(exclude_unset=True)
         needed = partial(patches.parts_for_settings, given)
-        edit = _Edit(partial(patches.patch_settings, given), b"", needed, is_urgent=bool(given.get("paused")))
+        edit = _Edit(
+            partial(patches.patch_settings, given),
+            b"",
+            needed,
+            is_urgent=bool(given.get("paused")),
+            suits_placement=True,
+        )
         return await self._run(shelf, edit, dry_run)
 
     async def patch_item(self, shelf: str, item_id: str, fields: ItemEdit, dry_run: bool = False) -> bytes:
@@ -77,7 +95,9 @@ class ShelfEditor:
         )
         if dry_run and "stock" in fields.model_fields_set:
             return answer
-        (left,) = await item_totals.read_stock(self._redis, shelf, [item_id])
+        (left,) = await item_totals.read_stock(
+            self._redis, shelf, [json.decode(answer)["first_id"] or item_id]
+        )
         return whole_shelf.with_stock(answer, left)
 
     async def patch_items(self, shelf: str, body: Body, dry_run: bool = False) -> bytes:
@@ -95,11 +115,35 @@ class ShelfEditor:
         edit = _Edit(apply, body, may_create=options.settings is not None)
         return await self._run(shelf, edit, options.dry_run)
 
-    async def upload_orders(self, shelf: str, body: Body, options: UploadOptions) -> bytes:
-        """Set every item's `recent_sales` from an export of orders."""
+    async def upload_orders(self, shelf: str, body: Body, options: OrdersOptions) -> bytes:
+        """Set every item's `recent_sales` from an export of orders, and add them to the totals if asked."""
         context = await read_upload_context(self._redis, shelf)
-        edit = _Edit(partial(catalog_uploads.put_orders, body, options, context), body)
+        days = await read_shop_days(self._redis, shelf) if options.totals else {}
+        unnamed = {day for day, totals in days.items() if totals.unnamed_orders}
+        edit = _Edit(partial(order_uploads.put_orders, body, options, context, unnamed), body)
         return await self._run(shelf, edit, options.dry_run)
+
+    async def apply_timed_sales(self, shelf: str, ids: list[str], now_ms: float) -> None:
+        """Start and end those sales of these items that are due."""
+        needed = partial(patches.parts_for_items, ids)
+        await self._run(shelf, _Edit(partial(patches.apply_timed_sales, ids, now_ms), b"", needed), False)
+
+    async def update_placement(self, placement: str, source: str) -> None:
+        """Copy the source's items to a placement, if it lacks any edit of them."""
+        theirs = await shelves.load_definition(self._redis, source)
+        edit = _Edit(partial(placements.copy_catalog, theirs, source), suits_placement=True, source=theirs)
+        await self._run(placement, edit, False)
+
+    async def delete_shelf(self, shelf: str) -> None:
+        """Delete a shelf, unless it has placements."""
+        if found := await shelves.placements_of(self._redis, shelf):
+            raise Conflict(
+                f"this shelf holds the items, stock and orders of {first_few('placement', found)}; delete "
+                "those first, or clear their catalog_from"
+            )
+        source = await shelves.source_of(self._redis, shelf)
+        await shelves.delete_shelf(self._redis, shelf)
+        await self._leave(source, shelf)
 
     async def undo_upload(self, shelf: str, dry_run: bool = False) -> bytes:
         """Undo the last upload of a catalogue or of orders."""
@@ -126,22 +170,57 @@ class ShelfEditor:
             base = await shelves.definition_if_any(self._redis, shelf, edit.may_create)
             return await with_changes(self._redis, shelf, base, await self._apply(shelf, edit, base, True))
         async with self._lock(shelf, edit.is_urgent):
-            answer, is_whole = await self._save(shelf, edit)
+            saved = await self._save(shelf, edit)
+            await self._update_placements(shelf, saved, edit.is_urgent)
         with suppress(ShelfwiseError):  # the edit is saved, whatever becomes of these
-            if is_whole and self._reload:
+            if saved.is_whole and self._reload:
                 await self._reload(shelf)
             await self._drop_old_totals(shelf)
-        return answer
+        if saved.result.orders is not None:
+            return await order_uploads.add_to_totals(
+                self._redis, shelf, saved.result.orders, saved.result.answer
+            )
+        return saved.result.answer
 
-    async def _save(self, shelf: str, edit: _Edit) -> tuple[bytes, bool]:
-        """Return the answer, and whether the whole definition was read."""
+    async def _save(self, shelf: str, edit: _Edit) -> _Saved:
         for attempt in range(MAX_ATTEMPTS):
             base, is_whole = await self._read(shelf, edit)
-            revision, answer = await self._apply(shelf, edit, base, is_whole)
-            if revision is None or await shelves.save_definition(self._redis, shelf, base, revision):
-                return answer, is_whole
+            result = await self._apply(shelf, edit, base, is_whole)
+            if result.revision is None:
+                return _Saved(base, result, None, is_whole)
+            old_source = base and base.edits().settings.catalog_from
+            source = result.revision.settings.catalog_from
+            if source and is_whole:  # first, so that no crash leaves a placement unlisted
+                await shelves.set_placement(self._redis, source, shelf, True)
+            if version := await shelves.save_definition(self._redis, shelf, base, result.revision):
+                await self._leave(old_source if old_source != source else None, shelf)
+                return _Saved(base, result, version, is_whole)
             await asyncio.sleep(random.random() * 0.01 * attempt)
         raise Overloaded(BUSY)
+
+    async def _leave(self, source: str | None, placement: str) -> None:
+        if source:
+            with suppress(ShelfwiseError):  # a name that stays listed does no harm
+                await shelves.set_placement(self._redis, source, placement, False)
+
+    async def _update_placements(self, shelf: str, saved: _Saved, is_urgent: bool) -> None:
+        """Pass an edit on to the shelf's placements. If that fails, a worker soon does it again."""
+        base, (revision, *_), version, _ = saved
+        if not base or not revision or not version:
+            return
+        for placement in base.placements:
+            with suppress(ShelfwiseError):
+                if await shelves.source_of(self._redis, placement) != shelf:
+                    continue
+                if (changed := revision.changed_items) is not None:
+                    copy = partial(
+                        placements.copy_changes, changed, revision.settings, (base.version, version)
+                    )
+                    needed = partial(patches.parts_for_items, [*changed])
+                    if (await self._save(placement, _Edit(copy, b"", needed, suits_placement=True))).version:
+                        continue
+                if not is_urgent:
+                    await self.update_placement(placement, shelf)
 
     async def _read(self, shelf: str, edit: _Edit) -> tuple[StoredDefinition | None, bool]:
         """Read the parts that the edit needs. Also return whether they are the whole definition."""
@@ -158,35 +237,60 @@ class ShelfEditor:
     async def _apply(
         self, shelf: str, edit: _Edit, base: StoredDefinition | None, is_whole: bool
     ) -> EditResult:
-        result = await self._executor.run(partial(edit.apply, base), is_whole and is_large(edit.body, base))
-        leader = result.revision and result.revision.settings.prices_from
-        if result.revision and leader and not (base and base.edits().settings.prices_from == leader):
+        old = base.edits().settings if base else None
+        if old and old.catalog_from and not edit.suits_placement:
+            raise Conflict(
+                f"this shelf is a placement, so its items are changed on {quoted(old.catalog_from)}"
+            )
+        is_slow = is_whole and (is_large(edit.body, base) or is_large(b"", edit.source))
+        result = await self._executor.run(partial(edit.apply, base), is_slow)
+        if isinstance(result, PlacementSpec):
+            result = await self._make_placement(shelf, result, base)
+        if (
+            result.revision
+            and (leader := result.revision.settings.leader)
+            and not (old and old.leader == leader)
+        ):
             await self._check_leader(shelf, result.revision.settings)
         return result
 
+    async def _make_placement(
+        self, shelf: str, spec: PlacementSpec, base: StoredDefinition | None
+    ) -> EditResult:
+        name = spec.settings.catalog_from or ""
+        if name == shelf:
+            raise Invalid("catalog_from: a shelf cannot be a placement of itself")
+        if found := await shelves.placements_of(self._redis, shelf):
+            raise Invalid(f"catalog_from: this shelf is the source of {first_few('placement', found)}")
+        if (source := await shelves.definition_if_any(self._redis, name, may_lack=True)) is None:
+            raise Invalid(f"catalog_from: there is no shelf {quoted(name)}")
+        job = partial(placements.make_placement, spec, source, base)
+        return await self._executor.run(job, is_large(b"", source) or is_large(b"", base))
+
     async def _check_leader(self, shelf: str, settings: Settings) -> None:
-        """Refuse a `prices_from` that leads to no price list, to another currency, or back to this shelf."""
+        """Refuse a leader that leads to no price list, to another currency, or back to this shelf."""
         chain = [shelf]
-        while (leader := settings.prices_from) is not None:
+        field = "catalog_from" if settings.catalog_from else "prices_from"
+        while (leader := settings.leader) is not None:
             if leader in chain:
-                raise Invalid(f"prices_from: that would close a circle: {' → '.join([*chain, leader])}")
+                raise Invalid(f"{field}: that would close a circle: {' → '.join([*chain, leader])}")
             try:
                 theirs = (await shelves.load_definition(self._redis, leader, ())).edits().settings
             except NotFound:
-                raise Invalid(f"prices_from: there is no shelf {quoted(leader)}") from None
-            if not theirs.has_price_lists and not theirs.prices_from:
+                raise Invalid(f"{field}: there is no shelf {quoted(leader)}") from None
+            if field == "prices_from" and not theirs.has_price_lists and not theirs.leader:
                 raise Invalid(
                     f"prices_from: {quoted(leader)} has no price lists, since its pricing is 'per_decision'"
                 )
             if theirs.currency and settings.currency not in (None, theirs.currency):
-                raise Invalid(f"prices_from: the prices of {quoted(leader)} are in {theirs.currency}")
+                raise Invalid(f"{field}: the prices of {quoted(leader)} are in {theirs.currency}")
             chain.append(leader)
             settings = theirs
 
     async def _drop_old_totals(self, shelf: str) -> None:
         if await item_totals.has_too_many_item_totals(self._redis, shelf):
             definition = await shelves.load_definition(self._redis, shelf, [ARRAYS])
-            present = await asyncio.to_thread(lambda: definition.shelf().row_of)
+            present = await asyncio.to_thread(lambda: set(definition.shelf().stored_ids))
             await item_totals.drop_removed(self._redis, shelf, present)
 
     @asynccontextmanager

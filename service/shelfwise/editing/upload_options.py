@@ -25,7 +25,13 @@ class UploadOptions(Hints):
         """Combine the body with these options and the column mapping that the shelf remembers."""
         remembered = settings.columns.get(kind, {})
         return Source(
-            content_of_body(body), self, MAX_UPLOAD_BYTES, remembered, settings.currency, self.force
+            content_of_body(body),
+            self,
+            MAX_UPLOAD_BYTES,
+            remembered,
+            settings.currency,
+            self.force,
+            settings.timezone,
         )
 
     def accept_or_refuse(self, suspicions: Sequence[str]) -> list[str]:
@@ -46,6 +52,12 @@ class CatalogOptions(UploadOptions):
         None,
         description="JSON: settings to change in the same step. They create a shelf that does not exist.",
     )
+
+
+class OrdersOptions(UploadOptions):
+    """These are the options of an uploaded export of orders."""
+
+    totals: bool = Field(False, strict=False, description="Add the orders to the shop's totals too.")
 
 
 def remembering(settings: Settings, kind: Kind, source: Source) -> Settings:

@@ -55,7 +55,7 @@ def undo_upload(about: bytes, stored: bytes, context: UploadContext, base: Store
     settings = parse(Settings, _reverted(old.settings.model_dump(), undo.settings))
     stock = dict(_earlier_stock(undo, context.stock))
     items = [*_earlier_items(undo, old.ids, base.documents(), stock)]
-    stock |= dict.fromkeys(old.row_of.keys() - {item.id for item in items})
+    stock |= dict.fromkeys({*old.stored_ids} - {item.stored_id for item in items})
     revision, shelf = revise(settings, items, base, documents := documents_of(items), rescales=True)
     answer = {"items": len(items), **changes_between(old, shelf), "warnings": shelf.warnings}
     return EditResult(
@@ -92,14 +92,15 @@ def _earlier_items(
         old, new = map(json.decode, undo.items.get(item_id, (_ABSENT, _ABSENT)))
         now = json.decode(documents.get(item_id, _ABSENT))
         if old and new and now:
-            old = Item.model_validate(old).model_dump()  # an earlier release stored fewer fields
+            old = Item.model_validate(old).model_dump(mode="json")  # an earlier release stored fewer fields
             pairs = {name: (old[name], new[name]) for name in new.keys() - {"stock"}}
             fields = _reverted(now, pairs)
         elif new or not (now or old):  # the upload added it, or an edit has removed it
             continue
         else:
             fields = now or old
-        count = {"stock": stock[item_id]} if item_id in stock else {}
+        stored_id = fields.get("first_id") or item_id
+        count = {"stock": stock[stored_id]} if stored_id in stock else {}
         try:
             yield parse(Item, fields | count)
         except Invalid:  # a range that was set since does not hold the old price

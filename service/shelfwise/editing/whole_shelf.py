@@ -1,6 +1,7 @@
 """Edits that rebuild a whole shelf."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from msgspec import Raw, json
@@ -26,29 +27,66 @@ class EditResult(NamedTuple):
 
     revision: Revision | None  # None if there is nothing to save
     answer: bytes
+    orders: "ExportedOrders | None" = None  # to add to the shop's totals
 
 
-def put_shelf(body: Body, base: StoredDefinition | None) -> EditResult:
+class ExportedOrders(NamedTuple):
+    """These are the packed orders of an export, and the days on which they were placed."""
+
+    events: list[bytes]
+    days: set[int]
+
+
+class PlacementSpec(NamedTuple):
+    """This is an edit of a placement, which cannot be finished until its source has been read."""
+
+    settings: Settings
+    given: frozenset[str]  # the names of the settings that the edit gave
+    items: Sequence[Item] = ()
+    is_whole: bool = False  # the settings that it left out take their defaults
+
+
+def put_shelf(body: Body, base: StoredDefinition | None) -> EditResult | PlacementSpec:
     """Create a shelf, or replace its settings and any items that the body gives."""
     spec = parse_large(ShelfSpec, content_of_body(body))
+    if spec.catalog_from:
+        return PlacementSpec(spec.settings(), frozenset(spec.model_fields_set), spec.items, is_whole=True)
     if not spec.items and base and base.edits().item_count and "items" not in spec.model_fields_set:
         revision, shelf = revise_settings(spec.settings(), base)
         return EditResult(revision, with_warnings(settings_document(Edits.none_since(shelf)), shelf.warnings))
     if not spec.items and "items" in spec.model_fields_set and (not base or base.edits().item_count):
         raise Invalid("items: the list should have at least 1 item; or leave it out")
     check_prices(spec.settings(), spec.items, base.shelf().conflicting_ids if base else ())
-    documents = documents_of(spec.items)
-    revision, shelf = revise(spec.settings(), spec.items, base, documents)
-    stock = {item.id: item.stock for item in spec.items if item.stock is not None}
+    items = with_first_ids(spec.items, base.edits().first_ids if base else {})
+    documents = documents_of(items)
+    revision, shelf = revise(spec.settings(), items, base, documents)
+    stock = {item.stored_id: item.stock for item in items if item.stock is not None}
     return EditResult(revision._replace(stock=stock, forgets_stock=True), _document(shelf, documents))
 
 
+def with_first_ids(items: Sequence[Item], first_ids: Mapping[str, str]) -> Sequence[Item]:
+    """Give items their first ids, unless they state their own or another item now has that id."""
+    if not first_ids:
+        return items
+    taken = {item.id for item in items if item.id not in first_ids} | {item.first_id for item in items}
+    return [
+        item.model_copy(update={"first_id": first_ids[item.id]})
+        if item.id in first_ids
+        and "first_id" not in item.model_fields_set
+        and first_ids[item.id] not in taken
+        else item
+        for item in items
+    ]
+
+
 def describe(base: StoredDefinition, stock: Mapping[str, int]) -> bytes:
-    """Return the shelf as JSON, with each item's present stock."""
+    """Return the shelf as JSON, with each item's present stock. `stock` is by stored id."""
     documents = base.documents()
-    for item_id in stock.keys() & documents.keys():
-        documents[item_id] = Raw(with_stock(documents[item_id], stock[item_id]))
-    return _document(base.shelf(), documents)
+    shelf = base.shelf()
+    for stored_id, left in stock.items():
+        if (item_id := shelf.present_id(stored_id)) in documents:
+            documents[item_id] = Raw(with_stock(documents[item_id], left))
+    return _document(shelf, documents)
 
 
 def with_stock(document: Raw | bytes, left: int | None) -> bytes:
@@ -74,6 +112,7 @@ def revise(
     base: StoredDefinition | None,
     documents: Mapping[str, Raw] | None = None,
     rescales: bool = False,
+    source_version: bytes = b"",
 ) -> tuple[Revision, Shelf]:
     """Build a shelf and its revision.
 
@@ -83,7 +122,9 @@ def revise(
     starts_again = bool(
         previous and not is_used and (rescales or _infers_other_features(previous, settings, items))
     )
-    shelf = build_shelf(settings, items, previous, is_used, starts_again)
+    shelf = replace(
+        build_shelf(settings, items, previous, is_used, starts_again), source_version=source_version
+    )
     buckets = {} if documents is None else buckets_of(documents, base.parts if base else ())
     repricing = repricing_of(previous, shelf, base)
     return Revision(settings, arrays_of(shelf) | buckets, starts_again, repricing=repricing), shelf

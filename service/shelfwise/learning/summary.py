@@ -61,7 +61,23 @@ class Summary:
         )
 
     def converted_to(self, shelf: Shelf) -> "Summary":
-        """Return the summary in terms of the shelf's present features.
+        """Return the summary in terms of the shelf's present products and features."""
+        return self._with_products_of(shelf)._with_features_of(shelf)
+
+    def _with_products_of(self, shelf: Shelf) -> "Summary":
+        """Make the effects of items that have joined a group equal to that group's."""
+        old = self.likelihood.labels
+        products = label.kinds_of(old) | shelf.products.of(label.payloads_of(old))
+        new = np.where(old >= label.ITEM_PRICE, products, old)
+        if np.array_equal(new, old):
+            return self
+        labels = sorted_union(new)
+        entries = np.ones(len(old)), (np.arange(len(old)), find(new, labels))
+        likelihood = self.likelihood.substituted(labels, sparse.csr_array(entries, (len(old), len(labels))))
+        return replace(self, likelihood=likelihood)
+
+    def _with_features_of(self, shelf: Shelf) -> "Summary":
+        """Change the summary's features to the shelf's.
 
         A dropped feature's coefficients are set to zero. Whatever a new feature explains was so far
         attributed to the items themselves, so each item's effect is rewritten as the feature's part plus the
@@ -77,7 +93,7 @@ class Summary:
         sources = [kept]
         targets = [old[kept]]
         weights = [np.ones(len(kept))]
-        features = shelf.columns_of(label.payloads_of(old[effects]))[FIRST_FEATURE:]
+        features = shelf.columns_of(label.payloads_of(old[effects]), are_products=True)[FIRST_FEATURE:]
         design = encoder.design(features.copy(), shelf.unknown_context)
         is_taste = old[effects] >= label.ITEM_TASTE
         signs = np.where(is_taste, design.taste[:, None], design.slope[:, None])
@@ -98,7 +114,7 @@ class Summary:
         """
         likelihood = self.likelihood
         keys = label.payloads_of(likelihood.labels[likelihood.labels >= label.ITEM_TASTE])
-        removed = keys[find(keys, shelf.keys) == ABSENT]
+        removed = keys[find(keys, shelf.products.keys) == ABSENT]
         removed_at = take_or(self.removed_at, find(removed, self.removed), self.as_of)
         is_due = self.as_of - removed_at > REMEMBERED_FOR
         is_due[np.argsort(removed_at, kind="stable")[:-MAX_REMOVED]] = True

@@ -51,9 +51,10 @@ class TrainingData:
         return len(self.window)
 
     def set_shelf(self, shelf: Shelf) -> None:
-        """Convert the window and the summaries to this shelf's features."""
+        """Convert the window and the summaries to this shelf's features and products."""
         is_recoded = not np.array_equal(shelf.encoder.term_labels, self.shelf.encoder.term_labels)
         is_recoded |= shelf.encoder.layout != self.shelf.encoder.layout
+        is_recoded |= not np.array_equal(shelf.products.aliases, self.shelf.products.aliases)
         self.shelf = shelf
         for summaries in (self.outcomes, self.offers):
             summaries.update({bin_: summary.converted_to(shelf) for bin_, summary in summaries.items()})

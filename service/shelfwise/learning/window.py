@@ -1,6 +1,6 @@
 """The window: the latest outcomes, which are kept in full."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -28,9 +28,10 @@ class Window:
 
     @staticmethod
     def of(outcomes: Outcomes, time_labels: Indices, shelf: Shelf) -> "Window":
-        """Encode outcomes, leaving out their outliers."""
+        """Encode outcomes, leaving out their outliers. The variants of a product share its effects."""
         filtered, *flags = without_outliers(outcomes, shelf)
-        return Window(outcomes, DesignRows.of(filtered, time_labels, shelf.encoder), np.array(flags))
+        by_product = replace(filtered, items=shelf.products.of(filtered.items))
+        return Window(outcomes, DesignRows.of(by_product, time_labels, shelf.encoder), np.array(flags))
 
     def __len__(self) -> int:
         return len(self.outcomes)

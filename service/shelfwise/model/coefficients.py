@@ -51,14 +51,17 @@ class Coefficients:
         return sums @ model.mean, np.sqrt(variances(model.factor, sums))
 
 
-def coefficients_of(shelf: Shelf, item_ids: Sequence[str], slots: Sequence[int]) -> Coefficients:
+def coefficients_of(
+    shelf: Shelf, item_ids: Sequence[str], slots: Sequence[int], keys: Indices | None = None
+) -> Coefficients:
     """Return the coefficients, intercept first.
 
-    An item's own are its deviations from what its features predict.
+    An item's own are its product's deviations from what its features predict.
     """
     encoder = shelf.encoder
     settings = shelf.settings
-    keys = label.item_keys(item_ids)
+    if keys is None:
+        keys = shelf.products.of(label.item_keys(map(shelf.stored_id, item_ids)))
     names = list(_shared_names(encoder))
     labels = [encoder.column_labels]
     blocks = [_to_user_units(encoder)]
@@ -111,7 +114,8 @@ def describe_model(shelf: Shelf, posterior: Posterior) -> dict[str, Any]:
     rows = np.sort(
         np.argsort(model.factor.conditional_sd[model.indices.tastes], kind="stable")[:MAX_LISTED_ITEMS]
     )
-    found = coefficients_of(shelf, [shelf.ids[row] for row in rows], range(1, shelf.settings.max_items))
+    keys = label.payloads_of(model.labels[model.indices.tastes[rows]])
+    found = coefficients_of(shelf, [shelf.ids[row] for row in rows], range(1, shelf.settings.max_items), keys)
     return {**tabulate(found.names, *found.estimated(model)), "item_spreads": item_spreads(shelf, posterior)}
 
 

@@ -79,7 +79,8 @@ def model_of(shelf: Shelf, posterior: Posterior) -> Model:
     Any item, category or slot that the fit has not seen takes its prior.
     """
     slots = np.append(label.ZERO, label.SLOT + np.arange(1, shelf.settings.max_items))
-    items = label.ITEM_TASTE | shelf.keys, label.ITEM_PRICE | shelf.keys
+    keys = effect_keys(shelf, posterior)
+    items = label.ITEM_TASTE | keys, label.ITEM_PRICE | keys
     wanted = (shelf.encoder.column_labels, *items, slots)
     labels, mean, factor = _with_unseen_parameters(shelf, posterior, np.concatenate([*wanted, [label.SALES]]))
     found = find(np.concatenate([*wanted, [posterior.last_time_effect]]), labels)
@@ -91,6 +92,18 @@ def model_of(shelf: Shelf, posterior: Posterior) -> Model:
     return Model(labels, mean, factor, indices, int(first_slot))
 
 
+def effect_keys(shelf: Shelf, posterior: Posterior) -> Indices:
+    """Return the key of each item's effects, which is that of its product.
+
+    A fit from before an item joined its group knows only the item's own, and serves until the next refit.
+    """
+    products = shelf.products
+    if not products.aliases.size:
+        return products.keys
+    own, shared = (find(label.ITEM_TASTE | keys, posterior.labels) for keys in (shelf.keys, products.keys))
+    return np.where((shared == ABSENT) & (own != ABSENT), shelf.keys, products.keys)
+
+
 def _with_unseen_parameters(
     shelf: Shelf, posterior: Posterior, wanted: Indices
 ) -> tuple[Indices, Floats, CovarianceFactor]:
@@ -98,6 +111,7 @@ def _with_unseen_parameters(
     old = posterior.factor
     known = len(posterior.labels)
     unseen = wanted[find(wanted, posterior.labels) == ABSENT]
+    unseen = unseen[np.sort(np.unique(unseen, return_index=True)[1])]  # variants share their labels
     prior = prior_for(shelf, np.append(posterior.labels, unseen))
     mean = prior.filled(posterior.labels, posterior.mean)
     conditional_sd = np.append(old.conditional_sd, prior.deviations(posterior.prior_scales)[known:])

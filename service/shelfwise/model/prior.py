@@ -173,9 +173,9 @@ def _set_items(prior: Prior, shelf: Shelf) -> None:
         prior.base[kinds == label.ITEM_PRICE] = ITEM_PRICE_DEVIATION
         prior.groups[kinds == label.ITEM_PRICE] = label.ITEM_PRICE
     tastes = np.flatnonzero(kinds == label.ITEM_TASTE)
-    rows = find(label.payloads_of(prior.labels[tastes]), shelf.keys)
+    rows = find(label.payloads_of(prior.labels[tastes]), shelf.products.keys)
     sales = take_or(shelf.sales, rows, np.nan)
-    is_new_item = take_or(shelf.is_new_item, rows, False)
+    is_new_item = take_or(shelf.is_new_product, rows, False)
     is_counted = ~np.isnan(sales)
     prior.parents[tastes] = label.SALES
     prior.weights[tastes] = np.nan_to_num(sales)

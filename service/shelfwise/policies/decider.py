@@ -35,6 +35,7 @@ class Customer(NamedTuple):
     table: Floats  # the shelf's, or a copy with this customer's features
     context: Floats
     max_items: int
+    must_fill: bool = False
 
 
 class Decision(NamedTuple):
@@ -118,7 +119,7 @@ class Decider:
     def items(self, customer: Customer) -> Items:
         """Return the items in the kernels' form, as this customer sees them."""
         anonymous = self._anonymous_items
-        rows, table, context, max_items = customer
+        rows, table, context, max_items, must_fill = customer
         if customer is self.anonymous:
             return anonymous
         has_request_features = table is not self.shelf.table
@@ -129,8 +130,9 @@ class Decider:
             features,
             context,
             has_request_features,
-            *anonymous[5:-3],
+            *anonymous[5:-4],
             max_items,
+            must_fill,
             *anonymous[-2:],
         )
 

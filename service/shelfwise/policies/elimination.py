@@ -4,7 +4,7 @@ The paper eliminates whole offers. There are too many of those, so this module e
 be the value of the greedy offer, which is the best offer at the posterior mean. Against r, the best offer
 holds the K items with the highest scores, where
 
-    score(price) = utility(price) + log(price − cost − r)
+    score(price) = utility(price) + log(margin(price) − r)
 
 An item's best and worst cases shift its utility by ± z standard errors. An item whose best case is below the
 worst cases of K others cannot improve the offer, and is dropped. Nothing is remembered between customers, so
@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shelfwise.choice.arrays import Floats, Indices
+from shelfwise.choice.arrays import ABSENT, Floats, Indices
 from shelfwise.choice.best_offer import (
     continuous_optimum,
     price_and_score,
@@ -25,10 +25,10 @@ from shelfwise.choice.best_offer import (
 )
 from shelfwise.choice.compilation import inline_kernel, kernel
 from shelfwise.choice.confidence_widths import Variances
-from shelfwise.choice.demand import Demand, Items, Offer, demand_at, weigh_eligible
+from shelfwise.choice.demand import Demand, Items, Offer, demand_at, price_for_margin, weigh_eligible
 from shelfwise.choice.design import feature_weights
 from shelfwise.choice.model import Model
-from shelfwise.choice.slot_assignment import insert_item
+from shelfwise.choice.slot_assignment import insert_item, last_of_full_group
 from shelfwise.policies.variances import UtilityVariances
 
 ELIMINATION_Z = 2.5  # a best or worst case is this many standard errors from the estimate
@@ -112,7 +112,7 @@ def _best_case(items: Items, scores: Scores, row: int, middle: float) -> float:
     sensitivity = scores.demand.sensitivity[row]
     low = items.low[row]
     high = items.high[row]
-    break_even = items.cost[row] + scores.value
+    break_even = price_for_margin(items, row, scores.value)
     best = -math.inf
     bonus = scores.z * math.sqrt(_variance(items, scores, row, middle))
     for end in (low, high):
@@ -120,7 +120,9 @@ def _best_case(items: Items, scores: Scores, row: int, middle: float) -> float:
         rise = (bonus_at_end - bonus) / (end - middle) if end != middle else 0.0
         slope = max(sensitivity - rise, 1e-300)
         start = base_utility + bonus - rise * middle
-        price, upper_bound = continuous_optimum(start, slope, min(end, middle), max(end, middle), break_even)
+        price, upper_bound = continuous_optimum(
+            start, slope, min(end, middle), max(end, middle), break_even, items.tax_factor[row]
+        )
         best = max(best, upper_bound + (slope - sensitivity + rise) * price)
     return best
 
@@ -130,7 +132,6 @@ def _rows_reaching(items: Items, scores: Scores, variances: UtilityVariances, cu
     """Return the rows whose best case reaches the cutoff, and those of new items on trial."""
     low = items.low
     high = items.high
-    cost = items.cost
     sensitivity = scores.demand.sensitivity
     upper_bounds = scores.upper_bounds
     z_squared = scores.z**2
@@ -149,9 +150,8 @@ def _rows_reaching(items: Items, scores: Scores, variances: UtilityVariances, cu
             )
             if gap * gap > z_squared * max_variance:
                 continue
-            price = continuous_optimum(0.0, sensitivity[row], low[row], high[row], cost[row] + scores.value)[
-                0
-            ]
+            break_even = price_for_margin(items, row, scores.value)
+            price = continuous_optimum(0.0, sensitivity[row], low[row], high[row], break_even, 1.0)[0]
             falls_short = gap * gap > z_squared * _variance(items, scores, row, price)
             if falls_short and _best_case(items, scores, each, price) < cutoff:
                 continue
@@ -180,8 +180,9 @@ def is_within_tolerance(items: Items, scores: Scores, variances: UtilityVariance
         if variances.has_range[row] and variance > 2 * tolerance * slope**2:
             return False
     cutoff = math.log(max(math.exp(_cutoff(items, scores)) + tolerance * abs(scores.value), 1e-300))
-    competitors = _rows_reaching(items, scores, variances, cutoff)
-    return (
-        len(competitors) <= len(greedy_rows)
-        and len([row for row in competitors if row not in greedy_rows]) == 0
-    )
+    for row in _rows_reaching(items, scores, variances, cutoff):
+        # An offered item's other variants share its effects, so more outcomes would not tell them apart.
+        is_variant = last_of_full_group(items, greedy_rows, len(greedy_rows), row) != ABSENT
+        if row not in greedy_rows and not is_variant:
+            return False
+    return True

@@ -7,7 +7,7 @@ from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import ABSENT, Flags
 from shelfwise.choice.best_offer import price_and_score
 from shelfwise.choice.compilation import kernel
-from shelfwise.choice.demand import Demand, Items, Offer
+from shelfwise.choice.demand import Demand, Items, Offer, price_for_margin
 from shelfwise.choice.random_numbers import uniform
 from shelfwise.choice.slot_assignment import last_of_full_group
 from shelfwise.model.posterior import Posterior, cached_per_posterior, model_of
@@ -24,10 +24,12 @@ def on_trial(shelf: Shelf, posterior: Posterior) -> Flags:
 
     A trial lasts while posterior precision − prior precision < _TRIAL_PURCHASES.
     """
-    flags: Flags = shelf.is_new_item & shelf.settings.has_item_tastes
+    flags: Flags = shelf.is_new_product & shelf.settings.has_item_tastes
     if len(rows := np.flatnonzero(flags)):
         model = model_of(shelf, posterior)
-        before = prior_for(shelf, label.ITEM_TASTE | shelf.keys[rows]).deviations(posterior.prior_scales)
+        before = prior_for(shelf, label.ITEM_TASTE | shelf.products.keys[rows]).deviations(
+            posterior.prior_scales
+        )
         now = np.maximum(model.factor.conditional_sd[model.indices.tastes[rows]], 1e-9)
         flags[rows] = now**-2 - before**-2 < _TRIAL_PURCHASES
     return flags
@@ -45,7 +47,9 @@ def insert_new_item(
     if draw >= 1:
         return
     waiting = [
-        row for row in items.rows if is_on_trial[row] and items.high[row] > items.cost[row] + max(value, 0)
+        row
+        for row in items.rows
+        if is_on_trial[row] and items.high[row] > price_for_margin(items, row, max(value, 0.0))
     ]
     if not waiting:
         return

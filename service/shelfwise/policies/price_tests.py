@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from shelfwise.choice.arrays import Floats
 from shelfwise.choice.compilation import kernel
-from shelfwise.choice.demand import Demand, Items, Offer
+from shelfwise.choice.demand import Demand, Items, Offer, price_for_margin, product_of
 from shelfwise.choice.model import Model
 from shelfwise.choice.random_numbers import uniform
 
@@ -32,19 +32,19 @@ def apply_price_tests(
         (± min(width · e^1.5, _MAX_MOVE) − min(discount · v, _MAX_MOVE)) / sensitivity
 
     Here e is the sensitivity's relative standard error, and v is the variance of the item's own taste. The
-    signs are independent, so a change in overall demand cannot be mistaken for their effect. The discount is
-    there because sales, more than views, reveal a little-known item's taste. No move takes a price below
-    cost.
+    products' signs are independent, so a change in overall demand cannot be mistaken for their effect. The
+    discount is there because sales, more than views, reveal a little-known item's taste. No move takes a
+    price below cost.
     """
     for slot, item in enumerate(offer.rows):
         sensitivity = demand.sensitivity[item]
         price = offer.prices[slot]
         error = math.sqrt(tests.sensitivity_variances[item]) / (sensitivity * items.scale[item])
-        draw = 2 * uniform(seed + 1, item) - 1
+        draw = 2 * uniform(seed + 1, product_of(items, item)) - 1
         move = math.copysign(min(tests.width * error * math.sqrt(error), _MAX_MOVE), draw)
         move -= min(tests.discount * model.factor.conditional_sd[model.indices.tastes[item]] ** 2, _MAX_MOVE)
         # A move of less than a step is made as a whole one, now and then.
         steps = math.floor(move / sensitivity / items.step + abs(draw))
-        above_cost = max(math.floor((price - items.cost[item]) / items.step), 0)
+        above_cost = max(math.floor((price - price_for_margin(items, item, 0.0)) / items.step), 0)
         moved = price + max(steps, -above_cost) * items.step
         offer.prices[slot] = min(max(moved, items.low[item]), items.high[item])

@@ -10,7 +10,7 @@ from shelfwise.catalog.outcomes import LIST_PRICE
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import Floats
 from shelfwise.choice.compilation import kernel
-from shelfwise.choice.demand import Items
+from shelfwise.choice.demand import Items, product_of
 from shelfwise.choice.random_numbers import uniform
 from shelfwise.policies.snapshot import Snapshot
 
@@ -44,7 +44,7 @@ def _narrowed(
     for item in items.rows:
         low, high = items.low[item], items.high[item]
         listed = min(max(list_prices[item], low), high)
-        move = 2 * uniform(seed, item) - 1
+        move = 2 * uniform(seed, product_of(items, item)) - 1
         centre = listed + move * min(scatter * listed, (high - listed if move > 0 else listed - low) / 2)
         lows[item] = min(low + step * math.floor((1 - progress) * (centre - low) / step + 0.5), high)
         highs[item] = max(high - step * math.floor((1 - progress) * (high - centre) / step + 0.5), lows[item])

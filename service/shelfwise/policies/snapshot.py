@@ -45,7 +45,7 @@ class McmcDraws:
 class RecentVisits:
     """This is what a price list must know of the latest visits. None of it depends on what they bought."""
 
-    shown: Indices  # the keys of the items that were shown
+    shown: Indices  # the keys of the products that were shown
     contexts: Floats  # (attributes, a few of the customers)
     layout: int  # the encoder's layout
 

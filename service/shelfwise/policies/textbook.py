@@ -49,14 +49,15 @@ class TextbookSupCB:
         ]
 
     def choose(self, items: Items, seed: int) -> PolicyChoice:
-        low, high, cost, pinned, groups = (
-            each[items.rows] for each in (items.low, items.high, items.cost, items.pinned, items.groups)
-        )
+        low, high, cost = (each[items.rows] for each in (items.low, items.high, items.cost))
+        pinned, groups = items.pinned[items.rows], items.groups[items.rows]
         ranges = tuple(zip(low.tolist(), high.tolist(), pinned.tolist(), groups.tolist(), strict=True))
         offers = _every_offer(ranges, items.step, items.max_items, items.max_per_group)
         offers, count = offers._replace(rows=items.rows[offers.rows]), len(offers.offsets) - 1
-        margin = float(np.abs([high - cost, low - cost]).max()) or 1.0
-        remaining = np.arange(count)
+        margin = float(np.abs(np.array([high, low]) / items.tax_factor[items.rows] - cost).max()) or 1.0
+        sizes = np.diff(offers.offsets)
+        remaining = np.flatnonzero(sizes == sizes.max()) if items.must_fill else np.arange(count)
+        count = len(remaining)
         for depth, (bin_, lower_fit, bin_fit, is_empty) in enumerate(self._levels, 1):
             threshold = 0.5**depth * margin
             values, widths = _assess(

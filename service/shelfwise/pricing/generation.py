@@ -1,8 +1,8 @@
 """Generating the next price list. Each customer's decision then chooses among the items at those prices.
 
 An item's price is the one that it would have in the best offer, whether or not it is in that offer.
-Randomised modes then test each price independently. Only prices that move against each other can tell a
-sensitivity from a good or a bad day.
+Randomised modes then test each product's price independently. Only prices that move against each other can
+tell a sensitivity from a good or a bad day.
 """
 
 from typing import cast
@@ -83,7 +83,7 @@ class _Generator:
         contexts, counts = _context_mix(shelf, snapshot.recent_visits)
         self._items = items = shelf.items(rows, shelf.table, shelf.unknown_context, shelf.settings.max_items)
         self._is_shown: Flags = np.isin(
-            shelf.keys, snapshot.recent_visits.shown if snapshot.recent_visits else ()
+            shelf.products.keys, snapshot.recent_visits.shown if snapshot.recent_visits else ()
         )
         self._demand, values = _pooled(shelf, items, model, before.mean(axis=0), contexts, counts)
         if self._explores:

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from shelfwise.catalog.local_time import DAY_MS
 from shelfwise.choice.arrays import ABSENT, Flags, Floats, Indices, find, sorted_union, take_or
 from shelfwise.pricing.lists import PostedLists, PriceList, PricingInputs, prices_under
 
-DAY_MS = 86_400_000
 LABEL_DAYS = 30
 KEPT_DAYS = 62  # so that a price which has held for a month still has its month before
 _TIME_BITS = 44  # enough for milliseconds since 1970
@@ -108,9 +108,7 @@ class Repricing(NamedTuple):
         is_changed = _differ(old, new)
         # Before an item joined the shelf, the shop sold it at its list price.
         listed = take_or(self.after.list_prices, find(keys, self.after.keys), math.nan)
-        starts_elsewhere = (
-            is_changed & np.isnan(old) & ((listed != new) | bool(self.after.settings.prices_from))
-        )
+        starts_elsewhere = is_changed & np.isnan(old) & ((listed != new) | bool(self.after.settings.leader))
         found = [
             PriceChanges(np.full_like(keys, -1), keys, old, listed).taken(starts_elsewhere),
             PriceChanges(np.zeros_like(keys), keys, np.where(starts_elsewhere, listed, old), new).taken(
@@ -191,7 +189,7 @@ def lowest_under(price_list: PriceList | None, inputs: PricingInputs) -> Floats:
 
 
 def _has_history(inputs: PricingInputs) -> bool:
-    return inputs.settings.has_price_lists or inputs.settings.prices_from is not None
+    return inputs.settings.has_price_lists or inputs.settings.leader is not None
 
 
 def _lowest(price_list: PriceList | None, inputs: PricingInputs | None, keys: Indices) -> Floats:

@@ -13,7 +13,7 @@ import numpy as np
 from shelfwise.catalog.encoding.labels import item_keys
 from shelfwise.catalog.items import Item
 from shelfwise.catalog.outcomes import COST, LIST_PRICE
-from shelfwise.catalog.price_rules import PriceGrid, price_bounds
+from shelfwise.catalog.price_rules import PriceGrid, costs_with_tax, price_bounds
 from shelfwise.catalog.settings import Settings
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import ABSENT, Floats, Indices, find
@@ -30,23 +30,23 @@ class PricingInputs(NamedTuple):
     salt: str
     keys: Indices
     list_prices: Floats
-    costs: Floats
+    costs: Floats  # with tax
     low: Floats
     high: Floats
 
     @staticmethod
     def of(shelf: Shelf) -> "PricingInputs":
-        amounts = shelf.table[LIST_PRICE], shelf.table[COST], shelf.low, shelf.high
+        amounts = shelf.table[LIST_PRICE], shelf.table[COST] * shelf.tax_factors, shelf.low, shelf.high
         return PricingInputs(shelf.settings, shelf.salt, shelf.keys, *amounts)
 
     @staticmethod
     def of_items(items: Sequence[Item], settings: Settings, salt: str) -> "PricingInputs":
         prices = np.array([item.price for item in items])
-        costs = np.array([item.cost or 0.0 for item in items])
+        costs = np.nan_to_num(costs_with_tax(items, settings))
         return PricingInputs(
             settings,
             salt,
-            item_keys(item.id for item in items),
+            item_keys(item.stored_id for item in items),
             prices,
             costs,
             *price_bounds(items, settings)[:2],

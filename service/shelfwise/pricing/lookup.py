@@ -35,6 +35,7 @@ class PriceLookup:
         self.posted = posted
         self._inputs = PricingInputs.of(shelf)
         self._schedule = Schedule.of(shelf.settings)
+        self._period = (0, 0)
         lists = set(posted) if shelf.settings.has_price_lists else ()
         self._prices_by_list = {each: list(prices_under(each, self._inputs)) for each in lists}
         self._overlays: dict[tuple[int, int], tuple[Floats, object]] = {}
@@ -45,8 +46,12 @@ class PriceLookup:
             return Quote()
         current = self.posted.at(now_ms)
         coming = self.posted.later
-        began = self._schedule.start_of(now_ms)
-        until = coming.starts_ms if coming and coming is not current else began + self._schedule.period
+        began, ends = self._period
+        if not began <= now_ms < ends:
+            began, ends = self._period = self._schedule.span_of(now_ms)
+        until = coming.starts_ms if coming and coming is not current else ends
+        if now_ms < self.shelf.next_sale_change < until:
+            until = math.ceil(self.shelf.next_sale_change)
         arm, bucket = self._arm(current, customer_id)
         prices = self._prices_by_list[current][cohort_of(self._inputs, customer_id)]
         return Quote(

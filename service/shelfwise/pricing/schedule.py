@@ -2,22 +2,28 @@
 
 from typing import NamedTuple
 
+from shelfwise.catalog.local_time import moment_of, utc_offset
 from shelfwise.catalog.settings import Settings
 
+_HOUR_MS = 3_600_000
+_REFERENCE_MS = 1_767_225_600_000  # short periods keep to the offset that a zone had at the start of 2026
 _LONGEST_LEAD_MS = 300_000
 _LONGEST_NOTICE_MS = 2_000
 
 
 class Schedule(NamedTuple):
-    """Price periods have this length, and begin this long after each multiple of it."""
+    """Price periods have this length, and begin this long after each multiple of it on the zone's clock."""
 
     period: int
     offset: int
+    timezone: str = "UTC"
 
     @staticmethod
     def of(settings: Settings) -> "Schedule":
         return Schedule(
-            round(settings.price_period_seconds * 1000), round(settings.price_period_offset_seconds * 1000)
+            round(settings.price_period_seconds * 1000),
+            round(settings.price_period_offset_seconds * 1000),
+            settings.timezone,
         )
 
     @property
@@ -35,11 +41,26 @@ class Schedule(NamedTuple):
 
     def start_of(self, moment: float) -> int:
         """Return the start of the period that contains this moment."""
-        return int((moment - self.offset) // self.period * self.period + self.offset)
+        return self.span_of(moment)[0]
+
+    def span_of(self, moment: float) -> tuple[int, int]:
+        """Return the start and the end of the period that contains this moment.
+
+        Long periods keep their time of day when the clocks change, so one of them is longer or shorter.
+        Periods of up to an hour keep their length instead.
+        """
+        if self.timezone == "UTC" or self.period <= _HOUR_MS:
+            offset = self.offset - utc_offset(self.timezone, _REFERENCE_MS)
+            start = int((moment - offset) // self.period * self.period + offset)
+            return start, start + self.period
+        number = (moment + utc_offset(self.timezone, moment) - self.offset) // self.period
+        readings = ((number + step) * self.period + self.offset for step in range(-2, 4))
+        starts = [int(moment_of(self.timezone, reading)) for reading in readings]
+        return max(each for each in starts if each <= moment), min(each for each in starts if each > moment)
 
     def next_start(self, now: float, last_start: int) -> int:
         """Return the earliest time at which a list that is posted now can start."""
-        return self.start_of(max(now + self.notice, last_start)) + self.period
+        return self.span_of(max(now + self.notice, last_start))[1]
 
     def due(self, now: float, last_start: int) -> int:
         """Return when the next list should be generated, which is never before the last one has started."""

@@ -23,7 +23,7 @@ class PriceSource(NamedTuple):
 
     @staticmethod
     def of(settings: Settings) -> "PriceSource":
-        return PriceSource(settings.has_price_lists, settings.prices_from)
+        return PriceSource(settings.has_price_lists, settings.leader)
 
 
 class PriceRecord(NamedTuple):
@@ -56,6 +56,15 @@ def served_history(name: str, records: Records, keys: Indices, now_ms: int) -> P
     # Prices that were set for each decision are not recorded. Only their floor is.
     unlisted = (end for _, end, source in own.spans() if not source.has_lists and not source.leader)
     return history_of(changes, keys, prices, now_ms, max(unlisted, default=0), _certain_from(name, records))
+
+
+def served_prices(name: str, records: Records, keys: Indices, moment: float) -> Floats:
+    """Return the prices that the shelf served at one moment, with NaN for an item that it did not have."""
+    relevant = {
+        shelf: record._replace(changes=record.changes.taken(np.isin(record.changes.keys, keys)))
+        for shelf, record in records.items()
+    }
+    return _served(name, relevant, keys, np.full_like(keys, moment))
 
 
 def _moments(records: Records, keys: Indices) -> PriceChanges:

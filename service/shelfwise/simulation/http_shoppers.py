@@ -18,7 +18,8 @@ from shelfwise.simulation.world import Visit, simulate_choice
 
 def shelf_document(settings: Settings, items: Sequence[Item]) -> dict[str, Any]:
     """Build the body that creates this shelf."""
-    return {**settings.model_dump(), "items": [item.model_dump() for item in items]}
+    documents = [item.model_dump(mode="json", exclude_defaults=True) for item in items]
+    return {**settings.model_dump(exclude_defaults=True), "items": documents}
 
 
 def browse(visit: Visit, offers: list[dict[str, Any]], chance: float) -> tuple[dict[str, Any] | None, float]:
@@ -27,7 +28,7 @@ def browse(visit: Visit, offers: list[dict[str, Any]], chance: float) -> tuple[d
     rows = np.array([shelf.row_of[offer["item_id"]] for offer in offers], np.int64)
     shown = shelf.table.take(rows, axis=1)
     shown[PRICE] = [offer["price"] for offer in offers]
-    chosen, revenue, cost = simulate_choice(visit.demand, rows, shown, chance)
+    chosen, revenue, cost = simulate_choice(visit.demand, rows, shown, shelf.tax_factors, chance)
     value = revenue - cost if shelf.settings.objective == "profit" else revenue
     return None if chosen == NO_PURCHASE else offers[chosen], value
 

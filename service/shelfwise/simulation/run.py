@@ -43,7 +43,9 @@ def run(world: World, seller: Seller, customers: int, rng: np.random.Generator) 
     open_decisions: deque[tuple[int, Decision, int]] = deque()
     for now, visit in enumerate(islice(world.visits, customers)):
         decision = seller.offer(visit)
-        chosen, revenue, cost = simulate_choice(visit.demand, decision.rows, decision.table, chances[now])
+        chosen, revenue, cost = simulate_choice(
+            visit.demand, decision.rows, decision.table, visit.shelf.tax_factors, chances[now]
+        )
         values[now] = visit.best, revenue - pays_costs * cost, revenue, decision.expected_revenue
         if chosen != NO_PURCHASE:
             world.on_sale(int(decision.rows[chosen]))

@@ -79,7 +79,9 @@ def linear_truth(tastes: Floats, slope: Floats) -> Truth:
 
 
 @kernel
-def simulate_choice(demand: Demand, rows: Indices, shown: Floats, chance: float) -> tuple[int, float, float]:
+def simulate_choice(
+    demand: Demand, rows: Indices, shown: Floats, tax_factors: Floats, chance: float
+) -> tuple[int, float, float]:
     """Return one shopper's choice for a uniform `chance`, and the offer's true expected revenue and cost."""
     shares = np.empty(len(rows))
     for slot, row in enumerate(rows):
@@ -94,6 +96,6 @@ def simulate_choice(demand: Demand, rows: Indices, shown: Floats, chance: float)
         if 0.0 <= chance < share:
             chosen = slot
         chance -= share
-        revenue += share * shown[PRICE, slot]
+        revenue += share * shown[PRICE, slot] / tax_factors[rows[slot]]
         cost += share * shown[COST, slot]
     return chosen, revenue, cost

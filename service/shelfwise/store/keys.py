@@ -16,7 +16,8 @@ HEARTBEATS, FOR_WORKERS, FOR_LEARNERS = (
     "shelfwise:news:learners",
 )
 _FORMAT_1_ROLES = ("meta", "parts", "stamps", "decisions", "outcomes", "requests", "log", "imports")
-ROLES = (*_FORMAT_1_ROLES, "sales", "tallies", "stock", "earlier")
+_FORMAT_2_ROLES = (*_FORMAT_1_ROLES, "sales", "tallies", "stock", "earlier")
+ROLES = (*_FORMAT_2_ROLES, "customers", "orders", "order_times", "shop_days", "shop_items", "outbox")
 
 
 @lru_cache(maxsize=4096)

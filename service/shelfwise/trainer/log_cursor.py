@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 
+from shelfwise.catalog.local_time import DAY_MS
 from shelfwise.store.codecs.log_entries import LogEntry, Served
 from shelfwise.store.repositories.log import NO_ENTRY, outcome_count
 
-_DAY_MS = 86_400_000
 Viewer = tuple[int, float]  # a customer's hash, and the day
 
 
@@ -100,5 +100,5 @@ class LogCursor:
 
 def _viewer_of(entry: LogEntry | None) -> Viewer | None:
     if isinstance(entry, Served) and entry.record.envelope.customer and entry.record.ids:
-        return entry.record.envelope.customer, entry.record.created_ms // _DAY_MS
+        return entry.record.envelope.customer, entry.record.created_ms // DAY_MS
     return None

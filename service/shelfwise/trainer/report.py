@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from shelfwise.catalog.fields import MAX_MONEY, MAX_OFFER, MAX_QUANTITY
+from shelfwise.catalog.local_time import DAY_MS, day_of
 from shelfwise.catalog.outcomes import COST, PRICE
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import Floats
 from shelfwise.choice.likelihood import NO_PURCHASE
 from shelfwise.holdout.uplift import HELD_OUT, NO_EXPERIMENT, empty_bucket_totals
-from shelfwise.pricing.history import DAY_MS
 from shelfwise.store.codecs.decisions import Envelope
 from shelfwise.store.codecs.log_entries import LogEntry, Refunded, Served
 from shelfwise.store.codecs.metadata import Metadata
@@ -54,10 +54,13 @@ class Report:
     def count_set_aside(self, cause: str, count: int) -> None:
         self.set_aside[cause] += count
 
-    def compare(self, served: Served) -> None:
+    def compare(self, served: Served, shelf: Shelf) -> None:
         """Add a decision's forecast and realised revenue to their totals."""
         self.expected_revenue += served.record.expected_revenue
-        self.realised_revenue += _one_unit(served)[0]
+        if served.chosen != NO_PURCHASE:
+            row = shelf.row_of.get(shelf.present_id(served.record.ids[served.chosen]))
+            rate = shelf.settings.tax_rate if row is None else float(shelf.tax_rates[row])
+            self.realised_revenue += _one_unit(served)[0] / (1 + rate)
 
     def add_to_holdout(
         self, entries: Sequence[LogEntry | None], shelf: Shelf, now_ms: int
@@ -72,10 +75,13 @@ class Report:
             self.bucket_totals = empty_bucket_totals()
         if shelf.settings.holdout:  # an experiment that has ended keeps its meaning
             self.is_by_period = shelf.settings.pricing == "posted"
+        timezone = shelf.settings.timezone
+        today = day_of(timezone, now_ms)
         for each in entries:
             if isinstance(each, Served):
                 if each.record.envelope.arm != NO_EXPERIMENT:
-                    recorded |= self._start_day(each.record.created_ms // DAY_MS, now_ms // DAY_MS)
+                    visited = day_of(timezone, min(each.record.created_ms, now_ms + 2 * DAY_MS))
+                    recorded |= self._start_day(visited, today)
                 revenue, cost = _validated(*each.amounts) if each.amounts else _one_unit(each)
                 self._add(each.record.envelope, 1, each.chosen != NO_PURCHASE, revenue, revenue - cost)
             elif isinstance(each, Refunded):
@@ -136,7 +142,7 @@ def _validated(
     revenue: float, cost: float, most: float = MAX_MONEY * MAX_OFFER * MAX_QUANTITY
 ) -> tuple[float, float]:
     """Return the amounts, or zeros if they are impossible, so that a damaged record cannot spoil a total."""
-    return (revenue, cost) if 0 <= revenue <= most and 0 <= cost <= most else (0.0, 0.0)
+    return (revenue, cost) if abs(revenue) <= most and abs(cost) <= most else (0.0, 0.0)
 
 
 def timeline_point(meta: Metadata) -> list[float]:

@@ -5,10 +5,13 @@ import logging
 import math
 import secrets
 import time
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
+from shelfwise.catalog.local_time import DAY_MS
 from shelfwise.catalog.shelf import Shelf
+from shelfwise.errors import Unavailable
 from shelfwise.learning.learner import WINDOW
 from shelfwise.pricing.schedule import Schedule
 from shelfwise.store.codecs.log_entries import UNLEARN, first_batch
@@ -18,6 +21,7 @@ from shelfwise.store.keys import FOR_WORKERS, new_version
 from shelfwise.store.repositories import parts
 from shelfwise.store.repositories.log import read_entries
 from shelfwise.store.repositories.notifications import notify
+from shelfwise.store.repositories.outbox import deliver_waiting
 from shelfwise.trainer.bisection import Bisection
 from shelfwise.trainer.price_posting import post_next_list
 from shelfwise.trainer.report import UNUSABLE, Report
@@ -26,7 +30,9 @@ from shelfwise.trainer.state import TrainerState, UndoData, read_saved_state, re
 _logger = logging.getLogger("shelfwise.learner")
 
 LEASE_SECONDS = 3.0
+ORDER_RETENTION_MS = 90 * DAY_MS  # at least, after an order's last change
 _SWEEP_LIMIT = 250
+_DELIVERY_PAUSE_SECONDS = 1.0  # workers deliver nearly every message themselves
 _MAX_WAIT_SECONDS = 1.0  # for a batch that is still too small to be worth a refit
 
 
@@ -70,24 +76,37 @@ class ShelfTrainer:
         self._bisection = Bisection()
         self._definition: parts.Parts = {}
         self._learned_at = 0.0
+        self._delivered_at = -math.inf
         self.last_cost = 0.0  # in processor seconds
 
     async def sweep(self) -> ShelfStatus:
         """Close the decisions whose wait is over, and drop old ones. This needs no lease."""
-        arguments = self._retention_ms, _SWEEP_LIMIT
-        _, ms, has_work, owner, is_leased, now, listing = await self._redis.run(
+        arguments = self._retention_ms, _SWEEP_LIMIT, ORDER_RETENTION_MS
+        _, ms, has_work, owner, is_leased, now, listing, has_messages = await self._redis.run(
             "sweep", self._shelf, arguments
         )
-        period, offset, listed_from = (int(each or 0) for each in listing)
-        schedule = Schedule(period, offset)
+        period, offset, listed_from = (int(each or 0) for each in listing[:3])
+        schedule = Schedule(period, offset, (listing[3] or b"UTC").decode())
+        seconds_to_sweep = math.inf if ms < 0 else ms / 1000
+        if has_messages:
+            await self._deliver_messages()
+            seconds_to_sweep = min(seconds_to_sweep, _DELIVERY_PAUSE_SECONDS)
         return ShelfStatus(
-            math.inf if ms < 0 else ms / 1000,
+            seconds_to_sweep,
             bool(has_work),
             owner.decode(),
             bool(is_leased),
             (schedule.due(now, listed_from) - now) / 1000 if period else math.inf,
             schedule.lead / 1000,
         )
+
+    async def _deliver_messages(self) -> None:
+        """Deliver what a worker has left in the outbox. An addressee that is away must not stop learning."""
+        if time.monotonic() > self._delivered_at + _DELIVERY_PAUSE_SECONDS:
+            with suppress(Unavailable):
+                for shelf in await deliver_waiting(self._redis, self._shelf):
+                    await notify(self._redis, shelf)
+            self._delivered_at = time.monotonic()
 
     async def post(self) -> bool:
         """Post the next price list if it is due."""

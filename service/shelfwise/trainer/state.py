@@ -236,7 +236,7 @@ class TrainerState:
                 self._discard_latest(unwanted, kept, first)
         for entry in kept:
             if isinstance(entry, Served):
-                self.report.compare(entry)
+                self.report.compare(entry, self.learner.shelf)
         return kept
 
     def _discard_latest(self, count: int, kept: list[LogEntry | None], first: int) -> None:

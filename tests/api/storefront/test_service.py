@@ -29,7 +29,9 @@ def test_a_purchase_is_counted_and_learned(shop, mode):
     units = {"units_sold": 1, "units_returned": 0, "units_oversold": 0, "unseen": 0, "clamped": 0}
     units |= {"unknown_context": 0, "suspect_prices": 0}
     health = {"learning": "active", "warnings": [], "set_aside": dict.fromkeys(CAUSES, 0)}
-    assert shop.stats() == totals | money | net | units | health
+    stats = shop.stats()
+    assert stats.pop("shop").items() >= {"orders": 1, "units": 1, "net_profit": money["profit"]}.items()
+    assert stats == totals | money | net | units | health
     eventually(lambda: shop.model()["observations"] == 1)
     assert shop.decide()["model_version"] > decision["model_version"]
 

@@ -2,6 +2,7 @@ import csv
 import gzip
 import io
 import zipfile
+from dataclasses import replace
 
 import numpy as np
 import openpyxl
@@ -210,3 +211,17 @@ def test_any_bytes_are_read_or_refused(pieces):
     else:
         message = f"{len(history.chosen)} rows"
     assert "row" in message
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "event_name,event_timestamp,user_id,item_id,price\nview_item_list,1,u,cap,5\nview_item_list,1,u,tee-S,9\n"
+        "purchase,2,u,tee-M,9",
+        "price.cap,price.tee-S,choice\n5,9,tee-M",
+    ],
+    ids=["events", "wide"],
+)
+def test_a_purchase_of_another_variant_is_a_choice_of_the_one_shown(text):
+    history = read_history(replace(source(text), groups=dict.fromkeys(["tee-S", "tee-M"], "\ntee")))
+    assert history.item_ids[history.items[history.chosen[0]]] == "tee-S"

@@ -13,9 +13,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from loadtest.studies.in_memory_shelf import InMemoryShelf
-from shelfwise.editing.catalog_uploads import put_catalog, put_orders
+from shelfwise.editing.catalog_uploads import put_catalog
 from shelfwise.editing.history_uploads import prepare_history
-from shelfwise.editing.upload_options import CatalogOptions
+from shelfwise.editing.order_uploads import put_orders
+from shelfwise.editing.upload_options import CatalogOptions, OrdersOptions
 from shelfwise.errors import Invalid, TooLarge
 from shelfwise.store.repositories.catalog_uploads import UploadContext
 from tests.sample_files import EVENTS, LONG, SHOPIFY, WOO, feed_as_xml, parquet, workbook
@@ -27,9 +28,9 @@ decision_id,item_id,price,chosen,list_price,cost,rating,brand,context.basket,con
 1,a2,12,0,12,5,3.9,south,120,new,2,2026-03-31 14:05
 2,gone,11,0,11,5,4.1,east,,returning,1,2026-04-01 09:00
 """
-CATALOG = """id,price,min_price,max_price,cost,pinned,available,recent_sales,rating,brand
-a1,10,7,13,5,no,yes,12,4.5,north
-a5,12.50,9,15,6,yes,yes,,3.9,east
+CATALOG = """id,price,min_price,max_price,cost,pinned,available,recent_sales,tax_rate,rating,brand
+a1,10,7,13,5,no,yes,12,19%,4.5,north
+a5,12.50,9,15,6,yes,yes,,,3.9,east
 """
 
 
@@ -38,7 +39,14 @@ def catalog(file, options, base):
 
 
 def orders(file, options, base):
-    return put_orders(file, options, UploadContext(), base)
+    return put_orders(
+        file, OrdersOptions(**options.model_dump(exclude_unset=True)), UploadContext(), (), base
+    )
+
+
+def order_totals(file, options, base):
+    given = OrdersOptions(**options.model_dump(exclude_unset=True), totals=True)
+    return put_orders(file, given, UploadContext(), (), base)
 
 
 READERS = {
@@ -57,6 +65,11 @@ READERS = {
     "orders": (
         orders,
         "Name,Status,Cancelled at,Quantity,Item name,SKU\n1,paid,,2,Lamp,a1\n2,voided,,1,Rug,a2",
+    ),
+    "order totals": (
+        order_totals,
+        "Name,Status,Created at,Total,Discount Amount,Refunded Amount,Quantity,Lineitem price,SKU\n"
+        "1,paid,2026-03-31 14:05,21,2,4,2,9.50,a1\n1,,,,,,1,4,a2\n2,voided,2026-04-01,12,0,0,1,12,a2",
     ),
 }
 RECORDS = [

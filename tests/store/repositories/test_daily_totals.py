@@ -3,8 +3,8 @@ from decimal import Decimal
 import numpy as np
 from msgspec import json
 
+from shelfwise.catalog.local_time import DAY_MS
 from shelfwise.holdout.uplift import HELD_OUT, TREATED
-from shelfwise.pricing.history import DAY_MS
 from shelfwise.store.codecs.decisions import unpack_record
 from shelfwise.store.codecs.log_entries import Served
 from shelfwise.store.keys import key_of
@@ -29,8 +29,9 @@ async def test_each_day_has_what_was_reported_on_it(url, name):
         await let_pass(shelf, 2)
         await shelf.report(second, "b")
         await let_pass(shelf, 1)
-        await shelf.ledger.refund(first, "rma", "a", 2)
-        days, today = await read_days(shelf.redis, name)
+        await shelf.refund(first, "rma", "a", 2)
+        days = await read_days(shelf.redis, name)
+        today = (await shelf.meta()).now_ms // DAY_MS
         assert days == {
             today - 3: DayTotals(2, 1, 3, Decimal("0.3"), Decimal("0.3")),
             today - 1: DayTotals(0, 1, 1, Decimal("0.1"), Decimal("0.1")),

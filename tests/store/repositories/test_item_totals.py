@@ -8,16 +8,13 @@ from shelfwise.store.backup import archive, consistent_read
 from shelfwise.store.backup.archive import export_shelves, import_shelves
 from shelfwise.store.keys import key_of
 from shelfwise.store.repositories import item_totals
-from shelfwise.store.repositories.ledger import PurchaseLine
 from tests.store.harness import contents, pair, stored_shelf
 
 
 async def test_stock_falls_once_for_each_purchase_however_often_it_is_reported(url, name):
     async with stored_shelf(url, name, pair(stock=100)) as shelf:
         decisions = [(await shelf.decide())[0] for _ in range(60)]
-        await asyncio.gather(
-            *(shelf.ledger.report(each, [PurchaseLine("a", 2), PurchaseLine("b")]) for each in decisions * 3)
-        )
+        await asyncio.gather(*(shelf.buy(each, a=2, b=1) for each in decisions * 3))
         assert await item_totals.all_stock(shelf.redis, name) == {"a": 0, "b": 40}
         assert ((await shelf.meta()).number("oversold"), (await shelf.decide())[1]) == (20, ["b"])
 
@@ -25,9 +22,7 @@ async def test_stock_falls_once_for_each_purchase_however_often_it_is_reported(u
 async def test_each_unit_of_a_basket_is_as_likely_to_be_learned_from(url, name):
     async with stored_shelf(url, name, pair(missing_feedback="ignore")) as shelf:
         decisions = await asyncio.gather(*(shelf.decide() for _ in range(400)))
-        await asyncio.gather(
-            *(shelf.ledger.report(each, [PurchaseLine("a"), PurchaseLine("b", 3)]) for each, _ in decisions)
-        )
+        await asyncio.gather(*(shelf.buy(each, a=1, b=3) for each, _ in decisions))
         chosen = Counter(position for _, position in await shelf.logged())
         assert (chosen.total(), chosen[1]) == (400, pytest.approx(300, abs=45))
 
@@ -40,11 +35,11 @@ async def test_a_sale_outlives_its_decision_until_the_refund_window_ends(url, na
         await asyncio.sleep(1.05)
         outlook = await shelf.trainer(retention=0).sweep()
         assert ((await shelf.meta()).number("purged"), round(outlook.seconds_to_sweep / 86_400)) == (1, 60)
-        assert await shelf.ledger.refund(decision, "r1", "a", 1) == {"status": "recorded"}
+        assert await shelf.refund(decision, "r1", "a", 1) == {"status": "recorded"}
 
         await shelf.put(pair(refund_window_days=1e-5))
         with pytest.raises(NotFound, match="no longer kept"):
-            await shelf.ledger.refund(decision, "r2", "a", 1)
+            await shelf.refund(decision, "r2", "a", 1)
         await shelf.trainer(retention=0).sweep()
         assert await shelf.redis.command("EXISTS", sales) == 0
 
@@ -55,14 +50,14 @@ async def test_an_export_amid_sales_and_refunds_has_the_totals_of_one_instant(
     async with stored_shelf(url, name, pair(stock=9, pricing="posted")) as shelf:
         sold, *waiting = [(await shelf.decide())[0] for _ in range(30)]
         await shelf.report(sold, "a", 100)
-        await shelf.ledger.refund(sold, "before", "a", 1)
+        await shelf.refund(sold, "before", "a", 1)
         before = await contents(shelf)
         pages = consistent_read.pages_of
 
         async def with_concurrent_writes(redis, name):
             async for page in pages(redis, name):
                 await shelf.report(waiting.pop(), "b", 5)
-                await shelf.ledger.refund(sold, str(len(waiting)), "a", 1)
+                await shelf.refund(sold, str(len(waiting)), "a", 1)
                 yield page
 
         monkeypatch.setattr(archive, "pages_of", with_concurrent_writes)

@@ -19,14 +19,14 @@ from shelfwise.model.coefficients import describe_model
 from shelfwise.policies.decider import Decider
 from shelfwise.store.backup.archive import import_shelves
 from shelfwise.store.codecs import format1
-from shelfwise.store.codecs.definition import ARRAYS
+from shelfwise.store.codecs.definition import ARRAYS, EDITS
 from shelfwise.store.codecs.values import checkpoint_from, pack, pack_fit, unpack, unpack_shelf
 from shelfwise.store.embedded.server import EmbeddedRedis
-from shelfwise.store.keys import FORMAT, key_of, keys_of
+from shelfwise.store.keys import FORMAT, ROLES, key_of, keys_of
 from shelfwise.store.repositories import parts
 from shelfwise.trainer.state import TrainerState, read_saved_state
 from tests.conftest import ROOT
-from tests.shop import Shop, prices_in
+from tests.shop import Shop, line, prices_in
 from tests.store.harness import catch_up, contents, stored_shelf
 
 DATA = ROOT / "tests/data"
@@ -146,6 +146,9 @@ async def test_a_migration_that_is_killed_half_way_changes_nothing_and_is_done_a
         assert {each.observations for each in snapshots} == {DIRECTORY["plain"]["model"]["observations"]}
         assert await shelf.redis.command("HGET", keys_of("plain")[0], "format") == b"%d" % FORMAT
         hashes, log = await contents(shelf)
+        seeded = ROLES.index("shop_days") - 2  # `contents` leaves out two keys before it
+        assert hashes.pop(seeded)
+        assert not before[0].pop(seeded)
         assert (hashes[3:], log) == (before[0][3:], before[1])
 
 
@@ -262,6 +265,31 @@ def test_a_directory_of_format_2_answers_as_its_release_did_and_goes_on(tmp_path
         assert server.http.post("/shelves/shopify/catalog/undo").json()["items"] == 0
 
 
+@pytest.mark.parametrize("number", [1, 2])
+def test_the_shops_totals_start_from_the_purchases_that_a_release_counted(tmp_path, number):
+    unpack_directory(tmp_path / "data", number)
+    with Shelfwise(tmp_path, "--redis-timeout", 10, "--retention-seconds", 10**8, "--no-learner") as server:
+        for name, old in (DIRECTORY, FORMAT_2)[number - 1].items():
+            shop = Shop(server, name)
+            stats = old["stats"] if number == 1 else old["answers"]["/stats"]
+            units = stats.get("units_sold", stats["purchases"])
+            money = [stats.get(f"net_{each}", stats[each]) for each in ("revenue", "profit")]
+            assert shop.totals("orders", "units", "net_revenue", "net_profit") == [
+                stats["purchases"],
+                units,
+                *money,
+            ]
+            if number == 1:
+                continue
+            assert shop.days()["total"]["shop"] == shop.stats()["shop"]
+            # An order takes the place of the old sale, and the old refund stays with it.
+            refund = old["refund"]
+            bought = line(refund["item_id"], 2, 1_000, decision_id=refund["decision_id"])
+            assert shop.order("old", bought)["decisions"] == [refund["decision_id"]]
+            assert shop.totals("net_revenue", "refunded") == [shop.stats()["net_revenue"], 500]
+            assert shop.totals("units_returned") == [stats["units_returned"]]
+
+
 async def test_the_parts_of_format_2_are_written_back_byte_for_byte_beside_the_new_fields(tmp_path):
     unpack_directory(tmp_path / "data", 2)
     with closing(EmbeddedRedis(tmp_path / "data")) as redis:
@@ -284,10 +312,12 @@ async def test_the_parts_of_format_2_are_written_back_byte_for_byte_beside_the_n
                 elif part.startswith("past:foothold:"):
                     written[part] = pack(checkpoint_from(unpack(stored[part.encode()])))
             assert len(written) >= 5
-            for part, added in ((ARRAYS, "has_conflict"), (parts.REPORT, "failures")):
+            for part in (ARRAYS, EDITS, parts.REPORT):
+                names = msgpack.decode(stored[part.encode()])
                 fields = msgpack.decode(written[part])
-                del fields[added]
-                written[part] = msgpack.encode(fields)
+                written[part] = msgpack.encode(
+                    {name: value for name, value in fields.items() if name in names}
+                )
             assert [part for part, value in written.items() if value != stored[part.encode()]] == []
 
 

@@ -1,6 +1,7 @@
 """The console, and the routes that it reads."""
 
 import asyncio
+from datetime import date, timedelta
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Request
@@ -16,6 +17,7 @@ from shelfwise.api.dependencies import ServicesDep, ShelfPath, json_response
 from shelfwise.api.openapi import json_body
 from shelfwise.api.request_bodies import read_json_body
 from shelfwise.api.storefront.schemas import DecideRequest, DecideResponse
+from shelfwise.catalog.local_time import day_of
 from shelfwise.catalog.modes import MODES
 from shelfwise.editing.whole_shelf import with_stock
 from shelfwise.errors import NotFound, quoted
@@ -62,6 +64,10 @@ async def get_console_overview(shelf: ShelfPath, services: ServicesDep) -> Respo
             "settings": figures.settings.model_dump(),
             "modes": {mode: spec.summary for mode, spec in MODES.items()},
             "items": len(items.ids),
+            "items_with_cost": int(items.has_cost.sum()),
+            "tax_classes": items.tax_class_names,
+            "has_price_list": quote.prices is not None,
+            "today": date(1970, 1, 1) + timedelta(day_of(figures.settings.timezone, figures.meta.now_ms)),
             "stats": stats,
             "warnings": [*stats["warnings"], *advice(figures, len(learners))],
             "next_prices_ms": quote.valid_until,
@@ -80,10 +86,11 @@ async def get_console_item(
 ) -> Response:
     """Get an item with its stock and demand curve. This route is not part of the stable API."""
     await services.compiled.wait()
-    decider = (await services.storefront.shelves.current(shelf)).decider
+    decider = (await services.storefront.quotes.anonymous(shelf))[0].decider
     documents = (await load_definition(services.redis, shelf, [bucket_of(item_id)])).documents()
     if item_id not in documents or item_id not in decider.shelf.row_of:
         raise NotFound(f"the shelf has no item {quoted(item_id)}")
-    (stock,) = await read_stock(services.redis, shelf, [item_id])
+    source = decider.shelf.settings.catalog_from or shelf
+    (stock,) = await read_stock(services.redis, source, [decider.shelf.stored_id(item_id)])
     curve = await asyncio.to_thread(demand_curve, decider, decider.shelf.row_of[item_id])
     return json_response({"item": Raw(with_stock(documents[item_id], stock)), "curve": curve})

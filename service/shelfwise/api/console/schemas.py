@@ -1,5 +1,6 @@
 """The answers of the console's own routes, which are not part of the stable API."""
 
+from datetime import date
 from typing import Literal
 
 from shelfwise.api.admin.schemas.base import Answer
@@ -26,6 +27,14 @@ class ConsoleOverview(Answer):
     """A short description of each mode."""
     items: int
     """The number of items."""
+    items_with_cost: int
+    """The number of items that have a cost."""
+    tax_classes: list[str]
+    """The tax classes that the catalogue names."""
+    has_price_list: bool
+    """Whether /prices can answer for the shelf."""
+    today: date
+    """The date in the shelf's time zone."""
     stats: Stats
     """The shelf's totals."""
     warnings: list[str]

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from hashlib import blake2b
 from itertools import chain, filterfalse
 from typing import Any, NamedTuple
 
@@ -10,8 +11,8 @@ import numpy as np
 from shelfwise.api.storefront.schemas import Candidates, DecideRequest
 from shelfwise.catalog.encoding.attributes import Value
 from shelfwise.catalog.shelf import Shelf
-from shelfwise.choice.arrays import Floats, Indices
-from shelfwise.errors import Invalid, quoted
+from shelfwise.choice.arrays import Flags, Floats, Indices
+from shelfwise.errors import Invalid, first_few, quoted
 from shelfwise.policies.decider import Customer, Decider, first_that_fit
 from shelfwise.validation import parse
 
@@ -35,8 +36,8 @@ def customer_for(decider: Decider, request: DecideRequest) -> tuple[Customer, Re
     unknown: list[str] = []
     undeclared: list[str] = []
     clamped: list[str] = []
-    rows, table, context, max_items = customer = decider.anonymous
-    if request.candidates is not None or request.exclude:
+    rows, table, context, max_items, _ = customer = decider.anonymous
+    if request.candidates is not None or request.exclude or request.where:
         rows = _eligible(shelf, request, unknown)
     for ids in (request.item_features, request.baseline):
         if ids:
@@ -49,17 +50,32 @@ def customer_for(decider: Decider, request: DecideRequest) -> tuple[Customer, Re
         max_items = request.max_items
         if (pinned := shelf.pinned[rows].sum()) > max_items:
             raise Invalid(f"max_items: {max_items} leaves no room for the {pinned} pinned items")
-    if rows is not customer.rows or request.context or request.max_items or request.item_features:
-        customer = Customer(rows, table, context, max_items)
+    if (
+        rows is not customer.rows
+        or request.context
+        or request.max_items
+        or request.item_features
+        or request.fill
+    ):
+        customer = Customer(rows, table, context, max_items, request.fill)
     unknown = unknown and list(dict.fromkeys(unknown))[:MAX_UNKNOWN_REPORTED]
     return customer, Remarks(unknown, undeclared[:MAX_UNKNOWN_REPORTED], clamped)
+
+
+def customer_hash(shelf: Shelf, customer_id: str | None) -> int:
+    """Return the salted hash that is stored in place of a customer's id, or 0 if there is no id."""
+    if not customer_id:
+        return 0
+    return int.from_bytes(
+        blake2b(customer_id.encode(), salt=shelf.salt.encode()[:16], digest_size=4).digest()
+    )
 
 
 def baseline_rows(shelf: Shelf, customer: Customer, request: DecideRequest) -> list[int]:
     """Return the baseline offer.
 
     Pinned items come first. They are followed by the items that the request or the shelf names, or else by
-    the first eligible items.
+    the first eligible items. Those also take any slots that must be filled.
     """
     named = next(
         (ids for ids in (request.baseline, shelf.settings.baseline, request.candidates) if ids is not None),
@@ -68,7 +84,9 @@ def baseline_rows(shelf: Shelf, customer: Customer, request: DecideRequest) -> l
     rows = customer.rows if named is None else rows_of(shelf, named, [])
     pinned = customer.rows[shelf.pinned[customer.rows]]
     eligible = rows if named is None else rows[np.isin(rows, customer.rows)]
-    return first_that_fit(shelf, chain(pinned, eligible), customer.max_items)
+    return first_that_fit(
+        shelf, chain(pinned, eligible, customer.rows if request.fill else ()), customer.max_items
+    )
 
 
 def rows_of(shelf: Shelf, ids: Sequence[str], unknown: list[str]) -> Indices:
@@ -94,7 +112,25 @@ def _eligible(shelf: Shelf, request: DecideRequest, unknown: list[str]) -> Indic
             wanted[shelf.row_of[item_id]] = False
         else:
             unknown.append(item_id)
+    for name, values in (request.where or {}).items():
+        wanted &= _has_any_value(shelf, name, values if isinstance(values, list) else [values])
     return wanted.nonzero()[0]
+
+
+def _has_any_value(shelf: Shelf, name: str, values: Sequence[Value]) -> Flags:
+    """Flag the items whose feature has one of these values. A category that no item has matches none."""
+    if name not in shelf.feature_fields:
+        known = first_few("feature", [*shelf.feature_fields]) if shelf.feature_fields else "none"
+        raise Invalid(f"where: the shelf has no feature {quoted(name)}; it has {known}")
+    field, attribute = shelf.feature_fields[name]
+    is_category = attribute.categories is not None
+    for value in values:
+        if isinstance(value, str) != is_category:
+            kind = "text" if is_category else "a number"
+            raise Invalid(f"where: {quoted(name)} is {kind}, and {quoted(value)} is not")
+    raw = [attribute.codes.get(value, np.nan) if isinstance(value, str) else float(value) for value in values]
+    flags: Flags = shelf.table[field] == raw[0] if len(raw) == 1 else np.isin(shelf.table[field], raw)
+    return flags
 
 
 def _with_features(shelf: Shelf, overrides: Mapping[str, Mapping[str, Value]], clamped: list[str]) -> Floats:

@@ -1,8 +1,12 @@
 """A customer's current prices, from a shelf's own lists and those of any shelf that it follows."""
 
+import asyncio
 import math
+from collections.abc import Mapping
+from contextlib import suppress
 from datetime import UTC, datetime
 from functools import lru_cache
+from weakref import WeakKeyDictionary, ref
 
 import numpy as np
 
@@ -10,17 +14,27 @@ from shelfwise.api.storefront.customers import MAX_UNKNOWN_REPORTED, rows_of
 from shelfwise.api.storefront.schemas import PricesResponse
 from shelfwise.api.storefront.shelf_cache import CachedShelf, ShelfCache
 from shelfwise.catalog.shelf import Shelf
+from shelfwise.choice.arrays import Floats
 from shelfwise.errors import Conflict, NotFound, Unavailable, first_few
-from shelfwise.pricing.lookup import Quote
+from shelfwise.pricing.history import lowest_under
+from shelfwise.pricing.lists import PricingInputs
+from shelfwise.pricing.lookup import PriceLookup, Quote
+from shelfwise.pricing.sources import PriceRecord, Records, served_prices
+from shelfwise.store.connection.client import RedisClient
 from shelfwise.store.repositories.ledger import Ledger
+from shelfwise.store.repositories.price_lists import read_changes, read_sources
 
 Chain = list[tuple[str, CachedShelf]]  # a shelf, then the one that it follows, and so on
+PricesByRow = Floats | Mapping[int, float]
 
 
 class Quotes:
-    """This finds quotes across shelves that are linked by `prices_from`."""
+    """This finds quotes across shelves that are linked by `prices_from` or `catalog_from`."""
 
-    def __init__(self, shelves: ShelfCache, ledger: Ledger) -> None:
+    def __init__(self, redis: RedisClient, shelves: ShelfCache, ledger: Ledger) -> None:
+        self._redis = redis
+        # Price records are kept for as long as the lookups of the shelf's chain stay the same.
+        self._records = WeakKeyDictionary[PriceLookup, tuple[list[ref[PriceLookup]], Records]]()
         self._shelves = shelves
         self._ledger = ledger
 
@@ -48,7 +62,7 @@ class Quotes:
         The list ends before a shelf that has been deleted, or that is already in it.
         """
         chain = [(name, cached)]
-        while (leader := cached.lookup.shelf.settings.prices_from) and leader not in dict(chain):
+        while (leader := cached.lookup.shelf.settings.leader) and leader not in dict(chain):
             try:
                 known = None if may_ask else self._shelves.loaded.get(leader)
                 cached = known or (await self.fresh(leader))[0]
@@ -67,8 +81,58 @@ class Quotes:
 
     async def anonymous(self, name: str) -> tuple[CachedShelf, Quote]:
         """Return the current shelf, and its prices for an unknown customer."""
-        cached = await self._shelves.current(name)
-        return cached, self.quote(await self.chain(name, cached))
+        chain = await self.chain(name, await self._shelves.current(name))
+        return with_source(chain), self.quote(chain)
+
+    async def prices_at(
+        self, name: str, cached: CachedShelf, rows: list[int], moment: int | None, customer_id: str | None
+    ) -> PricesByRow | None:
+        """Return the listed prices of these rows at a past moment, or now for None."""
+        chain = await self.chain(name, cached)
+        quote = self.quote(chain, customer_id)
+        if quote.prices is None or moment is None:
+            return quote.prices
+        # The history has only the lowest of the customers' prices.
+        is_personal = any(each.lookup.shelf.settings.pricing == "per_customer" for _, each in chain)
+        if is_personal and moment >= quote.valid_from:
+            return quote.prices
+        lookups = [ref(each.lookup) for _, each in chain]
+        known, records = self._records.get(cached.lookup, (None, {}))
+        if known != lookups:
+            records = await self.records(name, cached)
+            self._records[cached.lookup] = lookups, records
+        # A time in whole seconds stands for the end of its second, so that an edit just before it applies.
+        latest = moment + 999 * (moment % 1000 == 0)
+        past = served_prices(name, records, cached.lookup.shelf.keys[rows], latest)
+        return dict(zip(rows, past.tolist(), strict=True))
+
+    async def records(self, name: str, cached: CachedShelf) -> Records:
+        """Read the price records of the shelf, and of each that it has ever followed, directly or not."""
+        records = {name: await self._record(name, cached)}
+        tried = {name, None}
+        while leaders := {source.leader for each in records.values() for _, source in each.sources} - tried:
+            tried |= leaders
+            for leader in filter(None, leaders):
+                with suppress(NotFound):
+                    records[leader] = await self._record(leader, await self._shelves.current(leader))
+        return records
+
+    async def _record(self, name: str, cached: CachedShelf) -> PriceRecord:
+        inputs = PricingInputs.of(cached.lookup.shelf)
+        price_list = cached.lookup.posted.at(self._ledger.now_ms(name) + 1)
+        prices = await asyncio.to_thread(lowest_under, price_list, inputs)
+        changes = await read_changes(self._redis, name)
+        return PriceRecord(inputs.keys, prices, changes, await read_sources(self._redis, name))
+
+
+def with_source(chain: Chain) -> CachedShelf:
+    """Return the chain's first shelf. If it is a placement, it offers only what its source has in stock."""
+    cached = chain[0][1]
+    return (
+        cached.stocked_by(chain[1][1])
+        if len(chain) > 1 and cached.lookup.shelf.settings.catalog_from
+        else cached
+    )
 
 
 def no_price_list_error(subject: str = "this shelf") -> Conflict:

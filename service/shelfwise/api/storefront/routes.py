@@ -6,6 +6,7 @@ from fastapi import APIRouter
 
 from shelfwise.api.gateway import Handler
 from shelfwise.api.openapi import json_body
+from shelfwise.api.storefront.order_schemas import OrderRequest, OrderResponse
 from shelfwise.api.storefront.schemas import (
     BatchResponse,
     DecideRequest,
@@ -31,6 +32,7 @@ def storefront_routes(storefront: Storefront) -> tuple[APIRouter, dict[str, Hand
         ("/seen", "report_seen", storefront.seen, SeenRequest, FeedbackResponse),
         ("/feedback", "report_feedback", storefront.feedback, FeedbackRequest, FeedbackResponse),
         ("/feedback/batch", "report_feedback_batch", storefront.feedback_batch, FeedbackBatch, BatchResponse),
+        ("/orders", "report_order", storefront.orders, OrderRequest, OrderResponse),
         ("/refund", "report_refund", storefront.refund, RefundRequest, FeedbackResponse),
     ):
         router.post(

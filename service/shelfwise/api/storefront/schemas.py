@@ -1,5 +1,7 @@
 """The storefront's requests and answers."""
 
+from collections import Counter
+from collections.abc import Callable
 from functools import cache
 from typing import Annotated, Any, Literal, NotRequired
 
@@ -10,7 +12,7 @@ from typing_extensions import TypedDict
 from shelfwise.catalog.fields import MAX_OFFER, MAX_QUANTITY, FeatureValue, Money, OfferSize, ShelfName, Text
 from shelfwise.catalog.modes import Mode
 from shelfwise.errors import Invalid, quoted
-from shelfwise.store.repositories.ledger import PurchaseLine
+from shelfwise.store.codecs import orders
 from shelfwise.validation import Strict
 
 MAX_BATCH = 1_000
@@ -26,7 +28,7 @@ _FIRST_FIELDS = (
     "item_features",
     "baseline",
 )
-_documented = with_config(ConfigDict(use_attribute_docstrings=True))
+documented = with_config(ConfigDict(use_attribute_docstrings=True))
 Quantity = Annotated[int, Field(ge=1, le=MAX_QUANTITY)]
 
 
@@ -38,7 +40,7 @@ class DecideRequest(Strict):
     request_id: Text | None = None
     """An id for this visit to a page. Repeating it returns the same decision."""
     customer_id: Text | None = None
-    """An id for the customer. It fixes their side of the holdout, and limits their weight in the model."""
+    """An id for the customer. It ties their orders to this decision, and fixes their side of the holdout."""
     context: dict[Text, FeatureValue | None] | None = None
     """Values of the customer attributes that the shelf declares."""
     candidates: list[str] | None = None  # checked as `Candidates` only if the shelf does not know one
@@ -53,6 +55,10 @@ class DecideRequest(Strict):
     """The ids of the items that the shop would have shown, for the holdout."""
     deferred: bool = False
     """Whether to learn from this decision only once it is seen or reported."""
+    where: dict[Text, Annotated[list[FeatureValue], Field(max_length=1_000)] | FeatureValue] | None = None
+    """For each feature, the value that an item must have to be shown, or a list of such values."""
+    fill: bool = False
+    """Whether to fill every slot, even where a shorter offer would earn more."""
 
     def fingerprint(self) -> bytes:
         """Encode the request for the hash that tells a retry from another use of its `request_id`.
@@ -94,11 +100,11 @@ class BasketLine(Strict):
     """This is one item of a basket."""
 
     item_id: Text
-    """The id of an item that was offered."""
+    """The id of an item that was offered, or of another variant of its product."""
     quantity: Quantity = 1
     """The units bought."""
     price: Money | None = None
-    """The price paid for each unit, if that was not the price shown."""
+    """The price paid for each unit, with any tax that prices include, if that was not the price shown."""
 
 
 class FeedbackRequest(SeenRequest):
@@ -108,35 +114,48 @@ class FeedbackRequest(SeenRequest):
     """The item that was bought, or null for no purchase."""
     items: list[BasketLine] | None = Field(None, max_length=10 * MAX_OFFER)
     """A basket of the offered items."""
+    order_id: Text | None = None
+    """The purchase's order, so that it counts once if it also comes from other listings or to /orders."""
 
-    def basket(self) -> list[PurchaseLine]:
-        """Return the basket, with the lines of one item added up."""
+    def basket(self, stored_id: Callable[[str], str]) -> list[orders.BasketLine]:
+        """Return the basket, with the lines of one item at one price added up."""
         if self.items is None:
-            if "item_id" not in self.model_fields_set:
-                raise Invalid("item_id: Field required, unless items gives a basket")
-            return [PurchaseLine(self.item_id)] if self.item_id else []
-        if self.item_id is not None:
-            raise Invalid("items: give it in place of item_id, not beside it")
-        lines: dict[str, PurchaseLine] = {}
+            return [orders.BasketLine(stored_id(self.item_id), 1)] if self.item_id else []
+        quantities = Counter[tuple[str, float | None]]()
         for each in self.items:
-            _, quantity, price = lines.get(each.item_id, PurchaseLine(each.item_id, 0, each.price))
-            if price != each.price:
-                raise Invalid(f"items: {quoted(each.item_id)} is given at two prices")
-            if quantity + each.quantity > MAX_QUANTITY:
+            line = stored_id(each.item_id), each.price
+            quantities[line] += each.quantity
+            if quantities[line] > MAX_QUANTITY:
                 raise Invalid(f"items: the quantity of {quoted(each.item_id)} is over {MAX_QUANTITY:,}")
-            lines[each.item_id] = PurchaseLine(each.item_id, quantity + each.quantity, price)
-        return list(lines.values())
+        return [orders.BasketLine(item, quantity, price) for (item, price), quantity in quantities.items()]
+
+    def is_purchase(self) -> bool:
+        """Tell whether anything was bought. Refuse a request that does not say, or says it twice."""
+        if self.items is None and "item_id" not in self.model_fields_set:
+            raise Invalid("item_id: Field required, unless items gives a basket")
+        if self.items is not None and self.item_id is not None:
+            raise Invalid("items: give it in place of item_id, not beside it")
+        return bool(self.items or self.item_id)
 
 
 class RefundRequest(SeenRequest):
-    """This refunds units of one item of a purchase."""
+    """This refunds units of one item of a purchase, or an amount of money, or both."""
 
     refund_id: Text
     """An id for the refund, so that a repeat counts once. Each item needs its own."""
-    item_id: Text
-    """The item that came back."""
+    item_id: Text | None = None
+    """The item that came back, if any did."""
     quantity: Quantity = 1
     """The units that came back."""
+    amount: Money | None = None
+    """The money refunded, without tax or shipping. Null means what was paid for the units."""
+
+    def refund(self, stored_id: Callable[[str], str]) -> orders.Refund:
+        if self.item_id is None and (self.amount is None or self.quantity != 1):
+            raise Invalid("item_id: Field required, unless the refund is only an amount")
+        lines = (orders.OrderLine(stored_id(self.item_id), self.quantity),) if self.item_id else ()
+        amount = None if self.amount is None else orders.micros(self.amount)
+        return orders.Refund(orders.refund_key(self.refund_id), amount, lines)
 
 
 class PricesRequest(Strict):
@@ -158,7 +177,7 @@ class FeedbackBatch(Strict):
     """Bodies of /feedback, each of which is answered separately."""
 
 
-@_documented
+@documented
 class OfferedItem(TypedDict):
     """This is an item with its price."""
 
@@ -168,7 +187,7 @@ class OfferedItem(TypedDict):
     """Its price."""
 
 
-@_documented
+@documented
 class DecideResponse(TypedDict):
     """This is an offer."""
 
@@ -185,7 +204,7 @@ class DecideResponse(TypedDict):
     model_version: int
     """The version of the model that decided."""
     expected_revenue: float
-    """The offer's expected revenue under that model."""
+    """The offer's expected revenue under that model, without tax."""
     degraded: bool
     """True if Redis could not be reached. Show the offer, and send no feedback."""
     holdout: bool
@@ -202,7 +221,7 @@ class DecideResponse(TypedDict):
     """The features in `item_features` that were far out of range."""
 
 
-@_documented
+@documented
 class PricesResponse(TypedDict):
     """These are the prices that hold now."""
 
@@ -220,7 +239,7 @@ class PricesResponse(TypedDict):
     """Up to 20 ids in the request that the shelf does not have. They were skipped."""
 
 
-@_documented
+@documented
 class FeedbackResponse(TypedDict):
     """This says what became of a report."""
 
@@ -236,7 +255,7 @@ class FeedbackResponse(TypedDict):
     """Present if a price paid was far from the price shown. It was counted as given."""
 
 
-@_documented
+@documented
 class EventResult(TypedDict):
     """This says what became of one event of a batch."""
 
@@ -252,7 +271,7 @@ class EventResult(TypedDict):
     """For an error, its cause."""
 
 
-@_documented
+@documented
 class BatchResponse(TypedDict):
     """These are the results of a batch."""
 

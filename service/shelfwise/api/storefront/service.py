@@ -7,9 +7,11 @@ from hashlib import blake2b
 from typing import Any, NamedTuple
 
 from shelfwise.api.problems import problem
-from shelfwise.api.storefront.customers import Remarks, baseline_rows, customer_for
+from shelfwise.api.storefront.customers import Remarks, baseline_rows, customer_for, customer_hash
 from shelfwise.api.storefront.offload import HeavyDecisions
-from shelfwise.api.storefront.quotes import Quotes, price_answer
+from shelfwise.api.storefront.order_schemas import OrderRequest, OrderResponse
+from shelfwise.api.storefront.quotes import Quotes, price_answer, with_source
+from shelfwise.api.storefront.sales import Sales
 from shelfwise.api.storefront.schemas import (
     DecideRequest,
     DecideResponse,
@@ -53,7 +55,8 @@ class Storefront:
         self.shelves = ShelfCache(redis, lambda shelf, now: self.ledger.record_reply(shelf, now))
         self.heavy = HeavyDecisions()
         self.ledger = Ledger(redis, self.shelves.saw_version)
-        self.quotes = Quotes(self.shelves, self.ledger)
+        self.quotes = Quotes(redis, self.shelves, self.ledger)
+        self._sales = Sales(self.shelves, self.quotes, self.ledger)
         self._metrics = metrics
 
     async def decide(self, body: bytes) -> DecideResponse:
@@ -95,16 +98,15 @@ class Storefront:
 
     async def feedback(self, body: bytes | dict[str, Any]) -> dict[str, Any]:
         """Report what a customer bought from an offer, or that they bought nothing. A repeat counts once."""
-        request = parse(FeedbackRequest, body)
-        field = "item_id" if request.items is None else "items"
-        return await self.ledger.report(request.decision_id, request.basket(), field)
+        return await self._sales.feedback(parse(FeedbackRequest, body))
+
+    async def orders(self, body: bytes) -> OrderResponse:
+        """Report the whole present state of an order. Repeats, and any order of arrival, are safe."""
+        return await self._sales.order(parse(OrderRequest, body))
 
     async def refund(self, body: bytes) -> dict[str, Any]:
-        """Report that units of a purchase were refunded. A repeat counts once."""
-        request = parse(RefundRequest, body)
-        return await self.ledger.refund(
-            request.decision_id, request.refund_id, request.item_id, request.quantity
-        )
+        """Report a refund of a purchase that was sent to /feedback. A repeat counts once."""
+        return await self._sales.refund(parse(RefundRequest, body))
 
     async def feedback_batch(self, body: bytes) -> dict[str, Any]:
         """Report up to 1,000 outcomes. After a 503, send the whole batch again."""
@@ -141,26 +143,32 @@ class Storefront:
             ):
                 raise
             return None
+        shelf = cached.decider.shelf
         receipt = await self.ledger.record(
             request.shelf,
             cached.arrays_version if is_fresh else cached.serving_version,
-            pack_record(draft.envelope, draft.decision, draft.ids),
+            pack_record(
+                draft.envelope,
+                draft.decision,
+                [*map(shelf.stored_id, draft.ids)] if shelf.first_ids else draft.ids,
+            ),
         )
         if isinstance(receipt, int):
             return None if receipt == STALE else _answer(request, receipt, draft)
-        earlier = unpack_record(receipt[1], cached.decider.shelf.encoder)
+        earlier = unpack_record(receipt[1], shelf.encoder)
         if earlier.envelope.request != draft.envelope.request:
             raise Conflict("request_id: it was already used with a different body")
-        return _answer(
-            request, receipt[0], _Draft(earlier.envelope, earlier.decision(), earlier.ids, *draft[3:])
-        )
+        ids = [*map(shelf.present_id, earlier.ids)]
+        return _answer(request, receipt[0], _Draft(earlier.envelope, earlier.decision(), ids, *draft[3:]))
 
     async def _draft(self, cached: CachedShelf, request: DecideRequest, degraded: bool = False) -> _Draft:
         quote = _NO_QUOTE
         settings = cached.decider.shelf.settings
-        if settings.has_price_lists or settings.prices_from:
+        if settings.has_price_lists or settings.leader:
             chain = await self.quotes.chain(request.shelf, cached, may_ask=not degraded)
             quote = self.quotes.quote(chain, request.customer_id)
+            cached = with_source(chain)
+            settings = cached.decider.shelf.settings
         envelope = _envelope(cached, request, quote)
         decider = cached.decider_at(quote.prices)
         decider = decider.fallback if degraded else decider
@@ -198,13 +206,8 @@ def _envelope(cached: CachedShelf, request: DecideRequest, quote: Quote) -> Enve
         place, bucket = assign(shelf.salt, identity) if identity else (cached.rng.random(), token[0])
         arm = HELD_OUT if place < share else TREATED
     key = NO_REQUEST
-    customer = 0
-    salt = shelf.salt.encode()
-    if request.customer_id:
-        customer = int.from_bytes(
-            blake2b(request.customer_id.encode(), salt=salt[:16], digest_size=4).digest()
-        )
     if request.request_id:
+        salt = shelf.salt.encode()
         key = blake2b(request.request_id.encode(), key=salt, digest_size=16).digest()
         key += blake2b(request.fingerprint(), key=salt, digest_size=8).digest()
     return Envelope(
@@ -216,7 +219,7 @@ def _envelope(cached: CachedShelf, request: DecideRequest, quote: Quote) -> Enve
         shelf.experiment,
         cached.decider.snapshot.version,
         shelf.encoder.layout,
-        customer,
+        customer_hash(shelf, request.customer_id),
         request.deferred,
     )
 

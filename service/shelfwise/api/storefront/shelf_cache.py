@@ -9,12 +9,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from shelfwise.choice.arrays import Floats
+from shelfwise.choice.arrays import Floats, find, take_or
 from shelfwise.errors import NewerFormat, NotFound, ShelfwiseError, Unavailable
 from shelfwise.policies.decider import Decider
 from shelfwise.pricing.lists import COHORTS
 from shelfwise.pricing.lookup import PriceLookup
 from shelfwise.store.codecs.definition import ARRAYS, arrays_version_of
+from shelfwise.store.codecs.orders import ItemFacts, facts_of
 from shelfwise.store.connection.client import LONG_TIMEOUT, RedisClient
 from shelfwise.store.keys import FOR_WORKERS
 from shelfwise.store.repositories import parts
@@ -38,6 +39,35 @@ class CachedShelf:
     work: float  # multiplications in a decision, for each eligible item
     lookup: PriceLookup
     _fixed_price_deciders: dict[int, Decider] = field(default_factory=dict)  # by the identity of their prices
+    _stocked: dict[PriceLookup, "CachedShelf"] = field(default_factory=dict)  # by the source's latest lookup
+    _facts: dict[str, ItemFacts] = field(default_factory=dict)
+
+    def facts_of(self, stored_id: str) -> ItemFacts:
+        """Describe an item that was sold."""
+        if (facts := self._facts.get(stored_id)) is None:
+            facts = facts_of(self.lookup.shelf, stored_id)
+            if facts.list_price is not None:  # there is no end to the ids that the shelf lacks
+                self._facts[stored_id] = facts
+        return facts
+
+    def stocked_by(self, source: "CachedShelf") -> "CachedShelf":
+        """Return this placement with only the items that its source can offer, and paused if that is."""
+        if source.lookup not in self._stocked:
+            ours = self.decider.shelf
+            theirs = source.lookup.shelf
+            is_same = np.array_equal(ours.keys, theirs.keys)
+            available = (
+                theirs.available
+                if is_same
+                else take_or(theirs.available, find(ours.keys, theirs.keys), False)
+            )
+            shelf = ours.with_available(available, ours.settings.paused or theirs.settings.paused)
+            decider = Decider(shelf, self.decider.snapshot, lambda *_: self.decider.policy)
+            self._stocked.clear()
+            self._stocked[source.lookup] = replace(
+                self, decider=decider, _fixed_price_deciders={}, _stocked={}
+            )
+        return self._stocked[source.lookup]
 
     def decider_at(self, prices: Floats | None) -> Decider:
         """Return a decider whose prices are fixed at these, or the ordinary one for None."""
@@ -65,7 +95,9 @@ class CachedShelf:
     def with_own_randomness(self) -> "CachedShelf":
         """Return a copy whose use does not change a seeded shelf's sequence of decisions."""
         decider = Decider(self.decider.shelf, self.decider.snapshot)
-        return replace(self, decider=decider, rng=np.random.default_rng(), _fixed_price_deciders={})
+        return replace(
+            self, decider=decider, rng=np.random.default_rng(), _fixed_price_deciders={}, _stocked={}
+        )
 
 
 def _build(reading: parts.Reading, old: CachedShelf | None) -> CachedShelf:
@@ -114,6 +146,10 @@ class ShelfCache:
             with suppress(ShelfwiseError):
                 await self.refresh(shelf)
         return await self.refresh(shelf)
+
+    async def get(self, shelf: str, is_fresh: bool) -> CachedShelf:
+        """Return the worker's copy of the shelf, or with `is_fresh` the shelf as of now."""
+        return await self.current(shelf) if is_fresh else self.loaded.get(shelf) or await self.refresh(shelf)
 
     def saw_version(self, shelf: str, version: bytes) -> None:
         """Start a reload if a reply from Redis shows another version."""

@@ -6,12 +6,11 @@ from typing import NamedTuple
 import polars as pl
 
 from shelfwise.errors import first_few
-from shelfwise.files.histories.position_and_time import seconds_of
+from shelfwise.files.histories.position_and_time import as_datetimes, local_seconds
 from shelfwise.files.tables import cells
 from shelfwise.files.tables.table import Table
 
 MONEY = ("price", "regular_price", "sale_price", "min_price", "max_price", "cost")
-_DAY = 86_400
 
 
 class Sales(NamedTuple):
@@ -48,7 +47,7 @@ def sales_of(table: Table) -> Sales:
 
 
 def amounts_of(table: Table) -> dict[str, pl.Series]:
-    """Read the money columns as the fields of items.
+    """Read the money columns, and the times of sales, as the fields of items.
 
     A sale that is on gives the list price, since that is what customers pay. The usual price then becomes the
     `regular_price`.
@@ -64,10 +63,9 @@ def amounts_of(table: Table) -> dict[str, pl.Series]:
             is_on, amounts.get("regular_price", usual.clear(len(usual)))
         )
         amounts["planned_sale_price"] = sales.prices.set(~sales.is_planned, None)
-        if (floor := amounts.get("min_price")) is not None:
-            amounts["min_price"] = sales.prices.zip_with(
-                (is_on & (floor > sales.prices)).fill_null(False), floor
-            )
+        will_start = sales.is_planned & (sales.starts < sales.ends).fill_null(True)
+        amounts["sale_starts"] = as_datetimes(sales.starts.set(~will_start, None))
+        amounts["sale_ends"] = as_datetimes(sales.ends.set(~(is_on | will_start), None))
         if is_on.any():
             rows = first_few("Row", table.rows[is_on.to_numpy()].tolist())
             table.notes.append(f"{rows}: the sale price is on, and was taken as the list price.")
@@ -86,15 +84,14 @@ def _sale_times(table: Table) -> tuple[pl.Series, pl.Series]:
         for role in ends.struct.fields:
             table.derive(f"#{role}", ends.struct[role].replace("", None), key)
             table.roles[role] = [f"#{role}"]
-    starts, last = (_seconds_in(table, table.key_for(role)) for role in ("sale_starts", "sale_ends"))
-    is_whole_day = ~table.text(table.key_for("sale_ends")).str.contains(":")
-    return starts, last + is_whole_day.cast(pl.Int64) * _DAY
+    return _seconds_in(table, "sale_starts"), _seconds_in(table, "sale_ends")
 
 
-def _seconds_in(table: Table, key: str | None) -> pl.Series:
+def _seconds_in(table: Table, role: str) -> pl.Series:
+    key = table.key_for(role)
     text = table.text(key)
     if key is None:
         return text.cast(pl.Float64)
-    seconds = seconds_of(text)
+    seconds = local_seconds(text, table.timezone, is_end=role == "sale_ends")
     table.refuse_rows(key, text.is_not_null() & seconds.is_null(), "{} is not a date such as 2026-03-31")
     return seconds

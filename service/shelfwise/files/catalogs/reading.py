@@ -14,6 +14,7 @@ from shelfwise.errors import Invalid, first_few, quoted
 from shelfwise.files.catalogs import availability
 from shelfwise.files.catalogs.features import Wanted, features_of
 from shelfwise.files.catalogs.prices import MONEY, amounts_of
+from shelfwise.files.catalogs.taxes import taxes_of
 from shelfwise.files.formats.plain import ALIASES
 from shelfwise.files.formats.registry import format_of, is_shop_header, is_translated_export
 from shelfwise.files.formats.shop_format import FIXED, ORIGIN, ShopFormat
@@ -172,7 +173,7 @@ def _fields(table: Table, shop_format: ShopFormat) -> dict[str, pl.Series]:
     table.refuse_rows(
         id_key, ~table.required(id_key).is_first_distinct(), "the id {} is in an earlier row too"
     )
-    fields = {"id": cells.names(table, id_key), **amounts_of(table)}
+    fields = {"id": cells.names(table, id_key), **amounts_of(table), **taxes_of(table)}
     if len(table.rows) > 1 and column_key(fields["id"][-1]) in _TOTALS:
         raise table.error(-1, id_key, "this looks like a row of totals, not an item; remove it")
     fields |= {role: read(table, key) for role, read in _OTHER_FIELDS.items() if (key := table.key_for(role))}

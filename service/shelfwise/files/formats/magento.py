@@ -21,6 +21,7 @@ _ALIASES = {
     "sale_starts": "specialpricefromdate",
     "sale_ends": "specialpricetodate",
     "cost": "cost",
+    "tax_class": "taxclassname",
     "stock": "qty",
     "backorders": "allowbackorders",
     "available": "productonline isinstock",

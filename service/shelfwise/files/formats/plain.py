@@ -15,6 +15,9 @@ ALIASES = {
     "min_price": "minprice minimumprice floorprice pricefloor pricemin autopricingminprice",
     "max_price": "maxprice maximumprice ceilingprice priceceiling pricemax maximumretailprice",
     "cost": "cost costperitem unitcost costprice costofgoods costofgoodssold cogs",
+    "tax_rate": "taxrate vatrate taxpercent vatpercent",
+    "tax_class": "taxclass",
+    "taxable": "taxable",
     "currency": "currency currencycode",
     "stock": "stock stockquantity stockqty stocklevel inventory inventoryquantity inventoryqty onhand qty "
     "quantitytosellonfacebook",

@@ -1,6 +1,6 @@
 """The interface of a shop's format, and helpers for implementing one."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import NamedTuple
 
 import polars as pl
@@ -45,6 +45,8 @@ class ShopFormat(NamedTuple):
     is_export: bool = True
     is_closed: bool = True  # no other column is a feature, unless the user says so
     derives_ids: IsHeader = lambda keys: False  # `prepare` gives ids even if no column has that role
+    # Given an item's origin, this returns what the shop knows the item by whatever its SKU, or else None.
+    identity: Callable[[Mapping[str, str]], Hashable] = lambda origin: None
     # Given the table and the user's mapping, this recognises an export in another language. It maps the keys
     # that differ to the English ones.
     translations: Callable[[Table, Mapping[str, str]], Mapping[str, str]] = lambda table, mapping: {}

@@ -37,6 +37,7 @@ _ALIASES = {
     "price": "variantprice price",
     "regular_price": "variantcompareatprice compareatprice",
     "cost": "costperitem variantcost",
+    "taxable": "varianttaxable chargetax",
     "stock": "variantinventoryqty inventoryquantity",
     "backorders": "variantinventorypolicy continuesellingwhenoutofstock",
     "available": "status published publishedononlinestore",
@@ -125,6 +126,12 @@ def _origin(table: Table, handle: str) -> dict[str, pl.Series]:
     return fields
 
 
+def _identity(origin: Mapping[str, str]) -> tuple[str, ...] | None:
+    """Return what Shopify knows a variant by, which is its handle and its options."""
+    options = (origin.get(f"Option{number} Value", "Default Title") for number in _OPTIONS)
+    return (origin["Handle"], *options) if "Handle" in origin else None
+
+
 def _whole_products(origins: Sequence[Mapping[str, str]]) -> list[bool]:
     """Flag the variants whose product is complete.
 
@@ -182,6 +189,7 @@ SHOPIFY = ShopFormat(
     _ALIASES,
     _FEATURES,
     derives_ids=lambda keys: True,
+    identity=_identity,
     prepare=_prepare,
     write_prices=_write_prices,
 )

@@ -31,12 +31,14 @@ _ALIASES = {
     "sale_starts": "datesalepricestarts",
     "sale_ends": "datesalepriceends",
     "cost": "costofgoods metawccogcost",
+    "taxable": "taxstatus",
+    "tax_class": "taxclass",
     "stock": "stock",
     "backorders": "backordersallowed",
     "available": "published instock visibilityincatalog",
 }
 _FEATURES = {"brand": "brands", "category": "categories"}
-_INHERITED = ("brands", "categories", "costofgoods", "metawccogcost", "name")
+_INHERITED = ("brands", "categories", "costofgoods", "metawccogcost", "name", "taxstatus")
 
 
 def _matches(keys: Collection[str]) -> bool:
@@ -81,6 +83,11 @@ def _inherit(table: Table) -> None:
     parents = pl.Series([rows.get(each) for each in table.text("parent")], dtype=pl.Int64)
     for key in table.headers.keys() & _INHERITED:
         table.rewrite(key, table.cells[key].fill_null(table.cells[key].gather(parents)))
+    if "taxclass" in table.headers:  # here a blank is the standard class, and a word says to inherit
+        classes = table.cells["taxclass"]
+        table.rewrite(
+            "taxclass", classes.gather(parents).zip_with((classes == "parent").fill_null(False), classes)
+        )
     if (sellable := sellable_flags(table)) is not None:
         restrict(table, sellable.gather(parents))
     if stock := table.key_for("stock"):
@@ -97,6 +104,7 @@ WOOCOMMERCE = ShopFormat(
     _ALIASES,
     _FEATURES,
     derives_ids=lambda keys: "id" in keys,
+    identity=lambda origin: origin.get("ID"),
     prepare=_prepare,
     translations=translations,
     write_prices=write_prices,

@@ -24,6 +24,8 @@ _HEADERS = {
     "datesalepriceends": "Datum, an dem Angebotspreis endet|Date de fin de promo"
     "|Día en que termina el precio rebajado|Termine data del prezzo di vendita|Einddatum actieprijs"
     "|Data de preço promocional termina em|Data zakończenia promocji|İndirimli fiyatın bittiği tarih",
+    "taxclass": "Steuerklasse|Classe de TVA|Clase de impuesto|Aliquota di imposta|Belastingklasse"
+    "|Classe de imposto|Klasa podatkowa|Vergi sınıfı",
     "instock": "Vorrätig|En stock|En inventario|Op voorraad|Em estoque|Em stock|W magazynie|Stokta",
     "stock": "Lager|Bestand|Inventario|Magazzino|Voorraad|Estoque|Stan magazynowy|Stok",
     "backordersallowed": "Lieferrückstände erlaubt|Lieferrückstande erlaubt"
@@ -48,6 +50,7 @@ _BY_VALUES = {
     "published": ("^('?-1|[012])$", "^'?-1$"),
     "instock": (_FLAG, "backorder"),
     "backordersallowed": (_FLAG, "notify"),
+    "taxstatus": ("^(taxable|shipping|none)$", "taxable"),
     "parent": (".", r"^id:\d+$"),
 }
 # In an export of all columns, these are the positions counted from the visibility's.
@@ -56,6 +59,8 @@ _POSITIONS = {
     "published": -2,
     "datesalepricestarts": 3,
     "datesalepriceends": 4,
+    "taxstatus": 5,
+    "taxclass": 6,
     "instock": 7,
     "stock": 8,
     "backordersallowed": 10,
@@ -64,7 +69,6 @@ _POSITIONS = {
     "categories": 20,
     "parent": 26,
 }
-_TAX_STATUS = 5
 
 
 def translations(table: Table, mapping: Mapping[str, str]) -> dict[str, str]:
@@ -121,7 +125,7 @@ def _by_position(table: Table, by_values: Mapping[str, str]) -> Iterator[tuple[s
     found = {english: keys[start + position] for english, position in _POSITIONS.items()}
     prices = table.cells[found["regularprice"]].drop_nulls()
     if (
-        _all_match(table.cells[keys[start + _TAX_STATUS]], "^(taxable|shipping|none)$")
+        _all_match(table.cells[found["taxstatus"]], "^(taxable|shipping|none)$")
         and all(_all_match(table.cells[found[each]], _FLAG) for each in ("instock", "backordersallowed"))
         and 2 * cells.looks_numeric(prices).sum() > len(prices)
     ):

@@ -7,20 +7,18 @@ the file has no dates, and the posted price goes into whichever field the shop c
 
 import math
 import re
-import time
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import polars as pl
 
+from shelfwise.catalog.timed_sales import ENDED_SALE_PRICE
 from shelfwise.errors import first_few
 from shelfwise.files.catalogs.prices import Sales
 from shelfwise.files.formats.shop_format import PriceFile, PriceRow, refuse_unless_forced
 
-_UPLOAD_AGAIN = "Upload a new export from the shop."
-_SALE_HAS_CHANGED = f"a sale has started or ended since the last upload. {_UPLOAD_AGAIN}"
-_SALE_IS_UNKNOWN = f"an earlier release did not keep the sale price. {_UPLOAD_AGAIN}"
+_SALE_IS_UNKNOWN = "an earlier release did not keep the sale price. Upload a new export from the shop."
 _ENDS_THE_SALE = "the posted price would delete the shop's sale, which must be below the regular price."
 
 
@@ -31,11 +29,7 @@ class _Prices(NamedTuple):
 
 def sale_origin(sales: Sales) -> dict[str, pl.Series]:
     """Return what a download must know of each sale, beyond the item's own fields."""
-    return {
-        "Ended sale price": sales.prices.set(~sales.has_ended, None).cast(pl.String),
-        "Sale starts": sales.starts.set(~sales.is_planned, None).cast(pl.String),
-        "Sale ends": sales.ends.set(~(sales.is_on | sales.is_planned), None).cast(pl.String),
-    }
+    return {ENDED_SALE_PRICE: sales.prices.set(~sales.has_ended, None).cast(pl.String)}
 
 
 def write_prices(rows: Sequence[PriceRow], force: bool) -> PriceFile:
@@ -78,11 +72,6 @@ def _fault_of(row: PriceRow) -> str | None:
         return _SALE_IS_UNKNOWN
     if row.price == row.list_price:
         return None
-    now = time.time()
-    has_ended = _number(row.origin.get("Sale ends"), math.inf) <= now
-    has_started = _number(row.origin.get("Sale starts"), math.inf) <= now
-    if (row.regular_price and has_ended) or (row.planned_sale_price and has_started and not has_ended):
-        return _SALE_HAS_CHANGED
     is_between = _number(row.planned_sale_price, -1) < float(row.price) < _number(row.regular_price, math.inf)
     return None if is_between or not _keeps_its_sale(row) else _ENDS_THE_SALE
 
@@ -95,7 +84,7 @@ def _keeps_its_sale(row: PriceRow) -> bool:
 def _prices_for(row: PriceRow, price: str) -> _Prices:
     if row.regular_price and float(price) < float(row.regular_price):
         return _Prices(row.regular_price, price)
-    sale = row.planned_sale_price or row.origin.get("Ended sale price")
+    sale = row.planned_sale_price or row.origin.get(ENDED_SALE_PRICE)
     return _Prices(price, sale if _number(sale, math.inf) < float(price) else None)
 
 

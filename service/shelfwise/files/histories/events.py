@@ -1,6 +1,7 @@
 """Analytics events, a row for each item of an event, as Google Analytics 4 exports them.
 
-Each view of a list is a decision. A purchase goes to that customer's latest view that showed the item.
+Each view of a list is a decision. A purchase goes to that customer's latest view that showed the item or
+another variant of its product.
 """
 
 from collections.abc import Collection, Mapping
@@ -38,7 +39,7 @@ def are_events(keys: Collection[str], mapping: Mapping[str, str]) -> bool:
     return not _EVENTS.missing(keys, mapping)
 
 
-def to_decisions(table: Table) -> None:
+def to_decisions(table: Table, groups: Mapping[str, str]) -> None:
     """Rewrite the table as a row for each item of each list view, marking those that were bought."""
     table.format = "events"
     (event,) = table.roles["event"]
@@ -71,7 +72,7 @@ def to_decisions(table: Table) -> None:
     table.cells = table.cells.with_columns(visitor.alias("#visitor"), seconds.alias("#seconds"))
     table.derive("#decision", table.cells["#visitor"] + " " + table.cells[time] + " " + listing, event)
     _skip_odd_views(table, item)
-    _credit_purchases(table, item)
+    _credit_purchases(table, item, groups)
     table.roles |= {"decision_id": ["#decision"], "chosen": ["#chosen"]}
     for key in [key for key in table.headers if not table.use_of(key)]:
         table.use(key, IGNORE, "it is not needed")
@@ -85,18 +86,25 @@ def _skip_odd_views(table: Table, item: str) -> None:
     table.skip(table.cells.select(is_long).to_series(), f"a list of more than {MAX_OFFER} items")
 
 
-def _credit_purchases(table: Table, item: str) -> None:
+def _credit_purchases(table: Table, item: str, groups: Mapping[str, str]) -> None:
     events = (
         table.cells.select("#visitor", "#seconds", "#kind", item=item).with_row_index("row").sort("#seconds")
     )
     is_view = pl.col("#kind").is_in(_VIEWS)
-    credited = events.filter(~is_view).join_asof(
-        events.filter(is_view).rename({"row": "view"}),
-        on="#seconds",
-        by=["#visitor", "item"],
-        tolerance=_LONGEST_WAIT,
-        check_sortedness=False,
-    )
+    events = events.with_columns(product=pl.col("item").replace(dict(groups)))
+    credited = events.filter(~is_view)
+    for key in ("item", "product"):
+        found = {f"{key}_view": pl.col("row"), f"{key}_seconds": pl.col("#seconds")}
+        credited = credited.join_asof(
+            events.filter(is_view).select("#seconds", "#visitor", key, **found),
+            on="#seconds",
+            by=["#visitor", key],
+            tolerance=_LONGEST_WAIT,
+            check_sortedness=False,
+        )
+    # The latest view may have shown several variants, and then the one that was bought counts.
+    is_in_latest = pl.col("item_seconds") == pl.col("product_seconds")
+    credited = credited.with_columns(view=pl.when(is_in_latest).then("item_view").otherwise("product_view"))
     uncredited = credited.filter(pl.col("view").is_null())["row"].to_numpy()
     table.note_skipped(
         table.rows[uncredited], "a purchase of an item that no list had shown to that customer"

@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 
 from shelfwise.catalog.fields import MAX_OFFER
+from shelfwise.catalog.local_time import moment_of
 from shelfwise.catalog.outcomes import UNKNOWN_SLOT
 from shelfwise.choice.arrays import Floats, Indices
 from shelfwise.errors import quoted
@@ -14,6 +15,7 @@ TIME = "time"
 
 _DAY = 86_400
 _YEAR_1973 = 1e8  # in seconds. A smaller number counts days or weeks, and not seconds
+_YEAR_8000 = 1.9e11
 _MAX_TIME_BLOCKS = 200
 _SHORTEST_PART = 500
 _ISO_FORMS = (
@@ -64,6 +66,32 @@ def seconds_of(cells: pl.Series) -> pl.Series:
         )
         seconds = pl.select(pl.coalesce(forms) / 1000).to_series()
     return cells.replace_strict(distinct, seconds, default=None, return_dtype=pl.Float64)
+
+
+def local_seconds(cells: pl.Series, timezone: str, is_end: bool = False) -> pl.Series:
+    """Do what `seconds_of` does, but take a time that names no zone to be in this one.
+
+    With `is_end`, a date without a time stands for the end of that day.
+    """
+    is_date = ~cells.str.contains(":") & _numbers(cells).is_null()
+    seconds = seconds_of(cells) + (is_date & is_end).cast(pl.Int64) * _DAY
+    if timezone == "UTC":
+        return seconds
+    has_zone = (
+        cells.str.contains(r"(?i)(z|utc|:\d\d(\.\d+)?\s*[+-]\d\d(:?\d\d)?)$") | _numbers(cells).is_not_null()
+    )
+    readings = seconds.set(has_zone.fill_null(True), None).clip(0, _YEAR_8000)
+    moments = {each: moment_of(timezone, each * 1000) / 1000 for each in readings.drop_nulls().unique()}
+    return (
+        readings.replace_strict(moments, default=None, return_dtype=pl.Float64).fill_null(seconds)
+        if moments
+        else seconds
+    )
+
+
+def as_datetimes(seconds: pl.Series) -> pl.Series:
+    """Convert seconds since 1970 to times in UTC. A shop may write the year 9999 to mean never."""
+    return (seconds.clip(_YEAR_1973, _YEAR_8000) * 1000).cast(pl.Int64).cast(pl.Datetime("ms", "UTC"))
 
 
 def time_tags_of(times: Floats) -> Indices:

@@ -52,12 +52,12 @@ def read_long(source: Source, known_words: Collection[str]) -> Table:
         assign(table, {role: _OWN[role] for role in _NEEDED} | currency, mapping)
     elif not is_mapped_as_wide and are_events(table.headers):
         assign(table, events.ALIASES, mapping)
-        events.to_decisions(table)
+        events.to_decisions(table, source.groups)
     else:
         assign(table, {"decision_id": "decisionid", "chosen": " ".join(wide.CHOICES)} | currency, mapping)
         if "chosen" not in table.roles:
             raise Invalid("column: the mapping leaves no column for what was chosen")
-        wide.to_long(table, known_words)
+        wide.to_long(table, known_words, source.groups)
     if table.format != "events":
         skip_other_currencies(table, table.cells[table.roles["decision_id"][0]])
     _rename(table)

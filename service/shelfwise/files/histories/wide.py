@@ -33,7 +33,7 @@ def is_wide(keys: Collection[str], choices: Collection[str], mapping: Mapping[st
     return len(prices) > 1 and not is_long and any(each in keys for each in choices)
 
 
-def to_long(table: Table, known_ids: Collection[str]) -> None:
+def to_long(table: Table, known_ids: Collection[str], groups: Mapping[str, str]) -> None:
     """Rewrite the table as a row for each alternative that was shown."""
     table.format = "wide"
     choice = table.roles["chosen"][0]
@@ -68,7 +68,7 @@ def to_long(table: Table, known_ids: Collection[str]) -> None:
     )
     id_key = next((key for key in _IDS if key in map(column_key, attributes)), None)
     table.derive("#item", alternatives if id_key is None else table.cells[id_key], id_key or "price")
-    _mark_choices(table, choice, alternatives, count, has_one_order=as_given in ([], [*found]))
+    _mark_choices(table, choice, alternatives, count, as_given in ([], [*found]), groups)
     table.roles |= {"decision_id": ["#decision"], "item_id": ["#item"], "price": ["price"]}
     table.use("price", "price", "of one alternative")
     if id_key:
@@ -144,7 +144,12 @@ def _stacked(table: Table, keys: list[str | None]) -> tuple[pl.Series, pl.Series
 
 
 def _mark_choices(
-    table: Table, choice: str, alternatives: pl.Series, count: int, has_one_order: bool
+    table: Table,
+    choice: str,
+    alternatives: pl.Series,
+    count: int,
+    has_one_order: bool,
+    groups: Mapping[str, str],
 ) -> None:
     is_shown = table.cells["price"].is_not_null() & table.cells["#item"].is_not_null()
     for key in table.headers.keys() & _SHOWN:
@@ -159,6 +164,8 @@ def _mark_choices(
     if not is_chosen.any() and has_one_order:  # the mapping and the file agree on which comes first
         is_chosen = _by_number(table, said, alternatives.head(count).to_list())
     is_chosen &= is_shown
+    if groups:
+        is_chosen = _or_its_variant(table, choice, is_chosen, is_shown, count, groups)
     has_choice = pl.Series(np.repeat(is_chosen.to_numpy().reshape(-1, count).any(axis=1), count))
     is_nothing = said.fill_null("").str.replace_all(r"[\W_]", "").is_in(_NO_PURCHASE)
     table.refuse(choice, ~has_choice & ~is_nothing, "{} is none of the alternatives that this row shows")
@@ -166,6 +173,22 @@ def _mark_choices(
     if not is_shown.any():
         raise Invalid("no row has a price")
     table.take(np.flatnonzero(is_shown.to_numpy()))
+
+
+def _or_its_variant(
+    table: Table,
+    choice: str,
+    is_chosen: pl.Series,
+    is_shown: pl.Series,
+    count: int,
+    groups: Mapping[str, str],
+) -> pl.Series:
+    """Where the chosen item was not shown, flag the first variant of its product that was."""
+    chosen, shown = (table.cells[key].replace_strict(dict(groups), default=None) for key in (choice, "#item"))
+    is_variant = ((chosen == shown).fill_null(False) & is_shown).to_numpy().reshape(-1, count)
+    flags = is_chosen.to_numpy().reshape(-1, count)
+    is_first = is_variant & (is_variant.cumsum(axis=1) == 1)
+    return pl.Series(np.where(flags.any(axis=1, keepdims=True), flags, is_first).ravel())
 
 
 def _by_number(table: Table, said: pl.Series, names: list[str]) -> pl.Series:

@@ -53,6 +53,9 @@ class Source:
     remembered: Mapping[str, str] = field(default_factory=dict)  # the mapping of earlier uploads
     currency: str | None = None  # the shelf's
     is_forced: bool = False
+    timezone: str = "UTC"  # of any time that names none
+    # For each variant's id, this has a name for its product that is no item's id.
+    groups: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def mapping(self) -> dict[str, str]:

@@ -65,6 +65,7 @@ def read_as(
         if found is None or not is_recognised(found):
             raise _missing_columns_error(schema, error.likeliest, found, mapping) from None
         table = found
+    table.timezone = source.timezone
     for header in source.hints.mapping:
         if column_key(header) not in table.headers:
             raise Invalid(

@@ -58,6 +58,7 @@ class Table:
     duplicates: dict[str, str] = field(default_factory=dict)
     format: str = "table"
     currency: str | None = None  # of any money that names none
+    timezone: str = "UTC"  # of any time that names none
     ends_mid_row: bool = False
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)  # what the user should check

@@ -23,6 +23,7 @@ from shelfwise.store.repositories.shelves import register
 
 _KIND = "shelfwise backup"
 _VALUES_A_CALL = 1_000
+_COMMAND_FOR_ROLE = {"log": "RPUSH", "order_times": "ZADD"}
 
 
 class _Contents(NamedTuple):
@@ -90,7 +91,10 @@ async def import_shelves(redis: RedisClient, path: Path, replace: bool = False) 
 
 async def _stage(redis: RedisClient, shelf: str, role: str, key: str, values: Sequence[bytes]) -> None:
     for first in range(0, len(values), _VALUES_A_CALL):
-        arguments = ("RPUSH" if role == "log" else "HSET", *values[first : first + _VALUES_A_CALL])
+        arguments: tuple[Argument, ...] = (
+            _COMMAND_FOR_ROLE.get(role, "HSET"),
+            *values[first : first + _VALUES_A_CALL],
+        )
         await redis.run("stage", shelf, arguments, extra_keys=[key], timeout=LONG_TIMEOUT)
 
 

@@ -1,8 +1,8 @@
 """Reading a live shelf as it stood at one instant, in small pages and without a copy inside Redis.
 
-While the parts, the log and the items' totals are read, the shelf is locked, and refits and edits wait.
-Decisions and feedback never wait. A decision does not change, an outcome or a sale records the write round of
-each change, and a locked shelf keeps the earlier value of any item's totals or stock.
+While the parts, the log and the items' totals are read, refits and edits wait. Decisions, feedback and orders
+never do. A decision does not change, and an outcome records the write round of each change. For any other
+value that changes during the export, the shelf keeps the earlier one.
 """
 
 import secrets
@@ -14,7 +14,7 @@ from typing import Any
 from shelfwise.errors import Conflict, ShelfwiseError, quoted
 from shelfwise.store.codecs.decisions import WITHDRAWN, outcome_as_of, request_of
 from shelfwise.store.codecs.metadata import Metadata
-from shelfwise.store.codecs.sales import sale_as_of
+from shelfwise.store.codecs.orders import last_event_of
 from shelfwise.store.connection.client import LONG_TIMEOUT, RedisClient
 from shelfwise.store.keys import key_of
 from shelfwise.store.repositories.item_totals import scan
@@ -23,7 +23,9 @@ from shelfwise.store.repositories.parts import SOLD_OUT
 Page = tuple[str, list[bytes]]  # a role, and a list's entries or a hash's fields and values
 _LOCK_SECONDS = 10
 _FIELDS_A_PAGE = 500
-_TRANSIENT = ("pinned_by", "pinned_until", "lease_owner", "lease_until")
+_CHANGED_BY_EDITS = ("tallies", "shop_items", "stock")
+_CHANGED_BY_TRAFFIC = ("sales", "customers", "orders", "shop_days", "outbox")
+_TRANSIENT = ("pinned_by", "pinned_until", "exported_until", "lease_owner", "lease_until")
 
 
 async def pages_of(redis: RedisClient, shelf: str) -> AsyncIterator[Page]:
@@ -44,22 +46,21 @@ async def pages_of(redis: RedisClient, shelf: str) -> AsyncIterator[Page]:
     try:
         others = [name for name in names if name != SOLD_OUT.encode()]  # purchases go on changing that one
         yield "parts", [SOLD_OUT.encode(), sold_out] if sold_out else []
-        for pages in (_parts_and_log(redis, shelf, others, meta), _totals_and_stock(redis, shelf)):
+        for action, pages in (
+            ("renew", _parts_and_log(redis, shelf, others, meta)),
+            ("renew", _hashes(redis, shelf, _CHANGED_BY_EDITS)),
+            ("admit", _hashes(redis, shelf, _CHANGED_BY_TRAFFIC)),
+        ):
+            await lock(action)
             async for page in pages:
                 yield page
                 if time.monotonic() - locked_at > 1:
-                    await lock("renew")
+                    await lock(action)
                     locked_at = time.monotonic()
-        await lock("renew")
+        await lock("admit")
     finally:
         with suppress(ShelfwiseError):  # the lock also expires
             await lock("release")
-
-    async for sales in scan(redis, shelf, "sales"):
-        yield (
-            "sales",
-            _flat({number: sale_as_of(sale, meta.number("rounds")) for number, sale in sales.items()}),
-        )
 
     # Decisions are read newest first, since the oldest may be dropped meanwhile. Those are closed, and in the
     # totals.
@@ -93,14 +94,18 @@ def _flat(fields: Mapping[bytes, bytes]) -> list[bytes]:
     return [each for field in fields.items() if field[1] for each in field]
 
 
-async def _totals_and_stock(redis: RedisClient, shelf: str) -> AsyncIterator[Page]:
-    for role in ("tallies", "stock"):
+async def _hashes(redis: RedisClient, shelf: str, roles: Sequence[str]) -> AsyncIterator[Page]:
+    """Yield hashes as they stood when the export began."""
+    for role in roles:
         async for page in scan(redis, shelf, role):
             if page:
-                names = (f"{role}:".encode() + item_id for item_id in page)
+                names = (f"{role}:".encode() + field for field in page)
                 kept = await redis.command("HMGET", key_of(shelf, "earlier"), *names, timeout=LONG_TIMEOUT)
-                page |= {item_id: old for item_id, old in zip(page, kept, strict=True) if old is not None}
+                page |= {field: old for field, old in zip(page, kept, strict=True) if old is not None}
                 yield role, _flat(page)
+                if role == "orders":  # the sorted set is an index of these, and takes each score first
+                    times = ((b"%d" % last_event_of(order), key) for key, order in page.items() if order)
+                    yield "order_times", [each for pair in times for each in pair]
 
 
 async def _page(redis: RedisClient, shelf: str, role: str, fields: Sequence[bytes]) -> list[list[Any]]:

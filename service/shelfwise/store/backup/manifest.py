@@ -14,7 +14,7 @@ from shelfwise.store.repositories.parts import STATE
 
 
 def lengths_in(statement: dict[str, Any]) -> list[int]:
-    """Return the length of each key. Format 1 had fewer keys."""
+    """Return the length of each key. Earlier formats had fewer keys."""
     lengths = [int(each) for each in statement["lengths"]]
     return lengths + [0] * (len(ROLES) - len(lengths))
 
@@ -65,7 +65,7 @@ class Manifest:
 
         Format 1 states only lengths.
         """
-        if "sha256" in stated and stated != self.statement():
+        if "sha256" in stated and {**stated, "lengths": lengths_in(stated)} != self.statement():
             raise Invalid(
                 f"shelf {quoted(self._shelf)} is not as the backup states: it has been cut or changed"
             )

@@ -19,6 +19,7 @@ from shelfwise.store.codecs.values import pack, unpack_edits, unpack_shelf
 
 ARRAYS = "serve:shelf"
 EDITS = "serve:shelf:edits"  # written with every change, so its version is that of the whole definition
+PLACEMENTS = "serve:placements"  # the names of the shelves that share this one's catalogue
 LAST_UPLOAD = "past:upload"
 BUCKET = "items:"
 _BUCKETS = 1024
@@ -49,6 +50,11 @@ class StoredDefinition(NamedTuple):
     def size(self) -> int:
         return sum(map(len, self.parts.values()))
 
+    @property
+    def placements(self) -> list[str]:
+        """Name the shelf's placements. One whose creation or deletion was cut short may be among them."""
+        return self.parts.get(PLACEMENTS, b"").decode().split()
+
     def edits(self) -> Edits:
         return unpack_edits(self.parts[EDITS])
 
@@ -68,10 +74,14 @@ class Revision(NamedTuple):
     settings: Settings
     parts: dict[str, bytes]  # an empty value deletes one
     needs_unused_shelf: bool = False
-    stock: Mapping[str, int | None] = {}  # the counts that were given; None stops tracking an item
+    stock: Mapping[str, int | None] = {}  # the counts that were given, by stored id; None stops tracking
     forgets_stock: bool = False  # stop tracking every other item
     repricing: Repricing | None = None
     is_pause: bool = False  # it must be saved even if Redis is full
+    counted_at: Mapping[str, int] = {}  # the times of those counts that have one
+    # For the shelf's placements, this has each changed item's JSON, or None if it was removed. If it is None
+    # itself, anything may have changed.
+    changed_items: Mapping[str, bytes | None] | None = None
 
 
 def arrays_of(shelf: Shelf) -> dict[str, bytes]:

@@ -22,7 +22,14 @@ from shelfwise.learning.time_blocks import TimeBlocks
 from shelfwise.model.posterior import Posterior
 from shelfwise.policies.snapshot import EXPLOIT_BIN, PILOT_BIN, Snapshot, bin_after
 from shelfwise.store.codecs.definition import arrays_of, buckets_of
-from shelfwise.store.codecs.values import attributes_from, from_fields, pack, pack_fit, unpack
+from shelfwise.store.codecs.values import (
+    attributes_from,
+    from_fields,
+    pack,
+    pack_fit,
+    unpack,
+    with_later_arrays,
+)
 
 Fields = dict[str, Any]
 
@@ -97,9 +104,8 @@ def _shelf(stored: Fields) -> Shelf:
         "keys": label.item_keys(stored["ids"]),
         "units_sold": np.full(count, np.nan),
         "is_new_item": np.zeros(count, np.bool_),
-        "has_conflict": np.zeros(count, np.bool_),
     }
-    unchanged = from_fields(Shelf, stored | changed)
+    unchanged = from_fields(Shelf, with_later_arrays(stored) | changed)
     return replace(unchanged, table=unchanged.table[: FIRST_FEATURE + len(encoder.features)].copy())
 
 

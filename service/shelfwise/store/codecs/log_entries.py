@@ -35,7 +35,7 @@ class Served(NamedTuple):
 
 
 class Refunded(NamedTuple):
-    """This is a refund. It is logged only if a holdout counted the sale."""
+    """This is a refund, or if negative a further sale. It is logged only if a holdout counted the first."""
 
     arm: int
     bucket: int

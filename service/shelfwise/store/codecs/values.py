@@ -18,6 +18,7 @@ from scipy import sparse
 from shelfwise.catalog.edits import EditedItem, Edits
 from shelfwise.catalog.encoding.attributes import Attribute
 from shelfwise.catalog.encoding.encoder import Encoder, Layout
+from shelfwise.catalog.outcomes import COST
 from shelfwise.catalog.settings import Settings
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.covariance_factor import CovarianceFactor
@@ -139,9 +140,21 @@ def _unpack_array(code: int, data: memoryview) -> Any:
 
 def unpack_shelf(data: bytes) -> Shelf:
     """Decode a shelf's arrays."""
-    stored = unpack(data)
-    stored.setdefault("has_conflict", np.zeros(len(stored["ids"]), np.bool_))  # format 2 refused such items
+    stored = with_later_arrays(unpack(data))
     return from_fields(Shelf, stored, settings=Settings.model_validate, encoder=_encoder_from)
+
+
+def with_later_arrays(stored: Fields) -> dict[str, Any]:
+    """Add to a shelf's stored fields the arrays that formats 1 and 2 did not have."""
+    count = len(stored["ids"])
+    defaults = {
+        "has_conflict": np.zeros(count, np.bool_),
+        "is_out_of_stock": np.zeros(count, np.bool_),
+        "has_cost": stored["table"][COST] > 0,
+        "tax_rates": np.zeros(count),
+        "sale_changes": np.full(count, np.inf),
+    }
+    return {**defaults, **stored}
 
 
 def unpack_edits(data: bytes) -> Edits:

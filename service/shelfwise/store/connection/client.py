@@ -146,6 +146,7 @@ class RedisClient:
     async def _wait_for_export(self, meta: str, seconds: float) -> None:
         """Poll until the export lock is gone, without sending the script's large arguments again."""
         deadline = time.monotonic() + seconds
+        await asyncio.sleep(2 * _RETRY_SECONDS)
         while time.monotonic() < deadline and await self.command("HEXISTS", meta, "pinned_until"):
             await asyncio.sleep(2 * _RETRY_SECONDS)
 

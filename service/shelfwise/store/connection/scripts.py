@@ -1,11 +1,12 @@
 """Loading the Lua scripts."""
 
 import hashlib
+import re
 from functools import cache
 from importlib.resources import files
 from typing import NamedTuple
 
-from shelfwise.store.codecs import decisions, sales
+from shelfwise.store.codecs import decisions, totals
 from shelfwise.store.keys import FORMAT, ROLES
 
 # Each key is a Lua variable that is named after its role, except for these.
@@ -21,16 +22,28 @@ class Script(NamedTuple):
 
 @cache
 def script(name: str) -> Script:
-    """Load a script, joined to the prelude and to any script that it includes."""
-    folder = files("shelfwise.store") / "scripts"
-
-    def text_of(name: str) -> str:
-        return (folder / f"{name}.lua").read_text("utf-8")
-
-    shebang, body = text_of(name).split("\n", 1)
+    """Load a script, joined to the prelude and to the files that it includes."""
+    shebang, body = _text_of(name).split("\n", 1)
     keys = ", ".join(_VARIABLE_OF_ROLE.get(role, role) for role in ROLES)
     names = f"local FORMAT = {FORMAT}\nlocal {keys} = unpack(KEYS)"
-    body = body.replace("--include accounting", f"{sales.lua_declarations()}\n{text_of('accounting')}")
-    body = body.replace("--include save_shelf", text_of("save_shelf").split("\n", 1)[1])
-    source = "\n".join([shebang, names, decisions.lua_declarations(), text_of("prelude"), body])
+    head = [shebang, names, decisions.lua_declarations(), _text_of("prelude")]
+    source = "\n".join([*head, _with_includes(body, set())])
     return Script(source, hashlib.sha1(source.encode(), usedforsecurity=False).hexdigest())
+
+
+def _text_of(name: str) -> str:
+    if name == "layouts":
+        return totals.lua_declarations()
+    return (files("shelfwise.store") / "scripts" / f"{name}.lua").read_text("utf-8")
+
+
+def _with_includes(text: str, included: set[str]) -> str:
+    """Replace each line `--include NAME` by that file, unless it has been included already."""
+
+    def contents(match: re.Match[str]) -> str:
+        if match[1] in included:
+            return ""
+        included.add(match[1])
+        return _with_includes(re.sub(r"\A#!.*", "", _text_of(match[1])), included)
+
+    return re.sub(r"^--include (\w+)$", contents, text, flags=re.MULTILINE)

@@ -1,4 +1,4 @@
-"""A shelf's totals for each day, in UTC.
+"""A shelf's totals for each day, in its time zone.
 
 The first script of a day that changes a counter first records all the counters. A day's totals are the
 difference between two such records, so they are as exact as the counters.
@@ -11,7 +11,6 @@ from msgspec import json
 
 from shelfwise.choice.arrays import Floats
 from shelfwise.holdout.uplift import empty_bucket_totals
-from shelfwise.pricing.history import DAY_MS
 from shelfwise.store.codecs.metadata import Metadata, plain_decimal
 from shelfwise.store.codecs.values import unpack
 from shelfwise.store.connection.client import RedisClient
@@ -47,17 +46,15 @@ class DayTotals(NamedTuple):
         )
 
 
-async def read_days(redis: RedisClient, shelf: str) -> tuple[dict[int, DayTotals], int]:
-    """Return the totals of each day that had activity, and today's number. Days are counted from 1970."""
+async def read_days(redis: RedisClient, shelf: str) -> dict[int, DayTotals]:
+    """Return the totals of each day that had activity. Days are counted from 1970."""
     now = (await parts.read(redis, shelf, ())).meta
     (stored,) = await parts.values(redis, shelf, [_DAY_STARTS])
     recorded = {int(line["day"]): Metadata(line) for line in map(json.decode, (stored or b"").splitlines())}
     # A day may have begun since the counters were read, or after the backup that they came from.
     days = sorted(day for day in recorded if day <= now.number("day"))
     ends = [*(recorded[day] for day in days[1:]), now]
-    return {
-        day: DayTotals.between(recorded[day], end) for day, end in zip(days, ends, strict=False)
-    }, now.now_ms // DAY_MS
+    return {day: DayTotals.between(recorded[day], end) for day, end in zip(days, ends, strict=False)}
 
 
 def bucket_totals_part(day: int) -> str:

@@ -1,4 +1,4 @@
-"""Reading each item's sales totals and stock, which the scripts keep up to date."""
+"""Reading each item's sales totals and stock, which the scripts keep up to date by stored id."""
 
 from collections.abc import AsyncIterator, Collection, Sequence
 
@@ -6,30 +6,37 @@ import numpy as np
 
 from shelfwise.catalog.fields import MAX_ITEMS
 from shelfwise.choice.arrays import Floats
-from shelfwise.store.codecs.sales import ItemTotals
+from shelfwise.store.codecs.totals import ItemTotals
 from shelfwise.store.connection.client import LONG_TIMEOUT, RedisClient
 from shelfwise.store.keys import key_of
 
 _PAGE = 1_000
+_BY_ITEM = ("tallies", "shop_items")
 _NO_TOTALS = np.array(ItemTotals(), "<f8").tobytes()
 
 
 async def read_item_totals(redis: RedisClient, shelf: str, ids: Sequence[str]) -> dict[str, Floats]:
     """Return an array over these items for each field of `ItemTotals`."""
-    packed = b"".join(each or _NO_TOTALS for each in await _fields(redis, shelf, "tallies", ids))
+    packed = b"".join(each or _NO_TOTALS for each in await read_fields(redis, shelf, "tallies", ids))
     columns = np.frombuffer(packed, "<f8").reshape(-1, len(ItemTotals._fields)).T
     return dict(zip(ItemTotals._fields, columns, strict=True))
 
 
 async def read_stock(redis: RedisClient, shelf: str, ids: Sequence[str]) -> list[int | None]:
     """Return the units left of each of these items, or None where stock is not tracked."""
-    return [None if left is None else int(left) for left in await _fields(redis, shelf, "stock", ids)]
+    return [
+        None if left is None else _units_left(left) for left in await read_fields(redis, shelf, "stock", ids)
+    ]
 
 
 async def all_stock(redis: RedisClient, shelf: str) -> dict[str, int]:
     """Return the units left of every item whose stock is tracked."""
     pages = [page async for page in scan(redis, shelf, "stock")]
-    return {item_id.decode(): int(left) for page in pages for item_id, left in page.items()}
+    return {item_id.decode(): _units_left(left) for page in pages for item_id, left in page.items()}
+
+
+def _units_left(stored: bytes) -> int:
+    return max(int(stored.split()[0]), 0)
 
 
 async def has_too_many_item_totals(redis: RedisClient, shelf: str) -> bool:
@@ -37,23 +44,26 @@ async def has_too_many_item_totals(redis: RedisClient, shelf: str) -> bool:
 
     Until then they are kept, in case an item returns.
     """
-    return bool(await redis.command("HLEN", key_of(shelf, "tallies")) > 2 * MAX_ITEMS)
+    return any([await redis.command("HLEN", key_of(shelf, role)) > 2 * MAX_ITEMS for role in _BY_ITEM])
 
 
 async def drop_removed(redis: RedisClient, shelf: str, present: Collection[str]) -> None:
     """Delete the totals of every item that is not among `present`."""
-    async for page in scan(redis, shelf, "tallies"):
-        if removed := [item_id for item_id in page if item_id.decode() not in present]:
-            await redis.run("drop_item_totals", shelf, removed, timeout=LONG_TIMEOUT)
+    for role in _BY_ITEM:
+        async for page in scan(redis, shelf, role):
+            if removed := [item_id for item_id in page if item_id.decode() not in present]:
+                await redis.run("drop_item_totals", shelf, removed, timeout=LONG_TIMEOUT)
 
 
-async def scan(redis: RedisClient, shelf: str, role: str) -> AsyncIterator[dict[bytes, bytes]]:
+async def scan(
+    redis: RedisClient, shelf: str, role: str, size: int = _PAGE
+) -> AsyncIterator[dict[bytes, bytes]]:
     """Yield a hash in pages. Every field that exists throughout the scan is yielded exactly once."""
     cursor = 0
     seen = set[bytes]()
     while True:
         cursor, page = await redis.command(
-            "HSCAN", key_of(shelf, role), cursor, "COUNT", _PAGE, timeout=LONG_TIMEOUT
+            "HSCAN", key_of(shelf, role), cursor, "COUNT", size, timeout=LONG_TIMEOUT
         )
         yield {field: value for field, value in page.items() if field not in seen}
         seen.update(page)
@@ -61,7 +71,8 @@ async def scan(redis: RedisClient, shelf: str, role: str) -> AsyncIterator[dict[
             return
 
 
-async def _fields(redis: RedisClient, shelf: str, role: str, names: Sequence[str]) -> list[bytes | None]:
+async def read_fields(redis: RedisClient, shelf: str, role: str, names: Sequence[str]) -> list[bytes | None]:
+    """Read these fields of a hash, in pages."""
     found: list[bytes | None] = []
     for first in range(0, len(names), _PAGE):
         page = names[first : first + _PAGE]

@@ -1,20 +1,23 @@
-"""Recording decisions and the events that follow them: views, purchases and refunds."""
+"""Recording decisions and the events that follow them: views, purchases, refunds and orders."""
 
 import asyncio
 import re
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from hashlib import blake2b
 from itertools import chain
 from typing import Any, NamedTuple
 
+from msgspec import msgpack
+
 from shelfwise.catalog.fields import SHELF_NAME
 from shelfwise.errors import Conflict, Invalid, NotFound, Unavailable, quoted
+from shelfwise.store.codecs.orders import Basket, Refund
 from shelfwise.store.connection.batching import Batcher
 from shelfwise.store.connection.client import RedisClient, Unreplicated
 from shelfwise.store.repositories.notifications import Publisher
+from shelfwise.store.repositories.outbox import deliver
 
 STALE = 0
 _DECISION_ID = re.compile(rf"({SHELF_NAME[1:-1]})~([1-9][0-9]{{0,14}})~([0-9a-f]{{16}})")
@@ -22,15 +25,21 @@ _DECISION_ID = re.compile(rf"({SHELF_NAME[1:-1]})~([1-9][0-9]{{0,14}})~([0-9a-f]
 # A receipt is the new decision's number, or STALE if the shelf has changed, or [number, record] for a
 # repeated request_id.
 Receipt = int | list[Any]
-_Event = tuple[str | bytes, ...]  # a decision's number and token, then the event's details
+_Event = tuple[str | bytes | int, ...]  # the arguments that its script takes for it
 
 
-class PurchaseLine(NamedTuple):
-    """This is one item of a basket."""
+class OrderReceipt(NamedTuple):
+    """This says what became of one state of an order."""
 
-    item_id: str
-    quantity: int = 1
-    price: float | None = None  # what was paid for each, if that was not the price shown
+    status: str  # recorded, duplicate or stale; or forgotten, if its record may have been deleted
+    decisions: list[str]
+    is_overrefunded: bool
+
+
+def shelf_of_decision(decision: str) -> str | None:
+    """Name the shelf that made a decision, or return None if this cannot be a decision's id."""
+    match = _DECISION_ID.fullmatch(decision)
+    return match and match[1]
 
 
 def decision_id(shelf: str, number: int, token: bytes) -> str:
@@ -53,6 +62,8 @@ class Ledger:
         self._reports = Batcher(partial(self._send_events, "feedback"))
         self._views = Batcher(partial(self._send_events, "seen"))
         self._refunds = Batcher(partial(self._send_events, "refund"))
+        self._orders = Batcher(partial(self._send_events, "orders"))
+        self._searches = Batcher(partial(self._send_events, "find_decisions"))
         self._versions: Batcher[None, bytes] = Batcher(self._read_version)
         self.publisher = Publisher(redis)
         self._clock_offsets: dict[str, float] = {}
@@ -67,17 +78,20 @@ class Ledger:
         return {"status": status.decode()}
 
     async def report(
-        self, decision: str, basket: Sequence[PurchaseLine], field: str = "item_id"
-    ) -> dict[str, Any]:
-        """Record an outcome. No item may be in two lines. An error names the request's `field`."""
-        lines = "\n".join(
-            [f"{item}\t{units}\t{'' if paid is None else paid}" for item, units, paid in basket]
-        )
-        status, *details = await _submit_event(self._reports, decision, lines)
+        self, decision: str, basket: Basket | None, field: str = "item_id"
+    ) -> dict[str, Any] | None:
+        """Record an outcome. Return None if the basket's version is outdated. An error names `field`."""
+        packed = msgpack.encode(basket) if basket else b""
+        status, *details = await _submit_event(self._reports, decision, packed)
+        if status == b"outdated":
+            return None
         if status == b"not_offered":
             raise Invalid(f"{field}: {quoted(details[0].decode())} was not offered in this decision")
         if status == b"conflict":
-            raise Conflict(f"{field}: a different outcome was already reported for this decision")
+            raise Conflict(
+                f"{field}: a different outcome was already reported for this decision; a further order needs "
+                "its own order_id"
+            )
         answer: dict[str, Any] = {"status": status.decode()}
         if status == b"recorded":
             answer["bin"] = details[1]
@@ -85,17 +99,38 @@ class Ledger:
             answer["warnings"] = [_price_warning(*map(bytes.decode, line)) for line in suspects]
         return answer
 
-    async def refund(self, decision: str, refund_id: str, item_id: str, quantity: int) -> dict[str, Any]:
-        """Record a refund, once for each `refund_id`."""
-        name = blake2b(refund_id.encode(), digest_size=8).digest()
-        status, *details = await _submit_event(self._refunds, decision, name, item_id, str(quantity))
+    async def refund(self, decision: str, refund: Refund) -> dict[str, Any]:
+        """Record a refund of money, or of one item's units, once for each id."""
+        status, *details = await _submit_event(self._refunds, decision, msgpack.encode(refund))
+        item_id = refund.lines[0].item if refund.lines else None
         if status == b"not_bought":
-            raise Invalid(f"item_id: no purchase of {quoted(item_id)} is on record for this decision")
+            subject = f"item_id: no purchase of {quoted(item_id)}" if item_id else "decision_id: no purchase"
+            raise Invalid(f"{subject} is on record for this decision")
         if status == b"too_many":
             raise Invalid(f"quantity: only {details[0]} of {quoted(item_id)} can still be refunded")
+        if status == b"too_much":
+            raise Invalid(
+                f"amount: only {details[0].decode()} can still be refunded, without tax or shipping"
+            )
         if status == b"conflict":
-            raise Conflict("refund_id: it was already used for another item or quantity of this decision")
+            raise Conflict("refund_id: it was already used for another item or quantity, or another amount")
         return {"status": status.decode()}
+
+    async def find_decisions(self, placement: str, order: bytes, customer: int) -> bytes:
+        """Look for a placement's decisions that led to an order. Only `record_order` reads the result."""
+        found: Any = await self._searches.submit(placement, (order, customer or ""))
+        return found if isinstance(found, bytes) else b""
+
+    async def record_order(
+        self, shelf: str, version: bytes, order: bytes, customer: int = 0, found: bytes = b""
+    ) -> OrderReceipt | None:
+        """Record one state of an order. Return None if a serving version is given, and is outdated."""
+        status, *details = await self._orders.submit(shelf, (version, order, customer or "", found))
+        if status == b"unknown":
+            raise NotFound(f"there is no shelf {quoted(shelf)}")
+        if status == b"outdated":
+            return None
+        return OrderReceipt(status.decode(), [each.decode() for each in details[0]], bool(details[1]))
 
     def serving_version(self, shelf: str) -> asyncio.Future[bytes]:
         """Read the version that decisions must obey, as of a moment after this call."""
@@ -110,7 +145,8 @@ class Ledger:
         # A reply that was slow to be read understates the offset, so a lower one is taken up gradually.
         offset = now_ms - time.monotonic() * 1000
         self._clock_offsets[shelf] = max(offset, self._clock_offsets.get(shelf, offset) - 1)
-        for batcher in (self._decisions, self._reports, self._views, self._refunds, self._versions):
+        events = self._reports, self._views, self._refunds, self._orders, self._searches
+        for batcher in (self._decisions, self._versions, *events):
             batcher.answered(shelf)
 
     async def _send_decisions(self, shelf: str, batch: list[tuple[bytes, bytes]]) -> list[Receipt]:
@@ -154,9 +190,13 @@ class Ledger:
             reply = await self._redis.run(script, shelf, [*chain.from_iterable(batch)], replicated=True)
         except NotFound:
             return [[b"unknown"]] * len(batch)
-        self.publisher.mark_changed(shelf)
-        replies: list[list[Any]] = reply[1]
-        return replies
+        finally:  # it may have run all the same, and left messages for a learner to deliver
+            self.publisher.mark_changed(shelf)
+        _, replies, *sent = reply
+        with suppress(Unavailable):  # the events are stored, and a learner will deliver what is left
+            for addressee in await deliver(self._redis, shelf, sent[0]) if any(sent) else ():
+                self.publisher.mark_changed(addressee)
+        return list(replies)
 
 
 def _price_warning(item_id: str, paid: str, shown: str) -> str:
@@ -174,4 +214,8 @@ async def _submit_event(
         reply = await batcher.submit(shelf, (number, bytes.fromhex(token), *details))
         if reply[0] != b"unknown":
             return reply
-    raise NotFound(f"decision_id: {quoted(decision)} is unknown, or no longer kept")
+    raise unknown_decision(decision)
+
+
+def unknown_decision(decision: str) -> NotFound:
+    return NotFound(f"decision_id: {quoted(decision)} is unknown, or no longer kept")

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.policies.snapshot import Snapshot
 from shelfwise.pricing.lists import PostedLists
-from shelfwise.store.codecs.definition import ARRAYS, EDITS
+from shelfwise.store.codecs.definition import ARRAYS, EDITS, PLACEMENTS
 from shelfwise.store.codecs.metadata import Metadata
 from shelfwise.store.codecs.values import (
     unpack,
@@ -26,7 +26,7 @@ from shelfwise.store.repositories.migration import migrate
 SHELF = EDITS  # decoded, it is the shelf with its edits applied
 FIT = "serve:fit"
 LEVEL = "serve:level:"
-SOLD_OUT = "serve:sold_out"  # the items that purchases have sold out since their stock was last given
+SOLD_OUT = "serve:sold_out"  # the items that have sold out, or come back, since their stock was last given
 POSTED_LISTS = "serve:prices"
 STATE = "learn:state"
 OUTCOMES = "learn:outcomes:"
@@ -114,13 +114,20 @@ async def values(redis: RedisClient, shelf: str, names: Sequence[str]) -> list[b
 
 def serving_version(parts: Parts) -> bytes:
     """Return a version that changes with anything that a decision must obey at once."""
-    return b"".join(parts[name].version for name in (SHELF, SOLD_OUT, POSTED_LISTS) if name in parts)
+    return b"".join(
+        parts[name].version for name in (SHELF, SOLD_OUT, POSTED_LISTS, PLACEMENTS) if name in parts
+    )
 
 
 def shelf_in(parts: Parts) -> Shelf:
-    """Return the shelf, without the items that have sold out."""
+    """Return the shelf, with only the items that are in stock on offer."""
     shelf: Shelf = parts[SHELF].value
-    return shelf.without(parts[SOLD_OUT].value) if SOLD_OUT in parts else shelf
+    return shelf.with_stock(parts[SOLD_OUT].value) if SOLD_OUT in parts else shelf
+
+
+def placements_in(parts: Parts) -> list[str]:
+    """Name the shelves that share this one's catalogue."""
+    return parts[PLACEMENTS].value if PLACEMENTS in parts else []
 
 
 def posted_lists_in(parts: Parts) -> PostedLists:
@@ -135,13 +142,19 @@ def snapshot_in(parts: Parts) -> Snapshot:
     return replace(snapshot, levels=tuple(sorted(levels, key=lambda level: level.bin)))
 
 
+def _stock_changes(data: bytes) -> dict[str, bool]:
+    """Decode a line for each item. It starts with a tab if the item is back in stock."""
+    return {line.removeprefix("\t"): line.startswith("\t") for line in data.decode().split("\n") if line}
+
+
 def _decoder(name: str) -> Callable[[bytes], Any]:
     decoders: dict[str, Callable[[bytes], Any]] = {
         ARRAYS: unpack_shelf,
         EDITS: unpack_edits,
         FIT: unpack_fit,
         LEVEL: unpack_level,
-        SOLD_OUT: lambda data: data.decode().split("\n"),
+        SOLD_OUT: _stock_changes,
+        PLACEMENTS: lambda data: data.decode().split(),
         POSTED_LISTS: unpack_posted_lists,
         OUTCOMES: unpack_summary,
         OFFERS: unpack_summary,

@@ -10,7 +10,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from shelfwise.pricing.history import DAY_MS, KEPT_DAYS, PriceChanges, Repricing
+from shelfwise.catalog.local_time import DAY_MS
+from shelfwise.pricing.history import KEPT_DAYS, PriceChanges, Repricing
 from shelfwise.pricing.lists import PostedLists
 from shelfwise.pricing.schedule import Schedule
 from shelfwise.pricing.sources import PriceSource

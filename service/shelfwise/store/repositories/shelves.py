@@ -1,9 +1,12 @@
 """Creating, changing, listing and deleting shelves."""
 
+import asyncio
 from collections.abc import Collection
 
+import numpy as np
 from msgspec import json
 
+from shelfwise.catalog.local_time import offset_changes
 from shelfwise.catalog.settings import Settings
 from shelfwise.errors import NotFound
 from shelfwise.pricing.schedule import Schedule
@@ -13,16 +16,19 @@ from shelfwise.store.codecs.definition import (
     EDITS,
     EVERY_BUCKET,
     LAST_UPLOAD,
+    PLACEMENTS,
     Revision,
     StoredDefinition,
 )
 from shelfwise.store.codecs.price_sources import pack_source
 from shelfwise.store.connection.client import LONG_TIMEOUT, RedisClient
-from shelfwise.store.keys import REGISTRY, keys_of, new_version
+from shelfwise.store.keys import REGISTRY, key_of, keys_of, new_version
 from shelfwise.store.repositories.migration import migrate
 from shelfwise.store.repositories.notifications import notify, shelf_names
 from shelfwise.store.repositories.parts import POSTED_LISTS
 from shelfwise.store.repositories.price_lists import change_set_for
+
+_UTC_OFFSETS = "past:utc_offsets"
 
 
 async def existing_shelves(redis: RedisClient) -> list[str]:
@@ -43,7 +49,7 @@ async def load_definition(
 
     An old shelf is migrated.
     """
-    wanted = (EDITS, *((ARRAYS, LAST_UPLOAD, *EVERY_BUCKET) if parts is None else parts))
+    wanted = (EDITS, PLACEMENTS, *((ARRAYS, LAST_UPLOAD, *EVERY_BUCKET) if parts is None else parts))
     while (reply := await redis.run("read_definition", name, wanted, timeout=LONG_TIMEOUT))[0] == b"old":
         await migrate(redis, name)
     _, version, arrays_version, is_used, values = reply
@@ -69,9 +75,13 @@ async def definition_if_any(
 
 async def save_definition(
     redis: RedisClient, name: str, base: StoredDefinition | None, revision: Revision
-) -> bool:
-    """Save a revision atomically. Return False if the shelf has changed since `base` was read."""
+) -> bytes | None:
+    """Save a revision atomically, and return its version, or None if the shelf has changed since `base`."""
     changed = revision.parts
+    version = new_version()
+    # The offsets are written with every large edit too, in case the zone's rules have changed.
+    if base is None or ARRAYS in changed or base.edits().settings.timezone != revision.settings.timezone:
+        changed = changed | {_UTC_OFFSETS: await asyncio.to_thread(_utc_offsets, revision.settings.timezone)}
     repricing = revision.repricing
     change_set = (b"", b"")
     if repricing:
@@ -79,11 +89,14 @@ async def save_definition(
         changed = changed | ({POSTED_LISTS: b""} if repricing.ends_lists else {})
     arguments = (
         base.version if base else b"",
-        new_version(),
+        version,
         int(revision.needs_unused_shelf),
         _for_scripts(revision.settings),
         int(revision.forgets_stock),
-        "\n".join(f"{item}\t{'' if units is None else units}" for item, units in revision.stock.items()),
+        "\n".join(
+            f"{item}\t{'' if units is None else units}\t{revision.counted_at.get(item, '')}"
+            for item, units in revision.stock.items()
+        ),
         *change_set,
         pack_source(PriceSource.of(revision.settings)),
         *(field for part in changed.items() for field in part),
@@ -97,18 +110,43 @@ async def save_definition(
         reply = await redis.run("save_shelf", name, arguments, replicated=True, timeout=LONG_TIMEOUT)
         await register(redis, name)
     await notify(redis, name)
-    return bool(reply[0] == b"ok")
+    return version if reply[0] == b"ok" else None
+
+
+def _utc_offsets(timezone: str) -> bytes:
+    return b"" if timezone == "UTC" else np.array(offset_changes(timezone), "<f8").tobytes()
+
+
+async def source_of(redis: RedisClient, shelf: str) -> str | None:
+    """Name the shelf that this one is a placement of, if there is one."""
+    return (await redis.command("HGET", key_of(shelf, "meta"), "catalog_from") or b"").decode() or None
+
+
+async def placements_of(redis: RedisClient, source: str) -> list[str]:
+    """Name the shelves that are placements of this one."""
+    listed = (await redis.command("HGET", key_of(source, "parts"), PLACEMENTS) or b"").decode().split()
+    return [name for name in listed if await source_of(redis, name) == source]
+
+
+async def set_placement(redis: RedisClient, source: str, placement: str, is_placement: bool) -> None:
+    """Add a shelf to a source's list of placements, or remove it."""
+    arguments = placement, int(is_placement), new_version()
+    await redis.run("set_placement", source, arguments, replicated=True, timeout=LONG_TIMEOUT)
+    await notify(redis, source)
 
 
 def _for_scripts(settings: Settings) -> bytes:
     """Encode the settings that the Lua scripts read from `meta`."""
-    period, offset = Schedule.of(settings) if settings.has_price_lists else (0, 0)
+    period, offset, _ = Schedule.of(settings) if settings.has_price_lists else Schedule(0, 0)
     fields = {
         "wait_ms": round(settings.feedback_wait_seconds * 1000),
         "missing_feedback": settings.missing_feedback,
         "refund_ms": settings.refund_window_ms,
         "period_ms": period,
         "period_offset_ms": offset,
+        "timezone": settings.timezone,
+        "minor_unit": settings.minor_unit,
+        "catalog_from": settings.catalog_from or "",
     }
     return json.encode([str(each) for field in fields.items() for each in field])
 

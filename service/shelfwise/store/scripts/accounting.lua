@@ -1,21 +1,5 @@
--- This is included by the scripts that count money, items' totals, stock and sales. codecs/sales.py declares the
--- layouts.
-
--- Whole units and millionths are counted apart, so that neither rounds or overflows. This returns all the millionths.
-local function count_money(field, label, amount, quantity)
-  local units = math.floor(amount)
-  local micros = math.floor((amount - units) * 1e6 + 0.5)
-  count(field .. '_units:' .. label, units * quantity)
-  count(field .. '_micros:' .. label, micros * quantity)
-  return (units * 1e6 + micros) * quantity
-end
-
--- During an export, a value's first change saves the old value in `earlier`. An empty one means that there was none.
-local is_exporting
-local function keep_for_export(role, id, old)
-  if is_exporting == nil then is_exporting = export_lock() ~= nil end
-  if is_exporting then redis.call('HSETNX', earlier, role .. ':' .. id, old or '') end
-end
+-- This is included by the scripts that count an item's views and sales in this shelf's offers.
+--include layouts
 
 -- Like counters, items' totals change in memory and reach Redis once for a whole batch.
 local changed_items, additions = {}, {}
@@ -54,39 +38,4 @@ end
 
 local function count_shown(record, times)
   for id in (ids_of(record)) do add_to_item(id, SHOWN, times) end
-end
-
-local function read_sale(stored)
-  local sale, at = {lines = {}, refunds = {}}, nil
-  sale.sold_at, sale.round, sale.refunds_at, sale.token, sale.mode, sale.arm, sale.bucket, sale.experiment,
-    sale.is_compared, at = struct.unpack(SALE, stored)
-  sale.basket = string.sub(stored, at, sale.refunds_at)
-  while at <= sale.refunds_at do
-    local line = {}
-    line.position, line.quantity, line.price, line.cost, line.id, at = struct.unpack(LINE, stored, at)
-    sale.lines[#sale.lines + 1] = line
-  end
-  while at <= #stored do
-    local refund = {}
-    refund.round, refund.position, refund.quantity, refund.id, at = struct.unpack(REFUND, stored, at)
-    sale.refunds[#sale.refunds + 1] = refund
-  end
-  return sale
-end
-
--- A purchase of one unit at the price shown is logged as it is. Any other is logged with its revenue and cost.
-local function queue_for_learning(number, record, choice)
-  local stored, entry = choice ~= NOTHING and redis.call('HGET', sales, number), 'd' .. choice
-  if stored then
-    local revenue, cost, units = 0, 0, 0
-    for _, line in ipairs(read_sale(stored).lines) do
-      revenue, cost = revenue + line.quantity * line.price, cost + line.quantity * line.cost
-      units = units + line.quantity
-    end
-    local _, numbers = ids_of(record)
-    if units > 1 or revenue ~= struct.unpack('<d', record, numbers + 8 * string.byte(choice)) then
-      entry = 'k' .. choice .. struct.pack('<dd', revenue, cost)
-    end
-  end
-  redis.call('RPUSH', log, entry .. record)
 end

@@ -1,88 +1,25 @@
 #!lua flags=allow-oom
 -- Records outcomes, with their money, sales and stock. It runs even when memory is full, since its writes are small.
--- ARGV: (decision number, token, basket) for each report. A basket has a line for each item: its id, the quantity and
--- any price paid, with tabs between.
---include accounting
+-- ARGV: (decision number, token, basket or '') for each report. store/codecs/orders.py declares the layout of a basket.
 local failure = format_error()
 if failure then return failure end
+--include listing
 
-local now, wait, in_order = now_ms(), number_at('wait_ms'), silence_is_no_purchase()
-
--- Returns the basket's lines in the offer's order, or nil and an id that was not offered.
+-- Returns the basket's lines with their places in the offer and their amounts, or nil and an id that was not offered.
 local function lines_of(record, basket)
-  if basket == '' then return {} end
-  local positions, size, lines = {}, 0, {}
-  local ids, numbers = ids_of(record)
-  for id in ids do positions[id], size = size, size + 1 end
-  for id, quantity, paid in string.gmatch(basket, '([^\t\n]+)\t(%d+)\t([^\n]*)') do
-    local position = positions[id]
-    if not position then return nil, id end
-    local shown = struct.unpack('<d', record, numbers + 8 * position)
-    lines[#lines + 1] = {
-      id = id,
-      position = position,
-      quantity = tonumber(quantity),
-      shown = shown,
-      price = tonumber(paid) or shown,
-      cost = (struct.unpack('<d', record, numbers + 8 * (size + position))),
-    }
+  local offer, positions = offer_of(record)
+  for _, line in ipairs(basket.lines) do
+    local given = basket.items[line.item]
+    local position, price = listing.match(offer, positions, line.item, given)
+    if not position then return nil, line.item end
+    local shown = offer[position]
+    local is_variant = shown.id ~= line.item
+    line.position, line.usual = position, is_variant and given.price or price
+    line.total = line.quantity * micros((line.price or line.usual) / given.tax_factor)
+    line.cost = not is_variant and shown.cost > 0 and micros(shown.cost) or given.cost
+    line.paid, line.price = line.price or line.usual, line.price or shown.price
   end
-  table.sort(lines, function(one, other) return one.position < other.position end)
-  return lines
-end
-
-local function packed(lines)
-  local pieces = {}
-  for index, line in ipairs(lines) do
-    pieces[index] = struct.pack(LINE, line.position, line.quantity, line.price, line.cost, line.id)
-  end
-  return table.concat(pieces)
-end
-
--- One of the basket's units stands for it in the model. The decision's random token picks which.
-local function choice_from(lines, token)
-  local units = 0
-  for _, line in ipairs(lines) do units = units + line.quantity end
-  local unit = struct.unpack('<I4', token, 5) / 2 ^ 32 * units
-  for _, line in ipairs(lines) do
-    unit = unit - line.quantity
-    if unit < 0 then return string.char(line.position) end
-  end
-  return NOTHING
-end
-
--- A purchase that was stored in format 1 has no sale, and was of one unit.
-local function is_repeat(number, outcome, lines, choice)
-  local stored = redis.call('HGET', sales, number)
-  if stored then return read_sale(stored).basket == packed(lines) end
-  return choice_of(outcome) == choice and #lines <= 1 and (#lines == 0 or lines[1].quantity == 1)
-end
-
-local sold_out = {}
-local function lower_stock(id, quantity)
-  local stored = redis.call('HGET', stock, id)
-  if not stored then return end
-  local left = tonumber(stored)
-  keep_for_export('stock', id, stored)
-  redis.call('HSET', stock, id, integer_text(math.max(left - quantity, 0)))
-  if quantity > left then count('oversold', quantity - left) end
-  if left > 0 and quantity >= left then sold_out[#sold_out + 1] = id .. '\n' end
-end
-
-local function sell(number, record, lines, is_compared)
-  local label, basket = label_of(record), packed(lines)
-  for _, line in ipairs(lines) do
-    count('extra_units:' .. label, line.quantity)
-    add_to_item(line.id, SOLD, line.quantity)
-    add_to_item(line.id, REVENUE, count_money('revenue', label, line.price, line.quantity))
-    add_to_item(line.id, COST, count_money('cost', label, line.cost, line.quantity))
-    lower_stock(line.id, line.quantity)
-  end
-  count('extra_units:' .. label, -1)
-  local head = struct.pack(SALE, now, write_round(), struct.size(SALE) + #basket, token_of(record),
-    record:byte(MODE_AT), record:byte(ARM_AT), record:byte(BUCKET_AT),
-    struct.unpack('<I4', record, EXPERIMENT_AT), is_compared and 1 or 0)
-  redis.call('HSET', sales, number, head .. basket)
+  return basket.lines
 end
 
 -- Returns the id, the price paid and the price shown of each line whose price looks wrong. A coupon may take off any
@@ -90,56 +27,84 @@ end
 local function suspect_prices(lines)
   local found = {}
   for _, line in ipairs(lines) do
-    if line.price > 3 * line.shown or (line.price > 0 and line.price < line.shown / 20) then
-      found[#found + 1] = {line.id, tostring(line.price), tostring(line.shown)}
+    if line.paid > 3 * line.usual or (line.paid > 0 and line.paid < line.usual / 20) then
+      found[#found + 1] = {line.item, tostring(line.paid), tostring(line.usual)}
     end
   end
   return found
 end
 
-local function report(number, token, basket)
+local function add_report(number, sale, order_key, lines)
+  local kept = {}
+  for index, line in ipairs(lines) do
+    kept[index] = {item = line.item, position = line.position, quantity = line.quantity, total = line.total, cost = line.cost}
+  end
+  listing.change_sale(number, sale, function()
+    table.insert(sale.reports, {order = order_key, at = now_ms(), fingerprint = fingerprint_of(lines), lines = kept})
+  end)
+  listing.tell_books(number, sale)
+end
+
+-- Takes a basket for a decision that already has a sale, and returns the status. Baskets with different order_ids are
+-- different orders. A basket without one can only repeat a basket, or add to what orders have credited.
+local function take_further_basket(number, sale, order_key, lines)
+  local fingerprint = fingerprint_of(lines)
+  for _, report in ipairs(sale.reports) do
+    local may_be_same = report.order == order_key or report.order == '' or order_key == ''
+    if may_be_same and report.fingerprint == fingerprint then return 'duplicate' end
+  end
+  if first_where(sale.reports, 'order', order_key) or (order_key == '' and sale.reports[1]) then return 'conflict' end
+  local status = 'duplicate'
+  for _, line in ipairs(lines) do
+    if not listing.is_credited(sale, order_key, line.item) then status = sale.is_compared and 'recorded' or 'late' end
+  end
+  add_report(number, sale, order_key, lines)
+  return status
+end
+
+local function status_after_outcome(number, record, outcome, order_key, lines)
+  local sale = choice_of(outcome) ~= NOTHING and listing.sale_of(number)
+  if sale then return #lines > 0 and take_further_basket(number, sale, order_key, lines) or 'conflict' end
+  -- A purchase that was stored in format 1 has no sale, and was of one unit.
+  local is_one_unit = #lines == 0 or (#lines == 1 and lines[1].quantity == 1)
+  return is_one_unit and choice_of(outcome) == listing.choice_from(lines, record) and 'duplicate' or 'conflict'
+end
+
+local current
+local function report(number, token, packed)
   local record = redis.call('HGET', decisions, number)
   if not record or token_of(record) ~= token then return {'unknown'} end
-  local lines, unknown_id = lines_of(record, basket)
-  if not lines then return {'not_offered', unknown_id} end
+  local basket, lines, unknown_id = packed ~= '' and cmsgpack.unpack(packed), NONE, nil
+  if basket then
+    current = current or serving_version()
+    if basket.version ~= '' and basket.version ~= current then return {'outdated'} end
+    lines, unknown_id = lines_of(record, basket)
+    if not lines then return {'not_offered', unknown_id} end
+  end
 
-  local label, choice, outcome = label_of(record), choice_from(lines, token), redis.call('HGET', outcomes, number)
-  local was_unseen = has_flag(record, DEFERRED) and (not outcome or state_of(outcome) == UNSEEN)
-  if is_open(outcome) and now > created_at(record) + wait then outcome = close_without_feedback(number, record, outcome) end
-  local before = state_of(outcome) or SEEN
-  local is_late, state = COUNTER_WITHOUT_FEEDBACK[before] ~= nil, in_order and REPORTED or QUEUED
-  if is_late then
-    state = before == UNSEEN and LATE_UNSEEN or LATE
-    count(COUNTER_WITHOUT_FEEDBACK[before] .. label, -1)
-    count('late:' .. label, 1)
-  elseif before == WITHDRAWN then
+  local outcome, status = redis.call('HGET', outcomes, number), nil
+  if listing.lacks_outcome(outcome) then
+    local function fill(sale) add_report(number, sale, basket.order, lines) end
+    status = listing.close(number, record, outcome, listing.choice_from(lines, record), fill) and 'late' or 'recorded'
+  elseif state_of(outcome) == WITHDRAWN then
     return {'unknown'}
-  elseif not is_open(outcome) then
-    if not is_repeat(number, outcome, lines, choice) then return {'conflict'} end
-    count('duplicates:' .. label, 1)
-    return {'duplicate', suspect_prices(lines)}
+  else
+    status = status_after_outcome(number, record, outcome, basket and basket.order, lines)
   end
 
-  set_outcome(number, state, choice, outcome)
-  count((#lines > 0 and 'purchases:' or 'no_purchases:') .. label, 1)
-  if was_unseen then count_shown(record, 1) end
-  if #lines > 0 then sell(number, record, lines, not is_late) end
-  if state == QUEUED then queue_for_learning(number, record, choice) end
   local suspects = suspect_prices(lines)
-  if #suspects > 0 then
+  if status == 'duplicate' then
+    count('duplicates:' .. label_of(record), 1)
+  elseif status ~= 'conflict' and #suspects > 0 then
     count('suspect_prices', #suspects)
-    redis.call('HSET', meta, 'suspect_prices_at', integer_text(now))
+    redis.call('HSET', meta, 'suspect_prices_at', integer_text(now_ms()))
   end
-  return is_late and {'late', suspects} or {'recorded', suspects, bin_of(record)}
+  return {status, suspects, bin_of(record)}
 end
 
 local replies = {}
-for index = 1, #ARGV, 3 do replies[#replies + 1] = report(ARGV[index], ARGV[index + 1], ARGV[index + 2]) end
-if #sold_out > 0 then
-  local version = string.sub(redis.sha1hex(ARGV[2] .. integer_text(write_round())), 1, 16)
-  save_part(version, SOLD_OUT, (redis.call('HGET', parts, SOLD_OUT) or '') .. table.concat(sold_out))
-  redis.call('HSET', meta, 'stamp', version)
+for index = 1, #ARGV, 3 do
+  replies[#replies + 1] = report(ARGV[index], ARGV[index + 1], ARGV[index + 2])
+  listing.handle_messages()
 end
-save_counts()
-save_item_totals()
-return {'ok', replies}
+return listing.finish(replies)

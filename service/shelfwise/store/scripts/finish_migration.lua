@@ -2,11 +2,13 @@
 -- Stores the converted parts and the new format, unless the shelf has changed since they were read.
 -- ARGV: the version that was converted, the new version, the refund window (ms), the source of the shelf's prices, what
 -- is known of the source until now, then parts.
+--include opening_totals
 local failure = format_error()
 if failure then return failure end
 if redis.call('HGET', meta, 'stamp') ~= ARGV[1] then return {'changed'} end
 
 save_parts(ARGV[2], 6)
+open_shop_totals()
 if number_at('format') == 1 then
   redis.call('HSET', meta, 'refund_ms', ARGV[3], 'sales_purged', integer_text(number_at('purged')))
 end

@@ -29,11 +29,23 @@ end
 local PAGE_BYTES = 2 ^ 19
 local function log_end() return number_at('dropped') + redis.call('LLEN', log) end
 
+-- The part holds each of the time zone's offsets from UTC, after the moment at which it begins.
+local utc_offsets
+local function day_of(moment)
+  utc_offsets = utc_offsets or redis.call('HGET', parts, 'past:utc_offsets') or struct.pack('<dd', 0, 0)
+  local low, high = 0, #utc_offsets / 16
+  while high - low > 1 do
+    local middle = math.floor((low + high) / 2)
+    if struct.unpack('<d', utc_offsets, 16 * middle + 1) <= moment then low = middle else high = middle end
+  end
+  return math.floor((moment + struct.unpack('<d', utc_offsets, 16 * low + 9)) / 86400000)
+end
+
 -- Before a day's first change to the counters, this records them all, for daily_totals.py to read.
 local BY_DAY = {decisions = 1, withdrawn = 1, purchases = 1, extra = 1, revenue = 1, cost = 1, refunded = 1}
 local function is_kept_by_day(field) return BY_DAY[string.match(field, '^%a*')] end
 local function roll_over_day()
-  local today = math.floor(now_ms() / 86400000)
+  local today = day_of(now_ms())
   if today <= number_at('day') then return end
   local fields, day_start = redis.call('HGETALL', meta), {day = integer_text(today)}
   for index = 1, #fields, 2 do
@@ -42,6 +54,13 @@ local function roll_over_day()
   local earlier = redis.call('HGET', parts, 'past:mornings') or ''
   redis.call('HSET', parts, 'past:mornings', earlier .. cjson.encode(day_start) .. '\n')
   redis.call('HSET', meta, 'day', day_start.day)
+end
+
+-- During an export, a value's first change saves the old value in `earlier`. An empty one means that there was none.
+local is_exporting
+local function keep_for_export(role, id, old)
+  if is_exporting == nil then is_exporting = number_at('exported_until') > now_ms() end
+  if is_exporting then redis.call('HSETNX', earlier, role .. ':' .. id, old or '') end
 end
 
 -- Counters change in memory, and reach Redis once for a whole batch.
@@ -98,12 +117,12 @@ local function record_price_source(time, source)
   save_part('', 'past:prices:sources', string.format('%s%d %s\n', lines or '', time, source))
 end
 
-local SHELF, SOLD_OUT, POSTED_LISTS = 'serve:shelf:edits', 'serve:sold_out', 'serve:prices'
+local SHELF, SOLD_OUT, POSTED_LISTS, PLACEMENTS = 'serve:shelf:edits', 'serve:sold_out', 'serve:prices', 'serve:placements'
 local function version_of(part) return redis.call('HGET', versions, part) or '' end
 local function definition_version() return version_of(SHELF) end
 local function serving_version()
-  local found = redis.call('HMGET', versions, SHELF, SOLD_OUT, POSTED_LISTS)
-  return (found[1] or '') .. (found[2] or '') .. (found[3] or '')
+  local found = redis.call('HMGET', versions, SHELF, SOLD_OUT, POSTED_LISTS, PLACEMENTS)
+  return (found[1] or '') .. (found[2] or '') .. (found[3] or '') .. (found[4] or '')
 end
 local function arrays_version() return 'arrays:' .. version_of('serve:shelf') end -- unchanged by small edits
 local function is_used() return number_at('issued') > 0 or redis.call('EXISTS', imports) == 1 end
@@ -124,6 +143,11 @@ local function bin_of(record)
   return has_tail(record) and struct.unpack('<I4', record, #record + TAIL_BIN_AT + 1) or string.byte(record, BIN_AT)
 end
 local function has_flag(record, flag) return has_tail(record) and bit.band(record:byte(TAIL_FLAGS_AT), flag) > 0 end
+local NO_CUSTOMER = string.rep('\0', 4)
+local function customer_of(record)
+  local customer = has_tail(record) and string.sub(record, TAIL_CUSTOMER_AT, TAIL_CUSTOMER_AT + 3)
+  return customer ~= NO_CUSTOMER and customer
+end
 local function label_for(arm, mode) return arm == HELD_OUT and 'holdout' or MODES[mode] end
 local function label_of(record) return label_for(string.byte(record, ARM_AT), string.byte(record, MODE_AT)) end
 

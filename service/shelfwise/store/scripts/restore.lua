@@ -4,9 +4,8 @@
 if ARGV[2] ~= '1' and redis.call('EXISTS', meta) == 1 then return {'exists'} end
 local half = #KEYS / 2
 for index = 1, half do
-  if redis.call(KEYS[index] == log and 'LLEN' or 'HLEN', KEYS[half + index]) ~= tonumber(ARGV[index + 3]) then
-    return {'incomplete'}
-  end
+  local length = KEYS[index] == log and 'LLEN' or KEYS[index] == order_times and 'ZCARD' or 'HLEN'
+  if redis.call(length, KEYS[half + index]) ~= tonumber(ARGV[index + 3]) then return {'incomplete'} end
 end
 if ARGV[1] == '1' then return {'ok'} end
 

@@ -1,9 +1,9 @@
 #!lua
 -- Saves a revision of a shelf, unless the shelf has changed since it was read.
 -- ARGV: the version that was read ('' to create), the new version, '1' if the shelf must still be unused, the
--- settings that scripts read (JSON), '1' to forget all stock, a line for each item whose stock is set (its id, a tab,
--- and the units or nothing), the version of the price lists, a set of price changes or '', the source of the shelf's
--- prices, then parts.
+-- settings that scripts read (JSON), '1' to forget all stock, the counts of stock as stock.lua takes them, the version
+-- of the price lists, a set of price changes or '', the source of the shelf's prices, then parts.
+--include stock
 local base_version, version, must_be_unused, settings, forgets_stock, counted, lists_version, change_set = unpack(ARGV, 1, 8)
 local failure = format_error()
 if failure and failure[1] == 'newer' then return failure end
@@ -14,23 +14,13 @@ if current == version then return {'ok'} end
 if current ~= base_version or (must_be_unused == '1' and is_used()) then return {'changed'} end
 if change_set ~= '' and version_of(POSTED_LISTS) ~= lists_version then return {'changed'} end
 
--- An item that is counted anew is no longer among those that purchases have sold out.
-local function set_stock()
-  local is_counted, still_out = {}, {}
-  for id, units in string.gmatch(counted, '([^\t\n]+)\t(%d*)') do
-    is_counted[id] = true
-    if units == '' then redis.call('HDEL', stock, id) else redis.call('HSET', stock, id, units) end
-  end
-  for id in string.gmatch(forgets_stock == '1' and '' or redis.call('HGET', parts, SOLD_OUT) or '', '[^\n]+') do
-    if not is_counted[id] then still_out[#still_out + 1] = id .. '\n' end
-  end
-  save_part(version, SOLD_OUT, table.concat(still_out))
-end
-
 redis.call('HSET', meta, 'format', FORMAT, unpack(cjson.decode(settings)))
 redis.call('HSETNX', meta, 'life', version)
-if forgets_stock == '1' then redis.call('UNLINK', stock) end
-if forgets_stock == '1' or counted ~= '' then set_stock() end
+if forgets_stock == '1' then
+  redis.call('UNLINK', stock)
+  save_part(version, SOLD_OUT, '')
+end
+if counted ~= '' then inventory.set(version, counted) end
 if change_set ~= '' then add_change_set(change_set) end
 record_price_source(now_ms(), ARGV[9])
 save_parts(version, 10)

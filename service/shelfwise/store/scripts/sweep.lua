@@ -1,9 +1,11 @@
 #!lua flags=allow-oom
--- Closes decisions whose wait is over, logs outcomes in decision order, and drops old decisions and sales.
--- ARGV: how long a closed decision is kept (ms), and the most decisions to handle in each step.
--- Returns the ms until the next sweep is due (-1 if none is), the state of the lease, and the schedule of price
--- lists.
---include accounting
+-- Closes decisions whose wait is over, logs outcomes in decision order, and drops old decisions, sales and orders.
+-- ARGV: how long a closed decision is kept (ms), the most to handle in each step, and how long an order is kept at
+-- least (ms).
+-- Returns the ms until the next sweep is due (-1 if none is), the state of the lease, the schedule of price lists,
+-- and whether any messages wait in the outbox.
+--include sale_records
+--include books
 local failure = format_error()
 if failure then return failure end
 
@@ -46,6 +48,9 @@ while oldest < math.min(frontier, purged + limit) do
   if request ~= NO_REQUEST and redis.call('HGET', requests, request) == number then
     redis.call('HDEL', requests, request)
   end
+  local customer = customer_of(record)
+  local latest = customer and redis.call('HGET', customers, customer)
+  if latest and struct.unpack('<d', latest) == oldest + 1 then redis.call('HDEL', customers, customer) end
   redis.call('HDEL', decisions, number)
   redis.call('HDEL', outcomes, number)
   oldest = oldest + 1
@@ -55,8 +60,8 @@ end
 local first_sale, window = number_at('sales_purged'), number_at('refund_ms')
 local sale = first_sale
 while sale < math.min(oldest, first_sale + limit) do
-  local stored = redis.call('HGET', sales, integer_text(sale + 1))
-  local ends = stored and read_sale(stored).sold_at + window
+  local stored = read_sale(integer_text(sale + 1))
+  local ends = stored and stored.sold_at + window
   if ends and now <= ends then
     due = math.min(due, ends + 1000)
     break
@@ -64,6 +69,8 @@ while sale < math.min(oldest, first_sale + limit) do
   if ends then redis.call('HDEL', sales, integer_text(sale + 1)) end
   sale = sale + 1
 end
+
+due = math.min(due, books.forget_old(math.max(window, tonumber(ARGV[3])), limit))
 
 if sale > first_sale then count('sales_purged', sale - first_sale) end
 if frontier > closed then count('closed', frontier - closed) end
@@ -73,4 +80,4 @@ local ms_to_next = math.max(frontier - closed, oldest - purged, sale - first_sal
 local backlog, shelf_changed = pending_work()
 local has_work, is_leased = backlog > 0 or shelf_changed, lease_until > now
 return {'ok', ms_to_next == math.huge and -1 or ms_to_next, has_work and 1 or 0, owner or '', is_leased and 1 or 0,
-  now, redis.call('HMGET', meta, 'period_ms', 'period_offset_ms', 'listed_from')}
+  now, redis.call('HMGET', meta, 'period_ms', 'period_offset_ms', 'listed_from', 'timezone'), redis.call('EXISTS', outbox)}

@@ -61,15 +61,14 @@ def test_the_forms_of_a_basket(store):
         ({"items": [{"item_id": "cap"}, {"item_id": "hat"}]}, "items: 'hat' was not offered"),
         ({"items": [{"item_id": "cap", "quantity": 0}]}, "quantity"),
         ({"items": [{"item_id": "cap", "quantity": 6_000}] * 2}, "over 10,000"),
-        ({"items": [{"item_id": "cap"}, {"item_id": "cap", "price": 1}]}, "two prices"),
         ({"items": [], "item_id": "cap"}, "in place of item_id"),
     ):
         assert_problem(report(one, **fields), 422, cause)
     assert store.stats()["pending"] == 3
     answers = report(one, item_id="cap"), store.buy(one, cap=1), store.buy(none), store.report(none, None)
     assert [each.json()["status"] for each in answers] == ["recorded", "duplicate"] * 2
-    report(coupon, items=[{"item_id": "cap", "price": 4.01}] * 2).raise_for_status()
-    assert figures(store, "purchases", "no_purchases", "units_sold", "revenue") == [2, 1, 3, 13.57]
+    report(coupon, items=[{"item_id": "cap", "price": 4.01}] * 2 + [{"item_id": "cap"}]).raise_for_status()
+    assert figures(store, "purchases", "no_purchases", "units_sold", "revenue") == [2, 1, 4, 19.12]
 
 
 def test_a_refund_is_counted_once_and_never_exceeds_the_purchase(store):

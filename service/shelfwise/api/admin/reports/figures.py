@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from shelfwise.api.dependencies import Services
+from shelfwise.api.storefront.quotes import Chain, with_source
 from shelfwise.catalog.comparison import clamping_warnings
 from shelfwise.catalog.settings import Settings
 from shelfwise.choice.arrays import Floats
@@ -16,10 +17,14 @@ from shelfwise.policies.decider import Decider
 from shelfwise.policies.protocol import STEP_NAMES
 from shelfwise.policies.snapshot import PILOT_BIN, Snapshot
 from shelfwise.store.codecs.metadata import Metadata, plain_decimal
+from shelfwise.store.codecs.totals import ShopTotals
 from shelfwise.store.codecs.values import from_fields
 from shelfwise.store.repositories import parts
+from shelfwise.store.repositories.shop_totals import read_shop_totals
 from shelfwise.trainer.report import FAILURES, REPEATED, UNUSABLE, Report
 
+_MANY_ORDERS = 100
+_MANY_DECISIONS = 1_000
 _RECENT_MS = 7 * 86_400_000
 # Each of these counters gives its warning for a week after it last rose.
 _RECENT_FAULTS = {
@@ -42,7 +47,8 @@ class ShelfFigures:
     decider: Decider
     meta: Metadata
     report: Report
-    has_leader: bool  # the shelf whose prices it follows exists, and has price lists
+    shop: ShopTotals
+    link_warnings: list[str]  # about the shelves that it takes its prices or its catalogue from
 
     @property
     def settings(self) -> Settings:
@@ -100,6 +106,7 @@ class ShelfFigures:
             "net_revenue": plain_decimal(revenue - refunded),
             "net_profit": plain_decimal(revenue - cost - refunded + saved),
             "currency": self.settings.currency,
+            "shop": shop_summary(self.shop),
             "units_sold": meta.units(),
             "units_returned": meta.total("returned"),
             "units_oversold": meta.number("oversold"),
@@ -120,7 +127,7 @@ class ShelfFigures:
         if since := iso_time(self.report.held_since_ms):
             yield (
                 f"Purchases have stopped arriving, so the model has been held since {since}. "
-                "Check the calls to /feedback. Learning resumes with the next purchase."
+                "Check the calls to /orders or /feedback. Learning resumes with the next purchase."
             )
         if count := self.report.set_aside[UNUSABLE]:
             yield (
@@ -142,11 +149,16 @@ class ShelfFigures:
         for warning in clamping_warnings(self.decider.shelf):
             yield f"{warning[0].upper()}{warning[1:]}."
         yield from self.decider.shelf.warnings
-        if self.settings.prices_from and not self.has_leader:
+        if (
+            self.shop.orders - self.shop.unnamed_orders >= _MANY_ORDERS
+            and self.meta.decisions >= _MANY_DECISIONS
+            and not self.shop.listing_orders
+        ):
             yield (
-                f"The shelf {quoted(self.settings.prices_from)} is gone or has no price lists, so this one "
-                "sets all its own prices. Check prices_from."
+                "No order has been credited to a decision, so every visit is learned as no purchase. Send "
+                "the same customer_id to /decide and to /orders."
             )
+        yield from self.link_warnings
 
 
 async def read_figures(services: Services, shelf: str) -> ShelfFigures:
@@ -155,9 +167,45 @@ async def read_figures(services: Services, shelf: str) -> ShelfFigures:
     found = services.reports[shelf] = reading.parts()
     live = await services.storefront.shelves.at_least(shelf, reading.meta.fields["stamp"].encode())
     report = from_fields(Report, found[parts.REPORT].value) if found else Report()
-    _, *leaders = await services.storefront.quotes.chain(shelf, live)
-    has_leader = any(each.lookup.shelf.settings.has_price_lists for _, each in leaders)
-    return ShelfFigures(live.decider, reading.meta, report, has_leader)
+    chain = await services.storefront.quotes.chain(shelf, live)
+    shop = await read_shop_totals(services.redis, live.lookup.shelf.settings.catalog_from or shelf)
+    warnings = [*_link_warnings(chain, services.upkeep.refusals.get(shelf))]
+    return ShelfFigures(with_source(chain).decider, reading.meta, report, shop, warnings)
+
+
+def _link_warnings(chain: Chain, refusal: str | None) -> Iterator[str]:
+    settings, *leaders = (cached.lookup.shelf.settings for _, cached in chain)
+    if settings.catalog_from and not leaders:
+        yield (
+            f"The shelf {quoted(settings.catalog_from)} is gone, so this placement knows neither stock nor "
+            "orders. Restore that shelf, or clear catalog_from."
+        )
+    elif settings.catalog_from and refusal:
+        yield f"This placement lacks the latest changes to the items of its source, because of {refusal}."
+    elif settings.prices_from and not any(each.has_price_lists for each in leaders):
+        yield (
+            f"The shelf {quoted(settings.prices_from)} is gone or has no price lists, so this one sets all "
+            "its own prices. Check prices_from."
+        )
+
+
+def shop_summary(totals: ShopTotals) -> dict[str, Any]:
+    """Return the `shop` of `/stats` and `/days`."""
+    net_revenue = totals.net_revenue
+    return {
+        "orders": totals.orders,
+        "cancelled_orders": totals.cancelled,
+        "units": totals.units,
+        "units_returned": totals.returned,
+        "revenue": plain_decimal(totals.revenue),
+        "refunded": plain_decimal(totals.refunded),
+        "net_revenue": net_revenue,
+        "net_profit": totals.net_profit,
+        "revenue_without_cost": plain_decimal(totals.uncosted_revenue),
+        "listing_orders": totals.listing_orders,
+        "listing_revenue": plain_decimal(totals.listing_revenue),
+        "listing_share": float(totals.listing_revenue / net_revenue) if net_revenue > 0 else None,
+    }
 
 
 def bins_of(snapshot: Snapshot) -> list[dict[str, int]]:

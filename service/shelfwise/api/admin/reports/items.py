@@ -1,6 +1,7 @@
 """A shelf's items with their sales and estimates, searched, sorted and paged."""
 
 import asyncio
+from functools import partial
 from typing import Annotated, Any
 
 import numpy as np
@@ -15,8 +16,10 @@ from shelfwise.choice.confidence_widths import utility_variances
 from shelfwise.choice.model import expected_demand
 from shelfwise.policies.decider import Decider
 from shelfwise.store.repositories.item_totals import read_item_totals, read_stock
+from shelfwise.store.repositories.shop_totals import read_shop_items
 
 _OF_SALES = ("shown", "sold", "revenue", "profit", "returned", "refunded")
+_OF_SHOP = ("shop_units", "shop_net_revenue", "shop_net_profit")
 _SORTED_BY = (
     "id",
     "title",
@@ -27,6 +30,7 @@ _SORTED_BY = (
     "sensitivity",
     "eliminated",
     *_OF_SALES,
+    *_OF_SHOP,
 )
 Order = Annotated[str, Field(pattern=f"^-?({'|'.join(_SORTED_BY)})$")]
 _Columns = dict[str, NDArray[Any]]
@@ -46,13 +50,19 @@ async def item_report(services: Services, shelf: str, query: ItemQuery) -> dict[
     live, quote = await services.storefront.quotes.anonymous(shelf)
     found = await asyncio.to_thread(_matching, live.decider, quote.prices, query.q)
     sort = (query.sort or "").lstrip("-")
-    if sort in _OF_SALES:
-        found |= await _sales(services, shelf, found["id"].tolist())
+    catalog = live.decider.shelf
+    source = catalog.settings.catalog_from or shelf
+    readers = {_OF_SALES: partial(_sales, services, shelf), _OF_SHOP: partial(_shop_sales, services, source)}
+    for names, read in readers.items():
+        if sort in names:
+            found |= await read([*map(catalog.stored_id, found["id"])])
     order = await asyncio.to_thread(_order, found, query.sort)
     page = _taken(found, order[query.offset : query.offset + query.limit])
-    if sort not in _OF_SALES:
-        page |= await _sales(services, shelf, page["id"].tolist())
-    page["stock"] = np.array(await read_stock(services.redis, shelf, page["id"].tolist()), object)
+    stored_ids = [*map(catalog.stored_id, page["id"])]
+    for names, read in readers.items():
+        if sort not in names:
+            page |= await read(stored_ids)
+    page["stock"] = np.array(await read_stock(services.redis, source, stored_ids), object)
     values = zip(*(column.tolist() for column in page.values()), strict=True)
     return {"total": len(order), "items": [dict(zip(page, each, strict=True)) for each in values]}
 
@@ -94,6 +104,15 @@ async def _sales(services: Services, shelf: str, ids: list[str]) -> _Columns:
     return counts | {name: totals[name] / 10**MONEY_DECIMALS for name in ("revenue", "profit", "refunded")}
 
 
+async def _shop_sales(services: Services, source: str, ids: list[str]) -> _Columns:
+    totals = await read_shop_items(services.redis, source, ids)
+    return {
+        "shop_units": np.array([each.units for each in totals], np.int64),
+        "shop_net_revenue": np.array([each.net_revenue for each in totals], float),
+        "shop_net_profit": np.array([each.net_profit for each in totals], float),
+    }
+
+
 def _estimates(decider: Decider) -> _Columns:
     shelf = decider.shelf
     count = len(decider.shelf.ids)
@@ -114,6 +133,7 @@ def _estimates(decider: Decider) -> _Columns:
         "price": list_price,
         "min_price": shelf.low,
         "max_price": shelf.high,
+        "has_cost": shelf.has_cost,
         "available": shelf.available,
         "pinned": shelf.pinned,
         "appeal": appeal - sensitivity * list_price,

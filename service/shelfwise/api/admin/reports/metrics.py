@@ -8,6 +8,7 @@ from prometheus_client import Metric
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 
 from shelfwise.api.admin.reports.figures import ShelfFigures, bins_of
+from shelfwise.store.codecs.totals import ShopTotals
 from shelfwise.store.repositories.heartbeats import Load
 
 Counter = CounterMetricFamily
@@ -98,6 +99,18 @@ _BY_SHELF: tuple[tuple[str, Any, str, Callable[[ShelfFigures], float | None]], .
 )
 
 
+# These are gauges, since a cancellation or a refund lowers them. A placement has none, so sums are right.
+_OF_SHOP: tuple[tuple[str, str, Callable[[ShopTotals], Decimal | int]], ...] = (
+    ("orders", "Orders that are not cancelled.", lambda shop: shop.orders),
+    ("units", "Units in those orders.", lambda shop: shop.units),
+    ("net_revenue", "Their revenue without tax, less refunds.", lambda shop: shop.net_revenue),
+    ("net_profit", "Net revenue, less the cost of goods that were kept.", lambda shop: shop.net_profit),
+    ("revenue_without_cost", "Net revenue of items that had no cost.", lambda shop: shop.uncosted_revenue),
+    ("listing_orders", "Orders that are credited to a decision.", lambda shop: shop.listing_orders),
+    ("listing_revenue", "Net revenue that is credited to decisions.", lambda shop: shop.listing_revenue),
+)
+
+
 def shelf_metrics(
     shelves: Mapping[str, ShelfFigures], learners: Mapping[str, Load] | None
 ) -> Iterator[Metric]:
@@ -112,6 +125,12 @@ def shelf_metrics(
         for cause, count in figures.report.set_aside.items():
             set_aside.add_metric([shelf, cause], count)
     yield set_aside
+    for name, description, for_shop in _OF_SHOP:
+        gauge = Gauge(f"shelfwise_shop_{name}", description, labels=["shelf"])
+        for shelf, figures in shelves.items():
+            if not figures.settings.catalog_from:
+                gauge.add_metric([shelf], float(for_shop(figures.shop)))
+        yield gauge
     for name, kind, description, for_mode in _BY_MODE:
         family = kind(f"shelfwise_{name}", description, labels=["shelf", "mode"])
         for shelf, figures in shelves.items():

@@ -4,7 +4,6 @@ import asyncio
 import math
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import suppress
 from typing import Any, Literal
 
 import numpy as np
@@ -13,7 +12,6 @@ from starlette.responses import Response
 
 from shelfwise.api.dependencies import Services, json_response
 from shelfwise.api.storefront.quotes import Chain, no_price_list_error, timestamp
-from shelfwise.api.storefront.shelf_cache import CachedShelf
 from shelfwise.catalog.fields import MAX_ITEMS, MAX_TEXT
 from shelfwise.catalog.outcomes import LIST_PRICE
 from shelfwise.catalog.shelf import Shelf
@@ -21,10 +19,8 @@ from shelfwise.choice.arrays import Floats, Indices, find
 from shelfwise.errors import NotFound, first_few, quoted
 from shelfwise.files.formats.registry import PRICE_WRITERS
 from shelfwise.files.writing import write_table
-from shelfwise.pricing.history import LABEL_DAYS, PriceChanges, PriceHistory, lowest_under
-from shelfwise.pricing.lists import PricingInputs
-from shelfwise.pricing.sources import PriceRecord, served_history
-from shelfwise.store.repositories.price_lists import read_changes, read_sources
+from shelfwise.pricing.history import LABEL_DAYS, PriceChanges, PriceHistory
+from shelfwise.pricing.sources import served_history
 
 _JSON_LIMIT = 1_000
 _PriceFormat = Literal["json", "csv", *PRICE_WRITERS]  # type: ignore[valid-type]
@@ -50,7 +46,7 @@ async def price_report(services: Services, chain: Chain, query: PriceQuery, as_c
     """Report a page of the prices of the first shelf in the chain."""
     name, cached = chain[0]
     shelf = cached.lookup.shelf
-    records = await _records(services, name, cached)
+    records = await services.storefront.quotes.records(name, cached)
     now_ms = int(max(map(services.storefront.ledger.now_ms, records))) + 1
     if (quote := services.storefront.quotes.quote(chain)).prices is None:
         raise no_price_list_error()
@@ -79,28 +75,6 @@ async def price_report(services: Services, chain: Chain, query: PriceQuery, as_c
         )
 
     return await asyncio.to_thread(answer)
-
-
-async def _records(services: Services, name: str, cached: CachedShelf) -> dict[str, PriceRecord]:
-    """Read the price records of the shelf, and of each shelf that it has ever followed, directly or not."""
-    records = {name: await _record(services, name, cached)}
-    tried = {name, None}
-    while leaders := {source.leader for each in records.values() for _, source in each.sources} - tried:
-        tried |= leaders
-        for leader in filter(None, leaders):
-            with suppress(NotFound):
-                records[leader] = await _record(
-                    services, leader, await services.storefront.shelves.current(leader)
-                )
-    return records
-
-
-async def _record(services: Services, name: str, cached: CachedShelf) -> PriceRecord:
-    inputs = PricingInputs.of(cached.lookup.shelf)
-    price_list = cached.lookup.posted.at(services.storefront.ledger.now_ms(name) + 1)
-    prices = await asyncio.to_thread(lowest_under, price_list, inputs)
-    changes = await read_changes(services.redis, name)
-    return PriceRecord(inputs.keys, prices, changes, await read_sources(services.redis, name))
 
 
 def _table(shelf: Shelf, rows: Indices, history: PriceHistory) -> dict[str, list[Any]]:

@@ -7,7 +7,7 @@ from fastapi import APIRouter, Query, Request, Response
 from shelfwise.api.admin.schemas.files import CatalogAnswer, OrdersAnswer, UploadUndoAnswer
 from shelfwise.api.dependencies import DryRun, ServicesDep, ShelfPath, json_response
 from shelfwise.api.openapi import FILE_BODY
-from shelfwise.editing.upload_options import CatalogOptions, UploadOptions
+from shelfwise.editing.upload_options import CatalogOptions, OrdersOptions
 
 router = APIRouter(prefix="/shelves/{shelf}", tags=["files"])
 
@@ -23,9 +23,9 @@ async def upload_catalog(
 
 @router.post("/orders", response_model=OrdersAnswer, openapi_extra=FILE_BODY)
 async def upload_orders(
-    shelf: ShelfPath, options: Annotated[UploadOptions, Query()], request: Request, services: ServicesDep
+    shelf: ShelfPath, options: Annotated[OrdersOptions, Query()], request: Request, services: ServicesDep
 ) -> Response:
-    """Set every item's `recent_sales` from an export of orders."""
+    """Set every item's `recent_sales` from an export of orders, and with `totals` count the orders too."""
     async with services.uploads.read(request.scope, request.receive) as body:
         return json_response(await services.shelf_editor.upload_orders(shelf, body, options))
 

@@ -28,6 +28,8 @@ async def get_posted_prices(
 
 
 async def _download(services: Services, chain: Chain, query: PriceQuery) -> bytes:
+    if len(chain) > 1 and chain[0][1].lookup.shelf.settings.catalog_from:
+        chain = chain[1:]  # the shop's next export goes to the source, which must recognise these prices
     shelf, cached = chain[0]
     if (prices := services.storefront.quotes.quote(chain).prices) is None:
         raise no_price_list_error()

@@ -53,14 +53,14 @@ async def patch_settings(
 async def get_shelf(shelf: ShelfPath, services: ServicesDep) -> Response:
     """Get a shelf's settings and items."""
     base = await shelves.load_definition(services.redis, shelf)
-    stock = await item_totals.all_stock(services.redis, shelf)
+    stock = await item_totals.all_stock(services.redis, base.edits().settings.catalog_from or shelf)
     return json_response(await asyncio.to_thread(whole_shelf.describe, base, stock))
 
 
 @router.delete("/{shelf}", status_code=204)
 async def delete_shelf(shelf: ShelfPath, services: ServicesDep) -> None:
-    """Delete a shelf with its model, totals and open decisions."""
-    await shelves.delete_shelf(services.redis, shelf)
+    """Delete a shelf with its model, totals, orders and open decisions. Its placements must go first."""
+    await services.shelf_editor.delete_shelf(shelf)
 
 
 @router.get("/{shelf}/items", response_model=ItemList)

@@ -64,6 +64,21 @@ class CatalogAnswer(UploadUndoAnswer, FileReport):
     """The currency that the file names, if it names one."""
     with_cost: int
     """The number of items that have a cost."""
+    tax_classes: list[str]
+    """The items' tax classes, whose rates the setting `tax_classes` gives."""
+
+
+class LoadedOrders(Answer):
+    """This counts what became of the orders of an export."""
+
+    orders: int
+    """The number of orders in the file."""
+    recorded: int | None = None
+    """Those that were added to the shop's totals, or that changed them. A dry run leaves this out."""
+    known: int | None = None
+    """Those that were already in the totals."""
+    too_old: int | None = None
+    """Those that were left out, because orders of their day were counted and are no longer kept."""
 
 
 class OrdersAnswer(EditAnswer, FileReport):
@@ -75,6 +90,8 @@ class OrdersAnswer(EditAnswer, FileReport):
     """The number of items that sold at least once."""
     items: int
     """The number of items on the shelf."""
+    totals: LoadedOrders | None = None
+    """With `totals=true`, what became of the orders."""
 
 
 class Problem(Answer):

@@ -47,7 +47,7 @@ class ItemsAnswer(EditAnswer):
 
 
 class ItemFigures(Answer):
-    """These are an item's sales and estimates. The estimates are for an anonymous customer."""
+    """These are an item's sales, and estimates for an anonymous customer. Money is without tax."""
 
     id: str
     """The item's id."""
@@ -84,7 +84,7 @@ class ItemFigures(Answer):
     shown: int
     """The number of offers that it was in."""
     sold: int
-    """The units sold."""
+    """The units sold from this shelf's offers."""
     revenue: float
     """Its revenue, before refunds."""
     profit: float
@@ -93,6 +93,14 @@ class ItemFigures(Answer):
     """The units refunded."""
     refunded: float
     """The money refunded."""
+    has_cost: bool
+    """Whether the item has a cost. Without one, its profit is its revenue."""
+    shop_units: int
+    """The units sold in all of the shop's orders."""
+    shop_net_revenue: float
+    """Their revenue, less refunds."""
+    shop_net_profit: float
+    """That revenue, less the cost of the units that were not returned."""
 
 
 class ItemList(Answer):

@@ -51,9 +51,40 @@ class SetAside(Answer):
     """Those with an implausible price, or that could not be read."""
 
 
-class SalesTotals(Answer):
-    """These are exact totals."""
+class ShopSummary(Answer):
+    """These are the exact totals of the shop's orders, whatever led to them. Money is without tax."""
 
+    orders: int
+    """The number of orders that are not cancelled."""
+    cancelled_orders: int
+    """The number of cancelled orders, which count in no other figure."""
+    units: int
+    """The units ordered, with any that came back."""
+    units_returned: int
+    """The units that came back."""
+    revenue: float
+    """What was paid for the goods."""
+    refunded: float
+    """The money refunded."""
+    net_revenue: float
+    """Revenue less refunds."""
+    net_profit: float
+    """Net revenue less the cost of the units that did not come back."""
+    revenue_without_cost: float
+    """The net revenue of items that had no cost, all of which `net_profit` counts as profit."""
+    listing_orders: int
+    """The number of orders with a line that is credited to a decision, on any placement."""
+    listing_revenue: float
+    """The net revenue of those lines."""
+    listing_share: float | None
+    """`listing_revenue` as a share of `net_revenue`, or null if there is none."""
+
+
+class SalesTotals(Answer):
+    """These are the exact totals of this shelf's decisions, and of the shop. Money is without tax."""
+
+    shop: ShopSummary
+    """The totals of all of the shop's orders. An order counts on the day on which it was placed."""
     decisions: int
     """The number of decisions recorded."""
     purchases: int
@@ -106,7 +137,7 @@ class Stats(SalesTotals):
 
 
 class Day(SalesTotals):
-    """These are the totals of one day in UTC."""
+    """These are the totals of one day in the shelf's time zone."""
 
     date: datetime.date
     """The day."""
@@ -121,6 +152,8 @@ class DayReport(Answer):
     """The last day."""
     currency: str | None
     """The shelf's currency."""
+    timezone: str
+    """The time zone of the days."""
     total: SalesTotals
     """The sum over the span."""
     days: list[Day]

@@ -41,14 +41,14 @@ function timeLabels(first, last, left, right, y) {
   return [label(left, y, "start", when(first)), label(right, y, "end", when(last))];
 }
 
-export function drawTimeline(container, timeline) {
+export function drawTimeline(container, timeline, hasProfit) {
   const [times, , revenue, profit] = [0, 1, 2, 3].map((field) => timeline.map((point) => point[field]));
   const range = { low: Math.min(0, ...profit), high: Math.max(...revenue, 1) };
   const { root, y, left, right, caption } = frame(container, "Cumulative revenue and profit over time", range);
   const xs = times.map(scale(times[0], times.at(-1), left, right));
   root.append(
     svg("polygon", { class: "band", points: `${left},${y(0)} ${points(xs, revenue.map(y))} ${xs.at(-1)},${y(0)}` }),
-    svg("polyline", { class: "line second", points: points(xs, profit.map(y)) }),
+    ...(hasProfit ? [svg("polyline", { class: "line second", points: points(xs, profit.map(y)) })] : []),
     svg("polyline", { class: "line", points: points(xs, revenue.map(y)) }),
     ...timeLabels(times[0], times.at(-1), left, right, caption),
   );
@@ -63,8 +63,8 @@ export function drawDays(container, { from, to, days }) {
   for (const { date, revenue, profit } of days) {
     const bar = (kind, value) =>
       svg("rect", { class: kind, x: x(Date.parse(date)) + (slot - width) / 2, y: Math.min(y(value), y(0)), width, height: Math.abs(y(0) - y(value)) });
-    const title = svg("title", {}, `${date}: revenue ${money(revenue)}, profit ${money(profit)}`);
-    root.append(svg("g", {}, title, bar("solid", revenue), bar("solid second", profit)));
+    const title = svg("title", {}, `${date}: revenue ${money(revenue)}${profit === null ? "" : `, profit ${money(profit)}`}`);
+    root.append(svg("g", {}, title, bar("solid", revenue), profit !== null && bar("solid second", profit)));
   }
   root.append(label(left, caption, "start", from), label(right, caption, "end", to));
 }

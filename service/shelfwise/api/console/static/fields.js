@@ -63,10 +63,47 @@ function currency(settings) {
   return { node: labelled("Currency", input), value: () => ({ currency: input.value.toUpperCase() || null }) };
 }
 
+// On a new shelf `tax_rate` is undefined, and the question must be answered.
+function tax({ tax_rate: rate }) {
+  const answers = [["", "Choose…"], ["yes", "Yes, as with VAT"], ["no", "No, or there is none"]];
+  const included = select(answers.slice(rate === undefined ? 0 : 1), rate === undefined ? "" : rate ? "yes" : "no", { required: true, onchange: update });
+  const input = numberInput(asPercent(rate || null), { min: 0.01, max: 100, required: true });
+  const rateField = labelled("Tax rate, %", input, "Revenue, profit and margins are without it.");
+  function update() {
+    input.disabled = rateField.hidden = included.value !== "yes";
+  }
+  update();
+  return { node: [labelled("Do your prices include tax?", included), rateField], value: () => ({ tax_rate: input.disabled ? 0 : asShare(input) }) };
+}
+
+// A shop's export names an item's tax class, but not its rate.
+function taxClasses({ tax_classes: rates = {}, class_names: names = [] }) {
+  const inputs = [...new Set([...Object.keys(rates), ...names])].map((name) => [name, numberInput(asPercent(Object.hasOwn(rates, name) ? rates[name] : null), { min: 0, max: 100 })]);
+  return {
+    node: inputs.map(([name, input]) => labelled(`Tax rate of “${name}”, %`, input, "Blank: the usual rate.")),
+    value: () => ({ tax_classes: Object.fromEntries(inputs.filter(([, input]) => input.value !== "").map(([name, input]) => [name, asShare(input)])) }),
+  };
+}
+
+function timezone(settings) {
+  const names = [...new Set([settings.timezone, "UTC", ...Intl.supportedValuesOf("timeZone")])];
+  const input = select(names.map((name) => [name, name.replaceAll("_", " ")]), settings.timezone);
+  return { node: labelled("Time zone", input, "Days, price changes and sales follow it."), value: () => ({ timezone: input.value }) };
+}
+
+const objective = choice("objective", "Aim for", [["revenue", "Revenue"], ["profit", "Profit"]], "Profit needs every item's cost.");
+const offerSize = number("max_items", "Items in an offer", { min: 1, max: 100, step: 1 });
+
+// A placement takes all else from its source.
+export const PLACEMENT_FIELDS = [objective, offerSize];
+
 export const PRICE_FIELDS = [
   priceRange,
   ending,
   currency,
+  tax,
+  taxClasses,
+  timezone,
   choice(
     "pricing",
     "Who pays what",
@@ -81,8 +118,7 @@ export const PRICE_FIELDS = [
   ),
   share("max_price_change", "Largest change at a time, %", { min: 0.01, max: 100 }, "Blank: no limit."),
   share("min_margin", "Least margin over cost, %", { min: 0 }, "0 never sells at a loss. Blank: no floor."),
-  choice("objective", "Aim for", [["revenue", "Revenue"], ["profit", "Profit"]], "Profit needs every item's cost."),
-  number("max_items", "Items in an offer", { min: 1, max: 100, step: 1 }),
+  ...PLACEMENT_FIELDS,
 ];
 
 export const learningFields = (modes) => [

@@ -12,7 +12,7 @@ const ROLES = {
     group: "Variant group", pinned: "Pinned", recent_sales: "Recent sales", currency: "Currency",
     unavailable: "Hidden or not", regular_price: "Price before a sale", on_sale: "Sale price applies",
     sale_starts: "Sale starts", sale_ends: "Sale ends", sale_dates: "Sale dates", feature: "Feature",
-    category: "Feature, as a category",
+    category: "Feature, as a category", tax_rate: "Tax rate", tax_class: "Tax class", taxable: "Taxed or not",
   },
   history: {
     decision_id: "Visit", item_id: "Item id", price: "Price", chosen: "Bought", list_price: "List price",
@@ -22,6 +22,8 @@ const ROLES = {
   orders: {
     item_id: "Item id", title: "Title", quantity: "Quantity", order_id: "Order", status: "Status",
     cancelled: "Cancelled at", event: "Event name", transaction_id: "Transaction", time: "Time",
+    placed_at: "Order date", price: "Unit price", total: "Line total without tax", discount: "Line discount",
+    order_discount: "Order discount", order_total: "Order total", order_refunded: "Order refunded", currency: "Currency",
   },
 };
 const OTHER_ROLES = { variant: "Part of the format", feature: "Feature" };

@@ -28,13 +28,13 @@ function editor(item, curve, save) {
   );
 }
 
-export async function openItem({ shelf, path }, listed, onSaved) {
+export async function openItem({ shelf, path, overview }, listed, onSaved) {
   const content = html("div", {}, working("Loading…").node);
   const dialog = openDialog(listed.title ?? listed.id, content);
   const query = { item_id: listed.id };
 
   async function save(changes) {
-    const request = { method: "PATCH", path: `${path}/items`, body: { change: [{ id: listed.id, ...changes }] } };
+    const request = { method: "PATCH", path: `shelves/${overview.settings.catalog_from ?? shelf}/items`, body: { change: [{ id: listed.id, ...changes }] } };
     if (!(await confirmChange({ title: "Change this item?", verb: "Save", done: "The item was saved.", ...request }))) return;
     dialog.close();
     onSaved();

@@ -6,8 +6,8 @@ import { openItem } from "./item.js";
 const PAGE = 25;
 const STALE_MS = 10_000;
 const SORTS = {
-  Item: "title", "Price now": "posted_price", "Against list": "change", Shown: "shown", Sold: "sold",
-  Profit: "profit", Sensitivity: "sensitivity", Status: "eliminated",
+  Item: "title", "Price now": "posted_price", "Against list": "change", Shown: "shown", Sold: "shop_units",
+  Profit: "shop_net_profit", Sensitivity: "sensitivity", Status: "eliminated",
 };
 
 function status({ available, stock, pinned, eliminated }) {
@@ -24,15 +24,15 @@ function row(item, open) {
     item.posted_price === null ? "for each visit" : html("strong", {}, price(item.posted_price)),
     [item.change === null ? "–" : change(item.change), html("small", {}, `list ${price(item.price)}`)],
     count(item.shown),
-    count(item.sold),
-    money(item.profit),
+    [count(item.shop_units), item.shop_units !== item.sold && html("small", {}, `${count(item.sold)} from here`)],
+    item.has_cost ? money(item.shop_net_profit) : ["no cost", html("small", {}, `revenue ${money(item.shop_net_revenue)}`)],
     [twoDigits(item.sensitivity), html("small", {}, `${twoDigits(item.sensitivity - margin)} to ${twoDigits(item.sensitivity + margin)}`)],
     [status(item), item.stock > 0 && html("small", {}, `${count(item.stock)} left`)],
   ];
 }
 
 export function itemsPage(context) {
-  const query = { q: "", sort: "-profit", offset: 0, limit: PAGE };
+  const query = { q: "", sort: "-shop_net_profit", offset: 0, limit: PAGE };
   const [list, position] = [html("div", { id: "items" }), html("span", { role: "status" })];
   const turn = (pages) => () => load({ offset: Math.max(query.offset + pages * PAGE, 0) });
   const [previous, next] = [button("Previous", turn(-1)), button("Next", turn(1))];
@@ -77,7 +77,7 @@ export function itemsPage(context) {
       { class: "card" },
       html("div", { class: "heading" }, search, actions(previous, position, next)),
       list,
-      quiet("Sales are over the shelf's life. The higher an item's sensitivity, the more sales a higher price costs; its 95% interval is under it. An outperformed item is left out of offers for now, because others clearly earn more."),
+      quiet("Sales are those of the whole shop, and profit is after refunds. The higher an item's sensitivity, the more sales a higher price costs; its 95% interval is under it. An outperformed item is left out of offers for now, because others clearly earn more."),
     ),
   };
 }

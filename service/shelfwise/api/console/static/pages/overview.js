@@ -1,22 +1,31 @@
 import { get } from "../api.js";
 import { drawDays, drawInterval, drawTimeline } from "../charts.js";
 import { card, html, labelled, problem, quiet, select, show } from "../dom.js";
-import { change, count, figure, money, percent, signed } from "../format.js";
+import { change, count, figure, money, percent, signed, some } from "../format.js";
 
 const DAY = 86_400_000;
 const SPANS = [["1", "Today"], ["7", "Last 7 days"], ["30", "Last 30 days"], ["90", "Last 90 days"], ["all", "All days"], ["own", "Chosen days"]];
 
-function tiles({ revenue, profit, refunded, decisions, purchases }) {
+// Revenue is never shown as profit, so items without a cost are left out of it.
+const knownProfit = (shop) => shop.net_profit - shop.revenue_without_cost;
+
+function profitTile(shop, hasCosts) {
+  const { net_revenue: revenue, revenue_without_cost: uncosted } = shop;
+  if (uncosted > 0 ? uncosted >= revenue : !hasCosts && !revenue) return ["Unknown", "The items have no costs."];
+  return [money(knownProfit(shop)), uncosted > 0 ? `on the ${percent(1 - uncosted / revenue)} of revenue that has costs` : "after refunds"];
+}
+
+function tiles({ shop, decisions, purchases }, { settings, items_with_cost: withCost }) {
   const figures = {
-    Revenue: money(revenue),
-    Profit: money(profit),
-    Refunded: money(refunded),
-    Visits: count(decisions),
-    Purchases: count(purchases),
-    Conversion: decisions ? percent(purchases / decisions) : "–",
+    Revenue: [money(shop.net_revenue), `whole shop, after refunds${settings.tax_rate ? " and tax" : ""}`],
+    Profit: profitTile(shop, withCost > 0),
+    Orders: [count(shop.orders), `${some(shop.units, "unit")}, ${money(shop.refunded)} refunded`],
+    "Through listings": [shop.listing_share === null ? "–" : percent(shop.listing_share), `${money(shop.listing_revenue)} of the revenue`],
+    Visits: [count(decisions), "to this shelf"],
+    Conversion: [decisions ? percent(purchases / decisions) : "–", some(purchases, "purchase")],
   };
-  return Object.entries(figures).map(([name, value]) =>
-    html("div", { class: "card" }, html("div", { class: "quiet" }, name), html("div", { class: "big" }, value)),
+  return Object.entries(figures).map(([name, [value, note]]) =>
+    html("div", { class: "card" }, html("div", { class: "quiet" }, name), html("div", { class: "big" }, value), html("small", { class: "quiet" }, note)),
   );
 }
 
@@ -74,7 +83,7 @@ export function overviewPage({ path, overview }) {
   }
 
   function wantedDays() {
-    const today = overview.timeline.at(-1)[0];
+    const today = Date.parse(overview.today);
     if (span.value === "own") return { from: first.value, to: last.value };
     return span.value === "all" ? {} : { from: new Date(today - (span.value - 1) * DAY).toISOString().slice(0, 10) };
   }
@@ -87,21 +96,26 @@ export function overviewPage({ path, overview }) {
     if (turn !== latest) return;
     if (days instanceof Error) return show(totals, problem(days));
     if (span.value !== "own") [first.value, last.value] = [days.from, days.to];
-    show(totals, tiles(days.total));
+    show(totals, tiles(days.total, overview));
     showUplift(uplift, days.uplift, overview.settings.holdout);
     // A shelf's first day would be a single bar.
     const { timeline } = overview;
     const isNew = timeline.at(-1)[0] - timeline[0][0] < DAY && days.days.length === 1 && days.total.decisions >= timeline.at(-1)[1];
-    chartTitle.textContent = isNew ? "So far" : "Each day";
-    if (isNew) drawTimeline(chart, timeline);
-    else drawDays(chart, days);
+    const { shop } = days.total;
+    const isTimeline = isNew && shop.orders <= days.total.purchases;
+    const hasProfit = isTimeline ? overview.items_with_cost === overview.items : shop.revenue_without_cost < shop.net_revenue;
+    chartTitle.textContent = isTimeline ? "So far" : "Each day";
+    keys[1].hidden = !hasProfit;
+    const bars = days.days.map(({ date, shop }) => ({ date, revenue: shop.net_revenue, profit: hasProfit ? knownProfit(shop) : null }));
+    if (isTimeline) drawTimeline(chart, timeline, hasProfit);
+    else drawDays(chart, { ...days, days: bars });
   }
 
   const keys = ["revenue", "profit"].map((name) => html("span", { class: `key ${name}` }, name));
   return {
     refresh,
     node: [
-      html("div", { class: "toolbar" }, labelled("Days, in UTC", span), labelled("From", first), labelled("To", last)),
+      html("div", { class: "toolbar" }, labelled(`Days, in ${overview.settings.timezone.replaceAll("_", " ")}`, span), labelled("From", first), labelled("To", last)),
       totals,
       html("div", { class: "row" }, card([chartTitle, keys], chart), card("Uplift over the holdout", uplift), card("Items that can be shown", candidates)),
     ],

@@ -1,9 +1,11 @@
 import { confirmChange } from "../dialogs.js";
-import { actions, card, form, html, toast } from "../dom.js";
-import { PRICE_FIELDS, changedFrom, learningFields, settingsFields } from "../fields.js";
+import { actions, card, form, html, quiet, toast } from "../dom.js";
+import { PLACEMENT_FIELDS, PRICE_FIELDS, changedFrom, learningFields, settingsFields } from "../fields.js";
 
 export function settingsPage({ path, overview, reload }) {
-  const [prices, learning] = [PRICE_FIELDS, learningFields(overview.modes)].map((kinds) => settingsFields(kinds, overview.settings));
+  const source = overview.settings.catalog_from;
+  const present = { ...overview.settings, class_names: overview.tax_classes };
+  const [prices, learning] = [source ? PLACEMENT_FIELDS : PRICE_FIELDS, learningFields(overview.modes)].map((kinds) => settingsFields(kinds, present));
   const entered = () => ({ ...prices.value(), ...learning.value() });
   let saved = entered();
 
@@ -17,5 +19,5 @@ export function settingsPage({ path, overview, reload }) {
   }
 
   const submit = actions(html("button", { class: "primary" }, "Review the changes"));
-  return { node: form(review, html("div", { class: "stack" }, card("Prices", prices.node), card("Learning", learning.node), submit)) };
+  return { node: form(review, html("div", { class: "stack" }, card("Prices", source && quiet(`Items, stock and prices are those of the shelf ${source}. Change them there.`), prices.node), card("Learning", learning.node), submit)) };
 }

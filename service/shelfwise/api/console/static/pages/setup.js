@@ -1,11 +1,12 @@
-import { get } from "../api.js";
+import { call, get } from "../api.js";
 import { changesView } from "../changes.js";
 import { working } from "../dialogs.js";
-import { actions, button, card, form, html, labelled, problem, quiet, show, toast } from "../dom.js";
+import { actions, button, card, form, html, labelled, problem, quiet, select, show, toast } from "../dom.js";
 import { PRICE_FIELDS, settingsFields } from "../fields.js";
 import { useCurrency } from "../format.js";
 import { fileReader } from "../reading.js";
 
+const NAME = "[A-Za-z0-9][\\w.\\-]{0,63}";
 const SUGGESTED = {
   price_range: { min: 0.85, max: 1.15 },
   price_ending: 0,
@@ -14,18 +15,45 @@ const SUGGESTED = {
   price_period_seconds: 86_400,
   max_price_change: 0.1,
   max_items: 4,
+  timezone: Intl.DateTimeFormat().resolvedOptions().timeZone,
 };
+// Many customers order hours after they have looked. The manual's benchmarks compare waits.
+const WAIT = { feedback_wait_seconds: 86_400 };
 
 function unusedName(shelves) {
   const names = ["default", ...shelves.map((_, index) => `shelf-${index + 2}`)];
   return names.find((name) => !shelves.includes(name));
 }
 
+function placementCard(shelves, go) {
+  const source = select(shelves.map((each) => [each, each]), shelves[0]);
+  const name = html("input", { required: true, pattern: NAME });
+  const size = html("input", { type: "number", value: 4, min: 1, max: 100, required: true });
+  const result = html("div");
+  async function create() {
+    try {
+      if ((await get("shelves")).shelves.includes(name.value)) throw new Error(`There is already a shelf called ${name.value}. Choose another name.`);
+      const { settings } = await get(`console/${source.value}`);
+      const { feedback_wait_seconds, catalog_from } = settings;
+      const body = { catalog_from: catalog_from ?? source.value, max_items: size.valueAsNumber, feedback_wait_seconds };
+      await call("PUT", `shelves/${name.value}`, { body });
+      toast("The placement is live.");
+      go(name.value, "storefront");
+    } catch (error) {
+      show(result, problem(error));
+    }
+  }
+  const fields = html("div", { class: "fields" }, labelled("Shares the products of", source), labelled("Name of the placement", name), labelled("Tiles on the page", size));
+  const about = quiet("For another place in the same shop, such as the cart. It shares the items, stock, prices and orders, and learns what to show there.");
+  return card("Or add a placement", about, form(create, fields, actions(html("button", {}, "Add the placement"))), result);
+}
+
 // This page sets up a new shelf, or one that has no items yet.
 export function setupPage({ shelf, shelves, overview, go }) {
   const own = shelf ?? unusedName(shelves);
-  const name = html("input", { value: own, required: true, readonly: Boolean(shelf), pattern: "[A-Za-z0-9][\\w.\\-]{0,63}" });
+  const name = html("input", { value: own, required: true, readonly: Boolean(shelf), pattern: NAME });
   const [rules, preview] = [html("div"), html("div")];
+  const placement = !shelf && shelves.length > 0 && placementCard(shelves, go);
   let [fields, version] = [null, 0];
 
   const reader = fileReader({
@@ -38,6 +66,7 @@ export function setupPage({ shelf, shelves, overview, go }) {
     }),
     onRead(answer) {
       rules.hidden = !answer;
+      if (placement) placement.hidden = Boolean(answer);
       clearPreview();
       if (answer && !fields) showRules(answer);
     },
@@ -48,10 +77,10 @@ export function setupPage({ shelf, shelves, overview, go }) {
     show(preview);
   }
 
-  function showRules({ items, with_cost: withCost, currency }) {
+  function showRules({ items, with_cost: withCost, currency, tax_classes: classNames }) {
     const fromFile = { currency, objective: withCost === items ? "profit" : "revenue", min_margin: withCost ? 0 : null };
-    fields = settingsFields(PRICE_FIELDS, overview?.settings ?? { ...SUGGESTED, ...fromFile });
-    fields.node.append(labelled("Name of this shelf", name, "One for each place in the shop that shows offers."));
+    fields = settingsFields(PRICE_FIELDS, { ...(overview?.settings ?? { ...SUGGESTED, ...fromFile }), class_names: classNames });
+    fields.node.append(labelled("Name of this shelf", name, "Further places in the shop can share it."));
     const choices = form(showPreview, fields.node, actions(html("button", { class: "primary" }, "Preview")));
     choices.oninput = clearPreview;
     show(rules, card("2. Your rules", choices));
@@ -74,7 +103,7 @@ export function setupPage({ shelf, shelves, overview, go }) {
   }
 
   async function showPreview() {
-    const settings = fields.value();
+    const settings = { ...(shelf ? {} : WAIT), ...fields.value() };
     const answer = await send(settings, { dry_run: true }, "Working out the prices…");
     if (!answer) return;
     useCurrency(settings.currency);
@@ -92,5 +121,5 @@ export function setupPage({ shelf, shelves, overview, go }) {
   }
 
   const formats = quiet("A product export from Shopify, WooCommerce, Magento or Squarespace, a Google or Meta feed, or any table of ids and prices.");
-  return { node: [card("1. Your products", formats, reader.node), rules, preview] };
+  return { node: [card("1. Your products", formats, reader.node), rules, preview, placement] };
 }

@@ -24,13 +24,13 @@ async function shelfwise(route, body) {
   return response.json();
 }
 
-// A listing: show its offers in order, and keep its decision_id.
+// A listing: show its offers in order.
 export const listing = (visitId, customerId) =>
-  shelfwise("decide", { shelf, request_id: visitId, customer_id: customerId });
+  shelfwise("decide", { shelf, request_id: visitId, customer_id: customerId, fill: true });
 ${hasList ? PRICE_CALL : ""}
-// An order: the listing's items that were bought, as [{ item_id, quantity }].
-export const ordered = (decisionId, items) =>
-  shelfwise("feedback", { decision_id: decisionId, items });
+// Every order, whenever it changes: { order_id, customer_id, lines: [{ item_id, quantity, total }] },
+// with any status and refunds. Totals are without tax or shipping.
+export const ordered = (order) => shelfwise("orders", { shelf, ...order });
 `;
 
 function snippetCard(shelf, hasList) {
@@ -95,7 +95,7 @@ function trialCard(shelf, path, context) {
   return card("Try a visit", quiet("Nothing is recorded or learned."), form(decide, fields, actions(html("button", {}, "Show an offer"))), result);
 }
 
-export function storefrontPage({ shelf, path, overview: { settings } }) {
+export function storefrontPage({ shelf, path, overview: { settings, has_price_list: hasList } }) {
   const others = html("div", { class: "stack" }, trialCard(shelf, path, settings.context), settings.pricing === "posted" && downloadCard(shelf, path));
-  return { node: html("div", { class: "pair" }, snippetCard(shelf, settings.pricing !== "per_decision"), others) };
+  return { node: html("div", { class: "pair" }, snippetCard(shelf, hasList), others) };
 }

@@ -8,6 +8,7 @@ import { fileReader } from "../reading.js";
 const KINDS = {
   catalog: { name: "Products", method: "PUT", about: "It replaces the shelf's items. Nothing that was learned is lost." },
   orders: { name: "Recent orders", method: "POST", about: "They say which items sell, so that the best are found sooner." },
+  totals: { name: "Past orders, for the totals", method: "POST", about: "They say which items sell, and each order is added to the shop's totals once. An undo does not take them out." },
   history: { name: "Past visits", method: "POST", about: "What was shown at what price, and bought or not: a table, or analytics events." },
 };
 const UPLOADS = { catalog: "Products", orders: "Recent orders", undo: "An undo" };
@@ -15,16 +16,18 @@ const CHECKPOINTS = { hourly: "Hourly", daily: "Daily", before_upload: "Before a
 
 function outlook(kind, answer) {
   if (kind === "catalog") return changesView(answer);
+  if (kind === "totals") return [warningsOf(answer.warnings), html("p", { class: "lead" }, `${some(answer.totals.orders, "order")}. Any that the totals lack will be added. Stock stays as it is.`)];
   if (kind === "orders") return html("p", { class: "lead" }, `${some(answer.units, "unit")} sold. No price changes now; the next ones will lean on this.`);
   return answer.model ? [warningsOf(answer.warnings), modelView(answer.model)] : quiet("These visits have been learned already.");
 }
 
 function uploader(kind, path, onDone) {
   const [{ method, about }, result] = [KINDS[kind], html("div")];
+  const [route, query] = kind === "totals" ? ["orders", { totals: true }] : [kind, {}];
   const reader = fileReader({
-    kind,
+    kind: route,
     label: "Drop the file here, or choose it",
-    target: () => ({ method, path: `${path}/${kind}` }),
+    target: () => ({ method, path: `${path}/${route}`, query }),
     onRead: (answer) =>
       show(result, answer && [html("h3", {}, "What will change"), outlook(kind, answer), answer.status !== "duplicate" && actions(button("Apply", apply, "primary"))]),
   });
