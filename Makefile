@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo serve test test-slow test-oldest prepare-oldest lint speed drills regret baskets elimination accidents offline pins
+.PHONY: demo serve test test-slow test-oldest prepare-oldest lint speed drills regret baskets orders elimination accidents offline pins
 
 demo: .venv/has-service
 	$(BIN)/shelfwise demo $(ARGS)
@@ -50,6 +50,7 @@ lint: .venv/has-lint
 
 speed: .venv/has-bench
 	$(BIN)/python -m loadtest.throughput
+	$(BIN)/python -m loadtest.orders
 	$(BIN)/python -m loadtest.storefront
 	$(BIN)/python -m loadtest.decision
 	$(BIN)/python -m loadtest.edits
@@ -69,6 +70,9 @@ regret: .venv/has-bench
 
 baskets: .venv/has-service
 	$(BIN)/python -m loadtest.studies.baskets
+
+orders: .venv/has-service
+	$(BIN)/python -m loadtest.studies.orders $(ARGS)
 
 elimination: .venv/has-service
 	$(BIN)/python -m loadtest.studies.elimination
