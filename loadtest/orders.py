@@ -5,12 +5,14 @@ The section `release` compares /decide with another checkout's, which RELEASE na
 
 import asyncio
 import os
+import shutil
 import sys
 import tempfile
 import time
 from collections.abc import Callable
 from datetime import UTC, datetime
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -138,23 +140,24 @@ def release(directory: Path) -> None:
         return
     environment = {"PYTHONPATH": str(Path(os.environ["RELEASE"], "service"))}
     rng = np.random.default_rng(0)
+    with Shelfwise(directory / "other", environment=environment) as other:
+        trained_shelf(other, "100", context=CONTEXT)
+        trained_shelf(other, "5000", partial(open_catalogue, items=5_000), context=CONTEXT)
+    # The time of a decision depends on what was learned, so both servers start from the same data.
+    shutil.copytree(other.data_dir, directory / "this" / other.data_dir.name)
     header("real request", "this ÷ the other", "this, a second", "the other")
     with (
-        Shelfwise(directory / "this") as this,
-        Shelfwise(directory / "other", environment=environment) as other,
+        Shelfwise(directory / "this", "--no-learner") as this,
+        Shelfwise(directory / "other", "--no-learner", environment=environment) as other,
     ):
-        for items in (100, 5_000):
-            open_shelf = open_store if items == 100 else partial(open_catalogue, items=items)
-            for server in (this, other):
-                trained_shelf(server, str(items), open_shelf, context=CONTEXT)
-            for field in ("exclude", "candidates"):
-                bodies = [{"shelf": str(items), **real_request(rng, items, field)} for _ in range(200)]
-                found = np.empty((11, 2))
-                for each in found:
-                    for side in rng.permutation(2):
-                        each[side] = wrk((this, other)[side].port, "/decide", bodies).per_second
-                medians = (f"{rate:,.0f}" for rate in np.median(found, axis=0))
-                row(f"{items:,} items, {field}", quartiles(found[:, 0] / found[:, 1]), *medians)
+        for items, field in product((100, 5_000), ("exclude", "candidates")):
+            bodies = [{"shelf": str(items), **real_request(rng, items, field)} for _ in range(200)]
+            found = np.empty((31, 2))
+            for each in found:
+                for side in rng.permutation(2):
+                    each[side] = wrk((this, other)[side].port, "/decide", bodies, seconds=1).per_second
+            medians = (f"{rate:,.0f}" for rate in np.median(found, axis=0))
+            row(f"{items:,} items, {field}", quartiles(found[:, 0] / found[:, 1]), *medians)
 
 
 if __name__ == "__main__":

@@ -49,7 +49,7 @@ def test_every_short_command_works(tmp_path):
         )
         assert result.returncode == 0, result.stdout[-1000:] + result.stderr[-2000:]
         assert server.stats("coffee")["net_revenue"] == 24.98
-        assert server.stats("default")["no_purchases"] + server.stats("default")["purchases"] == 1
+        assert server.stats("cart")["shop"]["orders"] == 2
 
 
 def test_every_source_file_that_the_docs_name_exists():
