@@ -130,7 +130,10 @@ def _cell(values: np.ndarray, digits: int = 2) -> str:
 
 def sizes(pool: ProcessPoolExecutor) -> None:
     header("shop", "lost, %", "more than the first, paired")
-    with tempfile.TemporaryDirectory() as folder, RedisServer(Path(folder), "appendonly no") as redis:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        RedisServer(Path(folder, "redis"), "appendonly no") as redis,
+    ):
         first = None
         for shop in SHOPS:
             lost = np.array([*pool.map(partial(_play_shop, redis.url, shop), CATALOGUE_SEEDS[:20])])
