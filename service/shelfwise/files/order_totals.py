@@ -11,13 +11,13 @@ from shelfwise.catalog.fields import MAX_MONEY, MAX_ORDER_LINES, MAX_QUANTITY, M
 from shelfwise.catalog.outcomes import LIST_PRICE
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.errors import Invalid, first_few
-from shelfwise.files.histories.position_and_time import local_seconds
 from shelfwise.files.orders import CANCELLED, ORDERS, items_of, quantities_of, skip_other_events, statuses_of
 from shelfwise.files.tables import cells
 from shelfwise.files.tables.currencies import currencies_of
 from shelfwise.files.tables.options import Source
 from shelfwise.files.tables.roles import assign, read_as
 from shelfwise.files.tables.table import Table
+from shelfwise.files.tables.times import local_seconds
 
 _NO_ID = "(no id)"  # stands for a line that names no item, such as a custom one
 _YEAR_1990 = 6.3e8

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import polars as pl
 
 from shelfwise.errors import first_few
-from shelfwise.files.histories.position_and_time import as_datetimes, local_seconds
 from shelfwise.files.tables import cells
 from shelfwise.files.tables.table import Table
+from shelfwise.files.tables.times import as_datetimes, local_seconds
 
 MONEY = ("price", "regular_price", "sale_price", "min_price", "max_price", "cost")
 

@@ -11,10 +11,10 @@ import polars as pl
 from shelfwise.catalog.fields import MAX_OFFER
 from shelfwise.errors import Invalid, quoted
 from shelfwise.files.histories.other_currencies import skip_other_currencies
-from shelfwise.files.histories.position_and_time import seconds_of
 from shelfwise.files.repeated_purchases import skip_repeated_purchases
 from shelfwise.files.tables.roles import FileSchema
 from shelfwise.files.tables.table import IGNORE, Table
+from shelfwise.files.tables.times import seconds_of
 
 ALIASES = {
     "event": "eventname event eventtype",
