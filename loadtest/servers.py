@@ -211,10 +211,11 @@ class RedisServer(Process):
         sentinel: bool = False,
     ) -> None:
         self.port = free_port()
-        lines = ["bind 127.0.0.1", f"port {self.port}", *settings]
+        lines = ["bind 127.0.0.1", f"port {self.port}"]
         if not sentinel:
             lines += ["appendonly yes", "appendfsync always", 'save ""', "repl-diskless-sync-delay 0"]
             lines += [f'masterauth "{password}"'] if password else []
+        lines += settings
         if password:
             lines.append(f'requirepass "{password}"')
         if certificate:
