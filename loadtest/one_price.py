@@ -4,7 +4,6 @@ import asyncio
 import sys
 import tempfile
 import time
-from collections import Counter, defaultdict
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
@@ -90,15 +89,20 @@ def findings(observations: list[Observation], period: float, stages: dict[str, f
     A request in flight as a period ended may have either list.
     """
     within = [each for each in observations if each.sent // period == each.answered // period]
-    seen = defaultdict[tuple[float, str], Counter[float]](Counter)
-    for each in within:
-        for item_id, price in each.prices.items():
-            seen[each.sent // period, item_id][price] += 1
-    usual = {key: prices.most_common(1)[0][0] for key, prices in seen.items()}
 
     def seconds_from_boundary(each: Observation) -> float:
-        is_usual = all(usual[each.sent // period, name] == price for name, price in each.prices.items())
-        return 0.0 if is_usual else min(each.sent % period, -each.answered % period)
+        return min(each.sent % period, -each.answered % period)
+
+    # An item's price for a period is the one seen furthest from its ends. A vote could tie for a rare item.
+    posted = {
+        (each.sent // period, item_id): price
+        for each in sorted(within, key=seconds_from_boundary)
+        for item_id, price in each.prices.items()
+    }
+
+    def hand_over(each: Observation) -> float:
+        is_posted = all(posted[each.sent // period, name] == price for name, price in each.prices.items())
+        return 0.0 if is_posted else seconds_from_boundary(each)
 
     found = {}
     began = 0.0
@@ -107,7 +111,7 @@ def findings(observations: list[Observation], period: float, stages: dict[str, f
         began = ended
         lists = {tuple(each.prices.values()) for each in these if len(each.prices) == 20}
         degraded = sum(each.is_degraded for each in these)
-        found[stage] = Finding(len(these), degraded, len(lists), max(map(seconds_from_boundary, these)))
+        found[stage] = Finding(len(these), degraded, len(lists), max(map(hand_over, these)))
     return found
 
 

@@ -105,3 +105,12 @@ def test_a_second_price_would_be_found():
         Observation(10 + n / 10, 10.01 + n / 10, 0, False, {"a": 9.0 + (n == 3)}) for n in range(9)
     ]
     assert findings(observations, 1, {"all": 11})["all"].hand_over == pytest.approx(0.3)
+
+
+@pytest.mark.parametrize("first", [0.001, 0.2])
+def test_of_an_items_two_prices_the_one_nearer_to_the_end_of_a_period_is_the_wrong_one(first):
+    observations = [
+        Observation(10 + moment, 10.01 + moment, 0, False, {"a": price})
+        for moment, price in ((first, 8.0), (0.5, 9.0))
+    ]
+    assert findings(observations, 1, {"all": 11})["all"].hand_over == pytest.approx(first)
