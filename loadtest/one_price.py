@@ -93,7 +93,7 @@ def findings(observations: list[Observation], period: float, stages: dict[str, f
     def seconds_from_boundary(each: Observation) -> float:
         return min(each.sent % period, -each.answered % period)
 
-    # An item's price for a period is the one seen furthest from its ends. A vote could tie for a rare item.
+    # The observation furthest from a boundary is sorted last, so it sets the item's price for the period.
     posted = {
         (each.sent // period, item_id): price
         for each in sorted(within, key=seconds_from_boundary)

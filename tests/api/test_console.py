@@ -143,7 +143,7 @@ def test_from_an_empty_server_to_live_prices_and_back(console_of, tmp_path):
         console.look("review")
         assert shop.prices() == posted
         console.press("Save")
-        expect(page.get_by_text("4 left", exact=True)).to_be_visible()  # another item has 14
+        expect(page.get_by_text("4 left", exact=True)).to_be_visible()  # another has "14 left"
         assert next(iter(shop.shown().items())) == ("KETTLE-1", 89.99)
 
         console.press("Pause")
