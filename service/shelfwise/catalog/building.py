@@ -13,7 +13,7 @@ from shelfwise.catalog.encoding.labels import item_keys
 from shelfwise.catalog.fields import MAX_TAX_CLASSES
 from shelfwise.catalog.items import Item
 from shelfwise.catalog.outcomes import COST, FIRST_FEATURE, LIST_PRICE, PRICE
-from shelfwise.catalog.price_rules import check_costs, check_pinned, price_bounds, tax_rates
+from shelfwise.catalog.price_rules import check_costs, check_pinned, price_bounds, tax_rates, unit_costs
 from shelfwise.catalog.products import no_former_groups
 from shelfwise.catalog.settings import Affects, Settings
 from shelfwise.catalog.shelf import Shelf
@@ -81,7 +81,7 @@ def build_shelf(
 def item_arrays(items: Sequence[Item], encoder: Encoder, settings: Settings) -> dict[str, Any]:
     """Return those of a shelf's arrays in which no item's entry depends on another item."""
     return {
-        "table": _table(encoder, items),
+        "table": _table(encoder, items, settings),
         **price_bounds(items, settings)._asdict(),
         "pinned": np.array([item.pinned for item in items], np.bool_),
         "available": np.array([item.is_sellable for item in items], np.bool_),
@@ -90,6 +90,7 @@ def item_arrays(items: Sequence[Item], encoder: Encoder, settings: Settings) -> 
         "tax_rates": tax_rates(items, settings),
         "sale_changes": np.array([next_change(item) for item in items], float),
         "groups": groups_of(items),
+        "categories": _categories(items, settings),
         "keys": item_keys(item.stored_id for item in items),
         "units_sold": np.array([item.recent_sales for item in items], float),
     }
@@ -119,6 +120,18 @@ def groups_of(items: Sequence[Item]) -> Indices:
     return groups
 
 
+def _categories(items: Sequence[Item], settings: Settings) -> Indices:
+    """Return the key of each item's category, or ABSENT. The feature's name may be in any letter case."""
+    categories = np.full(len(items), ABSENT)
+    if settings.price_scope == "shop":
+        wanted = settings.category_feature.casefold()
+        names = {name for item in items for name in item.features}
+        for name in sorted(name for name in names if name.casefold() == wanted):
+            rows = [row for row, item in enumerate(items) if item.features.get(name) is not None]
+            categories[rows] = item_keys(str(items[row].features[name]) for row in rows)
+    return categories
+
+
 def counters_after(old: Settings, new: Settings, bins_generation: int, experiment: int) -> tuple[int, int]:
     """Return the bins' generation and the experiment's number after a change of settings."""
     restarts_bins = old.differs_from(new.model_dump(), Affects.BINS)
@@ -142,10 +155,10 @@ def check_offer_count(shelf: Shelf) -> None:
             )
 
 
-def _table(encoder: Encoder, items: Sequence[Item]) -> Floats:
+def _table(encoder: Encoder, items: Sequence[Item], settings: Settings) -> Floats:
     table = np.full((FIRST_FEATURE + len(encoder.features), len(items)), np.nan)
     table[PRICE] = table[LIST_PRICE] = [item.price for item in items]
-    table[COST] = [item.cost or 0.0 for item in items]
+    table[COST] = np.nan_to_num(unit_costs(items, settings))
     for position, attribute in enumerate(encoder.features, FIRST_FEATURE):
         for row, item in enumerate(items):
             if (value := item.features.get(attribute.name)) is not None:

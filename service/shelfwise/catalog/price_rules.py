@@ -16,6 +16,12 @@ _FIXED = PriceRange(min=1, max=1)
 _ROUNDING_ERROR = 1e-14  # in floats, 0.07 / 0.01 is just above 7, and 10 × 1.1 just above 11
 _JUST = 1e-12  # as a share of a price: more than that error, and less than any price step
 
+REVENUE_WARNING = (
+    "The objective is revenue, which ignores what goods cost. It usually takes prices to the bottom of their "
+    "ranges, and profit can fall while revenue rises. To aim for profit, give costs or set assumed_margin, "
+    "and set the objective to profit."
+)
+
 
 class PriceGrid(NamedTuple):
     """The grid holds the prices `ending` + k · `step`."""
@@ -65,9 +71,20 @@ def tax_rates(items: Sequence[Item], settings: Settings) -> Floats:
     return np.where(np.isnan(own), usual, own)
 
 
+def unit_costs(items: Sequence[Item], settings: Settings) -> Floats:
+    """Return each item's own cost, or else the one that `assumed_margin` implies, or else NaN."""
+    costs = _amounts(items, "cost")
+    if settings.assumed_margin is None:
+        return costs
+    # A sale lowers the price, and not the cost.
+    regular = np.fmax(_amounts(items, "price"), _amounts(items, "regular_price"))
+    assumed = (1 - settings.assumed_margin) * regular / (1 + tax_rates(items, settings))
+    return np.where(np.isnan(costs), np.round(assumed, MONEY_DECIMALS), costs)
+
+
 def costs_with_tax(items: Sequence[Item], settings: Settings) -> Floats:
     """Return the price at which each item only covers its cost, or NaN if it has none."""
-    return _amounts(items, "cost") * (1 + tax_rates(items, settings))
+    return unit_costs(items, settings) * (1 + tax_rates(items, settings))
 
 
 def price_bounds(items: Sequence[Item], settings: Settings) -> PriceBounds:
@@ -88,9 +105,9 @@ def price_bounds(items: Sequence[Item], settings: Settings) -> PriceBounds:
 
 def _limits(items: Sequence[Item], settings: Settings) -> _Limits:
     prices, least, most = (_amounts(items, name) for name in ("price", "min_price", "max_price"))
-    shares = settings.price_range or _FIXED
-    least = np.where(np.isnan(least), shares.min * prices, np.minimum(least, prices))
-    most = np.where(np.isnan(most), np.minimum(shares.max * prices, MAX_MONEY), most)
+    least_share, most_share = _range_shares(items, settings)
+    least = np.where(np.isnan(least), least_share * prices, np.minimum(least, prices))
+    most = np.where(np.isnan(most), np.minimum(most_share * prices, MAX_MONEY), most)
     # A shop deletes a sale whose price is not below the regular price.
     regular, planned = (_amounts(items, name) for name in ("regular_price", "planned_sale_price"))
     margin = np.nan if settings.min_margin is None else settings.min_margin
@@ -102,19 +119,38 @@ def _limits(items: Sequence[Item], settings: Settings) -> _Limits:
     )
 
 
+def _range_shares(items: Sequence[Item], settings: Settings) -> Floats:
+    """Return two rows: each item's lowest and highest price, as shares of its list price."""
+    usual = settings.price_range or _FIXED
+    shares = np.tile([[usual.min], [usual.max]], len(items)).astype(float)
+    names = {name for rule in settings.price_ranges for name in rule.where}
+    values = {name: np.array([item.features.get(name) for item in items], object) for name in names}
+    for rule in settings.price_ranges:
+        matches = np.all([values[name] == wanted for name, wanted in rule.where.items()], axis=0)
+        shares[:, matches] = [[rule.min], [rule.max]]
+    return shares
+
+
 def _amounts(items: Sequence[Item], field: str) -> Floats:
     return np.array([getattr(item, field) for item in items], float)
 
 
 def _lacks_cost(items: Sequence[Item], settings: Settings) -> Flags:
-    return np.array([item.cost is None and settings.objective == "profit" for item in items], np.bool_)
+    return np.array([item.cost is None for item in items], np.bool_) & needs_costs(settings)
+
+
+def needs_costs(settings: Settings) -> bool:
+    """Tell whether an item that has no cost must keep its list price."""
+    return settings.objective == "profit" and settings.assumed_margin is None
 
 
 def check_prices(settings: Settings, items: Sequence[Item], exempt: Collection[str] = ()) -> None:
     """Refuse items that the rules allow no price, except those whose ids are `exempt`."""
     items = [item for item in items if item.id not in exempt]
+    if settings.price_scope == "shop":  # to keep list prices is one of its answers to missing costs
+        items = [*compress(items, ~_lacks_cost(items, settings))]
     for _, named in _first_of(items, _lacks_cost(items, settings)):
-        raise Invalid(f"{named} has no cost, which the objective 'profit' needs")
+        raise Invalid(f"{named} has no cost, which the objective 'profit' needs; give one, or set assumed_margin")
     least, most, floors = _limits(items, settings)[:3]
     for row, named in _first_of(items, floors > most * (1 + _ROUNDING_ERROR)):
         raise Invalid(
@@ -156,7 +192,7 @@ def check_costs(settings: Settings, items: Sequence[Item]) -> None:
 
 
 def price_warnings(
-    settings: Settings, ids: Sequence[str], costs: Floats, bounds: PriceBounds
+    settings: Settings, ids: Sequence[str], costs: Floats, has_cost: Flags, bounds: PriceBounds
 ) -> Iterator[str]:
     """Describe rules that are allowed but probably not what the shop meant. `costs` include tax."""
 
@@ -164,11 +200,19 @@ def price_warnings(
         return first_few("Item", [ids[row] for row in np.flatnonzero(flags).tolist()])
 
     low, high, has_conflict = bounds
-    if has_conflict.any():
+    lacks_cost = ~has_cost & needs_costs(settings)
+    if lacks_cost.any():
         yield (
-            f"{named(has_conflict)}: the price rules allow no price, so the list price stays. Check the "
-            "price range, price_ending and min_margin, and that there is a cost if the objective is profit."
+            f"{named(lacks_cost)}: there is no cost, so the list price stays. To let it move, give a cost or "
+            "set assumed_margin."
         )
+    if (has_no_price := has_conflict & ~lacks_cost).any():
+        yield (
+            f"{named(has_no_price)}: the price rules allow no price, so the list price stays. Check the "
+            "price range, price_ending and min_margin."
+        )
+    if settings.objective == "revenue" and settings.pricing == "posted" and (low < high).any():
+        yield REVENUE_WARNING
     if (may_lose := low < costs).any():
         yield (
             f"{named(may_lose)}: the lowest price is below cost, so it may be sold at a loss. "
@@ -181,6 +225,14 @@ def price_warnings(
         change and (is_stuck := (low < high) & (change * high < settings.step * (1 - _ROUNDING_ERROR))).any()
     ):
         yield f"{named(is_stuck)}: one price_step is more than max_price_change, so the price cannot move."
+    if settings.price_scope == "shop" and not settings.prices_for_shop and not settings.catalog_from:
+        yield "price_scope does nothing unless pricing is 'posted' and the prices are this shelf's own."
+    if settings.price_by_group and not settings.has_price_lists:
+        yield "price_by_group does nothing while pricing is 'per_decision', which has no price lists."
+    if settings.price_approval == "manual" and not settings.needs_approval:
+        yield "price_approval does nothing unless pricing is 'posted'. Prices change without approval."
+    if settings.category_holdout and not settings.prices_for_shop:
+        yield "category_holdout does nothing unless price_scope is 'shop' and pricing is 'posted'."
     if settings.price_ending and _is_multiple(settings.price_ending, settings.step):
         yield f"price_ending does nothing, being a multiple of price_step {settings.step:g}."
     if settings.currency and not all(

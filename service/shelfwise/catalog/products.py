@@ -54,6 +54,15 @@ class Products:
             return np.arange(len(self.groups))
         return np.unique(self.keys, return_inverse=True)[1]
 
+    @cached_property
+    def first_rows(self) -> Indices:
+        """Return the row of each product's first item."""
+        return np.unique(self.indices, return_index=True)[1]
+
+    @property
+    def count(self) -> int:
+        return len(self.first_rows)
+
     def sums(self, values: Floats) -> Floats:
         """Return each product's sum of its items' values, or NaN if all of them are NaN."""
         is_known = np.bincount(self.indices, ~np.isnan(values)) > 0

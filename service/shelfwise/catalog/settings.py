@@ -18,6 +18,7 @@ from shelfwise.catalog.fields import (
     MAX_OFFER,
     MAX_TAX_CLASSES,
     MONEY_DECIMALS,
+    FeatureValue,
     Money,
     Names,
     Number,
@@ -68,6 +69,13 @@ class PriceRange(Strict):
     """The highest price, such as 1.15."""
 
 
+class ScopedPriceRange(PriceRange):
+    """This is the price range of the items that have certain feature values."""
+
+    where: dict[Text, FeatureValue] = Field(min_length=1, max_length=8)
+    """The values that an item must have, such as {"brand": "Acme"}."""
+
+
 class Settings(Strict):
     """These are a shelf's settings."""
 
@@ -76,7 +84,11 @@ class Settings(Strict):
     mode: Annotated[Mode, Affects.BINS] = "supcb"
     """The policy that chooses the offers."""
     objective: Annotated[Literal["revenue", "profit"], Affects.ARRAYS] = "revenue"
-    """What to maximise. `profit` needs the items' costs."""
+    """What to maximise. `profit` needs costs or `assumed_margin`. `revenue` usually lowers prices."""
+    assumed_margin: Annotated[
+        Annotated[float, Field(gt=0, le=1)] | None, Affects.ARRAYS, Affects.PLACEMENTS
+    ] = None
+    """The gross margin of the items that have no `cost`, as a share of the list price without tax."""
     features: Annotated[Names | None, Affects.ARRAYS] = None
     """The features that affect taste. Null means all that the items have."""
     price_features: Annotated[Names | None, Affects.ARRAYS] = None
@@ -107,6 +119,18 @@ class Settings(Strict):
         Literal["per_decision", "posted", "per_customer"], Affects.LISTED_PRICES, Affects.EXPERIMENT
     ] = "per_decision"
     """Whether a price is set for each decision, is the same for everyone, or is fixed for each customer."""
+    price_scope: Annotated[Literal["listing", "shop"], Affects.ARRAYS, Affects.PLACEMENTS] = "listing"
+    """Whether posted prices are learned from and chosen for this listing, or all of the shop's orders."""
+    price_by_group: Annotated[bool, Affects.LISTED_PRICES] = False
+    """Whether a price list gives the items of a `group` the same ratio to their list prices."""
+    price_approval: Literal["automatic", "manual"] = "automatic"
+    """Under `manual`, the next posted list applies only if it is approved."""
+    price_test_budget: float = Field(default=0.002, ge=0, le=0.05)
+    """The most that a shop's price tests may be expected to cost, as a share of 60 periods' earnings."""
+    category_feature: Annotated[Text, Affects.ARRAYS] = "category"
+    """The feature whose values divide a shop's items into categories of substitutes."""
+    category_holdout: float = Field(default=0, ge=0, le=0.5)
+    """The share of a shop's categories that keep list prices at any time, to measure the gain from prices."""
     price_period_seconds: float = Field(default=86_400.0, ge=1, le=366 * 86_400)
     """How long one price list applies."""
     price_period_offset_seconds: float = Field(default=0.0, ge=-366 * 86_400, le=366 * 86_400)
@@ -121,6 +145,10 @@ class Settings(Strict):
     """Another shelf, whose prices apply to the items that the two share."""
     price_range: Annotated[PriceRange | None, Affects.ARRAYS, Affects.PLACEMENTS] = None
     """The limits for items that lack a `min_price` or a `max_price`."""
+    price_ranges: Annotated[list[ScopedPriceRange], Affects.ARRAYS, Affects.PLACEMENTS] = Field(
+        default_factory=list, max_length=200
+    )
+    """Limits that replace `price_range` for a category, a brand or the like. The last that matches counts."""
     price_step: Annotated[Price | None, Affects.ARRAYS, Affects.PLACEMENTS] = None
     """The distance between allowed prices. Null means the currency's smallest unit, or what the ending needs.
     """
@@ -208,6 +236,15 @@ class Settings(Strict):
     @property
     def has_price_lists(self) -> bool:
         return self.pricing != "per_decision"
+
+    @property
+    def prices_for_shop(self) -> bool:
+        """Tell whether `price_scope: shop` applies. It needs posted prices that are the shelf's own."""
+        return self.price_scope == "shop" and self.pricing == "posted" and not self.leader
+
+    @property
+    def needs_approval(self) -> bool:
+        return self.price_approval == "manual" and self.pricing == "posted"
 
     @property
     def refund_window_ms(self) -> int:

@@ -39,6 +39,7 @@ class Shelf:
     tax_rates: Floats
     sale_changes: Floats  # when a sale next starts or ends, in milliseconds since 1970, or infinity
     groups: Indices  # a hash of the name, or ABSENT
+    categories: Indices  # the same, of the value of `category_feature`; set only under `price_scope: shop`
     keys: Indices  # a hash of each stored id
     units_sold: Floats  # recent_sales; NaN where there is no count
     is_new_item: Flags  # it joined a shelf that was already in use
@@ -83,6 +84,11 @@ class Shelf:
         sales = np.log1p(self.products.sums(self.units_sold))
         centred: Floats = sales if np.isnan(sales).all() else sales - np.nanmean(sales)
         return centred[self.products.indices]
+
+    @cached_property
+    def product_categories(self) -> Indices:
+        """Return the category of each item's product, which is that of its first item."""
+        return self.categories[self.products.first_rows][self.products.indices]
 
     @cached_property
     def is_new_product(self) -> Flags:
@@ -251,7 +257,7 @@ class Shelf:
             table is not self.table,
             self.low,
             self.high,
-            self._costs,
+            self.objective_costs,
             self.tax_factors,
             self._scales,
             self.pinned,
@@ -266,7 +272,8 @@ class Shelf:
     @cached_property
     def warnings(self) -> list[str]:
         bounds = PriceBounds(self.low, self.high, self.has_conflict)
-        return [*price_warnings(self.settings, self.ids, self.table[COST] * self.tax_factors, bounds)]
+        costs = self.table[COST] * self.tax_factors
+        return [*price_warnings(self.settings, self.ids, costs, self.has_cost, bounds)]
 
     @cached_property
     def tax_factors(self) -> Floats:
@@ -277,7 +284,7 @@ class Shelf:
         return self.settings.step
 
     @cached_property
-    def _costs(self) -> Floats:
+    def objective_costs(self) -> Floats:
         """Return the costs that the objective counts. An item that lacks one is given the usual margin."""
         costs: Floats = self.table[COST] * (self.settings.objective == "profit")
         prices = self.table[LIST_PRICE]

@@ -4,8 +4,10 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from datetime import datetime
+from functools import partial
 from typing import Any
 
+import numpy as np
 from msgspec import Raw, json
 
 from shelfwise.catalog.building import check_offer_count
@@ -224,24 +226,35 @@ def revise_items(
         parts = {EDITS: pack(edits)}
     repricing, warnings = _repricing(changes, edits, base.is_used)
     changed = {item_id: edits.entries[item_id].document for item_id in changes}
-    return Revision(edits.settings, parts | buckets, repricing=repricing, changed_items=changed), warnings
+    withdrawn = [new.stored_id for _, new in changes.values() if new and not new.available]
+    revision = Revision(edits.settings, parts | buckets, repricing=repricing, changed_items=changed)
+    return revision._replace(withdrawn=withdrawn), warnings
 
 
 def _repricing(
     changes: dict[str, ItemDiff], edits: Edits, is_used: bool
 ) -> tuple[Repricing | None, list[str]]:
     """Describe what the changes do to prices, with warnings about the items whose prices may have moved."""
-    moved = [each for each in changes.values() if _amounts_of(each.before) != _amounts_of(each.after)]
+    facts = partial(_price_facts, edits.settings)
+    moved = [each for each in changes.values() if facts(each.before) != facts(each.after)]
     if not moved:
         return None, []
     old, new = ([item for item in side if item] for side in zip(*moved, strict=True))
     before, after = (PricingInputs.of_items(side, edits.settings, edits.salt) for side in (old, new))
+    has_cost = np.array([item.cost is not None for item in new], np.bool_)
     warnings = price_warnings(
-        edits.settings, [item.id for item in new], after.costs, price_bounds(new, edits.settings)
+        edits.settings, [item.id for item in new], after.costs, has_cost, price_bounds(new, edits.settings)
     )
     return Repricing.between(before, after, is_used), [*warnings]
 
 
-def _amounts_of(item: Item | None) -> tuple[object, ...] | None:
-    fields = "price", "min_price", "max_price", "regular_price", "planned_sale_price", "cost"
-    return tuple(getattr(item, name) for name in (*fields, "tax_rate", "tax_class")) if item else None
+def _price_facts(settings: Settings, item: Item | None) -> tuple[object, ...] | None:
+    """Return all that an item's price depends on."""
+    if item is None:
+        return None
+    fields = "price", "min_price", "max_price", "regular_price", "planned_sale_price", "cost", "tax_rate"
+    return (
+        *(getattr(item, name) for name in (*fields, "tax_class")),
+        settings.price_by_group and item.group,
+        *(item.features.get(name) for rule in settings.price_ranges for name in rule.where),
+    )

@@ -127,7 +127,9 @@ def revise(
     )
     buckets = {} if documents is None else buckets_of(documents, base.parts if base else ())
     repricing = repricing_of(previous, shelf, base)
-    return Revision(settings, arrays_of(shelf) | buckets, starts_again, repricing=repricing), shelf
+    withdrawn = [item.stored_id for item in items if not item.available]
+    parts = arrays_of(shelf) | buckets
+    return Revision(settings, parts, starts_again, repricing=repricing, withdrawn=withdrawn), shelf
 
 
 def revise_settings(settings: Settings, base: StoredDefinition) -> tuple[Revision, Shelf]:

@@ -85,7 +85,11 @@ def _between_periods(totals: Floats) -> float | None:
     """Do the same for periods. They are few, so the variance is itself uncertain, as in Student's t."""
     if totals[:, PURCHASES].sum(axis=1).min() < _MIN_BUYING_BUCKETS:
         return None
-    periods = int(np.count_nonzero(totals[:, VISITS], axis=1).min())
-    prior_share = 1 / (1 + periods)
-    threshold: float = (prior_share * (1 - CONFIDENCE) ** 2) ** (1 / periods)
-    return (periods - 1) * (1 - threshold) / (threshold - prior_share) if threshold > prior_share else None
+    return small_sample_multiplier(int(np.count_nonzero(totals[:, VISITS], axis=1).min()))
+
+
+def small_sample_multiplier(count: int) -> float | None:
+    """Return the squared half-width, in standard errors, for a mean of this many values of unknown variance."""
+    prior_share = 1 / (1 + count)
+    threshold: float = (prior_share * (1 - CONFIDENCE) ** 2) ** (1 / count)
+    return (count - 1) * (1 - threshold) / (threshold - prior_share) if threshold > prior_share else None

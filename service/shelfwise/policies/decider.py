@@ -76,11 +76,16 @@ class Decider:
         self.policy = make_policy(shelf, snapshot)
         self._cached_decisions: dict[int, Decision] = {}
         self._prices: Floats | None = None
+        self._displaced: Floats | None = None
 
-    def with_fixed_prices(self, prices: Floats) -> "Decider":
-        """Return a decider that chooses items at these prices. NaN leaves an item's price to the policy."""
+    def with_fixed_prices(self, prices: Floats, displaced: Floats | None = None) -> "Decider":
+        """Return a decider that chooses items at these prices. NaN leaves an item's price to the policy.
+
+        `displaced` is what each item's sale takes from the rest of the shop. It counts as a cost.
+        """
         fixed = Decider(self.shelf, self.snapshot, lambda *_: self.policy)
         fixed._prices = prices
+        fixed._displaced = displaced
         return fixed
 
     @cached_property
@@ -94,6 +99,7 @@ class Decider:
         """Return a decider that does not explore, for when decisions cannot be recorded."""
         fallback = Decider(self.shelf, self.snapshot, fallback_for)
         fallback._prices = self._prices
+        fallback._displaced = self._displaced
         return fallback
 
     @cached_property
@@ -110,7 +116,8 @@ class Decider:
         if prices is None:
             return items
         low, high = (np.where(np.isnan(prices), end, prices) for end in (items.low, items.high))
-        return items._replace(low=low, high=high)
+        cost = items.cost if self._displaced is None else items.cost + self._displaced
+        return items._replace(low=low, high=high, cost=cost)
 
     @cached_property
     def _box(self) -> Sequence[tuple[Items, Model]]:

@@ -1,59 +1,87 @@
-"""Generating the next price list. Each customer's decision then chooses among the items at those prices.
+"""Drawing the next price list. Each customer's decision then chooses among the items at those prices."""
 
-An item's price is the one that it would have in the best offer, whether or not it is in that offer.
-Randomised modes then test each product's price independently. Only prices that move against each other can
-tell a sensitivity from a good or a bad day.
-"""
-
-from typing import cast
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import softmax
 
 from shelfwise.catalog.shelf import Shelf
-from shelfwise.choice.arrays import Flags, Floats, Indices
-from shelfwise.choice.best_offer import best_offer, best_prices
-from shelfwise.choice.bounded_offer import bounded_prices
-from shelfwise.choice.confidence_widths import utility_variances
-from shelfwise.choice.demand import Demand, Items, Offer, forecast
-from shelfwise.choice.model import Model, expected_demand
+from shelfwise.choice.arrays import Floats
 from shelfwise.choice.random_numbers import new_seed
 from shelfwise.holdout.uplift import HELD_OUT
 from shelfwise.model.posterior import Posterior
-from shelfwise.policies.exploration import sampler_for
-from shelfwise.policies.price_tests import apply_price_tests
-from shelfwise.policies.protocol import ConfidenceBoundPolicy
-from shelfwise.policies.ramp_up import ramped_up
-from shelfwise.policies.registry import policy_for
-from shelfwise.policies.snapshot import RecentVisits, Snapshot
+from shelfwise.policies.snapshot import Snapshot
 from shelfwise.policies.supcb import with_first_level
 from shelfwise.pricing.change_limits import arm_of, bounds_for
+from shelfwise.pricing.listing_demand import ListingDemand, listing_demand
+from shelfwise.pricing.listing_planning import ListingPlanner
 from shelfwise.pricing.lists import PriceList, PricingInputs, prices_under
+from shelfwise.pricing.plan import Limits, Plan
+from shelfwise.pricing.reasons import Reasons
+from shelfwise.pricing.shop.periods import SalesHistory
+from shelfwise.pricing.shop.planning import ShopPlanner
+from shelfwise.pricing.shop.tuning import Tuning
 
-_WORTH_A_CHANGE = 0.02  # as a share of the price, for an item that is not being shown
+
+class Outlook(NamedTuple):
+    """This is what a posted list needs besides the listing's model."""
+
+    listing: ListingDemand | None = None  # None leaves the list without reasons
+    history: SalesHistory | None = None  # with one, the prices are chosen for the whole shop
+    period_index: int = 0  # of the period that the list is for
+    tuning: Tuning = Tuning()
 
 
 def next_list(
     shelf: Shelf, snapshot: Snapshot, last: PriceList | None, rng: np.random.Generator
 ) -> PriceList:
-    """Generate the list that follows `last`, within the shelf's price rules."""
+    """Draw the list that follows `last` from the listing's model alone."""
+    return explained_list(shelf, snapshot, last, rng, Outlook())[0]
+
+
+def explained_list(
+    shelf: Shelf, snapshot: Snapshot, last: PriceList | None, rng: np.random.Generator, outlook: Outlook
+) -> tuple[PriceList, Reasons | None]:
+    """Draw the list that follows `last`, within the shelf's price rules, and give its reasons."""
     inputs = PricingInputs.of(shelf)
     number = last.number + 1 if last else 1
     before = prices_under(last, inputs)
+    limits = [Limits(each, *bounds_for(inputs, number, each)) for each in before]
     posterior, closed_below = _allowed_posterior(shelf, snapshot)
     arm = arm_of(inputs, number, before[0])
-    if shelf.settings.paused or arm == HELD_OUT:
-        prices = np.tile(inputs.list_prices, (inputs.cohorts, 1))
+    is_held_out = arm == HELD_OUT
+
+    def allowed(prices: Floats) -> Floats:
+        if shelf.settings.paused or is_held_out:
+            return np.tile(inputs.list_prices, (inputs.cohorts, 1))
+        return inputs.nearest(np.atleast_2d(prices))
+
+    listing, history, period_index, tuning = outlook
+    if listing and history:
+        plan = ShopPlanner(shelf, history, listing, limits[0], tuning).plan(period_index, is_held_out)
     else:
-        generator = _Generator(shelf, snapshot, posterior, before)
-        cohorts = [
-            generator.prices(each, *bounds_for(inputs, number, each), new_seed(rng)) for each in before
-        ]
-        prices = inputs.nearest(np.array(cohorts))
-    # It starts from the last list, and so has read whatever that one did.
-    closed_below = max(closed_below, last.closed_below if last else 0)
-    amounts = prices, inputs.list_prices, inputs.costs
-    return PriceList(number, inputs.keys, *amounts, closed_below, arm, shelf.experiment)
+        planner = ListingPlanner(shelf, snapshot, posterior, before)
+        prices = allowed(np.array([planner.prices(each, new_seed(rng)) for each in limits]))
+        plan = Plan(prices, listing and planner.reasons(prices[0], limits[0], listing, is_held_out))
+    price_list = PriceList(
+        number,
+        inputs.keys,
+        allowed(plan.prices),
+        inputs.list_prices,
+        inputs.costs,
+        # It starts from the last list, and so has read whatever that one did.
+        max(closed_below, last.closed_below if last else 0),
+        arm,
+        shelf.experiment,
+        groups=inputs.groups if shelf.settings.price_by_group else inputs.groups[:0],
+        displaced=plan.displaced,
+        test_cost=plan.test_cost,
+    )
+    return price_list, plan.reasons
+
+
+def forecast_listing(shelf: Shelf, snapshot: Snapshot, prices: Floats, visits: float) -> ListingDemand:
+    """Return the listing's demand at these prices and this many visits a period, as a list may read it."""
+    return listing_demand(shelf, _allowed_posterior(shelf, snapshot)[0], snapshot.observations, prices, visits)
 
 
 def _allowed_posterior(shelf: Shelf, snapshot: Snapshot) -> tuple[Posterior, int]:
@@ -66,84 +94,3 @@ def _allowed_posterior(shelf: Shelf, snapshot: Snapshot) -> tuple[Posterior, int
         return snapshot.fit, 0
     levels = with_first_level(snapshot).levels
     return (levels[-1].lower_fit, levels[-1].bin) if levels else (Posterior.empty(), 0)
-
-
-class _Generator:
-    """This computes each item's target price once, and then a list of prices for each cohort."""
-
-    def __init__(self, shelf: Shelf, snapshot: Snapshot, posterior: Posterior, before: Floats) -> None:
-        self._shelf = shelf
-        self._snapshot = snapshot
-        sampler = sampler_for(shelf, posterior, snapshot.observations)
-        self._model = model = sampler.model
-        self._price_tests = sampler.price_tests
-        self._explores = shelf.settings.mode_spec.is_randomised
-
-        rows = np.arange(len(shelf.ids))
-        contexts, counts = _context_mix(shelf, snapshot.recent_visits)
-        self._items = items = shelf.items(rows, shelf.table, shelf.unknown_context, shelf.settings.max_items)
-        self._is_shown: Flags = np.isin(
-            shelf.products.keys, snapshot.recent_visits.shown if snapshot.recent_visits else ()
-        )
-        self._demand, values = _pooled(shelf, items, model, before.mean(axis=0), contexts, counts)
-        if self._explores:
-            self._targets = best_prices(items, self._demand, values)
-        else:
-            radius = cast(ConfidenceBoundPolicy, policy_for(shelf, snapshot)).shift
-            usual = items._replace(context=contexts[:, [counts.argmax()]])
-            self._targets = bounded_prices(
-                items, self._demand, utility_variances(usual, model), radius, values
-            )
-
-    def prices(self, before: Floats, low: Floats, high: Floats, seed: int) -> Floats:
-        """Return one cohort's prices.
-
-        An item that is not being shown is not tested, since nothing would be learned.
-        """
-        is_close = np.abs(self._targets - before) < _WORTH_A_CHANGE * before
-        prices: Floats = np.where(is_close & ~self._is_shown, before, self._targets)
-        if self._explores:
-            shown = Offer(np.flatnonzero(self._is_shown), prices[self._is_shown])
-            apply_price_tests(self._items, self._model, self._price_tests, self._demand, shown, seed)
-            prices[shown.rows] = shown.prices
-        allowed = ramped_up(self._shelf, self._snapshot, self._items, seed if self._explores else None)
-        return prices.clip(allowed.low, allowed.high).clip(low, high)
-
-
-def _context_mix(shelf: Shelf, recent_visits: RecentVisits | None) -> tuple[Floats, Indices]:
-    """Return distinct contexts as columns, and how many of a few recent customers had each."""
-    if (
-        recent_visits is None
-        or recent_visits.layout != shelf.encoder.layout
-        or not recent_visits.contexts.size
-    ):
-        return shelf.unknown_context, np.ones(1, np.int64)
-    return np.unique(recent_visits.contexts, axis=1, return_counts=True)
-
-
-def _pooled(
-    shelf: Shelf, items: Items, model: Model, prices: Floats, contexts: Floats, counts: Indices
-) -> tuple[Demand, Floats]:
-    """Return, for each item, one demand and one offer value that stand for all these contexts.
-
-    Profit peaks where Σ q (1 − sensitivity · (margin − value)) is zero, for each context's share q of the
-    item's sales. So sensitivities are averaged by q, and values by q · sensitivity. Both are taken at
-    `prices`.
-    """
-    log_shares = []
-    sensitivities = []
-    values = []
-    for context, count in zip(contexts.T, counts.tolist(), strict=True):
-        kind = items._replace(context=context[:, None].copy())
-        demand = expected_demand(kind, model)
-        offer, value = best_offer(kind._replace(rows=shelf.in_stock, low=prices, high=prices), demand)
-        no_purchase_share = 1 - forecast(kind, offer, model.indices, model.mean).shares.sum()
-        log_shares.append(
-            demand.base_utility - demand.sensitivity * prices + np.log(count * max(no_purchase_share, 1e-9))
-        )
-        sensitivities.append(demand.sensitivity)
-        values.append(value)
-    shares = softmax(log_shares, axis=0)
-    weights = shares * sensitivities
-    sensitivity = weights.sum(axis=0)
-    return demand._replace(sensitivity=sensitivity), np.array(values) @ weights / sensitivity

@@ -4,19 +4,20 @@ A worker's prices are a pure function of the stored list and the stored shelf, s
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from hashlib import blake2b
 from typing import NamedTuple
 
 import numpy as np
 
+from shelfwise.catalog.building import groups_of
 from shelfwise.catalog.encoding.labels import item_keys
 from shelfwise.catalog.items import Item
 from shelfwise.catalog.outcomes import COST, LIST_PRICE
 from shelfwise.catalog.price_rules import PriceGrid, costs_with_tax, price_bounds
 from shelfwise.catalog.settings import Settings
 from shelfwise.catalog.shelf import Shelf
-from shelfwise.choice.arrays import ABSENT, Floats, Indices, find
+from shelfwise.choice.arrays import ABSENT, Floats, Indices, find, take_or
 from shelfwise.holdout.uplift import HELD_OUT, NO_EXPERIMENT
 
 COHORTS = 16  # under `per_customer`, a customer's hash picks one of this many sets of prices
@@ -29,6 +30,7 @@ class PricingInputs(NamedTuple):
     settings: Settings
     salt: str
     keys: Indices
+    groups: Indices
     list_prices: Floats
     costs: Floats  # with tax
     low: Floats
@@ -37,7 +39,7 @@ class PricingInputs(NamedTuple):
     @staticmethod
     def of(shelf: Shelf) -> "PricingInputs":
         amounts = shelf.table[LIST_PRICE], shelf.table[COST] * shelf.tax_factors, shelf.low, shelf.high
-        return PricingInputs(shelf.settings, shelf.salt, shelf.keys, *amounts)
+        return PricingInputs(shelf.settings, shelf.salt, shelf.keys, shelf.groups, *amounts)
 
     @staticmethod
     def of_items(items: Sequence[Item], settings: Settings, salt: str) -> "PricingInputs":
@@ -47,6 +49,7 @@ class PricingInputs(NamedTuple):
             settings,
             salt,
             item_keys(item.stored_id for item in items),
+            groups_of(items),
             prices,
             costs,
             *price_bounds(items, settings)[:2],
@@ -75,6 +78,12 @@ class PriceList:
     arm: int = NO_EXPERIMENT  # of the whole period
     experiment: int = 0
     starts_ms: int = 0
+    groups: Indices = field(default_factory=lambda: np.empty(0, np.int64))  # kept under `price_by_group`
+    # This is what one more sale of each item in the listing costs the rest of the shop. Empty means nothing.
+    displaced: Floats = field(default_factory=lambda: np.empty(0))
+    test_cost: float = 0.0  # what its price tests are expected to cost in one period
+    drawn_ms: int = 0
+    decisions: int = 0  # the shelf's count at that time
 
 
 class PostedLists(NamedTuple):
@@ -95,19 +104,35 @@ def prices_under(price_list: PriceList | None, inputs: PricingInputs) -> Floats:
     """Return the prices, shaped (cohorts, items). An item that the list lacks has its initial price.
 
     A new list price moves an item's price in proportion. If the objective is profit and only the cost has
-    changed, the change is added to the price, as it would be to the optimal price.
+    changed, the change is added to a price that was chosen for the listing, as it would be to the optimal
+    price. Under `price_by_group`, a new variant takes its group's ratio to list price.
     """
     if inputs.settings.paused or (price_list and price_list.arm == HELD_OUT):
         return np.tile(inputs.list_prices, (inputs.cohorts, 1))
     prices = _initial_prices(inputs)
     if price_list is not None and len(price_list.keys):
         indices = find(inputs.keys, price_list.keys)
+        is_new = indices == ABSENT
+        if inputs.settings.price_by_group:
+            joins = is_new & (inputs.groups != ABSENT)
+            indices[joins] = find(inputs.groups[joins], price_list.groups)
         old_cost = price_list.costs[indices]
         growth = inputs.list_prices / price_list.list_prices[indices]
-        passes_on = (growth == 1) & (old_cost > 0) & (inputs.settings.objective == "profit")
+        passes_on = (growth == 1) & (old_cost > 0) & ~is_new & _passes_on_costs(inputs.settings)
         listed = price_list.prices[:, indices] * growth + passes_on * (inputs.costs - old_cost)
         prices = np.where(indices == ABSENT, prices, listed)
     return inputs.nearest(prices)
+
+
+def displaced_under(price_list: PriceList | None, inputs: PricingInputs) -> Floats | None:
+    """Return what each item's sale in the listing takes from the rest of the shop, if that is known."""
+    if price_list is None or not price_list.displaced.any() or not inputs.settings.prices_for_shop:
+        return None
+    return take_or(price_list.displaced, find(inputs.keys, price_list.keys), 0.0)
+
+
+def _passes_on_costs(settings: Settings) -> bool:
+    return settings.objective == "profit" and not settings.prices_for_shop and not settings.price_by_group
 
 
 def _initial_prices(inputs: PricingInputs) -> Floats:

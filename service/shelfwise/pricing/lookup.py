@@ -8,7 +8,7 @@ import numpy as np
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import Floats, find, take_or
 from shelfwise.holdout.uplift import BUCKETS, HELD_OUT, NO_EXPERIMENT, TREATED, assign
-from shelfwise.pricing.lists import PostedLists, PriceList, PricingInputs, cohort_of, prices_under
+from shelfwise.pricing.lists import PostedLists, PriceList, PricingInputs, cohort_of, displaced_under, prices_under
 from shelfwise.pricing.schedule import Schedule
 
 _KEPT_OVERLAYS = 64
@@ -38,6 +38,9 @@ class PriceLookup:
         self._period = (0, 0)
         lists = set(posted) if shelf.settings.has_price_lists else ()
         self._prices_by_list = {each: list(prices_under(each, self._inputs)) for each in lists}
+        self._displaced = {
+            id(prices[0]): displaced_under(each, self._inputs) for each, prices in self._prices_by_list.items()
+        }
         self._overlays: dict[tuple[int, int], tuple[Floats, object]] = {}
 
     def quote(self, now_ms: float, customer_id: str | None) -> Quote:
@@ -61,6 +64,10 @@ class PriceLookup:
             arm,
             bucket,
         )
+
+    def displaced_at(self, prices: Floats) -> Floats | None:
+        """Return what a sale in the listing takes from the rest of the shop, under a quote's prices."""
+        return self._displaced.get(id(prices))
 
     def following(self, own: Quote, leader: Shelf, theirs: Quote) -> Quote:
         """Return the quote with another shelf's prices for the items that the two shelves share."""

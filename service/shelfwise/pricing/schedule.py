@@ -58,6 +58,13 @@ class Schedule(NamedTuple):
         starts = [int(moment_of(self.timezone, reading)) for reading in readings]
         return max(each for each in starts if each <= moment), min(each for each in starts if each > moment)
 
+    def index_of(self, moment: float) -> int:
+        """Return the number of the period that contains this moment. Periods are counted from 1970."""
+        start = self.start_of(moment)
+        is_by_clock = self.period > _HOUR_MS
+        reading = start + utc_offset(self.timezone, start if is_by_clock else _REFERENCE_MS)
+        return round((reading - self.offset) / self.period)
+
     def next_start(self, now: float, last_start: int) -> int:
         """Return the earliest time at which a list that is posted now can start."""
         return self.span_of(max(now + self.notice, last_start))[1]

@@ -19,7 +19,7 @@ from shelfwise.policies.protocol import Policy, PolicyChoice
 from shelfwise.policies.registry import policy_for
 from shelfwise.policies.snapshot import Snapshot
 from shelfwise.pricing.generation import next_list
-from shelfwise.pricing.lists import PriceList, PricingInputs, prices_under
+from shelfwise.pricing.lists import PriceList, PricingInputs, displaced_under, prices_under
 from shelfwise.simulation.world import Visit
 
 
@@ -64,16 +64,17 @@ class LearningSeller:
         settings = visit.shelf.settings
         if settings.has_price_lists:
             if self._customers >= settings.price_period_seconds:
-                self.post_prices()
+                learner = self.learner
+                self.post(next_list(learner.shelf, learner.snapshot, self.price_list, self._list_rng))
             self._customers += 1
             decider = self._cohorts[self._customers % len(self._cohorts)]
         return decider.decide(visit.customer or decider.anonymous, self._rng)
 
-    def post_prices(self) -> None:
-        learner = self.learner
+    def post(self, price_list: PriceList) -> None:
+        """Start a period with this list."""
         self._customers = 0
-        self.price_list = next_list(learner.shelf, learner.snapshot, self.price_list, self._list_rng)
-        self._decide_from(learner.snapshot)
+        self.price_list = price_list
+        self._decide_from(self.learner.snapshot)
 
     def observe(self, decision: Decision, chosen: int) -> None:
         if self._outcomes_left <= 0 or not len(decision.rows):
@@ -112,7 +113,8 @@ class LearningSeller:
     def _cohort_deciders(self) -> list[Decider]:
         inputs = PricingInputs.of(self.decider.shelf)
         cohorts = prices_under(self.price_list, inputs) if inputs.settings.has_price_lists else ()
-        return [*map(self.decider.with_fixed_prices, cohorts)]
+        displaced = displaced_under(self.price_list, inputs)
+        return [self.decider.with_fixed_prices(prices, displaced) for prices in cohorts]
 
 
 class RandomOffers:

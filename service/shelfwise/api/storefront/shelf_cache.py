@@ -77,7 +77,8 @@ class CachedShelf:
             # A leader's prices may change many times while this shelf does not.
             if len(self._fixed_price_deciders) > 4 * COHORTS:
                 self._fixed_price_deciders.clear()
-            self._fixed_price_deciders[id(prices)] = self.decider.with_fixed_prices(prices)
+            displaced = self.lookup.displaced_at(prices)
+            self._fixed_price_deciders[id(prices)] = self.decider.with_fixed_prices(prices, displaced)
         return self._fixed_price_deciders[id(prices)]
 
     @property

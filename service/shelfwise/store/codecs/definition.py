@@ -6,7 +6,7 @@ that it touches.
 
 import zlib
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from msgspec import Raw, json
@@ -82,6 +82,7 @@ class Revision(NamedTuple):
     # For the shelf's placements, this has each changed item's JSON, or None if it was removed. If it is None
     # itself, anything may have changed.
     changed_items: Mapping[str, bytes | None] | None = None
+    withdrawn: Sequence[str] = ()  # the stored ids of the items that it makes unavailable
 
 
 def arrays_of(shelf: Shelf) -> dict[str, bytes]:

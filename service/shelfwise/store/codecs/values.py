@@ -21,6 +21,7 @@ from shelfwise.catalog.encoding.encoder import Encoder, Layout
 from shelfwise.catalog.outcomes import COST
 from shelfwise.catalog.settings import Settings
 from shelfwise.catalog.shelf import Shelf
+from shelfwise.choice.arrays import ABSENT
 from shelfwise.choice.covariance_factor import CovarianceFactor
 from shelfwise.choice.quadratic_likelihood import QuadraticLikelihood
 from shelfwise.learning.checkpoint import Checkpoint
@@ -151,6 +152,7 @@ def with_later_arrays(stored: Fields) -> dict[str, Any]:
         "has_conflict": np.zeros(count, np.bool_),
         "is_out_of_stock": np.zeros(count, np.bool_),
         "has_cost": stored["table"][COST] > 0,
+        "categories": np.full(count, ABSENT),
         "tax_rates": np.zeros(count),
         "sale_changes": np.full(count, np.inf),
     }

@@ -3,6 +3,7 @@
 --include order_lines
 --include stock
 --include shop_totals
+--include sales_log
 --include messages
 local books = {}
 do
@@ -22,6 +23,9 @@ do
     parent[field] = parent[field] or {}
     return parent[field]
   end
+
+  -- A shop's clock may be fast.
+  local function sold_at(order) return math.min(order.placed_at, order.heard_at) end
 
   local function add_to_totals(order, key, lines, sign)
     local state, whole, is_counted = latest_state(order), {}, {}
@@ -44,6 +48,7 @@ do
         whole.listing_orders = line.decision and 1 or whole.listing_orders
         figures.orders, is_counted[line.item] = is_counted[line.item] and 0 or 1, true
         shop_totals.add('shop_items', line.item, figures, sign)
+        sales_log.add_line(sold_at(order), line, sign)
       end
     end
     if next(whole) then
@@ -60,7 +65,7 @@ do
       if counted and (counted.as_of or not is_exported) then
         local moment = counted.as_of or -math.huge
         since[moment] = since[moment] or units_taken_since(order, moment)
-        inventory.take(item, sign * (since[moment][item] or 0))
+        inventory.take(item, sign * (since[moment][item] or 0), sold_at(order))
       end
     end
   end

@@ -227,6 +227,7 @@ do
   function listing.finish(replies)
     inventory.save()
     shop_totals.save()
+    sales_log.save()
     save_counts()
     save_item_totals()
     return {'ok', replies, messages.sent}

@@ -1,6 +1,7 @@
 -- This keeps each item's stock. The stored value is the units left, and then the time of the count if one was given.
 -- The units go below 0 when an item is oversold, so that a cancellation undoes its order exactly.
 --include order_lines
+--include sales_log
 local inventory = {}
 do
   local counts, moved = {}, {}
@@ -32,9 +33,10 @@ do
 
   local function line_for(item, left) return (left > 0 and '\t' or '') .. item .. '\n' end
 
-  function inventory.take(item, units)
+  function inventory.take(item, units, moment)
     moved[item] = inventory.count_of(item)
     moved[item].taken = moved[item].taken + units
+    moved[item].taken_at = math.max(moved[item].taken_at or 0, moment)
   end
 
   function inventory.save()
@@ -46,6 +48,7 @@ do
         write(item, after, counted.as_of)
         if after < math.min(before, 0) then count('oversold', math.min(before, 0) - after) end
         if (before > 0) ~= (after > 0) then lines[item] = line_for(item, after) end
+        if before > 0 and after <= 0 then sales_log.withdraw(item, counted.taken_at) end
       end
     end
     if next(lines) then
@@ -85,6 +88,7 @@ do
         local last = as_of and inventory.count_of(item)
         if last and last.as_of and last.as_of > as_of then left = last.left else write(item, left, as_of) end
         if (left > 0) ~= (units > 0) then lines[item] = line_for(item, left) end
+        if left <= 0 then sales_log.withdraw(item, as_of and units == 0 and as_of or now_ms()) end
       else
         redis.call('HDEL', stock, item)
       end

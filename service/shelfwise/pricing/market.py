@@ -1,0 +1,97 @@
+"""What prices earn for a given demand, and the prices that earn most. A move is price ÷ list price − 1.
+
+An array with two rows has the sales outside the listing first, and then those in it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from shelfwise.choice.arrays import Floats, Indices
+from shelfwise.pricing.groups import MoveBounds
+
+_ITERATIONS = 12
+_TINY = 1e-12
+
+
+class MarginalDemand(NamedTuple):
+    """This is each item's demand while all other prices stay as they are."""
+
+    revenue: Floats  # of one unit at list price, without tax
+    net_margins: Floats  # (2, items): at list price, less what one more sale takes from other items
+    units: Floats  # (2, items): in one period at list price
+    sensitivities: Floats  # (2, items)
+
+    def scaled(self, logs: Floats) -> "MarginalDemand":
+        """Return the demand with sensitivities that are exp(logs) times as large."""
+        return self._replace(sensitivities=self.sensitivities * np.exp(logs))
+
+    def gains(self, moves: Floats) -> Floats:
+        """Return what each item's move adds to the earnings of one period."""
+        earned = np.exp(-self.sensitivities * moves) * (self.net_margins + self.revenue * moves)
+        return np.asarray((self.units * (earned - self.net_margins)).sum(axis=0))
+
+    def best_moves(self, ties: Indices, near: Floats) -> Floats:
+        """Return each item's best move. Items with the same number in `ties` move together.
+
+        Earnings peak where Σ units · (revenue − sensitivity · net margin) is zero. Units are taken at `near`.
+        """
+        units = self.units * np.exp(-self.sensitivities * near) + _TINY
+        slopes = (units * (self.revenue - self.sensitivities * self.net_margins)).sum(axis=0)
+        curvatures = (units * self.sensitivities * self.revenue).sum(axis=0)
+        return (np.bincount(ties, slopes) / np.bincount(ties, curvatures))[ties]
+
+
+class Market(NamedTuple):
+    """This is a whole shop's demand, with its margins."""
+
+    categories: Indices
+    revenue: Floats
+    costs: Floats  # zero when the objective is revenue
+    units: Floats
+    sensitivities: Floats
+    diversion: float  # the share of an item's added sales that the rest of its category loses
+    displacement: float  # the same, for sales in the listing
+    visit_value: float  # what the listing's other items lose for each sale that one of them gains
+
+    def margins(self, moves: Floats | float) -> Floats:
+        return self.revenue * (1 + moves) - self.costs
+
+    def displaced(self, moves: Floats) -> Floats:
+        """Return what the rest of the shop loses for each sale of an item in the listing."""
+        return self.displacement * self.category_effects(moves)[1] * self._can_be_displaced()
+
+    def given(self, moves: Floats) -> MarginalDemand:
+        """Return what each item's own price does, while the others stay at these moves."""
+        factors, margins = self.category_effects(moves)
+        lost = np.array([self.diversion * margins, self.visit_value + self.displaced(moves)])
+        units = np.array([self.units[0] * factors, self.units[1]])
+        return MarginalDemand(self.revenue, self.margins(0) - lost, units, self.sensitivities)
+
+    def best_moves(self, ties: Indices, bounds: MoveBounds) -> Floats:
+        """Return the moves within these bounds that earn the shop most."""
+        moves = bounds.clip(np.zeros(len(ties)))
+        for _ in range(_ITERATIONS):
+            moves = bounds.clip(self.given(moves).best_moves(ties, moves))
+        return moves
+
+    def gain(self, moves: Floats) -> float:
+        """Return what all of these moves together add to the earnings of one period."""
+        marginal = self.given(moves)
+        outside = marginal.units[0] * np.exp(-self.sensitivities[0] * moves) @ self.margins(moves)
+        in_listing = marginal._replace(units=marginal.units * [[0], [1]]).gains(moves).sum()
+        return float(outside - self.units[0] @ self.margins(0) + in_listing)
+
+    def category_effects(self, moves: Floats) -> tuple[Floats, Floats]:
+        """Return, for each item, what its category's moves do to its sales, and that category's mean margin."""
+        base = self.units[0] + _TINY
+        attraction = base * np.exp(-self.sensitivities[0] * moves)
+        totals = np.bincount(self.categories, attraction)
+        factors = (totals / np.bincount(self.categories, base)) ** -self.diversion
+        margins = np.bincount(self.categories, attraction * self.margins(moves)) / totals
+        return factors[self.categories], margins[self.categories]
+
+    def _can_be_displaced(self) -> Floats:
+        """Return the share of each item's category that sells outside the listing."""
+        outside, listed = (np.bincount(self.categories, each) for each in self.units)
+        return np.asarray((outside / (outside + self.displacement * listed + _TINY))[self.categories])

@@ -1,0 +1,25 @@
+"""What the two ways of choosing prices take and give."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from shelfwise.choice.arrays import Floats
+from shelfwise.pricing.reasons import Reasons
+
+
+class Limits(NamedTuple):
+    """These are each item's present price, and the lowest and highest that the next list can give it."""
+
+    before: Floats
+    low: Floats
+    high: Floats
+
+
+class Plan(NamedTuple):
+    """A plan is the next list's prices, with what is recorded beside them."""
+
+    prices: Floats
+    reasons: Reasons | None = None
+    test_cost: float = 0.0
+    displaced: Floats = np.empty(0)

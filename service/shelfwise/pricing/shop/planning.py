@@ -1,0 +1,250 @@
+"""Choosing a shop's next prices. A move is price ÷ list price − 1.
+
+Every price starts at list price. Once the orders have measured how the shop's customers react to prices, a
+price moves towards the estimate of the best one. Some products are then moved from there as tests.
+"""
+
+import math
+
+import numpy as np
+
+from shelfwise.catalog.outcomes import LIST_PRICE
+from shelfwise.catalog.shelf import Shelf
+from shelfwise.choice.arrays import Flags, Floats
+from shelfwise.holdout.categories import clusters_of, held_out_clusters
+from shelfwise.pricing.groups import MoveBounds, ties_of
+from shelfwise.pricing.listing_demand import ListingDemand
+from shelfwise.pricing.lists import PricingInputs
+from shelfwise.pricing.market import Market
+from shelfwise.pricing.plan import Limits, Plan
+from shelfwise.pricing.reasons import (
+    Z_95,
+    Cause,
+    Reasons,
+    Rule,
+    ShopStatus,
+    State,
+    binding_rules,
+    first_cause,
+    immovable_causes,
+    interval,
+)
+from shelfwise.pricing.shop.demand import fit_demand
+from shelfwise.pricing.shop.periods import SalesHistory
+from shelfwise.pricing.shop.price_tests import Candidates, draw_directions, worthwhile_tests
+from shelfwise.pricing.shop.sensitivities import LISTING, NESTING
+from shelfwise.pricing.shop.tuning import Tuning
+
+BUDGET_PERIODS = 60
+_RECENT_PERIODS = 7
+_STOPPED_SHARE = 0.1  # of the expected orders
+_ORDERS_TO_JUDGE = 10
+_TINY = 1e-12
+
+
+class ShopPlanner:
+    """This fits a shop's demand, and plans the prices of one period."""
+
+    def __init__(
+        self, shelf: Shelf, history: SalesHistory, listing: ListingDemand, limits: Limits, tuning: Tuning
+    ) -> None:
+        self._shelf = shelf
+        self._history = history
+        self._listing = listing
+        self._tuning = tuning
+        self._inputs = PricingInputs.of(shelf)
+        self._products = products = shelf.products.indices
+        self._ties = ties_of(shelf)
+        self._before = limits.before / shelf.table[LIST_PRICE] - 1
+        self._range = MoveBounds.of(shelf, shelf.low, shelf.high)
+        self._allowed = self._range.shared(self._ties)
+        self._reachable = MoveBounds.of(shelf, limits.low, limits.high).shared(self._ties)
+
+        self._demand = demand = fit_demand(shelf, history, listing, tuning)
+        self._fit = fit = demand.sensitivities
+        sensitivities = np.array([fit.own, fit.in_listing])[:, products]
+        listed = listing.units * np.exp(sensitivities[1] * self._before)
+        self._market = Market(
+            fit.categories[products],
+            shelf.table[LIST_PRICE] / shelf.tax_factors,
+            shelf.objective_costs,
+            np.array([demand.unit_rates, listed]) * shelf.available,
+            sensitivities,
+            fit.diversion,
+            demand.displacement,
+            listing.value,
+        )
+        self._has_evidence = demand.information * tuning.usual_sensitivity**2 >= tuning.needed_information
+
+    def plan(self, period_index: int, is_held_out: bool) -> Plan:
+        """Plan the period with this number. `is_held_out` keeps every item at list price."""
+        shelf = self._shelf
+        exceptions = self._exceptions(period_index, is_held_out)
+        stays = np.any([flags for flags, _ in exceptions], axis=0)
+        at_list_price = self._allowed.clip(np.zeros(len(stays)))
+        bounds = MoveBounds(*(np.where(stays, at_list_price, end) for end in self._allowed))
+        self._best = self._market.best_moves(self._ties, bounds)
+        self._marginal = self._market.given(self._best)
+        self._decisive = self._decisive_loadings()
+        self._errors = np.sqrt(self._fit.variances(self._decisive))[self._products]
+
+        wanted = np.where(stays | (not self._has_evidence), 0.0, self._supported_moves())
+        estimates = bounds.clip(wanted)
+        moves = self._on_grid(estimates)
+        rises, is_with_category = draw_directions(shelf, period_index, self._tuning)
+        step = self._tuning.test_size
+        down, up = (self._on_grid(bounds.clip(estimates + side * step)) for side in (-1, 1))
+        candidates = self._candidates(moves, np.array([down, up]), is_with_category, bounds)
+        status = self._status()
+        budget = status.test_budget_left if status.state in ("measuring", "pricing") else 0.0
+        is_chosen = worthwhile_tests(candidates, self._fit, self._tuning.horizon, budget)
+        tests = np.where(rises, up, down)
+        is_test = is_chosen[self._products] & (tests != moves)
+        moves = np.where(is_test, tests, moves)
+        wanted = np.where(is_test, estimates + np.where(rises, step, -step), wanted)
+
+        causes = [
+            *exceptions,
+            (is_test, Cause.TEST),
+            (np.full(len(moves), not self._has_evidence), Cause.NO_EVIDENCE),
+            (wanted == 0, Cause.NEAR_BEST),
+        ]
+        rules = binding_rules(wanted, self._range, self._allowed, self._reachable)
+        reasons = Reasons(
+            first_cause(causes, Cause.ESTIMATE),
+            np.where(stays & (rules != Rule.MAX_PRICE_CHANGE), Rule.NONE, rules),
+            shelf.products.sums(self._demand.orders)[self._products].astype(np.int64),
+            self._listing.observations,
+            self._sensitivities(),
+            *self._gains(moves),
+            status,
+        )
+        test_cost = float(candidates.costs.clip(0) @ is_chosen)
+        displaced = self._market.displaced(moves) * self._has_evidence
+        return Plan(shelf.table[LIST_PRICE] * (1 + moves), reasons, test_cost, displaced)
+
+    def _exceptions(self, period_index: int, is_held_out: bool) -> list[tuple[Flags, Cause]]:
+        """List the causes for which an item keeps its list price, whatever the demand."""
+        shelf = self._shelf
+        sales = self._demand.orders + np.nan_to_num(shelf.units_sold) + self._listing.units
+        return [
+            *immovable_causes(shelf, self._allowed),
+            (held_out_clusters(shelf, period_index)[clusters_of(shelf)] | is_held_out, Cause.HOLDOUT),
+            (np.bincount(self._ties, shelf.available)[self._ties] == 0, Cause.UNAVAILABLE),
+            (shelf.products.sums(sales)[self._products] == 0, Cause.NO_SALES),
+        ]
+
+    def _product_means(self, values: Floats) -> Floats:
+        """Average values shaped (2, items) over each product's sales."""
+        units = self._marginal.units + _TINY
+        sums = self._shelf.products.sums
+        return sums((units * values).sum(axis=0)) / sums(units.sum(axis=0))
+
+    def _decisive_loadings(self) -> Floats:
+        """Return how an error in each shared coefficient acts on each product's best markup.
+
+        More nesting raises the product's own sensitivity, but also the share of its lost sales that the shop
+        keeps. The two nearly cancel.
+        """
+        market = self._market
+        diverted = market.category_effects(self._best)[1]
+        offset = (1 - market.diversion) * market.sensitivities[0] * diverted / market.revenue
+        loadings = self._fit.loadings.copy()
+        loadings[:, NESTING] += self._product_means(np.array([1 - offset, np.ones(len(offset))]))
+        loadings[:, LISTING] += self._product_means(np.array([[0.0], [1.0]]))
+        return loadings
+
+    def _moves_within(self, errors: float) -> Floats:
+        """Return two rows: the best moves if sensitivities are this many standard errors higher, and lower."""
+        ends = (self._marginal.scaled(side * errors * self._errors) for side in (1, -1))
+        return np.sort([each.best_moves(self._ties, self._best) for each in ends], axis=0)
+
+    def _supported_moves(self) -> Floats:
+        """Return the likely best moves that are nearest to list price, without the changes that are too small."""
+        moves = np.clip(0, *self._moves_within(self._tuning.z))
+        least = self._tuning.least_move
+        before = (np.bincount(self._ties, self._before) / np.bincount(self._ties))[self._ties]
+        return np.select([np.abs(moves) < least, np.abs(moves - before) < least], [0.0, before], moves)
+
+    def _on_grid(self, moves: Floats) -> Floats:
+        """Return the nearest moves that the next list can make."""
+        list_prices = self._shelf.table[LIST_PRICE]
+        return self._inputs.nearest(list_prices * (1 + self._reachable.clip(moves))) / list_prices - 1
+
+    def _candidates(
+        self, moves: Floats, tests: Floats, is_with_category: Flags, bounds: MoveBounds
+    ) -> Candidates:
+        """Describe each product's test, which is equally likely to be either of the two rows of `tests`."""
+        marginal = self._marginal
+        demand = self._demand
+        sums = self._shelf.products.sums
+        costs = marginal.gains(moves) - np.mean([*map(marginal.gains, tests)], axis=0)
+        outside = demand.order_rates / (1 + demand.dispersion * demand.order_rates) * self._shelf.available
+        outside *= np.where(is_with_category, 1 - self._market.diversion, 1) ** 2
+        information = (np.array([outside, marginal.units[1]]) * marginal.sensitivities**2).sum(axis=0)
+        measured = self._fit.loadings.copy()
+        measured[:, NESTING] += sums(is_with_category.astype(float)) == 0
+        measured[:, LISTING] = self._decisive[:, LISTING]
+        # A price that would be at the same bound whatever is learned has nothing at stake.
+        low, high = self._moves_within(1.0)
+        is_free = (bounds.clip(high) - bounds.clip(low)) / (high - low + _TINY)
+        stakes = (marginal.units / marginal.sensitivities).sum(axis=0) * marginal.revenue / 2 * is_free
+        spread = ((tests - moves) ** 2).mean(axis=0)
+        return Candidates(sums(costs), sums(information * spread), measured, sums(stakes), self._decisive)
+
+    def _status(self) -> ShopStatus:
+        settings = self._shelf.settings
+        market = self._market
+        periods = self._history.periods
+        earnings = float(market.units.sum(axis=0) @ market.margins(0).clip(0))
+        share = settings.price_test_budget * BUDGET_PERIODS
+        spent = sum(each.test_cost for each in periods[1 - BUDGET_PERIODS :] if not each.was_not_charged)
+        order_rate = float(self._demand.order_rates.sum() + market.units[1].sum())
+        # Near the best price, a unit of information on the log sensitivity costs half of one sale's margin.
+        needed_rate = self._tuning.needed_information / 2 / share if share else 0.0
+        states: dict[State, bool] = {
+            "no_orders": not order_rate,
+            "orders_stopped": self._have_orders_stopped(),
+            "pricing": self._has_evidence,
+            "tests_off": not share or not settings.mode_spec.is_randomised,
+            "too_small": order_rate < needed_rate,
+            "measuring": True,
+        }
+        return ShopStatus(
+            next(state for state, applies in states.items() if applies),
+            self._demand.periods,
+            int(self._demand.orders.sum()),
+            order_rate,
+            needed_rate,
+            market.diversion if self._has_evidence else None,
+            max(share * earnings - spent, 0.0) * settings.mode_spec.is_randomised,
+            sum(each.was_not_charged for each in periods[-_RECENT_PERIODS:]),
+        )
+
+    def _have_orders_stopped(self) -> bool:
+        """Tell whether the latest full period's time, or so, has had almost none of its expected orders."""
+        length = self._shelf.settings.price_period_seconds * 1000
+        now_ms = self._history.until_ms
+        latest = [each for each in self._history.learned_periods if each.end_ms > now_ms - 0.9 * length]
+        if not latest:
+            return False
+        expected = self._demand.order_rates @ self._shelf.available * (now_ms - latest[0].start_ms) / length
+        orders = sum(each.orders.sum() for each in latest)
+        return bool(expected >= _ORDERS_TO_JUDGE and orders < _STOPPED_SHARE * expected)
+
+    def _sensitivities(self) -> Floats:
+        """Return each item's sensitivity to its own price, over all of its sales, with its interval."""
+        loadings = self._fit.loadings.copy()
+        loadings[:, NESTING] += 1
+        loadings[:, LISTING] = self._decisive[:, LISTING]
+        errors = np.outer([0, -Z_95, Z_95], np.sqrt(self._fit.variances(loadings)))
+        return np.asarray(self._product_means(self._market.sensitivities) * np.exp(errors))[:, self._products]
+
+    def _gains(self, moves: Floats) -> tuple[Floats, Floats]:
+        """Return the gain of each item's move and that of all together, with their intervals."""
+        marginal = self._market.given(moves)
+        ends = np.array([marginal.scaled(side * Z_95 * self._errors).gains(moves) for side in (-1, 1)])
+        slopes = self._shelf.products.sums((ends[1] - ends[0]) / (2 * Z_95 * self._errors))
+        margin = Z_95 * math.sqrt(self._fit.variance_of_sum(slopes, self._decisive))
+        total = self._market.gain(moves) + np.array([0, -margin, margin])
+        return interval(marginal.gains(moves), ends), total

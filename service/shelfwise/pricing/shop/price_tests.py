@@ -1,0 +1,69 @@
+"""Choosing which products' prices to test.
+
+A test moves a product's price up or down at random, by a bounded step. It is run only if what it teaches is
+expected to earn more, within the horizon, than the test costs. The tests that teach most for their cost come
+first, until the merchant's budget is spent.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from shelfwise.catalog.shelf import Shelf
+from shelfwise.choice.arrays import Flags, Floats, Indices
+from shelfwise.pricing.lists import hashed
+from shelfwise.pricing.shop.sensitivities import Sensitivities
+from shelfwise.pricing.shop.tuning import Tuning
+
+
+class Candidates(NamedTuple):
+    """These are the possible tests. Each array has an entry for each product."""
+
+    costs: Floats  # expected in one period
+    information: Floats  # that one period of the test gives on the log sensitivity that it measures
+    measured: Floats  # (products, shared): the loadings of that log sensitivity
+    stakes: Floats  # an error e in the log of the best markup loses stakes · e² in each period
+    decisive: Floats  # (products, shared): the loadings of that error
+
+
+def draw_directions(shelf: Shelf, period_index: int, tuning: Tuning) -> tuple[Flags, Flags]:
+    """Flag the items whose test would raise the price, and those whose whole category would move with them.
+
+    Substitution can be told from sensitivity only if whole categories sometimes move. The draws depend on
+    nothing but the shelf and the period, so a list that is drawn again has the same ones.
+    """
+    categories = shelf.product_categories
+    is_with_category = _uniform(shelf.salt, f"test kind {period_index}", categories) < tuning.category_tests
+    is_with_category &= categories.min() < categories.max()
+    keys = np.where(is_with_category, categories, shelf.products.keys)
+    return _uniform(shelf.salt, f"test direction {period_index}", keys) < 0.5, is_with_category
+
+
+def _uniform(salt: str, text: str, keys: Indices) -> Floats:
+    """Return a number in [0, 1) for each key, by multiply-shift hashing."""
+    return np.asarray(keys.astype(np.uint64) * np.uint64(hashed(salt, text) | 1) / 2.0**64)
+
+
+def worthwhile_tests(candidates: Candidates, fit: Sensitivities, horizon: float, budget: float) -> Flags:
+    """Flag the products to test.
+
+    A little information I on one quantity lowers the variance of another by I × their covariance squared.
+    """
+    costs, information, measured, stakes, decisive = candidates
+    categories = fit.categories
+    covariances = measured @ fit.covariance
+    shared = (covariances @ (decisive.T @ (stakes[:, None] * decisive)) * covariances).sum(axis=1)
+    squares = fit.category_loadings**2
+    category_stakes = fit.category_variances**2 * np.bincount(categories, stakes * squares)
+    of_category = squares * category_stakes[categories]
+    own = stakes * fit.product_variances**2 / (1 + information * fit.product_variances)
+    order = np.argsort(-(shared + of_category + own) * information / costs.clip(1e-12), kind="stable")
+
+    # Each test finds less left to learn of what it shares with other tests.
+    learned = np.empty(len(order))
+    learned[order] = np.cumsum((information * (covariances * measured).sum(axis=1))[order])
+    in_category = (np.bincount(categories, information * squares) * fit.category_variances)[categories]
+    values = horizon * information * (shared / (1 + learned) ** 2 + of_category / (1 + in_category) + own)
+    is_tested: Flags = values > costs.clip(0)
+    is_tested[order] &= np.cumsum((costs.clip(0) * is_tested)[order]) < budget
+    return is_tested

@@ -1,0 +1,190 @@
+"""The hierarchical model of price sensitivity, which pools what products, categories and the listing show.
+
+    log sensitivity = level + hint · z + category's effect + product's effect  (+ nesting) (+ listing)
+
+Without the last two terms, this is the sensitivity to a change of the whole category's prices. `nesting` is
+added for a change of one product's price alone, and `listing` is added to that for the listing's visitors.
+z is the centred logarithm of 1 ÷ margin. A shop that knows its customers takes less margin where they are
+more sensitive, and `hint` is how far this shop does so.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import softmax
+
+from shelfwise.choice.arrays import Floats, Indices
+from shelfwise.pricing.shop.tuning import Tuning
+
+LEVEL, HINT, NESTING, LISTING = SHARED = range(4)
+_STEPS = 6
+_PSEUDO_COUNT = 4  # the prior spread of the effects counts for as much as this many effects that are known
+_LOG_LIMITS = math.log(0.05), math.log(50)
+
+
+class Measurements(NamedTuple):
+    """These are independent Gaussian measurements of sensitivities."""
+
+    information: Floats  # 1 ÷ variance, which may be 0
+    weighted_estimates: Floats  # information × estimate
+
+
+class Catalog(NamedTuple):
+    """This is what the prior knows of each product."""
+
+    categories: Indices  # numbered from 0 without gaps
+    hints: Floats  # z
+    weights: Floats  # its share of its category's sales
+    implied_level: float | None  # the level at which the shop's usual margin would be the best one
+
+
+class Sensitivities(NamedTuple):
+    """This is the Laplace posterior.
+
+    The error of a product's log sensitivity is loadings · (the shared errors), plus `category_loadings` ×
+    its category's own error, plus an error of its own. The three parts are independent.
+    """
+
+    categories: Indices
+    shared: Floats
+    covariance: Floats
+    of_products: Floats  # the logarithms, without `nesting` and `listing`
+    loadings: Floats  # (products, shared)
+    category_loadings: Floats
+    category_variances: Floats
+    product_variances: Floats
+
+    @property
+    def diversion(self) -> float:
+        """Return the share of an item's lost sales that go to others of its category."""
+        return max(1 - math.exp(-self.shared[NESTING]), 0.0)
+
+    @property
+    def own(self) -> Floats:
+        """Return each product's sensitivity to its own price, outside the listing."""
+        return np.exp(self.of_products + self.shared[NESTING])
+
+    @property
+    def in_listing(self) -> Floats:
+        return self.own * math.exp(self.shared[LISTING])
+
+    def variances(self, loadings: Floats) -> Floats:
+        """Return the variance of each product's log sensitivity, given its loadings on the shared errors."""
+        of_categories = self.category_loadings**2 * self.category_variances[self.categories]
+        shared = (loadings @ self.covariance * loadings).sum(axis=1)
+        return np.asarray(shared + of_categories + self.product_variances)
+
+    def variance_of_sum(self, weights: Floats, loadings: Floats) -> float:
+        """Return the variance of a weighted sum of the products' log sensitivities."""
+        shared = weights @ loadings
+        of_categories = np.bincount(self.categories, weights * self.category_loadings) ** 2
+        own = weights**2 @ self.product_variances
+        return float(shared @ self.covariance @ shared + of_categories @ self.category_variances + own)
+
+
+def fit_sensitivities(
+    catalog: Catalog, own: Measurements, listing: Measurements, by_category: Measurements, tuning: Tuning
+) -> Sensitivities:
+    """Find the posterior by Gauss–Newton steps, and learn how much categories and products differ.
+
+    Each step eliminates the products' effects and then the categories', so its cost is linear in both.
+    """
+    categories, hints, weights, _ = catalog
+    count = len(categories)
+    groups = len(by_category.information)
+    # The measurements are stacked: each product's own, each product's in the listing, each category's.
+    design = np.zeros((2 * count + groups, len(SHARED)))
+    design[:, LEVEL] = 1
+    design[:, HINT] = np.concatenate([hints, hints, np.bincount(categories, weights * hints, groups)])
+    design[: 2 * count, NESTING] = 1
+    design[count : 2 * count, LISTING] = 1
+    information, weighted_estimates = map(np.concatenate, zip(own, listing, by_category, strict=True))
+    priors = _priors(catalog, tuning)
+    usual_variances = np.array([tuning.category_sd, tuning.product_sd]) ** 2
+    category_variance, product_variance = usual_variances
+    shared = sum(prior.share * prior.mean for prior in priors)
+    of_categories = np.zeros(groups)
+    of_products = np.zeros(count)
+
+    for _ in range(_STEPS):
+        effects = of_categories[categories] + of_products
+        logs = (design @ shared + np.concatenate([effects, effects, of_categories])).clip(*_LOG_LIMITS)
+        precisions = information * np.exp(2 * logs)
+        working = logs - 1 + weighted_estimates / np.maximum(information, 1e-300) * np.exp(-logs)
+        columns = np.column_stack([design, working])
+        weighted = precisions[:, None] * columns
+
+        product_sums = weighted[:count] + weighted[count : 2 * count]
+        product_pivots = product_sums[:, LEVEL] + 1 / product_variance
+        product_means = product_sums / product_pivots[:, None]
+        kept = 1 - product_means[:, LEVEL]
+        category_sums = weighted[2 * count :] + _sums(categories, kept[:, None] * product_sums, groups)
+        category_pivots = category_sums[:, LEVEL] + 1 / category_variance
+        category_means = category_sums / category_pivots[:, None]
+        gram = weighted.T @ columns - product_sums.T @ product_means - category_sums.T @ category_means
+
+        shared, covariance = _mixture_posterior(priors, gram[:-1, :-1], gram[:-1, -1])
+        residual = np.append(-shared, 1)
+        of_categories = category_means @ residual
+        of_products = product_means @ residual - (1 - kept) * of_categories[categories]
+        # This is MacKay's update. An effect counts by the share of it that the data determine.
+        squares = np.array([of_categories @ of_categories, of_products @ of_products])
+        determined = np.array([category_means[:, LEVEL].sum(), product_means[:, LEVEL].sum()])
+        category_variance, product_variance = (squares + _PSEUDO_COUNT * usual_variances) / (
+            determined + _PSEUDO_COUNT
+        )
+
+    plain = design[:count] * (np.arange(len(SHARED)) < NESTING)
+    return Sensitivities(
+        categories,
+        shared,
+        covariance,
+        (plain @ shared + of_categories[categories] + of_products).clip(*_LOG_LIMITS),
+        plain - product_means[:, :-1] - kept[:, None] * category_means[categories, :-1],
+        kept,
+        1 / category_pivots,
+        1 / product_pivots,
+    )
+
+
+def _sums(groups: Indices, rows: Floats, count: int) -> Floats:
+    return np.column_stack([np.bincount(groups, column, count) for column in rows.T])
+
+
+class _Prior(NamedTuple):
+    share: float
+    mean: Floats
+    deviations: Floats
+
+
+def _priors(catalog: Catalog, tuning: Tuning) -> list[_Prior]:
+    """Return the two hypotheses: that margins say nothing of sensitivity, and that the shop set them well."""
+
+    levels = [(1 - tuning.informed, (math.log(tuning.usual_sensitivity), tuning.level_sd), tuning.hint)]
+    if catalog.implied_level is not None:
+        levels.append((tuning.informed, (catalog.implied_level, tuning.informed_level_sd), tuning.informed_hint))
+    nestings = [(1 - tuning.nested, tuning.no_nesting), (tuning.nested, tuning.nesting)]
+    total = sum(share for share, *_ in levels)
+    return [
+        _Prior(share * part / total, *np.array([level, hint, nesting, (0.0, tuning.listing_sd)]).T)
+        for share, level, hint in levels
+        for part, nesting in nestings
+    ]
+
+
+def _mixture_posterior(priors: list[_Prior], precision: Floats, shift: Floats) -> tuple[Floats, Floats]:
+    """Return the mean and covariance under the likelihood exp(shift·θ − ½ θᵀ precision θ)."""
+    means, covariances, log_shares = [], [], []
+    for share, mean, deviations in priors:
+        covariance = np.linalg.inv(precision + np.diag(deviations**-2))
+        score = shift - precision @ mean
+        means.append(mean + covariance @ score)
+        covariances.append(covariance)
+        at_mean = shift @ mean - mean @ precision @ mean / 2
+        volume = np.linalg.slogdet(covariance)[1] / 2 - np.log(deviations).sum()
+        log_shares.append(math.log(max(share, 1e-300)) + at_mean + score @ covariance @ score / 2 + volume)
+    shares = softmax(log_shares)
+    mean = shares @ means
+    between = means - mean
+    return mean, np.tensordot(shares, covariances, 1) + between.T @ (shares[:, None] * between)

@@ -1,0 +1,28 @@
+-- Under `price_scope: shop`, this logs what the next price list must learn: changes to order lines, and the items that
+-- have gone off sale. One script makes one entry. codecs/sales_history.py declares its layout.
+local sales_log = {}
+do
+  local lines, withdrawals, is_on = {}, {}, nil
+  local function is_recording()
+    if is_on == nil then is_on = number_at('records_sales_from') > 0 end
+    return is_on
+  end
+
+  -- `sign` is 1 or -1.
+  function sales_log.add_line(placed_at, line, sign)
+    if not is_recording() then return end
+    lines[#lines + 1] = {
+      placed_at, line.item, sign, line.decision ~= nil, line.quantity, line.total, line.returned, line.refunded, line.cost or -1,
+    }
+  end
+
+  function sales_log.withdraw(item, moment)
+    if is_recording() then withdrawals[#withdrawals + 1] = {item, math.min(moment, now_ms())} end
+  end
+
+  function sales_log.save()
+    if #lines + #withdrawals == 0 then return end
+    local number = redis.call('HINCRBY', meta, 'sales_logged', 1)
+    redis.call('HSET', parts, 'past:sales:log:' .. integer_text(number), cmsgpack.pack({lines, withdrawals}))
+  end
+end
