@@ -1,12 +1,8 @@
-from decimal import Decimal
-
 from shelfwise.cli.demo import progress_row
-from shelfwise.simulation.http_shoppers import HttpShoppers
-from shelfwise.simulation.sample_shop import sample_visit
+from shelfwise.simulation.http_shop import Day
 
 
-def test_a_batch_has_its_row_even_if_all_of_it_was_held_out():
-    shoppers = HttpShoppers(None, "default", sample_visit(), None, customers=1_200, revenue=Decimal("345.6"))
-    assert progress_row(shoppers).split()[:4] == ["1,200", "345.60", "(held", "out:"]
-    shoppers.values = [0.25 * shoppers.visit.best, 0.75 * shoppers.visit.best]
-    assert progress_row(shoppers).split()[3:] == ["50.0%", "#" * 15]
+def test_a_row_compares_the_day_with_the_baseline_and_with_the_best_possible():
+    row = progress_row(1_200, 2, Day(1_000, 2_100, 2_000), best=2_200)
+    assert row.split() == ["1,200", "2", "2,100.00", "+5.0%", "50%", "#" * 15]
+    assert progress_row(1, 1, Day(1, 1_900, 2_000), best=2_200).split()[3:] == ["-5.0%", "-50%"]

@@ -9,13 +9,14 @@ import numpy as np
 from shelfwise.catalog.fields import MAX_MONEY, MONEY_DECIMALS
 from shelfwise.catalog.items import Item
 from shelfwise.catalog.settings import PriceRange, Settings
-from shelfwise.choice.arrays import ABSENT, Flags, Floats
+from shelfwise.choice.arrays import ABSENT, Flags, Floats, Indices
 from shelfwise.errors import Invalid, first_few, quoted
 
 _FIXED = PriceRange(min=1, max=1)
 _ROUNDING_ERROR = 1e-14  # in floats, 0.07 / 0.01 is just above 7, and 10 × 1.1 just above 11
 _JUST = 1e-12  # as a share of a price: more than that error, and less than any price step
 
+MIN_CATEGORIES = 4  # for the category holdout
 REVENUE_WARNING = (
     "The objective is revenue, which ignores what goods cost. It usually takes prices to the bottom of their "
     "ranges, and profit can fall while revenue rises. To aim for profit, give costs or set assumed_margin, "
@@ -150,7 +151,9 @@ def check_prices(settings: Settings, items: Sequence[Item], exempt: Collection[s
     if settings.price_scope == "shop":  # to keep list prices is one of its answers to missing costs
         items = [*compress(items, ~_lacks_cost(items, settings))]
     for _, named in _first_of(items, _lacks_cost(items, settings)):
-        raise Invalid(f"{named} has no cost, which the objective 'profit' needs; give one, or set assumed_margin")
+        raise Invalid(
+            f"{named} has no cost, which the objective 'profit' needs; give one, or set assumed_margin"
+        )
     least, most, floors = _limits(items, settings)[:3]
     for row, named in _first_of(items, floors > most * (1 + _ROUNDING_ERROR)):
         raise Invalid(
@@ -239,6 +242,17 @@ def price_warnings(
         _is_multiple(each, settings.minor_unit) for each in PriceGrid.of(settings)
     ):
         yield f"price_step or price_ending is finer than the smallest unit of {settings.currency}."
+
+
+def category_warnings(settings: Settings, categories: Indices) -> Iterator[str]:
+    """Warn of a category holdout that has too little to compare."""
+    if settings.category_holdout and settings.prices_for_shop:
+        count = len(np.unique(categories))
+        if len(categories) and count < MIN_CATEGORIES:
+            yield (
+                f"category_holdout needs at least {MIN_CATEGORIES} categories to measure anything, and the "
+                f"feature {quoted(settings.category_feature)} gives {count}. No category is held out."
+            )
 
 
 def _is_multiple(amount: float, unit: float) -> bool:

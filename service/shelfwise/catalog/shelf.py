@@ -11,7 +11,7 @@ import numpy as np
 from shelfwise.catalog.encoding.attributes import Attribute, Value
 from shelfwise.catalog.encoding.encoder import Encoder
 from shelfwise.catalog.outcomes import COST, FIRST_FEATURE, LIST_PRICE, Outcomes
-from shelfwise.catalog.price_rules import PriceBounds, price_warnings
+from shelfwise.catalog.price_rules import PriceBounds, category_warnings, price_warnings
 from shelfwise.catalog.products import Products, no_former_groups
 from shelfwise.catalog.settings import Range, Settings
 from shelfwise.choice.arrays import ABSENT, Flags, Floats, Indices, find
@@ -51,6 +51,7 @@ class Shelf:
     tax_class_names: list[str] = field(default_factory=list)  # those in the last whole catalogue
     source_version: bytes = b""  # for a placement, the version of its source that the items are from
     former_groups: Indices = field(default_factory=no_former_groups)  # see `Products`
+    popularity: Floats | None = None  # learned from orders. It replaces `units_sold`, and is never stored
 
     def title_of(self, row: int) -> str | None:
         return self.titles[row] if self.titles else None
@@ -78,10 +79,14 @@ class Shelf:
     def products(self) -> Products:
         return Products(self.keys, self.groups, self.former_groups)
 
+    @property
+    def _prior_sales(self) -> Floats:
+        return self.units_sold if self.popularity is None else self.popularity
+
     @cached_property
     def sales(self) -> Floats:
         """Return log(1 + units sold) of each item's product, centred on the products' mean."""
-        sales = np.log1p(self.products.sums(self.units_sold))
+        sales = np.log1p(self.products.sums(self._prior_sales))
         centred: Floats = sales if np.isnan(sales).all() else sales - np.nanmean(sales)
         return centred[self.products.indices]
 
@@ -141,7 +146,7 @@ class Shelf:
 
     def _modelled_arrays(self) -> tuple[Indices | Flags, ...]:
         """Return the arrays that the model depends on. Floats are viewed as bits, so that NaN equals NaN."""
-        numbers = self.units_sold, self.table[FIRST_FEATURE:]
+        numbers = self._prior_sales, self.table[FIRST_FEATURE:]
         return self.keys, self.groups, self.is_new_item, *(each.view(np.int64) for each in numbers)
 
     @cached_property
@@ -273,7 +278,10 @@ class Shelf:
     def warnings(self) -> list[str]:
         bounds = PriceBounds(self.low, self.high, self.has_conflict)
         costs = self.table[COST] * self.tax_factors
-        return [*price_warnings(self.settings, self.ids, costs, self.has_cost, bounds)]
+        return [
+            *price_warnings(self.settings, self.ids, costs, self.has_cost, bounds),
+            *category_warnings(self.settings, self.categories),
+        ]
 
     @cached_property
     def tax_factors(self) -> Floats:

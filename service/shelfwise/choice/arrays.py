@@ -28,6 +28,11 @@ def take_or(values: NDArray[Any], indices: Indices, otherwise: Any) -> NDArray[A
     return np.append(values, otherwise)[indices]
 
 
+def sums_by(groups: Indices, values: NDArray[Any], count: int = 0) -> Floats:
+    """Add up the values of each group. Groups are numbered from 0, and there are at least `count`."""
+    return np.bincount(groups, values, count).astype(float, copy=False)
+
+
 def sorted_union(*parts: Indices) -> Indices:
     """Return the distinct values of all parts, sorted. This is fast when the parts are already sorted."""
     joined = np.sort(np.concatenate(parts), kind="stable")

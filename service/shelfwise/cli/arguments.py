@@ -29,8 +29,8 @@ def build_parser() -> ArgumentParser:
     _serve(command("serve", "serve:serve", "Run the service."))
     learn = command("learn", "serve:learn", "Run a learner alone, against a shared Redis.")
     _config(learn, ("redis_url", "redis_timeout", "retention_seconds", "log_level"))
-    _demo(command("demo", "demo:demo", "Serve a sample shop to simulated shoppers."))
-    _simulate(command("simulate", "simulate:simulate", "Measure regret in simulated worlds."))
+    _demo(command("demo", "demo:demo", "Serve a benchmark shop to simulated shoppers."))
+    _simulate(command("simulate", "simulate:simulate", "Measure earnings in simulated worlds and shops."))
     _fit(command("fit", "fit:fit", "Estimate demand from past sales."))
     _recommend(command("recommend", "recommend:recommend", "Recommend a cautious offer from past sales."))
 
@@ -125,8 +125,11 @@ def _json(parser: ArgumentParser) -> None:
 def _simulate(parser: ArgumentParser) -> None:
     parser.add_argument("--world", type=_names, help="comma-separated (default: small,store)")
     parser.add_argument(
-        "--policy", type=_names, default="supcb,thompson,greedy,top-sellers", help="comma-separated"
+        "--policy",
+        type=_names,
+        help="comma-separated (default: supcb,thompson,greedy,top-sellers; in a whole shop, supcb)",
     )
+    parser.add_argument("--days", type=_at_least(1), help="in a whole shop (default: 60)")
     parser.add_argument(
         "--customers",
         type=_at_least(100),

@@ -5,23 +5,35 @@ import tempfile
 import threading
 from argparse import Namespace
 from contextlib import suppress
+from itertools import count
 from pathlib import Path
 
 import httpx
 import numpy as np
 
+from shelfwise.catalog.settings import Settings
 from shelfwise.cli.supervisor import Supervisor, running
 from shelfwise.config import Config, load_config
 from shelfwise.errors import Unavailable
 from shelfwise.logs import configure_logs
-from shelfwise.simulation import sample_shop
-from shelfwise.simulation.http_shoppers import HttpShoppers, shelf_document
+from shelfwise.simulation.http_shop import Day, HttpShop
+from shelfwise.simulation.http_shoppers import shelf_document
+from shelfwise.simulation.shops import SHOPS, Shop
+from shelfwise.validation import parse
 
 _SHELF = "default"
+_SEED = 2000  # the first seed of `shelfwise simulate`
+_SETTINGS = {"price_period_seconds": 4, "feedback_wait_seconds": 2, "currency": "USD", "seed": _SEED}
+_INTRODUCTION = """
+This is the benchmark shop "as-found". It has 300 items, 1,000 visits a day to a listing of four, and about 120
+other orders a day. Prices may move by 15%, and a day passes in four seconds.
+The baseline is the same shop at its list prices, with its four top earners in the listing.
+
+customers   day   shop's profit   against the baseline   share of the best possible gain"""
 
 
 def demo(arguments: Namespace) -> None:
-    """Serve the sample shop from a temporary directory, and send simulated shoppers to it."""
+    """Serve a benchmark shop from a temporary directory, and send simulated shoppers to it."""
     configure_logs("warning")
     with tempfile.TemporaryDirectory(prefix="shelfwise-demo-") as directory:
         # Never the user's own Redis: made-up sales must not reach a real shelf.
@@ -55,7 +67,7 @@ async def _open_shop(service: Supervisor, config: Config, customers: int) -> Non
     async with httpx.AsyncClient(
         base_url=service.url, headers=headers, timeout=30, trust_env=False
     ) as client:
-        visit = sample_shop.sample_visit()
+        shop = Shop.drawn(SHOPS["as-found"], np.random.default_rng([_SEED, 0]))
         while not service.stopping.is_set():
             with suppress(httpx.TransportError):
                 if (await client.get("/readyz", timeout=1)).is_success:
@@ -63,29 +75,24 @@ async def _open_shop(service: Supervisor, config: Config, customers: int) -> Non
             await asyncio.sleep(0.2)
         else:
             return
-        document = shelf_document(sample_shop.SETTINGS, sample_shop.ITEMS)
-        (await client.put(f"/shelves/{_SHELF}", json=document)).raise_for_status()
+        settings = parse(Settings, shop.settings | _SETTINGS)
+        (await client.put(f"/shelves/{_SHELF}", json=shelf_document(settings, shop.items))).raise_for_status()
 
-        print(
-            f"\nA shop shows 4 of its 12 coffees. The best possible offer earns {visit.best:.3f} a visit.\n"
-            "Everyone pays the same prices. A new list is posted each second, where a real shop's is daily.\n"
-        )
-        print("customers     revenue   profit a visit   share of the best possible", flush=True)
-        shoppers = HttpShoppers(client, _SHELF, visit, np.random.default_rng(sample_shop.SEED))
-        while shoppers.customers < customers and not service.stopping.is_set():
-            batch = min(max(shoppers.customers, 25), 2_500, customers - shoppers.customers)
-            served = shoppers.customers
-            shoppers.values = []
-            await shoppers.send(batch, 4, lambda: not service.stopping.is_set())
-            if shoppers.customers > served:
-                print(progress_row(shoppers), flush=True)
+        best = shop.profit_with(*shop.best_choices()[1])
+        print(_INTRODUCTION, flush=True)
+        trade = HttpShop(client, _SHELF, shop, np.random.default_rng(_SEED))
+        served = 0
+        days = count(1)
+        while served < customers and not service.stopping.is_set():
+            day = await trade.open_for_a_day(customers - served, lambda: not service.stopping.is_set())
+            served += day.visits
+            if day.visits:
+                print(progress_row(served, next(days), day, best), flush=True)
 
 
-def progress_row(shoppers: HttpShoppers) -> str:
+def progress_row(customers: int, number: int, day: Day, best: float) -> str:
     """Format one row of the demo's table."""
-    totals = f"{shoppers.customers:9,} {shoppers.revenue:11,.2f}"
-    if not shoppers.values:  # a small batch can fall within one held-out period
-        return f"{totals}   (held out: the shop's own offer, at list prices)"
-    earned = float(np.mean(shoppers.values))
-    share = earned / shoppers.visit.best
-    return f"{totals} {earned:16.3f}   {share:6.1%} {'#' * round(30 * share)}"
+    gain = day.profit - day.baseline
+    share = gain / (best - day.baseline)
+    figures = f"{customers:9,} {number:5} {day.profit:15,.2f} {gain / day.baseline:+22.1%}"
+    return f"{figures}   {share:4.0%} {'#' * round(30 * share)}".rstrip()

@@ -6,6 +6,7 @@ from argparse import Namespace
 from collections.abc import Awaitable, Callable
 from pathlib import Path
 
+from shelfwise.catalog.price_rules import REVENUE_WARNING, needs_costs
 from shelfwise.cli.child import redis_client_for
 from shelfwise.cli.reading import columns_for, is_long, named_errors, print_report, progress, settings_given
 from shelfwise.config import Config
@@ -25,6 +26,12 @@ _FOR_A_NEW_SHELF = {
     "max_price_change": 0.1,
     "feedback_wait_seconds": 86_400,
 }
+# A shelf that is told another pricing or scope keeps the API's defaults for these.
+_FOR_A_NEW_SHOP = {"price_scope": "shop", "price_by_group": True, "objective": "profit"}
+_NO_COSTS = (
+    "No item has a cost, so all keep their list prices, and Shelfwise only chooses which to show. To let "
+    "prices move, give costs in the file, or start with a margin, as in --set assumed_margin=0.4."
+)
 _REPLACEMENT = (
     "The file replaced the shelf's earlier catalogue: {added:,} items were added, {removed:,} removed and "
     "{repriced:,} repriced. To undo that, POST to /shelves/{shelf}/catalog/undo."
@@ -51,7 +58,9 @@ async def _load_all(redis: RedisClient, arguments: Namespace) -> None:
     exists = await shelves.definition_if_any(redis, shelf, may_lack=True, parts=()) is not None
     last = await read_last_upload(redis, shelf) if exists else None
     hints = {name: getattr(arguments, name) for name in ("encoding", "decimal", "force")}
-    settings = json.dumps(given if exists else _FOR_A_NEW_SHELF | given)
+    is_for_shop = given.get("pricing", "posted") == "posted" and given.get("price_scope", "shop") == "shop"
+    suggested = _FOR_A_NEW_SHELF | (_FOR_A_NEW_SHOP if is_for_shop else {})
+    settings = json.dumps(given if exists else suggested | given)
     catalog = parse(
         CatalogOptions, {**hints, "column": columns_for(arguments, "catalog"), "settings": settings}
     )
@@ -67,7 +76,9 @@ async def _load_all(redis: RedisClient, arguments: Namespace) -> None:
         if last and _is_among(last.digests, kind, path, options):
             print(f"{path} was loaded before, so the shelf {shelf} keeps its items as they are.", flush=True)
             if given and kind == "catalog":
-                await editor.patch_settings(shelf, parse(SettingsEdit, given))
+                answer = json.loads(await editor.patch_settings(shelf, parse(SettingsEdit, given)))
+                for warning in answer.get("warnings", ()):
+                    print(warning, flush=True)
             continue
         with progress(1, is_long(path)) as step, named_errors(path):
             step(f"reading {path.name}")
@@ -76,8 +87,12 @@ async def _load_all(redis: RedisClient, arguments: Namespace) -> None:
         if exists and kind == "catalog":
             print(_REPLACEMENT.format(shelf=shelf, **answer), flush=True)
     loaded = (await shelves.load_definition(redis, shelf)).shelf()
-    if (loaded.low == loaded.high).all():
+    if needs_costs(loaded.settings) and not loaded.has_cost.any():
+        print(_NO_COSTS, flush=True)
+    elif (loaded.low == loaded.high).all():
         print("No item has a price range, so prices will not move. Try --price-range 0.85,1.15.", flush=True)
+    elif loaded.settings.objective == "revenue" and REVENUE_WARNING not in loaded.warnings:
+        print(REVENUE_WARNING, flush=True)
 
 
 def _is_among(digests: list[str], kind: Kind, path: Path, options: UploadOptions) -> bool:

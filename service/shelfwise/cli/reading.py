@@ -174,3 +174,10 @@ def load_dataset(
     notes += [f"In the {kind} file, {each}" for kind, table in tables.items() for each in table.suspicions]
     reports = {kind: table.report() for kind, table in (tables | {"history": history.table}).items()}
     return dataset._replace(notes=notes + dataset.notes), reports
+
+
+def check_names(flag: str, names: Sequence[str], known: Sequence[str]) -> None:
+    """Refuse any name that is not known, and an empty list."""
+    for name in names or [""]:
+        if name not in known:
+            raise Invalid(f"{flag}: {quoted(name)} is not one of {', '.join(known)}")

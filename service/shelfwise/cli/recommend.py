@@ -15,6 +15,10 @@ from shelfwise.plotting import check_plot_path
 
 _TITLES = {"pessimistic": "pessimistic", "plug_in": "plug-in", "today": "today's prices"}
 _GAPS_SHOWN = 12
+_REVENUE_WARNING = (
+    "These prices aim for revenue, which ignores what goods cost, so they are lower than the most profitable "
+    "ones. To aim for profit, give costs in the catalogue and add --objective profit."
+)
 
 
 def recommend(arguments: Namespace) -> None:
@@ -33,6 +37,8 @@ def recommend(arguments: Namespace) -> None:
         result["warnings"].append(
             "The catalogue gives no min_price or max_price, so only the items were chosen."
         )
+    elif arguments.objective == "revenue":
+        result["warnings"].append(_REVENUE_WARNING)
     if arguments.plot:
         plot_prices(recommendation, arguments.objective, arguments.plot)
     if arguments.json:

@@ -10,8 +10,16 @@ from rich import box
 from rich.table import Column, Table
 
 from shelfwise.catalog.settings import Settings
-from shelfwise.cli.reading import load_catalog, load_dataset, plain_console, progress, settings_given
-from shelfwise.errors import Invalid, quoted
+from shelfwise.cli.reading import (
+    check_names,
+    load_catalog,
+    load_dataset,
+    plain_console,
+    progress,
+    settings_given,
+)
+from shelfwise.cli.simulate_shops import simulate_shops
+from shelfwise.errors import Invalid
 from shelfwise.offline.dataset import ModelOptions
 from shelfwise.offline.fitting import fit_dataset
 from shelfwise.plotting import check_plot_path
@@ -28,12 +36,20 @@ from shelfwise.simulation.experiment import (
 )
 from shelfwise.simulation.own_catalog import fitted_shoppers, invented_shoppers
 from shelfwise.simulation.plot import plot_regret
+from shelfwise.simulation.shops import SHOPS
 from shelfwise.simulation.standard_worlds import PUBLISHED, SHAPES
 from shelfwise.validation import parse
+
+_USUAL_POLICIES = ("supcb", "thompson", "greedy", "top-sellers")
 
 
 def simulate(arguments: Namespace) -> None:
     """Run each policy in each world, and print the regret."""
+    if set(arguments.world or ()) & SHOPS.keys():
+        simulate_shops(arguments)
+        return
+    if arguments.days:
+        raise Invalid(f"--days applies only to the shops {', '.join(SHOPS)}")
     check_plot_path(arguments.plot)
     cases = _cases(arguments)
     summaries = []
@@ -59,10 +75,11 @@ def simulate(arguments: Namespace) -> None:
 def _cases(arguments: Namespace) -> list[Case]:
     settings = settings_given(arguments)
     parse(Settings, {"max_items": 1, **settings})
-    _check_names("--policy", arguments.policy, POLICIES)
+    policies = _USUAL_POLICIES if arguments.policy is None else arguments.policy
+    check_names("--policy", policies, POLICIES)
     names = arguments.world or ([] if arguments.catalog else ["small", "store"])
     if names:
-        _check_names("--world", names, WORLDS)
+        check_names("--world", names, (*WORLDS, *SHOPS))
     for flag, is_given, known in (
         ("--decide", arguments.decide != "both", SHAPES),
         ("--recent-sales", arguments.recent_sales != "none", CATALOG_WORLDS),
@@ -83,9 +100,7 @@ def _cases(arguments: Namespace) -> list[Case]:
             (arguments.catalog.stem, _own_world(arguments, settings), arguments.customers or 20_000)
         )
     return [
-        Case(name, make, policy, length, settings)
-        for name, make, length in worlds
-        for policy in arguments.policy
+        Case(name, make, policy, length, settings) for name, make, length in worlds for policy in policies
     ]
 
 
@@ -96,12 +111,6 @@ def _own_world(arguments: Namespace, settings: dict[str, Any]) -> MakeWorld:
         return partial(invented_shoppers, load_catalog(arguments)[0])
     dataset, _ = load_dataset(arguments, ModelOptions(), lambda _: None, **settings)
     return partial(fitted_shoppers, dataset.shelf, fit_dataset(dataset).posterior)
-
-
-def _check_names(flag: str, names: Sequence[str], known: Sequence[str]) -> None:
-    for name in names or [""]:
-        if name not in known:
-            raise Invalid(f"{flag}: {quoted(name)} is not one of {', '.join(known)}")
 
 
 def _table(summaries: Sequence[dict[str, Any]], seeds: int) -> Table:

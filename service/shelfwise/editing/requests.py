@@ -96,6 +96,15 @@ class SettingsEdit(_SettingsWithWarnings):
     """The most items in an offer."""
 
 
+class Approval(Strict):
+    """This approves the next price list."""
+
+    list_id: Text
+    """The `list_id` of the list that was reviewed."""
+    hold: list[Text] = Field(default_factory=list, max_length=MAX_ITEMS)
+    """The ids of the items that keep their present prices."""
+
+
 class RollbackRequest(Strict):
     """This names the checkpoint to return to."""
 

@@ -14,20 +14,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from shelfwise.catalog.price_rules import MIN_CATEGORIES
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import Flags, Floats, Indices
 from shelfwise.holdout.uplift import small_sample_multiplier
 
 CLUSTERS = 128  # categories are hashed into this many clusters, so that memory is bounded
 BLOCK_PERIODS = 7  # with daily prices, every block has the same weekdays
-MIN_CLUSTERS = 4
 _MIN_CELLS = 5  # in each arm
 
 
 class CategoryPeriod(NamedTuple):
     """This is one period. Each array has an entry for each cluster."""
 
-    index: int
+    number: int
     is_held_out: Flags
     revenue: Floats
     earnings: Floats  # by the shelf's objective
@@ -52,13 +52,19 @@ def clusters_of(shelf: Shelf) -> Indices:
 
 def held_out_clusters(shelf: Shelf, period_index: int) -> Flags:
     """Flag the clusters that keep list prices in this period."""
-    return _draws(shelf.salt, period_index // BLOCK_PERIODS) < shelf.settings.category_holdout
+    return _draws(shelf.salt, period_index // BLOCK_PERIODS) < held_out_share(shelf)
+
+
+def held_out_share(shelf: Shelf) -> float:
+    """Return `category_holdout`, or 0 if the shelf has too few categories for it."""
+    share = shelf.settings.category_holdout
+    return share if share and len(np.unique(shelf.categories)) >= MIN_CATEGORIES else 0.0
 
 
 @lru_cache(maxsize=16)
 def _draws(salt: str, block: int) -> Floats:
     digest = hashlib.shake_128(f"{salt} block {block}".encode()).digest(4 * CLUSTERS)
-    return np.frombuffer(digest, "<u4") / 2**32
+    return np.asarray(np.frombuffer(digest, "<u4") / 2**32)
 
 
 def price_uplift(periods: Sequence[CategoryPeriod]) -> PriceUplift | None:
@@ -72,7 +78,9 @@ def price_uplift(periods: Sequence[CategoryPeriod]) -> PriceUplift | None:
     blocks: dict[tuple[int, bytes], list[CategoryPeriod]] = {}
     for period in periods:
         if period.revenue.sum() > 0:
-            blocks.setdefault((period.index // BLOCK_PERIODS, period.is_held_out.tobytes()), []).append(period)
+            blocks.setdefault((period.number // BLOCK_PERIODS, period.is_held_out.tobytes()), []).append(
+                period
+            )
     if not blocks:
         return None
     revenue = np.array([sum(each.revenue for each in block) for block in blocks.values()])
@@ -81,7 +89,7 @@ def price_uplift(periods: Sequence[CategoryPeriod]) -> PriceUplift | None:
     sells = revenue.sum(axis=0) > 0
     revenue, earnings, is_treated = (each[:, sells] for each in (revenue, earnings, is_treated))
     is_mixed = is_treated.any(axis=1) & ~is_treated.all(axis=1)
-    if sells.sum() < MIN_CLUSTERS or not is_mixed.any() or len(blocks) < 2:
+    if not is_mixed.any() or len(blocks) < 2:
         return None
 
     # With weights that are a block's times a cluster's, one pass removes both kinds of effect.
@@ -103,7 +111,7 @@ def price_uplift(periods: Sequence[CategoryPeriod]) -> PriceUplift | None:
     if at_list_prices <= 0:
         return None
     estimate = float(effect / at_list_prices)
-    count = sum(len(block) for block, mixed in zip(blocks.values(), is_mixed, strict=True) if mixed)
+    count = int(np.dot([*map(len, blocks.values())], is_mixed))
 
     kept = np.outer(1 - block_shares, 1 - cluster_shares) - weights * treatment**2 / information
     influence = weights * treatment / information

@@ -74,6 +74,7 @@ def explained_list(
         shelf.experiment,
         groups=inputs.groups if shelf.settings.price_by_group else inputs.groups[:0],
         displaced=plan.displaced,
+        popularity=plan.popularity,
         test_cost=plan.test_cost,
     )
     return price_list, plan.reasons
@@ -81,7 +82,9 @@ def explained_list(
 
 def forecast_listing(shelf: Shelf, snapshot: Snapshot, prices: Floats, visits: float) -> ListingDemand:
     """Return the listing's demand at these prices and this many visits a period, as a list may read it."""
-    return listing_demand(shelf, _allowed_posterior(shelf, snapshot)[0], snapshot.observations, prices, visits)
+    return listing_demand(
+        shelf, _allowed_posterior(shelf, snapshot)[0], snapshot.observations, prices, visits
+    )
 
 
 def _allowed_posterior(shelf: Shelf, snapshot: Snapshot) -> tuple[Posterior, int]:

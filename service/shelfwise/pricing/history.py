@@ -122,11 +122,17 @@ class Repricing(NamedTuple):
         return PriceChanges.joined(found)
 
 
-def changes_by(new: PriceList, old: PriceList | None, inputs: PricingInputs) -> PriceChanges:
-    """Return the changes that a new list makes when it starts."""
+def changes_by(
+    new: PriceList, old: PriceList | None, inputs: PricingInputs, replaced: PriceList | None = None
+) -> PriceChanges:
+    """Return the changes that a new list makes when it starts.
+
+    They also correct those of a list that was to start at the same time, and is `replaced`.
+    """
     before, after = (_lowest(each, inputs, inputs.keys) for each in (old, new))
+    noted = _lowest(replaced, inputs, inputs.keys) if replaced else before
     return PriceChanges(np.full_like(inputs.keys, new.starts_ms), inputs.keys, before, after).taken(
-        before != after
+        noted != after
     )
 
 

@@ -57,7 +57,9 @@ def listing_demand(
     prior_sd = prior_for(shelf, labels).deviations(posterior.prior_scales)
     is_known = (places != ABSENT) & (prior_sd > 0)
     precision = np.where(is_known, prior_sd, 1.0) ** -2
-    information = is_known * np.maximum(posterior.factor.conditional_sd[places].clip(1e-9) ** -2 - precision, 0)
+    information = is_known * np.maximum(
+        posterior.factor.conditional_sd[places].clip(1e-9) ** -2 - precision, 0
+    )
     scores = is_known * posterior.mean[places] * precision
     everything = items._replace(rows=np.arange(len(prices)), min_sensitivity=-np.inf)
     list_prices = shelf.table[LIST_PRICE]

@@ -13,7 +13,7 @@ from scipy.special import softmax
 from shelfwise.catalog.encoding import labels as label
 from shelfwise.catalog.outcomes import LIST_PRICE
 from shelfwise.catalog.shelf import Shelf
-from shelfwise.choice.arrays import Flags, Floats, Indices
+from shelfwise.choice.arrays import Flags, Floats, Indices, sums_by
 from shelfwise.choice.best_offer import best_offer, best_prices
 from shelfwise.choice.bounded_offer import bounded_prices
 from shelfwise.choice.confidence_widths import utility_variances
@@ -94,7 +94,7 @@ class ListingPlanner:
         if not shelf.settings.price_by_group:
             return prices.clip(low, high)
         ties = ties_of(shelf)
-        moves = (np.bincount(ties, prices / list_prices - 1) / np.bincount(ties))[ties]
+        moves = (sums_by(ties, prices / list_prices - 1) / np.bincount(ties))[ties]
         return np.asarray(list_prices * (1 + MoveBounds.of(shelf, low, high).shared(ties).clip(moves)))
 
     def reasons(self, prices: Floats, limits: Limits, listing: ListingDemand, is_held_out: bool) -> Reasons:
@@ -114,7 +114,9 @@ class ListingPlanner:
         # The wanted prices are already within their ranges, so one that is at an end was stopped there.
         wanted = self._wanted / list_prices - 1
         wanted += _JUST_BEYOND * ((self._wanted >= shelf.high) * 1.0 - (self._wanted <= shelf.low))
-        rules = binding_rules(wanted, own, allowed, MoveBounds.of(shelf, limits.low, limits.high).shared(ties))
+        rules = binding_rules(
+            wanted, own, allowed, MoveBounds.of(shelf, limits.low, limits.high).shared(ties)
+        )
         is_planned = np.isin(causes, (Cause.TEST, Cause.ESTIMATE))
         rules[~is_planned & ((rules != Rule.MAX_PRICE_CHANGE) | (prices == list_prices))] = Rule.NONE
 
@@ -133,7 +135,13 @@ class ListingPlanner:
         gains = interval(marginal.gains(moves), at_ends)
         no_orders = np.zeros(len(prices), np.int64)
         return Reasons(
-            causes, rules, no_orders, listing.observations, interval(sensitivities, ends), gains, gains.sum(axis=1)
+            causes,
+            rules,
+            no_orders,
+            listing.observations,
+            interval(sensitivities, ends),
+            gains,
+            gains.sum(axis=1),
         )
 
 

@@ -4,7 +4,7 @@ A worker's prices are a pure function of the stored list and the stored shelf, s
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from hashlib import blake2b
 from typing import NamedTuple
 
@@ -81,9 +81,26 @@ class PriceList:
     groups: Indices = field(default_factory=lambda: np.empty(0, np.int64))  # kept under `price_by_group`
     # This is what one more sale of each item in the listing costs the rest of the shop. Empty means nothing.
     displaced: Floats = field(default_factory=lambda: np.empty(0))
+    # These are the items' sales outside the listing, on the scale of `recent_sales`. Empty means unknown.
+    popularity: Floats = field(default_factory=lambda: np.empty(0))
     test_cost: float = 0.0  # what its price tests are expected to cost in one period
+    list_id: str = ""
     drawn_ms: int = 0
     decisions: int = 0  # the shelf's count at that time
+
+    def with_prices(self, inputs: PricingInputs, prices: Floats) -> "PriceList":
+        """Return the list with other prices, for the present catalogue."""
+        rows = find(inputs.keys, self.keys)
+        return replace(
+            self,
+            keys=inputs.keys,
+            prices=prices,
+            list_prices=inputs.list_prices,
+            costs=inputs.costs,
+            groups=inputs.groups if len(self.groups) else self.groups,
+            displaced=take_or(self.displaced, rows, 0.0) if len(self.displaced) else self.displaced,
+            popularity=take_or(self.popularity, rows, np.nan) if len(self.popularity) else self.popularity,
+        )
 
 
 class PostedLists(NamedTuple):
@@ -129,6 +146,14 @@ def displaced_under(price_list: PriceList | None, inputs: PricingInputs) -> Floa
     if price_list is None or not price_list.displaced.any() or not inputs.settings.prices_for_shop:
         return None
     return take_or(price_list.displaced, find(inputs.keys, price_list.keys), 0.0)
+
+
+def informed_by(shelf: Shelf, price_list: PriceList | None) -> Shelf:
+    """Return the shelf with what the shop's orders say of its items' popularity, for the listing's prior."""
+    if price_list is None or not len(price_list.popularity) or not shelf.settings.prices_for_shop:
+        return shelf
+    popularity = take_or(price_list.popularity, find(shelf.keys, price_list.keys), np.nan)
+    return replace(shelf, popularity=popularity)
 
 
 def _passes_on_costs(settings: Settings) -> bool:

@@ -8,7 +8,14 @@ import numpy as np
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import Floats, find, take_or
 from shelfwise.holdout.uplift import BUCKETS, HELD_OUT, NO_EXPERIMENT, TREATED, assign
-from shelfwise.pricing.lists import PostedLists, PriceList, PricingInputs, cohort_of, displaced_under, prices_under
+from shelfwise.pricing.lists import (
+    PostedLists,
+    PriceList,
+    PricingInputs,
+    cohort_of,
+    displaced_under,
+    prices_under,
+)
 from shelfwise.pricing.schedule import Schedule
 
 _KEPT_OVERLAYS = 64
@@ -39,7 +46,8 @@ class PriceLookup:
         lists = set(posted) if shelf.settings.has_price_lists else ()
         self._prices_by_list = {each: list(prices_under(each, self._inputs)) for each in lists}
         self._displaced = {
-            id(prices[0]): displaced_under(each, self._inputs) for each, prices in self._prices_by_list.items()
+            id(prices[0]): displaced_under(each, self._inputs)
+            for each, prices in self._prices_by_list.items()
         }
         self._overlays: dict[tuple[int, int], tuple[Floats, object]] = {}
 

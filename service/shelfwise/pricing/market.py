@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shelfwise.choice.arrays import Floats, Indices
+from shelfwise.choice.arrays import Floats, Indices, sums_by
 from shelfwise.pricing.groups import MoveBounds
 
 _ITERATIONS = 12
@@ -39,7 +39,7 @@ class MarginalDemand(NamedTuple):
         units = self.units * np.exp(-self.sensitivities * near) + _TINY
         slopes = (units * (self.revenue - self.sensitivities * self.net_margins)).sum(axis=0)
         curvatures = (units * self.sensitivities * self.revenue).sum(axis=0)
-        return (np.bincount(ties, slopes) / np.bincount(ties, curvatures))[ties]
+        return (sums_by(ties, slopes) / sums_by(ties, curvatures))[ties]
 
 
 class Market(NamedTuple):
@@ -86,12 +86,12 @@ class Market(NamedTuple):
         """Return, for each item, what its category's moves do to its sales, and that category's mean margin."""
         base = self.units[0] + _TINY
         attraction = base * np.exp(-self.sensitivities[0] * moves)
-        totals = np.bincount(self.categories, attraction)
-        factors = (totals / np.bincount(self.categories, base)) ** -self.diversion
-        margins = np.bincount(self.categories, attraction * self.margins(moves)) / totals
+        totals = sums_by(self.categories, attraction)
+        factors = (totals / sums_by(self.categories, base)) ** -self.diversion
+        margins = sums_by(self.categories, attraction * self.margins(moves)) / totals
         return factors[self.categories], margins[self.categories]
 
     def _can_be_displaced(self) -> Floats:
         """Return the share of each item's category that sells outside the listing."""
-        outside, listed = (np.bincount(self.categories, each) for each in self.units)
+        outside, listed = (sums_by(self.categories, each) for each in self.units)
         return np.asarray((outside / (outside + self.displacement * listed + _TINY))[self.categories])

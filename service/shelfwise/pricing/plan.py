@@ -23,3 +23,4 @@ class Plan(NamedTuple):
     reasons: Reasons | None = None
     test_cost: float = 0.0
     displaced: Floats = np.empty(0)
+    popularity: Floats = np.empty(0)

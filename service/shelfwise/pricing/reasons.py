@@ -73,7 +73,9 @@ class Reasons:
 
 def interval(estimate: Floats, ends: Floats) -> Floats:
     """Stack an estimate on the lower and the upper of its two ends."""
-    return np.array([estimate, np.minimum(ends.min(axis=0), estimate), np.maximum(ends.max(axis=0), estimate)])
+    return np.array(
+        [estimate, np.minimum(ends.min(axis=0), estimate), np.maximum(ends.max(axis=0), estimate)]
+    )
 
 
 def immovable_causes(shelf: Shelf, allowed: MoveBounds) -> list[tuple[Flags, Cause]]:

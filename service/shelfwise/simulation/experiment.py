@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from scipy.stats import t as student
@@ -22,6 +22,7 @@ from shelfwise.simulation.vowpal import DEFAULT_OPTIONS, VowpalSeller
 from shelfwise.simulation.world import World
 
 MakeWorld = Callable[[np.random.Generator, Overrides], World]
+Result_co = TypeVar("Result_co", covariant=True)
 
 WORLDS = (*SHAPES, *CATALOG_WORLDS, *PUBLISHED, *DISRUPTED_WORLDS)
 POLICY_SETTINGS: dict[str, Overrides] = {
@@ -89,15 +90,25 @@ class Case:
             return run(world, seller, self.customers, rng)
 
 
-def play_all(cases: Sequence[Case], seeds: Sequence[int], jobs: int) -> Iterator[Run]:
+class Playable(Protocol[Result_co]):
+    """This is anything that can be run for a seed."""
+
+    def play(self, seed: int) -> Result_co: ...
+
+
+def _play(case: Playable[Result_co], seed: int) -> Result_co:
+    return case.play(seed)
+
+
+def play_all(cases: Sequence[Playable[Result_co]], seeds: Sequence[int], jobs: int) -> Iterator[Result_co]:
     """Run every seed of the first case, then of the second, and so on."""
     work = [case for case in cases for _ in seeds], [*seeds] * len(cases)
     if jobs == 1:
-        yield from map(Case.play, *work)
+        yield from map(_play, *work)
         return
     pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"))
     try:
-        yield from pool.map(Case.play, *work)
+        yield from pool.map(_play, *work)
     finally:
         pool.shutdown(cancel_futures=True)
 

@@ -17,7 +17,7 @@ from shelfwise.choice.demand import Demand, Offer
 from shelfwise.choice.likelihood import NO_PURCHASE
 from shelfwise.holdout.categories import PriceUplift, clusters_of
 from shelfwise.pricing.generation import Outlook, explained_list, forecast_listing
-from shelfwise.pricing.lists import PricingInputs, prices_under
+from shelfwise.pricing.lists import PricingInputs, informed_by, prices_under
 from shelfwise.pricing.shop.periods import Events, News, OrderLines, Present, SalesHistory, updated
 from shelfwise.pricing.shop.tuning import Tuning
 from shelfwise.simulation.experiment import POLICY_SETTINGS, SeedSummary
@@ -99,10 +99,16 @@ class _Simulation:
             self._post_next_list(day, prices, OrderLines(*map(np.concatenate, zip(*lines, strict=True))))
             lines = []
             uplifts.append(self._history.uplift(shelf.settings))
-            treated_profits.append(shop.profits_of(~self._history.periods[-1].is_held_out[clusters_of(shelf)], moves, listing_units))
+            treated_profits.append(
+                shop.profits_of(
+                    ~self._history.periods[-1].is_held_out[clusters_of(shelf)], moves, listing_units
+                )
+            )
             self._shop = shop.after_a_day(self._for_days)
         baselines, *others = np.array(profits).T
-        return ShopRun(baselines, others[0], others[1], others[2], others[3], uplifts, np.array(treated_profits))
+        return ShopRun(
+            baselines, others[0], others[1], others[2], others[3], uplifts, np.array(treated_profits)
+        )
 
     def _past_orders(self) -> list[OrderLines]:
         """Return the orders of the days before Shelfwise, as an export would bring them."""
@@ -127,7 +133,10 @@ class _Simulation:
         else:
             expected, sold = self._serve_listing(moves, noise)
         others = self._for_shoppers.poisson(shop.other_units(moves, expected) * noise)
-        lines += self._lines(day, sold, prices, self._case.policy != ORDERS_ONLY), self._lines(day, others, prices, False)
+        lines += (
+            self._lines(day, sold, prices, self._case.policy != ORDERS_ONLY),
+            self._lines(day, others, prices, False),
+        )
         return expected
 
     def _serve_listing(self, moves: Floats, noise: Floats) -> tuple[Floats, Indices]:
@@ -146,7 +155,9 @@ class _Simulation:
             offers[decision.rows.tobytes()] += 1
             if chosen != NO_PURCHASE:
                 sold[decision.rows[chosen]] += 1
-        shares = (shop.listing_units(moves, np.frombuffer(rows, np.int64)) * count for rows, count in offers.items())
+        shares = (
+            shop.listing_units(moves, np.frombuffer(rows, np.int64)) * count for rows, count in offers.items()
+        )
         return np.sum([*shares], axis=0) / shop.shape.visits, sold
 
     def _lines(self, day: int, sold: Indices, prices: Floats, is_credited: bool) -> OrderLines:
@@ -155,7 +166,17 @@ class _Simulation:
         costs = np.where(self._shelf.has_cost, self._shop.costs, np.nan)[rows]
         noon = ones * round((_FIRST_DAY + day + 0.5) * DAY_MS)
         credited = np.full(len(rows), is_credited)
-        return OrderLines(noon, self._shelf.keys[rows], ones, credited, ones, prices[rows], 0 * ones, 0.0 * ones, costs)
+        return OrderLines(
+            noon,
+            self._shelf.keys[rows],
+            ones,
+            credited,
+            ones,
+            prices[rows],
+            0 * ones,
+            np.zeros(len(rows)),
+            costs,
+        )
 
     def _post_next_list(self, day: int, prices: Floats, lines: OrderLines) -> None:
         shelf = self._shelf
@@ -163,11 +184,15 @@ class _Simulation:
         snapshot = self._seller.learner.snapshot
         listing = forecast_listing(shelf, snapshot, prices, self._shop.shape.visits)
         tomorrow = _FIRST_DAY + day + 1
-        present = Present(shelf, tomorrow * DAY_MS - 1, prices, last.test_cost if last else 0.0, listing.units)
+        present = Present(
+            shelf, tomorrow * DAY_MS - 1, prices, last.test_cost if last else 0.0, listing.units
+        )
         self._history = updated(self._history, present, News(lines, _NO_EVENTS, _NO_EVENTS))
         history = self._history if shelf.settings.prices_for_shop else None
         outlook = Outlook(listing, history, tomorrow, self._case.tuning)
-        self._seller.post(explained_list(shelf, snapshot, last, self._for_seller, outlook)[0])
+        price_list, _ = explained_list(shelf, snapshot, last, self._for_seller, outlook)
+        self._shelf = informed_by(shelf, price_list)
+        self._seller.post(price_list)
 
 
 def shop_summary(case: ShopCase, seeds: list[int], runs: list[ShopRun]) -> dict[str, Any]:
@@ -178,7 +203,9 @@ def shop_summary(case: ShopCase, seeds: list[int], runs: list[ShopRun]) -> dict[
 
     def described(name: str) -> dict[str, Any]:
         ours, best, late, late_best = (
-            gains(each, days) for days in (slice(None), slice(-_LAST_DAYS, None)) for each in (name, f"best_{name}")
+            gains(each, days)
+            for days in (slice(None), slice(-_LAST_DAYS, None))
+            for each in (name, f"best_{name}")
         )
         share = ours.mean() / best.mean()
         margin = SeedSummary.of(((ours - share * best) / best.mean()).tolist()).margin

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from shelfwise.catalog.items import Item
-from shelfwise.choice.arrays import Flags, Floats, Indices
+from shelfwise.choice.arrays import Flags, Floats, Indices, sums_by
 
 SHOP_SETTINGS = {
     "max_items": 4,
@@ -20,7 +20,8 @@ SHOP_SETTINGS = {
     "max_price_change": 0.1,
 }
 LISTING_SIZE = 4
-_CATEGORIES = 15
+_KINDS = "Apron Basket Blanket Bowl Candle Clock Cushion Jug Lamp Mirror Mug Plate Rug Tray Vase".split()  # noqa: SIM905
+_CATEGORIES = len(_KINDS)
 _BEST_CONVERSION = 0.03
 PAST_DAYS = 30
 _RANGE = 0.15
@@ -55,6 +56,8 @@ SHOPS = {
     "rising": ShopShape(trend=0.01),
     "drifting": ShopShape(drift=0.04),
     "cross-substitutes": ShopShape(shop_diversion=0.5),
+    "as-found-substitutes": ShopShape(is_well_priced=False, diversion=0.5),
+    "listing-heavy": ShopShape(visits=2_000, orders=10, is_well_priced=False),
     "displacing": ShopShape(diversion=0.5, displacement=0.5),
 }
 
@@ -96,10 +99,11 @@ class Shop:
         return [
             Item(
                 id=f"item-{row}",
+                title=f"{_KINDS[self.categories[row]]} no. {row // _CATEGORIES + 1}",
                 price=self.list_prices[row],
                 cost=self.costs[row] if self.shape.has_costs else None,
                 recent_sales=float(self.recent_sales[row]),
-                features={"category": f"category-{self.categories[row]}"},
+                features={"category": _KINDS[self.categories[row]]},
             )
             for row in range(self.shape.items)
         ]
@@ -138,7 +142,7 @@ class Shop:
     def listing_units(self, moves: Floats, rows: Indices) -> Floats:
         """Return each item's expected sales in a day in which the listing shows these rows."""
         attractions = self.listing_attractions(moves)[rows]
-        return np.bincount(rows, self.shape.visits * attractions / (1 + attractions.sum()), len(moves))
+        return sums_by(rows, self.shape.visits * attractions / (1 + attractions.sum()), len(moves))
 
     def other_units(self, moves: Floats, listing_units: Floats) -> Floats:
         """Return each item's expected sales through other pages, by a logit with two levels of nests."""
@@ -146,10 +150,10 @@ class Shop:
         kept = 1 - shape.diversion
         shop_kept = 1 - shape.shop_diversion
         own = self.rates * np.exp(-self.sensitivities * shape.page_sensitivity / kept / shop_kept * moves)
-        bases, sums = (np.bincount(self.categories, each) for each in (self.rates, own))
+        bases, sums = (sums_by(self.categories, each) for each in (self.rates, own))
         totals = bases * (sums / bases) ** kept
         totals *= (totals.sum() / bases.sum()) ** -shape.shop_diversion
-        totals *= np.exp(-shape.displacement * np.bincount(self.categories, listing_units) / totals)
+        totals *= np.exp(-shape.displacement * sums_by(self.categories, listing_units) / totals)
         return np.asarray(own * (totals / sums)[self.categories])
 
     def profit(self, moves: Floats, listing_units: Floats) -> float:
@@ -189,5 +193,10 @@ class Shop:
         units = self.rates + self.listing_units(start, rows)
         scales = np.sqrt(units * self.list_prices * self.sensitivities)  # every variable then curves alike
         bounds = np.outer(scales, [-_RANGE, _RANGE])
-        found = minimize(lambda scaled: -self.profit_with(scaled / scales, rows), start, bounds=bounds, options={"ftol": 1e-7, "maxfun": 10**5})
+        found = minimize(
+            lambda scaled: -self.profit_with(scaled / scales, rows),
+            start,
+            bounds=bounds,
+            options={"ftol": 1e-7, "maxfun": 10**5},
+        )
         return np.asarray(found.x / scales)

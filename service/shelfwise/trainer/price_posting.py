@@ -1,62 +1,144 @@
-"""Generating and posting a shelf's next price list from its published model. It never waits for a refit."""
+"""Settling a shelf's next prices, from its published model and its orders. This never waits for a refit."""
 
 import asyncio
 import time
 from dataclasses import replace
+from typing import NamedTuple
 
-import numpy as np
-
-from shelfwise.pricing.generation import next_list
-from shelfwise.pricing.history import changes_by
+from shelfwise.pricing.drafts import Draft, ShopReport, Situation, draw
+from shelfwise.pricing.history import PriceChanges, changes_by
 from shelfwise.pricing.lists import PostedLists, PriceList, PricingInputs
 from shelfwise.pricing.schedule import Schedule
+from shelfwise.pricing.shop.periods import SalesHistory
+from shelfwise.store.codecs.metadata import Metadata
+from shelfwise.store.codecs.values import pack
 from shelfwise.store.connection.client import LONG_TIMEOUT, RedisClient
-from shelfwise.store.repositories import parts
-from shelfwise.store.repositories.price_lists import compact_changes, post_lists
+from shelfwise.store.repositories import drafts, parts, sales_history
+from shelfwise.store.repositories.price_lists import compact_changes, settle_prices
 
-_MAX_ATTEMPTS = 20
+MAX_ATTEMPTS = 20
+
+
+class ShelfState(NamedTuple):
+    """This is a shelf as it was read at one moment."""
+
+    meta: Metadata
+    found: parts.Parts
+    situation: Situation
+    read_at: float  # by this process's monotonic clock
+
+    @property
+    def schedule(self) -> Schedule:
+        return Schedule.of(self.situation.shelf.settings)
+
+    @property
+    def now_ms(self) -> float:
+        return self.meta.now_ms + (time.monotonic() - self.read_at) * 1000
+
+    @property
+    def settled_from(self) -> int:
+        """Return the start of the last period whose prices are settled."""
+        later = self.situation.posted.later
+        return max(later.starts_ms if later else 0, self.meta.number("listed_from"))
+
+
+async def read_state(redis: RedisClient, name: str, known: parts.Parts) -> ShelfState:
+    """Read a shelf without its sales. Parts that are `known` and unchanged are not fetched."""
+    reading = await parts.read(redis, name, parts.SERVING, known, LONG_TIMEOUT)
+    read_at = time.monotonic()
+    meta = reading.meta
+
+    def decode() -> ShelfState:
+        found = reading.parts()
+        models = parts.shelf_in(found), parts.snapshot_in(found), parts.posted_lists_in(found)
+        return ShelfState(meta, found, Situation(*models, meta.now_ms, meta.decisions), read_at)
+
+    return await asyncio.to_thread(decode)
+
+
+async def with_sales(redis: RedisClient, name: str, state: ShelfState) -> ShelfState | None:
+    """Add the sales of a shop. Return None if its prices have been settled since the state was read."""
+    if not state.situation.shelf.settings.prices_for_shop:
+        return state
+    sales = await sales_history.read_sales(redis, name, state.meta)
+    return state._replace(situation=state.situation._replace(sales=sales)) if sales else None
 
 
 async def post_next_list(redis: RedisClient, name: str) -> bool:
-    """Post the next list. Return False if none is due, as when another learner was first.
+    """Settle the next period's prices. Return False if that is not due, as when another learner was first.
 
-    A concurrent edit needs no new list, since a list is always applied to the present catalogue.
+    Under manual approval, the present list stays. A concurrent edit needs no new list, since a list is always
+    applied to the present catalogue.
     """
-    found: parts.Parts = {}
-    generated: PriceList | None = None
-    for _ in range(_MAX_ATTEMPTS):
-        reading = await parts.read(redis, name, parts.SERVING, found, LONG_TIMEOUT)
-        meta = reading.meta
-        read_at = time.monotonic()
-        earlier = found
-        found = await asyncio.to_thread(reading.parts)
-        inputs = PricingInputs.of(found[parts.SHELF].value)
-        last = parts.posted_lists_in(found).later
-        schedule = Schedule.of(inputs.settings)
-        last_start = last.starts_ms if last else 0
-        if generated is None:
-            if not inputs.settings.has_price_lists or schedule.due(meta.now_ms, last_start) > meta.now_ms:
-                return False
-            generated = await asyncio.to_thread(_generated, found)
-        elif _preconditions(earlier) != _preconditions(found):
-            return False
-        now_ms = meta.now_ms + (time.monotonic() - read_at) * 1000
-        new = replace(generated, starts_ms=schedule.next_start(now_ms, last_start))
-        changes = await asyncio.to_thread(changes_by, new, last, inputs)
-        if await post_lists(redis, name, meta, schedule, PostedLists(last, new), changes):
-            await compact_changes(redis, name)
+    first = await read_state(redis, name, {})
+    settings = first.situation.shelf.settings
+    now_ms = first.meta.now_ms
+    if not settings.has_price_lists or first.schedule.due(now_ms, first.settled_from) > now_ms:
+        return False
+    state = await with_sales(redis, name, first)
+    if state is None:
+        return False
+    starts_ms = state.schedule.next_start(state.now_ms, state.settled_from)
+    draft, history = await asyncio.to_thread(draw, state.situation, starts_ms)
+    for _ in range(MAX_ATTEMPTS):
+        # If drawing took too long, the list waits for the period after.
+        starts_ms = state.schedule.next_start(state.now_ms, state.settled_from)
+        draft = replace(draft, price_list=replace(draft.price_list, starts_ms=starts_ms))
+        price_list = None if settings.needs_approval else draft.price_list
+        if await settle(redis, name, state, draft, price_list, history):
             return True
+        state = await with_sales(redis, name, await read_state(redis, name, state.found))
+        if state is None or _preconditions(state) != _preconditions(first):
+            return False
+        history = None
     return False
 
 
-def _generated(found: parts.Parts) -> PriceList:
-    shelf = parts.shelf_in(found)
-    last = parts.posted_lists_in(found).later
-    seed = shelf.settings.seed
-    rng = np.random.default_rng(None if seed is None else [seed, last.number if last else 0])
-    return next_list(shelf, parts.snapshot_in(found), last, rng)
+def _preconditions(state: ShelfState) -> tuple[object, ...]:
+    shelf = state.situation.shelf
+    modes = shelf.settings.pricing, shelf.settings.needs_approval, shelf.settings.prices_for_shop
+    return state.meta.number("settlements"), state.situation.posted.later, *modes, shelf.salt
 
 
-def _preconditions(found: parts.Parts) -> tuple[object, ...]:
-    shelf = found[parts.SHELF].value
-    return parts.posted_lists_in(found).later, shelf.settings.pricing, shelf.salt
+async def settle(
+    redis: RedisClient,
+    name: str,
+    state: ShelfState,
+    draft: Draft,
+    price_list: PriceList | None,
+    history: SalesHistory | None = None,
+) -> bool:
+    """Post a list for the draft's period, or with None let the present one stay.
+
+    `history` is the state's own, brought up to date. Return False if the period is too near, or if any price
+    has changed since the state was read.
+    """
+    changes, changed = await asyncio.to_thread(_settlement, state.situation, draft, price_list, history)
+    starts_ms = draft.price_list.starts_ms
+    if not await settle_prices(redis, name, state.meta, starts_ms, state.schedule.notice, changes, changed):
+        return False
+    await sales_history.trim_sales_log(redis, name)
+    await compact_changes(redis, name)
+    return True
+
+
+def _settlement(
+    situation: Situation, draft: Draft, price_list: PriceList | None, history: SalesHistory | None
+) -> tuple[PriceChanges, dict[str, bytes]]:
+    """Return the changes of price, and the parts to store."""
+    changes = PriceChanges.joined([])
+    changed = {}
+    if price_list:
+        current = situation.current
+        replaced = None if situation.posted.later is current else situation.posted.later
+        changes = changes_by(price_list, current, PricingInputs.of(situation.shelf), replaced)
+        changed[parts.POSTED_LISTS] = pack(PostedLists(current, price_list))
+        changed[drafts.part_for(price_list.number)] = pack(draft)
+    if situation.sales:
+        history = history or situation.observed()[1]
+        assert history
+        changed |= sales_history.changed_parts(situation.sales[0], history)
+        if draft.reasons and draft.reasons.shop:
+            report = ShopReport(draft.reasons.shop, history.uplift(situation.shelf.settings))
+            changed[sales_history.SHOP_REPORT] = pack(report)
+    return changes, changed

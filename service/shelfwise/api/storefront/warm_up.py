@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from shelfwise.catalog.building import build_shelf
+from shelfwise.catalog.encoding.labels import INTERCEPT
 from shelfwise.catalog.items import Item
 from shelfwise.catalog.modes import MODES
 from shelfwise.catalog.settings import Settings
@@ -16,6 +17,7 @@ from shelfwise.policies.decider import Decider
 from shelfwise.policies.snapshot import Level, Snapshot
 from shelfwise.policies.supcb import SupCB
 from shelfwise.pricing.generation import next_list
+from shelfwise.pricing.listing_demand import listing_demand
 
 
 def warm_up() -> None:
@@ -34,4 +36,5 @@ def warm_up() -> None:
         if isinstance(decider.policy, SupCB):
             decider.policy.survivors_by_level(decider.items(decider.anonymous))
     items = decider.items(decider.anonymous)
+    listing_demand(shelf, Posterior.dense(np.array([INTERCEPT]), np.zeros(1), np.eye(1)), 1, shelf.low, 1)
     price_and_score(items, expected_demand(items, decider.model), 0, 0.0)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shelfwise.choice.arrays import Floats, Indices
+from shelfwise.choice.arrays import Floats, Indices, sums_by
 
 _SWEEPS = 3
 _USUAL_DISPERSION = 0.1
@@ -42,10 +42,10 @@ class PanelFit(NamedTuple):
         the information (the Frisch–Waugh theorem).
         """
         sides = self.panel.rows, self.panel.columns
-        totals = [np.bincount(side, self.weights) + _TINY for side in sides]
+        totals = [sums_by(side, self.weights) + _TINY for side in sides]
         for _ in range(_SWEEPS):
             for side, total in zip(sides, totals, strict=True):
-                values = values - (np.bincount(side, self.weights * values) / total)[side]
+                values = values - (sums_by(side, self.weights * values) / total)[side]
         return values
 
 
@@ -56,11 +56,11 @@ def fit_effects(panel: Panel, exposure: Floats) -> PanelFit:
     # A cell's own count is part of its fitted mean, which hides that share of its variance.
     kept = np.ones(len(means))
     for side in (panel.rows, panel.columns):
-        kept *= 1 - means / (np.bincount(side, means) + _TINY)[side]
+        kept *= 1 - means / (sums_by(side, means) + _TINY)[side]
     damping = (1 + _USUAL_DISPERSION * means) ** -2
     errors = np.minimum((counts - means) ** 2, _OUTLIER_ERRORS**2 * (1 + means + means**2))
     excess = damping @ (errors - kept * means) + _USUAL_DISPERSION * _DISPERSION_PSEUDO_COUNT
-    dispersion = max(excess / (damping @ (kept * means**2) + _DISPERSION_PSEUDO_COUNT), 0.0)
+    dispersion = max(float(excess / (damping @ (kept * means**2) + _DISPERSION_PSEUDO_COUNT)), 0.0)
 
     # A rush on one item, as after a mention in the press, must not pass for the effect of its price.
     most = means + 1 + _OUTLIER_ERRORS * np.sqrt(means + dispersion * means**2)
@@ -73,8 +73,8 @@ def fit_effects(panel: Panel, exposure: Floats) -> PanelFit:
 def _balanced(panel: Panel, means: Floats, weights: Floats | float) -> Floats:
     """Scale rows and columns in turn, until their weighted means add up to their weighted counts."""
     sides = panel.columns, panel.rows
-    totals = [np.bincount(side, weights * panel.counts) for side in sides]
+    totals = [sums_by(side, weights * panel.counts) for side in sides]
     for _ in range(_SWEEPS):
         for side, total in zip(sides, totals, strict=True):
-            means = means * (total / (np.bincount(side, weights * means) + _TINY))[side]
+            means = means * (total / (sums_by(side, weights * means) + _TINY))[side]
     return means

@@ -15,8 +15,16 @@ from numpy.typing import NDArray
 from shelfwise.catalog.outcomes import COST, LIST_PRICE
 from shelfwise.catalog.settings import Settings
 from shelfwise.catalog.shelf import Shelf
-from shelfwise.choice.arrays import ABSENT, Flags, Floats, Indices, find, take_or
-from shelfwise.holdout.categories import CLUSTERS, CategoryPeriod, PriceUplift, clusters_of, held_out_clusters, price_uplift
+from shelfwise.choice.arrays import ABSENT, Flags, Floats, Indices, find, sums_by, take_or
+from shelfwise.holdout.categories import (
+    CLUSTERS,
+    CategoryPeriod,
+    PriceUplift,
+    clusters_of,
+    held_out_clusters,
+    held_out_share,
+    price_uplift,
+)
 from shelfwise.pricing.lists import PricingInputs, prices_under
 from shelfwise.pricing.schedule import Schedule
 
@@ -170,7 +178,7 @@ def _new_periods(history: SalesHistory, present: Present, schedule: Schedule) ->
     """Start the periods that have begun since the last update, at the present prices and with no orders."""
     shelf, now_ms, prices, test_cost, listing_units = present
     list_prices = shelf.table[LIST_PRICE]
-    is_in_trial = bool(shelf.settings.category_holdout) and not shelf.settings.paused
+    is_in_trial = bool(held_out_share(shelf)) and not shelf.settings.paused
     is_at_list_price = np.array_equal(prices, prices_under(None, PricingInputs.of(shelf))[0])
     is_listed = listing_units > 0
     start = max(
@@ -185,7 +193,9 @@ def _new_periods(history: SalesHistory, present: Present, schedule: Schedule) ->
             Period(
                 start,
                 end,
-                is_held_out=held_out_clusters(shelf, schedule.index_of(start)) | (not is_in_trial) | is_at_list_price,
+                is_held_out=held_out_clusters(shelf, schedule.index_of(start))
+                | (not is_in_trial)
+                | is_at_list_price,
                 is_comparable=is_in_trial or is_at_list_price or shelf.settings.paused,
                 test_cost=test_cost,
                 keys=shelf.keys,
@@ -231,7 +241,9 @@ def _gaps(history: SalesHistory, present: Present, news: News, first_new_ms: int
     return _Gaps(
         np.concatenate([withdrawn, away, repriced]),
         # New periods have the present prices, which did not hold before the last change.
-        np.concatenate([withdrawn_at, np.full(len(away), history.until_ms), repriced_at.clip(max=first_new_ms)]),
+        np.concatenate(
+            [withdrawn_at, np.full(len(away), history.until_ms), repriced_at.clip(max=first_new_ms)]
+        ),
         np.append(np.full(len(withdrawn) + len(away), present.now_ms + 1), repriced_at),
     )
 
@@ -265,8 +277,8 @@ def _with_totals(period: Period, lines: OrderLines, rows: Indices, shelf: Shelf)
     clusters = take_or(clusters_of(shelf), rows, 0)
     return replace(
         period,
-        revenue=period.revenue + np.bincount(clusters, revenue, CLUSTERS),
-        profit=period.profit + np.bincount(clusters, profit, CLUSTERS),
+        revenue=period.revenue + sums_by(clusters, revenue, CLUSTERS),
+        profit=period.profit + sums_by(clusters, profit, CLUSTERS),
     )
 
 
@@ -284,8 +296,8 @@ def _with_orders(period: Period, lines: OrderLines, shelf: Shelf) -> Period:
     size = len(period.keys)
     return replace(
         period,
-        orders=period.orders + np.bincount(rows, lines.signs, size).astype(np.int64),
-        units=period.units + np.bincount(rows, lines.signs * lines.units, size).astype(np.int64),
+        orders=period.orders + sums_by(rows, lines.signs, size).astype(np.int64),
+        units=period.units + sums_by(rows, lines.signs * lines.units, size).astype(np.int64),
         moved_lines=period.moved_lines + int(lines.signs @ has_moved),
         lines_at_list_price=period.lines_at_list_price + int(lines.signs @ is_at_list_price),
     )

@@ -10,7 +10,7 @@ import numpy as np
 
 from shelfwise.catalog.outcomes import LIST_PRICE
 from shelfwise.catalog.shelf import Shelf
-from shelfwise.choice.arrays import Flags, Floats
+from shelfwise.choice.arrays import Flags, Floats, sums_by
 from shelfwise.holdout.categories import clusters_of, held_out_clusters
 from shelfwise.pricing.groups import MoveBounds, ties_of
 from shelfwise.pricing.listing_demand import ListingDemand
@@ -39,6 +39,7 @@ BUDGET_PERIODS = 60
 _RECENT_PERIODS = 7
 _STOPPED_SHARE = 0.1  # of the expected orders
 _ORDERS_TO_JUDGE = 10
+_LARGEST_ERROR = 0.75
 _TINY = 1e-12
 
 
@@ -61,6 +62,7 @@ class ShopPlanner:
         self._reachable = MoveBounds.of(shelf, limits.low, limits.high).shared(self._ties)
 
         self._demand = demand = fit_demand(shelf, history, listing, tuning)
+        self._volumes = demand.volumes
         self._fit = fit = demand.sensitivities
         sensitivities = np.array([fit.own, fit.in_listing])[:, products]
         listed = listing.units * np.exp(sensitivities[1] * self._before)
@@ -68,13 +70,13 @@ class ShopPlanner:
             fit.categories[products],
             shelf.table[LIST_PRICE] / shelf.tax_factors,
             shelf.objective_costs,
-            np.array([demand.unit_rates, listed]) * shelf.available,
+            np.array([demand.volumes.unit_rates, listed]) * shelf.available,
             sensitivities,
             fit.diversion,
             demand.displacement,
             listing.value,
         )
-        self._has_evidence = demand.information * tuning.usual_sensitivity**2 >= tuning.needed_information
+        self._has_evidence = demand.information >= tuning.needed_information
 
     def plan(self, period_index: int, is_held_out: bool) -> Plan:
         """Plan the period with this number. `is_held_out` keeps every item at list price."""
@@ -86,7 +88,7 @@ class ShopPlanner:
         self._best = self._market.best_moves(self._ties, bounds)
         self._marginal = self._market.given(self._best)
         self._decisive = self._decisive_loadings()
-        self._errors = np.sqrt(self._fit.variances(self._decisive))[self._products]
+        self._errors = np.sqrt(self._fit.variances(self._decisive)).clip(max=_LARGEST_ERROR)[self._products]
 
         wanted = np.where(stays | (not self._has_evidence), 0.0, self._supported_moves())
         estimates = bounds.clip(wanted)
@@ -113,7 +115,7 @@ class ShopPlanner:
         reasons = Reasons(
             first_cause(causes, Cause.ESTIMATE),
             np.where(stays & (rules != Rule.MAX_PRICE_CHANGE), Rule.NONE, rules),
-            shelf.products.sums(self._demand.orders)[self._products].astype(np.int64),
+            shelf.products.sums(self._volumes.orders)[self._products].astype(np.int64),
             self._listing.observations,
             self._sensitivities(),
             *self._gains(moves),
@@ -121,16 +123,18 @@ class ShopPlanner:
         )
         test_cost = float(candidates.costs.clip(0) @ is_chosen)
         displaced = self._market.displaced(moves) * self._has_evidence
-        return Plan(shelf.table[LIST_PRICE] * (1 + moves), reasons, test_cost, displaced)
+        return Plan(
+            shelf.table[LIST_PRICE] * (1 + moves), reasons, test_cost, displaced, self._volumes.popularity
+        )
 
     def _exceptions(self, period_index: int, is_held_out: bool) -> list[tuple[Flags, Cause]]:
         """List the causes for which an item keeps its list price, whatever the demand."""
         shelf = self._shelf
-        sales = self._demand.orders + np.nan_to_num(shelf.units_sold) + self._listing.units
+        sales = self._volumes.orders + np.nan_to_num(shelf.units_sold) + self._listing.units
         return [
             *immovable_causes(shelf, self._allowed),
             (held_out_clusters(shelf, period_index)[clusters_of(shelf)] | is_held_out, Cause.HOLDOUT),
-            (np.bincount(self._ties, shelf.available)[self._ties] == 0, Cause.UNAVAILABLE),
+            (sums_by(self._ties, shelf.available)[self._ties] == 0, Cause.UNAVAILABLE),
             (shelf.products.sums(sales)[self._products] == 0, Cause.NO_SALES),
         ]
 
@@ -163,23 +167,24 @@ class ShopPlanner:
         """Return the likely best moves that are nearest to list price, without the changes that are too small."""
         moves = np.clip(0, *self._moves_within(self._tuning.z))
         least = self._tuning.least_move
-        before = (np.bincount(self._ties, self._before) / np.bincount(self._ties))[self._ties]
+        before = (sums_by(self._ties, self._before) / np.bincount(self._ties))[self._ties]
         return np.select([np.abs(moves) < least, np.abs(moves - before) < least], [0.0, before], moves)
 
     def _on_grid(self, moves: Floats) -> Floats:
         """Return the nearest moves that the next list can make."""
         list_prices = self._shelf.table[LIST_PRICE]
-        return self._inputs.nearest(list_prices * (1 + self._reachable.clip(moves))) / list_prices - 1
+        prices = self._inputs.nearest(list_prices * (1 + self._reachable.clip(moves)))
+        return np.asarray(prices / list_prices - 1)
 
     def _candidates(
         self, moves: Floats, tests: Floats, is_with_category: Flags, bounds: MoveBounds
     ) -> Candidates:
         """Describe each product's test, which is equally likely to be either of the two rows of `tests`."""
         marginal = self._marginal
-        demand = self._demand
         sums = self._shelf.products.sums
         costs = marginal.gains(moves) - np.mean([*map(marginal.gains, tests)], axis=0)
-        outside = demand.order_rates / (1 + demand.dispersion * demand.order_rates) * self._shelf.available
+        rates = self._volumes.order_rates * self._shelf.available
+        outside = rates / (1 + self._demand.dispersion * rates)
         outside *= np.where(is_with_category, 1 - self._market.diversion, 1) ** 2
         information = (np.array([outside, marginal.units[1]]) * marginal.sensitivities**2).sum(axis=0)
         measured = self._fit.loadings.copy()
@@ -199,7 +204,7 @@ class ShopPlanner:
         earnings = float(market.units.sum(axis=0) @ market.margins(0).clip(0))
         share = settings.price_test_budget * BUDGET_PERIODS
         spent = sum(each.test_cost for each in periods[1 - BUDGET_PERIODS :] if not each.was_not_charged)
-        order_rate = float(self._demand.order_rates.sum() + market.units[1].sum())
+        order_rate = float(self._volumes.order_rates.sum() + market.units[1].sum())
         # Near the best price, a unit of information on the log sensitivity costs half of one sale's margin.
         needed_rate = self._tuning.needed_information / 2 / share if share else 0.0
         states: dict[State, bool] = {
@@ -213,7 +218,7 @@ class ShopPlanner:
         return ShopStatus(
             next(state for state, applies in states.items() if applies),
             self._demand.periods,
-            int(self._demand.orders.sum()),
+            int(self._volumes.orders.sum()),
             order_rate,
             needed_rate,
             market.diversion if self._has_evidence else None,
@@ -228,7 +233,7 @@ class ShopPlanner:
         latest = [each for each in self._history.learned_periods if each.end_ms > now_ms - 0.9 * length]
         if not latest:
             return False
-        expected = self._demand.order_rates @ self._shelf.available * (now_ms - latest[0].start_ms) / length
+        expected = self._volumes.order_rates @ self._shelf.available * (now_ms - latest[0].start_ms) / length
         orders = sum(each.orders.sum() for each in latest)
         return bool(expected >= _ORDERS_TO_JUDGE and orders < _STOPPED_SHARE * expected)
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from shelfwise.catalog.shelf import Shelf
-from shelfwise.choice.arrays import Flags, Floats, Indices
+from shelfwise.choice.arrays import Flags, Floats, Indices, sums_by
 from shelfwise.pricing.lists import hashed
 from shelfwise.pricing.shop.sensitivities import Sensitivities
 from shelfwise.pricing.shop.tuning import Tuning
@@ -54,7 +54,7 @@ def worthwhile_tests(candidates: Candidates, fit: Sensitivities, horizon: float,
     covariances = measured @ fit.covariance
     shared = (covariances @ (decisive.T @ (stakes[:, None] * decisive)) * covariances).sum(axis=1)
     squares = fit.category_loadings**2
-    category_stakes = fit.category_variances**2 * np.bincount(categories, stakes * squares)
+    category_stakes = fit.category_variances**2 * sums_by(categories, stakes * squares)
     of_category = squares * category_stakes[categories]
     own = stakes * fit.product_variances**2 / (1 + information * fit.product_variances)
     order = np.argsort(-(shared + of_category + own) * information / costs.clip(1e-12), kind="stable")
@@ -62,7 +62,7 @@ def worthwhile_tests(candidates: Candidates, fit: Sensitivities, horizon: float,
     # Each test finds less left to learn of what it shares with other tests.
     learned = np.empty(len(order))
     learned[order] = np.cumsum((information * (covariances * measured).sum(axis=1))[order])
-    in_category = (np.bincount(categories, information * squares) * fit.category_variances)[categories]
+    in_category = (sums_by(categories, information * squares) * fit.category_variances)[categories]
     values = horizon * information * (shared / (1 + learned) ** 2 + of_category / (1 + in_category) + own)
     is_tested: Flags = values > costs.clip(0)
     is_tested[order] &= np.cumsum((costs.clip(0) * is_tested)[order]) < budget

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import softmax
 
-from shelfwise.choice.arrays import Floats, Indices
+from shelfwise.choice.arrays import Floats, Indices, sums_by
 from shelfwise.pricing.shop.tuning import Tuning
 
 LEVEL, HINT, NESTING, LISTING = SHARED = range(4)
@@ -63,7 +63,7 @@ class Sensitivities(NamedTuple):
     @property
     def own(self) -> Floats:
         """Return each product's sensitivity to its own price, outside the listing."""
-        return np.exp(self.of_products + self.shared[NESTING])
+        return np.exp(self.of_products + float(self.shared[NESTING]))
 
     @property
     def in_listing(self) -> Floats:
@@ -78,7 +78,7 @@ class Sensitivities(NamedTuple):
     def variance_of_sum(self, weights: Floats, loadings: Floats) -> float:
         """Return the variance of a weighted sum of the products' log sensitivities."""
         shared = weights @ loadings
-        of_categories = np.bincount(self.categories, weights * self.category_loadings) ** 2
+        of_categories = sums_by(self.categories, weights * self.category_loadings) ** 2
         own = weights**2 @ self.product_variances
         return float(shared @ self.covariance @ shared + of_categories @ self.category_variances + own)
 
@@ -96,14 +96,14 @@ def fit_sensitivities(
     # The measurements are stacked: each product's own, each product's in the listing, each category's.
     design = np.zeros((2 * count + groups, len(SHARED)))
     design[:, LEVEL] = 1
-    design[:, HINT] = np.concatenate([hints, hints, np.bincount(categories, weights * hints, groups)])
+    design[:, HINT] = np.concatenate([hints, hints, sums_by(categories, weights * hints, groups)])
     design[: 2 * count, NESTING] = 1
     design[count : 2 * count, LISTING] = 1
     information, weighted_estimates = map(np.concatenate, zip(own, listing, by_category, strict=True))
     priors = _priors(catalog, tuning)
     usual_variances = np.array([tuning.category_sd, tuning.product_sd]) ** 2
     category_variance, product_variance = usual_variances
-    shared = sum(prior.share * prior.mean for prior in priors)
+    shared = np.sum([prior.share * prior.mean for prior in priors], axis=0)
     of_categories = np.zeros(groups)
     of_products = np.zeros(count)
 
@@ -149,7 +149,7 @@ def fit_sensitivities(
 
 
 def _sums(groups: Indices, rows: Floats, count: int) -> Floats:
-    return np.column_stack([np.bincount(groups, column, count) for column in rows.T])
+    return np.column_stack([sums_by(groups, column, count) for column in rows.T])
 
 
 class _Prior(NamedTuple):
@@ -163,7 +163,9 @@ def _priors(catalog: Catalog, tuning: Tuning) -> list[_Prior]:
 
     levels = [(1 - tuning.informed, (math.log(tuning.usual_sensitivity), tuning.level_sd), tuning.hint)]
     if catalog.implied_level is not None:
-        levels.append((tuning.informed, (catalog.implied_level, tuning.informed_level_sd), tuning.informed_hint))
+        levels.append(
+            (tuning.informed, (catalog.implied_level, tuning.informed_level_sd), tuning.informed_hint)
+        )
     nestings = [(1 - tuning.nested, tuning.no_nesting), (tuning.nested, tuning.nesting)]
     total = sum(share for share, *_ in levels)
     return [

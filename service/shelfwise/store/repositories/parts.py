@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.policies.snapshot import Snapshot
-from shelfwise.pricing.lists import PostedLists
+from shelfwise.pricing.lists import PostedLists, informed_by
 from shelfwise.store.codecs.definition import ARRAYS, EDITS, PLACEMENTS
 from shelfwise.store.codecs.metadata import Metadata
 from shelfwise.store.codecs.values import (
@@ -35,7 +35,7 @@ ARCHIVE = "learn:archive"  # the index of the checkpoints and undo points
 PAST = "past:"
 REPORT = "report"
 # These are the prefixes of the parts that each kind of reader needs.
-DEFINING = (ARRAYS,)
+DEFINING = (ARRAYS, POSTED_LISTS)
 PRICING = (ARRAYS, SOLD_OUT, POSTED_LISTS)
 SERVING = ("serve:",)
 LEARNING = (ARRAYS, FIT, LEVEL, "learn:", REPORT)
@@ -73,10 +73,17 @@ class Reading(NamedTuple):
         for raw_name, version, *data in self.fetched:
             name = raw_name.decode()
             found[name] = Part(version, _decoder(name)(data[0])) if data else self.known[name]
-        if SHELF in found and found[SHELF] is not self.known.get(SHELF):
+        if SHELF not in found:
+            return found
+        known: Any = self.known[SHELF].value if SHELF in self.known else None
+        shelf = known
+        if found[SHELF] is not self.known.get(SHELF):
             shelf = found[SHELF].value.applied_to(found[ARRAYS].value)
-            if SHELF in self.known:
-                shelf.reuse_caches_of(self.known[SHELF].value)
+        if shelf is not known or found.get(POSTED_LISTS) is not self.known.get(POSTED_LISTS):
+            shelf = informed_by(shelf, posted_lists_in(found).later)
+        if shelf is not known:
+            if known:
+                shelf.reuse_caches_of(known)
             found[SHELF] = Part(found[SHELF].version, shelf)
         return found
 

@@ -6,14 +6,13 @@ then the change sets are compacted into one part for each day.
 
 import asyncio
 import struct
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from shelfwise.catalog.local_time import DAY_MS
 from shelfwise.pricing.history import KEPT_DAYS, PriceChanges, Repricing
 from shelfwise.pricing.lists import PostedLists
-from shelfwise.pricing.schedule import Schedule
 from shelfwise.pricing.sources import PriceSource
 from shelfwise.store.codecs.metadata import Metadata
 from shelfwise.store.codecs.price_sources import SOURCES, unpack_sources
@@ -46,28 +45,28 @@ async def change_set_for(
     return await asyncio.to_thread(compute)
 
 
-async def post_lists(
+async def settle_prices(
     redis: RedisClient,
     shelf: str,
     meta: Metadata,
-    schedule: Schedule,
-    posted: PostedLists,
+    starts_ms: int,
+    notice_ms: int,
     changes: PriceChanges,
+    changed: Mapping[str, bytes],
 ) -> bool:
-    """Post a new list.
+    """Store the parts that settle a period's prices. They include the sales log as far as `meta` counts it.
 
-    Return False if it came too late, or if any price has changed since `meta` was read.
+    Return False if that came too late, or if any price has changed since `meta` was read.
     """
-    starts = posted.later.starts_ms if posted.later else 0
-    expected = meta.fields.get("life", ""), meta.number("price_notes")
     arguments = (
-        *expected,
-        starts,
-        schedule.notice,
+        meta.fields.get("life", ""),
+        meta.number("price_notes"),
+        starts_ms,
+        notice_ms,
         new_version(),
         pack(changes),
-        parts.POSTED_LISTS,
-        pack(posted),
+        meta.number("sales_logged"),
+        *(field for part in changed.items() for field in part),
     )
     try:
         reply = await redis.run("post_prices", shelf, arguments, replicated=True, timeout=LONG_TIMEOUT)
@@ -76,12 +75,13 @@ async def post_lists(
     return bool(reply[0] == b"ok")
 
 
-async def read_changes(redis: RedisClient, shelf: str) -> PriceChanges:
-    """Read every price change that is still kept."""
+async def read_changes(redis: RedisClient, shelf: str, since_ms: int = 0) -> PriceChanges:
+    """Read every price change that is still kept. Those of the days before `since_ms` may be left out."""
     while True:
         meta = await _meta(redis, shelf)
         today = meta.now_ms // DAY_MS
-        days = await parts.values(redis, shelf, [*map(_day, range(today - KEPT_DAYS, today + 2))])
+        first = max(today - KEPT_DAYS, since_ms // DAY_MS)
+        days = await parts.values(redis, shelf, [*map(_day, range(first, today + 2))])
         change_sets = await parts.values(redis, shelf, _change_set_names(meta))
         if (await _meta(redis, shelf)).number("folded_notes") == meta.number("folded_notes"):
             return PriceChanges.joined([*_of_days(days), *_of_change_sets(change_sets)])

@@ -13,4 +13,5 @@ if now_ms() > ARGV[3] - ARGV[4] then return {'late'} end
 add_change_set(ARGV[6])
 save_parts(ARGV[5], 8)
 redis.call('HSET', meta, 'listed_from', ARGV[3], 'sales_log_read', ARGV[7])
+redis.call('HINCRBY', meta, 'settlements', 1)
 return {'ok'}

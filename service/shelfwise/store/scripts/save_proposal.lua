@@ -1,10 +1,10 @@
 #!lua
--- Stores a proposed price list, unless a list has been posted or another proposal stored since it was drawn.
--- ARGV: the shelf's `life`, the version of the posted lists, the part's name, the SHA-1 of its old value, its new value.
+-- Stores a proposed price list, unless prices have been settled or another proposal stored since it was drawn.
+-- ARGV: the shelf's `life` and count of settlements, the part's name, the SHA-1 of its old value, its new value.
 local failure = format_error() or export_lock()
 if failure then return failure end
-local life, lists_version, name, digest, value = unpack(ARGV)
-if (redis.call('HGET', meta, 'life') or '') ~= life or version_of(POSTED_LISTS) ~= lists_version
+local life, settlements, name, digest, value = unpack(ARGV)
+if (redis.call('HGET', meta, 'life') or '') ~= life or number_at('settlements') ~= tonumber(settlements)
   or redis.sha1hex(redis.call('HGET', parts, name) or '') ~= digest then
   return {'changed'}
 end

@@ -6,20 +6,24 @@ from datetime import UTC, datetime
 from functools import cached_property
 from typing import Any
 
+from shelfwise.api.admin.reports.reasons import shop_warnings, status_document
 from shelfwise.api.dependencies import Services
 from shelfwise.api.storefront.quotes import Chain, with_source
 from shelfwise.catalog.comparison import clamping_warnings
 from shelfwise.catalog.settings import Settings
 from shelfwise.choice.arrays import Floats
 from shelfwise.errors import quoted
+from shelfwise.holdout.categories import PriceUplift
 from shelfwise.holdout.uplift import CONFIDENCE, PROFIT, REVENUE, Uplift, uplift
 from shelfwise.policies.decider import Decider
 from shelfwise.policies.protocol import STEP_NAMES
 from shelfwise.policies.snapshot import PILOT_BIN, Snapshot
+from shelfwise.pricing.drafts import ShopReport
 from shelfwise.store.codecs.metadata import Metadata, plain_decimal
 from shelfwise.store.codecs.totals import ShopTotals
 from shelfwise.store.codecs.values import from_fields
 from shelfwise.store.repositories import parts
+from shelfwise.store.repositories.sales_history import read_shop_report
 from shelfwise.store.repositories.shop_totals import read_shop_totals
 from shelfwise.trainer.report import FAILURES, REPEATED, UNUSABLE, Report
 
@@ -49,6 +53,7 @@ class ShelfFigures:
     report: Report
     shop: ShopTotals
     link_warnings: list[str]  # about the shelves that it takes its prices or its catalogue from
+    shop_report: ShopReport | None  # under `price_scope: shop`
 
     @property
     def settings(self) -> Settings:
@@ -77,6 +82,10 @@ class ShelfFigures:
     @cached_property
     def uplift(self) -> Uplift | None:
         return self._uplift_in(self.report.bucket_totals)
+
+    @property
+    def price_uplift(self) -> PriceUplift | None:
+        return self.shop_report.uplift if self.shop_report else None
 
     def _uplift_in(self, totals: Floats) -> Uplift | None:
         measure = PROFIT if self.settings.objective == "profit" else REVENUE
@@ -121,6 +130,11 @@ class ShelfFigures:
         }
         if measured := self.uplift_document(self.report.bucket_totals):
             stats["uplift"] = measured
+        if self.shop_report:
+            stats["price_learning"] = status_document(self.settings, self.shop_report.status)
+        if self.price_uplift:
+            measure = {"measure": self.settings.objective, "confidence": CONFIDENCE}
+            stats["price_uplift"] = measure | self.price_uplift._asdict()
         return stats
 
     def _warnings(self) -> Iterator[str]:
@@ -149,6 +163,8 @@ class ShelfFigures:
         for warning in clamping_warnings(self.decider.shelf):
             yield f"{warning[0].upper()}{warning[1:]}."
         yield from self.decider.shelf.warnings
+        if self.shop_report:
+            yield from shop_warnings(self.settings, self.shop_report)
         if (
             self.shop.orders - self.shop.unnamed_orders >= _MANY_ORDERS
             and self.meta.decisions >= _MANY_DECISIONS
@@ -170,7 +186,9 @@ async def read_figures(services: Services, shelf: str) -> ShelfFigures:
     chain = await services.storefront.quotes.chain(shelf, live)
     shop = await read_shop_totals(services.redis, live.lookup.shelf.settings.catalog_from or shelf)
     warnings = [*_link_warnings(chain, services.upkeep.refusals.get(shelf))]
-    return ShelfFigures(with_source(chain).decider, reading.meta, report, shop, warnings)
+    is_for_shop = live.lookup.shelf.settings.prices_for_shop
+    shop_report = await read_shop_report(services.redis, shelf) if is_for_shop else None
+    return ShelfFigures(with_source(chain).decider, reading.meta, report, shop, warnings, shop_report)
 
 
 def _link_warnings(chain: Chain, refusal: str | None) -> Iterator[str]:

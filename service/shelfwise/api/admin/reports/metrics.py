@@ -47,6 +47,10 @@ def _age_of_list(figures: ShelfFigures) -> float | None:
     return seconds and seconds / figures.settings.price_period_seconds
 
 
+def _of_price_uplift(name: str) -> Callable[[ShelfFigures], float | None]:
+    return lambda figures: getattr(figures.price_uplift, name, None)
+
+
 # Name, type, help, and the value for a shelf, or None while there is none.
 _BY_SHELF: tuple[tuple[str, Any, str, Callable[[ShelfFigures], float | None]], ...] = (
     (
@@ -95,6 +99,15 @@ _BY_SHELF: tuple[tuple[str, Any, str, Callable[[ShelfFigures], float | None]], .
         Gauge,
         "Upper end of its always-valid 95% interval.",
         lambda f: f.uplift and f.uplift.high,
+    ),
+    ("price_uplift", Gauge, "The share gained over held-out categories.", _of_price_uplift("estimate")),
+    ("price_uplift_low", Gauge, "Lower end of its always-valid 95% interval.", _of_price_uplift("low")),
+    ("price_uplift_high", Gauge, "Upper end of its always-valid 95% interval.", _of_price_uplift("high")),
+    (
+        "orders_stopped",
+        Gauge,
+        "1 while almost none of a shop's expected orders arrive.",
+        lambda f: f.shop_report.status.state == "orders_stopped" if f.shop_report else None,
     ),
 )
 

@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import BaseModel, Field
 from starlette.responses import Response
 
+from shelfwise.api.admin.reports.reasons import explanations
 from shelfwise.api.dependencies import Services, json_response
 from shelfwise.api.storefront.quotes import Chain, no_price_list_error, timestamp
 from shelfwise.catalog.fields import MAX_ITEMS, MAX_TEXT
@@ -20,7 +21,9 @@ from shelfwise.errors import NotFound, first_few, quoted
 from shelfwise.files.formats.registry import PRICE_WRITERS
 from shelfwise.files.writing import write_table
 from shelfwise.pricing.history import LABEL_DAYS, PriceChanges, PriceHistory
+from shelfwise.pricing.lists import PricingInputs, prices_under
 from shelfwise.pricing.sources import served_history
+from shelfwise.store.repositories.drafts import draft_of
 
 _JSON_LIMIT = 1_000
 _PriceFormat = Literal["json", "csv", *PRICE_WRITERS]  # type: ignore[valid-type]
@@ -56,19 +59,29 @@ async def price_report(services: Services, chain: Chain, query: PriceQuery, as_c
             raise NotFound(f"the shelf has no item {quoted(query.item_id)}")
         rows = rows[rows == shelf.row_of[query.item_id]]
     page = rows[query.offset :][: _JSON_LIMIT if query.limit is None and not as_csv else query.limit]
+    # A placement has the items and the prices of its source.
+    owner, owned = chain[-1] if shelf.settings.catalog_from else chain[0]
+    source = owned.lookup.shelf
+    is_explained = source.settings.pricing == "posted" and not source.settings.leader and not as_csv
+    draft = await draft_of(services.redis, owner, owned.lookup.posted.at(now_ms)) if is_explained else None
 
     def answer() -> Response:
         history = served_history(name, records, shelf.keys[page], now_ms)
         if as_csv:
             table = _history(shelf, history.changes) if query.history else _table(shelf, page, history)
             return Response(write_table(table), media_type="text/csv")
+        prices = _as_rows(_table(shelf, page, history))
+        if is_explained:
+            posted = prices_under(owned.lookup.posted.at(now_ms), PricingInputs.of(source))[0]
+            explained = explanations(source, draft, posted, find(shelf.keys[page], source.keys))
+            prices = [each | more for each, more in zip(prices, explained, strict=True)]
         return json_response(
             {
                 "valid_from": timestamp(quote.valid_from),
                 "valid_until": timestamp(quote.valid_until),
                 "currency": shelf.settings.currency,
                 "total": len(rows),
-                "prices": _as_rows(_table(shelf, page, history)),
+                "prices": prices,
                 "history": _by_moment(_history(shelf, history.changes)),
                 "warnings": [*_warnings(shelf, page, history)],
             }

@@ -1,16 +1,22 @@
-"""The route that gives a shelf's posted prices, their history, and files for a shop's importer."""
+"""Routes for a shelf's posted prices: the present ones with their history, and the next list."""
 
+import asyncio
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 
+from shelfwise.api.admin.reports.next_prices import NextPricesQuery, next_prices_document
 from shelfwise.api.admin.reports.prices import PriceQuery, price_report
-from shelfwise.api.admin.schemas.prices import PriceReport
-from shelfwise.api.dependencies import Services, ServicesDep, ShelfPath
-from shelfwise.api.openapi import text_answer
+from shelfwise.api.admin.schemas.prices import NextPrices, PriceReport
+from shelfwise.api.dependencies import Services, ServicesDep, ShelfPath, json_response
+from shelfwise.api.openapi import json_body, text_answer
+from shelfwise.api.request_bodies import read_json_body
 from shelfwise.api.storefront.quotes import Chain, no_price_list_error
+from shelfwise.editing import price_approval
+from shelfwise.editing.requests import Approval
 from shelfwise.errors import Conflict, Invalid
 from shelfwise.files.formats.registry import PRICE_WRITERS
+from shelfwise.validation import parse
 
 router = APIRouter(tags=["shelves"])
 
@@ -25,6 +31,31 @@ async def get_posted_prices(
         return Response(await _download(services, chain, query), media_type="text/csv")
     as_csv = query.format == "csv" or (not query.format and "text/csv" in request.headers.get("accept", ""))
     return await price_report(services, chain, query, as_csv)
+
+
+@router.get("/shelves/{shelf}/prices/next", response_model=NextPrices)
+async def get_next_prices(
+    shelf: ShelfPath, query: Annotated[NextPricesQuery, Query()], services: ServicesDep
+) -> Response:
+    """Get the next price list before it starts, with the reason for each price."""
+    await services.compiled.wait()
+    known = (await services.storefront.shelves.current(shelf)).parts
+    found = await price_approval.next_list(services.redis, services.executor, shelf, known)
+    return json_response(await asyncio.to_thread(next_prices_document, found, query))
+
+
+@router.post(
+    "/shelves/{shelf}/prices/next/approve", response_model=NextPrices, openapi_extra=json_body(Approval)
+)
+async def approve_next_prices(shelf: ShelfPath, request: Request, services: ServicesDep) -> Response:
+    """Approve the next price list, and hold some items at their present prices. A repeat is safe."""
+    approval = parse(Approval, await read_json_body(request.scope, request.receive))
+    await services.compiled.wait()
+    known = (await services.storefront.shelves.current(shelf)).parts
+    found = await price_approval.approve(services.redis, shelf, known, approval.list_id, approval.hold)
+    return json_response(
+        await asyncio.to_thread(next_prices_document, found, NextPricesQuery.model_validate({}))
+    )
 
 
 async def _download(services: Services, chain: Chain, query: PriceQuery) -> bytes:

@@ -6,6 +6,7 @@ from typing import Literal
 from pydantic import Field
 
 from shelfwise.api.admin.schemas.base import Answer
+from shelfwise.api.admin.schemas.prices import ShopLearning
 
 
 class Health(Answer):
@@ -38,6 +39,23 @@ class UpliftEstimate(Answer):
     """The number of visits that got Shelfwise's offer."""
     holdout_visits: int
     """The number of visits that got the shop's own offer."""
+
+
+class PriceUpliftEstimate(Answer):
+    """This is the gain from prices over all orders, as a share of what list prices would have earned."""
+
+    measure: Literal["revenue", "profit"]
+    """What is compared, which is the shelf's objective."""
+    confidence: float
+    """The confidence level of the interval, which holds however often it is looked at."""
+    estimate: float
+    """The gain in the categories that were not held out."""
+    low: float | None
+    """The lower end of the interval, or null while there are too few weeks or categories."""
+    high: float | None
+    """The upper end of the interval."""
+    periods: int
+    """The number of price periods in which some categories were held out."""
 
 
 class SetAside(Answer):
@@ -94,7 +112,7 @@ class SalesTotals(Answer):
     revenue: float
     """Their revenue, before refunds."""
     profit: float
-    """Revenue less cost, before refunds. An item without a cost counts as all profit."""
+    """Revenue less cost, before refunds. An item with no cost, given or assumed, is all profit."""
     refunded: float
     """The money refunded."""
 
@@ -134,6 +152,10 @@ class Stats(SalesTotals):
     """Anything that needs attention."""
     uplift: UpliftEstimate | None = None
     """The comparison with the holdout, once both sides have had a visit."""
+    price_learning: ShopLearning | None = None
+    """Under `price_scope: shop`, how far the orders have been learned from."""
+    price_uplift: PriceUpliftEstimate | None = None
+    """The comparison with the held-out categories, once there is one."""
 
 
 class Day(SalesTotals):

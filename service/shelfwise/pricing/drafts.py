@@ -1,0 +1,124 @@
+"""Drafts: posted lists with their reasons, which a merchant can read and approve before they start."""
+
+import secrets
+from dataclasses import dataclass, field, replace
+from hashlib import blake2b
+from typing import NamedTuple
+
+import numpy as np
+
+from shelfwise.catalog.shelf import Shelf
+from shelfwise.choice.arrays import Flags, Floats, Indices
+from shelfwise.holdout.categories import PriceUplift
+from shelfwise.holdout.uplift import HELD_OUT, NO_EXPERIMENT
+from shelfwise.policies.snapshot import Snapshot
+from shelfwise.pricing.generation import Outlook, explained_list, forecast_listing
+from shelfwise.pricing.groups import ties_of
+from shelfwise.pricing.listing_demand import ListingDemand
+from shelfwise.pricing.lists import PostedLists, PriceList, PricingInputs, prices_under
+from shelfwise.pricing.reasons import Reasons, ShopStatus
+from shelfwise.pricing.schedule import Schedule
+from shelfwise.pricing.shop.periods import News, Present, SalesHistory, updated
+
+
+@dataclass(frozen=True, eq=False)
+class Draft:
+    """A draft is a list as it was drawn, with what the merchant has done about it."""
+
+    price_list: PriceList
+    reasons: Reasons | None  # None under `per_customer`
+    inputs_digest: str
+    is_approved: bool = False
+    held: Indices = field(default_factory=lambda: np.empty(0, np.int64))  # the keys of the items held back
+
+
+@dataclass(frozen=True, eq=False)
+class ShopReport:
+    """This is what the last update found of a whole shop."""
+
+    status: ShopStatus = field(default_factory=ShopStatus)
+    uplift: PriceUplift | None = None
+
+
+class Situation(NamedTuple):
+    """This is all that is read of a shelf to draw its next list."""
+
+    shelf: Shelf
+    snapshot: Snapshot
+    posted: PostedLists
+    now_ms: int
+    decisions: int
+    sales: tuple[SalesHistory, News] | None = None  # under `price_scope: shop`
+
+    @property
+    def current(self) -> PriceList | None:
+        return self.posted.at(self.now_ms)
+
+    def observed(self) -> tuple[ListingDemand | None, SalesHistory | None]:
+        """Return the listing's demand under posted prices, and the shop's history as of now."""
+        shelf = self.shelf
+        if shelf.settings.pricing != "posted":
+            return None, None
+        current = self.current
+        prices = prices_under(current, PricingInputs.of(shelf))[0]
+        listing = forecast_listing(shelf, self.snapshot, prices, self._visits_a_period())
+        if self.sales is None:
+            return listing, None
+        history, news = self.sales
+        test_cost = current.test_cost if current and not shelf.settings.paused else 0.0
+        return listing, updated(history, Present(shelf, self.now_ms, prices, test_cost, listing.units), news)
+
+    def _visits_a_period(self) -> float:
+        """Count the visits since the older list was drawn, so that no quiet hour stands for a whole day."""
+        since = next((each for each in self.posted if each and each.drawn_ms), None)
+        if since is None:
+            return self.decisions
+        periods = (self.now_ms - since.drawn_ms) / Schedule.of(self.shelf.settings).period
+        return max(self.decisions - since.decisions, 0) / max(periods, 1)
+
+
+def draw(situation: Situation, starts_ms: int) -> tuple[Draft, SalesHistory | None]:
+    """Draw the list that would follow the present one at this time. Also return the history that it used."""
+    shelf = situation.shelf
+    current = situation.current
+    seed = shelf.settings.seed
+    rng = np.random.default_rng(None if seed is None else [seed, current.number if current else 0])
+    listing, history = situation.observed()
+    outlook = Outlook(listing, history, Schedule.of(shelf.settings).index_of(starts_ms))
+    price_list, reasons = explained_list(shelf, situation.snapshot, current, rng, outlook)
+    price_list = replace(
+        price_list,
+        list_id=secrets.token_hex(8),
+        starts_ms=starts_ms,
+        drawn_ms=situation.now_ms,
+        decisions=situation.decisions,
+    )
+    return Draft(price_list, reasons, digest_of(shelf)), history
+
+
+def digest_of(shelf: Shelf) -> str:
+    """Return a digest of all that the merchant has said about prices. Stock is not part of it."""
+    settings, salt, *arrays = PricingInputs.of(shelf)
+    digest = blake2b(f"{salt} {settings.model_dump_json()}".encode(), digest_size=8)
+    for array in (*arrays, shelf.categories):
+        digest.update(array.tobytes())
+    return digest.hexdigest()
+
+
+def with_held_items(draft: Draft, situation: Situation, is_held: Flags) -> tuple[Draft, PriceList]:
+    """Approve a draft, and return it with the list to post. A held item keeps its present price.
+
+    Under `price_by_group`, so do the other variants of its product.
+    """
+    shelf = situation.shelf
+    ties = ties_of(shelf)
+    is_held = np.isin(ties, ties[is_held])
+    approved = replace(draft, is_approved=True, held=shelf.keys[is_held])
+    if not is_held.any():
+        return approved, draft.price_list
+    drawn = draft.price_list
+    inputs = PricingInputs.of(shelf)
+    present: Floats = prices_under(situation.current, inputs)
+    price_list = drawn.with_prices(inputs, np.where(is_held, present, prices_under(drawn, inputs)))
+    # The period can no longer stand for list prices.
+    return approved, replace(price_list, arm=NO_EXPERIMENT) if drawn.arm == HELD_OUT else price_list

@@ -1,0 +1,87 @@
+"""A shop's sales log and periods, and the drafts of price lists, as they are stored."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from msgspec import msgpack
+
+from shelfwise.catalog.encoding.labels import item_keys
+from shelfwise.holdout.categories import PriceUplift
+from shelfwise.pricing.drafts import Draft, ShopReport
+from shelfwise.pricing.lists import PriceList
+from shelfwise.pricing.reasons import Reasons, ShopStatus
+from shelfwise.pricing.shop.periods import Events, OrderLines, Period, SalesHistory
+from shelfwise.store.codecs.values import from_fields, pack, unpack
+
+
+class _LoggedLine(NamedTuple):
+    """This is a line as sales_log.lua writes it. Money is in millionths."""
+
+    time: float
+    item: str
+    sign: int
+    is_credited: bool
+    units: int
+    paid: float
+    returned: int
+    refunded: float
+    cost: float  # −1 if there is none
+
+
+_decode_entry = msgpack.Decoder(tuple[list[_LoggedLine], list[tuple[str, float]]]).decode
+
+
+def unpack_log(entries: Iterable[bytes]) -> tuple[OrderLines, Events]:
+    """Decode entries of the sales log to order lines, and the items that went off sale."""
+    decoded = [*map(_decode_entry, entries)]
+    lines = [line for each, _ in decoded for line in each]
+    withdrawals = [withdrawal for _, each in decoded for withdrawal in each]
+    numbers = np.array([(line.time, *line[2:]) for line in lines], float).reshape(-1, 8).T
+    times, signs, is_credited, units, paid, returned, refunded, costs = numbers
+    order_lines = OrderLines(
+        times.astype(np.int64),
+        item_keys(line.item for line in lines),
+        signs.astype(np.int64),
+        is_credited > 0,
+        units.astype(np.int64),
+        paid / 1e6,
+        returned.astype(np.int64),
+        refunded / 1e6,
+        np.where(costs < 0, np.nan, costs / 1e6),
+    )
+    moments = np.array([time for _, time in withdrawals], np.int64)
+    return order_lines, Events(item_keys(item for item, _ in withdrawals), moments)
+
+
+def pack_index(history: SalesHistory) -> bytes:
+    """Encode a history with the start of each period in its place, since periods are parts of their own."""
+    starts = [each.start_ms for each in history.periods]
+    return pack([replace(history, periods=(), opening=None), starts, history.opening])
+
+
+def unpack_index(data: bytes) -> tuple[SalesHistory, list[int]]:
+    """Decode a history that has no periods yet, and their starts."""
+    fields, starts, opening = unpack(data)
+    history = from_fields(SalesHistory, fields, periods=tuple)
+    return replace(history, opening=opening and from_fields(Period, opening)), starts
+
+
+def unpack_period(data: bytes) -> Period:
+    return from_fields(Period, unpack(data))
+
+
+def unpack_draft(data: bytes) -> Draft:
+    return from_fields(
+        Draft,
+        unpack(data),
+        price_list=partial(from_fields, PriceList),
+        reasons=partial(from_fields, Reasons, shop=partial(from_fields, ShopStatus)),
+    )
+
+
+def unpack_shop_report(data: bytes) -> ShopReport:
+    status = partial(from_fields, ShopStatus)
+    return from_fields(ShopReport, unpack(data), status=status, uplift=PriceUplift._make)
