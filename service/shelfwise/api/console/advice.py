@@ -6,13 +6,14 @@ import numpy as np
 
 from shelfwise.api.admin.reports.figures import ShelfFigures
 from shelfwise.catalog.outcomes import PRICE
+from shelfwise.catalog.price_rules import needs_costs
 from shelfwise.errors import first_few
 
 _ENOUGH_PURCHASES = 100  # before this many, a best price reflects the prior more than the shop
 _LONG_SILENCE = 300  # visits
 
 
-def advice(figures: ShelfFigures, learners: int) -> Iterator[str]:
+def advice(figures: ShelfFigures, learners: int, has_next_list: bool) -> Iterator[str]:
     """Yield a sentence for each thing that the merchant should look into."""
     shelf = figures.decider.shelf
     meta = figures.meta
@@ -22,11 +23,14 @@ def advice(figures: ShelfFigures, learners: int) -> Iterator[str]:
         yield "No learner is running, so nothing is being learned and posted prices stay as they are."
     if closed >= _LONG_SILENCE and not purchases:
         yield f"None of {closed:,} visits was reported as a purchase. Check that the shop sends orders."
-    if shelf.ids and (shelf.low == shelf.high).all():
+    lacks_costs = needs_costs(shelf.settings) and not shelf.has_cost.any()  # /stats warns of that
+    if shelf.ids and (shelf.low == shelf.high).all() and not lacks_costs:
         yield "No item has a price range, so prices never move. Choose one under Settings."
     if shelf.ids and not len(shelf.in_stock):
         yield "Every item is sold out or unavailable, so nothing is being offered."
-    if purchases >= _ENOUGH_PURCHASES:
+    if figures.settings.needs_approval and not has_next_list and (shelf.low < shelf.high).any():
+        yield "The next price list waits for your approval, under Prices."
+    if purchases >= _ENOUGH_PURCHASES and not figures.settings.prices_for_shop:
         yield from _stuck_prices(figures)
 
 

@@ -1,9 +1,11 @@
 """The console, and the routes that it reads."""
 
 import asyncio
+from collections import Counter
 from datetime import date, timedelta
 from typing import Annotated, Any
 
+import numpy as np
 from fastapi import APIRouter, Query, Request
 from msgspec import Raw
 from starlette.responses import Response
@@ -12,13 +14,14 @@ from shelfwise.api.admin.reports.figures import bins_of, read_figures
 from shelfwise.api.console.advice import advice
 from shelfwise.api.console.curves import demand_curve
 from shelfwise.api.console.page import console_page
-from shelfwise.api.console.schemas import ConsoleItem, ConsoleOverview
+from shelfwise.api.console.schemas import ConsoleFeatures, ConsoleItem, ConsoleOverview
 from shelfwise.api.dependencies import ServicesDep, ShelfPath, json_response
 from shelfwise.api.openapi import json_body
 from shelfwise.api.request_bodies import read_json_body
 from shelfwise.api.storefront.schemas import DecideRequest, DecideResponse
 from shelfwise.catalog.local_time import day_of
 from shelfwise.catalog.modes import MODES
+from shelfwise.catalog.shelf import Shelf
 from shelfwise.editing.whole_shelf import with_stock
 from shelfwise.errors import NotFound, quoted
 from shelfwise.store.codecs.definition import bucket_of
@@ -30,6 +33,8 @@ from shelfwise.trainer.report import timeline_point
 from shelfwise.validation import parse
 
 router = APIRouter(tags=["console"])
+
+_VALUES_OF_A_FEATURE = 500
 
 
 @router.get("/", include_in_schema=False)
@@ -55,7 +60,9 @@ async def get_console_overview(shelf: ShelfPath, services: ServicesDep) -> Respo
     figures = await read_figures(services, shelf)
     learners = await living_learners(services.redis)
     last_upload = await read_last_upload(services.redis, shelf)
-    _, quote = await services.storefront.quotes.anonymous(shelf)
+    cached, quote = await services.storefront.quotes.anonymous(shelf)
+    later = cached.lookup.posted.later
+    has_next_list = bool(later and later.starts_ms > figures.meta.now_ms)
 
     def document() -> dict[str, Any]:
         items = figures.decider.shelf
@@ -69,7 +76,7 @@ async def get_console_overview(shelf: ShelfPath, services: ServicesDep) -> Respo
             "has_price_list": quote.prices is not None,
             "today": date(1970, 1, 1) + timedelta(day_of(figures.settings.timezone, figures.meta.now_ms)),
             "stats": stats,
-            "warnings": [*stats["warnings"], *advice(figures, len(learners))],
+            "warnings": [*stats["warnings"], *advice(figures, len(learners), has_next_list)],
             "next_prices_ms": quote.valid_until,
             "timeline": [*figures.report.timeline, timeline_point(figures.meta)],
             "bins": bins_of(figures.snapshot),
@@ -94,3 +101,21 @@ async def get_console_item(
     (stock,) = await read_stock(services.redis, source, [decider.shelf.stored_id(item_id)])
     curve = await asyncio.to_thread(demand_curve, decider, decider.shelf.row_of[item_id])
     return json_response({"item": Raw(with_stock(documents[item_id], stock)), "curve": curve})
+
+
+@router.get("/console/{shelf}/features", response_model=ConsoleFeatures)
+async def get_console_features(shelf: ShelfPath, services: ServicesDep) -> Response:
+    """Get the commonest values of each feature that is text. This route is not part of the stable API."""
+    found = (await services.storefront.shelves.current(shelf)).lookup.shelf
+    return json_response({"features": await asyncio.to_thread(_common_values, found)})
+
+
+def _common_values(shelf: Shelf) -> list[dict[str, Any]]:
+    features = []
+    for name, (row, attribute) in shelf.feature_fields.items():
+        if attribute.categories:
+            known = shelf.table[row][~np.isnan(shelf.table[row])]
+            counts = Counter(attribute.categories[int(code)] for code in known.tolist())
+            commonest = sorted(counts.most_common(_VALUES_OF_A_FEATURE))
+            features.append({"name": name, "values": [{"value": each, "items": n} for each, n in commonest]})
+    return features

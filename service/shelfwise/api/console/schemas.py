@@ -77,3 +77,28 @@ class ConsoleItem(Answer):
     """The item, with its present stock."""
     curve: DemandCurve
     """Its demand curve."""
+
+
+class FeatureValueCount(Answer):
+    """This is one value of a feature."""
+
+    value: str
+    """The value."""
+    items: int
+    """The number of items that have it."""
+
+
+class FeatureValues(Answer):
+    """This is a feature whose values are text."""
+
+    name: str
+    """The feature's name."""
+    values: list[FeatureValueCount]
+    """Its commonest values, in alphabetical order."""
+
+
+class ConsoleFeatures(Answer):
+    """These are the features by which ranges can be set."""
+
+    features: list[FeatureValues]
+    """Each feature whose values are text."""

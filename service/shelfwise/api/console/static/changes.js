@@ -3,7 +3,7 @@
 import { html, quiet, table } from "./dom.js";
 import { change, count, figure, inPlainWords, price, range, some } from "./format.js";
 
-const nameOf = ({ id, title }) => [title ?? id, title && html("small", {}, id)];
+export const nameOf = ({ id, title }) => [title ?? id, title && html("small", {}, id)];
 export const warningsOf = (texts = []) => texts.map((text) => html("p", { class: "warning" }, inPlainWords(text)));
 
 const priceOf = (state) => (state.price === null ? "set for each visit" : price(state.price));

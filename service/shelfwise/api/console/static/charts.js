@@ -106,7 +106,7 @@ export function drawDemand(container, { prices, chance, lower, upper, best_price
   );
 }
 
-export function drawInterval(container, { low, high, estimate }) {
+export function drawInterval(container, { low, high, estimate }, format = signed) {
   const { root, width } = canvas(container, "The uplift's confidence interval");
   const x = scale(Math.min(low, 0), Math.max(high, 0), 8, width - 8);
   root.append(
@@ -115,7 +115,7 @@ export function drawInterval(container, { low, high, estimate }) {
     svg("rect", { class: "band", x: x(low), y: 18, width: x(high) - x(low), height: 16, rx: 4 }),
     svg("circle", { class: "solid", cx: x(estimate), cy: 26, r: 5 }),
     label(x(0), 10, "middle", "0"),
-    label(Math.min(x(low), x(high) - 90), 50, "start", signed(low)),
-    label(x(high), 50, "end", signed(high)),
+    label(Math.min(x(low), x(high) - 90), 50, "start", format(low)),
+    label(x(high), 50, "end", format(high)),
   );
 }

@@ -8,6 +8,7 @@ import { byId, html, show } from "./dom.js";
 import { moment, useCurrency } from "./format.js";
 import { itemsPage } from "./pages/items.js";
 import { overviewPage } from "./pages/overview.js";
+import { pricesPage } from "./pages/prices.js";
 import { settingsPage } from "./pages/settings.js";
 import { setupPage } from "./pages/setup.js";
 import { storefrontPage } from "./pages/storefront.js";
@@ -16,7 +17,8 @@ import { uploadsPage } from "./pages/uploads.js";
 const REFRESH_MS = 2000;
 const NEW = "/new";
 const PAGES = new Map([
-  ["overview", overviewPage], ["items", itemsPage], ["uploads", uploadsPage], ["settings", settingsPage], ["storefront", storefrontPage],
+  ["overview", overviewPage], ["prices", pricesPage], ["items", itemsPage], ["uploads", uploadsPage], ["settings", settingsPage],
+  ["storefront", storefrontPage],
 ]);
 const PRICING = { posted: "one price for everyone", per_customer: "a price for each customer", per_decision: "a new price at each visit" };
 const main = document.querySelector("main");

@@ -43,7 +43,7 @@ export function select(options, chosen, attributes = {}) {
 
 export function labelled(label, input, hint) {
   const parts = [html("span", {}, label), input];
-  const isTick = input.type === "checkbox";
+  const isTick = ["checkbox", "radio"].includes(input.type);
   const field = html("label", { class: isTick && "tick" }, isTick ? parts.reverse() : parts);
   return html("div", { class: "field" }, field, hint && html("small", {}, hint));
 }

@@ -30,7 +30,7 @@ function share(name, label, limits, hint, whenBlank = null) {
   };
 }
 
-function priceRange({ price_range: range }) {
+export function priceRange({ price_range: range }) {
   const down = numberInput(asPercent(range && 1 - range.min), { min: 0, max: 100 });
   const up = numberInput(asPercent(range && range.max - 1), { min: 0, max: 900 });
   const shares = () => ({ min: rounded(1 - asShare(down)), max: rounded(1 + asShare(up)) });
@@ -91,7 +91,14 @@ function timezone(settings) {
   return { node: labelled("Time zone", input, "Days, price changes and sales follow it."), value: () => ({ timezone: input.value }) };
 }
 
-const objective = choice("objective", "Aim for", [["revenue", "Revenue"], ["profit", "Profit"]], "Profit needs every item's cost.");
+function objective(settings) {
+  const warning = html("p", { class: "warning", role: "status" }, "Revenue ignores what goods cost. It usually takes prices to the bottom of their ranges, and profit can fall.");
+  const update = () => (warning.hidden = input.value !== "revenue");
+  const input = select({ profit: "Profit", revenue: "Revenue" }, settings.objective, { onchange: update });
+  update();
+  return { node: html("div", {}, labelled("Aim for", input), warning), value: () => ({ objective: input.value }) };
+}
+
 const offerSize = number("max_items", "Items in an offer", { min: 1, max: 100, step: 1 });
 
 // A placement takes all else from its source.
@@ -114,16 +121,31 @@ export const PRICE_FIELDS = [
     "price_period_seconds",
     "Prices change",
     [[3600, "Every hour"], [21_600, "Every 6 hours"], [86_400, "Every day"], [604_800, "Every week"]],
-    "Aim for 1,000 to 2,000 visits in between.",
+    "Aim for 50 orders or more in between.",
   ),
   share("max_price_change", "Largest change at a time, %", { min: 0.01, max: 100 }, "Blank: no limit."),
   share("min_margin", "Least margin over cost, %", { min: 0 }, "0 never sells at a loss. Blank: no floor."),
+  choice("price_approval", "Each new price list", [["automatic", "Applies by itself"], ["manual", "Waits for my approval"]], "You can read it first, under Prices."),
+  choice(
+    "category_holdout",
+    "Measure what the prices gain",
+    [[0, "No"], [0.5, "Yes, on half of the categories"], [0.25, "Yes, on a quarter (slower)"]],
+    "Categories take turns at list price. An answer takes a month or more.",
+  ),
   ...PLACEMENT_FIELDS,
+];
+
+// The set-up chooses these by itself, or asks in other words.
+export const SHOP_FIELDS = [
+  share("assumed_margin", "Margin of items without a cost, %", { min: 1, max: 100 }, "Blank: they keep their list prices."),
+  choice("price_scope", "Prices are chosen for", [["shop", "The whole shop"], ["listing", "This listing alone"]], "The whole shop needs all of its orders."),
+  choice("price_by_group", "Variants of a product", [[true, "Move together"], [false, "Move separately"]]),
+  share("price_test_budget", "Most that tests may cost, %", { min: 0, max: 5 }, "Of the earnings of 60 periods. 0 runs no tests.", 0),
 ];
 
 export const learningFields = (modes) => [
   choice("mode", "Mode", Object.entries(modes)),
-  share("holdout", "Held out, %", { min: 0, max: 100 }, "Your own offer at list price, to measure the uplift.", 0),
+  share("holdout", "Held out, %", { min: 0, max: 100 }, "Your own offer at list price, to measure this listing's uplift.", 0),
   number("feedback_wait_seconds", "Seconds to wait for an order", { min: 1 }, "Then a visit counts as no sale."),
   number("max_per_group", "Variants of a product in an offer", { min: 1, max: 100, step: 1 }),
   number("refund_window_days", "Days to take refunds", { min: 0, max: 366 }),

@@ -21,8 +21,9 @@ const LABELS = {
   min_price: "the lowest price", max_price: "the highest price", min_margin: "the least margin",
   max_price_change: "the largest change", max_items: "the number of items in an offer",
   max_per_group: "the number of variants in an offer", price_step: "the price step", price_ending: "the ending",
+  price_test_budget: "budget for tests", assumed_margin: "a margin under Settings", category_holdout: "measuring the gain",
 };
 
 // The service's messages name settings as its API does. Quoted text is the shop's own, and stays.
 export const inPlainWords = (text) =>
-  text.replace(/'[^' ][^']*'(?!\w)|\b(?:min|max|price)_\w+/g, (word) => LABELS[word] ?? word).replace(/^./, (first) => first.toUpperCase());
+  text.replace(/'[^' ][^']*'(?!\w)|\b(?:min|max|price|assumed|category)_\w+/g, (word) => LABELS[word] ?? word).replace(/^./, (first) => first.toUpperCase());

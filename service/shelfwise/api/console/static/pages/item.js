@@ -6,6 +6,7 @@ import { confirmChange, openDialog, working } from "../dialogs.js";
 import { actions, form, html, labelled, problem, quiet, show } from "../dom.js";
 import { changedFrom } from "../fields.js";
 import { price } from "../format.js";
+import { kindBadge } from "./prices.js";
 
 const LABELS = {
   price: "List price", min_price: "Lowest price", max_price: "Highest price", cost: "Cost", stock: "Stock",
@@ -45,17 +46,20 @@ export async function openItem({ shelf, path, overview }, listed, onSaved) {
     const record = listed.posted_price !== null && (await get(`${path}/prices`, query));
     const [demand, history] = [0, 1].map(() => html("div", { class: "chart" }));
     const figure = (title, chart, caption) => html("section", {}, html("h3", {}, title), chart, quiet(caption));
+    const posted = record && record.prices[0];
+    const dot = posted ? `The dot is the posted price, ${price(posted.price)}` : `The dot is the estimated best price, ${price(curve.best_price)}`;
     show(
       content,
+      posted?.reason && html("p", {}, kindBadge(posted.kind), " ", posted.reason),
       html(
         "div",
         { class: "pair" },
-        figure("Chance of a sale, if shown alone", demand, `The dot is the estimated best price, ${price(curve.best_price)}; the dashed line is list price. The band is a 95% interval.`),
-        figure("Posted price", record && history, record ? `The lowest in 30 days is ${price(record.prices[0].lowest_price)}.` : "Each visit has its own price."),
+        figure("Chance of a sale, if shown alone in this listing", demand, `${dot}; the dashed line is list price. The band is a 95% interval.`),
+        figure("Posted price", record && history, record ? `The lowest in 30 days is ${price(posted.lowest_price)}.` : "Each visit has its own price."),
       ),
       editor(item, curve, save),
     );
-    drawDemand(demand, curve, item.price);
+    drawDemand(demand, posted ? { ...curve, best_price: posted.price } : curve, item.price);
     if (record) drawPrices(history, record, item.price);
   } catch (error) {
     show(content, problem(error));

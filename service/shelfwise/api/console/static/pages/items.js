@@ -77,7 +77,7 @@ export function itemsPage(context) {
       { class: "card" },
       html("div", { class: "heading" }, search, actions(previous, position, next)),
       list,
-      quiet("Sales are those of the whole shop, and profit is after refunds. The higher an item's sensitivity, the more sales a higher price costs; its 95% interval is under it. An outperformed item is left out of offers for now, because others clearly earn more."),
+      quiet("Sales are those of the whole shop, and profit is after refunds. The higher an item's sensitivity, the more of this listing's sales a higher price costs; its 95% interval is under it. An outperformed item is left out of offers for now, because others clearly earn more."),
     ),
   };
 }

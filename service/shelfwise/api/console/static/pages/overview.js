@@ -1,7 +1,7 @@
 import { get } from "../api.js";
 import { drawDays, drawInterval, drawTimeline } from "../charts.js";
 import { card, html, labelled, problem, quiet, select, show } from "../dom.js";
-import { change, count, figure, money, percent, signed, some } from "../format.js";
+import { change, count, figure, inPlainWords, money, percent, signed, some } from "../format.js";
 
 const DAY = 86_400_000;
 const SPANS = [["1", "Today"], ["7", "Last 7 days"], ["30", "Last 30 days"], ["90", "Last 90 days"], ["all", "All days"], ["own", "Chosen days"]];
@@ -29,14 +29,30 @@ function tiles({ shop, decisions, purchases }, { settings, items_with_cost: with
   );
 }
 
+const toneOf = ({ low, high }) => (low === null ? "" : low > 0 ? "good" : high < 0 ? "bad" : "");
+const CONCLUSIONS = { good: "A gain", bad: "A loss", "": "No clear difference yet" };
+
+function showPriceUplift(box, { stats: { price_uplift: uplift, price_learning: learning }, settings }) {
+  const state = quiet(inPlainWords(learning.summary));
+  if (!uplift) {
+    const advice = "To measure it over all orders, let categories take turns at list price, under Settings.";
+    return show(box, state, quiet(settings.category_holdout ? "The comparison begins once prices have moved for over a week." : advice));
+  }
+  const tone = toneOf(uplift);
+  const interval = uplift.low !== null && html("div", { class: "interval" });
+  const verdict = interval ? `${CONCLUSIONS[tone]}, by a 95% interval.` : "Too few weeks or categories for an interval.";
+  const compared = quiet(`${uplift.measure} against the categories at list price, over ${some(uplift.periods, "period")}`);
+  show(box, html("div", { class: `big ${tone}` }, change(uplift.estimate)), compared, interval, quiet(verdict), state);
+  if (interval) drawInterval(interval, uplift, change);
+}
+
 function showUplift(box, uplift, share) {
   if (!uplift) {
     const advice = "Hold out a share of visits under Settings, to compare Shelfwise with your own offer at list price.";
     return show(box, quiet(share ? "These days do not yet have outcomes from both sides." : advice));
   }
-  const { estimate, low, high, treated_mean: treated, holdout_mean: heldOut } = uplift;
-  const tone = low === null ? "" : low > 0 ? "good" : high < 0 ? "bad" : "";
-  const conclusion = { good: "A gain", bad: "A loss", "": "No clear difference yet" }[tone];
+  const { estimate, low, treated_mean: treated, holdout_mean: heldOut } = uplift;
+  const tone = toneOf(uplift);
   const interval = low !== null && html("div", { class: "interval" });
   show(
     box,
@@ -46,7 +62,7 @@ function showUplift(box, uplift, share) {
     quiet(
       low === null
         ? `Too few ${uplift.randomised === "periods" ? "periods or " : ""}purchases for an interval.`
-        : `${conclusion}, by a 95% interval. ${count(uplift.holdout_visits)} visits were held out.`,
+        : `${CONCLUSIONS[tone]}, by a 95% interval. ${count(uplift.holdout_visits)} visits were held out.`,
     ),
   );
   if (interval) drawInterval(interval, uplift);
@@ -75,6 +91,8 @@ export function overviewPage({ path, overview }) {
   const [chart, chartTitle] = [html("div", { class: "chart" }), html("span")];
   const span = select(SPANS, "30", { onchange: () => refresh(overview) });
   const [first, last] = [0, 1].map(() => html("input", { type: "date", onchange: chooseDays }));
+  const priceUplift = html("div", { id: "price-uplift" });
+  const [ofPrices, ofListing] = [card("Gain from prices", priceUplift), card("Uplift over the holdout", uplift)];
   let latest = 0;
 
   function chooseDays() {
@@ -92,6 +110,9 @@ export function overviewPage({ path, overview }) {
     const turn = ++latest;
     overview = fresh;
     show(candidates, funnel(overview));
+    ofPrices.hidden = !overview.stats.price_learning;
+    ofListing.hidden = !ofPrices.hidden && !overview.settings.holdout;
+    if (!ofPrices.hidden) showPriceUplift(priceUplift, overview);
     const days = await get(`${path}/days`, wantedDays()).catch((error) => error);
     if (turn !== latest) return;
     if (days instanceof Error) return show(totals, problem(days));
@@ -117,7 +138,7 @@ export function overviewPage({ path, overview }) {
     node: [
       html("div", { class: "toolbar" }, labelled(`Days, in ${overview.settings.timezone.replaceAll("_", " ")}`, span), labelled("From", first), labelled("To", last)),
       totals,
-      html("div", { class: "row" }, card([chartTitle, keys], chart), card("Uplift over the holdout", uplift), card("Items that can be shown", candidates)),
+      html("div", { class: "row" }, card([chartTitle, keys], chart), ofPrices, ofListing, card("Items that can be shown", candidates)),
     ],
   };
 }

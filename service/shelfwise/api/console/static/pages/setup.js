@@ -5,6 +5,7 @@ import { actions, button, card, form, html, labelled, problem, quiet, select, sh
 import { PRICE_FIELDS, settingsFields } from "../fields.js";
 import { useCurrency } from "../format.js";
 import { fileReader } from "../reading.js";
+import { missingCosts } from "./costs.js";
 
 const NAME = "[A-Za-z0-9][\\w.\\-]{0,63}";
 const SUGGESTED = {
@@ -14,6 +15,10 @@ const SUGGESTED = {
   pricing: "posted",
   price_period_seconds: 86_400,
   max_price_change: 0.1,
+  min_margin: 0,
+  price_approval: "automatic",
+  category_holdout: 0,
+  objective: "profit",
   max_items: 4,
   timezone: Intl.DateTimeFormat().resolvedOptions().timeZone,
 };
@@ -54,7 +59,8 @@ export function setupPage({ shelf, shelves, overview, go }) {
   const name = html("input", { value: own, required: true, readonly: Boolean(shelf), pattern: NAME });
   const [rules, preview] = [html("div"), html("div")];
   const placement = !shelf && shelves.length > 0 && placementCard(shelves, go);
-  let [fields, version] = [null, 0];
+  const costsBox = html("div");
+  let [fields, costs, version] = [null, null, 0];
 
   const reader = fileReader({
     kind: "catalog",
@@ -68,6 +74,10 @@ export function setupPage({ shelf, shelves, overview, go }) {
       rules.hidden = !answer;
       if (placement) placement.hidden = Boolean(answer);
       clearPreview();
+      if (answer && costs?.counts !== `${answer.with_cost}/${answer.items}`) {
+        costs = { ...missingCosts(answer), counts: `${answer.with_cost}/${answer.items}` };
+        show(costsBox, costs.node);
+      }
       if (answer && !fields) showRules(answer);
     },
   });
@@ -77,11 +87,10 @@ export function setupPage({ shelf, shelves, overview, go }) {
     show(preview);
   }
 
-  function showRules({ items, with_cost: withCost, currency, tax_classes: classNames }) {
-    const fromFile = { currency, objective: withCost === items ? "profit" : "revenue", min_margin: withCost ? 0 : null };
-    fields = settingsFields(PRICE_FIELDS, { ...(overview?.settings ?? { ...SUGGESTED, ...fromFile }), class_names: classNames });
+  function showRules({ currency, tax_classes: classNames }) {
+    fields = settingsFields(PRICE_FIELDS, { ...(overview?.settings ?? { ...SUGGESTED, currency }), class_names: classNames });
     fields.node.append(labelled("Name of this shelf", name, "Further places in the shop can share it."));
-    const choices = form(showPreview, fields.node, actions(html("button", { class: "primary" }, "Preview")));
+    const choices = form(showPreview, costsBox, fields.node, actions(html("button", { class: "primary" }, "Preview")));
     choices.oninput = clearPreview;
     show(rules, card("2. Your rules", choices));
   }
@@ -102,13 +111,24 @@ export function setupPage({ shelf, shelves, overview, go }) {
     }
   }
 
+  function chosenSettings() {
+    const chosen = { ...(shelf ? {} : WAIT), ...fields.value(), ...costs.value() };
+    const isPosted = chosen.pricing === "posted";
+    // Under another pricing, the scope "shop" only lets items without a cost keep their list prices.
+    const scope = isPosted || (costs.keepsListPrices() && chosen.objective === "profit") ? "shop" : "listing";
+    const ofLists = { price_scope: scope, price_by_group: chosen.pricing !== "per_decision" };
+    return costs.keepsListPrices() && chosen.objective === "revenue" ? null : { ...chosen, ...ofLists };
+  }
+
   async function showPreview() {
-    const settings = { ...(shelf ? {} : WAIT), ...fields.value() };
+    const settings = chosenSettings();
+    if (!settings) return show(preview, card("3. Preview", problem({ message: "Aiming for revenue moves the prices of items without a cost too. Aim for profit to keep them." })));
     const answer = await send(settings, { dry_run: true }, "Working out the prices…");
     if (!answer) return;
     useCurrency(settings.currency);
     const live = button("Go live", () => goLive(settings), "primary");
-    const outlook = quiet("Prices start at your list prices, as near as the rules allow, and then move within each range.");
+    const then = settings.pricing === "posted" ? "They move only as a small test, or once your orders support it." : "They then move within each range.";
+    const outlook = quiet(`Prices start at your list prices, as near as the rules allow. ${then}`);
     show(preview, card("3. Preview", changesView(answer), outlook, actions(live)));
     live.focus();
   }

@@ -1,0 +1,123 @@
+// This page shows the next price list with its reasons, and lets the merchant approve it or hold items back.
+
+import { call, get } from "../api.js";
+import { nameOf } from "../changes.js";
+import { actions, button, card, html, labelled, problem, quiet, show, table, toast } from "../dom.js";
+import { change, count, inPlainWords, moment, money, price, some } from "../format.js";
+import { rangesCard } from "./ranges.js";
+
+const PAGE = 25;
+const STALE_MS = 10_000;
+const KINDS = { test: "test", estimate: "estimate", list_price: "list price", held: "held back" };
+
+export const kindBadge = (kind) => html("span", { class: `badge ${kind}` }, KINDS[kind]);
+
+function statusOf({ status, valid_from: starts }) {
+  return {
+    awaiting_approval: `This list starts on ${moment(starts)} if you approve it. Otherwise the present prices stay.`,
+    preview: `This is a preview. The list for ${moment(starts)} is drawn again just before then, unless you approve this one.`,
+    approved: `You have approved this list. It starts on ${moment(starts)}.`,
+    scheduled: `This list starts on ${moment(starts)}.`,
+  }[status];
+}
+
+function headline(list) {
+  const tests = list.tests > 0 && `${some(list.tests, "price")} ${list.tests === 1 ? "is a test" : "are tests"}${list.test_cost ? `, expected to cost ${money(list.test_cost)} in the period` : ""}.`;
+  return [
+    html("p", { class: "lead" }, statusOf(list)),
+    html("p", {}, [`${some(list.changes, "price")} will change.`, tests, list.summary].filter(Boolean).join(" ")),
+    list.shop && quiet(inPlainWords(list.shop.summary)),
+  ];
+}
+
+function nextListCard(path) {
+  const query = { q: "", changed: true, sort: "gain", offset: 0, limit: PAGE };
+  const [summary, rows, result, position] = [html("div"), html("div", { id: "next-prices" }), html("div"), html("span", { role: "status" })];
+  const turn = (pages) => () => load({ offset: Math.max(query.offset + pages * PAGE, 0) });
+  const [previous, next, approval] = [button("Previous", turn(-1)), button("Next", turn(1)), button("Approve", approve, "primary")];
+  // The choices outlive a page of rows, and a list that is drawn again.
+  let [list, held, isTouched, latest, loadedAt, typing] = [null, new Set(), false, 0, 0];
+
+  function labelApproval() {
+    approval.textContent = held.size ? `Approve, and hold ${some(held.size, "item")} back` : "Approve the list";
+    approval.disabled = list.status === "approved" && !isTouched;
+  }
+
+  function row(item) {
+    function onchange({ target }) {
+      held[target.checked ? "add" : "delete"](item.item_id);
+      isTouched = true;
+      labelApproval();
+    }
+    const hold = html("input", { type: "checkbox", checked: held.has(item.item_id), "aria-label": `Hold back ${item.title ?? item.item_id}`, onchange });
+    return [
+      nameOf({ id: item.item_id, title: item.title }),
+      [price(item.price), item.price !== item.list_price && html("small", {}, `list ${price(item.list_price)}`)],
+      [html("strong", {}, price(item.next_price)), Boolean(item.change) && html("small", {}, change(item.change))],
+      hold,
+      [kindBadge(item.kind), " ", item.reason],
+    ];
+  }
+
+  async function load(changes) {
+    const own = ++latest;
+    loadedAt = Date.now();
+    const found = await get(`${path}/prices/next`, Object.assign(query, changes)).catch((error) => error);
+    if (own !== latest) return;
+    if (found instanceof Error) return show(summary, problem(found));
+    if (query.offset && query.offset >= found.total) return load({ offset: 0 });
+    list = found;
+    if (!isTouched) held = new Set(list.held);
+    const none = query.q || !query.changed ? "No item matches." : "No price changes. Show all items to read why.";
+    show(summary, headline(list));
+    show(rows, list.prices.length ? table(["Item", "Now", "Next", "Hold back", "Reason"], list.prices.map(row)) : quiet(none));
+    position.textContent = list.prices.length ? `${count(query.offset + 1)}–${count(query.offset + list.prices.length)} of ${count(list.total)}` : "";
+    [previous.disabled, next.disabled] = [!query.offset, query.offset + PAGE >= list.total];
+    labelApproval();
+  }
+
+  async function approve() {
+    show(result);
+    try {
+      await call("POST", `${path}/prices/next/approve`, { body: { list_id: list.list_id, hold: [...held] } });
+      isTouched = false;
+      toast("The list was approved.");
+    } catch (error) {
+      show(result, problem(error.status === 409 ? { message: "That list has been replaced, or is about to start. Nothing was approved. Review this one." } : error));
+    }
+    await load({});
+  }
+
+  function oninput({ target }) {
+    clearTimeout(typing);
+    typing = setTimeout(() => load({ q: target.value.trim(), offset: 0 }), 200);
+  }
+
+  approval.disabled = true;
+  const search = html("input", { type: "search", maxlength: 200, placeholder: "Find by title or id", "aria-label": "Find an item", oninput });
+  const showsAll = html("input", { type: "checkbox", onchange: () => load({ changed: !showsAll.checked, offset: 0 }) });
+  const tools = html("div", { class: "heading" }, html("div", { class: "toolbar" }, search, labelled("Show all items", showsAll)), actions(previous, position, next));
+  const node = card("The next price list", summary, actions(approval, quiet("An item that is held back keeps its present price.")), result, tools, rows);
+  return {
+    node,
+    // A list must not be swapped for another while somebody is deciding on it.
+    refresh(isEdited) {
+      const isInUse = isTouched || node.matches(":hover, :focus-within");
+      if (isEdited || !loadedAt || (!isInUse && Date.now() - loadedAt > STALE_MS)) load({});
+    },
+  };
+}
+
+export function pricesPage(context) {
+  const { catalog_from: source, pricing } = context.overview.settings;
+  if (source) return { node: card("Prices", quiet(`This placement has the prices of the shelf ${source}. Review them there.`)) };
+  const list = pricing === "posted" && nextListCard(context.path);
+  const ranges = rangesCard(context);
+  return {
+    node: [list ? list.node : card("The next price list", quiet("Only a shelf with one price for everyone has a list to review. See Settings.")), ranges.node],
+    refresh(overview, isEdited) {
+      if (list) list.refresh(isEdited);
+      ranges.refresh(overview);
+    },
+  };
+}
