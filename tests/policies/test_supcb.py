@@ -13,11 +13,13 @@ from shelfwise.policies.elimination import ELIMINATION_Z
 from shelfwise.policies.protocol import Step
 from shelfwise.policies.snapshot import EXPLOIT_BIN, Level, Snapshot, bin_after
 from shelfwise.policies.supcb import supcb_policy
+from shelfwise.pricing.lists import informed_by
 from shelfwise.simulation.catalog_worlds import CatalogShape, catalog_world
 from shelfwise.simulation.run import run
 from shelfwise.simulation.sellers import LearningSeller
 from shelfwise.simulation.standard_worlds import WorldShape, standard
-from shelfwise.simulation.world import EQUAL_SLOTS, simulate_choice, steady
+from shelfwise.simulation.world import EQUAL_SLOTS, Visit, simulate_choice, steady
+from tests.pricing.shop.trade import Trade, lines, plain_demand, shop_shelf
 from tests.support import shelf_of
 
 # With effects of their own, items would keep the textbook form in its first bins for too long.
@@ -239,3 +241,38 @@ def test_a_shelf_just_switched_to_supcb_does_not_go_back_to_the_prior():
     rng = np.random.default_rng(0)
     served = [decider.decide(decider.anonymous, rng) for _ in range(30)]
     assert {(each.rows[0], each.bin) for each in served} == {(1, 1)}
+
+
+def shop_history(corrupt_from):
+    """Do what `history` does, with prices that are chosen for a whole shop from all of its orders."""
+    trade = Trade(shop_shelf(8, max_items=2, price_test_budget=0.05))
+    seller = LearningSeller(trade.shelf, np.random.default_rng(1))
+    draw = np.random.default_rng(2)
+    served = []
+    for _ in range(14):
+        bought = []
+        demand = Demand(np.linspace(-2, -1, 8) - 3 * trade.moves, np.zeros(8), EQUAL_SLOTS)
+        shelf = informed_by(trade.shelf, seller.price_list)
+        for _ in range(35):
+            decision = seller.offer(Visit(shelf, None, demand, 0, None, None))
+            chosen = simulate_choice(demand, decision.rows, decision.table, shelf.tax_factors, draw.random())[0]
+            chosen = chosen if decision.bin < corrupt_from else 0 if chosen < 0 else -1
+            seller.observe(decision, chosen)
+            bought += [decision.rows[chosen]] * (chosen >= 0)
+            served.append((decision.bin, decision.rows.tolist(), decision.table[PRICE].tolist()))
+        credited = lines(shelf, bought, trade.day + 0.5, is_credited=True)
+        others = trade.orders(plain_demand(3, rate=5)(trade.moves))
+        trade.close_day(credited, others, snapshot=seller.learner.snapshot, decisions=len(served))
+        seller.post(trade.posted.later)
+    assert trade.reasons.shop.state == "pricing"
+    return served
+
+
+def test_the_invariant_holds_with_prices_for_the_whole_shop():
+    honest = shop_history(np.inf)
+    for level in (4, 17):
+        corrupted = shop_history(level)
+        assert any(each[0] == level for each in honest)
+        assert [each[2] for each in corrupted] != [each[2] for each in honest]
+        for one, other in zip(honest, corrupted, strict=True):
+            assert one == other or min(one[0], other[0]) > level

@@ -34,7 +34,7 @@ class PriceGrid(NamedTuple):
     def of(settings: Settings) -> "PriceGrid":
         return PriceGrid(settings.step, settings.price_ending)
 
-    def nearest(self, prices: Floats, steps_up: Flags | int = 0) -> Floats:
+    def nearest(self, prices: Floats, steps_up: Flags | Indices | int = 0) -> Floats:
         """Round to the nearest grid price, then go up by `steps_up` steps."""
         steps = np.rint((prices - self.ending) / self.step) + steps_up
         return np.round(self.ending + steps * self.step, MONEY_DECIMALS) + 0.0  # never −0
@@ -45,7 +45,7 @@ class PriceGrid(NamedTuple):
 
     def at_most(self, prices: Floats) -> Floats:
         """Round down to the grid."""
-        return self.nearest(prices - self.step, self.nearest(prices) <= prices * (1 + _ROUNDING_ERROR))
+        return self.nearest(prices, -1 * (self.nearest(prices) > prices * (1 + _ROUNDING_ERROR)))
 
 
 class PriceBounds(NamedTuple):

@@ -86,7 +86,10 @@ def volumes_of(
     cells = Cells._make(column[cells.is_recorded] for column in cells)
     rows, periods, _, _, moves, exposure, *_ = cells
     orders = sums_by(rows, cells.orders, count)
-    units = sums_by(rows, cells.units, count)
+    # The units in an order are averaged as logarithms, so that one wholesale order counts for little.
+    logs = cells.orders * np.log((cells.units / cells.orders.clip(1)).clip(1))
+    sizes = np.exp(sums_by(rows, logs, count) / orders.clip(1))
+    units = orders * sizes
     if not orders.any():
         return Volumes(orders, orders, orders, np.empty(0))
     responses = np.exp(-sensitivities[rows] * moves)
@@ -107,4 +110,4 @@ def volumes_of(
     popularity = (rates * (observed.max() + 1 / mean_rate) - 1).clip(0)
     rates *= sold > 0
     rates *= orders.sum() / usual / rates.sum()
-    return Volumes(orders, rates, rates * (units + 1) / (orders + 1), popularity)
+    return Volumes(orders, rates, rates * sizes, popularity)

@@ -285,7 +285,7 @@ def _with_totals(period: Period, lines: OrderLines, rows: Indices, shelf: Shelf)
 def _with_orders(period: Period, lines: OrderLines, shelf: Shelf) -> Period:
     """Count the lines that no decision led to, and that were placed while their item was observed."""
     rows = find(lines.keys, period.keys)
-    counts = ~lines.is_credited & (lines.times <= take_or(period.observed_until, rows, -1))
+    counts = (rows != ABSENT) & ~lines.is_credited & (lines.times <= take_or(period.observed_until, rows, 0))
     if not counts.any():
         return period
     lines = OrderLines._make(column[counts] for column in lines)

@@ -99,7 +99,8 @@ class ShopPlanner:
         candidates = self._candidates(moves, np.array([down, up]), is_with_category, bounds)
         status = self._status()
         budget = status.test_budget_left if status.state in ("measuring", "pricing") else 0.0
-        is_chosen = worthwhile_tests(candidates, self._fit, self._tuning.horizon, budget)
+        least = 0.0 if self._has_evidence else self._tuning.needed_information
+        is_chosen = worthwhile_tests(candidates, self._fit, self._tuning.horizon, budget, least)
         tests = np.where(rises, up, down)
         is_test = is_chosen[self._products] & (tests != moves)
         moves = np.where(is_test, tests, moves)

@@ -24,6 +24,6 @@ class Tuning(NamedTuple):
     z: float = 0.1
     test_size: float = 0.1
     category_tests: float = 0.33
-    horizon: float = 60
+    horizon: float = 20
     past_weight: float = 1
     uses_listing: bool = True

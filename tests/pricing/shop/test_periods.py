@@ -1,0 +1,61 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from shelfwise.catalog.local_time import DAY_MS
+from shelfwise.pricing.shop.periods import KEPT_PERIODS, LEARNED_PERIODS, Present, SalesHistory, updated
+from tests.pricing.shop.trade import lines, news, shop_shelf
+
+SHELF = shop_shelf(3)
+
+
+def at(day, history, *batches, shelf=SHELF, prices=(20, 20, 20), **happened):
+    present = Present(shelf, round(day * DAY_MS), np.array(prices, float), 0.0, np.zeros(3))
+    return updated(history, present, news(shelf, *batches, **happened))
+
+
+def observed(history):
+    """Return the share of each period for which each item was observed."""
+    return [((each.observed_until - each.start_ms) / DAY_MS).tolist() for each in history.learned_periods]
+
+
+def test_an_item_counts_until_it_sells_out_and_again_from_a_period_that_it_starts_in_stock():
+    sold_out = replace(SHELF, available=np.array([False, True, True]))
+    history = at(0.9, SalesHistory(0), lines(SHELF, [0, 0, 1], [0.1, 0.25, 0.8]), shelf=sold_out, withdrawn=[(0, 0.25)])
+    history = at(1.9, history, lines(SHELF, [0], 1.5))
+    history = at(2.9, history, lines(SHELF, [0, 0], [0.5, 2.5]))
+    assert observed(history) == [[0.25, 1, 1], [0, 1, 1], [1, 1, 1]]
+    assert [each.orders.tolist() for each in history.periods] == [[2, 1, 0], [0, 0, 0], [1, 0, 0]]
+    assert [each.revenue.sum() for each in history.periods] == [80, 20, 20]
+
+
+def test_a_price_counts_only_for_the_time_in_which_it_is_known():
+    history = at(0.5, SalesHistory(0))
+    history = at(3.5, history, prices=(22, 18, 21), repriced=[(0, 0.75), (1, 2), (2, 2.5)])
+    assert observed(history) == [[0.75, 1, 1], [1, 0, 0], [1, 1, 0], [1, 1, 1]]
+    assert history.periods[-1].moves == pytest.approx([0.1, -0.1, 0.05])
+
+
+def test_late_cancelled_and_credited_orders_and_those_from_before():
+    history = at(1.5, SalesHistory(0), lines(SHELF, [0, 1], 0.5, units=3, paid=60.0))
+    untouched = history.periods[1]
+    cancelled = lines(SHELF, [0], 0.5, sign=-1, units=3, paid=60.0)
+    history = at(1.6, history, cancelled, lines(SHELF, [2, 2], [0.7, -1.5]), lines(SHELF, [2], 0.2, is_credited=True))
+    before, _, first, second = history.periods
+    assert (first.orders.tolist(), first.units.tolist(), first.profit.sum()) == ([0, 1, 1], [0, 3, 1], 50)
+    assert (before.start_ms, before.revenue.sum(), len(before.keys), second) == (-2 * DAY_MS, 20, 0, untouched)
+
+
+def test_recent_sales_count_as_a_period_only_if_no_price_has_moved():
+    shelf = shop_shelf(3, fields=lambda row: {"recent_sales": 7 * row})
+    assert at(0.5, SalesHistory(0), shelf=shelf).opening.orders.tolist() == [0, 7, 14]
+    assert at(0.5, SalesHistory(0), shelf=shelf, prices=(20, 21, 20)).opening is None
+
+
+def test_the_history_is_bounded_however_long_it_runs_or_stops():
+    history = at(0.5, SalesHistory(0), lines(SHELF, [0], -5_000))
+    for day in (*range(50, 500, 50), 9_000):
+        history = at(day, history)
+        assert len(history.periods) == KEPT_PERIODS
+    assert len(history.learned_periods) == LEARNED_PERIODS

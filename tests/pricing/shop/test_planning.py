@@ -1,0 +1,156 @@
+import numpy as np
+import pytest
+
+from shelfwise.catalog.local_time import DAY_MS
+from shelfwise.holdout.categories import clusters_of, held_out_clusters
+from shelfwise.pricing.lists import PricingInputs, prices_under
+from shelfwise.pricing.reasons import Cause, Rule
+from shelfwise.pricing.shop.periods import OrderLines
+from tests.pricing.shop.trade import Trade, plain_demand, shop_shelf
+
+GENEROUS = {"price_test_budget": 0.02}
+
+
+def moves_of(trade):
+    inputs = PricingInputs.of(trade.shelf)
+    return np.array([prices_under(each.price_list, inputs)[0] / inputs.list_prices - 1 for each in trade.drafts])
+
+
+@pytest.mark.parametrize("objective", ["profit", "revenue"])
+def test_without_orders_every_price_is_the_list_price(objective):
+    shelf = shop_shelf(margin=0.9, fields=lambda row: {"recent_sales": 100}, objective=objective)
+    trade = Trade(shelf).run(10, plain_demand(0, rate=0))
+    assert not moves_of(trade).any()
+    assert (trade.reasons.shop.state, set(trade.reasons.causes)) == ("no_orders", {Cause.NO_EVIDENCE})
+
+
+@pytest.mark.parametrize(("sensitivity", "best"), [(1.0, 0.15), (2.0, 0.0), (2.5, -0.1), (5.0, -0.15)])
+def test_prices_reach_the_best_ones_and_leave_list_price_only_as_a_test_or_on_evidence(sensitivity, best):
+    """With a margin of a half, the best move is 1 ÷ sensitivity − 0.5, within the range."""
+    trade = Trade(shop_shelf(**GENEROUS)).run(30, plain_demand(sensitivity, rate=50))
+    moves = moves_of(trade)
+    assert np.median(moves[-5:]) == pytest.approx(best, abs=0.03)
+    assert np.abs(moves).max() <= 0.15 + 1e-9
+    assert np.abs((1 + moves[1:]) / (1 + moves[:-1]) - 1).max() <= 0.1 + 1e-9
+    first = trade.drafts[0].reasons
+    assert (first.shop.state, set(first.causes[moves[0] != 0])) == ("measuring", {Cause.TEST})
+    for draft, each in zip(trade.drafts, moves, strict=True):
+        reasons = draft.reasons
+        is_explained = np.isin(reasons.causes, (Cause.TEST, Cause.ESTIMATE))
+        assert (is_explained | (each == 0) | (reasons.rules == Rule.MAX_PRICE_CHANGE)).all()
+        assert reasons.shop.state == "pricing" or Cause.ESTIMATE not in reasons.causes
+    _, low, high = trade.reasons.sensitivities
+    assert np.mean((low < sensitivity) & (sensitivity < high)) > 0.9
+
+
+def test_the_expected_gain_and_the_rule_that_binds_are_the_true_ones():
+    trade = Trade(shop_shelf(**GENEROUS)).run(30, demand := plain_demand(1.0, rate=50))
+    gains = demand(trade.moves) * (trade.prices - 10) - 50 * 10
+    estimate, low, high = trade.reasons.total_gain
+    assert 0 < low < gains.sum() < high < 1.6 * estimate
+    assert trade.reasons.gains[0].sum() == pytest.approx(estimate, rel=0.15)
+    assert set(trade.reasons.rules[trade.prices == 23]) == {Rule.MAX_PRICE}
+
+
+def test_sales_that_only_move_within_a_category_do_not_lower_its_prices():
+    """Alone, each item looks as sensitive as those whose price falls to the floor above."""
+    categories = np.arange(40) % 8
+
+    def nested(moves):
+        own = np.exp(-5 * moves)
+        return 50 * own * (np.bincount(categories, own) / 5)[categories] ** -0.7
+
+    trade = Trade(shop_shelf(**GENEROUS)).run(30, nested)
+    assert trade.reasons.shop.diversion == pytest.approx(0.7, abs=0.1)
+    assert np.median(moves_of(trade)[-5:]) > 0.05
+
+
+def test_selling_out_at_a_low_price_does_not_hide_the_sensitivity():
+    """Each item has 45 units a day, which only a price above list price makes last."""
+    trade = Trade(shop_shelf(margin=0.33, **GENEROUS))
+    for _ in range(20):
+        orders = trade.orders(plain_demand(3, rate=50)(trade.moves))
+        sold_out = [
+            (row, times[44] / DAY_MS)
+            for row, key in enumerate(trade.shelf.keys)
+            if len(times := np.sort(orders.times[orders.keys == key])) >= 45
+        ]
+        ends = {trade.shelf.keys[row]: round(day * DAY_MS) for row, day in sold_out}
+        in_stock = orders.times <= [ends.get(key, np.inf) for key in orders.keys]
+        trade.close_day(OrderLines(*(column[in_stock] for column in orders)), withdrawn=sold_out)
+    assert len(sold_out) > 15
+    assert np.median(trade.reasons.sensitivities[0]) == pytest.approx(3, abs=0.5)
+
+
+def test_an_outage_of_the_order_feed_stops_tests_and_changes_no_estimate():
+    trade = Trade(shop_shelf(**GENEROUS)).run(3, plain_demand(2))
+    before = trade.reasons
+    assert Cause.TEST in before.causes
+    trade.run(5, plain_demand(2, rate=0))
+    assert (trade.reasons.shop.state, Cause.TEST in trade.reasons.causes) == ("orders_stopped", False)
+    assert trade.reasons.sensitivities == pytest.approx(before.sensitivities, rel=0.01)
+    assert trade.reasons.shop.order_rate == pytest.approx(before.shop.order_rate, rel=0.01)
+    assert Cause.TEST in trade.run(1, plain_demand(2)).reasons.causes
+
+
+def test_a_rush_or_a_wholesale_order_does_not_move_the_estimate_far():
+    calm, rushed = (Trade(shop_shelf(**GENEROUS)).run(8, plain_demand(2)) for _ in range(2))
+    dearest = np.arange(40) == calm.moves.argmax()
+    calm.close_day(calm.orders(plain_demand(2)(calm.moves)))
+    usual = rushed.orders(plain_demand(2)(rushed.moves))
+    rushed.close_day(usual._replace(units=usual.units + 5_000 * (np.arange(len(usual.units)) == 0)), rushed.orders(300 * dearest))
+    assert np.median(rushed.reasons.sensitivities[0]) == pytest.approx(np.median(calm.reasons.sensitivities[0]), rel=0.15)
+    assert rushed.reasons.shop.test_budget_left < 1.3 * calm.reasons.shop.test_budget_left
+
+
+def test_a_shop_that_does_not_charge_the_posted_prices_is_not_taken_to_be_insensitive():
+    trade = Trade(shop_shelf(**GENEROUS))
+    for _ in range(12):
+        trade.close_day(trade.orders(np.full(40, 20), paid=np.full(40, 20.0)))
+    assert (trade.reasons.shop.state, trade.reasons.shop.uncharged_periods) == ("measuring", 7)
+
+
+@pytest.mark.parametrize("budget", [0.001, 0.004])
+def test_tests_cost_no_more_than_the_budget(budget):
+    """List prices are the best ones here, so all that the tests earn less is their cost."""
+    trade = Trade(shop_shelf(price_test_budget=budget)).run(59, demand := plain_demand(2))
+    moves = moves_of(trade)
+    is_test = np.array([each.reasons.causes == Cause.TEST for each in trade.drafts])
+    allowed = budget * 60 * 40 * 10 * 10
+    assert 0.2 * allowed < sum(each.price_list.test_cost for each in trade.drafts) < 1.1 * allowed
+    assert ((100 - demand(moves) * (10 + 20 * moves)) * is_test).sum() < 1.5 * allowed
+
+
+@pytest.mark.parametrize(
+    ("rate", "settings", "state"),
+    [(0.3, {}, "too_small"), (10, {"price_test_budget": 0}, "tests_off"), (10, {"mode": "pessimistic"}, "tests_off")],
+)
+def test_a_shop_that_cannot_be_learned_from_keeps_its_list_prices(rate, settings, state):
+    trade = Trade(shop_shelf(margin=0.9, **settings)).run(20, plain_demand(3, rate))
+    assert (trade.reasons.shop.state, moves_of(trade).any()) == (state, False)
+
+
+def test_variants_move_together_and_items_without_a_basis_stay():
+    def fields(row):
+        sizes = {"group": "shirt", "price": 20 + 10 * row, "min_price": (20 + 10 * row) * (0.95 if row else 0.8)}
+        return sizes if row < 3 else {3: {"cost": None}, 4: {"available": False}}.get(row, {})
+
+    sells = ~np.isin(np.arange(40), (2, 4, 5))
+    trade = Trade(shop_shelf(fields=fields, **GENEROUS)).run(15, plain_demand(6, 30 * sells))
+    moves = moves_of(trade)
+    assert np.ptp(moves[:, :3], axis=1).max() < 0.001
+    assert trade.prices[:3].tolist() == [19, 28.5, 38]
+    assert trade.reasons.rules[:2].tolist() == [Rule.PRICE_BY_GROUP, Rule.MIN_PRICE]
+    assert not moves[:, 3:6].any()
+    assert trade.reasons.causes[3:6].tolist() == [Cause.NO_COST, Cause.UNAVAILABLE, Cause.NO_SALES]
+
+
+def test_held_out_categories_return_to_list_price_and_the_gain_is_found():
+    shelf = shop_shelf(category_holdout=0.5, **GENEROUS)
+    trade = Trade(shelf).run(56, demand := plain_demand(0.5, rate=100))
+    for day, moves in enumerate(moves_of(trade), 1):
+        if day % 7:  # the first day of a block is spent on the way
+            assert not moves[held_out_clusters(shelf, day)[clusters_of(shelf)]].any()
+    uplift = trade.history.uplift(shelf.settings)
+    truth = demand(0.15) * 13 / (demand(0) * 10) - 1
+    assert 0 < uplift.low < 0.9 * truth < uplift.high

@@ -1,0 +1,87 @@
+"""A shop that sends nothing but orders, driven a day at a time without a server."""
+
+import numpy as np
+
+from shelfwise.catalog.local_time import DAY_MS
+from shelfwise.policies.snapshot import Snapshot
+from shelfwise.pricing.drafts import Situation, draw
+from shelfwise.pricing.lists import PostedLists, PricingInputs, prices_under
+from shelfwise.pricing.shop.periods import Events, News, OrderLines, SalesHistory
+from shelfwise.simulation.shops import SHOP_SETTINGS
+from tests.support import shelf_of
+
+
+def shop_shelf(count=40, margin=0.5, fields=lambda row: {}, **settings):
+    items = [
+        {"id": str(row), "price": 20, "cost": 20 * (1 - margin), "features": {"category": f"c{row % 8}"}}
+        | fields(row)
+        for row in range(count)
+    ]
+    return shelf_of({**SHOP_SETTINGS, "seed": 1, "items": items, **settings})
+
+
+def events(shelf, *pairs):
+    """Each pair is a row and a time in days."""
+    rows, days = np.array(pairs, float).reshape(-1, 2).T
+    return Events(shelf.keys[rows.astype(int)], np.rint(days * DAY_MS).astype(np.int64))
+
+
+def lines(shelf, rows, days, paid=20.0, sign=1, units=1, is_credited=False):
+    rows = np.array(rows, np.int64)
+    times = np.rint(np.multiply(days, DAY_MS)).astype(np.int64)
+    columns = times, shelf.keys[rows], sign, is_credited, units, paid, 0, 0.0, np.nan
+    return OrderLines(*(np.broadcast_to(each, len(rows)).copy() for each in columns))
+
+
+def news(shelf, *batches, withdrawn=(), repriced=()):
+    joined = OrderLines(*map(np.concatenate, zip(lines(shelf, [], 0), *batches, strict=True)))
+    return News(joined, events(shelf, *withdrawn), events(shelf, *repriced))
+
+
+class Trade:
+    def __init__(self, shelf, seed=0):
+        self.shelf = shelf
+        self.rng = np.random.default_rng(seed)
+        self.history = SalesHistory(0)
+        self.posted = PostedLists()
+        self.drafts = []
+
+    @property
+    def day(self):
+        return len(self.drafts)
+
+    @property
+    def prices(self):
+        return prices_under(self.posted.later, PricingInputs.of(self.shelf))[0]
+
+    @property
+    def moves(self):
+        return self.prices / PricingInputs.of(self.shelf).list_prices - 1
+
+    @property
+    def reasons(self):
+        return self.drafts[-1].reasons
+
+    def orders(self, rates, paid=None):
+        """Draw one day's orders, at times spread evenly over it."""
+        rows = np.repeat(np.arange(len(rates)), self.rng.poisson(rates))
+        prices = self.prices if paid is None else paid
+        return lines(self.shelf, rows, self.day + 0.99 * self.rng.random(len(rows)), prices[rows])
+
+    def close_day(self, *batches, snapshot=None, decisions=0, **happened):
+        end = (self.day + 1) * DAY_MS
+        sales = self.history, news(self.shelf, *batches, **happened)
+        situation = Situation(self.shelf, snapshot or Snapshot(), self.posted, end - 1, decisions, sales)
+        draft, self.history = draw(situation, end)
+        self.posted = PostedLists(self.posted.later, draft.price_list)
+        self.drafts.append(draft)
+
+    def run(self, days, demand):
+        """`demand` maps the day's moves to each item's expected orders."""
+        for _ in range(days):
+            self.close_day(self.orders(demand(self.moves)))
+        return self
+
+
+def plain_demand(sensitivity, rate=10):
+    return lambda moves: rate * np.exp(-sensitivity * moves)
