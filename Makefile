@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo serve test test-slow test-oldest prepare-oldest lint speed drills regret baskets orders elimination accidents offline pins
+.PHONY: demo serve test test-slow test-oldest prepare-oldest lint speed drills shops regret baskets orders elimination accidents offline pins
 
 demo: .venv/has-service
 	$(BIN)/shelfwise demo $(ARGS)
@@ -57,6 +57,7 @@ speed: .venv/has-bench
 	$(BIN)/python -m loadtest.fleet
 	$(BIN)/python -m loadtest.growth
 	$(BIN)/python -m loadtest.scale
+	$(BIN)/python -m loadtest.price_lists
 	$(BIN)/python -m loadtest.uploads
 	$(BIN)/python -m loadtest.exports
 	$(BIN)/python -m loadtest.startup
@@ -64,6 +65,9 @@ speed: .venv/has-bench
 drills: .venv/has-service
 	$(BIN)/python -m loadtest.drills $(ARGS)
 	$(BIN)/python -m loadtest.one_price
+
+shops: .venv/has-service
+	$(BIN)/python -m loadtest.studies.shops $(ARGS)
 
 regret: .venv/has-bench
 	$(BIN)/python -m loadtest.studies.regret $(ARGS)

@@ -48,7 +48,11 @@ def seconds_until(answer):
 def test_a_proposal_has_reasons_and_lasts_until_the_merchant_changes_what_it_rests_on(shop):
     shop.put(boutique())
     empty = next_list(shop)
-    assert (column(empty, "next_price"), empty["status"], empty["shop"]["state"]) == (LISTED, "preview", "no_orders")
+    assert (column(empty, "next_price"), empty["status"], empty["shop"]["state"]) == (
+        LISTED,
+        "preview",
+        "no_orders",
+    )
     sell(shop)
     shop.patch("/items/cap", stock=1_000).raise_for_status()
     assert next_list(shop)["list_id"] == empty["list_id"]
@@ -111,7 +115,7 @@ def test_a_preview_that_is_approved_is_posted_as_it_is(shop):
 def test_a_listing_explains_its_prices_too(shop):
     shop.put(boutique(price_scope="listing", mode="thompson"))
     for number in range(60):
-        shop.report(shop.decide(candidates=["tee-S", "mug"]), None if number % 4 else "mug")
+        shop.report(shop.decide(candidates=["tee-S", "mug"], fill=True), None if number % 4 else "mug")
     eventually(lambda: shop.model()["observations"] == 60)
     proposed = next_list(shop)
     assert "has not shown" in column(proposed, "reason")["cap"]

@@ -12,14 +12,18 @@ def weeks(rng, count, lift, categories=12):
     is_held_out[0] = True
     revenue = rng.poisson(sizes * seasons).astype(float)
     profit = revenue * rng.uniform(0.3, 0.6, categories) * np.where(is_held_out, 1, 1 + lift)
-    return [*map(CategoryPeriod, range(0, count * BLOCK_PERIODS, BLOCK_PERIODS), is_held_out, revenue, profit)]
+    return [
+        *map(CategoryPeriod, range(0, count * BLOCK_PERIODS, BLOCK_PERIODS), is_held_out, revenue, profit)
+    ]
 
 
 def test_the_estimate_is_that_of_weighted_least_squares():
     periods = weeks(np.random.default_rng(0), 6, 0.1)
     _, is_held_out, revenue, profit = map(np.array, zip(*periods, strict=True))
     sizes = np.outer(revenue.sum(axis=1), revenue.sum(axis=0)).ravel() / revenue.sum()
-    design = np.column_stack([~is_held_out.ravel(), np.repeat(np.eye(6), 12, axis=0), np.tile(np.eye(12), (6, 1))])
+    design = np.column_stack(
+        [~is_held_out.ravel(), np.repeat(np.eye(6), 12, axis=0), np.tile(np.eye(12), (6, 1))]
+    )
     effect = np.linalg.lstsq(np.sqrt(sizes)[:, None] * design, profit.ravel() / np.sqrt(sizes))[0][0]
     at_list_prices = profit.sum() - effect * sizes @ ~is_held_out.ravel()
     assert price_uplift(periods).estimate == pytest.approx(effect * revenue.sum() / at_list_prices)
@@ -31,7 +35,9 @@ def test_the_interval_holds_the_truth_at_every_look(lift):
     covered = found = 0
     for _ in range(100):
         periods = weeks(rng, 20, lift)
-        looks = [each for end in range(1, 21) if (each := price_uplift(periods[:end])) and each.low is not None]
+        looks = [
+            each for end in range(1, 21) if (each := price_uplift(periods[:end])) and each.low is not None
+        ]
         covered += all(each.low <= lift <= each.high for each in looks)
         found += looks[-1].low > 0
     assert covered >= 95

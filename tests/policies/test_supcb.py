@@ -245,7 +245,7 @@ def test_a_shelf_just_switched_to_supcb_does_not_go_back_to_the_prior():
 
 def shop_history(corrupt_from):
     """Do what `history` does, with prices that are chosen for a whole shop from all of its orders."""
-    trade = Trade(shop_shelf(8, max_items=2, price_test_budget=0.05))
+    trade = Trade(shop_shelf(8, max_items=2, price_test_budget=0.05, category_feature="none"))
     seller = LearningSeller(trade.shelf, np.random.default_rng(1))
     draw = np.random.default_rng(2)
     served = []
@@ -255,13 +255,15 @@ def shop_history(corrupt_from):
         shelf = informed_by(trade.shelf, seller.price_list)
         for _ in range(35):
             decision = seller.offer(Visit(shelf, None, demand, 0, None, None))
-            chosen = simulate_choice(demand, decision.rows, decision.table, shelf.tax_factors, draw.random())[0]
+            chosen = simulate_choice(demand, decision.rows, decision.table, shelf.tax_factors, draw.random())[
+                0
+            ]
             chosen = chosen if decision.bin < corrupt_from else 0 if chosen < 0 else -1
             seller.observe(decision, chosen)
             bought += [decision.rows[chosen]] * (chosen >= 0)
             served.append((decision.bin, decision.rows.tolist(), decision.table[PRICE].tolist()))
         credited = lines(shelf, bought, trade.day + 0.5, is_credited=True)
-        others = trade.orders(plain_demand(3, rate=5)(trade.moves))
+        others = trade.orders(plain_demand(3, rate=20)(trade.moves))
         trade.close_day(credited, others, snapshot=seller.learner.snapshot, decisions=len(served))
         seller.post(trade.posted.later)
     assert trade.reasons.shop.state == "pricing"

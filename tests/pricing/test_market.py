@@ -11,7 +11,9 @@ def nested_logit_profit(market, moves):
     """Add up the profit of each category, for moves shaped (..., items)."""
     total = 0
     for members in (market.categories == each for each in set(market.categories)):
-        attraction = market.units[0, members] * np.exp(-market.sensitivities[0, members] * moves[..., members])
+        attraction = market.units[0, members] * np.exp(
+            -market.sensitivities[0, members] * moves[..., members]
+        )
         shares = attraction / attraction.sum(axis=-1, keepdims=True)
         base = market.units[0, members].sum()
         units = base * (attraction.sum(axis=-1) / base) ** (1 - market.diversion)
@@ -26,7 +28,16 @@ def test_the_best_moves_are_those_of_brute_force(seed):
     revenue = rng.lognormal(3, 0.5, 5)
     units = np.array([rng.uniform(1, 10, 5), np.zeros(5)])
     sensitivities = np.tile(rng.uniform(1.5, 7, 4)[ties], (2, 1))
-    market = Market(np.array([0, 0, 0, 1, 1]), revenue, revenue * rng.uniform(0.4, 0.7, 5), units, sensitivities, rng.uniform(0, 0.8), 0, 0)
+    market = Market(
+        np.array([0, 0, 0, 1, 1]),
+        revenue,
+        revenue * rng.uniform(0.4, 0.7, 5),
+        units,
+        sensitivities,
+        rng.uniform(0, 0.8),
+        0,
+        0,
+    )
     moves = market.best_moves(ties, MoveBounds(np.full(5, -0.2), np.full(5, 0.2)))
     grid = np.array([*product(np.linspace(-0.2, 0.2, 17), repeat=4)])[:, ties]
     earned = nested_logit_profit(market, moves)

@@ -44,7 +44,11 @@ async def test_orders_stock_and_edits_reach_their_period_once(url, name, tmp_pat
         for number in (1, 1, 2):
             await shelf.order(order_id=str(number), **order_of(*"abcd"))
         await asyncio.sleep(0.01)
-        for change in ({"id": "b", "stock": 9}, {"id": "c", "available": False}, {"id": "c", "available": True}):
+        for change in (
+            {"id": "b", "stock": 9},
+            {"id": "c", "available": False},
+            {"id": "c", "available": True},
+        ):
             await shelf.change(**change)
         await asyncio.sleep(0.01)
         await shelf.order(order_id="3", **order_of(*"abce"))

@@ -54,19 +54,23 @@ class Situation(NamedTuple):
     def current(self) -> PriceList | None:
         return self.posted.at(self.now_ms)
 
-    def observed(self) -> tuple[ListingDemand | None, SalesHistory | None]:
-        """Return the listing's demand under posted prices, and the shop's history as of now."""
-        shelf = self.shelf
-        if shelf.settings.pricing != "posted":
-            return None, None
-        current = self.current
-        prices = prices_under(current, PricingInputs.of(shelf))[0]
-        listing = forecast_listing(shelf, self.snapshot, prices, self._visits_a_period())
+    @property
+    def prices(self) -> Floats:
+        return np.asarray(prices_under(self.current, PricingInputs.of(self.shelf))[0])
+
+    def history(self) -> SalesHistory | None:
+        """Return the shop's history as of now."""
         if self.sales is None:
-            return listing, None
+            return None
         history, news = self.sales
-        test_cost = current.test_cost if current and not shelf.settings.paused else 0.0
-        return listing, updated(history, Present(shelf, self.now_ms, prices, test_cost, listing.units), news)
+        test_cost = self.current.test_cost if self.current and not self.shelf.settings.paused else 0.0
+        return updated(history, Present(self.shelf, self.now_ms, self.prices, test_cost), news)
+
+    def listing(self) -> ListingDemand | None:
+        """Return the listing's demand under posted prices."""
+        if self.shelf.settings.pricing != "posted":
+            return None
+        return forecast_listing(self.shelf, self.snapshot, self.prices, self._visits_a_period())
 
     def _visits_a_period(self) -> float:
         """Count the visits since the older list was drawn, so that no quiet hour stands for a whole day."""
@@ -83,8 +87,8 @@ def draw(situation: Situation, starts_ms: int) -> tuple[Draft, SalesHistory | No
     current = situation.current
     seed = shelf.settings.seed
     rng = np.random.default_rng(None if seed is None else [seed, current.number if current else 0])
-    listing, history = situation.observed()
-    outlook = Outlook(listing, history, Schedule.of(shelf.settings).index_of(starts_ms))
+    history = situation.history()
+    outlook = Outlook(situation.listing(), history, Schedule.of(shelf.settings).index_of(starts_ms))
     price_list, reasons = explained_list(shelf, situation.snapshot, current, rng, outlook)
     price_list = replace(
         price_list,

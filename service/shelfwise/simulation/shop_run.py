@@ -184,9 +184,7 @@ class _Simulation:
         snapshot = self._seller.learner.snapshot
         listing = forecast_listing(shelf, snapshot, prices, self._shop.shape.visits)
         tomorrow = _FIRST_DAY + day + 1
-        present = Present(
-            shelf, tomorrow * DAY_MS - 1, prices, last.test_cost if last else 0.0, listing.units
-        )
+        present = Present(shelf, tomorrow * DAY_MS - 1, prices, last.test_cost if last else 0.0)
         self._history = updated(self._history, present, News(lines, _NO_EVENTS, _NO_EVENTS))
         history = self._history if shelf.settings.prices_for_shop else None
         outlook = Outlook(listing, history, tomorrow, self._case.tuning)

@@ -135,7 +135,7 @@ def _settlement(
         changed[parts.POSTED_LISTS] = pack(PostedLists(current, price_list))
         changed[drafts.part_for(price_list.number)] = pack(draft)
     if situation.sales:
-        history = history or situation.observed()[1]
+        history = history or situation.history()
         assert history
         changed |= sales_history.changed_parts(situation.sales[0], history)
         if draft.reasons and draft.reasons.shop:

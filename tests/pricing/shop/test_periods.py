@@ -11,7 +11,7 @@ SHELF = shop_shelf(3)
 
 
 def at(day, history, *batches, shelf=SHELF, prices=(20, 20, 20), **happened):
-    present = Present(shelf, round(day * DAY_MS), np.array(prices, float), 0.0, np.zeros(3))
+    present = Present(shelf, round(day * DAY_MS), np.array(prices, float), 0.0)
     return updated(history, present, news(shelf, *batches, **happened))
 
 
@@ -22,7 +22,9 @@ def observed(history):
 
 def test_an_item_counts_until_it_sells_out_and_again_from_a_period_that_it_starts_in_stock():
     sold_out = replace(SHELF, available=np.array([False, True, True]))
-    history = at(0.9, SalesHistory(0), lines(SHELF, [0, 0, 1], [0.1, 0.25, 0.8]), shelf=sold_out, withdrawn=[(0, 0.25)])
+    history = at(
+        0.9, SalesHistory(0), lines(SHELF, [0, 0, 1], [0.1, 0.25, 0.8]), shelf=sold_out, withdrawn=[(0, 0.25)]
+    )
     history = at(1.9, history, lines(SHELF, [0], 1.5))
     history = at(2.9, history, lines(SHELF, [0, 0], [0.5, 2.5]))
     assert observed(history) == [[0.25, 1, 1], [0, 1, 1], [1, 1, 1]]
@@ -41,10 +43,17 @@ def test_late_cancelled_and_credited_orders_and_those_from_before():
     history = at(1.5, SalesHistory(0), lines(SHELF, [0, 1], 0.5, units=3, paid=60.0))
     untouched = history.periods[1]
     cancelled = lines(SHELF, [0], 0.5, sign=-1, units=3, paid=60.0)
-    history = at(1.6, history, cancelled, lines(SHELF, [2, 2], [0.7, -1.5]), lines(SHELF, [2], 0.2, is_credited=True))
+    history = at(
+        1.6, history, cancelled, lines(SHELF, [2, 2], [0.7, -1.5]), lines(SHELF, [2], 0.2, is_credited=True)
+    )
     before, _, first, second = history.periods
     assert (first.orders.tolist(), first.units.tolist(), first.profit.sum()) == ([0, 1, 1], [0, 3, 1], 50)
-    assert (before.start_ms, before.revenue.sum(), len(before.keys), second) == (-2 * DAY_MS, 20, 0, untouched)
+    assert (before.start_ms, before.revenue.sum(), len(before.keys), second) == (
+        -2 * DAY_MS,
+        20,
+        0,
+        untouched,
+    )
 
 
 def test_recent_sales_count_as_a_period_only_if_no_price_has_moved():

@@ -13,7 +13,9 @@ GENEROUS = {"price_test_budget": 0.02}
 
 def moves_of(trade):
     inputs = PricingInputs.of(trade.shelf)
-    return np.array([prices_under(each.price_list, inputs)[0] / inputs.list_prices - 1 for each in trade.drafts])
+    return np.array(
+        [prices_under(each.price_list, inputs)[0] / inputs.list_prices - 1 for each in trade.drafts]
+    )
 
 
 @pytest.mark.parametrize("objective", ["profit", "revenue"])
@@ -98,8 +100,13 @@ def test_a_rush_or_a_wholesale_order_does_not_move_the_estimate_far():
     dearest = np.arange(40) == calm.moves.argmax()
     calm.close_day(calm.orders(plain_demand(2)(calm.moves)))
     usual = rushed.orders(plain_demand(2)(rushed.moves))
-    rushed.close_day(usual._replace(units=usual.units + 5_000 * (np.arange(len(usual.units)) == 0)), rushed.orders(300 * dearest))
-    assert np.median(rushed.reasons.sensitivities[0]) == pytest.approx(np.median(calm.reasons.sensitivities[0]), rel=0.15)
+    rushed.close_day(
+        usual._replace(units=usual.units + 5_000 * (np.arange(len(usual.units)) == 0)),
+        rushed.orders(300 * dearest),
+    )
+    assert np.median(rushed.reasons.sensitivities[0]) == pytest.approx(
+        np.median(calm.reasons.sensitivities[0]), rel=0.15
+    )
     assert rushed.reasons.shop.test_budget_left < 1.3 * calm.reasons.shop.test_budget_left
 
 
@@ -123,7 +130,11 @@ def test_tests_cost_no_more_than_the_budget(budget):
 
 @pytest.mark.parametrize(
     ("rate", "settings", "state"),
-    [(0.3, {}, "too_small"), (10, {"price_test_budget": 0}, "tests_off"), (10, {"mode": "pessimistic"}, "tests_off")],
+    [
+        (0.3, {}, "too_small"),
+        (10, {"price_test_budget": 0}, "tests_off"),
+        (10, {"mode": "pessimistic"}, "tests_off"),
+    ],
 )
 def test_a_shop_that_cannot_be_learned_from_keeps_its_list_prices(rate, settings, state):
     trade = Trade(shop_shelf(margin=0.9, **settings)).run(20, plain_demand(3, rate))
@@ -132,7 +143,11 @@ def test_a_shop_that_cannot_be_learned_from_keeps_its_list_prices(rate, settings
 
 def test_variants_move_together_and_items_without_a_basis_stay():
     def fields(row):
-        sizes = {"group": "shirt", "price": 20 + 10 * row, "min_price": (20 + 10 * row) * (0.95 if row else 0.8)}
+        sizes = {
+            "group": "shirt",
+            "price": 20 + 10 * row,
+            "min_price": (20 + 10 * row) * (0.95 if row else 0.8),
+        }
         return sizes if row < 3 else {3: {"cost": None}, 4: {"available": False}}.get(row, {})
 
     sells = ~np.isin(np.arange(40), (2, 4, 5))

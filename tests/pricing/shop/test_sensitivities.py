@@ -24,14 +24,26 @@ def test_the_posterior_is_that_of_a_dense_optimiser():
     design[:60, 9:] = np.tile(np.eye(30), (2, 1))
     information = rng.uniform(0, 2, 65) * (design[:, 8] == 0)
     estimates = np.exp(design @ np.append([1, 0.3, 0.4, -0.3], rng.normal(0, 0.2, 35))) + rng.normal(size=65)
-    parts = (Measurements(information[at], (information * estimates)[at]) for at in np.split(np.arange(65), [30, 60]))
+    parts = (
+        Measurements(information[at], (information * estimates)[at])
+        for at in np.split(np.arange(65), [30, 60])
+    )
     fit = fit_sensitivities(Catalog(CATEGORIES, hints, weights, None), *parts, tuning)
 
-    shared = [(math.log(tuning.usual_sensitivity), tuning.level_sd), tuning.hint, tuning.nesting, (0, tuning.listing_sd)]
-    effects = [(0, math.sqrt(fit.category_variances[4]))] * 5 + [(0, math.sqrt(fit.product_variances[4]))] * 30
+    shared = [
+        (math.log(tuning.usual_sensitivity), tuning.level_sd),
+        tuning.hint,
+        tuning.nesting,
+        (0, tuning.listing_sd),
+    ]
+    effects = [(0, math.sqrt(fit.category_variances[4]))] * 5 + [
+        (0, math.sqrt(fit.product_variances[4]))
+    ] * 30
     mean, deviations = np.array(shared + effects).T
     dense = least_squares(
-        lambda theta: np.append(np.sqrt(information) * (np.exp(design @ theta) - estimates), (theta - mean) / deviations),
+        lambda theta: np.append(
+            np.sqrt(information) * (np.exp(design @ theta) - estimates), (theta - mean) / deviations
+        ),
         mean,
     )
     covariance = np.linalg.inv(dense.jac.T @ dense.jac)
@@ -49,5 +61,7 @@ def test_whether_margins_say_anything_is_learned(hint):
     hints = rng.normal(0, 0.4, 30)
     own = Measurements(np.full(30, 3.0), 3 * 2.5 * np.exp(hint * hints))
     none = (Measurements(np.zeros(count), np.zeros(count)) for count in (30, 5))
-    fit = fit_sensitivities(Catalog(CATEGORIES, hints, np.full(30, 1 / 6), math.log(2.5)), own, *none, Tuning())
+    fit = fit_sensitivities(
+        Catalog(CATEGORIES, hints, np.full(30, 1 / 6), math.log(2.5)), own, *none, Tuning()
+    )
     assert fit.shared[1] == pytest.approx(hint, abs=0.05)

@@ -6,22 +6,21 @@ With r = price ÷ list price − 1, an item's expected orders outside the listin
 
 S is the mean of exp(−sensitivity · r) over the item's category, weighted by base. The items of one category
 are compared with each other, which measures their sensitivities whatever the category's season does. Whole
-categories are then compared, which measures the diversion, and how many of the listing's sales were only
-moved from the rest of their category.
+categories are then compared, which measures the diversion.
 """
 
-from collections.abc import Sequence
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from shelfwise.catalog.outcomes import COST, LIST_PRICE
 from shelfwise.catalog.shelf import Shelf
-from shelfwise.choice.arrays import ABSENT, Floats, find, sums_by
+from shelfwise.choice.arrays import Floats, Indices, sums_by
 from shelfwise.pricing.listing_demand import ListingDemand
-from shelfwise.pricing.shop.cells import Cells, Volumes, cells_of, volumes_of
-from shelfwise.pricing.shop.panel import Panel, PanelFit, fit_effects
-from shelfwise.pricing.shop.periods import Period, SalesHistory
+from shelfwise.pricing.shop.panel import Panel, fit_effects
+from shelfwise.pricing.shop.periods import SalesHistory
+from shelfwise.pricing.shop.sales_table import Cells, SalesTable, Volumes, volumes_of
 from shelfwise.pricing.shop.sensitivities import (
     NESTING,
     Catalog,
@@ -31,18 +30,17 @@ from shelfwise.pricing.shop.sensitivities import (
 )
 from shelfwise.pricing.shop.tuning import Tuning
 
-_ROUNDS = 2
+_ROUNDS = 2  # the likelihood is nearly Gaussian in the sensitivities
 _MARGIN_LIMITS = 0.05, 1.0
 _TINY = 1e-12
 
 
 class ShopDemand(NamedTuple):
-    """This is what a shop's orders show. Each array has an entry for each item."""
+    """This is what a shop's orders show."""
 
     sensitivities: Sensitivities
     volumes: Volumes
     dispersion: float
-    displacement: float  # the share of the listing's sales that their category would have had anyway
     information: float  # on the logarithm of a sensitivity that all items share
     periods: int
 
@@ -50,44 +48,27 @@ class ShopDemand(NamedTuple):
 def fit_demand(shelf: Shelf, history: SalesHistory, listing: ListingDemand, tuning: Tuning) -> ShopDemand:
     """Fit the model to the periods whose prices are known."""
     recorded = [each for each in history.learned_periods if not each.was_not_charged]
-    periods = [history.opening, *recorded] if history.opening and tuning.past_weight else recorded
-    cells, exposure = cells_of(shelf, periods, history.until_ms, len(periods) - len(recorded))
+    opening = [history.opening] if history.opening and tuning.uses_recent_sales else []
+    table = SalesTable.of(shelf, [*opening, *recorded], history.until_ms)
     products = shelf.products.indices
-    catalog = _catalog(shelf, sums_by(cells.rows, cells.orders, len(products)))
-    count = shelf.products.count
-    of_cells = products[cells.rows]
-    panel = Panel(cells.series, catalog.categories[of_cells] * len(periods) + cells.periods, cells.orders)
+    catalog = _catalog(shelf, table.orders.sum(axis=0, dtype=float))
     in_listing = Measurements(listing.information, listing.information * listing.estimates)
+    own = Measurements.none(shelf.products.count)
     if not tuning.uses_listing:
-        in_listing = _unmeasured(count)
-    listed = _listing_units(shelf, catalog, periods)
-
-    own = _unmeasured(count)
-    fit = fit_sensitivities(catalog, own, in_listing, _unmeasured(len(listed)), tuning)
+        in_listing = own
+    fit = fit_sensitivities(catalog, own, in_listing, Measurements.none(catalog.categories.max() + 1), tuning)
     dispersion = 0.0
-    displacement = 0.0
-    for _ in range(_ROUNDS if cells.is_recorded.any() else 0):
-        responses = np.exp(-fit.own[of_cells] * cells.moves)
-        within = fit_effects(panel, cells.exposure * responses)
-        dispersion = within.dispersion
-        moves = within.centred(cells.moves)
-        information = sums_by(of_cells, within.weights * moves**2, count)
-        scores = -sums_by(of_cells, within.residuals * moves, count)
-        own = Measurements(information, information * fit.own + scores)
-        by_category, displacement = _between_categories(
-            cells, within, responses, listed, catalog, fit, tuning
-        )
-        fit = fit_sensitivities(catalog, own, in_listing, by_category, tuning)
+    for _ in range(_ROUNDS if table.orders.any() else 0):
+        own, totals, dispersion = _within_categories(table, products, fit)
+        fit = fit_sensitivities(catalog, own, in_listing, _between_categories(totals, catalog, fit), tuning)
 
-    volumes = volumes_of(shelf, cells, exposure, fit.own[products], fit.categories[products], fit.diversion)
+    volumes = volumes_of(
+        shelf, table.since(len(opening)), fit.own[products], fit.categories[products], fit.diversion
+    )
     # A low sensitivity is judged by its absolute error, since a relative one might never be small.
     sizes = np.array([fit.own, fit.in_listing]).clip(tuning.usual_sensitivity)
-    total = float(own.information @ sizes[0] ** 2 + in_listing.information @ sizes[1] ** 2)
-    return ShopDemand(fit, volumes, dispersion, displacement, total, len(recorded))
-
-
-def _unmeasured(count: int) -> Measurements:
-    return Measurements(np.zeros(count), np.zeros(count))
+    information = float(own.information @ sizes[0] ** 2 + in_listing.information @ sizes[1] ** 2)
+    return ShopDemand(fit, volumes, dispersion, information, len(recorded))
 
 
 def _catalog(shelf: Shelf, sales: Floats) -> Catalog:
@@ -107,55 +88,60 @@ def _catalog(shelf: Shelf, sales: Floats) -> Catalog:
     return Catalog(categories, means, weights, None if assumed is None else -float(np.log(assumed)))
 
 
-def _listing_units(shelf: Shelf, catalog: Catalog, periods: Sequence[Period]) -> Floats:
-    """Return what the listing was expected to sell, shaped (categories, periods)."""
-    units = np.zeros((catalog.categories.max() + 1, len(periods)))
-    if periods:
-        rows = find(np.concatenate([each.listing_keys for each in periods]), shelf.keys)
-        numbers = np.repeat(np.arange(len(periods)), [len(each.listing_keys) for each in periods])
-        amounts = np.concatenate([each.listing_units for each in periods]) * (rows != ABSENT)
-        np.add.at(units, (catalog.categories[shelf.products.indices[rows]], numbers), amounts)
-    return units
+def _within_categories(
+    table: SalesTable, products: Indices, fit: Sensitivities
+) -> tuple[Measurements, Floats, float]:
+    """Measure each product's own sensitivity.
+
+    Also return the categories' totals, as `_category_totals` gives them, and the dispersion.
+    """
+    sensitivities = fit.own[products]
+    information, scores = np.zeros((2, len(products)))
+    totals = np.zeros((3, len(fit.category_variances), len(table.moves)))
+    dispersions = []
+    for cells in table.blocks(fit.categories[products]):
+        responses = np.exp(-sensitivities[cells.items][cells.rows] * cells.moves)
+        effects = fit_effects(Panel(cells.series, cells.columns, cells.orders), cells.exposure * responses)
+        moves = effects.centred(cells.moves)
+        information[cells.items] = sums_by(cells.rows, effects.weights * moves**2)
+        scores[cells.items] = -sums_by(cells.rows, effects.residuals * moves)
+        totals[:, cells.categories] += _category_totals(
+            cells, effects.panel.counts, responses, len(table.moves)
+        )
+        dispersions.append(effects.dispersion)
+    by_product = (sums_by(products, each) for each in (information, information * sensitivities + scores))
+    return Measurements(*by_product), totals, float(np.mean(dispersions or [0.0]))
 
 
-def _between_categories(
-    cells: Cells,
-    within: PanelFit,
-    responses: Floats,
-    listed: Floats,
-    catalog: Catalog,
-    fit: Sensitivities,
-    tuning: Tuning,
-) -> tuple[Measurements, float]:
-    """Measure each category's sensitivity from its totals, and estimate the displacement."""
-    series, columns, counts = within.panel
-    totals = sums_by(columns, counts, listed.size)
-    # Each series's base is in proportion to its category's others, once the category's times are taken out.
-    levels = totals / (sums_by(columns, cells.exposure, listed.size) + _TINY)
-    bases = sums_by(series, counts) / (sums_by(series, levels[columns] * cells.exposure * responses) + _TINY)
-    bases = bases[series] * cells.exposure
-    at_list_prices = sums_by(columns, bases, listed.size)
-    # Recent sales include those of the shop's former listing, whose loss would look like displacement.
-    is_recorded = sums_by(columns, cells.is_recorded, listed.size) > 0
-    observed = np.flatnonzero((at_list_prices > 0) & (is_recorded | (tuning.past_weight == 2)))
-    at_list_prices = at_list_prices[observed]
-    log_index = np.log(sums_by(columns, bases * responses, listed.size)[observed] / at_list_prices)
-    categories, periods = np.divmod(observed, listed.shape[1])
-    groups = len(listed)
+def _category_totals(cells: Cells, counts: Floats, responses: Floats, periods: int) -> Floats:
+    """Return an array shaped (3, categories, periods).
 
-    kept_share = float(np.exp(-fit.shared[NESTING]))
-    panel = Panel(categories, periods, totals[observed])
-    between = fit_effects(panel, at_list_prices * np.exp(kept_share * log_index))
-    usual = sums_by(categories, between.means, groups) / (np.bincount(categories, minlength=groups) + _TINY)
-    listing_share = between.centred(listed.ravel()[observed] / (usual[categories] + 1))
-    mean, deviation = tuning.displacement
-    displacement = (mean / deviation**2 - between.residuals @ listing_share) / (
-        1 / deviation**2 + between.weights @ listing_share**2
+    It has the orders, the sum of the observed items' bases, and that sum with each base times its response.
+    """
+
+    def totals(values: Floats) -> Floats:
+        return sums_by(cells.columns, values, len(cells.categories) * periods).reshape(-1, periods)
+
+    orders = totals(counts)
+    exposure = totals(cells.exposure)
+    usual = orders.sum(axis=1, keepdims=True) / exposure.sum(axis=1, keepdims=True)
+    seasons = (orders / (usual * exposure + _TINY)).ravel()[cells.columns]
+    bases = sums_by(cells.series, counts) / (
+        sums_by(cells.series, seasons * cells.exposure * responses) + _TINY
     )
-    residuals = between.residuals + between.weights * displacement * listing_share
+    at_list_prices = bases[cells.series] * cells.exposure
+    return np.array([orders, totals(at_list_prices), totals(at_list_prices * responses)])
 
-    sensitivity = np.exp(sums_by(catalog.categories, catalog.weights * fit.of_products, groups))
-    moves = between.centred(-kept_share * log_index / sensitivity[categories])
-    information = sums_by(categories, between.weights * moves**2, groups)
-    scores = -sums_by(categories, residuals * moves, groups)
-    return Measurements(information, information * sensitivity + scores), float(np.clip(displacement, 0, 1))
+
+def _between_categories(totals: Floats, catalog: Catalog, fit: Sensitivities) -> Measurements:
+    """Measure each category's sensitivity to a change of all its prices."""
+    count = len(fit.category_variances)
+    categories, periods = np.nonzero(totals[1])
+    orders, at_list_prices, at_prices = totals[:, categories, periods]
+    responses = math.exp(-fit.shared[NESTING]) * np.log(at_prices / at_list_prices)  # as logarithms
+    effects = fit_effects(Panel(categories, periods, orders), at_list_prices * np.exp(responses))
+    sensitivities = np.exp(sums_by(catalog.categories, catalog.weights * fit.of_products, count))
+    moves = effects.centred(-responses / sensitivities[categories])
+    information = sums_by(categories, effects.weights * moves**2, count)
+    scores = -sums_by(categories, effects.residuals * moves, count)
+    return Measurements(information, information * sensitivities + scores)

@@ -81,7 +81,6 @@ class Present(NamedTuple):
     now_ms: int
     prices: Floats
     test_cost: float  # of the list in force
-    listing_units: Floats  # of each item: what the listing is expected to sell in one period
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,9 +101,6 @@ class Period:
     observed_until: Indices = field(default_factory=lambda: np.empty(0, np.int64))
     orders: Indices = field(default_factory=lambda: np.empty(0, np.int64))  # that no decision led to
     units: Indices = field(default_factory=lambda: np.empty(0, np.int64))  # in those orders
-    # These are the items that the listing was expected to sell, and their units.
-    listing_keys: Indices = field(default_factory=lambda: np.empty(0, np.int64))
-    listing_units: Floats = field(default_factory=lambda: np.empty(0))
     # These count the lines of items whose price had moved, and those of them that were paid at list price.
     moved_lines: int = 0
     lines_at_list_price: int = 0
@@ -176,11 +172,10 @@ def updated(history: SalesHistory, present: Present, news: News) -> SalesHistory
 
 def _new_periods(history: SalesHistory, present: Present, schedule: Schedule) -> list[Period]:
     """Start the periods that have begun since the last update, at the present prices and with no orders."""
-    shelf, now_ms, prices, test_cost, listing_units = present
+    shelf, now_ms, prices, test_cost = present
     list_prices = shelf.table[LIST_PRICE]
     is_in_trial = bool(held_out_share(shelf)) and not shelf.settings.paused
     is_at_list_price = np.array_equal(prices, prices_under(None, PricingInputs.of(shelf))[0])
-    is_listed = listing_units > 0
     start = max(
         history.periods[-1].end_ms if history.periods else 0,
         min(history.until_ms, now_ms),
@@ -204,8 +199,6 @@ def _new_periods(history: SalesHistory, present: Present, schedule: Schedule) ->
                 observed_until=np.full(len(prices), end),
                 orders=np.zeros(len(prices), np.int64),
                 units=np.zeros(len(prices), np.int64),
-                listing_keys=shelf.keys[is_listed],
-                listing_units=listing_units[is_listed],
             )
         )
         start = end

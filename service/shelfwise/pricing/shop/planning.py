@@ -73,7 +73,7 @@ class ShopPlanner:
             np.array([demand.volumes.unit_rates, listed]) * shelf.available,
             sensitivities,
             fit.diversion,
-            demand.displacement,
+            tuning.displacement * fit.diversion,
             listing.value,
         )
         self._has_evidence = demand.information >= tuning.needed_information

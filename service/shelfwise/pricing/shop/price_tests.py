@@ -44,7 +44,9 @@ def _uniform(salt: str, text: str, keys: Indices) -> Floats:
     return np.asarray(keys.astype(np.uint64) * np.uint64(hashed(salt, text) | 1) / 2.0**64)
 
 
-def worthwhile_tests(candidates: Candidates, fit: Sensitivities, horizon: float, budget: float, least: float) -> Flags:
+def worthwhile_tests(
+    candidates: Candidates, fit: Sensitivities, horizon: float, budget: float, least: float
+) -> Flags:
     """Flag the products to test. The best tests are run whatever their value, until they give `least` information.
 
     A little information I on one quantity lowers the variance of another by I × their covariance squared.
@@ -65,6 +67,8 @@ def worthwhile_tests(candidates: Candidates, fit: Sensitivities, horizon: float,
     in_category = (sums_by(categories, information * squares) * fit.category_variances)[categories]
     values = horizon * information * (shared / (1 + learned) ** 2 + of_category / (1 + in_category) + own)
     is_tested: Flags = values > costs.clip(0)
-    is_tested[order] |= (information[order] > 0) & (np.cumsum(information[order]) - information[order] < least)
+    is_tested[order] |= (information[order] > 0) & (
+        np.cumsum(information[order]) - information[order] < least
+    )
     is_tested[order] &= np.cumsum((costs.clip(0) * is_tested)[order]) < budget
     return is_tested

@@ -29,6 +29,10 @@ class Measurements(NamedTuple):
     information: Floats  # 1 ÷ variance, which may be 0
     weighted_estimates: Floats  # information × estimate
 
+    @staticmethod
+    def none(count: int) -> "Measurements":
+        return Measurements(np.zeros(count), np.zeros(count))
+
 
 class Catalog(NamedTuple):
     """This is what the prior knows of each product."""

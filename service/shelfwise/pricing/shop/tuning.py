@@ -1,29 +1,38 @@
-"""The values that shape a shop's prices. The manual's page on shop pricing says how they were chosen."""
+"""The values that shape a shop's prices. They were chosen on seeds that no reported figure uses."""
 
 from typing import NamedTuple
+
+Normal = tuple[float, float]  # a mean and a standard deviation
 
 
 class Tuning(NamedTuple):
     """These are the tuning values. The service always uses the defaults, and studies vary them."""
 
+    # These set the prior of `sensitivities.py`. They are logarithms, apart from the shares and the first.
     usual_sensitivity: float = 2.5
     level_sd: float = 0.5
+    hint: Normal = (0.0, 0.2)
+    informed: float = 0.5  # the prior probability that the shop set its margins by its customers' sensitivity
     informed_level_sd: float = 0.08
-    informed: float = 0.5
-    hint: tuple[float, float] = (0.0, 0.2)
-    informed_hint: tuple[float, float] = (0.6, 0.2)
-    nesting: tuple[float, float] = (0.5, 0.35)
-    nested: float = 0.25
-    no_nesting: tuple[float, float] = (0.0, 0.05)
+    informed_hint: Normal = (0.6, 0.2)
+    nested: float = 0.25  # the prior probability that a category's items are substitutes
+    nesting: Normal = (0.5, 0.35)
+    no_nesting: Normal = (0.0, 0.05)
     listing_sd: float = 0.45
-    category_sd: float = 0.15
+    category_sd: float = 0.15  # this and the next are where learning starts
     product_sd: float = 0.2
-    displacement: tuple[float, float] = (0.2, 0.3)
+
+    # This is the evidence rule. No estimate moves a price until the orders give this much information on the
+    # shop's log sensitivity; 10 is a standard error of about 30%.
     needed_information: float = 10
-    least_move: float = 0.01
-    z: float = 0.1
-    test_size: float = 0.1
-    category_tests: float = 0.33
-    horizon: float = 20
-    past_weight: float = 1
+    z: float = 0.1  # an estimate stays this many standard errors nearer to list price
+    least_move: float = 0.01  # as a share of list price
+
+    test_size: float = 0.1  # as a share of list price
+    category_tests: float = 0.33  # the share of tests in which a whole category moves one way
+    horizon: float = 12  # the periods within which a test must be expected to repay its cost
+
+    # A sale in the listing is taken from its category at this share of the rate at which a lower price does so.
+    displacement: float = 0.5
+    uses_recent_sales: bool = True
     uses_listing: bool = True
