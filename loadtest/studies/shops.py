@@ -63,11 +63,17 @@ def ablation() -> None:
         "no tests": usual._replace(test_size=0),
         "no tests and no evidence rule": usual._replace(test_size=0, needed_information=0, z=0),
         "no tests of whole categories": usual._replace(category_tests=0),
+        "no use of `recent_sales`": usual._replace(uses_recent_sales=False),
         "no hint from margins": usual._replace(informed=0, hint=(0, 1e-6)),
     }
     header("variant", *(f"`{shop}`" for shop in shops))
     results = _runs(
-        [ShopCase(shop, ORDERS_ONLY, tuning=each) for each in variants.values() for shop in shops], SEEDS
+        [
+            ShopCase(shop, ORDERS_ONLY, tuning=each, finds_best=False)
+            for each in variants.values()
+            for shop in shops
+        ],
+        SEEDS,
     )
     defaults: dict[str, np.ndarray] = {}
     for name in variants:
@@ -78,6 +84,26 @@ def ablation() -> None:
             defaults.setdefault(case.world, gains)
             cells.append(f"{change.mean:+.1f} ± {change.margin:.1f} ({gains.min():+.1f})")
         row(name, *cells)
+
+
+def sharing() -> None:
+    """Switch off each thing that the listing and the rest of the shop share, where it should matter most."""
+    usual = Tuning()
+    variants = [
+        ("the listing's measurements of sensitivity", "listing-heavy", usual._replace(uses_listing=False)),
+        ("the shop's orders in the listing's prior", "no-history", usual._replace(shares_popularity=False)),
+        ("the cost of displaced sales", "displacing", usual._replace(displacement=0)),
+        ("the cost of displaced sales", "substitutes", usual._replace(displacement=0)),
+    ]
+    header("without", "shop", "gain with it", "change")
+    for name, shop, tuning in variants:
+        cases = [ShopCase(shop, "thompson", tuning=each, finds_best=False) for each in (usual, tuning)]
+        on, off = (
+            np.array([100 * (run.with_listing.sum() / run.baseline.sum() - 1) for run in runs])
+            for _, runs in _runs(cases, SEEDS[:10])
+        )
+        change = SeedSummary.of((off - on).tolist())
+        row(name, f"`{shop}`", f"{on.mean():+.1f}", f"{change.mean:+.1f} ± {change.margin:.1f}")
 
 
 def proof() -> None:
@@ -103,7 +129,9 @@ def proof() -> None:
     header("shop", "policy", "held out", "runs", *columns)
     for shop, policy, share in trials:
         seeds = _TRIAL_SEEDS if policy == ORDERS_ONLY else SEEDS
-        ((_, runs),) = _runs([ShopCase(shop, policy, _TRIAL_DAYS, {"category_holdout": share})], seeds)
+        ((_, runs),) = _runs(
+            [ShopCase(shop, policy, _TRIAL_DAYS, {"category_holdout": share}, finds_best=False)], seeds
+        )
         covered = 0
         truths = []
         first_days = []
@@ -135,6 +163,12 @@ def _half_width(run: ShopRun, day: int) -> float:
 
 
 if __name__ == "__main__":
-    sections = {"main": main_shops, "others": other_shops, "ablation": ablation, "proof": proof}
+    sections = {
+        "main": main_shops,
+        "others": other_shops,
+        "ablation": ablation,
+        "sharing": sharing,
+        "proof": proof,
+    }
     for section in chosen(sections, sys.argv[1:]):
         section()

@@ -56,6 +56,7 @@ class ShopCase:
     days: int = DAYS
     settings: Mapping[str, Any] = field(default_factory=dict)
     tuning: Tuning = field(default_factory=Tuning)
+    finds_best: bool = True  # if not, the best possible profits are the baseline's, which saves a search
 
     def prepare(self, seed: int) -> tuple[Shop, Shelf]:
         """Build the shop and its shelf. A seed gives every policy the same shop."""
@@ -83,12 +84,15 @@ class _Simulation:
         shelf = self._shelf
         at_list_prices = np.zeros(len(shelf.ids))
         lines = self._past_orders() if shelf.settings.category_holdout else []
+        best = [(at_list_prices, self._shop.top_earners)] * 2
         profits = []
         uplifts = []
         treated_profits = []
         for day in range(self._case.days):
             shop = self._shop
-            if day == 0 or (shop.is_changing and day % _DAYS_BETWEEN_SEARCHES == 0):
+            if self._case.finds_best and (
+                day == 0 or (shop.is_changing and day % _DAYS_BETWEEN_SEARCHES == 0)
+            ):
                 best = shop.best_choices()
             prices = prices_under(self._seller.price_list, PricingInputs.of(shelf))[0]
             moves = prices / shop.list_prices - 1

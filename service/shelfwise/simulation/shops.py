@@ -35,6 +35,7 @@ class ShopShape(NamedTuple):
     orders: float = 120  # through all other pages, each day
     is_well_priced: bool = True  # if not, margins have nothing to do with sensitivities
     has_costs: bool = True  # if not, the shelf is told only the mean margin
+    has_recent_sales: bool = True
     sensitivity: float | None = None  # None draws it
     diversion: float = 0.0  # the share of an item's lost sales that stay in its category
     shop_diversion: float = 0.0  # the share of a category's lost sales that stay in the shop
@@ -58,6 +59,7 @@ SHOPS = {
     "cross-substitutes": ShopShape(shop_diversion=0.5),
     "as-found-substitutes": ShopShape(is_well_priced=False, diversion=0.5),
     "listing-heavy": ShopShape(visits=2_000, orders=10, is_well_priced=False),
+    "no-history": ShopShape(has_recent_sales=False),
     "displacing": ShopShape(diversion=0.5, displacement=0.5),
 }
 
@@ -102,7 +104,7 @@ class Shop:
                 title=f"{_KINDS[self.categories[row]]} no. {row // _CATEGORIES + 1}",
                 price=self.list_prices[row],
                 cost=self.costs[row] if self.shape.has_costs else None,
-                recent_sales=float(self.recent_sales[row]),
+                recent_sales=float(self.recent_sales[row]) if self.shape.has_recent_sales else None,
                 features={"category": _KINDS[self.categories[row]]},
             )
             for row in range(self.shape.items)

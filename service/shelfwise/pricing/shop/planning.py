@@ -124,9 +124,8 @@ class ShopPlanner:
         )
         test_cost = float(candidates.costs.clip(0) @ is_chosen)
         displaced = self._market.displaced(moves) * self._has_evidence
-        return Plan(
-            shelf.table[LIST_PRICE] * (1 + moves), reasons, test_cost, displaced, self._volumes.popularity
-        )
+        popularity = self._volumes.popularity if self._tuning.shares_popularity else np.empty(0)
+        return Plan(shelf.table[LIST_PRICE] * (1 + moves), reasons, test_cost, displaced, popularity)
 
     def _exceptions(self, period_index: int, is_held_out: bool) -> list[tuple[Flags, Cause]]:
         """List the causes for which an item keeps its list price, whatever the demand."""

@@ -20,6 +20,7 @@ from shelfwise.pricing.shop.tuning import Tuning
 LEVEL, HINT, NESTING, LISTING = SHARED = range(4)
 _STEPS = 6
 _PSEUDO_COUNT = 4  # the prior spread of the effects counts for as much as this many effects that are known
+_MOST_EXPLAINED = 0.7
 _LOG_LIMITS = math.log(0.05), math.log(50)
 
 
@@ -135,7 +136,9 @@ def fit_sensitivities(
         # This is MacKay's update. An effect counts by the share of it that the data determine.
         squares = np.array([of_categories @ of_categories, of_products @ of_products])
         determined = np.array([category_means[:, LEVEL].sum(), product_means[:, LEVEL].sum()])
-        category_variance, product_variance = (squares + _PSEUDO_COUNT * usual_variances) / (
+        # If margins are noisy measurements of sensitivity, `hint` is also the share of variance that they explain.
+        expected = usual_variances * (1 - np.clip(shared[HINT], 0, _MOST_EXPLAINED))
+        category_variance, product_variance = (squares + _PSEUDO_COUNT * expected) / (
             determined + _PSEUDO_COUNT
         )
 

@@ -19,8 +19,8 @@ class Tuning(NamedTuple):
     nesting: Normal = (0.5, 0.35)
     no_nesting: Normal = (0.0, 0.05)
     listing_sd: float = 0.45
-    category_sd: float = 0.15  # this and the next are where learning starts
-    product_sd: float = 0.2
+    category_sd: float = 0.2  # this and the next are where learning starts
+    product_sd: float = 0.27
 
     # This is the evidence rule. No estimate moves a price until the orders give this much information on the
     # shop's log sensitivity; 10 is a standard error of about 30%.
@@ -30,9 +30,10 @@ class Tuning(NamedTuple):
 
     test_size: float = 0.1  # as a share of list price
     category_tests: float = 0.33  # the share of tests in which a whole category moves one way
-    horizon: float = 12  # the periods within which a test must be expected to repay its cost
+    horizon: float = 15  # the periods within which a test must be expected to repay its cost
 
     # A sale in the listing is taken from its category at this share of the rate at which a lower price does so.
     displacement: float = 0.5
     uses_recent_sales: bool = True
     uses_listing: bool = True
+    shares_popularity: bool = True
