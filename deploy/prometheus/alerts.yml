@@ -73,3 +73,17 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "Shelf {{ $labels.shelf }} earns less than its holdout, beyond doubt."
+
+      - alert: ShelfwiseNegativePriceUplift
+        expr: max by (shelf) (shelfwise_price_uplift_high) < 0
+        for: 15m
+        labels: {severity: critical}
+        annotations:
+          summary: "The prices of shelf {{ $labels.shelf }} earn less than list prices, beyond doubt."
+
+      - alert: ShelfwiseOrdersStopped
+        expr: max by (shelf) (shelfwise_orders_stopped) == 1
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "Shelf {{ $labels.shelf }} gets almost no orders, so its price tests have stopped. Check the calls to /orders."

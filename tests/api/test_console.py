@@ -1,7 +1,9 @@
 """The console in headless Chromium. Each test leaves screenshots in its temporary folder."""
 
 import csv
+import re
 import subprocess
+import time
 from contextlib import contextmanager
 
 import pytest
@@ -191,6 +193,7 @@ def test_another_table_and_a_history_that_is_taken_back(console_of, server, shop
         console.look("mapping")
         console.press("Yes, read it so")
         console.page.get_by_label("Do your prices include tax?").select_option("no")
+        expect(console.page.get_by_text("Revenue ignores what goods cost.")).to_be_visible()
         for button in ("Preview", "Go live"):
             console.press(button)
         console.sees("Connect your storefront")
@@ -216,6 +219,67 @@ def test_another_table_and_a_history_that_is_taken_back(console_of, server, shop
         console.press("Roll back")
         console.sees("The model was rolled back.")
         assert shop.model()["observations"] == 0
+
+
+def test_from_a_file_without_costs_to_an_approved_list(console_of, server, shop):
+    rows = (
+        f"p{row},{MARKUP if row == 0 else f'Item {row}'},{20 + row},{'mugs' if row % 2 else 'teas'}"
+        for row in range(12)
+    )
+    with console_of(server, "#/new") as console:
+        page = console.page
+        console.sees("Drop your product export")
+        console.choose("\n".join(["id,title,price,category", *rows]))
+        console.sees("The file has no costs.")
+        page.get_by_label("Do your prices include tax?").select_option("no")
+        page.get_by_label("Name of this shelf").fill(shop.name)
+        page.get_by_label("Each new price list").select_option(label="Waits for my approval")
+        page.get_by_label("Keep their list prices").check()
+        console.press("Preview")
+        console.sees("there is no cost, so the list price stays")
+        page.get_by_label("Assume a margin").check()
+        page.get_by_label("Gross margin").fill("45")
+        console.press("Preview")
+        console.look("setup-without-costs")
+        console.press("Go live")
+        console.sees("Connect your storefront")
+        settings = [
+            shop.document()[name] for name in ("objective", "assumed_margin", "price_scope", "price_by_group")
+        ]
+        assert settings == ["profit", 0.45, "shop", True]
+
+        # The period is made to begin now, so that the list cannot start or be replaced during the test.
+        shop.patch(timezone="UTC", price_period_offset_seconds=time.time() % 86_400 - 5).raise_for_status()
+        for number in range(30):
+            shop.order(str(number), *(f"p{row}" for row in range(12)))
+        console.press("Prices", "link")
+        console.sees("if you approve it")
+        page.get_by_label("Items", exact=True).select_option(label="category: mugs (6 items)")
+        page.get_by_label("Highest price").fill("4")
+        page.get_by_label("Lowest price").fill("4")
+        console.press("Review the range")
+        console.sees("6 ranges will change.")
+        console.press("Save")
+        console.sees("-4% to +4%")
+        console.sees("It stops at the item's")
+        first = page.locator("#next-prices tbody tr").first
+        expect(first).to_contain_text(
+            re.compile("A test, .* list price.*95% interval.*assumes a margin of 45%")
+        )
+        held = first.locator("td small").first.inner_text()
+        first.get_by_role("checkbox").check()
+        console.look("next-prices")
+        console.press("Approve, and hold 1 item back")
+        console.sees("You have approved this list.")
+        console.look("approved")
+        approved = server.http.get(f"{shop.path}/prices/next").json()
+        changes = {each["item_id"]: each["change"] for each in approved["prices"]}
+        assert (approved["status"], approved["held"], changes[held]) == ("approved", [held], 0)
+        assert 0.03 < max(abs(changes[f"p{row}"]) for row in range(1, 12, 2)) <= 0.04
+
+        console.press("Overview", "link")
+        expect(page.locator("#price-uplift")).to_contain_text("Tests are measuring")
+        console.look("measuring")
 
 
 def test_a_shop_without_costs_loads_its_orders_and_adds_a_placement(console_of, server, shop):

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from shelfwise.catalog.price_rules import REVENUE_WARNING, PriceGrid
 from shelfwise.catalog.settings import Settings
 from shelfwise.errors import Invalid
 from shelfwise.validation import parse
@@ -112,3 +113,48 @@ def test_sound_rules_bring_no_warning():
     rules = {"pricing": "posted", "max_price_change": 0.1, "price_ending": 0.99, "currency": "EUR"}
     made = shelf({"cost": 18}, {"cost": 5}, **RANGE, **rules, min_margin=0)
     assert (made.warnings, np.all(made.low >= 17.99)) == ([], True)
+
+
+@pytest.mark.parametrize("cents", range(1_850, 1_860))
+def test_a_bound_midway_between_two_steps_is_rounded_inwards(cents):
+    midway = np.array([cents / 100 + 0.005])
+    grid = PriceGrid(0.01, 0)
+    assert (grid.at_most(midway).item(), grid.at_least(midway).item()) == (cents / 100, (cents + 1) / 100)
+
+
+def shop_of(*items, **settings):
+    modes = {"pricing": "posted", "price_scope": "shop", "objective": "profit"}
+    return shelf_of(
+        {"max_items": 1, "price_range": {"min": 0.5, "max": 1.5}, "items": items, **modes, **settings}
+    )
+
+
+def test_an_assumed_margin_stands_in_only_for_missing_costs_and_a_sale_does_not_lower_the_cost():
+    items = (
+        {"id": "a", "price": 12, "cost": 8},
+        {"id": "b", "price": 12},
+        {"id": "c", "price": 9, "regular_price": 12},
+    )
+    shelf = shop_of(*items, assumed_margin=0.4, tax_rate=0.2, min_margin=0)
+    assert (shelf.objective_costs.tolist(), shelf.low.tolist()) == ([8, 6, 6], [9.6, 7.2, 7.2])
+    assert (shelf.has_cost.tolist(), shelf.warnings) == ([True, False, False], [])
+
+    without = shop_of(*items)
+    assert (without.low.tolist(), without.high.tolist()) == ([6, 12, 9], [18, 12, 9])
+    assert "Items 'b', 'c': there is no cost, so the list price stays" in without.warnings[0]
+    assert REVENUE_WARNING in shop_of(*items, objective="revenue").warnings
+
+
+def test_the_last_range_that_matches_an_item_counts_unless_it_has_its_own():
+    features = [
+        {"category": "mugs", "brand": "north"},
+        {"category": "mugs", "brand": "south"},
+        {"category": "teas"},
+    ]
+    items = [{"id": str(row), "price": 10, "cost": 1, "features": each} for row, each in enumerate(features)]
+    ranges = [
+        {"where": {"category": "mugs"}, "min": 0.9, "max": 1.1},
+        {"where": {"category": "mugs", "brand": "south"}, "min": 1, "max": 1.2},
+    ]
+    shelf = shop_of(*items, {**items[0], "id": "own", "min_price": 7}, price_ranges=ranges)
+    assert (shelf.low.tolist(), shelf.high.tolist()) == ([9, 10, 5, 7], [11, 12, 15, 11])

@@ -238,3 +238,15 @@ def test_a_child_that_cannot_start_ends_the_service_with_its_error(tmp_path, com
     assert re.match(f"shelfwise: .*{cause}", result.stderr.splitlines()[-1])
     started = [json.loads(line) for line in result.stderr.splitlines() if '"started"' in line]
     assert not any(is_running(line["pid"]) for line in started)
+
+
+def test_serve_prices_for_the_whole_shop_and_marks_nothing_down_without_costs(tmp_path):
+    (tmp_path / "shop.csv").write_text("id,price\na,10\nb,20")
+    flags = *PATIENT, "--catalog", tmp_path / "shop.csv", "--price-range", "0.85,1.15"
+    with Shelfwise(tmp_path, *flags) as server:
+        shop = Shop(server, "default")
+        assert (shop.document()["price_scope"], shop.column("min_price")) == ("shop", {"a": 10, "b": 20})
+        assert "--set assumed_margin=" in server.log.read_text()
+    with Shelfwise(tmp_path, *flags, "--set", "objective=revenue") as server:
+        assert Shop(server, "default").column("min_price") == {"a": 8.5, "b": 17}
+        assert "ignores what goods cost" in server.log.read_text()

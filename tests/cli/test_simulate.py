@@ -131,3 +131,24 @@ def test_a_strong_new_item_is_found(mode):
 def test_vowpal_wabbit_learns_too():
     pytest.importorskip("vowpalwabbit", reason="it is in the extra 'bench'")
     assert play("store", "vw", 2_000).share_lost(0.5) < 0.7 * play("store", "random", 2_000).share_lost()
+
+
+def test_a_whole_shop_gains_against_its_baseline_and_stays_below_the_best_possible(capsys):
+    flags = [
+        "--world",
+        "as-found",
+        "--policy",
+        "orders-only,thompson",
+        "--days",
+        "12",
+        "--seeds",
+        "1",
+        "--jobs",
+        "1",
+    ]
+    assert main(["simulate", "--json", *flags]) == 0
+    for result in json.loads(capsys.readouterr().out)["results"]:
+        assert 0.2 < result["from_prices"]["share_of_best"]["mean"] < 1
+        assert result["from_prices"]["best_gain"] <= result["with_listing"]["best_gain"]
+    assert main(["simulate", "--world", "small-shop", "--customers", "500"]) == 1
+    assert "--customers does not apply to a whole shop" in capsys.readouterr().err

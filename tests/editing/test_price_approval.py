@@ -106,7 +106,9 @@ def test_a_preview_that_is_approved_is_posted_as_it_is(shop):
     sell(shop)
     preview = next_list(shop)
     assert_problem(approve(shop, preview["list_id"], "mug", "nothing"), 422, "no item 'nothing'")
-    assert next_list(shop)["status"] == "preview"
+    body = {"list_id": preview["list_id"], "hold": ["mug"]}
+    rehearsed = shop.http.post(f"{shop.path}/prices/next/approve?dry_run=true", json=body).json()
+    assert (column(rehearsed, "next_price")["mug"], next_list(shop)) == (10, preview)
     answers = [approve(shop, preview["list_id"]).json() for _ in range(2)]
     assert answers[0] == answers[1] == next_list(shop) == preview | {"status": "approved"}
     assert (shop.prices(), shop.quote().json()["valid_until"]) == (LISTED, preview["valid_from"])

@@ -5,7 +5,7 @@ from shelfwise.holdout.categories import BLOCK_PERIODS, CategoryPeriod, price_up
 
 
 def weeks(rng, count, lift, categories=12):
-    """Return weeks of categories that differ in size and have seasons of their own. The first has no trial."""
+    """Return weeks of categories that differ in size and have their own seasons. The first has no trial."""
     sizes = rng.lognormal(5, 0.7, categories)
     seasons = np.exp(rng.normal(0, 0.05, (count, categories)).cumsum(axis=0) + rng.normal(0, 0.2, (count, 1)))
     is_held_out = rng.random((count, categories)) < 0.5

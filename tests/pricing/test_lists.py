@@ -83,13 +83,22 @@ def test_a_holdout_that_is_set_late_waits_until_prices_have_returned():
     ]
 
 
-def test_a_shelf_that_nobody_visits_stays_near_list_price():
+def test_a_new_variant_takes_its_groups_ratio_and_no_cost_is_passed_on_in_a_shop():
+    shirt = {**ITEM, "group": "shirt"}
+    old = posted(shirt, price_by_group=True)
+    new = posted({**shirt, "cost": 12}, {**shirt, "id": "b", "price": 25}, price_by_group=True)
+    assert prices_under(list_of(old, 22, groups=old.groups), PricingInputs.of(new)).tolist() == [[22, 27.5]]
+    dearer = posted({**ITEM, "cost": 13}, price_scope="shop")
+    assert prices_under(list_of(posted(), 20), PricingInputs.of(dearer)).item() == 20
+
+
+def test_a_shelf_that_nobody_visits_keeps_its_list_prices():
     shelf = posted(objective="revenue")
     rng = np.random.default_rng(0)
     last = None
     for _ in range(20):
         last = next_list(shelf, Snapshot(), last, rng)
-        assert 18 <= last.prices.item() <= 22
+        assert last.prices.item() == 20
 
 
 def test_only_items_that_are_being_shown_get_price_tests():
@@ -98,7 +107,7 @@ def test_only_items_that_are_being_shown_get_price_tests():
     snapshot = Snapshot(observations=10**4, recent_visits=RecentVisits(shelf.keys[:1], np.empty((0, 0)), 0))
     last = replace(list_of(shelf, 20), number=50)
     shown, unshown = np.array([next_list(shelf, snapshot, last, rng).prices[0] for _ in range(20)]).T
-    assert (len(set(shown)) > 1, len(set(unshown))) == (True, 1)
+    assert (len(set(shown)) > 1, set(unshown)) == (True, {20})
 
 
 @pytest.mark.parametrize("thrifty_share", [0.15, 0.85])

@@ -16,6 +16,10 @@ tests:
       - {series: 'shelfwise_degraded_total{shelf="good", instance="a"}', values: 0x8 3x12}
       - {series: 'shelfwise_uplift_high{shelf="bad"}', values: -0.01x20}
       - {series: 'shelfwise_uplift_high{shelf="good"}', values: 0.01x20}
+      - {series: 'shelfwise_price_uplift_high{shelf="bad"}', values: -0.01x20}
+      - {series: 'shelfwise_price_uplift_high{shelf="good"}', values: 0.01x20}
+      - {series: 'shelfwise_orders_stopped{shelf="bad"}', values: 1x20}
+      - {series: 'shelfwise_orders_stopped{shelf="good"}', values: 0x20}
       - {series: 'shelfwise_learning_held{shelf="bad"}', values: 1x20}
       - {series: 'shelfwise_learning_held{shelf="good"}', values: 0x7 1x3 0x9}
       - {series: 'shelfwise_set_aside_outcomes_total{shelf="bad", cause="unusable"}', values: 0+1x20}
@@ -26,6 +30,16 @@ tests:
       - {series: 'shelfwise_redis_up{instance="a"}', values: 0x20}
       - {series: 'shelfwise_redis_up{instance="b"}', values: 1x10 0x10}
     alert_rule_test:
+      - alertname: ShelfwiseNegativePriceUplift
+        eval_time: 18m
+        exp_alerts:
+          - exp_labels: {shelf: bad, severity: critical}
+            exp_annotations: {summary: "The prices of shelf bad earn less than list prices, beyond doubt."}
+      - alertname: ShelfwiseOrdersStopped
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {shelf: bad, severity: critical}
+            exp_annotations: {summary: "Shelf bad gets almost no orders, so its price tests have stopped. Check the calls to /orders."}
       - alertname: ShelfwiseLearnerStalled
         eval_time: 10m
         exp_alerts:

@@ -25,8 +25,8 @@ _SHELF = "default"
 _SEED = 2000  # the first seed of `shelfwise simulate`
 _SETTINGS = {"price_period_seconds": 4, "feedback_wait_seconds": 2, "currency": "USD", "seed": _SEED}
 _INTRODUCTION = """
-This is the benchmark shop "as-found". It has 300 items, 1,000 visits a day to a listing of four, and about 120
-other orders a day. Prices may move by 15%, and a day passes in four seconds.
+This is the benchmark shop "as-found". It has 300 items, 1,000 visits a day to a listing of four, and about
+120 other orders a day. Prices may move by 15%, and a day passes in four seconds.
 The baseline is the same shop at its list prices, with its four top earners in the listing.
 
 customers   day   shop's profit   against the baseline   share of the best possible gain"""

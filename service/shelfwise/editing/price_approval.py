@@ -57,7 +57,12 @@ def _proposal(situation: Situation, starts_ms: int) -> Draft:
 
 
 async def approve(
-    redis: RedisClient, name: str, known: parts.Parts, list_id: str, hold: Sequence[str]
+    redis: RedisClient,
+    name: str,
+    known: parts.Parts,
+    list_id: str,
+    hold: Sequence[str],
+    dry_run: bool = False,
 ) -> NextList:
     """Post the next list, with these items at their present prices. Approving it again replaces `hold`."""
     for _ in range(MAX_ATTEMPTS):
@@ -66,16 +71,16 @@ async def approve(
         _, found = await _stored(redis, name, state)
         if not found or found.price_list.list_id != list_id:
             raise Conflict(
-                f"list_id: the list {quoted(list_id)} has been replaced, or its period has begun; get the next "
-                "list again"
+                f"list_id: the list {quoted(list_id)} has been replaced, or its period has begun; get the "
+                "next list again"
             )
         if state.now_ms > found.price_list.starts_ms - state.schedule.notice:
             raise Conflict("list_id: that list is about to start, and can no longer be changed")
         is_held = _flags_of(hold, state.situation.shelf)
         draft, price_list = await asyncio.to_thread(with_held_items, found.draft, state.situation, is_held)
-        informed = await with_sales(redis, name, state)
-        if informed and await settle(redis, name, informed, draft, price_list):
-            return NextList(state.situation, draft, price_list, "approved")
+        informed = None if dry_run else await with_sales(redis, name, state)
+        if dry_run or (informed and await settle(redis, name, informed, draft, price_list)):
+            return NextList(state.situation, draft, price_list, found.status if dry_run else "approved")
     raise Overloaded(BUSY)
 
 

@@ -89,7 +89,7 @@ def _between_periods(totals: Floats) -> float | None:
 
 
 def small_sample_multiplier(count: int) -> float | None:
-    """Return the squared half-width, in standard errors, for a mean of this many values of unknown variance."""
+    """Return the squared half-width, in standard errors, where this many values give the variance."""
     prior_share = 1 / (1 + count)
     threshold: float = (prior_share * (1 - CONFIDENCE) ** 2) ** (1 / count)
     return (count - 1) * (1 - threshold) / (threshold - prior_share) if threshold > prior_share else None

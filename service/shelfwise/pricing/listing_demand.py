@@ -35,7 +35,7 @@ class ListingDemand(NamedTuple):
 def listing_demand(
     shelf: Shelf, posterior: Posterior, observations: int, prices: Floats, visits: float
 ) -> ListingDemand:
-    """Forecast the listing's sales from a sample of the offers that it makes, and say what it has measured."""
+    """Forecast the listing's sales from a sample of its offers, and say what it has measured."""
     if not len(posterior.labels) or not len(shelf.in_stock):
         return ListingDemand.none(shelf)
     sampler = sampler_for(shelf, posterior, observations)

@@ -83,7 +83,7 @@ class Market(NamedTuple):
         return float(outside - self.units[0] @ self.margins(0) + in_listing)
 
     def category_effects(self, moves: Floats) -> tuple[Floats, Floats]:
-        """Return, for each item, what its category's moves do to its sales, and that category's mean margin."""
+        """Return what its category's moves do to each item's sales, and that category's mean margin."""
         base = self.units[0] + _TINY
         attraction = base * np.exp(-self.sensitivities[0] * moves)
         totals = sums_by(self.categories, attraction)

@@ -40,7 +40,7 @@ class HttpShop:
         self._orders = count()
 
     async def open_for_a_day(self, most_visits: int, keep_going: Callable[[], bool]) -> Day:
-        """Wait for the next period, and trade until it ends. A slow machine gets through a part of the day."""
+        """Wait for the next period, and trade until it ends. A slow machine gets through part of the day."""
         shop = self._shop
         await asyncio.sleep(_seconds_left(await self._post("/prices")) + _MARGIN_SECONDS / 2)
         answer = await self._post("/prices")

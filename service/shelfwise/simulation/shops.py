@@ -167,7 +167,7 @@ class Shop:
         return self.profit(moves, self.listing_units(moves, rows))
 
     def profits_of(self, items: Flags, moves: Floats, listing_units: Floats) -> Floats:
-        """Return what these items earn in one day at these moves, and at list prices with the same showings."""
+        """Return what these items earn in a day at these moves, and at list prices if shown as often."""
         earned = []
         for each in (moves, 0 * moves):
             listed = listing_units * np.exp(self.sensitivities * (moves - each))

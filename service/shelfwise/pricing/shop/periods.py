@@ -162,11 +162,11 @@ def updated(history: SalesHistory, present: Present, news: News) -> SalesHistory
         own = OrderLines._make(column[within] for column in lines)
         periods[place] = _with_orders(_with_totals(periods[place], own, rows[within], shelf), own, shelf)
 
-    opening = history.opening if history.periods else _opening(shelf, new[0])
+    opening = history.opening or _opening(shelf, [each for each in periods if len(each.keys)])
     for place, period in enumerate(periods[:-LEARNED_PERIODS]):
         if len(period.keys):
             periods[place] = period.without_items()
-            opening = None
+            opening = None  # it is older still
     return SalesHistory(present.now_ms, tuple(periods), shelf.keys[~shelf.available], opening)
 
 
@@ -205,18 +205,20 @@ def _new_periods(history: SalesHistory, present: Present, schedule: Schedule) ->
     return periods
 
 
-def _opening(shelf: Shelf, first: Period) -> Period | None:
+def _opening(shelf: Shelf, periods: Sequence[Period]) -> Period | None:
     """Return the shelf's `recent_sales` as a period at list prices, unless prices have already moved."""
     is_counted = ~np.isnan(shelf.units_sold)
-    if not is_counted.any() or not (first.is_comparable and first.is_held_out.all()):
+    has_moved = not all(each.is_comparable and each.is_held_out.all() for each in periods)
+    if has_moved or not is_counted.any() or not 0 < len(periods) < LEARNED_PERIODS:
         return None
+    first = periods[0]
     units = np.rint(shelf.units_sold[is_counted]).astype(np.int64)
     start = first.start_ms - Schedule.of(shelf.settings).period
     return Period(
         start,
         first.start_ms,
         keys=shelf.keys[is_counted],
-        list_prices=first.list_prices[is_counted],
+        list_prices=shelf.table[LIST_PRICE, is_counted].astype(np.float32),
         moves=np.zeros(len(units), np.float32),
         observed_until=np.full(len(units), first.start_ms),
         orders=units,

@@ -159,12 +159,12 @@ class ShopPlanner:
         return loadings
 
     def _moves_within(self, errors: float) -> Floats:
-        """Return two rows: the best moves if sensitivities are this many standard errors higher, and lower."""
+        """Return the lower and the upper best move, for sensitivities within this many standard errors."""
         ends = (self._marginal.scaled(side * errors * self._errors) for side in (1, -1))
         return np.sort([each.best_moves(self._ties, self._best) for each in ends], axis=0)
 
     def _supported_moves(self) -> Floats:
-        """Return the likely best moves that are nearest to list price, without the changes that are too small."""
+        """Return the likely best moves that are nearest to list price. A tiny change is not made."""
         moves = np.clip(0, *self._moves_within(self._tuning.z))
         least = self._tuning.least_move
         before = (sums_by(self._ties, self._before) / np.bincount(self._ties))[self._ties]

@@ -47,7 +47,7 @@ def _uniform(salt: str, text: str, keys: Indices) -> Floats:
 def worthwhile_tests(
     candidates: Candidates, fit: Sensitivities, horizon: float, budget: float, least: float
 ) -> Flags:
-    """Flag the products to test. The best tests are run whatever their value, until they give `least` information.
+    """Flag the products to test. Until they give `least` information, the best are run at any value.
 
     A little information I on one quantity lowers the variance of another by I × their covariance squared.
     """

@@ -39,7 +39,7 @@ class SalesTable(NamedTuple):
 
     @staticmethod
     def of(shelf: Shelf, periods: Sequence[Period], now_ms: int) -> "SalesTable":
-        """Build the table. A period without any order is unobserved, since the order feed may have been down."""
+        """Build the table. A period with no order counts as unobserved, since the feed may have been down."""
         table = np.zeros((len(SalesTable._fields), len(periods), len(shelf.keys)), np.float32)
         length = shelf.settings.price_period_seconds * 1000
         keys = shelf.keys

@@ -136,7 +136,7 @@ def fit_sensitivities(
         # This is MacKay's update. An effect counts by the share of it that the data determine.
         squares = np.array([of_categories @ of_categories, of_products @ of_products])
         determined = np.array([category_means[:, LEVEL].sum(), product_means[:, LEVEL].sum()])
-        # If margins are noisy measurements of sensitivity, `hint` is also the share of variance that they explain.
+        # If margins measure sensitivity with noise, `hint` is also the share of variance that they explain.
         expected = usual_variances * (1 - np.clip(shared[HINT], 0, _MOST_EXPLAINED))
         category_variance, product_variance = (squares + _PSEUDO_COUNT * expected) / (
             determined + _PSEUDO_COUNT

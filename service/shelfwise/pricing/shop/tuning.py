@@ -32,7 +32,7 @@ class Tuning(NamedTuple):
     category_tests: float = 0.33  # the share of tests in which a whole category moves one way
     horizon: float = 15  # the periods within which a test must be expected to repay its cost
 
-    # A sale in the listing is taken from its category at this share of the rate at which a lower price does so.
+    # The share of the listing's sales that their category would have had anyway is this × the diversion.
     displacement: float = 0.5
     uses_recent_sales: bool = True
     uses_listing: bool = True

@@ -45,7 +45,7 @@ async def draft_of(redis: RedisClient, shelf: str, price_list: PriceList | None)
 
 
 async def save_proposal(redis: RedisClient, shelf: str, meta: Metadata, old: StoredDraft, new: Draft) -> bool:
-    """Store a draft that is not posted. Return False if another was stored or posted since `meta` was read."""
+    """Store a proposal. Return False if another draft was stored or posted since `meta` was read."""
     expected = meta.fields.get("life", ""), meta.number("settlements")
     arguments = (*expected, part_for(new.price_list.number), old.digest, await asyncio.to_thread(pack, new))
     reply = await redis.run("save_proposal", shelf, arguments, replicated=True, timeout=LONG_TIMEOUT)

@@ -33,7 +33,7 @@ _PRICE_RISE = 0.1
 
 
 def explanations(shelf: Shelf, draft: Draft | None, prices: Floats, rows: Indices) -> list[dict[str, Any]]:
-    """Explain the prices of these rows. `prices` are what the draft's list gives for the present catalogue."""
+    """Explain these rows' prices. `prices` are what the draft's list gives for the present catalogue."""
     if shelf.settings.paused:
         return [_plain("list_price", f"List price. {_AT_LIST_PRICE[Cause.PAUSED]}") for _ in rows]
     if draft is None or draft.reasons is None:
@@ -159,8 +159,8 @@ def _summary(settings: Settings, status: ShopStatus) -> str:
         "too_small": (
             f"This shop is too small to learn prices from, so every item keeps its list price. It has about "
             f"{status.order_rate:,.0f} order lines {period}, and tests within the budget need "
-            f"{status.needed_order_rate:,.0f}. Longer price periods or a larger price_test_budget would allow "
-            "them. Items are still chosen for the listing."
+            f"{status.needed_order_rate:,.0f}. Longer price periods or a larger price_test_budget would "
+            "allow them. Items are still chosen for the listing."
         ),
         "tests_off": (
             "No price is tested, so nothing can be learned of prices and every item keeps its list price. "
@@ -183,7 +183,8 @@ def shop_warnings(settings: Settings, report: ShopReport) -> list[str]:
     )
     if status.uncharged_periods:
         warnings.append(
-            f"In {status.uncharged_periods} of the last periods, orders were paid at list price although other "
-            "prices were posted. Those periods are not learned from. Check that the shop applies the prices."
+            f"In {status.uncharged_periods} of the last periods, orders were paid at list price although "
+            "other prices were posted. Those periods are not learned from. Check that the shop applies its "
+            "posted prices."
         )
     return warnings

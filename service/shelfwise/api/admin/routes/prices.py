@@ -8,7 +8,7 @@ from fastapi import APIRouter, Query, Request, Response
 from shelfwise.api.admin.reports.next_prices import NextPricesQuery, next_prices_document
 from shelfwise.api.admin.reports.prices import PriceQuery, price_report
 from shelfwise.api.admin.schemas.prices import NextPrices, PriceReport
-from shelfwise.api.dependencies import Services, ServicesDep, ShelfPath, json_response
+from shelfwise.api.dependencies import DryRun, Services, ServicesDep, ShelfPath, json_response
 from shelfwise.api.openapi import json_body, text_answer
 from shelfwise.api.request_bodies import read_json_body
 from shelfwise.api.storefront.quotes import Chain, no_price_list_error
@@ -47,12 +47,16 @@ async def get_next_prices(
 @router.post(
     "/shelves/{shelf}/prices/next/approve", response_model=NextPrices, openapi_extra=json_body(Approval)
 )
-async def approve_next_prices(shelf: ShelfPath, request: Request, services: ServicesDep) -> Response:
+async def approve_next_prices(
+    shelf: ShelfPath, request: Request, services: ServicesDep, dry_run: DryRun = False
+) -> Response:
     """Approve the next price list, and hold some items at their present prices. A repeat is safe."""
     approval = parse(Approval, await read_json_body(request.scope, request.receive))
     await services.compiled.wait()
     known = (await services.storefront.shelves.current(shelf)).parts
-    found = await price_approval.approve(services.redis, shelf, known, approval.list_id, approval.hold)
+    found = await price_approval.approve(
+        services.redis, shelf, known, approval.list_id, approval.hold, dry_run
+    )
     return json_response(
         await asyncio.to_thread(next_prices_document, found, NextPricesQuery.model_validate({}))
     )
