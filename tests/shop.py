@@ -2,6 +2,7 @@
 
 from datetime import UTC, datetime, timedelta
 
+from loadtest.servers import eventually
 from tests.support import laptops
 
 LISTED = {"a1": 10, "a2": 12, "a3": 11, "a4": 14}  # the laptops' list prices
@@ -48,6 +49,17 @@ class Shop:
 
     def shown(self, **fields):
         return prices_in(self.decide(**fields)["offers"])
+
+    def move_prices(self):
+        """Show every item until the listing's posted prices have left their list prices."""
+        listed = self.column("price")
+
+        def have_moved():
+            for item_id in listed:
+                self.report(self.decide(candidates=[item_id], fill=True), None)
+            return self.prices() != listed
+
+        eventually(have_moved, 90)
 
     def report(self, decision, item_id):
         return self.http.post("/feedback", json={"decision_id": decision["decision_id"], "item_id": item_id})

@@ -11,6 +11,7 @@ from shelfwise.errors import Invalid
 from shelfwise.validation import parse
 from tests.support import shelf_of
 
+FOR_PROFIT = {"pricing": "posted", "objective": "profit"}
 RANGE = {"price_range": {"min": 0.85, "max": 1.15}}
 
 
@@ -99,7 +100,13 @@ def test_a_setting_that_makes_no_sense_is_refused(settings, cause):
     [
         ({"cost": 18}, RANGE, "Item 'a': the lowest price is below cost"),
         ({}, {"max_price_change": 0.1}, "max_price_change does nothing"),
-        ({}, {**RANGE, "pricing": "posted", "max_price_change": 0.02, "price_step": 1}, "cannot move"),
+        ({"cost": 1}, {**RANGE, **FOR_PROFIT, "max_price_change": 0.02, "price_step": 1}, "cannot move"),
+        ({}, {**RANGE, "pricing": "posted"}, "ignores what goods cost"),
+        ({}, {"price_scope": "shop"}, "price_scope does nothing"),
+        ({}, {"price_by_group": True}, "price_by_group does nothing"),
+        ({}, {"price_approval": "manual"}, "Prices change without approval"),
+        ({}, {"category_holdout": 0.5}, "category_holdout does nothing"),
+        ({}, {"pricing": "posted", "price_scope": "shop", "category_holdout": 0.5}, "at least 4 categories"),
         ({}, {"price_ending": 0.99, "price_step": 0.01}, "price_ending does nothing"),
         ({}, {"currency": "JPY", "price_step": 0.01}, "finer than the smallest unit of JPY"),
     ],
@@ -110,7 +117,7 @@ def test_a_rule_that_may_surprise_is_pointed_out(item, settings, warning):
 
 
 def test_sound_rules_bring_no_warning():
-    rules = {"pricing": "posted", "max_price_change": 0.1, "price_ending": 0.99, "currency": "EUR"}
+    rules = {**FOR_PROFIT, "max_price_change": 0.1, "price_ending": 0.99, "currency": "EUR"}
     made = shelf({"cost": 18}, {"cost": 5}, **RANGE, **rules, min_margin=0)
     assert (made.warnings, np.all(made.low >= 17.99)) == ([], True)
 

@@ -45,6 +45,14 @@ OTHER_VALUES = {
     "max_price_change": 0.1,
     "prices_from": "other",
     "price_range": {"min": 0.5, "max": 2},
+    "price_ranges": [{"where": {"brand": "north"}, "min": 0.5, "max": 2}],
+    "price_scope": "shop",
+    "price_by_group": True,
+    "price_approval": "manual",
+    "price_test_budget": 0.01,
+    "category_feature": "brand",
+    "category_holdout": 0.5,
+    "assumed_margin": 0.4,
     "price_step": 0.7,
     "price_ending": 0.99,
     "min_margin": 0.9,
@@ -78,7 +86,7 @@ def test_a_setting_that_changes_a_shelfs_arrays_is_marked_so(name):
     after = shelf_of({**document, name: OTHER_VALUES[name]})
     assert getattr(after.settings, name) != getattr(before.settings, name)
     arrays = [
-        pack([shelf.encoder, shelf.table, shelf.low, shelf.high, shelf.tax_rates])
+        pack([shelf.encoder, shelf.table, shelf.low, shelf.high, shelf.tax_rates, shelf.categories])
         for shelf in (before, after)
     ]
     assert before.settings.differs_from(after.settings.model_dump(), Affects.ARRAYS) or arrays[0] == arrays[1]

@@ -5,6 +5,7 @@ import pytest
 
 from shelfwise.editing import price_approval
 from shelfwise.editing.executor import Executor
+from shelfwise.errors import Conflict
 from shelfwise.store.backup.archive import export_shelves, import_shelves
 from shelfwise.store.keys import key_of
 from shelfwise.trainer.price_posting import read_state, with_sales
@@ -94,3 +95,17 @@ async def test_the_shops_orders_reach_the_listings_prior_in_workers_and_in_the_l
         _, (_, learned) = await shelf.trainer()._read_shelf()
         assert served.sales.argmax() == 3
         assert served.model_digest == learned.model_digest
+
+
+@pytest.mark.parametrize("scope", ["listing", "shop"])
+async def test_a_shelf_without_items_is_no_trouble(url, name, scope):
+    document = five_items(price_scope=scope, price_by_group=True, price_period_seconds=1)
+    del document["items"]
+    async with stored_shelf(url, name, document) as shelf:
+        for _ in range(100):
+            if await shelf.trainer().post():
+                break
+            await asyncio.sleep(0.1)
+        assert (await shelf.meta()).number("settlements") == 1
+        with pytest.raises(Conflict, match="no items"):
+            await stored_history(shelf)

@@ -129,7 +129,7 @@ class Settings(Strict):
     """The most that a shop's price tests may be expected to cost, as a share of 60 periods' earnings."""
     category_feature: Annotated[Text, Affects.ARRAYS] = "category"
     """The feature whose values divide a shop's items into categories of substitutes."""
-    category_holdout: Annotated[float, Affects.LISTED_PRICES] = Field(default=0, ge=0, le=0.5)
+    category_holdout: Annotated[float, Affects.LISTED_PRICES] = Field(default=0.0, ge=0, le=0.5)
     """The share of a shop's categories that keep list prices at any time, to measure the gain from prices."""
     price_period_seconds: float = Field(default=86_400.0, ge=1, le=366 * 86_400)
     """How long one price list applies."""

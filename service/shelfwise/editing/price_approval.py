@@ -96,6 +96,8 @@ async def _stored(
         )
     if settings.pricing != "posted":
         raise Conflict(f"pricing is {quoted(settings.pricing)}, and only 'posted' has one list for everyone")
+    if not situation.shelf.ids:
+        raise Conflict("the shelf has no items yet")
     current = situation.current
     number = current.number + 1 if current else 1
     stored = await drafts.read_draft(redis, name, number)

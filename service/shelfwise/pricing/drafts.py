@@ -68,7 +68,7 @@ class Situation(NamedTuple):
 
     def listing(self) -> ListingDemand | None:
         """Return the listing's demand under posted prices."""
-        if self.shelf.settings.pricing != "posted":
+        if self.shelf.settings.pricing != "posted" or not self.shelf.ids:
             return None
         return forecast_listing(self.shelf, self.snapshot, self.prices, self._visits_a_period())
 

@@ -18,7 +18,7 @@ from shelfwise.pricing.lists import PriceList, PricingInputs, prices_under
 from shelfwise.pricing.plan import Limits, Plan
 from shelfwise.pricing.reasons import Reasons
 from shelfwise.pricing.shop.periods import SalesHistory
-from shelfwise.pricing.shop.planning import ShopPlanner
+from shelfwise.pricing.shop.planning import NextPeriod, ShopPlanner
 from shelfwise.pricing.shop.tuning import Tuning
 
 
@@ -57,11 +57,16 @@ def explained_list(
 
     listing, history, period_index, tuning = outlook
     if listing and history:
-        plan = ShopPlanner(shelf, history, listing, limits[0], tuning).plan(period_index, is_held_out)
+        plan = ShopPlanner(
+            shelf, history, listing, NextPeriod(period_index, limits[0], is_held_out), tuning
+        ).plan()
     else:
         planner = ListingPlanner(shelf, snapshot, posterior, before)
-        prices = allowed(np.array([planner.prices(each, new_seed(rng)) for each in limits]))
-        plan = Plan(prices, listing and planner.reasons(prices[0], limits[0], listing, is_held_out))
+        wanted = [planner.wanted_prices(each, new_seed(rng)) for each in before]
+        prices = allowed(np.array([*map(planner.within, wanted, limits)]))
+        plan = Plan(
+            prices, listing and planner.reasons(wanted[0], prices[0], limits[0], listing, is_held_out)
+        )
     price_list = PriceList(
         number,
         inputs.keys,

@@ -75,14 +75,12 @@ class ListingPlanner:
                 items, self._demand, utility_variances(usual, model), radius, values
             )
 
-    def prices(self, limits: Limits, seed: int) -> Floats:
-        """Return one cohort's prices.
+    def wanted_prices(self, before: Floats, seed: int) -> Floats:
+        """Return one cohort's prices, within their ranges.
 
         An item that is not being shown is not tested, since nothing would be learned.
         """
         shelf = self._shelf
-        before, low, high = limits
-        list_prices = shelf.table[LIST_PRICE]
         is_close = np.abs(self._targets - before) < _WORTH_A_CHANGE * before
         prices: Floats = np.where(is_close & ~self._is_shown, before, self._targets)
         if self._explores:
@@ -90,15 +88,23 @@ class ListingPlanner:
             apply_price_tests(self._items, self._model, self._price_tests, self._demand, shown, seed)
             prices[shown.rows] = shown.prices
         allowed = ramped_up(shelf, self._snapshot, self._items, seed if self._explores else None)
-        self._wanted = prices = np.where(self._stays, list_prices, prices.clip(allowed.low, allowed.high))
+        return np.where(self._stays, shelf.table[LIST_PRICE], prices.clip(allowed.low, allowed.high))
+
+    def within(self, prices: Floats, limits: Limits) -> Floats:
+        """Return the nearest prices that the next list can have. Tied variants take their mean move."""
+        shelf = self._shelf
+        _, low, high = limits
+        list_prices = shelf.table[LIST_PRICE]
         if not shelf.settings.price_by_group:
             return prices.clip(low, high)
         ties = ties_of(shelf)
         moves = (sums_by(ties, prices / list_prices - 1) / np.bincount(ties))[ties]
         return np.asarray(list_prices * (1 + MoveBounds.of(shelf, low, high).shared(ties).clip(moves)))
 
-    def reasons(self, prices: Floats, limits: Limits, listing: ListingDemand, is_held_out: bool) -> Reasons:
-        """Explain the posted prices that were last planned. Gains are those of this listing alone."""
+    def reasons(
+        self, wanted: Floats, prices: Floats, limits: Limits, listing: ListingDemand, is_held_out: bool
+    ) -> Reasons:
+        """Explain posted prices, given those that were wanted. Gains are those of this listing alone."""
         shelf = self._shelf
         list_prices = shelf.table[LIST_PRICE]
         ties = ties_of(shelf)
@@ -109,13 +115,15 @@ class ListingPlanner:
             (np.full(len(prices), is_held_out), Cause.HOLDOUT),
             (self._stays, Cause.NOT_SHOWN),
         ]
-        is_test = self._is_shown & self._explores & ~np.isclose(self._wanted, self._targets)
+        is_test = self._is_shown & self._explores & ~np.isclose(wanted, self._targets)
         causes = first_cause([*exceptions, (is_test, Cause.TEST)], Cause.ESTIMATE)
         # The wanted prices are already within their ranges, so one that is at an end was stopped there.
-        wanted = self._wanted / list_prices - 1
-        wanted += _JUST_BEYOND * ((self._wanted >= shelf.high) * 1.0 - (self._wanted <= shelf.low))
+        beyond = _JUST_BEYOND * np.select([wanted >= shelf.high, wanted <= shelf.low], [1, -1])
         rules = binding_rules(
-            wanted, own, allowed, MoveBounds.of(shelf, limits.low, limits.high).shared(ties)
+            wanted / list_prices - 1 + beyond,
+            own,
+            allowed,
+            MoveBounds.of(shelf, limits.low, limits.high).shared(ties),
         )
         is_planned = np.isin(causes, (Cause.TEST, Cause.ESTIMATE))
         rules[~is_planned & ((rules != Rule.MAX_PRICE_CHANGE) | (prices == list_prices))] = Rule.NONE

@@ -58,7 +58,8 @@ async def read_state(redis: RedisClient, name: str, known: parts.Parts) -> Shelf
 
 async def with_sales(redis: RedisClient, name: str, state: ShelfState) -> ShelfState | None:
     """Add the sales of a shop. Return None if its prices have been settled since the state was read."""
-    if not state.situation.shelf.settings.prices_for_shop:
+    shelf = state.situation.shelf
+    if not shelf.settings.prices_for_shop or not shelf.ids:
         return state
     sales = await sales_history.read_sales(redis, name, state.meta)
     return state._replace(situation=state.situation._replace(sales=sales)) if sales else None

@@ -26,7 +26,7 @@ def other(shop):
 def with_a_posted_list(shop, **settings):
     """Wait for a list, then make its period long, so that it holds for the rest of the test."""
     shop.put(pricing="posted", price_period_seconds=1, **settings)
-    eventually(lambda: shop.prices() != LISTED, 90)
+    shop.move_prices()
     shop.patch(**LONG).raise_for_status()
     time.sleep(1.05)  # one more may have been posted already
     return shop.prices()

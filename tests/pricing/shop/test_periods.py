@@ -68,3 +68,8 @@ def test_the_history_is_bounded_however_long_it_runs_or_stops():
         history = at(day, history)
         assert len(history.periods) == KEPT_PERIODS
     assert len(history.learned_periods) == LEARNED_PERIODS
+
+
+def test_a_long_period_ends_when_periods_are_made_shorter():
+    history = at(0.5, SalesHistory(0), shelf=shop_shelf(3, price_period_seconds=100 * 86_400))
+    assert observed(at(2.5, history)) == [[1, 1, 1]] * 3

@@ -14,6 +14,7 @@ import pytest
 from msgspec import msgpack
 
 from loadtest.servers import Shelfwise, eventually
+from shelfwise.catalog.price_rules import REVENUE_WARNING
 from shelfwise.learning.learner import WINDOW
 from shelfwise.model.coefficients import describe_model
 from shelfwise.policies.decider import Decider
@@ -236,7 +237,10 @@ def test_a_directory_of_format_2_answers_as_its_release_did_and_goes_on(tmp_path
     with Shelfwise(tmp_path, "--redis-timeout", 10, "--retention-seconds", 10**8, "--no-learner") as server:
         for name, old in FORMAT_2.items():
             for path, answer in old["answers"].items():
-                assert_includes(server.http.get(f"/shelves/{name}{path}").json(), answer)
+                found = server.http.get(f"/shelves/{name}{path}").json()
+                if "warnings" in found:  # that release did not warn of aiming for revenue
+                    found["warnings"] = [each for each in found["warnings"] if each != REVENUE_WARNING]
+                assert_includes(found, answer)
             assert (
                 hashlib.sha256(server.http.get(f"/shelves/{name}/history").content).hexdigest()
                 == old["history_sha256"]

@@ -149,6 +149,7 @@ def updated(history: SalesHistory, present: Present, news: News) -> SalesHistory
     """Bring a history up to date. A period that has not changed stays the same object."""
     shelf = present.shelf
     schedule = Schedule.of(shelf.settings)
+    history = _on_schedule(history, schedule)
     new = _new_periods(history, present, schedule)
     gaps = _gaps(history, present, news, new[0].start_ms if new else present.now_ms)
     periods = [_with_gaps(each, gaps) for each in (*history.periods, *new)]
@@ -168,6 +169,16 @@ def updated(history: SalesHistory, present: Present, news: News) -> SalesHistory
             periods[place] = period.without_items()
             opening = None  # it is older still
     return SalesHistory(present.now_ms, tuple(periods), shelf.keys[~shelf.available], opening)
+
+
+def _on_schedule(history: SalesHistory, schedule: Schedule) -> SalesHistory:
+    """End the last period early if periods have been made shorter since it began."""
+    end = schedule.span_of(history.until_ms)[1]
+    if not history.periods or history.periods[-1].end_ms <= end:
+        return history
+    *earlier, last = history.periods
+    last = replace(last, end_ms=end, observed_until=last.observed_until.clip(max=end))
+    return replace(history, periods=(*earlier, last))
 
 
 def _new_periods(history: SalesHistory, present: Present, schedule: Schedule) -> list[Period]:

@@ -5,6 +5,7 @@ price moves towards the estimate of the best one. Some products are then moved f
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -39,75 +40,66 @@ BUDGET_PERIODS = 60
 _RECENT_PERIODS = 7
 _STOPPED_SHARE = 0.1  # of the expected orders
 _ORDERS_TO_JUDGE = 10
-_LARGEST_ERROR = 0.75
+_LARGEST_ERROR = 0.75  # of a logarithm; beyond it, a first-order error says little
 _TINY = 1e-12
+
+
+class NextPeriod(NamedTuple):
+    """This is the period that is being planned."""
+
+    number: int
+    limits: Limits
+    is_held_out: bool  # every item keeps its list price
 
 
 class ShopPlanner:
     """This fits a shop's demand, and plans the prices of one period."""
 
     def __init__(
-        self, shelf: Shelf, history: SalesHistory, listing: ListingDemand, limits: Limits, tuning: Tuning
+        self, shelf: Shelf, history: SalesHistory, listing: ListingDemand, period: NextPeriod, tuning: Tuning
     ) -> None:
         self._shelf = shelf
         self._history = history
         self._listing = listing
+        self._number = period.number
         self._tuning = tuning
-        self._inputs = PricingInputs.of(shelf)
-        self._products = products = shelf.products.indices
+        self._products = shelf.products.indices
         self._ties = ties_of(shelf)
-        self._before = limits.before / shelf.table[LIST_PRICE] - 1
+        before, low, high = period.limits
+        self._before = before / shelf.table[LIST_PRICE] - 1
         self._range = MoveBounds.of(shelf, shelf.low, shelf.high)
         self._allowed = self._range.shared(self._ties)
-        self._reachable = MoveBounds.of(shelf, limits.low, limits.high).shared(self._ties)
+        self._reachable = MoveBounds.of(shelf, low, high).shared(self._ties)
 
-        self._demand = demand = fit_demand(shelf, history, listing, tuning)
-        self._volumes = demand.volumes
-        self._fit = fit = demand.sensitivities
-        sensitivities = np.array([fit.own, fit.in_listing])[:, products]
-        listed = listing.units * np.exp(sensitivities[1] * self._before)
-        self._market = Market(
-            fit.categories[products],
-            shelf.table[LIST_PRICE] / shelf.tax_factors,
-            shelf.objective_costs,
-            np.array([demand.volumes.unit_rates, listed]) * shelf.available,
-            sensitivities,
-            fit.diversion,
-            tuning.displacement * fit.diversion,
-            listing.value,
-        )
-        self._has_evidence = demand.information >= tuning.needed_information
+        self._demand = fit_demand(shelf, history, listing, tuning)
+        self._fit = self._demand.sensitivities
+        self._volumes = self._demand.volumes
+        self._has_evidence = self._demand.information >= tuning.needed_information
+        self._market = self._expected_market()
 
-    def plan(self, period_index: int, is_held_out: bool) -> Plan:
-        """Plan the period with this number. `is_held_out` keeps every item at list price."""
-        shelf = self._shelf
-        exceptions = self._exceptions(period_index, is_held_out)
-        stays = np.any([flags for flags, _ in exceptions], axis=0)
-        at_list_price = self._allowed.clip(np.zeros(len(stays)))
-        bounds = MoveBounds(*(np.where(stays, at_list_price, end) for end in self._allowed))
-        self._best = self._market.best_moves(self._ties, bounds)
+        self._exceptions = self._causes_to_stay(period.is_held_out)
+        self._stays = np.any([flags for flags, _ in self._exceptions], axis=0)
+        at_list_price = self._allowed.clip(np.zeros(len(before)))
+        self._bounds = MoveBounds(*(np.where(self._stays, at_list_price, end) for end in self._allowed))
+        self._best = self._market.best_moves(self._ties, self._bounds)
         self._marginal = self._market.given(self._best)
         self._decisive = self._decisive_loadings()
-        self._errors = np.sqrt(self._fit.variances(self._decisive)).clip(max=_LARGEST_ERROR)[self._products]
+        errors = np.sqrt(self._fit.variances(self._decisive))
+        self._errors = errors.clip(max=_LARGEST_ERROR)[self._products]
 
-        wanted = np.where(stays | (not self._has_evidence), 0.0, self._supported_moves())
-        estimates = bounds.clip(wanted)
-        moves = self._on_grid(estimates)
-        rises, is_with_category = draw_directions(shelf, period_index, self._tuning)
-        step = self._tuning.test_size
-        down, up = (self._on_grid(bounds.clip(estimates + side * step)) for side in (-1, 1))
-        candidates = self._candidates(moves, np.array([down, up]), is_with_category, bounds)
+    def plan(self) -> Plan:
+        """Choose the prices, and give their reasons."""
+        shelf = self._shelf
         status = self._status()
-        budget = status.test_budget_left if status.state in ("measuring", "pricing") else 0.0
-        least = 0.0 if self._has_evidence else self._tuning.needed_information
-        is_chosen = worthwhile_tests(candidates, self._fit, self._tuning.horizon, budget, least)
-        tests = np.where(rises, up, down)
-        is_test = is_chosen[self._products] & (tests != moves)
-        moves = np.where(is_test, tests, moves)
-        wanted = np.where(is_test, estimates + np.where(rises, step, -step), wanted)
+        wanted = np.where(self._stays | (not self._has_evidence), 0.0, self._supported_moves())
+        estimates = self._bounds.clip(wanted)
+        steps, test_cost = self._tests(estimates, status)
+        is_test = steps != 0
+        moves = self._on_grid(estimates + steps)
+        wanted = np.where(is_test, estimates + steps, wanted)
 
         causes = [
-            *exceptions,
+            *self._exceptions,
             (is_test, Cause.TEST),
             (np.full(len(moves), not self._has_evidence), Cause.NO_EVIDENCE),
             (wanted == 0, Cause.NEAR_BEST),
@@ -115,25 +107,55 @@ class ShopPlanner:
         rules = binding_rules(wanted, self._range, self._allowed, self._reachable)
         reasons = Reasons(
             first_cause(causes, Cause.ESTIMATE),
-            np.where(stays & (rules != Rule.MAX_PRICE_CHANGE), Rule.NONE, rules),
+            np.where(self._stays & (rules != Rule.MAX_PRICE_CHANGE), Rule.NONE, rules),
             shelf.products.sums(self._volumes.orders)[self._products].astype(np.int64),
             self._listing.observations,
             self._sensitivities(),
             *self._gains(moves),
             status,
         )
-        test_cost = float(candidates.costs.clip(0) @ is_chosen)
         displaced = self._market.displaced(moves) * self._has_evidence
         popularity = self._volumes.popularity if self._tuning.shares_popularity else np.empty(0)
         return Plan(shelf.table[LIST_PRICE] * (1 + moves), reasons, test_cost, displaced, popularity)
 
-    def _exceptions(self, period_index: int, is_held_out: bool) -> list[tuple[Flags, Cause]]:
+    def _expected_market(self) -> Market:
+        shelf = self._shelf
+        fit = self._fit
+        sensitivities = np.array([fit.own, fit.in_listing])[:, self._products]
+        listed = self._listing.units * np.exp(sensitivities[1] * self._before)
+        return Market(
+            fit.categories[self._products],
+            shelf.table[LIST_PRICE] / shelf.tax_factors,
+            shelf.objective_costs,
+            np.array([self._volumes.unit_rates, listed]) * shelf.available,
+            sensitivities,
+            fit.diversion,
+            self._tuning.displacement * fit.diversion,
+            self._listing.value,
+        )
+
+    def _tests(self, estimates: Floats, status: ShopStatus) -> tuple[Floats, float]:
+        """Return each item's step from its estimate, which is 0 without a test, and the tests' cost."""
+        tuning = self._tuning
+        rises, is_with_category = draw_directions(self._shelf, self._number, tuning)
+        moves = self._on_grid(estimates)
+        down, up = (self._on_grid(estimates + side * tuning.test_size) for side in (-1, 1))
+        candidates = self._candidates(moves, np.array([down, up]), is_with_category)
+        budget = status.test_budget_left if status.state in ("measuring", "pricing") else 0.0
+        least = 0.0 if self._has_evidence else tuning.needed_information
+        is_chosen = worthwhile_tests(candidates, self._fit, tuning.horizon, budget, least)
+        is_test = is_chosen[self._products] & (np.where(rises, up, down) != moves)
+        return is_test * np.where(rises, 1, -1) * tuning.test_size, float(
+            candidates.costs.clip(0) @ is_chosen
+        )
+
+    def _causes_to_stay(self, is_held_out: bool) -> list[tuple[Flags, Cause]]:
         """List the causes for which an item keeps its list price, whatever the demand."""
         shelf = self._shelf
         sales = self._volumes.orders + np.nan_to_num(shelf.units_sold) + self._listing.units
         return [
             *immovable_causes(shelf, self._allowed),
-            (held_out_clusters(shelf, period_index)[clusters_of(shelf)] | is_held_out, Cause.HOLDOUT),
+            (held_out_clusters(shelf, self._number)[clusters_of(shelf)] | is_held_out, Cause.HOLDOUT),
             (sums_by(self._ties, shelf.available)[self._ties] == 0, Cause.UNAVAILABLE),
             (shelf.products.sums(sales)[self._products] == 0, Cause.NO_SALES),
         ]
@@ -173,12 +195,11 @@ class ShopPlanner:
     def _on_grid(self, moves: Floats) -> Floats:
         """Return the nearest moves that the next list can make."""
         list_prices = self._shelf.table[LIST_PRICE]
-        prices = self._inputs.nearest(list_prices * (1 + self._reachable.clip(moves)))
+        moves = self._reachable.clip(self._bounds.clip(moves))
+        prices = PricingInputs.of(self._shelf).nearest(list_prices * (1 + moves))
         return np.asarray(prices / list_prices - 1)
 
-    def _candidates(
-        self, moves: Floats, tests: Floats, is_with_category: Flags, bounds: MoveBounds
-    ) -> Candidates:
+    def _candidates(self, moves: Floats, tests: Floats, is_with_category: Flags) -> Candidates:
         """Describe each product's test, which is equally likely to be either of the two rows of `tests`."""
         marginal = self._marginal
         sums = self._shelf.products.sums
@@ -192,7 +213,7 @@ class ShopPlanner:
         measured[:, LISTING] = self._decisive[:, LISTING]
         # A price that would be at the same bound whatever is learned has nothing at stake.
         low, high = self._moves_within(1.0)
-        is_free = (bounds.clip(high) - bounds.clip(low)) / (high - low + _TINY)
+        is_free = (self._bounds.clip(high) - self._bounds.clip(low)) / (high - low + _TINY)
         stakes = (marginal.units / marginal.sensitivities).sum(axis=0) * marginal.revenue / 2 * is_free
         spread = ((tests - moves) ** 2).mean(axis=0)
         return Candidates(sums(costs), sums(information * spread), measured, sums(stakes), self._decisive)

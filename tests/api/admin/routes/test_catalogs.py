@@ -126,7 +126,7 @@ def moved_prices(shop, export):
     """Leave the shelf with one lasting list that is not at list prices."""
     shop.put(POSTED | {"price_period_seconds": 1, "seed": 1}).upload_catalog(export).raise_for_status()
     listed = {item_id: item["price"] for item_id, item in shop.items().items()}
-    eventually(lambda: shop.prices() != listed)
+    shop.move_prices()
     shop.patch(price_period_seconds=366 * 86_400).raise_for_status()
     time.sleep(1.2)  # a list that was already up may still start
     return listed
