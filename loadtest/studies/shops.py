@@ -11,10 +11,10 @@ from loadtest.tables import chosen, header, row
 from shelfwise.pricing.shop.tuning import Tuning
 from shelfwise.simulation.experiment import SeedSummary, play_all
 from shelfwise.simulation.shop_run import ORDERS_ONLY, ShopCase, ShopRun, shop_summary
-from shelfwise.simulation.shops import SHOPS
 
 SEEDS = [*range(2000, 2020)]  # the defaults were tuned on seeds below 100
 MAIN = ("as-found", "well-priced", "substitutes", "small-shop", "no-costs")
+OTHERS = ("insensitive", "sensitive", "loyal-pages", "rising", "cross-substitutes", "drifting")
 _TRIAL_DAYS = 182
 _TRIAL_SEEDS = [*range(2000, 2040)]
 
@@ -49,7 +49,7 @@ def main_shops() -> None:
 
 
 def other_shops() -> None:
-    _report([ShopCase(shop, "thompson") for shop in SHOPS if shop not in MAIN])
+    _report([ShopCase(shop, "thompson") for shop in OTHERS])
 
 
 def ablation() -> None:

@@ -132,7 +132,7 @@ def test_a_bound_midway_between_two_steps_is_rounded_inwards(cents):
 def shop_of(*items, **settings):
     modes = {"pricing": "posted", "price_scope": "shop", "objective": "profit"}
     return shelf_of(
-        {"max_items": 1, "price_range": {"min": 0.5, "max": 1.5}, "items": items, **modes, **settings}
+        {"max_items": 1, "price_range": {"min": 0.5, "max": 1.5}, "items": [*items], **modes, **settings}
     )
 
 

@@ -9,6 +9,7 @@ from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import ABSENT, Floats, Indices, find, sums_by
 from shelfwise.pricing.shop.periods import Compact, Period
 
+_LEAST_PERIODS = 0.5  # so that the first few minutes cannot stand for a whole day
 _BLOCK_ITEMS = 1_000  # so that a block's arrays stay in the processor's cache, however large the shop is
 
 
@@ -117,5 +118,5 @@ def volumes_of(
     rates = (sold + 1) / (observed + time_for_one)
     popularity = (rates * (observed.max() + time_for_one) - 1).clip(0)
     rates *= sold > 0
-    rates *= orders.sum() / usual / rates.sum()
+    rates *= orders.sum() / max(usual, _LEAST_PERIODS) / rates.sum()
     return Volumes(orders, rates, rates * sizes, popularity)

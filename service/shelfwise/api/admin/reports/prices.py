@@ -2,8 +2,9 @@
 
 import asyncio
 import math
+import operator
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -16,12 +17,14 @@ from shelfwise.api.storefront.quotes import Chain, no_price_list_error, timestam
 from shelfwise.catalog.fields import MAX_ITEMS, MAX_TEXT
 from shelfwise.catalog.outcomes import LIST_PRICE
 from shelfwise.catalog.shelf import Shelf
-from shelfwise.choice.arrays import Floats, Indices, find
+from shelfwise.choice.arrays import ABSENT, Floats, Indices, find
 from shelfwise.errors import NotFound, first_few, quoted
 from shelfwise.files.formats.registry import PRICE_WRITERS
 from shelfwise.files.writing import write_table
+from shelfwise.pricing.drafts import Draft
 from shelfwise.pricing.history import LABEL_DAYS, PriceChanges, PriceHistory
 from shelfwise.pricing.lists import PricingInputs, prices_under
+from shelfwise.pricing.lookup import PriceLookup
 from shelfwise.pricing.sources import served_history
 from shelfwise.store.repositories.drafts import draft_of
 
@@ -59,22 +62,18 @@ async def price_report(services: Services, chain: Chain, query: PriceQuery, as_c
             raise NotFound(f"the shelf has no item {quoted(query.item_id)}")
         rows = rows[rows == shelf.row_of[query.item_id]]
     page = rows[query.offset :][: _JSON_LIMIT if query.limit is None and not as_csv else query.limit]
-    # A placement has the items and the prices of its source.
-    owner, owned = chain[-1] if shelf.settings.catalog_from else chain[0]
-    source = owned.lookup.shelf
-    is_explained = source.settings.pricing == "posted" and not source.settings.leader and not as_csv
-    draft = await draft_of(services.redis, owner, owned.lookup.posted.at(now_ms)) if is_explained else None
+    lookups = [] if as_csv else [(owner, each.lookup) for owner, each in chain]
+    drafts = [
+        (each, await draft_of(services.redis, owner, each.posted.at(now_ms))) for owner, each in lookups
+    ]
 
     def answer() -> Response:
         history = served_history(name, records, shelf.keys[page], now_ms)
         if as_csv:
             table = _history(shelf, history.changes) if query.history else _table(shelf, page, history)
             return Response(write_table(table), media_type="text/csv")
-        prices = _as_rows(_table(shelf, page, history))
-        if is_explained:
-            posted = prices_under(owned.lookup.posted.at(now_ms), PricingInputs.of(source))[0]
-            explained = explanations(source, draft, posted, find(shelf.keys[page], source.keys))
-            prices = [each | more for each, more in zip(prices, explained, strict=True)]
+        explained = _explained(shelf.keys[page], drafts, now_ms)
+        prices = [*map(operator.or_, _as_rows(_table(shelf, page, history)), explained)]
         return json_response(
             {
                 "valid_from": timestamp(quote.valid_from),
@@ -88,6 +87,24 @@ async def price_report(services: Services, chain: Chain, query: PriceQuery, as_c
         )
 
     return await asyncio.to_thread(answer)
+
+
+def _explained(
+    keys: Indices, chain: Sequence[tuple[PriceLookup, Draft | None]], now_ms: int
+) -> list[dict[str, Any]]:
+    """Explain each item's price by the last shelf of the chain that lists it, whose price it is."""
+    found: list[dict[str, Any]] = [{}] * len(keys)
+    for lookup, draft in chain:
+        shelf = lookup.shelf
+        rows = find(keys, shelf.keys)
+        places = np.flatnonzero((rows != ABSENT) & shelf.settings.has_price_lists)
+        reasons: list[dict[str, Any]] = [{}] * len(places)
+        if shelf.settings.pricing == "posted":
+            prices = prices_under(lookup.posted.at(now_ms), PricingInputs.of(shelf))[0]
+            reasons = explanations(shelf, draft, prices, rows[places])
+        for place, reason in zip(places.tolist(), reasons, strict=True):
+            found[place] = reason
+    return found
 
 
 def _table(shelf: Shelf, rows: Indices, history: PriceHistory) -> dict[str, list[Any]]:

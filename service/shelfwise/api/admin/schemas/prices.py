@@ -19,7 +19,7 @@ class Interval(Answer):
 
 
 class ExplainedPrice(Answer):
-    """These fields say why a price is what it is. Only a shelf's own posted prices have them."""
+    """These fields say why a price is what it is. Only posted prices have them."""
 
     kind: Literal["list_price", "test", "estimate", "held"] | None = None
     """Whether the price aims at list price, is a test, is the estimated best, or was held back."""

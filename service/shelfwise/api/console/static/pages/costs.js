@@ -19,7 +19,7 @@ export function missingCosts({ items, with_cost: withCost }) {
   }
   update();
   const lacking = withCost ? `${count(items - withCost)} of ${some(items, "item")} have no cost` : "The file has no costs";
-  const legend = html("legend", {}, `${lacking}. Without a cost, a lower price cannot be told from a loss.`);
+  const legend = html("legend", {}, `${lacking}. Without a cost, Shelfwise cannot tell which price earns most.`);
   return {
     node: html("fieldset", {}, legend, Object.entries(ways).map(([way, [label, hint]]) => labelled(label, radios[way], hint)), marginField),
     value: () => ({ assumed_margin: radios.assume.checked ? +(margin.valueAsNumber / 100).toPrecision(10) : null }),
