@@ -1,6 +1,5 @@
 """The command `shelfwise simulate`."""
 
-import json
 from argparse import Namespace
 from collections.abc import Sequence
 from functools import partial
@@ -10,12 +9,11 @@ from rich import box
 from rich.table import Column, Table
 
 from shelfwise.catalog.settings import Settings
+from shelfwise.cli.experiments import run_and_print
 from shelfwise.cli.reading import (
     check_names,
     load_catalog,
     load_dataset,
-    plain_console,
-    progress,
     settings_given,
 )
 from shelfwise.cli.simulate_shops import simulate_shops
@@ -29,7 +27,6 @@ from shelfwise.simulation.experiment import (
     WORLDS,
     Case,
     MakeWorld,
-    play_all,
     summary,
     usual_length,
     world_named,
@@ -51,23 +48,7 @@ def simulate(arguments: Namespace) -> None:
     if arguments.days:
         raise Invalid(f"--days applies only to the shops {', '.join(SHOPS)}")
     check_plot_path(arguments.plot)
-    cases = _cases(arguments)
-    summaries = []
-    seeds = range(arguments.first_seed, arguments.first_seed + arguments.seeds)
-    for case in cases:
-        case.prepare(seeds[0])  # so that a refusal comes before the long run, not in the middle of it
-    runs = play_all(cases, seeds, min(arguments.jobs, len(cases) * len(seeds)))
-    with progress(len(cases) * len(seeds)) as step:
-        for case in cases:
-            finished = []
-            for seed in seeds:
-                step(f"{case.world}: {case.policy}, seed {seed}")
-                finished.append(next(runs))
-            summaries.append(summary(case, seeds, finished))
-    if arguments.json:
-        print(json.dumps({"seeds": list(seeds), "results": summaries}, indent=2))
-    else:
-        plain_console().print(_table(summaries, len(seeds)))
+    summaries = run_and_print(_cases(arguments), arguments, summary, _table)
     if arguments.plot:
         plot_regret(summaries, arguments.plot)
 

@@ -1,6 +1,5 @@
 """The command `shelfwise simulate`, for the benchmark shops."""
 
-import json
 from argparse import Namespace
 from collections.abc import Sequence
 from typing import Any
@@ -8,9 +7,9 @@ from typing import Any
 from rich import box
 from rich.table import Column, Table
 
-from shelfwise.cli.reading import check_names, plain_console, progress, settings_given
+from shelfwise.cli.experiments import run_and_print
+from shelfwise.cli.reading import check_names, settings_given
 from shelfwise.errors import Invalid
-from shelfwise.simulation.experiment import play_all
 from shelfwise.simulation.shop_run import DAYS, SHOP_POLICIES, ShopCase, shop_summary
 from shelfwise.simulation.shops import SHOPS
 
@@ -31,23 +30,7 @@ _FIXED_SETTINGS = (
 
 def simulate_shops(arguments: Namespace) -> None:
     """Run each policy in each shop, and print what it gains."""
-    cases = _cases(arguments)
-    seeds = [*range(arguments.first_seed, arguments.first_seed + arguments.seeds)]
-    for case in cases:
-        case.prepare(seeds[0])  # so that a refusal comes before the long run, not in the middle of it
-    runs = play_all(cases, seeds, min(arguments.jobs, len(cases) * len(seeds)))
-    summaries = []
-    with progress(len(cases) * len(seeds)) as step:
-        for case in cases:
-            finished = []
-            for seed in seeds:
-                step(f"{case.world}: {case.policy}, seed {seed}")
-                finished.append(next(runs))
-            summaries.append(shop_summary(case, seeds, finished))
-    if arguments.json:
-        print(json.dumps({"seeds": seeds, "results": summaries}, indent=2))
-    else:
-        plain_console().print(_table(summaries, len(seeds)))
+    run_and_print(_cases(arguments), arguments, shop_summary, _table)
 
 
 def _cases(arguments: Namespace) -> list[ShopCase]:

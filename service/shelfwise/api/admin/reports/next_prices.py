@@ -68,6 +68,7 @@ def next_prices_document(found: NextList, query: NextPricesQuery) -> dict[str, A
     ]
     has_moved = bool(np.isin(reasons.causes, (Cause.TEST, Cause.ESTIMATE)).any())
     summary = gain_sentence(shelf.settings, reasons.total_gain, reasons.shop is not None)
+    summary += " That is before any item was held back." * bool(is_held.any())
     return {
         "list_id": price_list.list_id,
         "status": status,

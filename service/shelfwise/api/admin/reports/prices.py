@@ -63,9 +63,7 @@ async def price_report(services: Services, chain: Chain, query: PriceQuery, as_c
         rows = rows[rows == shelf.row_of[query.item_id]]
     page = rows[query.offset :][: _JSON_LIMIT if query.limit is None and not as_csv else query.limit]
     lookups = [] if as_csv else [(owner, each.lookup) for owner, each in chain]
-    drafts = [
-        (each, await draft_of(services.redis, owner, each.posted.at(now_ms))) for owner, each in lookups
-    ]
+    drafts = [(each, await draft_of(services.redis, name, each.posted.at(now_ms))) for name, each in lookups]
 
     def answer() -> Response:
         history = served_history(name, records, shelf.keys[page], now_ms)

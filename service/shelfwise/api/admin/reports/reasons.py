@@ -24,7 +24,7 @@ _AT_LIST_PRICE = {
 _RULES = {
     Rule.MIN_PRICE: "It stops at the item's lowest price.",
     Rule.MAX_PRICE: "It stops at the item's highest price.",
-    Rule.MAX_PRICE_CHANGE: "The largest change at a time keeps it from getting there in this list.",
+    Rule.MAX_PRICE_CHANGE: "The largest change at a time keeps it from going further in this list.",
     Rule.PRICE_BY_GROUP: "It stops at the limit of another variant, since variants move together.",
 }
 _KINDS = {Cause.TEST: "test", Cause.ESTIMATE: "estimate", Cause.HELD: "held"}
@@ -112,8 +112,10 @@ def _evidence(reasons: Reasons, place: int) -> list[str]:
         return [f"Judging by {visits}, {effect}."]
     if reasons.shop.diversion is None:
         return [f"The orders have not yet measured that. The assumption is that {effect}."]
-    orders = f"{reasons.orders[place]:,} of the product's orders and {reasons.shop.orders:,} in the shop"
-    sentences = [f"Judging by {orders}{f', and {visits}' * bool(reasons.visits)}, {effect}."]
+    own = f"{reasons.orders[place]:,} order{'s' * int(reasons.orders[place] != 1)} of the product"
+    others = f"{reasons.shop.orders:,} in the shop"
+    sources = f"{own}, {others} and {visits}" if reasons.visits else f"{own} and {others}"
+    sentences = [f"Judging by {sources}, {effect}."]
     if reasons.shop.diversion >= 0.05:
         sentences.append(f"About {reasons.shop.diversion:.0%} of those go to other items of its category.")
     return sentences

@@ -147,7 +147,7 @@ class NextPrices(Answer):
     expected_gain: Interval
     """What it adds to the objective in one period, against list prices and before any item is held back."""
     test_cost: float | None
-    """What its tests are expected to cost in one period. It is null unless `price_scope` is `shop`."""
+    """What its tests cost in one period, on average over both directions. It is null under `listing`."""
     changes: int
     """The number of prices that change."""
     tests: int

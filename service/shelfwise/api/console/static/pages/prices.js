@@ -3,7 +3,7 @@
 import { call, get } from "../api.js";
 import { nameOf } from "../changes.js";
 import { actions, button, card, html, labelled, problem, quiet, show, table, toast } from "../dom.js";
-import { change, count, inPlainWords, moment, money, price, some } from "../format.js";
+import { change, count, inPlainWords, moment, price, some } from "../format.js";
 import { rangesCard } from "./ranges.js";
 
 const PAGE = 25;
@@ -22,7 +22,7 @@ function statusOf({ status, valid_from: starts }) {
 }
 
 function headline(list) {
-  const tests = list.tests > 0 && `${some(list.tests, "price")} ${list.tests === 1 ? "is a test" : "are tests"}${list.test_cost ? `, expected to cost ${money(list.test_cost)} in the period` : ""}.`;
+  const tests = list.tests > 0 && `${some(list.tests, "price")} ${list.tests === 1 ? "is a test" : "are tests"}.`;
   return [
     html("p", { class: "lead" }, statusOf(list)),
     html("p", {}, [`${some(list.changes, "price")} will change.`, tests, list.summary].filter(Boolean).join(" ")),
