@@ -102,6 +102,7 @@ def test_a_setting_that_makes_no_sense_is_refused(settings, cause):
         ({}, {"max_price_change": 0.1}, "max_price_change does nothing"),
         ({"cost": 1}, {**RANGE, **FOR_PROFIT, "max_price_change": 0.02, "price_step": 1}, "cannot move"),
         ({}, {**RANGE, "pricing": "posted"}, "ignores what goods cost"),
+        ({}, {"price_ranges": [{"where": {"bland": "x"}, "min": 1, "max": 1}]}, "no item has 'bland' = 'x'"),
         ({}, {"price_scope": "shop"}, "price_scope does nothing"),
         ({}, {"price_by_group": True}, "price_by_group does nothing"),
         ({}, {"price_approval": "manual"}, "Prices change without approval"),

@@ -136,3 +136,12 @@ def test_only_a_shelf_with_posted_prices_of_its_own_has_a_next_list(shop):
     assert_problem(approve(cart, "any"), 409, "placement")
     assert "List price" in cart.http.get(f"{cart.path}/prices").json()["prices"][0]["reason"]
     cart.http.delete(cart.path)
+
+
+def test_a_large_shelfs_list_is_drawn_outside_the_worker(shop):
+    document = boutique()
+    document["items"] += [{"id": f"more-{number}", "price": 9, "cost": 4} for number in range(5_000)]
+    shop.put(document).decide()
+    sell(shop)
+    proposed = next_list(shop, changed=True)
+    assert (proposed["total"], approve(shop, proposed["list_id"]).json()["total"]) == (5, 5_006)

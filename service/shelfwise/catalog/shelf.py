@@ -1,7 +1,7 @@
 """A shelf in the form that serving and learning read."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from hashlib import blake2b
@@ -16,7 +16,7 @@ from shelfwise.catalog.products import Products, no_former_groups
 from shelfwise.catalog.settings import Range, Settings
 from shelfwise.choice.arrays import ABSENT, Flags, Floats, Indices, find
 from shelfwise.choice.demand import Items
-from shelfwise.errors import Invalid
+from shelfwise.errors import Invalid, quoted
 
 DEFAULT_MIN_SENSITIVITY = 0.1  # to price / scale
 
@@ -281,7 +281,20 @@ class Shelf:
         return [
             *price_warnings(self.settings, self.ids, costs, self.has_cost, bounds),
             *category_warnings(self.settings, self.categories),
+            *(
+                f"price_ranges: no item has {quoted(name)} = {quoted(value)}."
+                for name, value in self._unknown_values()
+            ),
         ]
+
+    def _unknown_values(self) -> Iterator[tuple[str, Value]]:
+        """Yield the conditions of `price_ranges` that look misspelt."""
+        for name, value in (each for rule in self.settings.price_ranges for each in rule.where.items()):
+            if name not in self.feature_fields:
+                if self.ids and self.settings.features is None:  # otherwise items may have further features
+                    yield name, value
+            elif (known := self.feature_fields[name][1].categories) is not None and value not in known:
+                yield name, value
 
     @cached_property
     def tax_factors(self) -> Floats:

@@ -18,7 +18,7 @@ _AT_LIST_PRICE = {
     Cause.FIXED: "The price rules allow no other price.",
     Cause.NO_COST: "The item has no cost, so the profit at another price is not known.",
     Cause.UNAVAILABLE: "The item is sold out or unavailable.",
-    Cause.PAUSED: "The shelf is paused.",
+    Cause.PAUSED: "The shelf was paused when the list was drawn.",
     Cause.HOLDOUT: "It is held out, to measure what the other prices gain.",
 }
 _RULES = {
@@ -35,7 +35,7 @@ _PRICE_RISE = 0.1
 def explanations(shelf: Shelf, draft: Draft | None, prices: Floats, rows: Indices) -> list[dict[str, Any]]:
     """Explain these rows' prices. `prices` are what the draft's list gives for the present catalogue."""
     if shelf.settings.paused:
-        return [_plain("list_price", f"List price. {_AT_LIST_PRICE[Cause.PAUSED]}") for _ in rows]
+        return [_plain("list_price", "List price. The shelf is paused.") for _ in rows]
     if draft is None or draft.reasons is None:
         return [_unexplained(shelf, row, prices[row]) for row in rows.tolist()]
     places = find(shelf.keys[rows], draft.price_list.keys)
