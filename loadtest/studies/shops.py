@@ -128,7 +128,7 @@ def proof() -> None:
     )
     header("shop", "policy", "held out", "runs", *columns)
     for shop, policy, share in trials:
-        seeds = _TRIAL_SEEDS if policy == ORDERS_ONLY else SEEDS
+        seeds = _TRIAL_SEEDS if policy == ORDERS_ONLY else SEEDS[:10]
         ((_, runs),) = _runs(
             [ShopCase(shop, policy, _TRIAL_DAYS, {"category_holdout": share}, finds_best=False)], seeds
         )

@@ -169,3 +169,10 @@ def test_held_out_categories_return_to_list_price_and_the_gain_is_found():
     uplift = trade.history.uplift(shelf.settings)
     truth = demand(0.15) * 13 / (demand(0) * 10) - 1
     assert 0 < uplift.low < 0.9 * truth < uplift.high
+
+
+@pytest.mark.parametrize(("sensitivity", "move"), [(2.3, 0.0), (5.0, -0.15)])
+def test_an_assumed_margin_moves_a_price_only_if_the_evidence_allows_for_its_error(sensitivity, move):
+    shelf = shop_shelf(fields=lambda row: {"cost": None}, assumed_margin=0.5, **GENEROUS)
+    trade = Trade(shelf).run(30, plain_demand(sensitivity, rate=50))
+    assert np.median(moves_of(trade)[-5:]) == pytest.approx(move)

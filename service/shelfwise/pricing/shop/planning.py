@@ -187,10 +187,22 @@ class ShopPlanner:
 
     def _supported_moves(self) -> Floats:
         """Return the likely best moves that are nearest to list price. A tiny change is not made."""
-        moves = np.clip(0, *self._moves_within(self._tuning.z))
+        low, high = self._moves_within(self._tuning.z)
+        # A margin that is higher by some share of the price lowers the best move by as much.
+        error = self._tuning.assumed_margin_error * self._assumed_margins()
+        moves = np.clip(0, low - error, high + error)
         least = self._tuning.least_move
-        before = (sums_by(self._ties, self._before) / np.bincount(self._ties))[self._ties]
+        before = self._tied_means(self._before)
         return np.select([np.abs(moves) < least, np.abs(moves - before) < least], [0.0, before], moves)
+
+    def _assumed_margins(self) -> Floats:
+        """Return the mean assumed margin of each item and those tied to it. A known margin counts as 0."""
+        settings = self._shelf.settings
+        assumed = (settings.assumed_margin or 0.0) * (settings.objective == "profit") * ~self._shelf.has_cost
+        return self._tied_means(assumed)
+
+    def _tied_means(self, values: Floats) -> Floats:
+        return np.asarray((sums_by(self._ties, values) / np.bincount(self._ties))[self._ties])
 
     def _on_grid(self, moves: Floats) -> Floats:
         """Return the nearest moves that the next list can make."""

@@ -26,6 +26,7 @@ class Tuning(NamedTuple):
     # shop's log sensitivity; 10 is a standard error of about 30%.
     needed_information: float = 10
     z: float = 0.1  # an estimate stays this many standard errors nearer to list price
+    assumed_margin_error: float = 0.2  # a move must still hold if such a margin is off by this share of it
     least_move: float = 0.01  # as a share of list price
 
     test_size: float = 0.1  # as a share of list price
