@@ -130,7 +130,7 @@ export const PRICE_FIELDS = [
     "category_holdout",
     "Measure what the prices gain",
     [[0, "No"], [0.5, "Yes, on half of the categories"], [0.25, "Yes, on a quarter (slower)"]],
-    "Categories take turns at list price. An answer takes a month or more.",
+    "Categories take turns at list price. An answer usually takes months.",
   ),
   ...PLACEMENT_FIELDS,
 ];
