@@ -198,8 +198,8 @@ class ShopPlanner:
     def _assumed_margins(self) -> Floats:
         """Return the mean assumed margin of each item and those tied to it. A known margin counts as 0."""
         settings = self._shelf.settings
-        assumed = (settings.assumed_margin or 0.0) * (settings.objective == "profit") * ~self._shelf.has_cost
-        return self._tied_means(assumed)
+        is_assumed = ~self._shelf.has_cost & (settings.objective == "profit")
+        return self._tied_means(np.where(is_assumed, settings.assumed_margin or 0.0, 0.0))
 
     def _tied_means(self, values: Floats) -> Floats:
         return np.asarray((sums_by(self._ties, values) / np.bincount(self._ties))[self._ties])
