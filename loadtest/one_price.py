@@ -142,7 +142,15 @@ def run_stages(directory: Path, period: float, periods: int) -> dict[str, Findin
             )
             time.sleep(0.1)
 
+        def have_prices_moved() -> bool:
+            """Tell whether a second list has been seen. Until the learner has fitted, all lists are alike."""
+            return (
+                len({tuple(each.prices.values()) for each in observers.sightings if len(each.prices) == 20})
+                > 1
+            )
+
         with observers.shopping():
+            eventually(have_prices_moved, 120)
             await_a_list_to_come()
             run_stage("all is well")
             await_a_list_to_come()

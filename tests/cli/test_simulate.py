@@ -140,7 +140,7 @@ def test_a_whole_shop_gains_against_its_baseline_and_stays_below_the_best_possib
         "--policy",
         "orders-only,thompson",
         "--days",
-        "12",
+        "24",
         "--seeds",
         "1",
         "--jobs",
