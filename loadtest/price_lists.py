@@ -1,7 +1,7 @@
 """The time and storage that a shop's next list takes, by the number of items: python -m loadtest.price_lists
 
-Every item sells once in two periods on average, and every price differs from period to period. The time is
-that of reading the periods from their stored form, drawing the list, and packing what has changed.
+An item sells about once in two periods, and in the stored periods its price differs from each to the next.
+The time is that of reading the periods from their stored form, drawing the list, and packing the changes.
 """
 
 import time
@@ -17,15 +17,15 @@ from shelfwise.catalog.items import Item
 from shelfwise.catalog.local_time import DAY_MS
 from shelfwise.catalog.settings import Settings
 from shelfwise.policies.snapshot import Snapshot
-from shelfwise.pricing.drafts import Situation, draw
+from shelfwise.pricing.drafts import DraftInputs, draw
 from shelfwise.pricing.lists import PostedLists
 from shelfwise.pricing.shop.periods import (
     LEARNED_PERIODS,
     Events,
-    News,
     OrderLines,
-    Present,
+    SalesChanges,
     SalesHistory,
+    ShopState,
     updated,
 )
 from shelfwise.simulation.shops import SHOP_SETTINGS
@@ -53,10 +53,10 @@ class Shop:
             prices = 20 * (1 + moves)
             amounts = ones, prices[rows], 0 * ones, 0.0 * ones, 10.0 * ones
             lines = OrderLines(ones * day * DAY_MS, self.shelf.keys[rows], ones, ones < 0, *amounts)
-            self.news = News(lines, *[Events(ones[:0], ones[:0])] * 2)
+            self.sales_changes = SalesChanges(lines, *[Events(ones[:0], ones[:0])] * 2)
             before = history
-            present = Present(self.shelf, (day + 1) * DAY_MS - 1, prices, 0.0)
-            history = updated(history, present, self.news)
+            state = ShopState(self.shelf, (day + 1) * DAY_MS - 1, prices, 0.0)
+            history = updated(history, state, self.sales_changes)
         self.history = replace(before, periods=())
         self.stored = [*map(pack, before.periods)]
 
@@ -66,7 +66,7 @@ class Shop:
         history = replace(self.history, periods=tuple(map(unpack_period, self.stored)))
         end = LEARNED_PERIODS * DAY_MS
         draft, later = draw(
-            Situation(self.shelf, Snapshot(), PostedLists(), end - 1, 0, (history, self.news)), end
+            DraftInputs(self.shelf, Snapshot(), PostedLists(), end - 1, 0, (history, self.sales_changes)), end
         )
         assert (draft.reasons.shop.state, draft.reasons.shop.periods) == ("pricing", LEARNED_PERIODS)
         changed_parts(history, later)

@@ -6,13 +6,12 @@ from threadpoolctl import threadpool_limits
 from loadtest.studies.regret import SEEDS, case
 from loadtest.studies.shoppers import item_estimates, random_traffic, trained_learner
 from loadtest.tables import header, row
+from shelfwise.choice.arrays import Z_95
 from shelfwise.choice.confidence_widths import utility_variances
 from shelfwise.choice.model import expected_demand
 from shelfwise.model.posterior import model_of
 from shelfwise.simulation.catalog_worlds import CatalogShape, draw_catalog
 from shelfwise.simulation.run import run
-
-_Z_95 = 1.96
 
 
 def item_coverage(base: float, size: int, customers: int, seed: int) -> tuple[float, float, float]:
@@ -31,8 +30,8 @@ def item_coverage(base: float, size: int, customers: int, seed: int) -> tuple[fl
     )
     return (
         np.mean(outcomes.chosen >= 0),
-        np.mean(np.abs(found.appeal - stock.appeal) <= _Z_95 * found.appeal_error),
-        np.mean(np.abs(found.sensitivity - stock.sensitivity) <= _Z_95 * found.sensitivity_error),
+        np.mean(np.abs(found.appeal - stock.appeal) <= Z_95 * found.appeal_error),
+        np.mean(np.abs(found.sensitivity - stock.sensitivity) <= Z_95 * found.sensitivity_error),
     )
 
 
@@ -61,7 +60,7 @@ def audit(world_name: str, seed: int) -> tuple[float, float]:
                 - typical_visit.demand.base_utility
                 - (sensitivity - typical_visit.demand.sensitivity) * prices
             )
-            holds = np.abs(error) <= _Z_95 * np.sqrt(least + curvature * (prices - centre) ** 2)
+            holds = np.abs(error) <= Z_95 * np.sqrt(least + curvature * (prices - centre) ** 2)
             covered.append(holds.mean())
             on_offer.append(holds[offer.rows].mean())
     return np.mean(on_offer), np.mean(covered)

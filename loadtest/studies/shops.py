@@ -14,7 +14,7 @@ from shelfwise.simulation.shop_run import ORDERS_ONLY, ShopCase, ShopRun, shop_s
 
 SEEDS = [*range(2000, 2020)]  # the defaults were tuned on seeds below 100
 MAIN = ("as-found", "well-priced", "substitutes", "small-shop", "no-costs")
-OTHERS = ("insensitive", "sensitive", "loyal-pages", "rising", "cross-substitutes", "drifting")
+OTHERS = ("insensitive", "sensitive", "loyal-pages", "rising", "cross-substitutes", "drifting", "seasonal")
 _TRIAL_DAYS = 182
 _TRIAL_SEEDS = [*range(2000, 2040)]
 
@@ -54,17 +54,17 @@ def other_shops() -> None:
 
 def ablation() -> None:
     """Switch each part off, and give the paired change in the gain from prices."""
-    shops = "as-found", "well-priced", "substitutes", "as-found-substitutes"
+    shops = "as-found", "well-priced", "substitutes", "cross-substitutes"
     usual = Tuning()
     variants = {
         "the defaults": usual,
-        "no substitution": usual._replace(nested=0, no_nesting=(0, 1e-6)),
+        "no substitution": usual._replace(nested=0, shop_nested=0, no_nesting=(0, 1e-6)),
         "no evidence rule": usual._replace(needed_information=0, z=0),
         "no tests": usual._replace(test_size=0),
         "no tests and no evidence rule": usual._replace(test_size=0, needed_information=0, z=0),
         "no tests of whole categories": usual._replace(category_tests=0),
-        "no use of `recent_sales`": usual._replace(uses_recent_sales=False),
-        "no hint from margins": usual._replace(informed=0, hint=(0, 1e-6)),
+        "no substitution between categories": usual._replace(shop_nested=0),
+        "no use of margins in the prior": usual._replace(informed=0, margin_slope=(0, 1e-6)),
     }
     header("variant", *(f"`{shop}`" for shop in shops))
     results = _runs(
@@ -136,8 +136,8 @@ def proof() -> None:
         truths = []
         first_days = []
         for run in runs:
-            earned, at_list_prices = run.treated_profits.cumsum(axis=0).T
-            truth = earned / at_list_prices.clip(1e-9) - 1
+            gained, at_list_prices = run.true_uplifts.cumsum(axis=0).T
+            truth = gained / at_list_prices.clip(1e-9)
             looks = [(day, each) for day, each in enumerate(run.uplifts) if each and each.low is not None]
             covered += all(each.low <= truth[day] <= each.high for day, each in looks)
             first_days.append(next((day + 1 for day, each in looks if each.low > 0), np.inf))

@@ -45,7 +45,7 @@ def seconds_until(answer):
     return datetime.fromisoformat(answer["valid_from"]).timestamp() - time.time()
 
 
-def test_a_proposal_has_reasons_and_lasts_until_the_merchant_changes_what_it_rests_on(shop):
+def test_a_draft_has_reasons_and_lasts_until_the_merchant_changes_what_it_rests_on(shop):
     shop.put(boutique())
     empty = next_list(shop)
     assert (column(empty, "next_price"), empty["status"], empty["shop"]["state"]) == (
@@ -131,6 +131,7 @@ def test_only_a_shelf_with_posted_prices_of_its_own_has_a_next_list(shop):
     shop.put(boutique(pricing="per_customer"))
     assert_problem(shop.http.get(f"{shop.path}/prices/next"), 409, "only 'posted'")
     assert "price_scope does nothing" in " ".join(shop.stats()["warnings"])
+    assert "price_approval does nothing" in " ".join(shop.patch(price_approval="manual").json()["warnings"])
     shop.patch(pricing="posted").raise_for_status()
     cart = Shop(shop.server, f"{shop.name}-cart").put({"catalog_from": shop.name, "max_items": 1})
     assert_problem(approve(cart, "any"), 409, "placement")
@@ -138,7 +139,7 @@ def test_only_a_shelf_with_posted_prices_of_its_own_has_a_next_list(shop):
     cart.http.delete(cart.path)
 
 
-def test_a_large_shelfs_list_is_drawn_outside_the_worker(shop):
+def test_a_large_shelfs_list_can_be_read_and_approved(shop):
     document = boutique()
     document["items"] += [{"id": f"more-{number}", "price": 9, "cost": 4} for number in range(5_000)]
     shop.put(document).decide()

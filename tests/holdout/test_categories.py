@@ -13,20 +13,39 @@ def weeks(rng, count, lift, categories=12):
     revenue = rng.poisson(sizes * seasons).astype(float)
     profit = revenue * rng.uniform(0.3, 0.6, categories) * np.where(is_held_out, 1, 1 + lift)
     return [
-        *map(CategoryPeriod, range(0, count * BLOCK_PERIODS, BLOCK_PERIODS), is_held_out, revenue, profit)
+        *map(
+            CategoryPeriod,
+            range(0, count * BLOCK_PERIODS, BLOCK_PERIODS),
+            is_held_out,
+            revenue,
+            revenue,
+            profit,
+        )
     ]
 
 
-def test_the_estimate_is_that_of_weighted_least_squares():
-    periods = weeks(np.random.default_rng(0), 6, 0.1)
-    _, is_held_out, revenue, profit = map(np.array, zip(*periods, strict=True))
-    sizes = np.outer(revenue.sum(axis=1), revenue.sum(axis=0)).ravel() / revenue.sum()
-    design = np.column_stack(
-        [~is_held_out.ravel(), np.repeat(np.eye(6), 12, axis=0), np.tile(np.eye(12), (6, 1))]
-    )
-    effect = np.linalg.lstsq(np.sqrt(sizes)[:, None] * design, profit.ravel() / np.sqrt(sizes))[0][0]
-    at_list_prices = profit.sum() - effect * sizes @ ~is_held_out.ravel()
-    assert price_uplift(periods).estimate == pytest.approx(effect * revenue.sum() / at_list_prices)
+def test_sales_that_the_other_categories_lost_are_no_gain():
+    """A cut to three quarters of the margin sells 60% more than the others, but the shop sells no more."""
+    rng = np.random.default_rng(2)
+    periods = []
+    for number in range(0, 30 * BLOCK_PERIODS, BLOCK_PERIODS):
+        is_held_out = rng.random(12) < 0.5
+        appeal = np.where(is_held_out, 1, 1.6)
+        sold = rng.poisson(1_000 * appeal / appeal.mean()).astype(float)
+        periods.append(CategoryPeriod(number, is_held_out, sold, sold, sold * np.where(is_held_out, 4, 3)))
+    treated = np.mean([~each.is_held_out for each in periods])
+    truth = (np.mean([each.earnings for each in periods]) / 4_000 - 1) / treated
+    assert price_uplift(periods).low > 0.1
+    known, unsure = price_uplift(periods, 1.0), price_uplift(periods, 1.0, 0.2)
+    assert known.low < truth < known.high < -0.2
+    assert unsure.high - unsure.low > 3 * (known.high - known.low)
+
+
+@pytest.mark.parametrize("categories", [1, 2, 3])
+def test_a_shop_in_which_few_categories_sell_gets_no_false_interval(categories):
+    rng = np.random.default_rng(3)
+    found = [price_uplift(weeks(rng, count, 0.0, categories)) for count in range(2, 30)]
+    assert all(each is None or each.low is None or each.low < 0 < each.high for each in found)
 
 
 @pytest.mark.parametrize("lift", [0.0, 0.15])

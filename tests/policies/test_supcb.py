@@ -13,7 +13,7 @@ from shelfwise.policies.elimination import ELIMINATION_Z
 from shelfwise.policies.protocol import Step
 from shelfwise.policies.snapshot import EXPLOIT_BIN, Level, Snapshot, bin_after
 from shelfwise.policies.supcb import supcb_policy
-from shelfwise.pricing.lists import informed_by
+from shelfwise.pricing.lists import with_popularity
 from shelfwise.simulation.catalog_worlds import CatalogShape, catalog_world
 from shelfwise.simulation.run import run
 from shelfwise.simulation.sellers import LearningSeller
@@ -54,7 +54,10 @@ def history(make_world, customers, corrupt_from, errors=ELIMINATION_Z):
 
 
 def assert_invariant(make_world, honest, level, errors=ELIMINATION_Z):
-    corrupted = history(make_world, len(honest), level, errors)
+    assert_same_up_to(level, honest, history(make_world, len(honest), level, errors))
+
+
+def assert_same_up_to(level, honest, corrupted):
     assert any(each[0] == level for each in honest)
     assert corrupted != honest, "the change must matter somewhere, or this proves nothing"
     for one, other in zip(honest, corrupted, strict=True):
@@ -252,7 +255,7 @@ def shop_history(corrupt_from):
     for _ in range(14):
         bought = []
         demand = Demand(np.linspace(-2, -1, 8) - 3 * trade.moves, np.zeros(8), EQUAL_SLOTS)
-        shelf = informed_by(trade.shelf, seller.price_list)
+        shelf = with_popularity(trade.shelf, seller.price_list)
         for _ in range(35):
             decision = seller.offer(Visit(shelf, None, demand, 0, None, None))
             chosen = simulate_choice(demand, decision.rows, decision.table, shelf.tax_factors, draw.random())[
@@ -274,7 +277,5 @@ def test_the_invariant_holds_with_prices_for_the_whole_shop():
     honest = shop_history(np.inf)
     for level in (4, 17):
         corrupted = shop_history(level)
-        assert any(each[0] == level for each in honest)
         assert [each[2] for each in corrupted] != [each[2] for each in honest]
-        for one, other in zip(honest, corrupted, strict=True):
-            assert one == other or min(one[0], other[0]) > level
+        assert_same_up_to(level, honest, corrupted)

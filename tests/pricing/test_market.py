@@ -9,16 +9,17 @@ from shelfwise.pricing.market import Market
 
 def nested_logit_profit(market, moves):
     """Add up the profit of each category, for moves shaped (..., items)."""
-    total = 0
+    total = units = 0
     for members in (market.categories == each for each in set(market.categories)):
         attraction = market.units[0, members] * np.exp(
             -market.sensitivities[0, members] * moves[..., members]
         )
         shares = attraction / attraction.sum(axis=-1, keepdims=True)
         base = market.units[0, members].sum()
-        units = base * (attraction.sum(axis=-1) / base) ** (1 - market.diversion)
-        total += units * (shares * (market.revenue * (1 + moves) - market.costs)[..., members]).sum(axis=-1)
-    return total
+        sold = base * (attraction.sum(axis=-1) / base) ** (1 - market.diversion)
+        total += sold * (shares * (market.revenue * (1 + moves) - market.costs)[..., members]).sum(axis=-1)
+        units += sold
+    return total * (units / market.units[0].sum()) ** -market.shop_diversion
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -35,6 +36,7 @@ def test_the_best_moves_are_those_of_brute_force(seed):
         units,
         sensitivities,
         rng.uniform(0, 0.8),
+        rng.uniform(0, 0.6) * (seed % 2),
         0,
         0,
     )

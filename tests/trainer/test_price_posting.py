@@ -20,10 +20,10 @@ def five_items(**settings):
 
 async def stored_history(shelf):
     """Approve a list, which stores the history, and return that."""
-    found = await price_approval.next_list(shelf.redis, Executor(), shelf.name, {})
+    found = await price_approval.find_next_list(shelf.redis, Executor(), shelf.name, {})
     await price_approval.approve(shelf.redis, shelf.name, {}, found.price_list.list_id, [])
     state = await with_sales(shelf.redis, shelf.name, await read_state(shelf.redis, shelf.name, {}))
-    history, news = state.situation.sales
+    history, news = state.draft_inputs.sales
     assert not len(news.lines.keys)
     return history
 

@@ -123,7 +123,7 @@ class Settings(Strict):
     """Whether posted prices are learned from and chosen for this listing, or all of the shop's orders."""
     price_by_group: Annotated[bool, Affects.LISTED_PRICES] = False
     """Whether a price list gives the items of a `group` the same ratio to their list prices."""
-    price_approval: Literal["automatic", "manual"] = "automatic"
+    price_approval: Annotated[Literal["automatic", "manual"], Affects.LISTED_PRICES] = "automatic"
     """Under `manual`, the next posted list applies only if it is approved."""
     price_test_budget: float = Field(default=0.002, ge=0, le=0.05)
     """The most that a shop's price tests may be expected to cost, as a share of 60 periods' earnings."""

@@ -51,10 +51,20 @@ class Shelf:
     tax_class_names: list[str] = field(default_factory=list)  # those in the last whole catalogue
     source_version: bytes = b""  # for a placement, the version of its source that the items are from
     former_groups: Indices = field(default_factory=no_former_groups)  # see `Products`
-    popularity: Floats | None = None  # learned from orders. It replaces `units_sold`, and is never stored
+    # These are each item's sales by the shop's orders, which the prior reads in place of `units_sold`. They
+    # are stored with the price list, and not with the shelf.
+    popularity: Floats | None = None
 
     def title_of(self, row: int) -> str | None:
         return self.titles[row] if self.titles else None
+
+    def search(self, text: str) -> Flags:
+        """Flag the items whose id or title has this text, in any letter case."""
+        if not text:
+            return np.ones(len(self.ids), np.bool_)
+        sought = text.casefold()
+        names = (f"{item_id}\n{self.title_of(row) or ''}" for row, item_id in enumerate(self.ids))
+        return np.array([sought in name.casefold() for name in names], np.bool_)
 
     @cached_property
     def row_of(self) -> dict[str, int]:

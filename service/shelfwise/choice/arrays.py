@@ -12,6 +12,7 @@ Flags = NDArray[np.bool_]
 Sparse = Any  # scipy.sparse.csr_array, which has no type stubs
 
 ABSENT = -1
+Z_95 = 1.96  # the standard errors on each side of a 95% interval
 
 
 def find(wanted: Indices, among: Indices) -> Indices:

@@ -13,13 +13,13 @@ from shelfwise.editing import model_preview
 from shelfwise.editing.body import SMALL_BYTES, Body, is_large
 from shelfwise.editing.executor import Executor
 from shelfwise.editing.history_uploads import PreparedHistory, export_history, prepare_history
-from shelfwise.editing.shelf_editor import BUSY, MAX_ATTEMPTS, Reload
+from shelfwise.editing.shelf_editor import BUSY, Reload
 from shelfwise.editing.upload_options import UploadOptions
 from shelfwise.errors import Conflict, LearningFailed, NotFound, Overloaded, ShelfwiseError, quoted
 from shelfwise.store.codecs.definition import ARRAYS
 from shelfwise.store.codecs.log_entries import ROLLBACK, UNLEARN
 from shelfwise.store.codecs.values import from_fields
-from shelfwise.store.connection.client import LONG_TIMEOUT, RedisClient
+from shelfwise.store.connection.client import LONG_TIMEOUT, MAX_ATTEMPTS, RedisClient
 from shelfwise.store.repositories import imports, parts, shelves
 from shelfwise.store.repositories.log import retained_entries
 from shelfwise.trainer.archive import Archive, CheckpointInfo

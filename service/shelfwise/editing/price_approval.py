@@ -1,6 +1,6 @@
-"""Proposing a shelf's next price list, and approving it.
+"""Drafting a shelf's next price list, and approving it.
 
-A proposal is drawn when somebody first asks for it, and stays until its period starts or the merchant changes
+A draft is drawn when somebody first asks for it, and stays until its period starts or the merchant changes
 anything that it depends on.
 """
 
@@ -16,11 +16,11 @@ from shelfwise.choice.arrays import Flags
 from shelfwise.editing.executor import Executor
 from shelfwise.editing.shelf_editor import BUSY
 from shelfwise.errors import Conflict, Invalid, Overloaded, first_few, quoted
-from shelfwise.pricing.drafts import Draft, Situation, digest_of, draw, with_held_items
+from shelfwise.pricing.drafts import Draft, DraftInputs, digest_of, draw, with_held_items
 from shelfwise.pricing.lists import PriceList
-from shelfwise.store.connection.client import RedisClient
+from shelfwise.store.connection.client import MAX_ATTEMPTS, RedisClient
 from shelfwise.store.repositories import drafts, parts
-from shelfwise.trainer.price_posting import MAX_ATTEMPTS, ShelfState, read_state, settle, with_sales
+from shelfwise.trainer.price_posting import ShelfState, read_state, settle, with_sales
 
 Status = Literal["preview", "awaiting_approval", "approved", "scheduled"]
 _LARGE_CATALOG = 5_000
@@ -29,14 +29,14 @@ _LARGE_CATALOG = 5_000
 class NextList(NamedTuple):
     """This is the list for the next period."""
 
-    situation: Situation
+    draft_inputs: DraftInputs
     draft: Draft
     price_list: PriceList  # with any items held back
     status: Status
 
 
-async def next_list(redis: RedisClient, executor: Executor, name: str, known: parts.Parts) -> NextList:
-    """Return the list that is posted for the next period, or else the one that is proposed for it."""
+async def find_next_list(redis: RedisClient, executor: Executor, name: str, known: parts.Parts) -> NextList:
+    """Return the list that is posted for the next period, or else the draft for it."""
     for _ in range(MAX_ATTEMPTS):
         state = await read_state(redis, name, known)
         known = state.found
@@ -45,15 +45,15 @@ async def next_list(redis: RedisClient, executor: Executor, name: str, known: pa
             return found
         if (informed := await with_sales(redis, name, state)) is None:
             continue
-        job = partial(_proposal, informed.situation, _next_start(state))
-        draft = await executor.run(job, len(state.situation.shelf.ids) > _LARGE_CATALOG)
-        if await drafts.save_proposal(redis, name, state.meta, stored, draft):
-            return _proposed(state.situation, draft)
+        job = partial(_draft, informed.draft_inputs, _next_start(state))
+        draft = await executor.run(job, len(state.draft_inputs.shelf.ids) > _LARGE_CATALOG)
+        if await drafts.save_draft(redis, name, state.meta, stored, draft):
+            return _unposted(state.draft_inputs, draft)
     raise Overloaded(BUSY)
 
 
-def _proposal(situation: Situation, starts_ms: int) -> Draft:
-    return draw(situation, starts_ms)[0]
+def _draft(draft_inputs: DraftInputs, starts_ms: int) -> Draft:
+    return draw(draft_inputs, starts_ms)[0]
 
 
 async def approve(
@@ -76,11 +76,11 @@ async def approve(
             )
         if state.now_ms > found.price_list.starts_ms - state.schedule.notice:
             raise Conflict("list_id: that list is about to start, and can no longer be changed")
-        is_held = _flags_of(hold, state.situation.shelf)
-        draft, price_list = await asyncio.to_thread(with_held_items, found.draft, state.situation, is_held)
+        is_held = _flags_of(hold, state.draft_inputs.shelf)
+        draft, price_list = await asyncio.to_thread(with_held_items, found.draft, state.draft_inputs, is_held)
         informed = None if dry_run else await with_sales(redis, name, state)
         if dry_run or (informed and await settle(redis, name, informed, draft, price_list)):
-            return NextList(state.situation, draft, price_list, found.status if dry_run else "approved")
+            return NextList(state.draft_inputs, draft, price_list, found.status if dry_run else "approved")
     raise Overloaded(BUSY)
 
 
@@ -88,39 +88,40 @@ async def _stored(
     redis: RedisClient, name: str, state: ShelfState
 ) -> tuple[drafts.StoredDraft, NextList | None]:
     """Read the part for the next draft, and return it with its list unless that is outdated."""
-    situation = state.situation
-    settings = situation.shelf.settings
+    draft_inputs = state.draft_inputs
+    settings = draft_inputs.shelf.settings
     if settings.catalog_from:
         raise Conflict(
             f"this shelf is a placement, so its prices are those of {quoted(settings.catalog_from)}"
         )
     if settings.pricing != "posted":
         raise Conflict(f"pricing is {quoted(settings.pricing)}, and only 'posted' has one list for everyone")
-    if not situation.shelf.ids:
+    if not draft_inputs.shelf.ids:
         raise Conflict("the shelf has no items yet")
-    current = situation.current
+    current = draft_inputs.current
     number = current.number + 1 if current else 1
     stored = await drafts.read_draft(redis, name, number)
     draft = stored.draft
     if draft is None or draft.price_list.number != number or draft.reasons is None:
         return stored, None
-    later = situation.posted.later
-    if later and later is not current and later.list_id == draft.price_list.list_id:
-        return stored, NextList(situation, draft, later, "approved" if draft.is_approved else "scheduled")
-    digest = await asyncio.to_thread(digest_of, situation.shelf)
+    pending = draft_inputs.pending
+    if pending and pending.list_id == draft.price_list.list_id:
+        return stored, NextList(
+            draft_inputs, draft, pending, "approved" if draft.is_approved else "scheduled"
+        )
+    digest = await asyncio.to_thread(digest_of, draft_inputs.shelf)
     is_valid = (draft.price_list.starts_ms, draft.inputs_digest) == (_next_start(state), digest)
-    return stored, _proposed(situation, draft) if is_valid and not draft.is_approved else None
+    return stored, _unposted(draft_inputs, draft) if is_valid and not draft.is_approved else None
 
 
 def _next_start(state: ShelfState) -> int:
-    later = state.situation.posted.later
-    is_pending = later and later is not state.situation.current
-    return later.starts_ms if later and is_pending else state.schedule.next_start(state.meta.now_ms, 0)
+    pending = state.draft_inputs.pending
+    return pending.starts_ms if pending else state.schedule.next_start(state.meta.now_ms, 0)
 
 
-def _proposed(situation: Situation, draft: Draft) -> NextList:
-    status: Status = "awaiting_approval" if situation.shelf.settings.needs_approval else "preview"
-    return NextList(situation, draft, draft.price_list, status)
+def _unposted(draft_inputs: DraftInputs, draft: Draft) -> NextList:
+    status: Status = "awaiting_approval" if draft_inputs.shelf.settings.needs_approval else "preview"
+    return NextList(draft_inputs, draft, draft.price_list, status)
 
 
 def _flags_of(ids: Sequence[str], shelf: Shelf) -> Flags:

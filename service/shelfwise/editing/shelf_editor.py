@@ -27,13 +27,12 @@ from shelfwise.editing.upload_options import CatalogOptions, OrdersOptions
 from shelfwise.editing.whole_shelf import EditResult, PlacementSpec
 from shelfwise.errors import Conflict, Invalid, NotFound, Overloaded, ShelfwiseError, first_few, quoted
 from shelfwise.store.codecs.definition import ARRAYS, StoredDefinition
-from shelfwise.store.connection.client import RedisClient
+from shelfwise.store.connection.client import MAX_ATTEMPTS, RedisClient
 from shelfwise.store.repositories import item_totals, shelves
 from shelfwise.store.repositories.catalog_uploads import read_undo, read_upload_context, record_download
 from shelfwise.store.repositories.shop_totals import read_shop_days
 from shelfwise.validation import parse
 
-MAX_ATTEMPTS = 20
 BUSY = "the shelf is being changed by too many others at once"
 _MAX_QUEUE_SECONDS = 10
 _URGENT_QUEUE_SECONDS = 0.5

@@ -2,8 +2,11 @@
 
 A price moves sales between the items of a category, so categories are compared, and never single items. They
 differ greatly and each has its own seasons, so they take turns: every block of seven periods draws the
-held-out categories again. Each category is then compared with itself in other blocks, those from before
+held-out categories again. Each category is then compared with itself in nearby blocks, those from before
 Shelfwise set prices included, and with the other categories in the same block.
+
+Where categories are substitutes, a cheaper one takes sales from those that are held out. The comparison alone
+would count those sales as a gain twice over, so the estimate takes them out again.
 """
 
 import hashlib
@@ -17,11 +20,14 @@ import numpy as np
 from shelfwise.catalog.price_rules import MIN_CATEGORIES
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import Flags, Floats, Indices
+from shelfwise.holdout.comparison import Comparison
 from shelfwise.holdout.uplift import small_sample_multiplier
 
 CLUSTERS = 128  # categories are hashed into this many clusters, so that memory is bounded
 BLOCK_PERIODS = 7  # with daily prices, every block has the same weekdays
 _MIN_CELLS = 5  # in each arm
+_DRIFTS = 0.0, 0.03, 0.3, 3.0  # the variance of a cluster's step between blocks, as a share of the noise's
+_USUAL_EFFECT = 0.4  # as a share of one cell's noise; the interval is narrowest for effects of this size
 
 
 class CategoryPeriod(NamedTuple):
@@ -29,6 +35,7 @@ class CategoryPeriod(NamedTuple):
 
     number: int
     is_held_out: Flags
+    lines: Floats  # of orders
     revenue: Floats
     earnings: Floats  # by the shelf's objective
 
@@ -67,60 +74,49 @@ def _draws(salt: str, block: int) -> Floats:
     return np.asarray(np.frombuffer(digest, "<u4") / 2**32)
 
 
-def price_uplift(periods: Sequence[CategoryPeriod]) -> PriceUplift | None:
+def price_uplift(
+    periods: Sequence[CategoryPeriod], diversion: float = 0.0, diversion_error: float = 0.0
+) -> PriceUplift | None:
     """Estimate the uplift. Return None until both arms have had sales in one block.
 
-    The model is earnings ÷ size = cluster's effect + block's effect + uplift · treated, where a cluster's
-    size is its mean revenue. Weighting by size makes the uplift that of the whole shop. The variance is the
-    jackknife's (HC3), and the interval holds however often it is looked at.
+    `diversion` is the share of a category's added sales that the other categories lose. The interval allows
+    for its standard error, and holds however often it is looked at.
     """
     # A block is split where its arms change, as they do when the share is edited.
     blocks: dict[tuple[int, bytes], list[CategoryPeriod]] = {}
     for period in periods:
         if period.revenue.sum() > 0:
-            blocks.setdefault((period.number // BLOCK_PERIODS, period.is_held_out.tobytes()), []).append(
-                period
-            )
-    if not blocks:
+            key = period.number // BLOCK_PERIODS, period.is_held_out.tobytes()
+            blocks.setdefault(key, []).append(period)
+    if len(blocks) < 2:
         return None
-    revenue = np.array([sum(each.revenue for each in block) for block in blocks.values()])
-    earnings = np.array([sum(each.earnings for each in block) for block in blocks.values()])
-    is_treated = np.array([~block[0].is_held_out for block in blocks.values()])
-    sells = revenue.sum(axis=0) > 0
-    revenue, earnings, is_treated = (each[:, sells] for each in (revenue, earnings, is_treated))
+    totals = np.array([np.sum([each[2:] for each in block], axis=0) for block in blocks.values()])
+    sells = totals[:, 1].sum(axis=0) > 0
+    lines, revenue, earnings = totals[:, :, sells].swapaxes(0, 1)
+    is_treated = np.array([~block[0].is_held_out[sells] for block in blocks.values()])
     is_mixed = is_treated.any(axis=1) & ~is_treated.all(axis=1)
-    if not is_mixed.any() or len(blocks) < 2:
+    if not is_mixed.any():
         return None
-
-    # With weights that are a block's times a cluster's, one pass removes both kinds of effect.
-    block_shares = revenue.sum(axis=1) / revenue.sum()
-    cluster_shares = revenue.sum(axis=0) / revenue.sum()
-    weights = np.outer(block_shares, cluster_shares)
-
-    def centred(values: Floats) -> Floats:
-        values = values - (values @ cluster_shares)[:, None]
-        return np.asarray(values - block_shares @ values)
-
-    treatment = centred(is_treated.astype(float))
-    information = (weights * treatment**2).sum()
-    if information < 1e-9:
+    numbers = np.array([number for number, _ in blocks], float)
+    designs = [Comparison(numbers, revenue, is_treated, drift) for drift in _DRIFTS]
+    if designs[0].information < 1e-9:
         return None
-    outcome = centred(earnings / weights)
-    effect = (weights * treatment * outcome).sum() / information
-    at_list_prices = earnings.sum() - effect * (weights * is_treated).sum()
-    if at_list_prices <= 0:
+    design = max(designs, key=lambda each: each.log_likelihood(earnings))
+    gain, gain_errors = design.effect_on(earnings)
+    growth, growth_errors = design.effect_on(lines)
+    share = float(np.average(is_treated[is_mixed], weights=design.weights[is_mixed]))
+    earned, sold = 1 + share * gain, 1 + share * growth
+    if not (earned > 0 and sold > 0):
         return None
-    estimate = float(effect / at_list_prices)
+    left = sold**-diversion  # what the held-out categories kept of their sales
+    estimate = (earned * left - 1) / share
     count = int(np.dot([*map(len, blocks.values())], is_mixed))
 
-    kept = np.outer(1 - block_shares, 1 - cluster_shares) - weights * treatment**2 / information
-    influence = weights * treatment / information
     cells = min(is_treated[is_mixed].sum(), (~is_treated[is_mixed]).sum())
-    # A few large categories count for less than their number.
-    effective = int((weights * treatment**2).sum() ** 2 / ((weights * treatment**2) ** 2).sum())
-    multiplier = small_sample_multiplier(effective) if cells >= _MIN_CELLS and kept.min() > 1e-3 else None
-    if multiplier is None:
+    multiplier = small_sample_multiplier(design.effective_cells, _USUAL_EFFECT)
+    if multiplier is None or cells < _MIN_CELLS:
         return PriceUplift(estimate, None, None, count)
-    variance = ((influence * (outcome - effect * treatment) / kept) ** 2).sum()
-    margin = math.sqrt(variance * multiplier) / at_list_prices
+    errors = gain_errors - diversion * earned / sold * growth_errors
+    variance = (errors**2).sum() + (diversion_error * earned * math.log(sold) / share) ** 2
+    margin = left * math.sqrt(variance * multiplier)
     return PriceUplift(estimate, estimate - margin, estimate + margin, count)

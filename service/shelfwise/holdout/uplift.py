@@ -88,8 +88,11 @@ def _between_periods(totals: Floats) -> float | None:
     return small_sample_multiplier(int(np.count_nonzero(totals[:, VISITS], axis=1).min()))
 
 
-def small_sample_multiplier(count: int) -> float | None:
-    """Return the squared half-width, in standard errors, where this many values give the variance."""
-    prior_share = 1 / (1 + count)
+def small_sample_multiplier(count: int, usual_effect: float = 1.0) -> float | None:
+    """Return the squared half-width, in standard errors, where this many values give the variance.
+
+    The interval is narrowest for an effect of `usual_effect` times one value's standard deviation.
+    """
+    prior_share = 1 / (1 + count * usual_effect**2)
     threshold: float = (prior_share * (1 - CONFIDENCE) ** 2) ** (1 / count)
     return (count - 1) * (1 - threshold) / (threshold - prior_share) if threshold > prior_share else None

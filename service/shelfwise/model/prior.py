@@ -35,8 +35,10 @@ _CONSTANTS = {
     label.SLOT_TREND: (0.0, 0.4),
     label.ZERO: (0.0, 0.0),
 }
+_OWN_SALES = 0.85, 0.15  # the shop's own orders are known to come from the same customers
 _ALL_TASTES_DEVIATION = 1.1
 _ALL_PRICE_FEATURES_DEVIATION = 0.9
+_UNEXPLAINED_APPEAL = 0.2  # as a share of a feature's deviation
 _NEW_ITEM_DEVIATION = 1.0
 _SLOT_DEVIATION = 0.1
 _TIME_EFFECT_DEVIATION = 0.05
@@ -116,7 +118,7 @@ def prior_for(shelf: Shelf, labels: Indices, first_time_effect: float = 0.0) -> 
         labels, np.zeros(size), np.zeros(size), np.full(size, ABSENT), np.full(size, ABSENT), np.zeros(size)
     )
     prior.base[kinds == label.AUXILIARY] = _AUXILIARY_DEVIATION
-    _set_features(prior, shelf.encoder)
+    _set_features(prior, shelf)
     _set_items(prior, shelf)
     if shelf.settings.position_effects:
         slots = np.flatnonzero((labels > label.SLOT_TREND) & (labels < label.ZERO))
@@ -131,16 +133,23 @@ def prior_for(shelf: Shelf, labels: Indices, first_time_effect: float = 0.0) -> 
         prior.parents[time_effects[1:]] = labels[time_effects[:-1]]
         prior.weights[time_effects[1:]] = 1.0
         prior.mean[time_effects[:1]] = first_time_effect
-    for constant, (mean, deviation) in _CONSTANTS.items():
+    constants = _CONSTANTS if shelf.popularity is None else _CONSTANTS | {label.SALES: _OWN_SALES}
+    for constant, (mean, deviation) in constants.items():
         prior.mean[labels == constant] = mean
         prior.base[labels == constant] = deviation
     return prior
 
 
-def _set_features(prior: Prior, encoder: Encoder) -> None:
+def _set_features(prior: Prior, shelf: Shelf) -> None:
+    encoder = shelf.encoder
     shared = np.flatnonzero(label.are_shared(prior.labels))
     terms = find(label.terms_of(prior.labels[shared]), encoder.term_labels)
-    prior.base[shared] = take_or(np.array([_deviation(encoder, each) for each in encoder.terms]), terms, 0.0)
+    deviations = np.array([_deviation(encoder, each) for each in encoder.terms])
+    if shelf.popularity is not None:
+        # The shop's orders already show what a product's features add to its appeal.
+        is_appeal = [each.kind == label.TASTE and each.context == CONSTANT for each in encoder.terms]
+        deviations[is_appeal] *= _UNEXPLAINED_APPEAL
+    prior.base[shared] = take_or(deviations, terms, 0.0)
     prior.groups[shared] = take_or(np.array([_group(each) for each in encoder.terms]), terms, ABSENT)
 
 

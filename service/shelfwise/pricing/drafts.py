@@ -12,13 +12,13 @@ from shelfwise.choice.arrays import Flags, Floats, Indices
 from shelfwise.holdout.categories import PriceUplift
 from shelfwise.holdout.uplift import HELD_OUT, NO_EXPERIMENT
 from shelfwise.policies.snapshot import Snapshot
-from shelfwise.pricing.generation import Outlook, explained_list, forecast_listing
+from shelfwise.pricing.generation import PlanningInputs, explained_list, forecast_listing
 from shelfwise.pricing.groups import ties_of
 from shelfwise.pricing.listing_demand import ListingDemand
 from shelfwise.pricing.lists import PostedLists, PriceList, PricingInputs, prices_under
 from shelfwise.pricing.reasons import Reasons, ShopStatus
 from shelfwise.pricing.schedule import Schedule
-from shelfwise.pricing.shop.periods import News, Present, SalesHistory, updated
+from shelfwise.pricing.shop.periods import SalesChanges, SalesHistory, ShopState, updated
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +40,7 @@ class ShopReport:
     uplift: PriceUplift | None = None
 
 
-class Situation(NamedTuple):
+class DraftInputs(NamedTuple):
     """This is all that is read of a shelf to draw its next list."""
 
     shelf: Shelf
@@ -48,11 +48,15 @@ class Situation(NamedTuple):
     posted: PostedLists
     now_ms: int
     decisions: int
-    sales: tuple[SalesHistory, News] | None = None  # under `price_scope: shop`
+    sales: tuple[SalesHistory, SalesChanges] | None = None  # under `price_scope: shop`
 
     @property
     def current(self) -> PriceList | None:
         return self.posted.at(self.now_ms)
+
+    @property
+    def pending(self) -> PriceList | None:
+        return self.posted.pending(self.now_ms)
 
     @property
     def prices(self) -> Floats:
@@ -62,9 +66,9 @@ class Situation(NamedTuple):
         """Return the shop's history as of now."""
         if self.sales is None:
             return None
-        history, news = self.sales
+        history, changes = self.sales
         test_cost = self.current.test_cost if self.current and not self.shelf.settings.paused else 0.0
-        return updated(history, Present(self.shelf, self.now_ms, self.prices, test_cost), news)
+        return updated(history, ShopState(self.shelf, self.now_ms, self.prices, test_cost), changes)
 
     def listing(self) -> ListingDemand | None:
         """Return the listing's demand under posted prices."""
@@ -81,21 +85,23 @@ class Situation(NamedTuple):
         return max(self.decisions - since.decisions, 0) / max(periods, 1)
 
 
-def draw(situation: Situation, starts_ms: int) -> tuple[Draft, SalesHistory | None]:
+def draw(draft_inputs: DraftInputs, starts_ms: int) -> tuple[Draft, SalesHistory | None]:
     """Draw the list that would follow the present one at this time. Also return the history that it used."""
-    shelf = situation.shelf
-    current = situation.current
+    shelf = draft_inputs.shelf
+    current = draft_inputs.current
     seed = shelf.settings.seed
     rng = np.random.default_rng(None if seed is None else [seed, current.number if current else 0])
-    history = situation.history()
-    outlook = Outlook(situation.listing(), history, Schedule.of(shelf.settings).index_of(starts_ms))
-    price_list, reasons = explained_list(shelf, situation.snapshot, current, rng, outlook)
+    history = draft_inputs.history()
+    planning_inputs = PlanningInputs(
+        draft_inputs.listing(), history, Schedule.of(shelf.settings).index_of(starts_ms)
+    )
+    price_list, reasons = explained_list(shelf, draft_inputs.snapshot, current, rng, planning_inputs)
     price_list = replace(
         price_list,
         list_id=secrets.token_hex(8),
         starts_ms=starts_ms,
-        drawn_ms=situation.now_ms,
-        decisions=situation.decisions,
+        drawn_ms=draft_inputs.now_ms,
+        decisions=draft_inputs.decisions,
     )
     return Draft(price_list, reasons, digest_of(shelf)), history
 
@@ -109,12 +115,12 @@ def digest_of(shelf: Shelf) -> str:
     return digest.hexdigest()
 
 
-def with_held_items(draft: Draft, situation: Situation, is_held: Flags) -> tuple[Draft, PriceList]:
+def with_held_items(draft: Draft, draft_inputs: DraftInputs, is_held: Flags) -> tuple[Draft, PriceList]:
     """Approve a draft, and return it with the list to post. A held item keeps its present price.
 
     Under `price_by_group`, so do the other variants of its product.
     """
-    shelf = situation.shelf
+    shelf = draft_inputs.shelf
     ties = ties_of(shelf)
     is_held = np.isin(ties, ties[is_held])
     approved = replace(draft, is_approved=True, held=shelf.keys[is_held])
@@ -122,7 +128,7 @@ def with_held_items(draft: Draft, situation: Situation, is_held: Flags) -> tuple
         return approved, draft.price_list
     drawn = draft.price_list
     inputs = PricingInputs.of(shelf)
-    present: Floats = prices_under(situation.current, inputs)
+    present: Floats = prices_under(draft_inputs.current, inputs)
     price_list = drawn.with_prices(inputs, np.where(is_held, present, prices_under(drawn, inputs)))
     # The period can no longer stand for list prices.
     return approved, replace(price_list, arm=NO_EXPERIMENT) if drawn.arm == HELD_OUT else price_list

@@ -22,7 +22,7 @@ from shelfwise.pricing.shop.planning import NextPeriod, ShopPlanner
 from shelfwise.pricing.shop.tuning import Tuning
 
 
-class Outlook(NamedTuple):
+class PlanningInputs(NamedTuple):
     """This is what a posted list needs besides the listing's model."""
 
     listing: ListingDemand | None = None  # None leaves the list without reasons
@@ -35,11 +35,15 @@ def next_list(
     shelf: Shelf, snapshot: Snapshot, last: PriceList | None, rng: np.random.Generator
 ) -> PriceList:
     """Draw the list that follows `last` from the listing's model alone."""
-    return explained_list(shelf, snapshot, last, rng, Outlook())[0]
+    return explained_list(shelf, snapshot, last, rng, PlanningInputs())[0]
 
 
 def explained_list(
-    shelf: Shelf, snapshot: Snapshot, last: PriceList | None, rng: np.random.Generator, outlook: Outlook
+    shelf: Shelf,
+    snapshot: Snapshot,
+    last: PriceList | None,
+    rng: np.random.Generator,
+    planning_inputs: PlanningInputs,
 ) -> tuple[PriceList, Reasons | None]:
     """Draw the list that follows `last`, within the shelf's price rules, and give its reasons."""
     inputs = PricingInputs.of(shelf)
@@ -55,7 +59,7 @@ def explained_list(
             return np.tile(inputs.list_prices, (inputs.cohorts, 1))
         return inputs.nearest(np.atleast_2d(prices))
 
-    listing, history, period_index, tuning = outlook
+    listing, history, period_index, tuning = planning_inputs
     if listing and history:
         plan = ShopPlanner(
             shelf, history, listing, NextPeriod(period_index, limits[0], is_held_out), tuning

@@ -6,12 +6,17 @@ import numpy as np
 
 from shelfwise.catalog.outcomes import LIST_PRICE
 from shelfwise.catalog.shelf import Shelf
-from shelfwise.choice.arrays import Floats, Indices
+from shelfwise.choice.arrays import Floats, Indices, sums_by
 
 
 def ties_of(shelf: Shelf) -> Indices:
     """Return a number for each item. Items with the same number have the same move."""
     return shelf.products.indices if shelf.settings.price_by_group else np.arange(len(shelf.ids))
+
+
+def tied_means(ties: Indices, values: Floats) -> Floats:
+    """Return the mean value of each item and those that are tied to it."""
+    return np.asarray((sums_by(ties, values) / np.bincount(ties))[ties])
 
 
 class MoveBounds(NamedTuple):

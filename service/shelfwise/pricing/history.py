@@ -98,7 +98,6 @@ class Repricing(NamedTuple):
         """
         keys = sorted_union(*(side.keys for side in self if side))
         current = posted.at(now_ms)
-        coming = posted.later
 
         def prices(price_list: PriceList | None) -> tuple[Floats, Floats]:
             after = _lowest(None if self.ends_lists else price_list, self.after, keys)
@@ -115,7 +114,7 @@ class Repricing(NamedTuple):
                 is_changed
             ),
         ]
-        if coming and coming is not current:
+        if coming := posted.pending(now_ms):
             noted, due = prices(coming)
             later = PriceChanges(np.full_like(keys, coming.starts_ms), keys, new, due)
             found.append(later.taken(is_changed | _differ(noted, due)))

@@ -13,7 +13,7 @@ from scipy.special import softmax
 from shelfwise.catalog.encoding import labels as label
 from shelfwise.catalog.outcomes import LIST_PRICE
 from shelfwise.catalog.shelf import Shelf
-from shelfwise.choice.arrays import Flags, Floats, Indices, sums_by
+from shelfwise.choice.arrays import Z_95, Flags, Floats, Indices
 from shelfwise.choice.best_offer import best_offer, best_prices
 from shelfwise.choice.bounded_offer import bounded_prices
 from shelfwise.choice.confidence_widths import utility_variances
@@ -26,12 +26,11 @@ from shelfwise.policies.protocol import ConfidenceBoundPolicy
 from shelfwise.policies.ramp_up import ramped_up
 from shelfwise.policies.registry import policy_for
 from shelfwise.policies.snapshot import RecentVisits, Snapshot
-from shelfwise.pricing.groups import MoveBounds, ties_of
+from shelfwise.pricing.groups import MoveBounds, tied_means, ties_of
 from shelfwise.pricing.listing_demand import ListingDemand
 from shelfwise.pricing.market import MarginalDemand
 from shelfwise.pricing.plan import Limits
 from shelfwise.pricing.reasons import (
-    Z_95,
     Cause,
     Reasons,
     Rule,
@@ -98,7 +97,7 @@ class ListingPlanner:
         if not shelf.settings.price_by_group:
             return prices.clip(low, high)
         ties = ties_of(shelf)
-        moves = (sums_by(ties, prices / list_prices - 1) / np.bincount(ties))[ties]
+        moves = tied_means(ties, prices / list_prices - 1)
         return np.asarray(list_prices * (1 + MoveBounds.of(shelf, low, high).shared(ties).clip(moves)))
 
     def reasons(

@@ -116,6 +116,10 @@ class PostedLists(NamedTuple):
         """Return the list that applies at this moment, or None before the first one starts."""
         return self.later if self.later and self.later.starts_ms <= now_ms else self.earlier
 
+    def pending(self, now_ms: float) -> PriceList | None:
+        """Return the list that is posted and has not yet started, if there is one."""
+        return self.later if self.later and self.later.starts_ms > now_ms else None
+
 
 def prices_under(price_list: PriceList | None, inputs: PricingInputs) -> Floats:
     """Return the prices, shaped (cohorts, items). An item that the list lacks has its initial price.
@@ -135,7 +139,7 @@ def prices_under(price_list: PriceList | None, inputs: PricingInputs) -> Floats:
             indices[joins] = find(inputs.groups[joins], price_list.groups)
         old_cost = price_list.costs[indices]
         growth = inputs.list_prices / price_list.list_prices[indices]
-        passes_on = (growth == 1) & (old_cost > 0) & ~is_new & _passes_on_costs(inputs.settings)
+        passes_on = (growth == 1) & (old_cost > 0) & _passes_on_costs(inputs.settings)
         listed = price_list.prices[:, indices] * growth + passes_on * (inputs.costs - old_cost)
         prices = np.where(indices == ABSENT, prices, listed)
     return inputs.nearest(prices)
@@ -148,7 +152,7 @@ def displaced_under(price_list: PriceList | None, inputs: PricingInputs) -> Floa
     return take_or(price_list.displaced, find(inputs.keys, price_list.keys), 0.0)
 
 
-def informed_by(shelf: Shelf, price_list: PriceList | None) -> Shelf:
+def with_popularity(shelf: Shelf, price_list: PriceList | None) -> Shelf:
     """Return the shelf with what the shop's orders say of its items' popularity, for the listing's prior."""
     if price_list is None or not len(price_list.popularity) or not shelf.settings.prices_for_shop:
         return shelf
@@ -164,18 +168,20 @@ def _initial_prices(inputs: PricingInputs) -> Floats:
     """Return list prices. Cohorts are scattered around them, so that even the first period is informative."""
     if inputs.cohorts == 1:
         return inputs.list_prices[None]
-    odd = np.array(
-        [hashed(inputs.salt, f"opening {cohort}") | 1 for cohort in range(inputs.cohorts)], np.uint64
-    )
-    draw = np.outer(odd, inputs.keys.astype(np.uint64)) / 2.0**63 - 1
+    draws = [uniform_for(inputs.keys, inputs.salt, f"opening {cohort}") for cohort in range(inputs.cohorts)]
     scatter = min(INITIAL_SCATTER, inputs.settings.max_price_change or 1)
-    prices: Floats = inputs.list_prices * (1 + scatter * draw)
+    prices: Floats = inputs.list_prices * (1 + scatter * (2 * np.array(draws) - 1))
     return prices
 
 
 def cohort_of(inputs: PricingInputs, customer_id: str | None) -> int:
     """Return a customer's cohort. It never changes, so `max_price_change` holds for each customer."""
     return hashed(inputs.salt, f"panel {customer_id}") % COHORTS if customer_id and inputs.cohorts > 1 else 0
+
+
+def uniform_for(keys: Indices, salt: str, text: str) -> Floats:
+    """Return a number in [0, 1) for each key, by multiply-shift hashing."""
+    return np.asarray(keys.astype(np.uint64) * np.uint64(hashed(salt, text) | 1) / 2.0**64)
 
 
 def hashed(salt: str, text: str) -> int:

@@ -56,11 +56,11 @@ class PriceLookup:
         if not self._prices_by_list:
             return Quote()
         current = self.posted.at(now_ms)
-        coming = self.posted.later
+        coming = self.posted.pending(now_ms)
         began, ends = self._period
         if not began <= now_ms < ends:
             began, ends = self._period = self._schedule.span_of(now_ms)
-        until = coming.starts_ms if coming and coming is not current else ends
+        until = coming.starts_ms if coming else ends
         if now_ms < self.shelf.next_sale_change < until:
             until = math.ceil(self.shelf.next_sale_change)
         arm, bucket = self._arm(current, customer_id)

@@ -42,6 +42,14 @@ class MarginalDemand(NamedTuple):
         return (sums_by(ties, slopes) / sums_by(ties, curvatures))[ties]
 
 
+class Substitution(NamedTuple):
+    """This is how the other items' prices bear on each item."""
+
+    factors: Floats  # what they do to its sales outside the listing
+    category_margins: Floats  # the mean margin of a sale in its category
+    shop_margin: float  # the same, in the whole shop
+
+
 class Market(NamedTuple):
     """This is a whole shop's demand, with its margins."""
 
@@ -51,7 +59,8 @@ class Market(NamedTuple):
     units: Floats
     sensitivities: Floats
     diversion: float  # the share of an item's added sales that the rest of its category loses
-    displacement: float  # the same, for sales in the listing
+    shop_diversion: float  # the share of a category's added sales that the rest of the shop loses
+    displacement: float  # the diversion for sales in the listing
     visit_value: float  # what the listing's other items lose for each sale that one of them gains
 
     def margins(self, moves: Floats | float) -> Floats:
@@ -59,12 +68,13 @@ class Market(NamedTuple):
 
     def displaced(self, moves: Floats) -> Floats:
         """Return what the rest of the shop loses for each sale of an item in the listing."""
-        return self.displacement * self.category_effects(moves)[1] * self._can_be_displaced()
+        return self._displaced_shares() * self.substitution(moves).category_margins
 
     def given(self, moves: Floats) -> MarginalDemand:
         """Return what each item's own price does, while the others stay at these moves."""
-        factors, margins = self.category_effects(moves)
-        lost = np.array([self.diversion * margins, self.visit_value + self.displaced(moves)])
+        factors, margins, shop_margin = self.substitution(moves)
+        diverted = self.diversion * margins + (1 - self.diversion) * self.shop_diversion * shop_margin
+        lost = np.array([diverted, self.visit_value + self._displaced_shares() * margins])
         units = np.array([self.units[0] * factors, self.units[1]])
         return MarginalDemand(self.revenue, self.margins(0) - lost, units, self.sensitivities)
 
@@ -82,16 +92,21 @@ class Market(NamedTuple):
         in_listing = marginal._replace(units=marginal.units * [[0], [1]]).gains(moves).sum()
         return float(outside - self.units[0] @ self.margins(0) + in_listing)
 
-    def category_effects(self, moves: Floats) -> tuple[Floats, Floats]:
-        """Return what its category's moves do to each item's sales, and that category's mean margin."""
+    def substitution(self, moves: Floats) -> Substitution:
         base = self.units[0] + _TINY
         attraction = base * np.exp(-self.sensitivities[0] * moves)
         totals = sums_by(self.categories, attraction)
         factors = (totals / sums_by(self.categories, base)) ** -self.diversion
         margins = sums_by(self.categories, attraction * self.margins(moves)) / totals
-        return factors[self.categories], margins[self.categories]
+        sales = totals * factors
+        factors *= (sales.sum() / base.sum()) ** -self.shop_diversion
+        return Substitution(factors[self.categories], margins[self.categories], sales @ margins / sales.sum())
 
-    def _can_be_displaced(self) -> Floats:
-        """Return the share of each item's category that sells outside the listing."""
+    def _displaced_shares(self) -> Floats:
+        """Return the sales that each item's category loses for each of its sales in the listing.
+
+        A category that sells little outside the listing has little to lose.
+        """
         outside, listed = (sums_by(self.categories, each) for each in self.units)
-        return np.asarray((outside / (outside + self.displacement * listed + _TINY))[self.categories])
+        shares = self.displacement * outside / (outside + self.displacement * listed + _TINY)
+        return np.asarray(shares[self.categories])

@@ -11,8 +11,6 @@ from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import Flags, Floats, Indices
 from shelfwise.pricing.groups import MoveBounds
 
-Z_95 = 1.96
-
 State = Literal["no_orders", "too_small", "tests_off", "measuring", "pricing", "orders_stopped"]
 
 
@@ -28,9 +26,8 @@ class Cause(IntEnum):
     UNAVAILABLE = 6
     PAUSED = 7
     HOLDOUT = 8
-    HELD = 9
-    TEST = 10
-    ESTIMATE = 11
+    TEST = 9
+    ESTIMATE = 10
 
 
 class Rule(IntEnum):
@@ -55,6 +52,8 @@ class ShopStatus:
     diversion: float | None = None  # None until there is evidence
     test_budget_left: float = 0.0
     uncharged_periods: int = 0  # of the last few, those in which the shop did not charge the posted prices
+    shop_diversion: float = 0.0
+    shop_diversion_error: float = 0.0  # its standard error
 
 
 @dataclass(frozen=True, eq=False)

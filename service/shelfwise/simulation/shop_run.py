@@ -16,9 +16,10 @@ from shelfwise.choice.arrays import Floats, Indices
 from shelfwise.choice.demand import Demand, Offer
 from shelfwise.choice.likelihood import NO_PURCHASE
 from shelfwise.holdout.categories import PriceUplift, clusters_of
-from shelfwise.pricing.generation import Outlook, explained_list, forecast_listing
-from shelfwise.pricing.lists import PricingInputs, informed_by, prices_under
-from shelfwise.pricing.shop.periods import Events, News, OrderLines, Present, SalesHistory, updated
+from shelfwise.pricing.generation import PlanningInputs, explained_list, forecast_listing
+from shelfwise.pricing.lists import PricingInputs, prices_under, with_popularity
+from shelfwise.pricing.reasons import ShopStatus
+from shelfwise.pricing.shop.periods import Events, OrderLines, SalesChanges, SalesHistory, ShopState, updated
 from shelfwise.pricing.shop.tuning import Tuning
 from shelfwise.simulation.experiment import POLICY_SETTINGS, SeedSummary
 from shelfwise.simulation.sellers import LearningSeller
@@ -44,7 +45,7 @@ class ShopRun(NamedTuple):
     best_from_prices: Floats
     best_with_listing: Floats
     uplifts: list[PriceUplift | None]  # as the category holdout has measured them by each day
-    treated_profits: Floats  # (days, 2): of the categories that were not held out, and theirs at list prices
+    true_uplifts: Floats  # (days, 2): see `Shop.gain_and_base`
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,7 @@ class _Simulation:
         best = [(at_list_prices, self._shop.top_earners)] * 2
         profits = []
         uplifts = []
-        treated_profits = []
+        true_uplifts = []
         for day in range(self._case.days):
             shop = self._shop
             if self._case.finds_best and (
@@ -100,19 +101,19 @@ class _Simulation:
             choices = (at_list_prices, shop.top_earners), (moves, shop.top_earners), *best
             baseline, from_prices, *most = (shop.profit_with(*each) for each in choices)
             profits.append([baseline, from_prices, shop.profit(moves, listing_units), *most])
-            self._post_next_list(day, prices, OrderLines(*map(np.concatenate, zip(*lines, strict=True))))
+            status = self._post_next_list(
+                day, prices, OrderLines(*map(np.concatenate, zip(*lines, strict=True)))
+            )
             lines = []
-            uplifts.append(self._history.uplift(shelf.settings))
-            treated_profits.append(
-                shop.profits_of(
+            uplifts.append(self._history.uplift(shelf.settings, status) if status else None)
+            true_uplifts.append(
+                shop.gain_and_base(
                     ~self._history.periods[-1].is_held_out[clusters_of(shelf)], moves, listing_units
                 )
             )
             self._shop = shop.after_a_day(self._for_days)
         baselines, *others = np.array(profits).T
-        return ShopRun(
-            baselines, others[0], others[1], others[2], others[3], uplifts, np.array(treated_profits)
-        )
+        return ShopRun(baselines, others[0], others[1], others[2], others[3], uplifts, np.array(true_uplifts))
 
     def _past_orders(self) -> list[OrderLines]:
         """Return the orders of the days before Shelfwise, as an export would bring them."""
@@ -182,19 +183,20 @@ class _Simulation:
             costs,
         )
 
-    def _post_next_list(self, day: int, prices: Floats, lines: OrderLines) -> None:
+    def _post_next_list(self, day: int, prices: Floats, lines: OrderLines) -> ShopStatus | None:
         shelf = self._shelf
         last = self._seller.price_list
         snapshot = self._seller.learner.snapshot
         listing = forecast_listing(shelf, snapshot, prices, self._shop.shape.visits)
         tomorrow = _FIRST_DAY + day + 1
-        present = Present(shelf, tomorrow * DAY_MS - 1, prices, last.test_cost if last else 0.0)
-        self._history = updated(self._history, present, News(lines, _NO_EVENTS, _NO_EVENTS))
+        state = ShopState(shelf, tomorrow * DAY_MS - 1, prices, last.test_cost if last else 0.0)
+        self._history = updated(self._history, state, SalesChanges(lines, _NO_EVENTS, _NO_EVENTS))
         history = self._history if shelf.settings.prices_for_shop else None
-        outlook = Outlook(listing, history, tomorrow, self._case.tuning)
-        price_list, _ = explained_list(shelf, snapshot, last, self._for_seller, outlook)
-        self._shelf = informed_by(shelf, price_list)
+        planning_inputs = PlanningInputs(listing, history, tomorrow, self._case.tuning)
+        price_list, reasons = explained_list(shelf, snapshot, last, self._for_seller, planning_inputs)
+        self._shelf = with_popularity(shelf, price_list)
         self._seller.post(price_list)
+        return reasons.shop if reasons else None
 
 
 def shop_summary(case: ShopCase, seeds: list[int], runs: list[ShopRun]) -> dict[str, Any]:

@@ -43,6 +43,7 @@ class ShopShape(NamedTuple):
     page_sensitivity: float = 1.0  # outside the listing, as a share of that in it
     trend: float = 0.0  # the daily growth of the shop's demand
     drift: float = 0.0  # the daily standard deviation of a random walk in each item's and category's demand
+    shop_drift: float = 0.0  # the same, in the whole shop's demand
 
 
 SHOPS = {
@@ -56,6 +57,7 @@ SHOPS = {
     "loyal-pages": ShopShape(page_sensitivity=0.5),
     "rising": ShopShape(trend=0.01),
     "drifting": ShopShape(drift=0.04),
+    "seasonal": ShopShape(is_well_priced=False, shop_drift=0.06),
     "cross-substitutes": ShopShape(shop_diversion=0.5),
     "as-found-substitutes": ShopShape(is_well_priced=False, diversion=0.5),
     "listing-heavy": ShopShape(visits=2_000, orders=10, is_well_priced=False),
@@ -122,7 +124,7 @@ class Shop:
 
     @property
     def is_changing(self) -> bool:
-        return bool(self.shape.trend or self.shape.drift)
+        return bool(self.shape.trend or self.shape.drift or self.shape.shop_drift)
 
     def after_a_day(self, rng: np.random.Generator) -> "Shop":
         """Return the shop with the next day's lasting changes."""
@@ -130,7 +132,7 @@ class Shop:
         if not self.is_changing:
             return self
         steps = rng.normal(size=shape.items) + rng.normal(size=_CATEGORIES)[self.categories]
-        growth = np.exp(shape.trend + shape.drift * steps)
+        growth = np.exp(shape.trend + shape.drift * steps + shape.shop_drift * rng.normal())
         return replace(self, rates=self.rates * growth, attractions=self.attractions * growth)
 
     def noise(self, day: int, rng: np.random.Generator) -> Floats:
@@ -166,14 +168,14 @@ class Shop:
     def profit_with(self, moves: Floats, rows: Indices) -> float:
         return self.profit(moves, self.listing_units(moves, rows))
 
-    def profits_of(self, items: Flags, moves: Floats, listing_units: Floats) -> Floats:
-        """Return what these items earn in a day at these moves, and at list prices if shown as often."""
-        earned = []
-        for each in (moves, 0 * moves):
-            listed = listing_units * np.exp(self.sensitivities * (moves - each))
-            units = listed + self.other_units(each, listed)
-            earned.append((units * items) @ (self.list_prices * (1 + each) - self.costs))
-        return np.array(earned)
+    def gain_and_base(self, items: Flags, moves: Floats, listing_units: Floats) -> tuple[float, float]:
+        """Return what these moves add to the shop's profit, and what these items would earn at list prices.
+
+        The listing shows each item as often at both prices.
+        """
+        listed = listing_units * np.exp(self.sensitivities * moves)
+        at_list_prices = (listed + self.other_units(0 * moves, listed)) * (self.list_prices - self.costs)
+        return self.profit(moves, listing_units) - at_list_prices.sum(), float(at_list_prices @ items)
 
     def best_choices(self) -> list[tuple[Floats, Indices]]:
         """Return the best moves with the baseline's listing, and then the best moves and listing together."""

@@ -1,22 +1,24 @@
-"""Settling a shelf's next prices, from its published model and its orders. This never waits for a refit."""
+"""Fixing a shelf's prices for the next period, from its published model and its orders.
+
+A period's prices are settled once its list is posted, or once it is certain that the present list stays.
+This never waits for a refit.
+"""
 
 import asyncio
 import time
 from dataclasses import replace
 from typing import NamedTuple
 
-from shelfwise.pricing.drafts import Draft, ShopReport, Situation, draw
+from shelfwise.pricing.drafts import Draft, DraftInputs, ShopReport, draw
 from shelfwise.pricing.history import PriceChanges, changes_by
 from shelfwise.pricing.lists import PostedLists, PriceList, PricingInputs
 from shelfwise.pricing.schedule import Schedule
 from shelfwise.pricing.shop.periods import SalesHistory
 from shelfwise.store.codecs.metadata import Metadata
 from shelfwise.store.codecs.values import pack
-from shelfwise.store.connection.client import LONG_TIMEOUT, RedisClient
+from shelfwise.store.connection.client import LONG_TIMEOUT, MAX_ATTEMPTS, RedisClient
 from shelfwise.store.repositories import drafts, parts, sales_history
 from shelfwise.store.repositories.price_lists import compact_changes, settle_prices
-
-MAX_ATTEMPTS = 20
 
 
 class ShelfState(NamedTuple):
@@ -24,12 +26,12 @@ class ShelfState(NamedTuple):
 
     meta: Metadata
     found: parts.Parts
-    situation: Situation
+    draft_inputs: DraftInputs
     read_at: float  # by this process's monotonic clock
 
     @property
     def schedule(self) -> Schedule:
-        return Schedule.of(self.situation.shelf.settings)
+        return Schedule.of(self.draft_inputs.shelf.settings)
 
     @property
     def now_ms(self) -> float:
@@ -38,7 +40,7 @@ class ShelfState(NamedTuple):
     @property
     def settled_from(self) -> int:
         """Return the start of the last period whose prices are settled."""
-        later = self.situation.posted.later
+        later = self.draft_inputs.posted.later
         return max(later.starts_ms if later else 0, self.meta.number("listed_from"))
 
 
@@ -51,18 +53,18 @@ async def read_state(redis: RedisClient, name: str, known: parts.Parts) -> Shelf
     def decode() -> ShelfState:
         found = reading.parts()
         models = parts.shelf_in(found), parts.snapshot_in(found), parts.posted_lists_in(found)
-        return ShelfState(meta, found, Situation(*models, meta.now_ms, meta.decisions), read_at)
+        return ShelfState(meta, found, DraftInputs(*models, meta.now_ms, meta.decisions), read_at)
 
     return await asyncio.to_thread(decode)
 
 
 async def with_sales(redis: RedisClient, name: str, state: ShelfState) -> ShelfState | None:
     """Add the sales of a shop. Return None if its prices have been settled since the state was read."""
-    shelf = state.situation.shelf
+    shelf = state.draft_inputs.shelf
     if not shelf.settings.prices_for_shop or not shelf.ids:
         return state
     sales = await sales_history.read_sales(redis, name, state.meta)
-    return state._replace(situation=state.situation._replace(sales=sales)) if sales else None
+    return state._replace(draft_inputs=state.draft_inputs._replace(sales=sales)) if sales else None
 
 
 async def post_next_list(redis: RedisClient, name: str) -> bool:
@@ -72,7 +74,7 @@ async def post_next_list(redis: RedisClient, name: str) -> bool:
     applied to the present catalogue.
     """
     first = await read_state(redis, name, {})
-    settings = first.situation.shelf.settings
+    settings = first.draft_inputs.shelf.settings
     now_ms = first.meta.now_ms
     if not settings.has_price_lists or first.schedule.due(now_ms, first.settled_from) > now_ms:
         return False
@@ -80,7 +82,7 @@ async def post_next_list(redis: RedisClient, name: str) -> bool:
     if state is None:
         return False
     starts_ms = state.schedule.next_start(state.now_ms, state.settled_from)
-    draft, history = await asyncio.to_thread(draw, state.situation, starts_ms)
+    draft, history = await asyncio.to_thread(draw, state.draft_inputs, starts_ms)
     for _ in range(MAX_ATTEMPTS):
         # If drawing took too long, the list waits for the period after.
         starts_ms = state.schedule.next_start(state.now_ms, state.settled_from)
@@ -96,9 +98,9 @@ async def post_next_list(redis: RedisClient, name: str) -> bool:
 
 
 def _preconditions(state: ShelfState) -> tuple[object, ...]:
-    shelf = state.situation.shelf
+    shelf = state.draft_inputs.shelf
     modes = shelf.settings.pricing, shelf.settings.needs_approval, shelf.settings.prices_for_shop
-    return state.meta.number("settlements"), state.situation.posted.later, *modes, shelf.salt
+    return state.meta.number("settlements"), state.draft_inputs.posted.later, *modes, shelf.salt
 
 
 async def settle(
@@ -114,7 +116,7 @@ async def settle(
     `history` is the state's own, brought up to date. Return False if the period is too near, or if any price
     has changed since the state was read.
     """
-    changes, changed = await asyncio.to_thread(_settlement, state.situation, draft, price_list, history)
+    changes, changed = await asyncio.to_thread(_settlement, state.draft_inputs, draft, price_list, history)
     starts_ms = draft.price_list.starts_ms
     if not await settle_prices(redis, name, state.meta, starts_ms, state.schedule.notice, changes, changed):
         return False
@@ -124,22 +126,23 @@ async def settle(
 
 
 def _settlement(
-    situation: Situation, draft: Draft, price_list: PriceList | None, history: SalesHistory | None
+    draft_inputs: DraftInputs, draft: Draft, price_list: PriceList | None, history: SalesHistory | None
 ) -> tuple[PriceChanges, dict[str, bytes]]:
     """Return the changes of price, and the parts to store."""
     changes = PriceChanges.joined([])
     changed = {}
     if price_list:
-        current = situation.current
-        replaced = None if situation.posted.later is current else situation.posted.later
-        changes = changes_by(price_list, current, PricingInputs.of(situation.shelf), replaced)
+        current = draft_inputs.current
+        changes = changes_by(price_list, current, PricingInputs.of(draft_inputs.shelf), draft_inputs.pending)
         changed[parts.POSTED_LISTS] = pack(PostedLists(current, price_list))
         changed[drafts.part_for(price_list.number)] = pack(draft)
-    if situation.sales:
-        history = history or situation.history()
+    if draft_inputs.sales:
+        history = history or draft_inputs.history()
         assert history
-        changed |= sales_history.changed_parts(situation.sales[0], history)
+        changed |= sales_history.changed_parts(draft_inputs.sales[0], history)
         if draft.reasons and draft.reasons.shop:
-            report = ShopReport(draft.reasons.shop, history.uplift(situation.shelf.settings))
+            report = ShopReport(
+                draft.reasons.shop, history.uplift(draft_inputs.shelf.settings, draft.reasons.shop)
+            )
             changed[sales_history.SHOP_REPORT] = pack(report)
     return changes, changed

@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 
 from shelfwise.catalog.local_time import DAY_MS
-from shelfwise.pricing.shop.periods import KEPT_PERIODS, LEARNED_PERIODS, Present, SalesHistory, updated
-from tests.pricing.shop.trade import lines, news, shop_shelf
+from shelfwise.pricing.shop.periods import KEPT_PERIODS, LEARNED_PERIODS, SalesHistory, ShopState, updated
+from tests.pricing.shop.trade import lines, sales_changes, shop_shelf
 
 SHELF = shop_shelf(3)
 
 
 def at(day, history, *batches, shelf=SHELF, prices=(20, 20, 20), **happened):
-    present = Present(shelf, round(day * DAY_MS), np.array(prices, float), 0.0)
-    return updated(history, present, news(shelf, *batches, **happened))
+    present = ShopState(shelf, round(day * DAY_MS), np.array(prices, float), 0.0)
+    return updated(history, present, sales_changes(shelf, *batches, **happened))
 
 
 def observed(history):
@@ -54,12 +54,6 @@ def test_late_cancelled_and_credited_orders_and_those_from_before():
         0,
         untouched,
     )
-
-
-def test_recent_sales_count_as_a_period_only_if_no_price_has_moved():
-    shelf = shop_shelf(3, fields=lambda row: {"recent_sales": 7 * row})
-    assert at(0.5, SalesHistory(0), shelf=shelf).opening.orders.tolist() == [0, 7, 14]
-    assert at(0.5, SalesHistory(0), shelf=shelf, prices=(20, 21, 20)).opening is None
 
 
 def test_the_history_is_bounded_however_long_it_runs_or_stops():

@@ -67,6 +67,26 @@ def test_sales_that_only_move_within_a_category_do_not_lower_its_prices():
     assert np.median(moves_of(trade)[-5:]) > 0.05
 
 
+def between_categories(moves):
+    """Each category looks very sensitive, but the whole shop's sensitivity is only 1.5."""
+    own = np.exp(-5 * moves)
+    return 50 * own * own.mean() ** -0.7
+
+
+def test_sales_that_only_move_between_categories_do_not_lower_the_shops_prices():
+    trade = Trade(shop_shelf(**GENEROUS)).run(30, between_categories)
+    assert trade.reasons.shop.shop_diversion == pytest.approx(0.7, abs=0.1)
+    assert np.median(moves_of(trade)[-5:]) > 0.05
+
+
+def test_a_season_is_not_taken_for_substitution_between_categories():
+    """Prices fall as evidence comes, while demand falls by 3% a day and is twice as high at weekends."""
+    trade = Trade(shop_shelf(**GENEROUS))
+    trade.run(30, lambda moves: plain_demand(5, 50)(moves) * 0.97**trade.day * (1 + (trade.day % 7 > 4)))
+    assert trade.reasons.shop.shop_diversion < 0.15
+    assert np.median(moves_of(trade)[-5:]) == pytest.approx(-0.15)
+
+
 def test_selling_out_at_a_low_price_does_not_hide_the_sensitivity():
     """Each item has 45 units a day, which only a price above list price makes last."""
     trade = Trade(shop_shelf(margin=0.33, **GENEROUS))
@@ -166,7 +186,7 @@ def test_held_out_categories_return_to_list_price_and_the_gain_is_found():
     for day, moves in enumerate(moves_of(trade), 1):
         if day % 7:  # the first day of a block is spent on the way
             assert not moves[held_out_clusters(shelf, day)[clusters_of(shelf)]].any()
-    uplift = trade.history.uplift(shelf.settings)
+    uplift = trade.history.uplift(shelf.settings, trade.reasons.shop)
     truth = demand(0.15) * 13 / (demand(0) * 10) - 1
     assert 0 < uplift.low < 0.9 * truth < uplift.high
 

@@ -4,9 +4,9 @@ import numpy as np
 
 from shelfwise.catalog.local_time import DAY_MS
 from shelfwise.policies.snapshot import Snapshot
-from shelfwise.pricing.drafts import Situation, draw
+from shelfwise.pricing.drafts import DraftInputs, draw
 from shelfwise.pricing.lists import PostedLists, PricingInputs, prices_under
-from shelfwise.pricing.shop.periods import Events, News, OrderLines, SalesHistory
+from shelfwise.pricing.shop.periods import Events, OrderLines, SalesChanges, SalesHistory
 from shelfwise.simulation.shops import SHOP_SETTINGS
 from tests.support import shelf_of
 
@@ -33,9 +33,9 @@ def lines(shelf, rows, days, paid=20.0, sign=1, units=1, is_credited=False):
     return OrderLines(*(np.broadcast_to(each, len(rows)).copy() for each in columns))
 
 
-def news(shelf, *batches, withdrawn=(), repriced=()):
+def sales_changes(shelf, *batches, withdrawn=(), repriced=()):
     joined = OrderLines(*map(np.concatenate, zip(lines(shelf, [], 0), *batches, strict=True)))
-    return News(joined, events(shelf, *withdrawn), events(shelf, *repriced))
+    return SalesChanges(joined, events(shelf, *withdrawn), events(shelf, *repriced))
 
 
 class Trade:
@@ -70,9 +70,9 @@ class Trade:
 
     def close_day(self, *batches, snapshot=None, decisions=0, **happened):
         end = (self.day + 1) * DAY_MS
-        sales = self.history, news(self.shelf, *batches, **happened)
-        situation = Situation(self.shelf, snapshot or Snapshot(), self.posted, end - 1, decisions, sales)
-        draft, self.history = draw(situation, end)
+        sales = self.history, sales_changes(self.shelf, *batches, **happened)
+        draft_inputs = DraftInputs(self.shelf, snapshot or Snapshot(), self.posted, end - 1, decisions, sales)
+        draft, self.history = draw(draft_inputs, end)
         self.posted = PostedLists(self.posted.later, draft.price_list)
         self.drafts.append(draft)
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from shelfwise.catalog.fields import MONEY_DECIMALS
 from shelfwise.catalog.outcomes import PRICE
+from shelfwise.choice.arrays import Z_95
 from shelfwise.choice.best_offer import price_and_score
 from shelfwise.choice.confidence_widths import utility_variances
 from shelfwise.choice.demand import Offer, forecast
@@ -13,7 +14,6 @@ from shelfwise.choice.model import expected_demand
 from shelfwise.policies.decider import Decider
 
 _POINTS = 21
-_Z_95 = 1.96
 
 
 def demand_curve(decider: Decider, row: int) -> dict[str, Any]:
@@ -34,7 +34,7 @@ def demand_curve(decider: Decider, row: int) -> dict[str, Any]:
     prices = np.linspace(low, high, _POINTS) if low < high else np.linspace(0.8 * low, 1.2 * low, _POINTS)
     error = np.sqrt(minimum[row] + curvature[row] * (prices - centre[row]) ** 2)
     utilities = (
-        demand.base_utility[row] - demand.sensitivity[row] * prices + np.outer([-_Z_95, 0, _Z_95], error)
+        demand.base_utility[row] - demand.sensitivity[row] * prices + np.outer([-Z_95, 0, Z_95], error)
     )
     lower, chance, upper = (0.5 + 0.5 * np.tanh(utilities / 2)).tolist()
     return {

@@ -61,8 +61,7 @@ async def get_console_overview(shelf: ShelfPath, services: ServicesDep) -> Respo
     learners = await living_learners(services.redis)
     last_upload = await read_last_upload(services.redis, shelf)
     cached, quote = await services.storefront.quotes.anonymous(shelf)
-    later = cached.lookup.posted.later
-    has_next_list = bool(later and later.starts_ms > figures.meta.now_ms)
+    has_next_list = cached.lookup.posted.pending(figures.meta.now_ms) is not None
 
     def document() -> dict[str, Any]:
         items = figures.decider.shelf

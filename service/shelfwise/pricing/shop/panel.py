@@ -30,7 +30,6 @@ class PanelFit(NamedTuple):
     """This is a fit of the effects alone. Each array has an entry for each cell."""
 
     panel: Panel
-    means: Floats
     weights: Floats  # the information on log μ
     residuals: Floats  # the score of log μ
     dispersion: float
@@ -67,7 +66,7 @@ def fit_effects(panel: Panel, exposure: Floats) -> PanelFit:
     panel = panel._replace(counts=np.minimum(counts, most))
     damping = 1 / (1 + dispersion * means)
     means = _balanced(panel, means, damping)
-    return PanelFit(panel, means, damping * means, damping * (panel.counts - means), dispersion)
+    return PanelFit(panel, damping * means, damping * (panel.counts - means), dispersion)
 
 
 def _balanced(panel: Panel, means: Floats, weights: Floats | float) -> Floats:

@@ -26,6 +26,7 @@ from shelfwise.holdout.categories import (
     price_uplift,
 )
 from shelfwise.pricing.lists import PricingInputs, prices_under
+from shelfwise.pricing.reasons import ShopStatus
 from shelfwise.pricing.schedule import Schedule
 
 LEARNED_PERIODS = 90  # these keep each item's figures
@@ -58,7 +59,7 @@ class Events(NamedTuple):
     times: Indices
 
 
-class News(NamedTuple):
+class SalesChanges(NamedTuple):
     """This is what has happened since a history was last brought up to date."""
 
     lines: OrderLines
@@ -74,7 +75,7 @@ class _Gaps(NamedTuple):
     ends: Indices
 
 
-class Present(NamedTuple):
+class ShopState(NamedTuple):
     """This is the shop at the moment at which its history is brought up to date."""
 
     shelf: Shelf
@@ -89,7 +90,8 @@ class Period:
 
     start_ms: int
     end_ms: int
-    # These three have an entry for each cluster of categories, and count all orders, net of refunds.
+    # These four have an entry for each cluster of categories, and count all orders. Money is net of refunds.
+    lines: Floats = field(default_factory=lambda: np.zeros(CLUSTERS))
     revenue: Floats = field(default_factory=lambda: np.zeros(CLUSTERS))
     profit: Floats = field(default_factory=lambda: np.zeros(CLUSTERS))
     is_held_out: Flags = field(default_factory=lambda: np.ones(CLUSTERS, np.bool_))
@@ -111,7 +113,7 @@ class Period:
         return self.moved_lines >= _LINES_TO_JUDGE and 4 * self.lines_at_list_price > 3 * self.moved_lines
 
     def without_items(self) -> "Period":
-        totals = self.revenue, self.profit, self.is_held_out, self.is_comparable
+        totals = self.lines, self.revenue, self.profit, self.is_held_out, self.is_comparable
         return Period(self.start_ms, self.end_ms, *totals)
 
 
@@ -122,38 +124,37 @@ class SalesHistory:
     until_ms: int  # when it was last brought up to date, or else when recording began
     periods: tuple[Period, ...] = ()  # in order of time
     unavailable: Indices = field(default_factory=lambda: np.empty(0, np.int64))  # the keys, at `until_ms`
-    # This holds the `recent_sales` that the shelf had before any price moved, as a period of unknown length.
-    opening: Period | None = None
 
     @property
     def learned_periods(self) -> list[Period]:
         """List the periods whose prices are known."""
         return [each for each in self.periods if len(each.keys)]
 
-    def uplift(self, settings: Settings) -> PriceUplift | None:
+    def uplift(self, settings: Settings, status: ShopStatus) -> PriceUplift | None:
         """Return the gain from prices that the category holdout has measured, if there is one."""
-        periods = [each for each in self.periods if each.is_comparable]
-        if all(each.is_held_out.all() or not each.is_held_out.any() for each in periods):
-            return None
+        if all(each.is_held_out.all() or not each.is_comparable for each in self.periods):
+            return None  # most shelves have no holdout, and this spares them the sums
         index_of = Schedule.of(settings).index_of
         name = settings.objective
-        return price_uplift(
-            [
-                CategoryPeriod(index_of(each.start_ms), each.is_held_out, each.revenue, getattr(each, name))
-                for each in periods
-            ]
-        )
+        periods = [
+            CategoryPeriod(
+                index_of(each.start_ms), each.is_held_out, each.lines, each.revenue, getattr(each, name)
+            )
+            for each in self.periods
+            if each.is_comparable
+        ]
+        return price_uplift(periods, status.shop_diversion, status.shop_diversion_error)
 
 
-def updated(history: SalesHistory, present: Present, news: News) -> SalesHistory:
+def updated(history: SalesHistory, state: ShopState, changes: SalesChanges) -> SalesHistory:
     """Bring a history up to date. A period that has not changed stays the same object."""
-    shelf = present.shelf
+    shelf = state.shelf
     schedule = Schedule.of(shelf.settings)
     history = _on_schedule(history, schedule)
-    new = _new_periods(history, present, schedule)
-    gaps = _gaps(history, present, news, new[0].start_ms if new else present.now_ms)
+    new = _new_periods(history, state, schedule)
+    gaps = _gaps(history, state, changes, new[0].start_ms if new else state.now_ms)
     periods = [_with_gaps(each, gaps) for each in (*history.periods, *new)]
-    lines = news.lines
+    lines = changes.lines
     periods = [*_earlier_periods(periods, lines.times, schedule), *periods][-KEPT_PERIODS:]
 
     places = np.searchsorted([each.start_ms for each in periods], lines.times, side="right") - 1
@@ -163,12 +164,10 @@ def updated(history: SalesHistory, present: Present, news: News) -> SalesHistory
         own = OrderLines._make(column[within] for column in lines)
         periods[place] = _with_orders(_with_totals(periods[place], own, rows[within], shelf), own, shelf)
 
-    opening = history.opening or _opening(shelf, [each for each in periods if len(each.keys)])
     for place, period in enumerate(periods[:-LEARNED_PERIODS]):
         if len(period.keys):
             periods[place] = period.without_items()
-            opening = None  # it is older still
-    return SalesHistory(present.now_ms, tuple(periods), shelf.keys[~shelf.available], opening)
+    return SalesHistory(state.now_ms, tuple(periods), shelf.keys[~shelf.available])
 
 
 def _on_schedule(history: SalesHistory, schedule: Schedule) -> SalesHistory:
@@ -181,9 +180,9 @@ def _on_schedule(history: SalesHistory, schedule: Schedule) -> SalesHistory:
     return replace(history, periods=(*earlier, last))
 
 
-def _new_periods(history: SalesHistory, present: Present, schedule: Schedule) -> list[Period]:
+def _new_periods(history: SalesHistory, state: ShopState, schedule: Schedule) -> list[Period]:
     """Start the periods that have begun since the last update, at the present prices and with no orders."""
-    shelf, now_ms, prices, test_cost = present
+    shelf, now_ms, prices, test_cost = state
     list_prices = shelf.table[LIST_PRICE]
     is_in_trial = bool(held_out_share(shelf)) and not shelf.settings.paused
     is_at_list_price = np.array_equal(prices, prices_under(None, PricingInputs.of(shelf))[0])
@@ -216,48 +215,29 @@ def _new_periods(history: SalesHistory, present: Present, schedule: Schedule) ->
     return periods
 
 
-def _opening(shelf: Shelf, periods: Sequence[Period]) -> Period | None:
-    """Return the shelf's `recent_sales` as a period at list prices, unless prices have already moved."""
-    is_counted = ~np.isnan(shelf.units_sold)
-    has_moved = not all(each.is_comparable and each.is_held_out.all() for each in periods)
-    if has_moved or not is_counted.any() or not 0 < len(periods) < LEARNED_PERIODS:
-        return None
-    first = periods[0]
-    units = np.rint(shelf.units_sold[is_counted]).astype(np.int64)
-    start = first.start_ms - Schedule.of(shelf.settings).period
-    return Period(
-        start,
-        first.start_ms,
-        keys=shelf.keys[is_counted],
-        list_prices=shelf.table[LIST_PRICE, is_counted].astype(np.float32),
-        moves=np.zeros(len(units), np.float32),
-        observed_until=np.full(len(units), first.start_ms),
-        orders=units,
-        units=units,
-    )
-
-
-def _gaps(history: SalesHistory, present: Present, news: News, first_new_ms: int) -> _Gaps:
+def _gaps(history: SalesHistory, state: ShopState, changes: SalesChanges, first_new_ms: int) -> _Gaps:
     """List the spans to leave out. Nothing records when an item comes back, so it may be away until now."""
-    shelf = present.shelf
-    withdrawn, withdrawn_at = news.withdrawals
+    shelf = state.shelf
+    withdrawn, withdrawn_at = changes.withdrawals
     # An item that is away for no recorded reason may have been so since the last update.
     away = np.append(history.unavailable, np.setdiff1d(shelf.keys[~shelf.available], withdrawn))
-    repriced, repriced_at = news.price_changes
+    repriced, repriced_at = changes.price_changes
     return _Gaps(
         np.concatenate([withdrawn, away, repriced]),
         # New periods have the present prices, which did not hold before the last change.
         np.concatenate(
             [withdrawn_at, np.full(len(away), history.until_ms), repriced_at.clip(max=first_new_ms)]
         ),
-        np.append(np.full(len(withdrawn) + len(away), present.now_ms + 1), repriced_at),
+        np.append(np.full(len(withdrawn) + len(away), state.now_ms + 1), repriced_at),
     )
 
 
 def _with_gaps(period: Period, gaps: _Gaps) -> Period:
-    if not len(period.keys) or period.end_ms <= gaps.starts.min(initial=period.end_ms):
+    if not len(period.keys):
         return period
     overlaps = (gaps.starts < period.end_ms) & (gaps.ends > period.start_ms)
+    if not overlaps.any():
+        return period
     rows = find(gaps.keys[overlaps], period.keys)
     starts = np.maximum(gaps.starts[overlaps], period.start_ms)
     observed_until = period.observed_until.copy()
@@ -283,6 +263,7 @@ def _with_totals(period: Period, lines: OrderLines, rows: Indices, shelf: Shelf)
     clusters = take_or(clusters_of(shelf), rows, 0)
     return replace(
         period,
+        lines=period.lines + sums_by(clusters, lines.signs * (rows != ABSENT), CLUSTERS),
         revenue=period.revenue + sums_by(clusters, revenue, CLUSTERS),
         profit=period.profit + sums_by(clusters, profit, CLUSTERS),
     )

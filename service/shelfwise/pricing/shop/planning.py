@@ -11,15 +11,14 @@ import numpy as np
 
 from shelfwise.catalog.outcomes import LIST_PRICE
 from shelfwise.catalog.shelf import Shelf
-from shelfwise.choice.arrays import Flags, Floats, sums_by
+from shelfwise.choice.arrays import Z_95, Flags, Floats, sums_by
 from shelfwise.holdout.categories import clusters_of, held_out_clusters
-from shelfwise.pricing.groups import MoveBounds, ties_of
+from shelfwise.pricing.groups import MoveBounds, tied_means, ties_of
 from shelfwise.pricing.listing_demand import ListingDemand
 from shelfwise.pricing.lists import PricingInputs
 from shelfwise.pricing.market import Market
 from shelfwise.pricing.plan import Limits, Plan
 from shelfwise.pricing.reasons import (
-    Z_95,
     Cause,
     Reasons,
     Rule,
@@ -32,8 +31,12 @@ from shelfwise.pricing.reasons import (
 )
 from shelfwise.pricing.shop.demand import fit_demand
 from shelfwise.pricing.shop.periods import SalesHistory
-from shelfwise.pricing.shop.price_tests import Candidates, draw_directions, worthwhile_tests
-from shelfwise.pricing.shop.sensitivities import LISTING, NESTING
+from shelfwise.pricing.shop.price_tests import (
+    Candidates,
+    draw_directions,
+    worthwhile_tests,
+)
+from shelfwise.pricing.shop.sensitivities import LISTING, NESTING, SHOP_NESTING
 from shelfwise.pricing.shop.tuning import Tuning
 
 BUDGET_PERIODS = 60
@@ -83,8 +86,8 @@ class ShopPlanner:
         self._bounds = MoveBounds(*(np.where(self._stays, at_list_price, end) for end in self._allowed))
         self._best = self._market.best_moves(self._ties, self._bounds)
         self._marginal = self._market.given(self._best)
-        self._decisive = self._decisive_loadings()
-        errors = np.sqrt(self._fit.variances(self._decisive))
+        self._markup_loadings = self._loadings_of_markups()
+        errors = np.sqrt(self._fit.variances(self._markup_loadings))
         self._errors = errors.clip(max=_LARGEST_ERROR)[self._products]
 
     def plan(self) -> Plan:
@@ -130,6 +133,7 @@ class ShopPlanner:
             np.array([self._volumes.unit_rates, listed]) * shelf.available,
             sensitivities,
             fit.diversion,
+            fit.shop_diversion,
             self._tuning.displacement * fit.diversion,
             self._listing.value,
         )
@@ -139,15 +143,14 @@ class ShopPlanner:
         tuning = self._tuning
         rises, is_with_category = draw_directions(self._shelf, self._number, tuning)
         moves = self._on_grid(estimates)
+        budget = status.test_budget_left if status.state in ("measuring", "pricing") else 0.0
         down, up = (self._on_grid(estimates + side * tuning.test_size) for side in (-1, 1))
         candidates = self._candidates(moves, np.array([down, up]), is_with_category)
-        budget = status.test_budget_left if status.state in ("measuring", "pricing") else 0.0
         least = 0.0 if self._has_evidence else tuning.needed_information
         is_chosen = worthwhile_tests(candidates, self._fit, tuning.horizon, budget, least)
         is_test = is_chosen[self._products] & (np.where(rises, up, down) != moves)
-        return is_test * np.where(rises, 1, -1) * tuning.test_size, float(
-            candidates.costs.clip(0) @ is_chosen
-        )
+        steps = is_test * np.where(rises, 1, -1) * tuning.test_size
+        return steps, float(candidates.costs.clip(0) @ is_chosen)
 
     def _causes_to_stay(self, is_held_out: bool) -> list[tuple[Flags, Cause]]:
         """List the causes for which an item keeps its list price, whatever the demand."""
@@ -166,17 +169,23 @@ class ShopPlanner:
         sums = self._shelf.products.sums
         return sums((units * values).sum(axis=0)) / sums(units.sum(axis=0))
 
-    def _decisive_loadings(self) -> Floats:
+    def _loadings_of_markups(self) -> Floats:
         """Return how an error in each shared coefficient acts on each product's best markup.
 
         More nesting raises the product's own sensitivity, but also the share of its lost sales that the shop
         keeps. The two nearly cancel.
         """
         market = self._market
-        diverted = market.category_effects(self._best)[1]
-        offset = (1 - market.diversion) * market.sensitivities[0] * diverted / market.revenue
+        _, category_margins, shop_margin = market.substitution(self._best)
+        scales = (1 - market.diversion) * market.sensitivities[0] / market.revenue
+        offsets = {
+            NESTING: category_margins - market.shop_diversion * shop_margin,
+            SHOP_NESTING: (1 - market.shop_diversion) * shop_margin,
+        }
         loadings = self._fit.loadings.copy()
-        loadings[:, NESTING] += self._product_means(np.array([1 - offset, np.ones(len(offset))]))
+        loadings[:, NESTING] += 1
+        for column, offset in offsets.items():
+            loadings[:, column] -= self._product_means(np.outer([1, 0], scales * offset))
         loadings[:, LISTING] += self._product_means(np.array([[0.0], [1.0]]))
         return loadings
 
@@ -192,17 +201,14 @@ class ShopPlanner:
         error = self._tuning.assumed_margin_error * self._assumed_margins()
         moves = np.clip(0, low - error, high + error)
         least = self._tuning.least_move
-        before = self._tied_means(self._before)
+        before = tied_means(self._ties, self._before)
         return np.select([np.abs(moves) < least, np.abs(moves - before) < least], [0.0, before], moves)
 
     def _assumed_margins(self) -> Floats:
         """Return the mean assumed margin of each item and those tied to it. A known margin counts as 0."""
         settings = self._shelf.settings
         is_assumed = ~self._shelf.has_cost & (settings.objective == "profit")
-        return self._tied_means(np.where(is_assumed, settings.assumed_margin or 0.0, 0.0))
-
-    def _tied_means(self, values: Floats) -> Floats:
-        return np.asarray((sums_by(self._ties, values) / np.bincount(self._ties))[self._ties])
+        return tied_means(self._ties, np.where(is_assumed, settings.assumed_margin or 0.0, 0.0))
 
     def _on_grid(self, moves: Floats) -> Floats:
         """Return the nearest moves that the next list can make."""
@@ -222,13 +228,15 @@ class ShopPlanner:
         information = (np.array([outside, marginal.units[1]]) * marginal.sensitivities**2).sum(axis=0)
         measured = self._fit.loadings.copy()
         measured[:, NESTING] += sums(is_with_category.astype(float)) == 0
-        measured[:, LISTING] = self._decisive[:, LISTING]
-        # A price that would be at the same bound whatever is learned has nothing at stake.
+        measured[:, LISTING] = self._markup_loadings[:, LISTING]
+        # A price that would be at the same bound whatever is learned loses nothing by an error.
         low, high = self._moves_within(1.0)
         is_free = (self._bounds.clip(high) - self._bounds.clip(low)) / (high - low + _TINY)
-        stakes = (marginal.units / marginal.sensitivities).sum(axis=0) * marginal.revenue / 2 * is_free
+        curvatures = (marginal.units / marginal.sensitivities).sum(axis=0) * marginal.revenue / 2 * is_free
         spread = ((tests - moves) ** 2).mean(axis=0)
-        return Candidates(sums(costs), sums(information * spread), measured, sums(stakes), self._decisive)
+        return Candidates(
+            sums(costs), sums(information * spread), measured, sums(curvatures), self._markup_loadings
+        )
 
     def _status(self) -> ShopStatus:
         settings = self._shelf.settings
@@ -257,6 +265,8 @@ class ShopPlanner:
             market.diversion if self._has_evidence else None,
             max(share * earnings - spent, 0.0) * settings.mode_spec.is_randomised,
             sum(each.was_not_charged for each in periods[-_RECENT_PERIODS:]),
+            market.shop_diversion,
+            (1 - market.shop_diversion) * math.sqrt(self._fit.covariance[SHOP_NESTING, SHOP_NESTING]),
         )
 
     def _have_orders_stopped(self) -> bool:
@@ -274,7 +284,7 @@ class ShopPlanner:
         """Return each item's sensitivity to its own price, over all of its sales, with its interval."""
         loadings = self._fit.loadings.copy()
         loadings[:, NESTING] += 1
-        loadings[:, LISTING] = self._decisive[:, LISTING]
+        loadings[:, LISTING] = self._markup_loadings[:, LISTING]
         errors = np.outer([0, -Z_95, Z_95], np.sqrt(self._fit.variances(loadings)))
         return np.asarray(self._product_means(self._market.sensitivities) * np.exp(errors))[:, self._products]
 
@@ -283,6 +293,6 @@ class ShopPlanner:
         marginal = self._market.given(moves)
         ends = np.array([marginal.scaled(side * Z_95 * self._errors).gains(moves) for side in (-1, 1)])
         slopes = self._shelf.products.sums((ends[1] - ends[0]) / (2 * Z_95 * self._errors))
-        margin = Z_95 * math.sqrt(self._fit.variance_of_sum(slopes, self._decisive))
+        margin = Z_95 * math.sqrt(self._fit.variance_of_sum(slopes, self._markup_loadings))
         total = self._market.gain(moves) + np.array([0, -margin, margin])
         return interval(marginal.gains(moves), ends), total

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from shelfwise.catalog.shelf import Shelf
-from shelfwise.choice.arrays import Flags, Floats, Indices, sums_by
-from shelfwise.pricing.lists import hashed
+from shelfwise.choice.arrays import Flags, Floats, sums_by
+from shelfwise.pricing.lists import uniform_for
 from shelfwise.pricing.shop.sensitivities import Sensitivities
 from shelfwise.pricing.shop.tuning import Tuning
 
@@ -22,8 +22,8 @@ class Candidates(NamedTuple):
     costs: Floats  # expected in one period
     information: Floats  # that one period of the test gives on the log sensitivity that it measures
     measured: Floats  # (products, shared): the loadings of that log sensitivity
-    stakes: Floats  # an error e in the log of the best markup loses stakes · e² in each period
-    decisive: Floats  # (products, shared): the loadings of that error
+    curvatures: Floats  # an error e in the log of the best markup loses curvature · e² in each period
+    markup_loadings: Floats  # (products, shared): the loadings of that error
 
 
 def draw_directions(shelf: Shelf, period_index: int, tuning: Tuning) -> tuple[Flags, Flags]:
@@ -33,15 +33,12 @@ def draw_directions(shelf: Shelf, period_index: int, tuning: Tuning) -> tuple[Fl
     nothing but the shelf and the period, so a list that is drawn again has the same ones.
     """
     categories = shelf.product_categories
-    is_with_category = _uniform(shelf.salt, f"test kind {period_index}", categories) < tuning.category_tests
+    is_with_category = (
+        uniform_for(categories, shelf.salt, f"test kind {period_index}") < tuning.category_tests
+    )
     is_with_category &= categories.min() < categories.max()
     keys = np.where(is_with_category, categories, shelf.products.keys)
-    return _uniform(shelf.salt, f"test direction {period_index}", keys) < 0.5, is_with_category
-
-
-def _uniform(salt: str, text: str, keys: Indices) -> Floats:
-    """Return a number in [0, 1) for each key, by multiply-shift hashing."""
-    return np.asarray(keys.astype(np.uint64) * np.uint64(hashed(salt, text) | 1) / 2.0**64)
+    return uniform_for(keys, shelf.salt, f"test direction {period_index}") < 0.5, is_with_category
 
 
 def worthwhile_tests(
@@ -51,14 +48,16 @@ def worthwhile_tests(
 
     A little information I on one quantity lowers the variance of another by I × their covariance squared.
     """
-    costs, information, measured, stakes, decisive = candidates
+    costs, information, measured, curvatures, markup_loadings = candidates
     categories = fit.categories
     covariances = measured @ fit.covariance
-    shared = (covariances @ (decisive.T @ (stakes[:, None] * decisive)) * covariances).sum(axis=1)
+    shared = (covariances @ (markup_loadings.T @ (curvatures[:, None] * markup_loadings)) * covariances).sum(
+        axis=1
+    )
     squares = fit.category_loadings**2
-    category_stakes = fit.category_variances**2 * sums_by(categories, stakes * squares)
-    of_category = squares * category_stakes[categories]
-    own = stakes * fit.product_variances**2 / (1 + information * fit.product_variances)
+    category_curvatures = fit.category_variances**2 * sums_by(categories, curvatures * squares)
+    of_category = squares * category_curvatures[categories]
+    own = curvatures * fit.product_variances**2 / (1 + information * fit.product_variances)
     order = np.argsort(-(shared + of_category + own) * information / costs.clip(1e-12), kind="stable")
 
     # Each test finds less left to learn of what it shares with other tests.

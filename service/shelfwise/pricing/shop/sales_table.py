@@ -56,9 +56,6 @@ class SalesTable(NamedTuple):
                     table[field, number] = values[places] * (places != ABSENT)
         return SalesTable(*table)
 
-    def since(self, first: int) -> "SalesTable":
-        return SalesTable._make(each[first:] for each in self)
-
     def blocks(self, categories: Indices) -> Iterator[Cells]:
         """Yield the cells of the items that have sold, with the items of a category side by side."""
         sold = np.flatnonzero((self.orders * (self.exposure > 0)).any(axis=0))
@@ -85,14 +82,21 @@ class Volumes(NamedTuple):
 
 
 def volumes_of(
-    shelf: Shelf, table: SalesTable, sensitivities: Floats, categories: Indices, diversion: float
+    shelf: Shelf,
+    table: SalesTable,
+    sensitivities: Floats,
+    categories: Indices,
+    diversion: float,
+    factors: Floats,
 ) -> Volumes:
-    """Estimate what each item would sell at list prices."""
+    """Estimate what each item would sell at list prices.
+
+    `factors` are what substitution between categories did to all sales in each period.
+    """
     orders = np.zeros(len(shelf.keys))
     sizes = np.ones(len(orders))
-    observed = table.exposure.sum(
-        axis=0, dtype=float
-    )  # in periods at list prices, once it is corrected below
+    # This is in periods at list prices, once it is corrected below.
+    observed = table.exposure.sum(axis=0, dtype=float)
     for cells in table.blocks(categories):
         items, _, rows, _, columns, *_ = cells
         orders[items] = sums_by(rows, cells.orders)
@@ -104,7 +108,7 @@ def volumes_of(
         responses *= (
             sums_by(columns, weights * responses)[columns] / sums_by(columns, weights)[columns]
         ) ** -diversion
-        observed[items] = sums_by(rows, cells.exposure * responses)
+        observed[items] = sums_by(rows, cells.exposure * responses * factors[cells.periods])
     if not orders.any():
         return Volumes(orders, orders, orders, np.empty(0))
 

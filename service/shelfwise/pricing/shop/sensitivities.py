@@ -1,11 +1,13 @@
 """The hierarchical model of price sensitivity, which pools what products, categories and the listing show.
 
-    log sensitivity = level + hint · z + category's effect + product's effect  (+ nesting) (+ listing)
+    log sensitivity = level + margin slope · z + category's effect + product's effect
 
-Without the last two terms, this is the sensitivity to a change of the whole category's prices. `nesting` is
-added for a change of one product's price alone, and `listing` is added to that for the listing's visitors.
+That is the sensitivity to a change of all the shop's prices. Customers react more to a narrower change,
+because they can switch. So `shop nesting` is added for a change of one category's prices, and `nesting` is
+added to that for one product's price. `listing` is added to the last for the listing's visitors.
+
 z is the centred logarithm of 1 ÷ margin. A shop that knows its customers takes less margin where they are
-more sensitive, and `hint` is how far this shop does so.
+more sensitive, and the margin slope is how far this shop does so.
 """
 
 import math
@@ -17,7 +19,7 @@ from scipy.special import softmax
 from shelfwise.choice.arrays import Floats, Indices, sums_by
 from shelfwise.pricing.shop.tuning import Tuning
 
-LEVEL, HINT, NESTING, LISTING = SHARED = range(4)
+LEVEL, MARGIN_SLOPE, SHOP_NESTING, NESTING, LISTING = SHARED = range(5)
 _STEPS = 6
 _PSEUDO_COUNT = 4  # the prior spread of the effects counts for as much as this many effects that are known
 _MOST_EXPLAINED = 0.7
@@ -35,13 +37,26 @@ class Measurements(NamedTuple):
         return Measurements(np.zeros(count), np.zeros(count))
 
 
-class Catalog(NamedTuple):
+class Evidence(NamedTuple):
+    """These are all the measurements."""
+
+    own: Measurements  # of each product, outside the listing
+    in_listing: Measurements  # of each product
+    by_category: Measurements
+    whole_shop: Measurements  # there is one
+
+
+class ProductTraits(NamedTuple):
     """This is what the prior knows of each product."""
 
     categories: Indices  # numbered from 0 without gaps
-    hints: Floats  # z
-    weights: Floats  # its share of its category's sales
+    margin_scores: Floats  # z
+    shares: Floats  # of the shop's sales
     implied_level: float | None  # the level at which the shop's usual margin would be the best one
+
+    def category_means(self, values: Floats) -> Floats:
+        """Average the products' values over each category's sales."""
+        return sums_by(self.categories, self.shares * values) / sums_by(self.categories, self.shares)
 
 
 class Sensitivities(NamedTuple):
@@ -54,7 +69,7 @@ class Sensitivities(NamedTuple):
     categories: Indices
     shared: Floats
     covariance: Floats
-    of_products: Floats  # the logarithms, without `nesting` and `listing`
+    of_products: Floats  # the logarithms, for a change of the whole category's prices
     loadings: Floats  # (products, shared)
     category_loadings: Floats
     category_variances: Floats
@@ -64,6 +79,11 @@ class Sensitivities(NamedTuple):
     def diversion(self) -> float:
         """Return the share of an item's lost sales that go to others of its category."""
         return max(1 - math.exp(-self.shared[NESTING]), 0.0)
+
+    @property
+    def shop_diversion(self) -> float:
+        """Return the share of a category's lost sales that go to other categories."""
+        return max(1 - math.exp(-self.shared[SHOP_NESTING]), 0.0)
 
     @property
     def own(self) -> Floats:
@@ -88,24 +108,23 @@ class Sensitivities(NamedTuple):
         return float(shared @ self.covariance @ shared + of_categories @ self.category_variances + own)
 
 
-def fit_sensitivities(
-    catalog: Catalog, own: Measurements, listing: Measurements, by_category: Measurements, tuning: Tuning
-) -> Sensitivities:
+def fit_sensitivities(traits: ProductTraits, evidence: Evidence, tuning: Tuning) -> Sensitivities:
     """Find the posterior by Gauss–Newton steps, and learn how much categories and products differ.
 
     Each step eliminates the products' effects and then the categories', so its cost is linear in both.
     """
-    categories, hints, weights, _ = catalog
+    categories, scores, shares, _ = traits
     count = len(categories)
-    groups = len(by_category.information)
-    # The measurements are stacked: each product's own, each product's in the listing, each category's.
-    design = np.zeros((2 * count + groups, len(SHARED)))
+    groups = len(evidence.by_category.information)
+    # The design has a row for each measurement, in the order of the evidence.
+    design = np.zeros((2 * count + groups + 1, len(SHARED)))
     design[:, LEVEL] = 1
-    design[:, HINT] = np.concatenate([hints, hints, sums_by(categories, weights * hints, groups)])
+    design[:-1, MARGIN_SLOPE] = np.concatenate([scores, scores, traits.category_means(scores)])
+    design[:-1, SHOP_NESTING] = 1
     design[: 2 * count, NESTING] = 1
     design[count : 2 * count, LISTING] = 1
-    information, weighted_estimates = map(np.concatenate, zip(own, listing, by_category, strict=True))
-    priors = _priors(catalog, tuning)
+    information, weighted_estimates = map(np.concatenate, zip(*evidence, strict=True))
+    priors = _priors(traits, tuning)
     usual_variances = np.array([tuning.category_sd, tuning.product_sd]) ** 2
     category_variance, product_variance = usual_variances
     shared = np.sum([prior.share * prior.mean for prior in priors], axis=0)
@@ -114,9 +133,12 @@ def fit_sensitivities(
 
     for _ in range(_STEPS):
         effects = of_categories[categories] + of_products
-        logs = (design @ shared + np.concatenate([effects, effects, of_categories])).clip(*_LOG_LIMITS)
+        of_shop = shares @ effects
+        logs = design @ shared + np.concatenate([effects, effects, of_categories, [of_shop]])
+        logs = logs.clip(*_LOG_LIMITS)
         precisions = information * np.exp(2 * logs)
         working = logs - 1 + weighted_estimates / np.maximum(information, 1e-300) * np.exp(-logs)
+        working[-1] -= of_shop  # a mean of many effects is taken as known
         columns = np.column_stack([design, working])
         weighted = precisions[:, None] * columns
 
@@ -124,7 +146,7 @@ def fit_sensitivities(
         product_pivots = product_sums[:, LEVEL] + 1 / product_variance
         product_means = product_sums / product_pivots[:, None]
         kept = 1 - product_means[:, LEVEL]
-        category_sums = weighted[2 * count :] + _sums(categories, kept[:, None] * product_sums, groups)
+        category_sums = weighted[2 * count : -1] + _sums(categories, kept[:, None] * product_sums, groups)
         category_pivots = category_sums[:, LEVEL] + 1 / category_variance
         category_means = category_sums / category_pivots[:, None]
         gram = weighted.T @ columns - product_sums.T @ product_means - category_sums.T @ category_means
@@ -136,8 +158,8 @@ def fit_sensitivities(
         # This is MacKay's update. An effect counts by the share of it that the data determine.
         squares = np.array([of_categories @ of_categories, of_products @ of_products])
         determined = np.array([category_means[:, LEVEL].sum(), product_means[:, LEVEL].sum()])
-        # If margins measure sensitivity with noise, `hint` is also the share of variance that they explain.
-        expected = usual_variances * (1 - np.clip(shared[HINT], 0, _MOST_EXPLAINED))
+        # If margins measure sensitivity with noise, the slope is the share of variance that they explain.
+        expected = usual_variances * (1 - np.clip(shared[MARGIN_SLOPE], 0, _MOST_EXPLAINED))
         category_variance, product_variance = (squares + _PSEUDO_COUNT * expected) / (
             determined + _PSEUDO_COUNT
         )
@@ -165,20 +187,25 @@ class _Prior(NamedTuple):
     deviations: Floats
 
 
-def _priors(catalog: Catalog, tuning: Tuning) -> list[_Prior]:
-    """Return the two hypotheses: that margins say nothing of sensitivity, and that the shop set them well."""
+def _priors(traits: ProductTraits, tuning: Tuning) -> list[_Prior]:
+    """Return the components of the shared coefficients' prior, which is a mixture of Gaussians.
 
-    levels = [(1 - tuning.informed, (math.log(tuning.usual_sensitivity), tuning.level_sd), tuning.hint)]
-    if catalog.implied_level is not None:
-        levels.append(
-            (tuning.informed, (catalog.implied_level, tuning.informed_level_sd), tuning.informed_hint)
-        )
-    nestings = [(1 - tuning.nested, tuning.no_nesting), (tuning.nested, tuning.nesting)]
-    total = sum(share for share, *_ in levels)
+    There is one for each way to answer three questions. Did the shop set its margins by its customers'
+    sensitivity? Are its categories substitutes? Are the items of a category substitutes?
+    """
+    usual = math.log(tuning.usual_sensitivity), tuning.level_sd
+    hypotheses = [(1 - tuning.informed, [usual, tuning.margin_slope])]
+    if traits.implied_level is not None:
+        implied = traits.implied_level, tuning.informed_level_sd
+        hypotheses.append((tuning.informed, [implied, tuning.informed_margin_slope]))
+    for nested in (tuning.shop_nested, tuning.nested):
+        answers = (1 - nested, tuning.no_nesting), (nested, tuning.nesting)
+        hypotheses = [
+            (share * part, [*known, added]) for share, known in hypotheses for part, added in answers
+        ]
+    total = sum(share for share, _ in hypotheses)
     return [
-        _Prior(share * part / total, *np.array([level, hint, nesting, (0.0, tuning.listing_sd)]).T)
-        for share, level, hint in levels
-        for part, nesting in nestings
+        _Prior(share / total, *np.array([*known, (0.0, tuning.listing_sd)]).T) for share, known in hypotheses
     ]
 
 

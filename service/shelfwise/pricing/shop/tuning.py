@@ -11,11 +11,12 @@ class Tuning(NamedTuple):
     # These set the prior of `sensitivities.py`. They are logarithms, apart from the shares and the first.
     usual_sensitivity: float = 2.5
     level_sd: float = 0.5
-    hint: Normal = (0.0, 0.2)
+    margin_slope: Normal = (0.0, 0.2)
     informed: float = 0.5  # the prior probability that the shop set its margins by its customers' sensitivity
     informed_level_sd: float = 0.08
-    informed_hint: Normal = (0.6, 0.2)
+    informed_margin_slope: Normal = (0.6, 0.2)
     nested: float = 0.25  # the prior probability that a category's items are substitutes
+    shop_nested: float = 0.1  # the same, for the shop's categories
     nesting: Normal = (0.5, 0.35)
     no_nesting: Normal = (0.0, 0.05)
     listing_sd: float = 0.45
@@ -35,6 +36,5 @@ class Tuning(NamedTuple):
 
     # The share of the listing's sales that their category would have had anyway is this × the diversion.
     displacement: float = 0.5
-    uses_recent_sales: bool = True
     uses_listing: bool = True
     shares_popularity: bool = True

@@ -59,14 +59,13 @@ def unpack_log(entries: Iterable[bytes]) -> tuple[OrderLines, Events]:
 def pack_index(history: SalesHistory) -> bytes:
     """Encode a history with the start of each period in its place, since periods are parts of their own."""
     starts = [each.start_ms for each in history.periods]
-    return pack([replace(history, periods=(), opening=None), starts, history.opening])
+    return pack([replace(history, periods=()), starts])
 
 
 def unpack_index(data: bytes) -> tuple[SalesHistory, list[int]]:
     """Decode a history that has no periods yet, and their starts."""
-    fields, starts, opening = unpack(data)
-    history = from_fields(SalesHistory, fields, periods=tuple)
-    return replace(history, opening=opening and from_fields(Period, opening)), starts
+    fields, starts = unpack(data)
+    return from_fields(SalesHistory, fields, periods=tuple), starts
 
 
 def unpack_period(data: bytes) -> Period:

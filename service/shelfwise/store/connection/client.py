@@ -26,6 +26,7 @@ Result = TypeVar("Result")
 Argument = bytes | str | int
 
 LONG_TIMEOUT = 30.0
+MAX_ATTEMPTS = 20  # at a write that is refused if another process wrote first
 _RETRY_SECONDS = 0.01
 
 

@@ -44,9 +44,9 @@ async def draft_of(redis: RedisClient, shelf: str, price_list: PriceList | None)
     return draft if draft and draft.price_list.list_id == price_list.list_id else None
 
 
-async def save_proposal(redis: RedisClient, shelf: str, meta: Metadata, old: StoredDraft, new: Draft) -> bool:
-    """Store a proposal. Return False if another draft was stored or posted since `meta` was read."""
+async def save_draft(redis: RedisClient, shelf: str, meta: Metadata, old: StoredDraft, new: Draft) -> bool:
+    """Store an unposted draft. Return False if another was stored or posted since `meta` was read."""
     expected = meta.fields.get("life", ""), meta.number("settlements")
     arguments = (*expected, part_for(new.price_list.number), old.digest, await asyncio.to_thread(pack, new))
-    reply = await redis.run("save_proposal", shelf, arguments, replicated=True, timeout=LONG_TIMEOUT)
+    reply = await redis.run("save_draft", shelf, arguments, replicated=True, timeout=LONG_TIMEOUT)
     return bool(reply[0] == b"ok")

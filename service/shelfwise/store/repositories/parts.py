@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.policies.snapshot import Snapshot
-from shelfwise.pricing.lists import PostedLists, informed_by
+from shelfwise.pricing.lists import PostedLists, with_popularity
 from shelfwise.store.codecs.definition import ARRAYS, EDITS, PLACEMENTS
 from shelfwise.store.codecs.metadata import Metadata
 from shelfwise.store.codecs.values import (
@@ -80,7 +80,7 @@ class Reading(NamedTuple):
         if found[SHELF] is not self.known.get(SHELF):
             shelf = found[SHELF].value.applied_to(found[ARRAYS].value)
         if shelf is not known or found.get(POSTED_LISTS) is not self.known.get(POSTED_LISTS):
-            shelf = informed_by(shelf, posted_lists_in(found).later)
+            shelf = with_popularity(shelf, posted_lists_in(found).later)
         if shelf is not known:
             if known:
                 shelf.reuse_caches_of(known)

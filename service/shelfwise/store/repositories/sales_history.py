@@ -8,7 +8,7 @@ import asyncio
 from dataclasses import replace
 
 from shelfwise.pricing.drafts import ShopReport
-from shelfwise.pricing.shop.periods import Events, News, SalesHistory
+from shelfwise.pricing.shop.periods import Events, SalesChanges, SalesHistory
 from shelfwise.store.codecs.metadata import Metadata
 from shelfwise.store.codecs.sales_history import (
     pack_index,
@@ -29,7 +29,9 @@ _LOG = "past:sales:log:"
 _TRIMMED_AT_ONCE = 2_000
 
 
-async def read_sales(redis: RedisClient, shelf: str, meta: Metadata) -> tuple[SalesHistory, News] | None:
+async def read_sales(
+    redis: RedisClient, shelf: str, meta: Metadata
+) -> tuple[SalesHistory, SalesChanges] | None:
     """Read the history, and what had happened since when `meta` was read.
 
     Return None if another process has brought the history up to date meanwhile.
@@ -45,11 +47,11 @@ async def read_sales(redis: RedisClient, shelf: str, meta: Metadata) -> tuple[Sa
     if any(later.fields.get(name) != meta.fields.get(name) for name in ("life", "settlements")):
         return None
 
-    def decode() -> tuple[SalesHistory, News]:
+    def decode() -> tuple[SalesHistory, SalesChanges]:
         periods = tuple(map(unpack_period, filter(None, stored)))
         recent = changes.taken((until_ms <= changes.times) & (changes.times <= meta.now_ms))
-        news = News(*unpack_log(filter(None, entries)), Events(recent.keys, recent.times))
-        return replace(history, until_ms=until_ms, periods=periods), news
+        since = SalesChanges(*unpack_log(filter(None, entries)), Events(recent.keys, recent.times))
+        return replace(history, until_ms=until_ms, periods=periods), since
 
     return await asyncio.to_thread(decode)
 

@@ -100,7 +100,7 @@ async def save_definition(
         *change_set,
         pack_source(PriceSource.of(revision.settings)),
         int(revision.settings.prices_for_shop),
-        "\n".join(revision.withdrawn),
+        "\n".join(revision.withdrawn if revision.settings.prices_for_shop else ()),
         *(field for part in changed.items() for field in part),
     )
     if revision.is_pause:  # the shelf exists, and a full Redis would refuse to register it again

@@ -69,16 +69,10 @@ async def item_report(services: Services, shelf: str, query: ItemQuery) -> dict[
 
 def _matching(decider: Decider, prices: Floats | None, sought: str) -> _Columns:
     table = _estimates(decider)
-    sought = sought.casefold()
     posted = np.full(len(table["id"]), np.nan) if prices is None else prices
     table["change"] = np.round(posted / table["price"] - 1, MONEY_DECIMALS)
     table["posted_price"] = posted
-    if not sought:
-        return table
-    names = zip(table["id"], table["title"], strict=True)
-    return _taken(
-        table, np.flatnonzero([sought in f"{item_id}\n{title or ''}".casefold() for item_id, title in names])
-    )
+    return _taken(table, np.flatnonzero(decider.shelf.search(sought))) if sought else table
 
 
 def _order(table: _Columns, sort: str | None) -> Indices:

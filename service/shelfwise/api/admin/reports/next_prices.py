@@ -36,21 +36,17 @@ class NextPricesQuery(BaseModel):
 
 def next_prices_document(found: NextList, query: NextPricesQuery) -> dict[str, Any]:
     """Return the answer of `/prices/next`."""
-    situation, draft, price_list, status = found
-    shelf = situation.shelf
+    draft_inputs, draft, price_list, status = found
+    shelf = draft_inputs.shelf
     reasons = draft.reasons
     assert reasons
     inputs = PricingInputs.of(shelf)
-    present, coming = (prices_under(each, inputs)[0] for each in (situation.current, price_list))
+    present, coming = (prices_under(each, inputs)[0] for each in (draft_inputs.current, price_list))
     places = find(shelf.keys, draft.price_list.keys)
     is_held = np.isin(shelf.keys, draft.held)
     is_test = (take_or(reasons.causes, places, Cause.NO_EVIDENCE) == Cause.TEST) & ~is_held
 
-    rows = np.flatnonzero((present != coming) | is_held | (not query.changed))
-    if sought := query.q.casefold():
-        rows = rows[
-            [sought in f"{shelf.ids[row]}\n{shelf.title_of(row) or ''}".casefold() for row in rows.tolist()]
-        ]
+    rows = np.flatnonzero(((present != coming) | is_held | (not query.changed)) & shelf.search(query.q))
     if query.sort == "gain":
         rows = rows[np.argsort(-np.abs(take_or(reasons.gains[0], places[rows], 0.0)), kind="stable")]
     page = rows[query.offset : query.offset + query.limit]

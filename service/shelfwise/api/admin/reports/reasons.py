@@ -27,9 +27,10 @@ _RULES = {
     Rule.MAX_PRICE_CHANGE: "The largest change at a time keeps it from going further in this list.",
     Rule.PRICE_BY_GROUP: "It stops at the limit of another variant, since variants move together.",
 }
-_KINDS = {Cause.TEST: "test", Cause.ESTIMATE: "estimate", Cause.HELD: "held"}
+_KINDS = {Cause.TEST: "test", Cause.ESTIMATE: "estimate"}
 _PERIOD_NAMES = {3_600.0: "an hour", 86_400.0: "a day", 604_800.0: "a week"}
 _PRICE_RISE = 0.1
+_LARGE_SHOP_DIVERSION = 0.15  # the prior alone gives about half of this
 
 
 def explanations(shelf: Shelf, draft: Draft | None, prices: Floats, rows: Indices) -> list[dict[str, Any]]:
@@ -118,6 +119,9 @@ def _evidence(reasons: Reasons, place: int) -> list[str]:
     sentences = [f"Judging by {sources}, {effect}."]
     if reasons.shop.diversion >= 0.05:
         sentences.append(f"About {reasons.shop.diversion:.0%} of those go to other items of its category.")
+    if reasons.shop.shop_diversion >= _LARGE_SHOP_DIVERSION:
+        share = (1 - reasons.shop.diversion) * reasons.shop.shop_diversion
+        sentences.append(f"About {share:.0%} of the lost sales go to other categories.")
     return sentences
 
 
@@ -149,6 +153,7 @@ def status_document(settings: Settings, status: ShopStatus) -> dict[str, Any]:
         "periods": status.periods,
         "orders": status.orders,
         "diversion": status.diversion,
+        "shop_diversion": None if status.diversion is None else status.shop_diversion,
         "test_budget_left": round(status.test_budget_left, 6),
     }
 

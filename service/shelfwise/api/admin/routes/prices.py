@@ -40,7 +40,7 @@ async def get_next_prices(
     """Get the next price list before it starts, with the reason for each price."""
     await services.compiled.wait()
     known = (await services.storefront.shelves.current(shelf)).parts
-    found = await price_approval.next_list(services.redis, services.executor, shelf, known)
+    found = await price_approval.find_next_list(services.redis, services.executor, shelf, known)
     return json_response(await asyncio.to_thread(next_prices_document, found, query))
 
 

@@ -108,6 +108,8 @@ class ShopLearning(Answer):
     """The number of their order lines that no decision led to."""
     diversion: float | None
     """The share of an item's lost sales that go to others of its category, or null without evidence."""
+    shop_diversion: float | None
+    """The share of a category's lost sales that go to other categories, or null without evidence."""
     test_budget_left: float
     """The money that further tests may be expected to cost."""
 

@@ -4,7 +4,7 @@ import { html, labelled, select } from "./dom.js";
 
 const rounded = (number) => +number.toPrecision(10);
 const asPercent = (share) => (share == null ? "" : rounded(100 * share));
-const asShare = (input) => (input.value === "" ? null : rounded(input.valueAsNumber / 100));
+export const asShare = (input) => (input.value === "" ? null : rounded(input.valueAsNumber / 100));
 const numberInput = (value, limits) => html("input", { type: "number", step: "any", value, ...limits });
 
 // A value that was set through the API may be missing from the choices, and must be kept.

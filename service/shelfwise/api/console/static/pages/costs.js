@@ -1,6 +1,7 @@
 // This is the set-up's question about items that have no cost.
 
 import { html, labelled } from "../dom.js";
+import { asShare } from "../fields.js";
 import { count, some } from "../format.js";
 
 export function missingCosts({ items, with_cost: withCost }) {
@@ -22,7 +23,7 @@ export function missingCosts({ items, with_cost: withCost }) {
   const legend = html("legend", {}, `${lacking}. Without a cost, Shelfwise cannot tell which price earns most.`);
   return {
     node: html("fieldset", {}, legend, Object.entries(ways).map(([way, [label, hint]]) => labelled(label, radios[way], hint)), marginField),
-    value: () => ({ assumed_margin: radios.assume.checked ? +(margin.valueAsNumber / 100).toPrecision(10) : null }),
+    value: () => ({ assumed_margin: radios.assume.checked ? asShare(margin) : null }),
     keepsListPrices: () => radios.keep.checked,
   };
 }

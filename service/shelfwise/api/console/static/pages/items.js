@@ -1,10 +1,8 @@
-import { get } from "../api.js";
-import { actions, button, html, problem, quiet, show, table } from "../dom.js";
+import { html, problem, quiet, show, table } from "../dom.js";
 import { change, count, money, price } from "../format.js";
+import { pagedList } from "../paging.js";
 import { openItem } from "./item.js";
 
-const PAGE = 25;
-const STALE_MS = 10_000;
 const SORTS = {
   Item: "title", "Price now": "posted_price", "Against list": "change", Shown: "shown", Sold: "shop_units",
   Profit: "shop_net_profit", Sensitivity: "sensitivity", Status: "eliminated",
@@ -32,11 +30,8 @@ function row(item, open) {
 }
 
 export function itemsPage(context) {
-  const query = { q: "", sort: "-shop_net_profit", offset: 0, limit: PAGE };
-  const [list, position] = [html("div", { id: "items" }), html("span", { role: "status" })];
-  const turn = (pages) => () => load({ offset: Math.max(query.offset + pages * PAGE, 0) });
-  const [previous, next] = [button("Previous", turn(-1)), button("Next", turn(1))];
-  let [latest, loadedAt, typing] = [0, 0];
+  const list = html("div", { id: "items" });
+  const { query, load, search, buttons, refresh } = pagedList(`${context.path}/items`, "items", { sort: "-shop_net_profit" }, showRows);
 
   function heading(name) {
     const field = SORTS[name];
@@ -46,36 +41,20 @@ export function itemsPage(context) {
     return html("th", { scope: "col", "aria-sort": order }, html("button", { type: "button", class: "link", "data-sort": field, onclick }, name));
   }
 
-  async function load(changes) {
-    const own = ++latest;
-    loadedAt = Date.now();
-    const found = await get(`${context.path}/items`, Object.assign(query, changes)).catch((error) => error);
-    if (own !== latest) return;
+  function showRows(found) {
     if (found instanceof Error) return show(list, problem(found));
     const rows = found.items.map((item) => row(item, () => openItem(context, item, () => load({}))));
     const focused = list.contains(document.activeElement) && JSON.stringify(document.activeElement.dataset);
     show(list, rows.length ? table(Object.keys(SORTS), rows, heading) : quiet("No item matches."));
     [...list.querySelectorAll("button")].find((each) => JSON.stringify(each.dataset) === focused)?.focus();
-    position.textContent = rows.length ? `${count(query.offset + 1)}–${count(query.offset + rows.length)} of ${count(found.total)}` : "";
-    [previous.disabled, next.disabled] = [!query.offset, query.offset + PAGE >= found.total];
   }
 
-  function oninput({ target }) {
-    clearTimeout(typing);
-    typing = setTimeout(() => load({ q: target.value.trim(), offset: 0 }), 200);
-  }
-
-  const search = html("input", { type: "search", maxlength: 200, placeholder: "Find by title or id", "aria-label": "Find an item", oninput });
   return {
-    // Rows must not move while somebody is working on one.
-    refresh(_, isEdited) {
-      const isInUse = list.matches(":hover, :focus-within") || document.querySelector("dialog");
-      if (isEdited || !loadedAt || (!isInUse && Date.now() - loadedAt > STALE_MS)) load({});
-    },
+    refresh: (_, isEdited) => refresh(isEdited, list.matches(":hover, :focus-within") || document.querySelector("dialog")),
     node: html(
       "section",
       { class: "card" },
-      html("div", { class: "heading" }, search, actions(previous, position, next)),
+      html("div", { class: "heading" }, search, buttons),
       list,
       quiet("Sales are those of the whole shop, and profit is after refunds. The higher an item's sensitivity, the more of this listing's sales a higher price costs; its 95% interval is under it. An outperformed item is left out of offers for now, because others clearly earn more."),
     ),

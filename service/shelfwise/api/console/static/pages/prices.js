@@ -1,13 +1,12 @@
 // This page shows the next price list with its reasons, and lets the merchant approve it or hold items back.
 
-import { call, get } from "../api.js";
+import { call } from "../api.js";
 import { nameOf } from "../changes.js";
 import { actions, button, card, html, labelled, problem, quiet, show, table, toast } from "../dom.js";
-import { change, count, inPlainWords, moment, price, some } from "../format.js";
+import { change, inPlainWords, moment, price, some } from "../format.js";
+import { pagedList } from "../paging.js";
 import { rangesCard } from "./ranges.js";
 
-const PAGE = 25;
-const STALE_MS = 10_000;
 const KINDS = { test: "test", estimate: "estimate", list_price: "list price", held: "held back" };
 
 export const kindBadge = (kind) => html("span", { class: `badge ${kind}` }, KINDS[kind]);
@@ -31,12 +30,11 @@ function headline(list) {
 }
 
 function nextListCard(path) {
-  const query = { q: "", changed: true, sort: "gain", offset: 0, limit: PAGE };
-  const [summary, rows, result, position] = [html("div"), html("div", { id: "next-prices" }), html("div"), html("span", { role: "status" })];
-  const turn = (pages) => () => load({ offset: Math.max(query.offset + pages * PAGE, 0) });
-  const [previous, next, approval] = [button("Previous", turn(-1)), button("Next", turn(1)), button("Approve", approve, "primary")];
+  const { query, load, search, buttons, refresh } = pagedList(`${path}/prices/next`, "prices", { changed: true, sort: "gain" }, showList);
+  const [summary, rows, result] = [html("div"), html("div", { id: "next-prices" }), html("div")];
+  const approval = button("Approve", approve, "primary");
   // The choices outlive a page of rows, and a list that is drawn again.
-  let [list, held, isTouched, latest, loadedAt, typing] = [null, new Set(), false, 0, 0];
+  let [list, held, isTouched] = [null, new Set(), false];
 
   function labelApproval() {
     approval.textContent = held.size ? `Approve, and hold ${some(held.size, "item")} back` : "Approve the list";
@@ -59,20 +57,13 @@ function nextListCard(path) {
     ];
   }
 
-  async function load(changes) {
-    const own = ++latest;
-    loadedAt = Date.now();
-    const found = await get(`${path}/prices/next`, Object.assign(query, changes)).catch((error) => error);
-    if (own !== latest) return;
+  function showList(found) {
     if (found instanceof Error) return show(summary, problem(found));
-    if (query.offset && query.offset >= found.total) return load({ offset: 0 });
     list = found;
     if (!isTouched) held = new Set(list.held);
     const none = query.q || !query.changed ? "No item matches." : "No price changes. Show all items to read why.";
     show(summary, headline(list));
     show(rows, list.prices.length ? table(["Item", "Now", "Next", "Hold back", "Reason"], list.prices.map(row)) : quiet(none));
-    position.textContent = list.prices.length ? `${count(query.offset + 1)}–${count(query.offset + list.prices.length)} of ${count(list.total)}` : "";
-    [previous.disabled, next.disabled] = [!query.offset, query.offset + PAGE >= list.total];
     labelApproval();
   }
 
@@ -88,23 +79,13 @@ function nextListCard(path) {
     await load({});
   }
 
-  function oninput({ target }) {
-    clearTimeout(typing);
-    typing = setTimeout(() => load({ q: target.value.trim(), offset: 0 }), 200);
-  }
-
   approval.disabled = true;
-  const search = html("input", { type: "search", maxlength: 200, placeholder: "Find by title or id", "aria-label": "Find an item", oninput });
   const showsAll = html("input", { type: "checkbox", onchange: () => load({ changed: !showsAll.checked, offset: 0 }) });
-  const tools = html("div", { class: "heading" }, html("div", { class: "toolbar" }, search, labelled("Show all items", showsAll)), actions(previous, position, next));
+  const tools = html("div", { class: "heading" }, html("div", { class: "toolbar" }, search, labelled("Show all items", showsAll)), buttons);
   const node = card("The next price list", summary, actions(approval, quiet("An item that is held back keeps its present price.")), result, tools, rows);
   return {
     node,
-    // A list must not be swapped for another while somebody is deciding on it.
-    refresh(isEdited) {
-      const isInUse = isTouched || node.matches(":hover, :focus-within");
-      if (isEdited || !loadedAt || (!isInUse && Date.now() - loadedAt > STALE_MS)) load({});
-    },
+    refresh: (isEdited) => refresh(isEdited, isTouched || node.matches(":hover, :focus-within")),
   };
 }
 

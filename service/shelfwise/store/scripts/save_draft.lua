@@ -1,5 +1,5 @@
 #!lua
--- Stores a proposed price list, unless prices have been settled or another proposal stored since it was drawn.
+-- Stores the draft of a price list, unless prices have been settled or another draft stored since it was drawn.
 -- ARGV: the shelf's `life` and count of settlements, the part's name, the SHA-1 of its old value, its new value.
 local failure = format_error() or export_lock()
 if failure then return failure end
