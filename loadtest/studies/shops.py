@@ -92,15 +92,15 @@ def sharing() -> None:
     variants = [
         ("the listing's measurements of sensitivity", "listing-heavy", usual._replace(uses_listing=False)),
         ("the shop's orders in the listing's prior", "no-history", usual._replace(shares_popularity=False)),
+        ("the shop's orders in the listing's prior", "small-shop", usual._replace(shares_popularity=False)),
         ("the cost of displaced sales", "displacing", usual._replace(displacement=0)),
-        ("the cost of displaced sales", "substitutes", usual._replace(displacement=0)),
     ]
     header("without", "shop", "gain with it", "change")
     for name, shop, tuning in variants:
         cases = [ShopCase(shop, "thompson", tuning=each, finds_best=False) for each in (usual, tuning)]
         on, off = (
             np.array([100 * (run.with_listing.sum() / run.baseline.sum() - 1) for run in runs])
-            for _, runs in _runs(cases, SEEDS[:10])
+            for _, runs in _runs(cases, SEEDS)
         )
         change = SeedSummary.of((off - on).tolist())
         row(name, f"`{shop}`", f"{on.mean():+.1f}", f"{change.mean:+.1f} ± {change.margin:.1f}")

@@ -37,7 +37,8 @@ def test_sales_that_the_other_categories_lost_are_no_gain():
     truth = (np.mean([each.earnings for each in periods]) / 4_000 - 1) / treated
     assert price_uplift(periods).low > 0.1
     known, unsure = price_uplift(periods, 1.0), price_uplift(periods, 1.0, 0.2)
-    assert known.low < truth < known.high < -0.2
+    assert known.estimate == pytest.approx(truth, abs=0.02)
+    assert known.high < -0.2
     assert unsure.high - unsure.low > 3 * (known.high - known.low)
 
 
@@ -52,15 +53,15 @@ def test_a_shop_in_which_few_categories_sell_gets_no_false_interval(categories):
 def test_the_interval_holds_the_truth_at_every_look(lift):
     rng = np.random.default_rng(1)
     covered = found = 0
-    for _ in range(100):
+    for _ in range(300):
         periods = weeks(rng, 20, lift)
         looks = [
             each for end in range(1, 21) if (each := price_uplift(periods[:end])) and each.low is not None
         ]
         covered += all(each.low <= lift <= each.high for each in looks)
         found += looks[-1].low > 0
-    assert covered >= 95
-    assert found >= 80 if lift else found <= 2
+    assert covered >= 285
+    assert found >= 240 if lift else found <= 6
 
 
 def test_there_is_no_estimate_without_both_arms_or_without_sales():

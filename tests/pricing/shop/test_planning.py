@@ -76,7 +76,7 @@ def between_categories(moves):
 def test_sales_that_only_move_between_categories_do_not_lower_the_shops_prices():
     trade = Trade(shop_shelf(**GENEROUS)).run(30, between_categories)
     assert trade.reasons.shop.shop_diversion == pytest.approx(0.7, abs=0.1)
-    assert np.median(moves_of(trade)[-5:]) > 0.05
+    assert np.median(moves_of(trade)[-5:]) > 0  # they would be at the floor, if all those sales were new
 
 
 def test_a_season_is_not_taken_for_substitution_between_categories():

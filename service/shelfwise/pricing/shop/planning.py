@@ -196,19 +196,19 @@ class ShopPlanner:
 
     def _supported_moves(self) -> Floats:
         """Return the likely best moves that are nearest to list price. A tiny change is not made."""
-        low, high = self._moves_within(self._tuning.z)
-        # A margin that is higher by some share of the price lowers the best move by as much.
-        error = self._tuning.assumed_margin_error * self._assumed_margins()
-        moves = np.clip(0, low - error, high + error)
+        moves = self._nearest_to_list_price(*self._moves_within(self._tuning.z))
         least = self._tuning.least_move
         before = tied_means(self._ties, self._before)
         return np.select([np.abs(moves) < least, np.abs(moves - before) < least], [0.0, before], moves)
 
-    def _assumed_margins(self) -> Floats:
-        """Return the mean assumed margin of each item and those tied to it. A known margin counts as 0."""
+    def _nearest_to_list_price(self, low: Floats, high: Floats) -> Floats:
+        """Return the least moves that may be best, given these two and the error of any assumed margin."""
         settings = self._shelf.settings
         is_assumed = ~self._shelf.has_cost & (settings.objective == "profit")
-        return tied_means(self._ties, np.where(is_assumed, settings.assumed_margin or 0.0, 0.0))
+        margins = tied_means(self._ties, np.where(is_assumed, settings.assumed_margin or 0.0, 0.0))
+        # A margin that is higher by some share of the price lowers the best move by as much.
+        error = self._tuning.assumed_margin_error * margins
+        return np.asarray(np.clip(0, low - error, high + error))
 
     def _on_grid(self, moves: Floats) -> Floats:
         """Return the nearest moves that the next list can make."""
@@ -222,16 +222,19 @@ class ShopPlanner:
         marginal = self._marginal
         sums = self._shelf.products.sums
         costs = marginal.gains(moves) - np.mean([*map(marginal.gains, tests)], axis=0)
+        # Sales react less, and so a test costs and teaches less, when the whole category moves.
+        reactions = np.where(is_with_category, 1 - self._market.diversion, 1)
+        costs *= reactions
         rates = self._volumes.order_rates * self._shelf.available
-        outside = rates / (1 + self._demand.dispersion * rates)
-        outside *= np.where(is_with_category, 1 - self._market.diversion, 1) ** 2
+        outside = rates / (1 + self._demand.dispersion * rates) * reactions**2
         information = (np.array([outside, marginal.units[1]]) * marginal.sensitivities**2).sum(axis=0)
         measured = self._fit.loadings.copy()
         measured[:, NESTING] += sums(is_with_category.astype(float)) == 0
         measured[:, LISTING] = self._markup_loadings[:, LISTING]
-        # A price that would be at the same bound whatever is learned loses nothing by an error.
+        # A price that would be the same whatever is learned loses nothing by an error.
         low, high = self._moves_within(1.0)
-        is_free = (self._bounds.clip(high) - self._bounds.clip(low)) / (high - low + _TINY)
+        lowest, highest = (self._bounds.clip(self._nearest_to_list_price(end, end)) for end in (low, high))
+        is_free = (highest - lowest) / (high - low + _TINY)
         curvatures = (marginal.units / marginal.sensitivities).sum(axis=0) * marginal.revenue / 2 * is_free
         spread = ((tests - moves) ** 2).mean(axis=0)
         return Candidates(

@@ -58,6 +58,8 @@ def worthwhile_tests(
     category_curvatures = fit.category_variances**2 * sums_by(categories, curvatures * squares)
     of_category = squares * category_curvatures[categories]
     own = curvatures * fit.product_variances**2 / (1 + information * fit.product_variances)
+    # An error that a whole category shares costs more, since its lost sales do not go to its other items.
+    shared, of_category = (each / (1 - fit.diversion) for each in (shared, of_category))
     order = np.argsort(-(shared + of_category + own) * information / costs.clip(1e-12), kind="stable")
 
     # Each test finds less left to learn of what it shares with other tests.

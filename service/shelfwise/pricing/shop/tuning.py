@@ -32,7 +32,7 @@ class Tuning(NamedTuple):
 
     test_size: float = 0.1  # as a share of list price
     category_tests: float = 0.33  # the share of tests in which a whole category moves one way
-    horizon: float = 15  # the periods within which a test must be expected to repay its cost
+    horizon: float = 40  # the periods within which a test must be expected to repay its cost
 
     # The share of the listing's sales that their category would have had anyway is this × the diversion.
     displacement: float = 0.5
