@@ -2,13 +2,19 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo serve test test-slow test-oldest prepare-oldest lint speed drills shops regret baskets orders elimination accidents offline pins
+.PHONY: demo serve oscar test test-slow test-oldest prepare-oldest lint speed drills shops regret baskets orders elimination accidents offline pins
 
 demo: .venv/has-service
 	$(BIN)/shelfwise demo $(ARGS)
 
 serve: .venv/has-service
 	$(BIN)/shelfwise serve $(ARGS)
+
+# This runs the example shop, beside a server that `make serve` has started.
+oscar: export PYTHONPATH = $(CURDIR)/integrations/python
+oscar: .venv/has-oscar
+	$(BIN)/python examples/oscar/manage.py open_shop
+	$(BIN)/python examples/oscar/manage.py runserver --noreload 127.0.0.1:8001
 
 # This compiles the kernels with the Python that it is given.
 define compile

@@ -214,7 +214,7 @@ def price_warnings(
             f"{named(has_no_price)}: the price rules allow no price, so the list price stays. Check the "
             "price range, price_ending and min_margin."
         )
-    if settings.objective == "revenue" and (low < high).any():
+    if settings.objective == "revenue" and settings.pricing == "posted" and (low < high).any():
         yield REVENUE_WARNING
     if (may_lose := low < costs).any():
         yield (

@@ -6,7 +6,7 @@ from argparse import Namespace
 from collections.abc import Awaitable, Callable
 from pathlib import Path
 
-from shelfwise.catalog.price_rules import needs_costs
+from shelfwise.catalog.price_rules import REVENUE_WARNING, needs_costs
 from shelfwise.cli.child import redis_client_for
 from shelfwise.cli.reading import columns_for, is_long, named_errors, print_report, progress, settings_given
 from shelfwise.config import Config
@@ -91,6 +91,8 @@ async def _load_all(redis: RedisClient, arguments: Namespace) -> None:
         print(_NO_COSTS, flush=True)
     elif (loaded.low == loaded.high).all():
         print("No item has a price range, so prices will not move. Try --price-range 0.85,1.15.", flush=True)
+    elif loaded.settings.objective == "revenue" and REVENUE_WARNING not in loaded.warnings:
+        print(REVENUE_WARNING, flush=True)
 
 
 def _is_among(digests: list[str], kind: Kind, path: Path, options: UploadOptions) -> bool:

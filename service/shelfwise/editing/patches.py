@@ -14,7 +14,7 @@ from shelfwise.catalog.building import check_offer_count
 from shelfwise.catalog.edits import Edits, ItemDiff
 from shelfwise.catalog.items import Item
 from shelfwise.catalog.local_time import milliseconds
-from shelfwise.catalog.price_rules import check_prices, price_bounds, price_warnings
+from shelfwise.catalog.price_rules import REVENUE_WARNING, check_prices, price_bounds, price_warnings
 from shelfwise.catalog.settings import Affects, Settings
 from shelfwise.catalog.timed_sales import as_of, next_change
 from shelfwise.editing.body import Body, content_of_body
@@ -90,7 +90,10 @@ def patch_settings(given: dict[str, Any], base: StoredDefinition) -> EditResult 
             return PlacementSpec(settings, frozenset(given))
         revision, shelf = revise_settings(settings, base)
         revision = revision._replace(is_pause=is_pause)
-        return EditResult(revision, with_warnings(settings_document(Edits.none_since(shelf)), shelf.warnings))
+        warnings = shelf.warnings
+        if given.get("objective") == "revenue" and (shelf.low < shelf.high).any():
+            warnings = [*dict.fromkeys([*warnings, REVENUE_WARNING])]
+        return EditResult(revision, with_warnings(settings_document(Edits.none_since(shelf)), warnings))
     edits = edits.with_settings(settings)
     revision = Revision(settings, {EDITS: pack(edits)}, is_pause=is_pause, changed_items={})
     warnings = []
