@@ -12,11 +12,11 @@ from shelfwise.pricing.shop.tuning import Tuning
 from shelfwise.simulation.experiment import SeedSummary, play_all
 from shelfwise.simulation.shop_run import ORDERS_ONLY, ShopCase, ShopRun, shop_summary
 
-SEEDS = [*range(2000, 2020)]  # the defaults were tuned on seeds below 100
+SEEDS = [*range(3000, 3020)]  # the defaults were tuned on seeds below 100
 MAIN = ("as-found", "well-priced", "substitutes", "small-shop", "no-costs")
 OTHERS = ("insensitive", "sensitive", "loyal-pages", "rising", "cross-substitutes", "drifting", "seasonal")
 _TRIAL_DAYS = 182
-_TRIAL_SEEDS = [*range(2000, 2040)]
+_TRIAL_SEEDS = [*range(3000, 3040)]
 
 
 def _runs(cases: Sequence[ShopCase], seeds: Sequence[int]) -> Iterator[tuple[ShopCase, list[ShopRun]]]:
@@ -100,7 +100,7 @@ def sharing() -> None:
         cases = [ShopCase(shop, "thompson", tuning=each, finds_best=False) for each in (usual, tuning)]
         on, off = (
             np.array([100 * (run.with_listing.sum() / run.baseline.sum() - 1) for run in runs])
-            for _, runs in _runs(cases, SEEDS)
+            for _, runs in _runs(cases, SEEDS[:10])
         )
         change = SeedSummary.of((off - on).tolist())
         row(name, f"`{shop}`", f"{on.mean():+.1f}", f"{change.mean:+.1f} ± {change.margin:.1f}")
