@@ -4,31 +4,39 @@ import asyncio
 import time
 from collections.abc import Callable, Coroutine
 from functools import wraps
-from typing import Any, Concatenate, ParamSpec, Self
+from typing import Any, Concatenate, Generic, ParamSpec, Self, TypeVar
 
 import httpx
 
 from shelfwise_client.calls import Answer, Call, Calls, Post, Reply
 
 Arguments = ParamSpec("Arguments")
-
-TIMEOUT = 1.5
-REPORT_ATTEMPTS = 5
+Http = TypeVar("Http", httpx.Client, httpx.AsyncClient)
 
 
-def _options(url: str, api_key: str | None, timeout: float) -> dict[str, Any]:
-    address = httpx.URL(url)
-    if address.scheme not in ("http", "https") or not address.host:
-        raise ValueError("url must be an address such as http://127.0.0.1:8000")
-    # httpx would refuse such a key at each request, with the key in its message.
-    if api_key and not (api_key.isascii() and api_key.isprintable() and api_key == api_key.strip()):
-        raise ValueError("api_key must be printable ASCII, with no space or line break around it")
-    authorization = {"Authorization": f"Bearer {api_key}"} if api_key else {}
-    return {
-        "base_url": address,
-        "headers": {"Content-Type": "application/json", **authorization},
-        "timeout": timeout,
-    }
+class _Connected(Calls, Generic[Http]):
+    _http_class: type[Http]
+
+    def __init__(
+        self,
+        url: str,
+        api_key: str | None = None,
+        *,
+        shelf: str = "default",
+        timeout: float = 1.5,
+        report_attempts: int = 5,
+    ) -> None:
+        super().__init__(shelf, report_attempts)
+        address = httpx.URL(url)
+        if address.scheme not in ("http", "https") or not address.host:
+            raise ValueError("url must be an address such as http://127.0.0.1:8000")
+        headers = {"Content-Type": "application/json"}
+        if api_key:
+            # httpx would refuse such a key at each request, with the key in its message.
+            if not (api_key.isascii() and api_key.isprintable() and api_key == api_key.strip()):
+                raise ValueError("api_key must be printable ASCII, with no space or line break around it")
+            headers["Authorization"] = f"Bearer {api_key}"
+        self._http: Http = self._http_class(base_url=address, headers=headers, timeout=timeout)
 
 
 def _blocking(
@@ -67,20 +75,10 @@ def _awaitable(
     return method
 
 
-class Client(Calls):
+class Client(_Connected[httpx.Client]):
     """This calls Shelfwise, and keeps its connections open. One client can serve all threads."""
 
-    def __init__(
-        self,
-        url: str,
-        api_key: str | None = None,
-        *,
-        shelf: str = "default",
-        timeout: float = TIMEOUT,
-        report_attempts: int = REPORT_ATTEMPTS,
-    ) -> None:
-        super().__init__(shelf, report_attempts)
-        self._http = httpx.Client(**_options(url, api_key, timeout))
+    _http_class = httpx.Client
 
     decide = _blocking(Calls._decide)
     prices = _blocking(Calls._prices)
@@ -108,20 +106,10 @@ class Client(Calls):
             return error
 
 
-class AsyncClient(Calls):
+class AsyncClient(_Connected[httpx.AsyncClient]):
     """This is `Client` for asyncio. One client serves one event loop."""
 
-    def __init__(
-        self,
-        url: str,
-        api_key: str | None = None,
-        *,
-        shelf: str = "default",
-        timeout: float = TIMEOUT,
-        report_attempts: int = REPORT_ATTEMPTS,
-    ) -> None:
-        super().__init__(shelf, report_attempts)
-        self._http = httpx.AsyncClient(**_options(url, api_key, timeout))
+    _http_class = httpx.AsyncClient
 
     decide = _awaitable(Calls._decide)
     prices = _awaitable(Calls._prices)

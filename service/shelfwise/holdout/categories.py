@@ -6,7 +6,7 @@ held-out categories again. Each category is then compared with itself in nearby 
 Shelfwise set prices included, and with the other categories in the same block.
 
 Where categories are substitutes, a cheaper one takes sales from those that are held out. The comparison alone
-would count those sales as a gain twice over, so the estimate takes them out again.
+would count those sales as a gain, so the estimate takes them out again.
 """
 
 import hashlib

@@ -79,6 +79,13 @@ def test_sales_that_only_move_between_categories_do_not_lower_the_shops_prices()
     assert np.median(moves_of(trade)[-5:]) > 0  # they would be at the floor, if all those sales were new
 
 
+def test_a_shop_without_categories_learns_that_its_items_are_substitutes():
+    trade = Trade(shop_shelf(category_feature="none", **GENEROUS)).run(30, between_categories)
+    assert trade.reasons.shop.diversion == pytest.approx(0.7, abs=0.1)
+    assert trade.reasons.shop.shop_diversion < 0.05
+    assert np.median(moves_of(trade)[-5:]) > 0
+
+
 def test_a_season_is_not_taken_for_substitution_between_categories():
     """Prices fall as evidence comes, while demand falls by 3% a day and is twice as high at weekends."""
     trade = Trade(shop_shelf(**GENEROUS))

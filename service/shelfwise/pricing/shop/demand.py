@@ -53,9 +53,7 @@ class _CategorySales(NamedTuple):
     """Each array has an entry for each category in each period in which it was observed."""
 
     panel: Panel  # its rows are categories, and its columns are periods
-    bases: (
-        Floats  # the expected orders at list prices, up to a factor for the category and one for the period
-    )
+    bases: Floats  # the orders at list prices, without the category's effect and the period's
     responses: Floats  # the logarithm of S^(1 − diversion)
 
 

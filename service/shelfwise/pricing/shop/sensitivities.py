@@ -198,7 +198,8 @@ def _priors(traits: ProductTraits, tuning: Tuning) -> list[_Prior]:
     if traits.implied_level is not None:
         implied = traits.implied_level, tuning.informed_level_sd
         hypotheses.append((tuning.informed, [implied, tuning.informed_margin_slope]))
-    for nested in (tuning.shop_nested, tuning.nested):
+    has_categories = bool(traits.categories.any())
+    for nested in (tuning.shop_nested * has_categories, tuning.nested):
         answers = (1 - nested, tuning.no_nesting), (nested, tuning.nesting)
         hypotheses = [
             (share * part, [*known, added]) for share, known in hypotheses for part, added in answers
