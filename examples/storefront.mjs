@@ -1,4 +1,4 @@
-// A listing, a product page and a cart at posted prices, for Node 18 or later.
+// A listing, a product page, a cart and a refund at posted prices, for Node 18 or later.
 // Make these calls on your server: a browser would show the key.
 
 import { randomUUID } from "node:crypto";
@@ -31,11 +31,14 @@ async function prices(itemIds) {
   return answer && byItem(answer.prices);
 }
 
-// Reports the whole order. Its totals are without tax, which this shop's prices do not include.
-function checkOut(customerId, cart, charged) {
+// Its totals are without tax, which this shop's prices do not include.
+function orderOf(customerId, cart, charged) {
   const lines = [...cart].map(([id, quantity]) => ({ item_id: id, quantity, total: quantity * charged.get(id) }));
-  return post("/orders", { order_id: randomUUID(), customer_id: customerId, lines }, { attempts: 5, pauseMs: 1000 });
+  return { order_id: randomUUID(), customer_id: customerId, lines };
 }
+
+// Send the whole order whenever it changes. Null means: keep it, and send it again later.
+const report = (order) => post("/orders", order, { attempts: 5, pauseMs: 1000 });
 
 const customer = randomUUID();
 const decision = await listing(customer);
@@ -49,5 +52,8 @@ if (!decision?.offers.length) {
   const cart = new Map([[first, 2], [last, 1]]);
   const charged = (await prices([...cart.keys()])) ?? shown;
   console.log("cart", [...cart].reduce((sum, [id, quantity]) => sum + charged.get(id) * quantity, 0).toFixed(2));
-  console.log("order", await checkOut(customer, cart, charged));
+  const order = orderOf(customer, cart, charged);
+  console.log("order", await report(order));
+  order.refunds = [{ refund_id: "r1", amount: charged.get(first), lines: [{ item_id: first }] }];
+  console.log("refund", await report(order));
 }

@@ -1,4 +1,4 @@
-"""A listing, a product page and a cart at posted prices, with only the standard library."""
+"""A listing, a product page, a cart and a refund at posted prices, with only the standard library."""
 
 import json
 import os
@@ -42,12 +42,16 @@ def prices(item_ids: list[str]) -> dict[str, float] | None:
     return answer and {each["item_id"]: each["price"] for each in answer["prices"]}
 
 
-def check_out(customer_id: str, cart: dict[str, int], charged: dict[str, float]) -> dict | None:
-    """Reports the whole order. Its totals are without tax, which this shop's prices do not include."""
+def order_of(customer_id: str, cart: dict[str, int], charged: dict[str, float]) -> dict:
+    """Its totals are without tax, which this shop's prices do not include."""
     lines = [
         {"item_id": item, "quantity": units, "total": units * charged[item]} for item, units in cart.items()
     ]
-    order = {"order_id": str(uuid.uuid4()), "customer_id": customer_id, "lines": lines}
+    return {"order_id": str(uuid.uuid4()), "customer_id": customer_id, "lines": lines}
+
+
+def report(order: dict) -> dict | None:
+    """Send the whole order whenever it changes. None means: keep it, and send it again later."""
     return post("/orders", order, attempts=5, pause=1)
 
 
@@ -63,4 +67,7 @@ else:
     cart = {first: 2, last: 1}
     charged = prices(list(cart)) or shown
     print("cart", round(sum(charged[item] * quantity for item, quantity in cart.items()), 2))
-    print("order", check_out(customer, cart, charged))
+    order = order_of(customer, cart, charged)
+    print("order", report(order))
+    order["refunds"] = [{"refund_id": "r1", "amount": charged[first], "lines": [{"item_id": first}]}]
+    print("refund", report(order))

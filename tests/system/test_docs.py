@@ -62,7 +62,7 @@ def test_every_source_file_that_the_docs_name_exists():
 @pytest.mark.parametrize("example", ["storefront.py", "storefront.mjs"])
 def test_the_storefront_examples_buy_and_fall_back(server, example):
     shop = Shop(server, "default").put(pricing="posted")
-    before = shop.stats()["purchases"]
+    before = shop.stats()
     command = [sys.executable if example.endswith(".py") else need("node"), ROOT / "examples" / example]
     for url, expected in (
         (server.url, "recorded"),
@@ -73,7 +73,8 @@ def test_the_storefront_examples_buy_and_fall_back(server, example):
             expected
             in subprocess.run(command, env=environment, capture_output=True, text=True, check=True).stdout
         )
-    assert shop.stats()["purchases"] == before + 1
+    assert shop.stats()["purchases"] == before["purchases"] + 1
+    assert shop.stats()["shop"]["refunded"] > before["shop"]["refunded"]
 
 
 def test_links_lead_somewhere_and_every_setting_is_documented():
