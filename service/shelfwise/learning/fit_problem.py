@@ -85,7 +85,8 @@ class FitProblem:
         enough = _DEFERRABLE_CHANGE if start.prior_scales else _CONVERGED_CHANGE
         for _ in range(_MAX_ROUNDS):
             fitted = self.fit(posterior, tolerance)
-            posterior = replace(fitted, prior_scales=updated_scales(self.prior, fitted))
+            scales = updated_scales(self.prior, fitted)
+            posterior = replace(fitted, prior_scales=scales, fitted_scales=fitted.prior_scales)
             if largest_change(self.prior, fitted.prior_scales, posterior.prior_scales) < enough:
                 break
             enough = _CONVERGED_CHANGE

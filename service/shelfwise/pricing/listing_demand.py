@@ -54,7 +54,8 @@ def listing_demand(
     firsts = shelf.products.first_rows
     labels = label.ITEM_PRICE | effect_keys(shelf, posterior)[firsts]
     places = find(labels, posterior.labels)
-    prior_sd = prior_for(shelf, labels).deviations(posterior.prior_scales)
+    scales = posterior.prior_scales if posterior.fitted_scales is None else posterior.fitted_scales
+    prior_sd = prior_for(shelf, labels).deviations(scales)
     is_known = (places != ABSENT) & (prior_sd > 0)
     precision = np.where(is_known, prior_sd, 1.0) ** -2
     information = is_known * np.maximum(

@@ -73,3 +73,14 @@ def test_whether_margins_say_anything_is_learned(slope):
     traits = ProductTraits(CATEGORIES, scores, np.full(30, 1 / 30), math.log(2.5))
     fit = fit_sensitivities(traits, Evidence(own, *none), Tuning())
     assert fit.shared[MARGIN_SLOPE] == pytest.approx(slope, abs=0.05)
+
+
+@pytest.mark.parametrize("estimate", [-5.0, -0.8, 0.0, 200.0])
+@pytest.mark.parametrize("information", [0.1, 30.0])
+def test_an_absurd_measurement_in_the_listing_gives_no_absurd_fit(estimate, information):
+    own = Measurements(np.full(30, 1.0), np.full(30, 3.0))
+    in_listing = Measurements(np.full(30, information), np.full(30, information * estimate))
+    traits = ProductTraits(CATEGORIES, np.zeros(30), np.full(30, 1 / 30), math.log(2.5))
+    fit = fit_sensitivities(traits, Evidence(own, in_listing, *map(Measurements.none, (5, 1))), Tuning())
+    assert fit.own == pytest.approx(3, rel=0.5)
+    assert ((fit.in_listing > fit.own) == (estimate > 3)).all()

@@ -24,6 +24,8 @@ _STEPS = 6
 _PSEUDO_COUNT = 4  # the prior spread of the effects counts for as much as this many effects that are known
 _MOST_EXPLAINED = 0.7
 _LOG_LIMITS = math.log(0.05), math.log(50)
+_ERRORS_BELOW_ZERO = 3.0
+_LONGEST_STEP = 1.0  # of a shared coefficient
 
 
 class Measurements(NamedTuple):
@@ -88,11 +90,11 @@ class Sensitivities(NamedTuple):
     @property
     def own(self) -> Floats:
         """Return each product's sensitivity to its own price, outside the listing."""
-        return np.exp(self.of_products + float(self.shared[NESTING]))
+        return np.exp((self.of_products + float(self.shared[NESTING])).clip(*_LOG_LIMITS))
 
     @property
     def in_listing(self) -> Floats:
-        return self.own * math.exp(self.shared[LISTING])
+        return np.exp((np.log(self.own) + float(self.shared[LISTING])).clip(*_LOG_LIMITS))
 
     def variances(self, loadings: Floats) -> Floats:
         """Return the variance of each product's log sensitivity, given its loadings on the shared errors."""
@@ -124,6 +126,8 @@ def fit_sensitivities(traits: ProductTraits, evidence: Evidence, tuning: Tuning)
     design[: 2 * count, NESTING] = 1
     design[count : 2 * count, LISTING] = 1
     information, weighted_estimates = map(np.concatenate, zip(*evidence, strict=True))
+    # No sensitivity is negative, so an estimate far below zero is an error of some other kind.
+    weighted_estimates = np.maximum(weighted_estimates, -_ERRORS_BELOW_ZERO * np.sqrt(information))
     priors = _priors(traits, tuning)
     usual_variances = np.array([tuning.category_sd, tuning.product_sd]) ** 2
     category_variance, product_variance = usual_variances
@@ -135,7 +139,7 @@ def fit_sensitivities(traits: ProductTraits, evidence: Evidence, tuning: Tuning)
         effects = of_categories[categories] + of_products
         of_shop = shares @ effects
         logs = design @ shared + np.concatenate([effects, effects, of_categories, [of_shop]])
-        logs = logs.clip(*_LOG_LIMITS)
+        logs = logs.clip(-20, _LOG_LIMITS[1])
         precisions = information * np.exp(2 * logs)
         working = logs - 1 + weighted_estimates / np.maximum(information, 1e-300) * np.exp(-logs)
         working[-1] -= of_shop  # a mean of many effects is taken as known
@@ -151,7 +155,9 @@ def fit_sensitivities(traits: ProductTraits, evidence: Evidence, tuning: Tuning)
         category_means = category_sums / category_pivots[:, None]
         gram = weighted.T @ columns - product_sums.T @ product_means - category_sums.T @ category_means
 
-        shared, covariance = _mixture_posterior(priors, gram[:-1, :-1], gram[:-1, -1])
+        wanted, covariance = _mixture_posterior(priors, gram[:-1, :-1], gram[:-1, -1])
+        # An estimate below zero has no logarithm, and would pull a full step much too far.
+        shared = shared + (wanted - shared) / max(np.abs(wanted - shared).max() / _LONGEST_STEP, 1)
         residual = np.append(-shared, 1)
         of_categories = category_means @ residual
         of_products = product_means @ residual - (1 - kept) * of_categories[categories]
