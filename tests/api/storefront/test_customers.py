@@ -35,7 +35,8 @@ def test_where_refuses_a_feature_or_a_kind_of_value_that_the_shelf_lacks(shop):
     ids=str,
 )
 def test_fill_takes_the_items_that_a_shorter_offer_would_leave_out(shop, settings):
-    document = laptops(max_items=3, **settings)
+    # A draw in which the second slot is the better one would put an item without margin in the first.
+    document = laptops(max_items=3, position_effects=False, **settings)
     for item in document["items"][1:]:
         item["cost"] = item["max_price"]
     shop.put(document)

@@ -90,11 +90,11 @@ class Sensitivities(NamedTuple):
     @property
     def own(self) -> Floats:
         """Return each product's sensitivity to its own price, outside the listing."""
-        return np.exp((self.of_products + float(self.shared[NESTING])).clip(*_LOG_LIMITS))
+        return _within_limits(self.of_products + self.shared[NESTING])
 
     @property
     def in_listing(self) -> Floats:
-        return np.exp((np.log(self.own) + float(self.shared[LISTING])).clip(*_LOG_LIMITS))
+        return _within_limits(np.log(self.own) + self.shared[LISTING])
 
     def variances(self, loadings: Floats) -> Floats:
         """Return the variance of each product's log sensitivity, given its loadings on the shared errors."""
@@ -139,7 +139,7 @@ def fit_sensitivities(traits: ProductTraits, evidence: Evidence, tuning: Tuning)
         effects = of_categories[categories] + of_products
         of_shop = shares @ effects
         logs = design @ shared + np.concatenate([effects, effects, of_categories, [of_shop]])
-        logs = logs.clip(-20, _LOG_LIMITS[1])
+        logs = logs.clip(-20, _LOG_LIMITS[1])  # a higher floor would keep the pull of a negative estimate
         precisions = information * np.exp(2 * logs)
         working = logs - 1 + weighted_estimates / np.maximum(information, 1e-300) * np.exp(-logs)
         working[-1] -= of_shop  # a mean of many effects is taken as known
@@ -181,6 +181,11 @@ def fit_sensitivities(traits: ProductTraits, evidence: Evidence, tuning: Tuning)
         1 / category_pivots,
         1 / product_pivots,
     )
+
+
+def _within_limits(logs: Floats) -> Floats:
+    """Return the sensitivities that have these logarithms, kept to a plausible range."""
+    return np.asarray(np.exp(logs.clip(*_LOG_LIMITS)))
 
 
 def _sums(groups: Indices, rows: Floats, count: int) -> Floats:

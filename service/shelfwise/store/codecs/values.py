@@ -100,7 +100,9 @@ def _as_stored(value: Any) -> Any:
         return value.model_dump()
     if is_dataclass(value):
         names = _STORED_NAMES.get(type(value).__name__, {})
-        fields = (field.name for field in fields_of(value))
+        fields = [field.name for field in fields_of(value)]
+        if isinstance(value, Posterior) and value.fitted_scales is None:
+            fields.remove("fitted_scales")  # so that a posterior of format 2 is written back as it was
         return {names.get(name, name): _as_stored(getattr(value, name)) for name in fields}
     if isinstance(value, dict):
         return {key: _as_stored(each) for key, each in value.items()}
