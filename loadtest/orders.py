@@ -75,7 +75,6 @@ def rates(directory: Path) -> None:
         "`/feedback`, a third of them purchases": ("alone", "/feedback", _mixed_feedback),
         "`/feedback`, all purchases": ("alone", "/feedback", _feedback),
         "`/orders`, a third of them credited": ("alone", "/orders", _mixed_order),
-        "the same, under `price_scope: shop`": ("shop", "/orders", _mixed_order),
         "`/orders`, all credited": ("alone", "/orders", _order),
         "`/orders`, all credited to a placement": ("placement", "/orders", _order),
     }
@@ -84,7 +83,6 @@ def rates(directory: Path) -> None:
         for each in found:
             for shelf in ("alone", "source"):
                 open_store(server, shelf, mode="thompson")
-            open_store(server, "shop", mode="thompson", pricing="posted", price_scope="shop")
             placement = {"catalog_from": "source", "max_items": 5, "mode": "thompson"}
             server.http.put("/shelves/placement", json=placement).raise_for_status()
             for index, (shelf, path, body) in enumerate(kinds.values()):
@@ -95,7 +93,7 @@ def rates(directory: Path) -> None:
                 if load.failures or load.requests > _BODIES:
                     raise RuntimeError(f"requests to {path} failed, or ran out and were repeated: {load}")
                 each[index] = load.per_second
-            for shelf in ("placement", "source", "alone", "shop"):
+            for shelf in ("placement", "source", "alone"):
                 server.http.delete(f"/shelves/{shelf}").raise_for_status()
     header("request", "a second", "÷ the first row", "÷ the second row")
     for label, column in zip(kinds, found.T, strict=True):
