@@ -136,7 +136,7 @@ def proof() -> None:
         truths = []
         first_days = []
         for run in runs:
-            gained, at_list_prices = run.true_uplifts.cumsum(axis=0).T
+            gained, at_list_prices = run.gains_and_bases.cumsum(axis=0).T
             truth = gained / at_list_prices.clip(1e-9)
             looks = [(day, each) for day, each in enumerate(run.uplifts) if each and each.low is not None]
             covered += all(each.low <= truth[day] <= each.high for day, each in looks)

@@ -31,7 +31,7 @@ class Posterior:
     factor: CovarianceFactor
     prior_scales: dict[int, float] = field(default_factory=dict)
     conversion: float = USUAL_CONVERSION  # the share of the latest outcomes that were purchases
-    # `prior_scales` may be one update ahead of the mean and the factor. Those then used these scales.
+    # If `prior_scales` were updated after the mean and the factor were fitted, these are the earlier scales.
     fitted_scales: dict[int, float] | None = None
 
     @staticmethod

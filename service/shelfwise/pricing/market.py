@@ -60,7 +60,7 @@ class Market(NamedTuple):
     sensitivities: Floats
     diversion: float  # the share of an item's added sales that the rest of its category loses
     shop_diversion: float  # the share of a category's added sales that the rest of the shop loses
-    displacement: float  # the diversion for sales in the listing
+    displacement: float  # the share of a sale in the listing that the item's category would have made anyway
     visit_value: float  # what the listing's other items lose for each sale that one of them gains
 
     def margins(self, moves: Floats | float) -> Floats:
@@ -93,6 +93,7 @@ class Market(NamedTuple):
         return float(outside - self.units[0] @ self.margins(0) + in_listing)
 
     def substitution(self, moves: Floats) -> Substitution:
+        """Return how the prices at these moves bear on each item through its substitutes."""
         base = self.units[0] + _TINY
         attraction = base * np.exp(-self.sensitivities[0] * moves)
         totals = sums_by(self.categories, attraction)

@@ -45,7 +45,7 @@ class ShopRun(NamedTuple):
     best_from_prices: Floats
     best_with_listing: Floats
     uplifts: list[PriceUplift | None]  # as the category holdout has measured them by each day
-    true_uplifts: Floats  # (days, 2): see `Shop.gain_and_base`
+    gains_and_bases: Floats  # (days, 2): see `Shop.gain_and_base`
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,7 @@ class _Simulation:
         best = [(at_list_prices, self._shop.top_earners)] * 2
         profits = []
         uplifts = []
-        true_uplifts = []
+        gains_and_bases = []
         for day in range(self._case.days):
             shop = self._shop
             if self._case.finds_best and (
@@ -106,14 +106,16 @@ class _Simulation:
             )
             lines = []
             uplifts.append(self._history.uplift(shelf.settings, status) if status else None)
-            true_uplifts.append(
+            gains_and_bases.append(
                 shop.gain_and_base(
                     ~self._history.periods[-1].is_held_out[clusters_of(shelf)], moves, listing_units
                 )
             )
             self._shop = shop.after_a_day(self._for_days)
         baselines, *others = np.array(profits).T
-        return ShopRun(baselines, others[0], others[1], others[2], others[3], uplifts, np.array(true_uplifts))
+        return ShopRun(
+            baselines, others[0], others[1], others[2], others[3], uplifts, np.array(gains_and_bases)
+        )
 
     def _past_orders(self) -> list[OrderLines]:
         """Return the orders of the days before Shelfwise, as an export would bring them."""

@@ -59,7 +59,6 @@ SHOPS = {
     "drifting": ShopShape(drift=0.04),
     "seasonal": ShopShape(is_well_priced=False, shop_drift=0.06),
     "cross-substitutes": ShopShape(shop_diversion=0.5),
-    "as-found-substitutes": ShopShape(is_well_priced=False, diversion=0.5),
     "listing-heavy": ShopShape(visits=2_000, orders=10, is_well_priced=False),
     "no-history": ShopShape(has_recent_sales=False),
     "displacing": ShopShape(diversion=0.5, displacement=0.5),

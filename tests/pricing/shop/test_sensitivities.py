@@ -7,7 +7,7 @@ from scipy.optimize import least_squares
 from shelfwise.pricing.shop.sensitivities import (
     MARGIN_SLOPE,
     NESTING,
-    Evidence,
+    AllMeasurements,
     Measurements,
     ProductTraits,
     fit_sensitivities,
@@ -36,7 +36,7 @@ def test_the_posterior_is_that_of_a_dense_optimiser():
         for at in np.split(np.arange(65), [30, 60])
     )
     traits = ProductTraits(CATEGORIES, scores, np.full(30, 1 / 30), None)
-    fit = fit_sensitivities(traits, Evidence(*parts, Measurements.none(1)), tuning)
+    fit = fit_sensitivities(traits, AllMeasurements(*parts, Measurements.none(1)), tuning)
 
     shared = [
         (math.log(tuning.usual_sensitivity), tuning.level_sd),
@@ -71,7 +71,7 @@ def test_whether_margins_say_anything_is_learned(slope):
     own = Measurements(np.full(30, 3.0), 3 * 2.5 * np.exp(slope * scores))
     none = map(Measurements.none, (30, 5, 1))
     traits = ProductTraits(CATEGORIES, scores, np.full(30, 1 / 30), math.log(2.5))
-    fit = fit_sensitivities(traits, Evidence(own, *none), Tuning())
+    fit = fit_sensitivities(traits, AllMeasurements(own, *none), Tuning())
     assert fit.shared[MARGIN_SLOPE] == pytest.approx(slope, abs=0.05)
 
 
@@ -81,6 +81,8 @@ def test_an_absurd_measurement_in_the_listing_gives_no_absurd_fit(estimate, info
     own = Measurements(np.full(30, 1.0), np.full(30, 3.0))
     in_listing = Measurements(np.full(30, information), np.full(30, information * estimate))
     traits = ProductTraits(CATEGORIES, np.zeros(30), np.full(30, 1 / 30), math.log(2.5))
-    fit = fit_sensitivities(traits, Evidence(own, in_listing, *map(Measurements.none, (5, 1))), Tuning())
+    fit = fit_sensitivities(
+        traits, AllMeasurements(own, in_listing, *map(Measurements.none, (5, 1))), Tuning()
+    )
     assert fit.own == pytest.approx(3, rel=0.5)
     assert ((fit.in_listing > fit.own) == (estimate > 3)).all()

@@ -24,7 +24,7 @@ from shelfwise.pricing.shop.periods import SalesHistory
 from shelfwise.pricing.shop.sales_table import Cells, SalesTable, Volumes, volumes_of
 from shelfwise.pricing.shop.sensitivities import (
     NESTING,
-    Evidence,
+    AllMeasurements,
     Measurements,
     ProductTraits,
     Sensitivities,
@@ -68,7 +68,7 @@ def fit_demand(shelf: Shelf, history: SalesHistory, listing: ListingDemand, tuni
     if not tuning.uses_listing:
         in_listing = own
     unmeasured = Measurements.none(traits.categories.max() + 1), Measurements.none(1)
-    fit = fit_sensitivities(traits, Evidence(own, in_listing, *unmeasured), tuning)
+    fit = fit_sensitivities(traits, AllMeasurements(own, in_listing, *unmeasured), tuning)
     starts_ms = np.array([each.start_ms for each in recorded], float)
     is_whole = table.exposure.max(axis=1, initial=0) >= _WHOLE_PERIOD
     shop_responses = np.ones(len(recorded))
@@ -81,7 +81,7 @@ def fit_demand(shelf: Shelf, history: SalesHistory, listing: ListingDemand, tuni
         cuts = np.log(shop_responses) / math.exp(traits.shares @ fit.of_products)
         precision, slope = fit_slope(Series._make(each[counts] for each in series), cuts[counts])
         whole_shop = Measurements(np.array([precision]), np.array([precision * slope]))
-        evidence = Evidence(own, in_listing, _between_categories(sales, traits, fit), whole_shop)
+        evidence = AllMeasurements(own, in_listing, _between_categories(sales, traits, fit), whole_shop)
         fit = fit_sensitivities(traits, evidence, tuning)
 
     factors = shop_responses**-fit.shop_diversion

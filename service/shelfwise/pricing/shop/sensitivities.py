@@ -24,6 +24,7 @@ _STEPS = 6
 _PSEUDO_COUNT = 4  # the prior spread of the effects counts for as much as this many effects that are known
 _MOST_EXPLAINED = 0.7
 _LOG_LIMITS = math.log(0.05), math.log(50)
+_LEAST_WORKING_LOG = -20  # during the fit; a higher floor would keep the pull of a negative estimate
 _ERRORS_BELOW_ZERO = 3.0
 _LONGEST_STEP = 1.0  # of a shared coefficient
 
@@ -39,7 +40,7 @@ class Measurements(NamedTuple):
         return Measurements(np.zeros(count), np.zeros(count))
 
 
-class Evidence(NamedTuple):
+class AllMeasurements(NamedTuple):
     """These are all the measurements."""
 
     own: Measurements  # of each product, outside the listing
@@ -110,7 +111,7 @@ class Sensitivities(NamedTuple):
         return float(shared @ self.covariance @ shared + of_categories @ self.category_variances + own)
 
 
-def fit_sensitivities(traits: ProductTraits, evidence: Evidence, tuning: Tuning) -> Sensitivities:
+def fit_sensitivities(traits: ProductTraits, evidence: AllMeasurements, tuning: Tuning) -> Sensitivities:
     """Find the posterior by Gauss–Newton steps, and learn how much categories and products differ.
 
     Each step eliminates the products' effects and then the categories', so its cost is linear in both.
@@ -139,7 +140,7 @@ def fit_sensitivities(traits: ProductTraits, evidence: Evidence, tuning: Tuning)
         effects = of_categories[categories] + of_products
         of_shop = shares @ effects
         logs = design @ shared + np.concatenate([effects, effects, of_categories, [of_shop]])
-        logs = logs.clip(-20, _LOG_LIMITS[1])  # a higher floor would keep the pull of a negative estimate
+        logs = logs.clip(_LEAST_WORKING_LOG, _LOG_LIMITS[1])
         precisions = information * np.exp(2 * logs)
         working = logs - 1 + weighted_estimates / np.maximum(information, 1e-300) * np.exp(-logs)
         working[-1] -= of_shop  # a mean of many effects is taken as known

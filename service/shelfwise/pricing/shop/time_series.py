@@ -1,6 +1,6 @@
 """Regression of a whole shop's orders on one variable, over time.
 
-Nothing sells beside the whole shop, so its periods can only be compared with each other. The model is
+A whole shop has no control group, so its periods can only be compared with each other. The model is
 
     log(orders ÷ exposure) = slope · variable + level + trend + weekly and daily patterns + noise
 
@@ -26,6 +26,7 @@ _TREND_SD = 0.01
 _PATTERN_SDS = {7: 0.2, 1: 1.0}  # by the pattern's length in days
 _LEVEL_SD = 10.0
 _SLOPE_SD = 3.0
+_PATTERN_LENGTH_SCALE = 0.5  # of the periodic covariance function; a smaller one allows sharper peaks
 _OUTLIER_ERRORS = 3.0
 
 
@@ -42,12 +43,13 @@ def fit_slope(series: Series, variable: Floats) -> tuple[float, float]:
     if len(variable) < 2 or np.ptp(variable) < 1e-6:
         return 0.0, 0.0
     days = (series.starts_ms - series.starts_ms[0]) / DAY_MS
-    known = _LEVEL_SD**2 + _TREND_SD**2 * np.outer(days, days) + np.diag(1 / series.orders)
+    shared = _LEVEL_SD**2 + _TREND_SD**2 * np.outer(days, days) + np.diag(1 / series.orders)
     for length, deviation in _PATTERN_SDS.items():
-        known += deviation**2 * np.exp(-8 * np.sin(np.pi * (days[:, None] - days) / length) ** 2)
+        distances = np.sin(np.pi * (days[:, None] - days) / length) / _PATTERN_LENGTH_SCALE
+        shared += deviation**2 * np.exp(-2 * distances**2)
     walk = np.minimum.outer(days, days)
     covariances = [
-        known + step**2 * walk + noise**2 * np.eye(len(days))
+        shared + step**2 * walk + noise**2 * np.eye(len(days))
         for step, noise in product(_WALK_SDS, _NOISE_SDS)
     ]
     outcomes = np.log(series.orders / series.exposure)
