@@ -2,6 +2,7 @@ FROM python:3.11-slim-bookworm AS build
 WORKDIR /src
 COPY pyproject.toml constraints.txt README.md ./
 COPY service service
+COPY integrations/woocommerce integrations/woocommerce
 RUN python -m venv /opt/shelfwise \
  && /opt/shelfwise/bin/pip install --no-cache-dir -c constraints.txt ".[portable]" \
  && /opt/shelfwise/bin/shelfwise compile

@@ -81,6 +81,27 @@ groups:
         annotations:
           summary: "The prices of shelf {{ $labels.shelf }} earn less than list prices, beyond doubt."
 
+      - alert: ShelfwiseShopFailing
+        expr: max by (shelf, fault) (shelfwise_connection_fault) == 1
+        for: 15m
+        labels: {severity: critical}
+        annotations:
+          summary: "The shop of shelf {{ $labels.shelf }} is out of sync ({{ $labels.fault }}). See the console's page Shop."
+
+      # This also fires when the cause keeps changing, or when no worker syncs the shop.
+      - alert: ShelfwiseShopStale
+        expr: min by (shelf) (shelfwise_connection_age_seconds) > 3 * 3600
+        labels: {severity: critical}
+        annotations:
+          summary: "The orders of shelf {{ $labels.shelf }} have not been read for three hours. See the console's page Shop."
+
+      - alert: ShelfwisePricesUnwritten
+        expr: max by (shelf) (shelfwise_connection_unwritten_prices) > 0
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "Some prices of shelf {{ $labels.shelf }} have not reached the shop. See the console's page Shop."
+
       - alert: ShelfwiseOrdersStopped
         expr: max by (shelf) (shelfwise_orders_stopped) == 1
         for: 5m

@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from shelfwise.errors import Invalid
 
 # Flags show in process lists, so these come only from the environment.
-SECRETS = ("api_key", "admin_key", "metrics_key")
+SECRETS = ("api_key", "admin_key", "metrics_key", "secret_key")
 
 
 class Config(BaseModel):
@@ -43,9 +43,14 @@ class Config(BaseModel):
     log_level: Literal["debug", "info", "warning", "error"] = Field(
         "info", description="debug logs each request and refit"
     )
+    shop_poll_seconds: float = Field(
+        60, ge=0.2, le=3600, description="how often a connected shop is asked for changes"
+    )
+    shop_timeout: float = Field(30, ge=0.1, le=600, description="seconds to wait for a connected shop")
     api_key: str | None = Field(None, repr=False)
     admin_key: str | None = Field(None, repr=False)
     metrics_key: str | None = Field(None, repr=False)
+    secret_key: str | None = Field(None, repr=False)  # encrypts the keys of connected shops
 
 
 def load_config(flags: Mapping[str, object]) -> Config:

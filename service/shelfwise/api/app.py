@@ -13,7 +13,8 @@ from starlette.exceptions import HTTPException
 from starlette.responses import Response
 
 from shelfwise import __version__
-from shelfwise.api.admin.routes import catalogs, days, histories, prices, shelves, status
+from shelfwise.api.admin.routes import catalogs, connections, days, histories, prices, shelves, status
+from shelfwise.api.connector_shelves import ConnectorShelves
 from shelfwise.api.console import routes as console_routes
 from shelfwise.api.console.page import Assets
 from shelfwise.api.dependencies import Services
@@ -26,6 +27,8 @@ from shelfwise.api.storefront.warm_up import warm_up
 from shelfwise.api.upkeep import Upkeep
 from shelfwise.api.worker_metrics import Metrics
 from shelfwise.config import Config
+from shelfwise.connectors.service import Connector
+from shelfwise.connectors.session import Worker
 from shelfwise.editing.executor import UploadExecutor
 from shelfwise.editing.model_editor import ModelEditor
 from shelfwise.editing.shelf_editor import ShelfEditor
@@ -43,9 +46,11 @@ def create_app(config: Config, redis: RedisClient, on_start: Callable[[Exception
     executor = UploadExecutor(config.upload_memory_mb)
     shelf_editor = ShelfEditor(redis, executor, storefront.shelves.current)
     model_editor = ModelEditor(redis, executor, storefront.shelves.current)
-    services = Services(
-        redis, metrics, storefront, executor, shelf_editor, model_editor, Upkeep(storefront, shelf_editor)
+    upkeep = Upkeep(storefront, shelf_editor)
+    connector = Connector(
+        Worker(config, redis, shelf_editor, ConnectorShelves(storefront), storefront.orders)
     )
+    services = Services(redis, metrics, storefront, executor, shelf_editor, model_editor, upkeep, connector)
     app = FastAPIOffline(
         title="Shelfwise",
         version=__version__,
@@ -63,6 +68,7 @@ def create_app(config: Config, redis: RedisClient, on_start: Callable[[Exception
     others = (
         shelves,
         catalogs,
+        connections,
         prices,
         histories,
         status,
@@ -111,7 +117,12 @@ async def _lifespan(on_start: Callable[[Exception | None], None], app: FastAPI) 
         # serve it.
         await services.storefront.shelves.keep_fresh()
 
-    jobs = start(), services.storefront.ledger.publisher.run(), services.upkeep.run()
+    jobs = (
+        start(),
+        services.storefront.ledger.publisher.run(),
+        services.upkeep.run(),
+        services.connector.run(),
+    )
     tasks = [*map(asyncio.create_task, jobs)]
     yield
     for task in tasks:

@@ -28,6 +28,8 @@ class Keys:
         """Raise an error unless the request may use this route."""
         if path in _HEALTH_PATHS:  # they reveal nothing, and a probe may name any host
             return
+        if method == "POST" and path.startswith("/webhooks/"):  # the route checks the shop's signature
+            return
         if not self._keys:
             self._origins.check(method, headers, allows_addresses=path == "/metrics")
             return

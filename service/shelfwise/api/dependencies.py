@@ -13,6 +13,7 @@ from shelfwise.api.storefront.service import Storefront
 from shelfwise.api.upkeep import Upkeep
 from shelfwise.api.worker_metrics import Metrics
 from shelfwise.catalog.fields import SHELF_NAME
+from shelfwise.connectors.service import Connector
 from shelfwise.editing.executor import UploadExecutor
 from shelfwise.editing.model_editor import ModelEditor
 from shelfwise.editing.shelf_editor import ShelfEditor
@@ -32,6 +33,7 @@ class Services:
     shelf_editor: ShelfEditor
     model_editor: ModelEditor
     upkeep: Upkeep
+    connector: Connector
     uploads: UploadSpool = field(default_factory=UploadSpool)
     # the highest value that /metrics has given for each counter
     highest_counts: dict[tuple[object, ...], float] = field(default_factory=dict)

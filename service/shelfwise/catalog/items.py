@@ -77,6 +77,14 @@ class Item(Strict):
     def is_sellable(self) -> bool:
         return self.available and self.stock != 0
 
+    def with_price_in_range(self) -> Self:
+        """Widen a price range that a new list price lies outside."""
+        if self.min_price is not None and self.min_price > max(self.price, self.regular_price or 0):
+            return self.model_copy(update={"min_price": self.price})
+        if self.max_price is not None and self.max_price < self.price:
+            return self.model_copy(update={"max_price": self.price})
+        return self
+
     @model_validator(mode="after")
     def _price_is_in_range(self) -> Self:
         if self.sale_starts and self.sale_ends and self.sale_ends <= self.sale_starts:

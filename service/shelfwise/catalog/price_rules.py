@@ -232,7 +232,7 @@ def price_warnings(
         yield "price_scope does nothing unless pricing is 'posted' and the prices are this shelf's own."
     if settings.price_by_group and not settings.has_price_lists:
         yield "price_by_group does nothing while pricing is 'per_decision', which has no price lists."
-    if settings.price_approval == "manual" and not settings.needs_approval:
+    if settings.price_approval != "automatic" and not settings.needs_approval:
         yield "price_approval does nothing unless pricing is 'posted'. Prices change without approval."
     if settings.category_holdout and not settings.prices_for_shop:
         yield "category_holdout does nothing unless price_scope is 'shop' and pricing is 'posted'."

@@ -32,7 +32,7 @@ from shelfwise.catalog.local_time import is_timezone
 from shelfwise.catalog.modes import MODES, Mode, ModeSpec
 from shelfwise.validation import Strict
 
-_CURRENCIES = {each.value for each in Currency}
+CURRENCIES = {each.value for each in Currency}
 
 
 class Affects(Enum):
@@ -123,8 +123,12 @@ class Settings(Strict):
     """Whether posted prices are learned from and chosen for this listing, or all of the shop's orders."""
     price_by_group: Annotated[bool, Affects.LISTED_PRICES] = False
     """Whether a price list gives the items of a `group` the same ratio to their list prices."""
-    price_approval: Annotated[Literal["automatic", "manual"], Affects.LISTED_PRICES] = "automatic"
-    """Under `manual`, the next posted list applies only if it is approved."""
+    price_approval: Annotated[Literal["automatic", "manual", "propose_only"], Affects.LISTED_PRICES] = (
+        "automatic"
+    )
+    """Under `manual`, the next posted list applies only if approved. Under `propose_only`, none does."""
+    exact_list_prices: Annotated[bool, Affects.LISTED_PRICES] = False
+    """Whether an item that is new or has a new list price is sold at exactly that, until the next list."""
     price_test_budget: float = Field(default=0.002, ge=0, le=0.05)
     """The most that a shop's price tests may be expected to cost, as a share of 60 periods' earnings."""
     category_feature: Annotated[Text, Affects.ARRAYS] = "category"
@@ -244,7 +248,12 @@ class Settings(Strict):
 
     @property
     def needs_approval(self) -> bool:
-        return self.price_approval == "manual" and self.pricing == "posted"
+        return self.price_approval != "automatic" and self.pricing == "posted"
+
+    @property
+    def only_proposes(self) -> bool:
+        """Tell whether posted lists are drawn to be read, and never apply."""
+        return self.price_approval == "propose_only" and self.pricing == "posted"
 
     @property
     def refund_window_ms(self) -> int:
@@ -274,7 +283,7 @@ class Settings(Strict):
     @field_validator("currency")
     @classmethod
     def _is_currency(cls, code: str | None) -> str | None:
-        if code is not None and code not in _CURRENCIES:
+        if code is not None and code not in CURRENCIES:
             raise ValueError("should be an ISO 4217 code in capitals, such as USD or EUR")
         return code
 

@@ -9,6 +9,7 @@ from shelfwise.choice.kernel_cache import prepare_cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_KERNELS: list[Any] = []
 CACHE = prepare_cache()
 if CACHE.directory is not None:
     numba.config.CACHE_DIR = str(CACHE.directory)
@@ -24,9 +25,15 @@ def _compiled(function: Function, **options: bool) -> Function:
     """
     # "reassoc" may reorder a sum and so lose a guard such as `+ 1e-300`. Write `max` or a branch instead.
     arithmetic = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
-    return cast(
-        Function, numba.njit(cache=CACHE.directory is not None, nogil=True, **arithmetic, **options)(function)
+    _KERNELS.append(
+        numba.njit(cache=CACHE.directory is not None, nogil=True, **arithmetic, **options)(function)
     )
+    return cast(Function, _KERNELS[-1])
+
+
+def compiled_share() -> float:
+    """Return the share of the imported kernels that this process has compiled or loaded so far."""
+    return sum(bool(each.overloads) for each in _KERNELS) / len(_KERNELS)
 
 
 def kernel(function: Function) -> Function:

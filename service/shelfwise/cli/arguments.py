@@ -29,6 +29,12 @@ def build_parser() -> ArgumentParser:
     _serve(command("serve", "serve:serve", "Run the service."))
     learn = command("learn", "serve:learn", "Run a learner alone, against a shared Redis.")
     _config(learn, ("redis_url", "redis_timeout", "retention_seconds", "log_level"))
+    _connect(command("connect", "connect:connect", "Connect a running server to an online shop."))
+    disconnect = command(
+        "disconnect", "connect:disconnect", "Restore a shop's own prices, and disconnect it."
+    )
+    disconnect.add_argument("--force", action="store_true", help="disconnect at once, and restore nothing")
+    _running_server(disconnect)
     _demo(command("demo", "demo:demo", "Serve a benchmark shop to simulated shoppers."))
     _simulate(command("simulate", "simulate:simulate", "Measure earnings in simulated worlds and shops."))
     _fit(command("fit", "fit:fit", "Estimate demand from past sales."))
@@ -89,11 +95,35 @@ def _serve(parser: ArgumentParser) -> None:
     shop = parser.add_argument_group("to start from your own export")
     shop.add_argument("--catalog", type=Path, help="Shopify's, WooCommerce's, a Merchant feed, or any table")
     shop.add_argument("--shelf", help="the shelf to put it on (default: default)")
-    shop.add_argument("--max-items", type=int, help="items in an offer (default: 4)")
-    shop.add_argument("--price-range", type=_shares, metavar="MIN,MAX", help="as shares of list price")
-    shop.add_argument("--set", action="append", default=[], metavar="FIELD=VALUE", help="a shelf setting")
+    _shelf_settings(shop)
     shop.add_argument("--force", action="store_true", help="accept a file that looks wrong")
     _files(shop)
+
+
+def _running_server(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--server", default="http://127.0.0.1:8000", help="its address (default: %(default)s)"
+    )
+    parser.add_argument("--shelf", default="default", help="the shop's shelf (default: %(default)s)")
+
+
+def _connect(parser: ArgumentParser) -> None:
+    parser.epilog = (
+        "The shop's key and secret are asked for, unless SHELFWISE_SHOP_KEY and SHELFWISE_SHOP_SECRET "
+        "are set. A server with keys needs SHELFWISE_ADMIN_KEY."
+    )
+    parser.add_argument("platform", help="the kind of shop: woocommerce")
+    parser.add_argument("address", help="the shop's address, as in https://shop.example")
+    _running_server(parser)
+    parser.add_argument("--public-url", help="the server's address as the shop reaches it, for webhooks")
+    parser.add_argument("--replace-items", action="store_true", help="allow a shelf that has items already")
+    _shelf_settings(parser)
+
+
+def _shelf_settings(parser: _ActionsContainer) -> None:
+    parser.add_argument("--max-items", type=int, help="items in an offer (default: 4)")
+    parser.add_argument("--price-range", type=_shares, metavar="MIN,MAX", help="as shares of list price")
+    parser.add_argument("--set", action="append", default=[], metavar="FIELD=VALUE", help="a shelf setting")
 
 
 def _demo(parser: ArgumentParser) -> None:

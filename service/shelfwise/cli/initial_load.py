@@ -14,20 +14,13 @@ from shelfwise.editing.catalog_uploads import digest_of
 from shelfwise.editing.executor import Executor
 from shelfwise.editing.requests import SettingsEdit
 from shelfwise.editing.shelf_editor import ShelfEditor
+from shelfwise.editing.suggested_settings import FOR_A_NEW_SHELF, FOR_A_NEW_SHOP
 from shelfwise.editing.upload_options import CatalogOptions, Kind, OrdersOptions, UploadOptions
 from shelfwise.store.connection.client import RedisClient
 from shelfwise.store.repositories import shelves
 from shelfwise.store.repositories.catalog_uploads import read_last_upload
 from shelfwise.validation import parse
 
-_FOR_A_NEW_SHELF = {
-    "max_items": 4,
-    "pricing": "posted",
-    "max_price_change": 0.1,
-    "feedback_wait_seconds": 86_400,
-}
-# A shelf that is told another pricing or scope keeps the API's defaults for these.
-_FOR_A_NEW_SHOP = {"price_scope": "shop", "price_by_group": True, "objective": "profit"}
 _NO_COSTS = (
     "No item has a cost, so all keep their list prices, and Shelfwise only chooses which to show. To let "
     "prices move, give costs in the file, or start with a margin, as in --set assumed_margin=0.4."
@@ -59,7 +52,7 @@ async def _load_all(redis: RedisClient, arguments: Namespace) -> None:
     last = await read_last_upload(redis, shelf) if exists else None
     hints = {name: getattr(arguments, name) for name in ("encoding", "decimal", "force")}
     is_for_shop = given.get("pricing", "posted") == "posted" and given.get("price_scope", "shop") == "shop"
-    suggested = _FOR_A_NEW_SHELF | (_FOR_A_NEW_SHOP if is_for_shop else {})
+    suggested = FOR_A_NEW_SHELF | (FOR_A_NEW_SHOP if is_for_shop else {})
     settings = json.dumps(given if exists else suggested | given)
     catalog = parse(
         CatalogOptions, {**hints, "column": columns_for(arguments, "catalog"), "settings": settings}

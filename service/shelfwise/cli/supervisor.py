@@ -4,6 +4,7 @@ import asyncio
 import ipaddress
 import logging
 import os
+import secrets
 import signal
 import socket
 import subprocess
@@ -14,10 +15,12 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from shelfwise.cli.child import GRACE_SECONDS, READY, redis_client_for
 from shelfwise.config import Config
 from shelfwise.errors import Conflict, Invalid, ShelfwiseError, Unavailable
+from shelfwise.store.backup.archive import written_atomically
 from shelfwise.store.embedded.repair import start_checked
 from shelfwise.store.embedded.server import EmbeddedRedis
 
@@ -58,19 +61,24 @@ class _Child:
         )
         os.close(status_for_child)
         self.started_at = time.monotonic()
+        self._report = b""
         assert self.process.stdin is not None
         with suppress(BrokenPipeError):
             self.process.stdin.write(self._config.model_dump_json().encode() + b"\n")
         _logger.info("started", extra={"role": self.role, "pid": self.process.pid})
+
+    def report(self) -> bytes:
+        """Return what the process has said so far about its start."""
+        with suppress(BlockingIOError):
+            self._report += os.read(self._status, 4_096)
+        return self._report
 
     def start_failure(self) -> str | None:
         """Say why the dead process could not start.
 
         Return None if it did start, or was killed from outside.
         """
-        status = b""
-        with suppress(BlockingIOError):
-            status = os.read(self._status, 4_096)
+        status = self.report()
         code = self.process.returncode
         if status.startswith(READY) or (not status and code in (0, -signal.SIGKILL, -signal.SIGTERM)):
             return None
@@ -100,8 +108,12 @@ class Supervisor:
     def supervise(self) -> None:
         """Restart dead processes until SIGINT, SIGTERM or SIGHUP arrives, or until one cannot start."""
         checked_at = time.monotonic()
+        is_ready = False
         while not self.stopping.is_set():
             time.sleep(0.1)
+            if not is_ready and all(child.report().startswith(READY) for child in self.children):
+                is_ready = True
+                _logger.info(f"Shelfwise is ready at {self.url}", extra={"url": self.url})
             for child in self.children:
                 if (
                     child.process.poll() is not None
@@ -138,7 +150,8 @@ def running(config: Config, prepare: Callable[[Config], None] | None = None) -> 
         listener = stack.enter_context(_listen(family, address))
         if redis is not None:
             _start(redis)
-            config = config.model_copy(update={"redis_url": redis.url})
+            secret_key = config.secret_key or _own_secret_key(config.data_dir)
+            config = config.model_copy(update={"redis_url": redis.url, "secret_key": secret_key})
         asyncio.run(_check_redis(config))
         if prepare is not None:
             prepare(config)
@@ -152,11 +165,21 @@ def running(config: Config, prepare: Callable[[Config], None] | None = None) -> 
         if config.learner:
             service.children.append(_Child("learner", config, metrics_dir))
         _logger.info(
-            "listening; /readyz answers 200 once the kernels are compiled", extra={"url": service.url}
+            f"listening: open {service.url} for the console. A first start compiles for a minute or two",
+            extra={"url": service.url},
         )
         yield service
     if service.failure:
         raise ShelfwiseError(service.failure)
+
+
+def _own_secret_key(data_dir: Path) -> str:
+    """Return the key that is kept beside the embedded server's files, and never in a backup."""
+    path = data_dir / "secret-key"
+    if not path.exists():
+        with written_atomically(path) as file:
+            file.write(secrets.token_hex(32).encode())
+    return path.read_text().strip()
 
 
 def _start(redis: EmbeddedRedis) -> None:

@@ -159,7 +159,7 @@ def _completed(catalog: Catalog, base: StoredDefinition | None, downloaded: Retu
         if had and (originals := downloaded.originals(item, had, "sale_price" in table.roles)):
             kept |= originals
             returned.append(item.id)
-        items.append(_within_range(item.model_copy(update=kept)) if kept else item)
+        items.append(item.model_copy(update=kept).with_price_in_range() if kept else item)
     if returned:
         table.notes.append(
             f"{first_few('Item', returned)}: its price was downloaded from here, so the list price stays."
@@ -183,15 +183,6 @@ def _unknown_tax_classes(classes: Sequence[str], settings: Settings) -> Iterator
             f"{first_few('Tax class name', unknown)}: the file gives no rate, so the shelf's tax_rate "
             "applies. If it should not, give the rate in tax_classes."
         )
-
-
-def _within_range(item: Item) -> Item:
-    """Widen a kept price range that the new list price lies outside."""
-    if item.min_price is not None and item.min_price > max(item.price, item.regular_price or 0):
-        return item.model_copy(update={"min_price": item.price})
-    if item.max_price is not None and item.max_price < item.price:
-        return item.model_copy(update={"max_price": item.price})
-    return item
 
 
 def _other_currency(catalog: Catalog, settings: Settings) -> Iterator[str]:

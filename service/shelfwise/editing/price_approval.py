@@ -22,7 +22,12 @@ from shelfwise.store.connection.client import MAX_ATTEMPTS, RedisClient
 from shelfwise.store.repositories import drafts, parts
 from shelfwise.trainer.price_posting import ShelfState, read_state, settle, with_sales
 
-Status = Literal["preview", "awaiting_approval", "approved", "scheduled"]
+Status = Literal["proposal", "preview", "awaiting_approval", "approved", "scheduled"]
+_UNPOSTED: dict[str, Status] = {
+    "automatic": "preview",
+    "manual": "awaiting_approval",
+    "propose_only": "proposal",
+}
 _LARGE_CATALOG = 5_000
 
 
@@ -69,6 +74,8 @@ async def approve(
         state = await read_state(redis, name, known)
         known = state.found
         _, found = await _stored(redis, name, state)
+        if state.draft_inputs.shelf.settings.only_proposes:
+            raise Conflict("price_approval is 'propose_only', so no list can apply; set it to 'manual' first")
         if not found or found.price_list.list_id != list_id:
             raise Conflict(
                 f"list_id: the list {quoted(list_id)} has been replaced, or its period has begun; get the "
@@ -120,7 +127,7 @@ def _next_start(state: ShelfState) -> int:
 
 
 def _unposted(draft_inputs: DraftInputs, draft: Draft) -> NextList:
-    status: Status = "awaiting_approval" if draft_inputs.shelf.settings.needs_approval else "preview"
+    status = _UNPOSTED[draft_inputs.shelf.settings.price_approval]
     return NextList(draft_inputs, draft, draft.price_list, status)
 
 

@@ -17,7 +17,15 @@ from msgspec import json
 from shelfwise.catalog.edits import Edits
 from shelfwise.catalog.settings import Settings
 from shelfwise.choice.arrays import Floats, Indices
-from shelfwise.editing import catalog_uploads, order_uploads, patches, placements, upload_undo, whole_shelf
+from shelfwise.editing import (
+    catalog_uploads,
+    order_uploads,
+    patches,
+    placements,
+    shop_updates,
+    upload_undo,
+    whole_shelf,
+)
 from shelfwise.editing.body import Body, is_large
 from shelfwise.editing.downloads import price_file
 from shelfwise.editing.dry_run import with_changes
@@ -26,9 +34,9 @@ from shelfwise.editing.requests import ItemEdit, ItemsEdit, SettingsEdit
 from shelfwise.editing.upload_options import CatalogOptions, OrdersOptions
 from shelfwise.editing.whole_shelf import EditResult, PlacementSpec
 from shelfwise.errors import Conflict, Invalid, NotFound, Overloaded, ShelfwiseError, first_few, quoted
-from shelfwise.store.codecs.definition import ARRAYS, StoredDefinition
+from shelfwise.store.codecs.definition import ARRAYS, StoredDefinition, bucket_of
 from shelfwise.store.connection.client import MAX_ATTEMPTS, RedisClient
-from shelfwise.store.repositories import item_totals, shelves
+from shelfwise.store.repositories import connections, item_totals, shelves
 from shelfwise.store.repositories.catalog_uploads import read_undo, read_upload_context, record_download
 from shelfwise.store.repositories.shop_totals import read_shop_days
 from shelfwise.validation import parse
@@ -49,6 +57,7 @@ class _Edit(NamedTuple):
     may_create: bool = False
     is_urgent: bool = False  # it does not wait long for the edits before it
     suits_placement: bool = False  # it leaves the items as the source has them
+    suits_shop: bool = False  # it may change what a connected shop decides
     source: StoredDefinition | None = None  # whose items it copies
 
 
@@ -125,7 +134,19 @@ class ShelfEditor:
     async def apply_timed_sales(self, shelf: str, ids: list[str], now_ms: float) -> None:
         """Start and end those sales of these items that are due."""
         needed = partial(patches.parts_for_items, ids)
-        await self._run(shelf, _Edit(partial(patches.apply_timed_sales, ids, now_ms), b"", needed), False)
+        edit = _Edit(partial(patches.apply_timed_sales, ids, now_ms), b"", needed, suits_shop=True)
+        await self._run(shelf, edit, False)
+
+    async def update_from_shop(self, shelf: str, update: shop_updates.ShopUpdate) -> None:
+        """Apply what has changed in the connected shop."""
+        needed = partial(shop_updates.parts_for_update, update)
+        edit = _Edit(partial(shop_updates.apply_update, update), b"", needed, suits_shop=True)
+        await self._run(shelf, edit, False)
+
+    async def reset_prices(self, shelf: str, ids: list[str]) -> None:
+        """Return these items to their list prices until another list is posted."""
+        edit = _Edit(partial(shop_updates.reset_prices, ids), b"", lambda _: set(map(bucket_of, ids)))
+        await self._run(shelf, edit, False)
 
     async def update_placement(self, placement: str, source: str) -> None:
         """Copy the source's items to a placement, if it lacks any edit of them."""
@@ -134,7 +155,11 @@ class ShelfEditor:
         await self._run(placement, edit, False)
 
     async def delete_shelf(self, shelf: str) -> None:
-        """Delete a shelf, unless it has placements."""
+        """Delete a shelf, unless it has placements or is connected to a shop."""
+        if await connections.is_connected(self._redis, shelf):
+            raise Conflict(
+                "this shelf is connected to a shop; disconnect it first, so that its prices are restored"
+            )
         if found := await shelves.placements_of(self._redis, shelf):
             raise Conflict(
                 f"this shelf holds the items, stock and orders of {first_few('placement', found)}; delete "
@@ -242,7 +267,10 @@ class ShelfEditor:
                 f"this shelf is a placement, so its items are changed on {quoted(old.catalog_from)}"
             )
         is_slow = is_whole and (is_large(edit.body, base) or is_large(b"", edit.source))
-        result = await self._executor.run(partial(edit.apply, base), is_slow)
+        apply = edit.apply
+        if base and base.is_connected and not edit.suits_shop:
+            apply = partial(shop_updates.agreeing_with_shop, apply)
+        result = await self._executor.run(partial(apply, base), is_slow)
         if isinstance(result, PlacementSpec):
             result = await self._make_placement(shelf, result, base)
         if (

@@ -77,6 +77,7 @@ class Repricing(NamedTuple):
 
     before: PricingInputs | None
     after: PricingInputs
+    resets_prices: bool = False  # the posted lists give these items their list prices from now on
 
     @staticmethod
     def between(before: PricingInputs | None, after: PricingInputs, is_used: bool) -> "Repricing | None":
@@ -88,7 +89,15 @@ class Repricing(NamedTuple):
     @property
     def ends_lists(self) -> bool:
         """Tell whether the edit discards the posted lists."""
-        return self.before is None or self.before.settings.pricing != self.after.settings.pricing
+        if self.before is None or self.after.settings.only_proposes:
+            return True
+        return self.before.settings.pricing != self.after.settings.pricing
+
+    def list_after(self, price_list: PriceList | None) -> PriceList | None:
+        """Return a posted list as the edit leaves it."""
+        if price_list is None or self.ends_lists:
+            return None
+        return price_list.at_list_prices(self.after.keys) if self.resets_prices else price_list
 
     def changes(self, posted: PostedLists, now_ms: int) -> PriceChanges:
         """Return the edit's changes.
@@ -96,11 +105,11 @@ class Repricing(NamedTuple):
         Time 0 means when the edit is saved, and −1 means just before that. The others correct a list that is
         yet to start.
         """
-        keys = sorted_union(*(side.keys for side in self if side))
+        keys = sorted_union(*(side.keys for side in (self.before, self.after) if side))
         current = posted.at(now_ms)
 
         def prices(price_list: PriceList | None) -> tuple[Floats, Floats]:
-            after = _lowest(None if self.ends_lists else price_list, self.after, keys)
+            after = _lowest(self.list_after(price_list), self.after, keys)
             return _lowest(price_list, self.before, keys), after
 
         old, new = prices(current)

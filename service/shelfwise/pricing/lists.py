@@ -102,6 +102,10 @@ class PriceList:
             popularity=take_or(self.popularity, rows, np.nan) if len(self.popularity) else self.popularity,
         )
 
+    def at_list_prices(self, keys: Indices) -> "PriceList":
+        """Return the list with these items back at their list prices."""
+        return replace(self, prices=np.where(np.isin(self.keys, keys), self.list_prices, self.prices))
+
 
 class PostedLists(NamedTuple):
     """These are the last two lists.
@@ -126,10 +130,13 @@ def prices_under(price_list: PriceList | None, inputs: PricingInputs) -> Floats:
 
     A new list price moves an item's price in proportion. If the objective is profit and only the cost has
     changed, the change is added to a price that was chosen for the listing, as it would be to the optimal
-    price. Under `price_by_group`, a new variant takes its group's ratio to list price.
+    price. Under `price_by_group`, a new variant takes its group's ratio to list price. Under
+    `exact_list_prices`, a new or repriced item has exactly its list price instead.
     """
     if inputs.settings.paused or (price_list and price_list.arm == HELD_OUT):
         return np.tile(inputs.list_prices, (inputs.cohorts, 1))
+    if inputs.settings.exact_list_prices:
+        return _exact_prices(price_list, inputs)
     prices = _initial_prices(inputs)
     if price_list is not None and len(price_list.keys):
         indices = find(inputs.keys, price_list.keys)
@@ -143,6 +150,16 @@ def prices_under(price_list: PriceList | None, inputs: PricingInputs) -> Floats:
         listed = price_list.prices[:, indices] * growth + passes_on * (inputs.costs - old_cost)
         prices = np.where(indices == ABSENT, prices, listed)
     return inputs.nearest(prices)
+
+
+def _exact_prices(price_list: PriceList | None, inputs: PricingInputs) -> Floats:
+    """Return the list's prices where they were drawn for the present list price, or else list prices."""
+    prices = np.tile(inputs.list_prices, (inputs.cohorts, 1))
+    if price_list is not None:
+        indices = find(inputs.keys, price_list.keys)
+        is_listed = take_or(price_list.list_prices, indices, np.nan) == inputs.list_prices
+        prices[:, is_listed] = price_list.prices[:, indices[is_listed]]
+    return np.where(prices == inputs.list_prices, prices, inputs.nearest(prices))
 
 
 def displaced_under(price_list: PriceList | None, inputs: PricingInputs) -> Floats | None:

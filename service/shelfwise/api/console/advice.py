@@ -28,7 +28,8 @@ def advice(figures: ShelfFigures, learners: int, has_next_list: bool) -> Iterato
         yield "No item has a price range, so prices never move. Choose one under Settings."
     if shelf.ids and not len(shelf.in_stock):
         yield "Every item is sold out or unavailable, so nothing is being offered."
-    if figures.settings.needs_approval and not has_next_list and (shelf.low < shelf.high).any():
+    awaits_approval = figures.settings.needs_approval and not figures.settings.only_proposes
+    if awaits_approval and not has_next_list and (shelf.low < shelf.high).any():
         yield "The next price list waits for your approval, under Prices."
     if purchases >= _ENOUGH_PURCHASES and not figures.settings.prices_for_shop:
         yield from _stuck_prices(figures)

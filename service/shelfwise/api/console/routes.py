@@ -14,7 +14,7 @@ from shelfwise.api.admin.reports.figures import bins_of, read_figures
 from shelfwise.api.console.advice import advice
 from shelfwise.api.console.curves import demand_curve
 from shelfwise.api.console.page import console_page
-from shelfwise.api.console.schemas import ConsoleFeatures, ConsoleItem, ConsoleOverview
+from shelfwise.api.console.schemas import ConsoleFeatures, ConsoleItem, ConsoleOverview, Startup
 from shelfwise.api.dependencies import ServicesDep, ShelfPath, json_response
 from shelfwise.api.openapi import json_body
 from shelfwise.api.request_bodies import read_json_body
@@ -22,6 +22,7 @@ from shelfwise.api.storefront.schemas import DecideRequest, DecideResponse
 from shelfwise.catalog.local_time import day_of
 from shelfwise.catalog.modes import MODES
 from shelfwise.catalog.shelf import Shelf
+from shelfwise.choice.compilation import compiled_share
 from shelfwise.editing.whole_shelf import with_stock
 from shelfwise.errors import NotFound, quoted
 from shelfwise.store.codecs.definition import bucket_of
@@ -41,6 +42,13 @@ _VALUES_OF_A_FEATURE = 500
 async def get_console() -> Response:
     """Serve the console's page."""
     return console_page()
+
+
+@router.get("/startup", response_model=Startup)
+async def get_startup(services: ServicesDep) -> Response:
+    """Get the progress of the first compilation. This route is not part of the stable API."""
+    is_ready = services.compiled.is_set()
+    return json_response({"is_ready": is_ready, "compiled": 1.0 if is_ready else compiled_share()})
 
 
 @router.post(
@@ -80,6 +88,7 @@ async def get_console_overview(shelf: ShelfPath, services: ServicesDep) -> Respo
             "timeline": [*figures.report.timeline, timeline_point(figures.meta)],
             "bins": bins_of(figures.snapshot),
             "ladder": figures.elimination(),
+            "connection": figures.connection and figures.connection.document(),
             "last_upload": last_upload and {"kind": last_upload.kind, "at_ms": last_upload.at_ms},
         }
 

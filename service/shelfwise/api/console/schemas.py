@@ -4,9 +4,19 @@ from datetime import date
 from typing import Literal
 
 from shelfwise.api.admin.schemas.base import Answer
+from shelfwise.api.admin.schemas.connections import ConnectionStatus
 from shelfwise.api.admin.schemas.status import BinCount, Elimination, Stats
 from shelfwise.catalog.items import Item
 from shelfwise.catalog.settings import Settings
+
+
+class Startup(Answer):
+    """This is how far the worker has started."""
+
+    is_ready: bool
+    """Whether the worker can decide and price."""
+    compiled: float
+    """The share of the kernels that have been compiled."""
 
 
 class UploadInfo(Answer):
@@ -47,6 +57,8 @@ class ConsoleOverview(Answer):
     """The outcomes in each bin."""
     ladder: Elimination
     """What SupCB's levels have eliminated."""
+    connection: ConnectionStatus | None
+    """The connection to a shop, if there is one."""
     last_upload: UploadInfo | None
     """The last upload, if there was one."""
 

@@ -3,6 +3,8 @@
 An item is observed from the start of a period until it sells out, is withdrawn or gets another price. Only
 the orders of that span count, and the span's length is known. So a period that ended early for an item
 teaches as much as it lasted, and a low price that sold the stock out does not look like a weak one.
+
+A connected shop reports what it really charges. Its items are observed at that price, from when it applied.
 """
 
 from collections.abc import Sequence
@@ -28,6 +30,7 @@ from shelfwise.holdout.categories import (
 from shelfwise.pricing.lists import PricingInputs, prices_under
 from shelfwise.pricing.reasons import ShopStatus
 from shelfwise.pricing.schedule import Schedule
+from shelfwise.pricing.shop.charges import ChargedPrices, ChargeRecord
 
 LEARNED_PERIODS = 90  # these keep each item's figures
 KEPT_PERIODS = 364  # older ones keep only the totals that the category holdout needs
@@ -65,6 +68,7 @@ class SalesChanges(NamedTuple):
     lines: OrderLines
     withdrawals: Events  # an item sold out or was made unavailable
     price_changes: Events
+    charged: ChargedPrices = ChargedPrices()
 
 
 class _Gaps(NamedTuple):
@@ -100,6 +104,7 @@ class Period:
     keys: Indices = field(default_factory=lambda: np.empty(0, np.int64))
     list_prices: Compact = field(default_factory=lambda: np.empty(0, np.float32))
     moves: Compact = field(default_factory=lambda: np.empty(0, np.float32))  # price ÷ list price − 1
+    observed_from: Indices = field(default_factory=lambda: np.empty(0, np.int64))
     observed_until: Indices = field(default_factory=lambda: np.empty(0, np.int64))
     orders: Indices = field(default_factory=lambda: np.empty(0, np.int64))  # that no decision led to
     units: Indices = field(default_factory=lambda: np.empty(0, np.int64))  # in those orders
@@ -124,6 +129,9 @@ class SalesHistory:
     until_ms: int  # when it was last brought up to date, or else when recording began
     periods: tuple[Period, ...] = ()  # in order of time
     unavailable: Indices = field(default_factory=lambda: np.empty(0, np.int64))  # the keys, at `until_ms`
+    # These are the prices that a connected shop charged at `until_ms`.
+    charged_keys: Indices = field(default_factory=lambda: np.empty(0, np.int64))
+    charged_prices: Floats = field(default_factory=lambda: np.empty(0))
 
     @property
     def learned_periods(self) -> list[Period]:
@@ -151,9 +159,15 @@ def updated(history: SalesHistory, state: ShopState, changes: SalesChanges) -> S
     shelf = state.shelf
     schedule = Schedule.of(shelf.settings)
     history = _on_schedule(history, schedule)
-    new = _new_periods(history, state, schedule)
+    charges = ChargeRecord(
+        history.charged_keys, history.charged_prices, changes.charged, history.until_ms, state.now_ms
+    )
+    new = [_at_charged_prices(each, charges) for each in _new_periods(history, state, schedule)]
     gaps = _gaps(history, state, changes, new[0].start_ms if new else state.now_ms)
-    periods = [_with_gaps(each, gaps) for each in (*history.periods, *new)]
+    # A period that was started earlier keeps its price, so a change ends what it observes.
+    recharged = _Gaps(charges.changes.keys, charges.changes.times, charges.changes.times + 1)
+    old = [_with_gaps(each, recharged) for each in history.periods]
+    periods = [_with_gaps(each, gaps) for each in (*old, *new)]
     lines = changes.lines
     periods = [*_earlier_periods(periods, lines.times, schedule), *periods][-KEPT_PERIODS:]
 
@@ -167,7 +181,22 @@ def updated(history: SalesHistory, state: ShopState, changes: SalesChanges) -> S
     for place, period in enumerate(periods[:-LEARNED_PERIODS]):
         if len(period.keys):
             periods[place] = period.without_items()
-    return SalesHistory(state.now_ms, tuple(periods), shelf.keys[~shelf.available])
+    charged, _ = charges.at(shelf.keys, state.now_ms)
+    is_known = ~np.isnan(charged)
+    return SalesHistory(
+        state.now_ms, tuple(periods), shelf.keys[~shelf.available], shelf.keys[is_known], charged[is_known]
+    )
+
+
+def _at_charged_prices(period: Period, charges: ChargeRecord) -> Period:
+    """Give a new period the last price that each item had in it, and observe the item from then on."""
+    prices, since = charges.at(period.keys, period.end_ms - 1)
+    moves = prices.astype(np.float32) / period.list_prices - 1
+    return replace(
+        period,
+        moves=np.where(np.isnan(moves), period.moves, moves),
+        observed_from=np.maximum(period.observed_from, since),
+    )
 
 
 def _on_schedule(history: SalesHistory, schedule: Schedule) -> SalesHistory:
@@ -206,6 +235,7 @@ def _new_periods(history: SalesHistory, state: ShopState, schedule: Schedule) ->
                 keys=shelf.keys,
                 list_prices=list_prices.astype(np.float32),
                 moves=(prices / list_prices - 1).astype(np.float32),
+                observed_from=np.full(len(prices), start),
                 observed_until=np.full(len(prices), end),
                 orders=np.zeros(len(prices), np.int64),
                 units=np.zeros(len(prices), np.int64),
@@ -272,7 +302,8 @@ def _with_totals(period: Period, lines: OrderLines, rows: Indices, shelf: Shelf)
 def _with_orders(period: Period, lines: OrderLines, shelf: Shelf) -> Period:
     """Count the lines that no decision led to, and that were placed while their item was observed."""
     rows = find(lines.keys, period.keys)
-    counts = (rows != ABSENT) & ~lines.is_credited & (lines.times <= take_or(period.observed_until, rows, 0))
+    first, last = (take_or(each, rows, 0) for each in (period.observed_from, period.observed_until))
+    counts = (rows != ABSENT) & ~lines.is_credited & (first <= lines.times) & (lines.times <= last)
     if not counts.any():
         return period
     lines = OrderLines._make(column[counts] for column in lines)

@@ -50,7 +50,7 @@ class SalesTable(NamedTuple):
                 keys = period.keys
                 places = find(shelf.keys, keys)
             if period.orders.any():
-                exposure = (np.minimum(period.observed_until, now_ms) - period.start_ms) / length
+                exposure = (np.minimum(period.observed_until, now_ms) - period.observed_from).clip(0) / length
                 columns = period.list_prices, period.moves, exposure, period.orders.clip(0), period.units
                 for field, values in enumerate(columns):
                     table[field, number] = values[places] * (places != ABSENT)

@@ -25,7 +25,15 @@ _LOCK_SECONDS = 10
 _FIELDS_A_PAGE = 500
 _CHANGED_BY_EDITS = ("tallies", "shop_items", "stock")
 _CHANGED_BY_TRAFFIC = ("sales", "customers", "orders", "shop_days", "outbox")
-_TRANSIENT = ("pinned_by", "pinned_until", "exported_until", "lease_owner", "lease_until")
+_TRANSIENT = (
+    "pinned_by",
+    "pinned_until",
+    "exported_until",
+    "lease_owner",
+    "lease_until",
+    "sync_owner",
+    "sync_until",
+)
 
 
 async def pages_of(redis: RedisClient, shelf: str) -> AsyncIterator[Page]:

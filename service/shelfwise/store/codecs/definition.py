@@ -20,6 +20,7 @@ from shelfwise.store.codecs.values import pack, unpack_edits, unpack_shelf
 ARRAYS = "serve:shelf"
 EDITS = "serve:shelf:edits"  # written with every change, so its version is that of the whole definition
 PLACEMENTS = "serve:placements"  # the names of the shelves that share this one's catalogue
+CONNECTION = "serve:connection"  # how to reach the shop that the items come from
 LAST_UPLOAD = "past:upload"
 BUCKET = "items:"
 _BUCKETS = 1024
@@ -54,6 +55,11 @@ class StoredDefinition(NamedTuple):
     def placements(self) -> list[str]:
         """Name the shelf's placements. One whose creation or deletion was cut short may be among them."""
         return self.parts.get(PLACEMENTS, b"").decode().split()
+
+    @property
+    def is_connected(self) -> bool:
+        """Tell whether the shelf takes its items from a connected shop."""
+        return CONNECTION in self.parts
 
     def edits(self) -> Edits:
         return unpack_edits(self.parts[EDITS])

@@ -1,6 +1,6 @@
 """A shop's sales log and periods, and the drafts of price lists, as they are stored."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -13,7 +13,8 @@ from shelfwise.holdout.categories import PriceUplift
 from shelfwise.pricing.drafts import Draft, ShopReport
 from shelfwise.pricing.lists import PriceList
 from shelfwise.pricing.reasons import Reasons, ShopStatus
-from shelfwise.pricing.shop.periods import Events, OrderLines, Period, SalesHistory
+from shelfwise.pricing.shop.charges import ChargedPrices
+from shelfwise.pricing.shop.periods import Events, OrderLines, Period, SalesChanges, SalesHistory
 from shelfwise.store.codecs.values import from_fields, pack, unpack
 
 
@@ -31,14 +32,34 @@ class _LoggedLine(NamedTuple):
     cost: float  # −1 if there is none
 
 
-_decode_entry = msgpack.Decoder(tuple[list[_LoggedLine], list[tuple[str, float]]]).decode
+class Charge(NamedTuple):
+    """From this time on, a connected shop charged this price. None means that it is no longer known."""
+
+    item: str  # its stored id
+    time: int
+    price: float | None
 
 
-def unpack_log(entries: Iterable[bytes]) -> tuple[OrderLines, Events]:
-    """Decode entries of the sales log to order lines, and the items that went off sale."""
+class _Entry(NamedTuple):
+    lines: list[_LoggedLine]
+    withdrawals: list[tuple[str, float]]
+    charges: tuple[Charge, ...] = ()
+
+
+_decode_entry = msgpack.Decoder(_Entry).decode
+
+
+def pack_charges(charges: Collection[Charge]) -> bytes:
+    """Encode an entry of the sales log, or nothing if there are no charges."""
+    return msgpack.encode(_Entry([], [], tuple(charges))) if charges else b""
+
+
+def unpack_log(entries: Iterable[bytes], price_changes: Events) -> SalesChanges:
+    """Decode entries of the sales log, and join them to the changes of the posted prices."""
     decoded = [*map(_decode_entry, entries)]
-    lines = [line for each, _ in decoded for line in each]
-    withdrawals = [withdrawal for _, each in decoded for withdrawal in each]
+    lines = [line for each in decoded for line in each.lines]
+    withdrawals = [withdrawal for each in decoded for withdrawal in each.withdrawals]
+    charges = [charge for each in decoded for charge in each.charges]
     numbers = np.array([(line.time, *line[2:]) for line in lines], float).reshape(-1, 8).T
     times, signs, is_credited, units, paid, returned, refunded, costs = numbers
     order_lines = OrderLines(
@@ -53,7 +74,13 @@ def unpack_log(entries: Iterable[bytes]) -> tuple[OrderLines, Events]:
         np.where(costs < 0, np.nan, costs / 1e6),
     )
     moments = np.array([time for _, time in withdrawals], np.int64)
-    return order_lines, Events(item_keys(item for item, _ in withdrawals), moments)
+    charged = ChargedPrices(
+        item_keys(each.item for each in charges),
+        np.array([each.time for each in charges], np.int64),
+        np.array([each.price for each in charges], float),
+    )
+    withdrawn = Events(item_keys(item for item, _ in withdrawals), moments)
+    return SalesChanges(order_lines, withdrawn, price_changes, charged)
 
 
 def pack_index(history: SalesHistory) -> bytes:

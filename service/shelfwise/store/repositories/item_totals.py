@@ -56,14 +56,14 @@ async def drop_removed(redis: RedisClient, shelf: str, present: Collection[str])
 
 
 async def scan(
-    redis: RedisClient, shelf: str, role: str, size: int = _PAGE
+    redis: RedisClient, shelf: str, role: str, size: int = _PAGE, pattern: str = "*"
 ) -> AsyncIterator[dict[bytes, bytes]]:
     """Yield a hash in pages. Every field that exists throughout the scan is yielded exactly once."""
     cursor = 0
     seen = set[bytes]()
     while True:
         cursor, page = await redis.command(
-            "HSCAN", key_of(shelf, role), cursor, "COUNT", size, timeout=LONG_TIMEOUT
+            "HSCAN", key_of(shelf, role), cursor, "MATCH", pattern, "COUNT", size, timeout=LONG_TIMEOUT
         )
         yield {field: value for field, value in page.items() if field not in seen}
         seen.update(page)

@@ -5,10 +5,13 @@ from dataclasses import replace
 from string import digits
 from typing import Any, NamedTuple
 
+from msgspec import msgpack
+
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.policies.snapshot import Snapshot
 from shelfwise.pricing.lists import PostedLists, with_popularity
-from shelfwise.store.codecs.definition import ARRAYS, EDITS, PLACEMENTS
+from shelfwise.store.codecs.connection import Connection
+from shelfwise.store.codecs.definition import ARRAYS, CONNECTION, EDITS, PLACEMENTS
 from shelfwise.store.codecs.metadata import Metadata
 from shelfwise.store.codecs.values import (
     unpack,
@@ -137,6 +140,11 @@ def placements_in(parts: Parts) -> list[str]:
     return parts[PLACEMENTS].value if PLACEMENTS in parts else []
 
 
+def connection_in(parts: Parts) -> Connection | None:
+    """Return the shelf's connection to a shop, if it has one."""
+    return parts[CONNECTION].value if CONNECTION in parts else None
+
+
 def posted_lists_in(parts: Parts) -> PostedLists:
     """Return the last two price lists."""
     return parts[POSTED_LISTS].value if POSTED_LISTS in parts else PostedLists()
@@ -157,6 +165,7 @@ def _stock_changes(data: bytes) -> dict[str, bool]:
 def _decoder(name: str) -> Callable[[bytes], Any]:
     decoders: dict[str, Callable[[bytes], Any]] = {
         ARRAYS: unpack_shelf,
+        CONNECTION: msgpack.Decoder(Connection).decode,
         EDITS: unpack_edits,
         FIT: unpack_fit,
         LEVEL: unpack_level,

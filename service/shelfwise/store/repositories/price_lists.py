@@ -7,6 +7,7 @@ then the change sets are compacted into one part for each day.
 import asyncio
 import struct
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,17 +31,24 @@ _MAX_CHANGES_A_DAY = 20_000  # a day with more is thinned
 _STORED_AT = struct.Struct("<d")  # the script puts this time before the changes
 
 
-async def change_set_for(
-    redis: RedisClient, shelf: str, repricing: Repricing, is_new: bool
-) -> tuple[bytes, bytes]:
-    """Return an edit's packed change set, preceded by the version of the lists that it was computed for."""
-    if is_new:
-        return b"", pack(await asyncio.to_thread(repricing.changes, PostedLists(), 0))
-    reading = await parts.read(redis, shelf, [parts.POSTED_LISTS], timeout=LONG_TIMEOUT)
+class RepricingRecord(NamedTuple):
+    """This is what an edit stores about prices."""
 
-    def compute() -> tuple[bytes, bytes]:
-        version, posted = reading.parts().get(parts.POSTED_LISTS, (b"", PostedLists()))
-        return version, pack(repricing.changes(posted, reading.meta.now_ms))
+    lists_version: bytes = b""  # of the posted lists that it was computed for
+    change_set: bytes = b""
+    parts: Mapping[str, bytes] = {}
+
+
+async def record_of(redis: RedisClient, shelf: str, repricing: Repricing, is_new: bool) -> RepricingRecord:
+    """Work out the changes of price that an edit makes, and what it does to the posted lists."""
+    reading = None if is_new else await parts.read(redis, shelf, [parts.POSTED_LISTS], timeout=LONG_TIMEOUT)
+
+    def compute() -> RepricingRecord:
+        version, posted = (reading.parts() if reading else {}).get(parts.POSTED_LISTS, (b"", PostedLists()))
+        changes = pack(repricing.changes(posted, reading.meta.now_ms if reading else 0))
+        lists = PostedLists(*map(repricing.list_after, posted))
+        changed = {} if lists == posted else {parts.POSTED_LISTS: pack(lists) if any(lists) else b""}
+        return RepricingRecord(version, changes, changed)
 
     return await asyncio.to_thread(compute)
 

@@ -50,7 +50,7 @@ async def read_sales(
     def decode() -> tuple[SalesHistory, SalesChanges]:
         periods = tuple(map(unpack_period, filter(None, stored)))
         recent = changes.taken((until_ms <= changes.times) & (changes.times <= meta.now_ms))
-        since = SalesChanges(*unpack_log(filter(None, entries)), Events(recent.keys, recent.times))
+        since = unpack_log(filter(None, entries), Events(recent.keys, recent.times))
         return replace(history, until_ms=until_ms, periods=periods), since
 
     return await asyncio.to_thread(decode)

@@ -13,6 +13,7 @@ from shelfwise.pricing.schedule import Schedule
 from shelfwise.pricing.sources import PriceSource
 from shelfwise.store.codecs.definition import (
     ARRAYS,
+    CONNECTION,
     EDITS,
     EVERY_BUCKET,
     LAST_UPLOAD,
@@ -25,8 +26,7 @@ from shelfwise.store.connection.client import LONG_TIMEOUT, RedisClient
 from shelfwise.store.keys import REGISTRY, key_of, keys_of, new_version
 from shelfwise.store.repositories.migration import migrate
 from shelfwise.store.repositories.notifications import notify, shelf_names
-from shelfwise.store.repositories.parts import POSTED_LISTS
-from shelfwise.store.repositories.price_lists import change_set_for
+from shelfwise.store.repositories.price_lists import RepricingRecord, record_of
 
 _UTC_OFFSETS = "past:utc_offsets"
 
@@ -49,7 +49,12 @@ async def load_definition(
 
     An old shelf is migrated.
     """
-    wanted = (EDITS, PLACEMENTS, *((ARRAYS, LAST_UPLOAD, *EVERY_BUCKET) if parts is None else parts))
+    wanted = (
+        EDITS,
+        PLACEMENTS,
+        CONNECTION,
+        *((ARRAYS, LAST_UPLOAD, *EVERY_BUCKET) if parts is None else parts),
+    )
     while (reply := await redis.run("read_definition", name, wanted, timeout=LONG_TIMEOUT))[0] == b"old":
         await migrate(redis, name)
     _, version, arrays_version, is_used, values = reply
@@ -82,11 +87,9 @@ async def save_definition(
     # The offsets are written with every large edit too, in case the zone's rules have changed.
     if base is None or ARRAYS in changed or base.edits().settings.timezone != revision.settings.timezone:
         changed = changed | {_UTC_OFFSETS: await asyncio.to_thread(_utc_offsets, revision.settings.timezone)}
-    repricing = revision.repricing
-    change_set = (b"", b"")
-    if repricing:
-        change_set = await change_set_for(redis, name, repricing, is_new=base is None)
-        changed = changed | ({POSTED_LISTS: b""} if repricing.ends_lists else {})
+    prices = RepricingRecord()
+    if revision.repricing:
+        prices = await record_of(redis, name, revision.repricing, is_new=base is None)
     arguments = (
         base.version if base else b"",
         version,
@@ -97,11 +100,12 @@ async def save_definition(
             f"{item}\t{'' if units is None else units}\t{revision.counted_at.get(item, '')}"
             for item, units in revision.stock.items()
         ),
-        *change_set,
+        prices.lists_version,
+        prices.change_set,
         pack_source(PriceSource.of(revision.settings)),
         int(revision.settings.prices_for_shop),
         "\n".join(revision.withdrawn if revision.settings.prices_for_shop else ()),
-        *(field for part in changed.items() for field in part),
+        *(field for part in {**changed, **prices.parts}.items() for field in part),
     )
     if revision.is_pause:  # the shelf exists, and a full Redis would refuse to register it again
         reply = await redis.run("pause_shelf", name, arguments, replicated=True, timeout=LONG_TIMEOUT)

@@ -118,6 +118,7 @@ local function record_price_source(time, source)
 end
 
 local SHELF, SOLD_OUT, POSTED_LISTS, PLACEMENTS = 'serve:shelf:edits', 'serve:sold_out', 'serve:prices', 'serve:placements'
+local CONNECTION = 'serve:connection'
 local function version_of(part) return redis.call('HGET', versions, part) or '' end
 local function definition_version() return version_of(SHELF) end
 local function serving_version()

@@ -1,5 +1,6 @@
--- Under `price_scope: shop`, this logs what the next price list must learn: changes to order lines, and the items that
--- have gone off sale. One script makes one entry. codecs/sales_history.py declares its layout.
+-- Under `price_scope: shop`, this logs what the next price list must learn: changes to order lines, the items that have
+-- gone off sale, and the prices that a connected shop charges.
+-- One script makes one entry. codecs/sales_history.py declares its layout.
 local sales_log = {}
 do
   local lines, withdrawals, is_on = {}, {}, nil
@@ -20,9 +21,13 @@ do
     if is_recording() then withdrawals[#withdrawals + 1] = {item, math.min(moment, now_ms())} end
   end
 
-  function sales_log.save()
-    if #lines + #withdrawals == 0 then return end
+  function sales_log.append(entry)
+    if not is_recording() then return end
     local number = redis.call('HINCRBY', meta, 'sales_logged', 1)
-    redis.call('HSET', parts, 'past:sales:log:' .. integer_text(number), cmsgpack.pack({lines, withdrawals}))
+    redis.call('HSET', parts, 'past:sales:log:' .. integer_text(number), entry)
+  end
+
+  function sales_log.save()
+    if #lines + #withdrawals > 0 then sales_log.append(cmsgpack.pack({lines, withdrawals})) end
   end
 end

@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 from functools import cached_property
 from typing import Any
 
+from shelfwise.api.admin.reports.connections import ConnectionReport, read_connection_report
 from shelfwise.api.admin.reports.reasons import shop_warnings, status_document
 from shelfwise.api.dependencies import Services
 from shelfwise.api.storefront.quotes import Chain, with_source
@@ -54,6 +55,7 @@ class ShelfFigures:
     shop: ShopTotals
     link_warnings: list[str]  # about the shelves that it takes its prices or its catalogue from
     shop_report: ShopReport | None  # under `price_scope: shop`
+    connection: ConnectionReport | None
 
     @property
     def settings(self) -> Settings:
@@ -138,6 +140,8 @@ class ShelfFigures:
         return stats
 
     def _warnings(self) -> Iterator[str]:
+        if self.connection:
+            yield from self.connection.warnings()
         if since := iso_time(self.report.held_since_ms):
             yield (
                 f"Purchases have stopped arriving, so the model has been held since {since}. "
@@ -188,7 +192,10 @@ async def read_figures(services: Services, shelf: str) -> ShelfFigures:
     warnings = [*_link_warnings(chain, services.upkeep.refusals.get(shelf))]
     is_for_shop = live.lookup.shelf.settings.prices_for_shop
     shop_report = await read_shop_report(services.redis, shelf) if is_for_shop else None
-    return ShelfFigures(with_source(chain).decider, reading.meta, report, shop, warnings, shop_report)
+    connection = await read_connection_report(services.redis, shelf, live)
+    return ShelfFigures(
+        with_source(chain).decider, reading.meta, report, shop, warnings, shop_report, connection
+    )
 
 
 def _link_warnings(chain: Chain, refusal: str | None) -> Iterator[str]:

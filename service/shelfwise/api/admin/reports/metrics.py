@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from decimal import Decimal
-from typing import Any
+from typing import Any, get_args
 
 from prometheus_client import Metric
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 
 from shelfwise.api.admin.reports.figures import ShelfFigures, bins_of
+from shelfwise.store.codecs.connection import Fault
 from shelfwise.store.codecs.totals import ShopTotals
 from shelfwise.store.repositories.heartbeats import Load
 
@@ -131,6 +132,7 @@ def shelf_metrics(
     yield Gauge("shelfwise_redis_up", "1 if this scrape reached Redis.", value=learners is not None)
     yield from _learner_metrics(shelves, learners or {})
     yield from _supcb_metrics(shelves)
+    yield from _connection_metrics(shelves)
     set_aside = Counter(
         "shelfwise_set_aside_outcomes", "Not learned from, or not whole.", labels=["shelf", "cause"]
     )
@@ -188,6 +190,26 @@ def _learner_metrics(shelves: Mapping[str, ShelfFigures], learners: Mapping[str,
         taken.add_metric([name], learner_load.shelves)
         load.add_metric([name], learner_load.seconds)
     yield from (active, taken, load)
+
+
+def _connection_metrics(shelves: Mapping[str, ShelfFigures]) -> Iterator[Metric]:
+    faults = Gauge("shelfwise_connection_fault", "1 if the last sync failed so.", labels=["shelf", "fault"])
+    age = Gauge("shelfwise_connection_age_seconds", "Time since all orders were read.", labels=["shelf"])
+    changed = Gauge("shelfwise_connection_changed_prices", "Items with a written price.", labels=["shelf"])
+    unwritten = Gauge(
+        "shelfwise_connection_unwritten_prices", "Items that wait for a write.", labels=["shelf"]
+    )
+    for shelf, figures in shelves.items():
+        if figures.connection:
+            connection, sync, *_ = figures.connection
+            for fault in get_args(Fault):
+                faults.add_metric([shelf, fault], sync.fault == fault)
+            age.add_metric(
+                [shelf], (figures.meta.now_ms - (sync.synced_ms or connection.connected_ms)) / 1000
+            )
+            changed.add_metric([shelf], sync.changed_prices)
+            unwritten.add_metric([shelf], sync.unwritten_prices)
+    yield from (faults, age, changed, unwritten)
 
 
 def _supcb_metrics(shelves: Mapping[str, ShelfFigures]) -> Iterator[Metric]:

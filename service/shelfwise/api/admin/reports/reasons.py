@@ -51,6 +51,9 @@ def explanations(shelf: Shelf, draft: Draft | None, prices: Floats, rows: Indice
             found.append(_unexplained(shelf, row, prices[row]))
         else:
             drawn = draft.price_list.prices[0, place]
+            if shelf.settings.exact_list_prices and drawn != prices[row] == shelf.table[LIST_PRICE, row]:
+                found.append(_plain("list_price", "List price. It was set after this list was drawn."))
+                continue
             move = drawn / draft.price_list.list_prices[place] - 1
             found.append(_explained(shelf, draft.reasons, place, move, not shelf.has_cost[row]))
             if not math.isclose(drawn, prices[row]):

@@ -13,7 +13,7 @@ class Health(Answer):
     """This is the answer of a healthy server."""
 
     status: Literal["ok", "ready"]
-    """`ok` from /healthz, and `ready` from /readyz."""
+    """`ready` from /readyz, and otherwise `ok`."""
 
 
 class UpliftEstimate(Answer):

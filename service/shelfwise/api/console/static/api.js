@@ -34,4 +34,10 @@ export function call(method, path, { query = {}, body, onProgress, asFile } = {}
 
 const asBytes = (text) => String.fromCharCode(...new TextEncoder().encode(text));
 
+export async function download(path, query, name) {
+  const href = URL.createObjectURL(await call("GET", path, { query, asFile: true }));
+  Object.assign(document.createElement("a"), { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+}
+
 export const get = (path, query) => call("GET", path, { query });

@@ -11,6 +11,7 @@ import { overviewPage } from "./pages/overview.js";
 import { pricesPage } from "./pages/prices.js";
 import { settingsPage } from "./pages/settings.js";
 import { setupPage } from "./pages/setup.js";
+import { shopPage } from "./pages/shop.js";
 import { storefrontPage } from "./pages/storefront.js";
 import { uploadsPage } from "./pages/uploads.js";
 
@@ -18,11 +19,11 @@ const REFRESH_MS = 2000;
 const NEW = "/new";
 const PAGES = new Map([
   ["overview", overviewPage], ["prices", pricesPage], ["items", itemsPage], ["uploads", uploadsPage], ["settings", settingsPage],
-  ["storefront", storefrontPage],
+  ["shop", shopPage], ["storefront", storefrontPage],
 ]);
 const PRICING = { posted: "one price for everyone", per_customer: "a price for each customer", per_decision: "a new price at each visit" };
 const main = document.querySelector("main");
-let [open, latest, isSignedOut] = [null, 0, false];
+let [open, latest, isSignedOut, isReady] = [null, 0, false, false];
 
 function go(shelf, page) {
   const hash = shelf === NEW ? `#${NEW}` : `#${shelf}/${page}`;
@@ -44,7 +45,7 @@ function showFrame(shelves, shelf, page, overview) {
   menu.hidden = !shelves.length;
 
   const { settings, next_prices_ms: next, warnings = [] } = overview ?? {};
-  const state = settings?.paused ? "Paused: list prices" : settings && `Live: ${PRICING[settings.pricing]}${next ? ` until ${moment(next)}` : ""}`;
+  const state = settings?.paused ? "Paused: list prices" : settings?.price_approval === "propose_only" ? "List prices: others are only proposed" : settings && `Live: ${PRICING[settings.pricing]}${next ? ` until ${moment(next)}` : ""}`;
   setText("summary", overview?.items && state);
   byId("summary").className = settings?.paused ? "badge paused" : "quiet";
   setText("pause", overview?.items && (settings.paused ? "Resume" : "Pause"));
@@ -68,15 +69,27 @@ async function pause(shelf, paused) {
   if (await confirmChange({ ...words, method: "PATCH", path: `shelves/${shelf}`, body: { paused } })) refresh(true);
 }
 
+async function showStartup() {
+  const { is_ready: hasStarted, compiled } = await get("startup");
+  isReady = byId("startup").hidden = hasStarted;
+  byId("startup").firstElementChild.value = compiled;
+}
+
 async function load(turn, isEdited) {
   const { shelves } = await get("shelves");
   const [named, wanted] = location.hash.slice(1).split("/");
   const shelf = location.hash === `#${NEW}` ? undefined : shelves.includes(named) ? named : shelves[0];
+  if (!isReady) await showStartup();
+  if (!isReady && shelf) {
+    [open, main.hidden, byId("sign-in").hidden] = [null, true, true];
+    return;
+  }
   const overview = shelf && (await get(`console/${shelf}`));
   if (turn !== latest) return;
   // The set-up must stay open even if a shelf appears meanwhile.
   if (!shelf) history.replaceState(null, "", `#${NEW}`);
-  const page = overview?.items || (overview && wanted === "uploads") ? (PAGES.has(wanted) ? wanted : "overview") : "setup";
+  const withoutItems = overview?.connection ? "shop" : overview && wanted === "uploads" ? wanted : "setup";
+  const page = overview?.items ? (PAGES.has(wanted) ? wanted : "overview") : withoutItems;
   byId("sign-in").hidden = true;
   setText("notice", "");
   if (overview?.items) useCurrency(overview.settings.currency);

@@ -101,6 +101,16 @@ function objective(settings) {
 
 const offerSize = number("max_items", "Items in an offer", { min: 1, max: 100, step: 1 });
 
+const pricing = choice(
+  "pricing",
+  "Who pays what",
+  [["posted", "One price for everyone"], ["per_customer", "A price for each customer"], ["per_decision", "A new price at each visit"]],
+  "Different prices for different people may carry legal duties.",
+);
+const scope = choice("price_scope", "Prices are chosen for", [["shop", "The whole shop"], ["listing", "This listing alone"]], "The whole shop needs all of its orders.");
+
+export const SET_BY_A_CONNECTED_SHOP = [currency, tax, taxClasses, timezone, pricing, scope];
+
 // A placement takes all else from its source.
 export const PLACEMENT_FIELDS = [objective, offerSize];
 
@@ -111,12 +121,7 @@ export const PRICE_FIELDS = [
   tax,
   taxClasses,
   timezone,
-  choice(
-    "pricing",
-    "Who pays what",
-    [["posted", "One price for everyone"], ["per_customer", "A price for each customer"], ["per_decision", "A new price at each visit"]],
-    "Different prices for different people may carry legal duties.",
-  ),
+  pricing,
   choice(
     "price_period_seconds",
     "Prices change",
@@ -125,7 +130,7 @@ export const PRICE_FIELDS = [
   ),
   share("max_price_change", "Largest change at a time, %", { min: 0.01, max: 100 }, "Blank: no limit."),
   share("min_margin", "Least margin over cost, %", { min: 0 }, "0 never sells at a loss. Blank: no floor."),
-  choice("price_approval", "Each new price list", [["automatic", "Applies by itself"], ["manual", "Waits for my approval"]], "You can read it first, under Prices."),
+  choice("price_approval", "Each new price list", [["automatic", "Applies by itself"], ["manual", "Waits for my approval"], ["propose_only", "Is only proposed"]], "You can read it first, under Prices."),
   choice(
     "category_holdout",
     "Measure what the prices gain",
@@ -138,7 +143,7 @@ export const PRICE_FIELDS = [
 // The set-up chooses these by itself, or asks in other words.
 export const SHOP_FIELDS = [
   share("assumed_margin", "Margin of items without a cost, %", { min: 1, max: 100 }, "Blank: they keep their list prices."),
-  choice("price_scope", "Prices are chosen for", [["shop", "The whole shop"], ["listing", "This listing alone"]], "The whole shop needs all of its orders."),
+  scope,
   choice("price_by_group", "Variants of a product", [[true, "Move together"], [false, "Move separately"]]),
   share("price_test_budget", "Most that tests may cost, %", { min: 0, max: 5 }, "Of the earnings of 60 periods. 0 runs no tests.", 0),
 ];

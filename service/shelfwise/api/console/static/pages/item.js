@@ -13,18 +13,21 @@ const LABELS = {
   pinned: "Pinned", available: "Available",
 };
 
-function editor(item, curve, save) {
+const SET_BY_A_CONNECTED_SHOP = ["price", "stock", "available"];
+
+function editor(item, curve, isConnected, save) {
   const placeholders = { min_price: curve.min_price, max_price: curve.max_price, stock: "not counted" };
   const input = (name) =>
     typeof item[name] === "boolean"
       ? html("input", { type: "checkbox", checked: item[name] })
       : html("input", { type: "number", min: 0, step: name === "stock" ? 1 : "any", value: item[name], placeholder: placeholders[name], required: name === "price" });
   const inputs = Object.keys(LABELS).map((name) => [name, input(name)]);
+  for (const [name, each] of inputs) each.disabled = isConnected && SET_BY_A_CONNECTED_SHOP.includes(name);
   const valueOf = (each) => (each.type === "checkbox" ? each.checked : each.value === "" ? null : each.valueAsNumber);
   return form(
     () => save(changedFrom(item, Object.fromEntries(inputs.map(([name, each]) => [name, valueOf(each)])))),
     html("div", { class: "fields narrow" }, inputs.map(([name, each]) => labelled(LABELS[name], each))),
-    quiet("A blank lowest or highest price follows the shelf's range. A pinned item is always shown."),
+    quiet("A blank lowest or highest price follows the shelf's range. A pinned item is always shown.", isConnected && " The list price, the stock and the availability are changed in your shop."),
     actions(html("button", { class: "primary" }, "Review the change")),
   );
 }
@@ -57,7 +60,7 @@ export async function openItem({ shelf, path, overview }, listed, onSaved) {
         figure("Chance of a sale, if shown alone in this listing", demand, `${dot}; the dashed line is list price. The band is a 95% interval.`),
         figure("Posted price", record && history, record ? `The lowest in 30 days is ${price(posted.lowest_price)}.` : "Each visit has its own price."),
       ),
-      editor(item, curve, save),
+      editor(item, curve, Boolean(overview.connection), save),
     );
     drawDemand(demand, posted ? { ...curve, best_price: posted.price } : curve, item.price);
     if (record) drawPrices(history, record, item.price);

@@ -13,6 +13,7 @@ export const kindBadge = (kind) => html("span", { class: `badge ${kind}` }, KIND
 
 function statusOf({ status, valid_from: starts }) {
   return {
+    proposal: `This is only a proposal for ${moment(starts)}. To let lists apply, choose so under Shop or Settings.`,
     awaiting_approval: `This list starts on ${moment(starts)} if you approve it. Otherwise the present prices stay.`,
     preview: `This is a preview. The list for ${moment(starts)} is drawn again just before then, unless you approve this one.`,
     approved: `You have approved this list. It starts on ${moment(starts)}.`,
@@ -38,7 +39,7 @@ function nextListCard(path) {
 
   function labelApproval() {
     approval.textContent = held.size ? `Approve, and hold ${some(held.size, "item")} back` : "Approve the list";
-    approval.disabled = list.status === "approved" && !isTouched;
+    approval.disabled = list.status === "proposal" || (list.status === "approved" && !isTouched);
   }
 
   function row(item) {

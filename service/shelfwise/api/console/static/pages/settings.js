@@ -1,11 +1,12 @@
 import { confirmChange } from "../dialogs.js";
 import { actions, card, form, html, quiet, toast } from "../dom.js";
-import { PLACEMENT_FIELDS, PRICE_FIELDS, SHOP_FIELDS, changedFrom, learningFields, settingsFields } from "../fields.js";
+import { PLACEMENT_FIELDS, PRICE_FIELDS, SET_BY_A_CONNECTED_SHOP, SHOP_FIELDS, changedFrom, learningFields, settingsFields } from "../fields.js";
 
 export function settingsPage({ path, overview, reload }) {
   const source = overview.settings.catalog_from;
   const present = { ...overview.settings, class_names: overview.tax_classes };
-  const [prices, learning] = [source ? PLACEMENT_FIELDS : [...PRICE_FIELDS, ...SHOP_FIELDS], learningFields(overview.modes)].map((kinds) => settingsFields(kinds, present));
+  const own = [...PRICE_FIELDS, ...SHOP_FIELDS].filter((kind) => !(overview.connection && SET_BY_A_CONNECTED_SHOP.includes(kind)));
+  const [prices, learning] = [source ? PLACEMENT_FIELDS : own, learningFields(overview.modes)].map((kinds) => settingsFields(kinds, present));
   const entered = () => ({ ...prices.value(), ...learning.value() });
   let saved = entered();
 

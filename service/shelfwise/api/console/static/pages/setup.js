@@ -5,6 +5,7 @@ import { actions, button, card, form, html, labelled, problem, quiet, select, sh
 import { PRICE_FIELDS, settingsFields } from "../fields.js";
 import { useCurrency } from "../format.js";
 import { fileReader } from "../reading.js";
+import { connectionForm } from "./connect.js";
 import { missingCosts } from "./costs.js";
 
 const NAME = "[A-Za-z0-9][\\w.\\-]{0,63}";
@@ -59,6 +60,11 @@ export function setupPage({ shelf, shelves, overview, go }) {
   const name = html("input", { value: own, required: true, readonly: Boolean(shelf), pattern: NAME });
   const [rules, preview] = [html("div"), html("div")];
   const placement = !shelf && shelves.length > 0 && placementCard(shelves, go);
+  const connecting = card(
+    "Connect WooCommerce",
+    html("p", {}, "Shelfwise reads your products and orders, and proposes prices. It writes none until you allow it."),
+    connectionForm({ shelfName: unusedOrOwnName, onConnected: (created) => go(created, "shop") }),
+  );
   const costsBox = html("div");
   let [fields, costs, version] = [null, null, 0];
 
@@ -73,6 +79,7 @@ export function setupPage({ shelf, shelves, overview, go }) {
     onRead(answer) {
       rules.hidden = !answer;
       if (placement) placement.hidden = Boolean(answer);
+      connecting.hidden = Boolean(answer);
       clearPreview();
       if (answer && costs?.counts !== `${answer.with_cost}/${answer.items}`) {
         costs = { ...missingCosts(answer), counts: `${answer.with_cost}/${answer.items}` };
@@ -81,6 +88,13 @@ export function setupPage({ shelf, shelves, overview, go }) {
       if (answer && !fields) showRules(answer);
     },
   });
+
+  async function unusedOrOwnName() {
+    if (!shelf && (await get("shelves")).shelves.includes(name.value)) {
+      throw new Error(`There is already a shelf called ${name.value}. Choose another name.`);
+    }
+    return name.value;
+  }
 
   function clearPreview() {
     version += 1;
@@ -99,9 +113,7 @@ export function setupPage({ shelf, shelves, overview, go }) {
     const [turn, progress] = [version, working(label)];
     show(preview, card("3. Preview", progress.node));
     try {
-      if (!shelf && (await get("shelves")).shelves.includes(name.value)) {
-        throw new Error(`There is already a shelf called ${name.value}. Choose another name.`);
-      }
+      await unusedOrOwnName();
       const answer = await reader.send({ settings: JSON.stringify(settings), ...query }, progress.onProgress);
       return turn === version || !query.dry_run ? answer : null;
     } catch (error) {
@@ -141,5 +153,5 @@ export function setupPage({ shelf, shelves, overview, go }) {
   }
 
   const formats = quiet("A product export from Shopify, WooCommerce, Magento or Squarespace, a Google or Meta feed, or any table of ids and prices.");
-  return { node: [card("1. Your products", formats, reader.node), rules, preview, placement] };
+  return { node: [connecting, card("1. Your products, from a file", formats, reader.node), rules, preview, placement] };
 }

@@ -1,6 +1,6 @@
-// This page shows the two ways for prices to reach the shop: calls from the shop's server, or a file.
+// This page shows the ways for offers and prices to reach the shop: the WordPress plug-in, calls from its server, or a file.
 
-import { call, get } from "../api.js";
+import { call, download, get } from "../api.js";
 import { actions, button, card, form, html, labelled, problem, quiet, select, show, table, toast } from "../dom.js";
 import { figure, price } from "../format.js";
 
@@ -48,25 +48,34 @@ function snippetCard(shelf, hasList) {
   return card("Connect your storefront", about, code, actions(button("Copy the code", copy, "primary"), html("a", { href: "docs" }, "API reference")));
 }
 
+function pluginCard(shelf) {
+  const result = html("div");
+  const save = () => download("plugins/woocommerce.zip", {}, "shelfwise.zip").catch((error) => show(result, problem(error)));
+  const steps = [
+    "In WordPress, open Plugins → Add Plugin → Upload Plugin. Upload the file, and activate it.",
+    `Under Settings → Shelfwise, enter the address ${new URL(".", location).href}, the shelf ${shelf}, and this server's API key if it has one. The shop's server must be able to reach that address.`,
+    "Add the block “Shelfwise products” or the shortcode [shelfwise] to a page, or let it choose the related products.",
+  ];
+  const about = quiet("With it, Shelfwise chooses which products a page shows, and learns from what is seen. Prices need no plug-in.");
+  return card("The WordPress plug-in", about, html("ol", {}, steps.map((step) => html("li", {}, step))), actions(button("Download the plug-in", save, "primary")), result);
+}
+
 function downloadCard(shelf, path) {
   const result = html("div");
-  async function download(format, force) {
+  async function save(format, force) {
     try {
-      const file = await call("GET", `${path}/prices`, { query: { format, force }, asFile: true });
-      const href = URL.createObjectURL(file);
-      html("a", { href, download: `${shelf}-prices${format === "csv" ? "" : `-${format}`}.csv` }).click();
-      setTimeout(() => URL.revokeObjectURL(href), 60_000);
+      await download(`${path}/prices`, { format, force }, `${shelf}-prices${format === "csv" ? "" : `-${format}`}.csv`);
       show(result);
     } catch (error) {
       const { doubts } = error.problem;
-      show(result, problem(doubts ? { message: doubts.join(" ") } : error), doubts && button("Download the other products' prices", () => download(format, true)));
+      show(result, problem(doubts ? { message: doubts.join(" ") } : error), doubts && button("Download the other products' prices", () => save(format, true)));
     }
   }
   const formats = { shopify: "For Shopify", woocommerce: "For WooCommerce", csv: "As a spreadsheet" };
   return card(
     "Download the posted prices",
     quiet("Import the file with “overwrite” or “update existing products” ticked, whenever prices have changed. Back up your products first. If you have changed products or sales in the shop, upload a new export here before you download."),
-    actions(Object.entries(formats).map(([format, label]) => button(label, () => download(format)))),
+    actions(Object.entries(formats).map(([format, label]) => button(label, () => save(format)))),
     result,
   );
 }
@@ -95,7 +104,9 @@ function trialCard(shelf, path, context) {
   return card("Try a visit", quiet("Nothing is recorded or learned."), form(decide, fields, actions(html("button", {}, "Show an offer"))), result);
 }
 
-export function storefrontPage({ shelf, path, overview: { settings, has_price_list: hasList } }) {
-  const others = html("div", { class: "stack" }, trialCard(shelf, path, settings.context), settings.pricing === "posted" && downloadCard(shelf, path));
+export function storefrontPage({ shelf, path, overview: { settings, connection, has_price_list: hasList } }) {
+  const trial = trialCard(shelf, path, settings.context);
+  if (connection) return { node: html("div", { class: "pair" }, pluginCard(shelf), trial) };
+  const others = html("div", { class: "stack" }, trial, settings.pricing === "posted" && downloadCard(shelf, path));
   return { node: html("div", { class: "pair" }, snippetCard(shelf, hasList), others) };
 }
