@@ -12,8 +12,10 @@ from threadpoolctl import threadpool_limits
 from loadtest.servers import RedisServer, Shelfwise
 from shelfwise.store.embedded.server import EmbeddedRedis
 from tests.conformance import check_answers
+from tests.connectors.connected import Connected
 from tests.shop import Shop
 from tests.support import need
+from tests.woocommerce import FAST_SYNC, StandIn
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
@@ -51,8 +53,24 @@ def purchase_logs():
 
 
 @pytest.fixture(scope="session")
+def recorded_shop():
+    folder = Path(os.environ.get("PURCHASE_LOGS", ROOT.parent / "shared" / "data")) / "woocommerce"
+    if not folder.is_dir():
+        pytest.skip(
+            "the recorded WooCommerce answers are not distributed; they belong in PURCHASE_LOGS/woocommerce"
+        )
+    return folder
+
+
+@pytest.fixture
+def stand_in(recorded_shop):
+    with StandIn(recorded_shop) as shop:
+        yield shop
+
+
+@pytest.fixture(scope="session")
 def server(tmp_path_factory):
-    with Shelfwise(tmp_path_factory.mktemp("server"), "--redis-timeout", 10) as running:
+    with Shelfwise(tmp_path_factory.mktemp("server"), "--redis-timeout", 10, *FAST_SYNC) as running:
         check_answers(running.http)
         yield running
 
@@ -81,3 +99,11 @@ def url(request, tmp_path_factory):
         need("redis-server")
         with RedisServer(directory) as redis:
             yield redis.url
+
+
+@pytest.fixture
+def woo_shelf(server, name, stand_in):
+    """Return a shelf that can be connected to the stand-in."""
+    yield Connected(server, name, stand_in)
+    server.http.delete(f"/shelves/{name}/connection", params={"force": True})
+    server.http.delete(f"/shelves/{name}")

@@ -123,6 +123,8 @@ class Shop:
 
 
 def assert_problem(response, status, cause):
-    assert (response.status_code, response.headers["content-type"]) == (status, "application/problem+json")
+    assert (response.status_code, response.headers["content-type"]) == (status, "application/problem+json"), (
+        response.text
+    )
     assert response.json()["status"] == status
     assert cause in response.json()["detail"]

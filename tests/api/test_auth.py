@@ -6,7 +6,7 @@ from tests.shop import assert_problem
 from tests.support import laptops
 
 KEYS = {f"SHELFWISE_{role.upper()}_KEY": f"{role}-secret" for role in ("api", "admin", "metrics")}
-PUBLIC = {"/healthz", "/readyz"}
+PUBLIC = {"/healthz", "/readyz", "/webhooks/{shelf}"}  # a webhook has the shop's signature instead
 OPENED_BY = {
     "api": {"/decide", "/prices", "/seen", "/feedback", "/feedback/batch", "/orders", "/refund"},
     "metrics": {"/metrics"},

@@ -4,15 +4,17 @@ import csv
 import re
 import subprocess
 import time
-from contextlib import contextmanager
+from functools import partial
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from loadtest.servers import Shelfwise, clean_environment, eventually
+from tests.browser import opened_console
 from tests.sample_files import HISTORY, SHOPIFY, TEAS
 from tests.shop import Shop, clothes, from_now
 from tests.support import laptops, need
+from tests.woocommerce import KEY, SECRET
 
 MARKUP = "<img src=x onerror=document.title=1></script>"
 FORMULA = "=HYPERLINK(A1)"
@@ -20,70 +22,9 @@ EXPORT = SHOPIFY.replace("Gooseneck kettle", MARKUP).replace("Glass teapot", FOR
 KEYS = {"SHELFWISE_ADMIN_KEY": "admin", "SHELFWISE_API_KEY": "storefront"}
 
 
-class Console:
-    def __init__(self, page, folder):
-        self.page = page
-        self.folder = folder
-        self.dialog = page.get_by_role("dialog").last
-
-    def press(self, name, role="button"):
-        """Activate a control by keyboard alone."""
-        target = self.page.get_by_role(role, name=name, exact=True).last
-        expect(target).to_be_visible()
-        for _ in range(120):
-            if target.evaluate("node => node === document.activeElement"):
-                return self.page.keyboard.press("Enter")
-            self.page.keyboard.press("Tab")
-        raise AssertionError(f"Tab never reaches {name}")
-
-    def choose(self, text):
-        file = {"name": "export.csv", "mimeType": "text/csv", "buffer": text.encode()}
-        self.page.locator("input[type=file]").set_input_files(file)
-
-    def drop(self, text):
-        script = (
-            "text => { const it = new DataTransfer(); it.items.add(new File([text], 'a.csv')); return it }"
-        )
-        transfer = self.page.evaluate_handle(script, text)
-        self.page.locator(".drop").dispatch_event("drop", {"dataTransfer": transfer})
-
-    def sees(self, text):
-        expect(self.page.get_by_text(text).locator("visible=true").first).to_be_visible()
-
-    def look(self, name):
-        for width in (360, 1280):
-            self.page.set_viewport_size({"width": width, "height": 800})
-            self.page.wait_for_timeout(300)
-            self.page.screenshot(path=self.folder / f"{name}-{width}.png", full_page=not self.dialog.count())
-            assert self.page.locator("html").evaluate("root => root.scrollWidth") == width
-
-
 @pytest.fixture
 def console_of(tmp_path):
-    chromium = need("chromium")
-
-    @contextmanager
-    def opened(server, address=""):
-        quiet = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
-        with sync_playwright() as playwright:
-            browser = playwright.chromium.launch(executable_path=chromium, args=quiet)
-            page = browser.new_page(permissions=["clipboard-read", "clipboard-write"])
-            errors = []
-            requested = []
-            page.on("pageerror", lambda error: errors.append(error))
-            page.on("console", lambda line: "status of 4" in line.text or errors.append(line.text))
-            page.on("request", lambda request: requested.append(request.url))
-            expect.set_options(timeout=30_000)
-            page.goto(f"{server.url}/{address}")
-            yield Console(page, tmp_path)
-            assert (page.title(), page.locator("main img, dialog img").count(), errors) == (
-                "Shelfwise",
-                0,
-                [],
-            )
-            assert all(url.removeprefix("blob:").startswith(server.url) for url in requested)
-
-    return opened
+    return partial(opened_console, tmp_path)
 
 
 def test_from_an_empty_server_to_live_prices_and_back(console_of, tmp_path):
@@ -354,3 +295,59 @@ def test_a_shop_at_work(console_of, server, shop):
         console.press("Show an offer")
         expect(page.locator("#answer td").first).to_have_text(MARKUP)
         assert shop.stats()["decisions"] == 460
+
+
+def test_connecting_a_shop_reading_its_fault_and_disconnecting(console_of, woo_shelf, stand_in, server):
+    stand_in.site["name"] = stand_in.products[13]["name"] = MARKUP
+    original = stand_in.export()
+    shelf = woo_shelf.put({"max_items": 3, "objective": "profit", "price_range": {"min": 0.9, "max": 1.1}})
+    with console_of(server, f"#{shelf.name}") as console:
+        page = console.page
+        page.get_by_label("Address of the shop").fill(stand_in.url)
+        for key, then in (("ck_" + "0" * 40, "The key was refused."), (KEY, "Prices are only proposed")):
+            page.get_by_label("Consumer key").fill(key)
+            page.get_by_label("Consumer secret").fill(SECRET)
+            console.press("Connect")
+            console.sees(then)
+        console.sees(MARKUP)
+        console.look("shop")
+        console.press("Prices", "link")
+        console.sees("This is only a proposal")
+        expect(page.get_by_role("button", name="Approve the list")).to_be_disabled()
+        console.press("Settings", "link")
+        console.sees("Each new price list")
+        expect(page.get_by_label("Currency")).to_have_count(0)
+
+        shelf.write_a_list()
+        console.press("Shop", "link")
+        stand_in.key = "ck_" + "c" * 40
+        console.press("Disconnect…")
+        console.press("Restore and disconnect")
+        console.sees("The shop is out of sync. The key was refused.")
+        console.look("refused")
+        page.get_by_text("Change the key or the webhooks").click()
+        page.get_by_label("Consumer key").fill(stand_in.key)
+        page.get_by_label("Consumer secret").fill(SECRET)
+        console.press("Save the key")
+        console.sees("No shop is connected.")
+    assert stand_in.export() == original
+
+
+def test_the_console_opens_at_once_and_shows_the_first_compilation(console_of, tmp_path):
+    cold = {"NUMBA_CACHE_DIR": str(tmp_path / "kernels")}
+    server = Shelfwise(tmp_path, "--no-learner", environment=cold)
+    try:
+        eventually(lambda: server.http.get("/healthz").is_success, 120)
+        with console_of(server) as console:
+            console.sees("Shelfwise is compiling")
+            console.sees("Connect WooCommerce")
+            bar = console.page.get_by_label("Start-up")
+            first = bar.evaluate("bar => bar.value")
+            eventually(lambda: first < bar.evaluate("bar => bar.value") < 1, 120)
+            console.look("compiling")
+            assert server.http.get("/readyz").status_code == 503
+        assert server.logged(f"open {server.url} for the console")
+        assert not server.logged("is ready")
+    finally:
+        server.kill()
+        server.__exit__()

@@ -49,6 +49,7 @@ OTHER_VALUES = {
     "price_scope": "shop",
     "price_by_group": True,
     "price_approval": "manual",
+    "exact_list_prices": True,
     "price_test_budget": 0.01,
     "category_feature": "brand",
     "category_holdout": 0.5,

@@ -47,6 +47,11 @@ def test_everything_stops_together_and_is_all_there_after_a_restart(tmp_path, en
         assert shop.report(still_open, None).json()["status"] == "recorded"
 
 
+def test_the_log_says_when_the_server_is_ready_and_where(server):
+    (line,) = eventually(lambda: server.logged("is ready"), 120)
+    assert (line["message"], line["url"]) == (f"Shelfwise is ready at {server.url}", server.url)
+
+
 def test_a_dead_child_is_replaced(tmp_path):
     with Shelfwise(tmp_path, *PATIENT) as server:
         shop = Shop(server, "laptops").put()

@@ -146,3 +146,18 @@ def test_a_large_shelfs_list_can_be_read_and_approved(shop):
     sell(shop)
     proposed = next_list(shop, changed=True)
     assert (proposed["total"], approve(shop, proposed["list_id"]).json()["total"]) == (5, 5_006)
+
+
+def test_exact_list_prices_outlast_an_ending_a_hold_and_an_edit_and_proposing_discards_the_lists(shop):
+    shop.put(
+        boutique(exact_list_prices=True, price_approval="manual", price_ending=0.99, price_period_seconds=3)
+    )
+    assert shop.prices() == LISTED
+    eventually(lambda: approve(shop, next_list(shop)["list_id"], "cap").is_success)
+    posted = eventually(lambda: shop.prices() != LISTED and shop.prices())
+    assert (posted["cap"], posted["mug"]) == (15, 9.99)
+    shop.patch("/items/mug", price=12.34).raise_for_status()
+    assert shop.prices() == posted | {"mug": 12.34}
+    for approval in ("propose_only", "manual"):
+        shop.patch(price_approval=approval).raise_for_status()
+        assert shop.prices() == LISTED | {"mug": 12.34}

@@ -18,6 +18,12 @@ tests:
       - {series: 'shelfwise_uplift_high{shelf="good"}', values: 0.01x20}
       - {series: 'shelfwise_price_uplift_high{shelf="bad"}', values: -0.01x20}
       - {series: 'shelfwise_price_uplift_high{shelf="good"}', values: 0.01x20}
+      - {series: 'shelfwise_connection_fault{shelf="bad", fault="key_refused"}', values: 1x20}
+      - {series: 'shelfwise_connection_fault{shelf="good", fault="unreachable"}', values: 1x10 0x10}
+      - {series: 'shelfwise_connection_age_seconds{shelf="bad"}', values: 10500+60x20}
+      - {series: 'shelfwise_connection_age_seconds{shelf="good"}', values: 60+60x20}
+      - {series: 'shelfwise_connection_unwritten_prices{shelf="bad"}', values: 2x70}
+      - {series: 'shelfwise_connection_unwritten_prices{shelf="good"}', values: 900x40 0x30}
       - {series: 'shelfwise_orders_stopped{shelf="bad"}', values: 1x20}
       - {series: 'shelfwise_orders_stopped{shelf="good"}', values: 0x20}
       - {series: 'shelfwise_learning_held{shelf="bad"}', values: 1x20}
@@ -35,6 +41,21 @@ tests:
         exp_alerts:
           - exp_labels: {shelf: bad, severity: critical}
             exp_annotations: {summary: "The prices of shelf bad earn less than list prices, beyond doubt."}
+      - alertname: ShelfwiseShopFailing
+        eval_time: 18m
+        exp_alerts:
+          - exp_labels: {shelf: bad, fault: key_refused, severity: critical}
+            exp_annotations: {summary: "The shop of shelf bad is out of sync (key_refused). See the console's page Shop."}
+      - alertname: ShelfwiseShopStale
+        eval_time: 18m
+        exp_alerts:
+          - exp_labels: {shelf: bad, severity: critical}
+            exp_annotations: {summary: "The orders of shelf bad have not been read for three hours. See the console's page Shop."}
+      - alertname: ShelfwisePricesUnwritten
+        eval_time: 65m
+        exp_alerts:
+          - exp_labels: {shelf: bad, severity: warning}
+            exp_annotations: {summary: "Some prices of shelf bad have not reached the shop. See the console's page Shop."}
       - alertname: ShelfwiseOrdersStopped
         eval_time: 10m
         exp_alerts:

@@ -25,7 +25,10 @@ def run(*command, cwd, **environment):
 @pytest.fixture(scope="module")
 def source(tmp_path_factory):
     folder = tmp_path_factory.mktemp("source")
-    shutil.copytree(ROOT / "service", folder / "service", ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("service", "integrations/woocommerce"):
+        shutil.copytree(
+            ROOT / name, folder / name, symlinks=True, ignore=shutil.ignore_patterns("__pycache__")
+        )
     for name in ("pyproject.toml", "README.md"):
         shutil.copy(ROOT / name, folder)
     for step in (
@@ -56,7 +59,13 @@ def files_in(folder, pattern="*"):
 
 
 def test_an_install_from_git_has_every_file(source, tmp_path):
-    assert files_in(install(f"git+{source.as_uri()}", tmp_path)) == files_in(source / "service/shelfwise")
+    plugin = files_in(source / "integrations/woocommerce")
+    linked = {"connectors/woocommerce/wordpress" / path: content for path, content in plugin.items()}
+    assert linked
+    assert (
+        files_in(install(f"git+{source.as_uri()}", tmp_path))
+        == files_in(source / "service/shelfwise") | linked
+    )
 
 
 def test_once_a_wheel_is_installed_and_compiled_it_serves_and_learns_without_compiling(source, tmp_path):

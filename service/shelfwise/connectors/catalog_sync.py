@@ -36,7 +36,7 @@ class CatalogSync:
         self._versions: dict[str, int] = {}
         self._cursor_ms: int | None = None  # None until a whole reading has ended
         self._whole_reading_at = math.inf
-        self._unseen = set[str]()  # the products that the present whole reading has not yet met
+        self.to_read = set[str]()  # the products that the next poll must read, even if they have not changed
         self._counted_ms = 0
         self._changed = set[str]()  # the items whose changes are not yet on the shelf
         self._is_all_changed = False
@@ -49,7 +49,7 @@ class CatalogSync:
         """Make the next poll read every product."""
         self._cursor_ms = None
         self._versions.clear()
-        self._unseen = set(self._item_ids)
+        self.to_read |= self._item_ids.keys()
 
     async def read_settings(self) -> None:
         """Read the shop's settings. If items depend on what has changed, all are read again."""
@@ -69,7 +69,7 @@ class CatalogSync:
             self._take(page.records, started_ms)
             if self._session.state.phase == "catalog":
                 await self._session.report_progress(page.done, page.total)
-        await self.read_again([*self._unseen | self.unreadable])
+        await self.read_again([*self.to_read | self.unreadable])
         if since_ms is None:
             self.has_read_all = True
             self._is_all_changed = True
@@ -114,7 +114,7 @@ class CatalogSync:
 
     def _take(self, products: Iterable[Product], started_ms: int) -> None:
         for product in products:
-            self._unseen.discard(product.id)
+            self.to_read.discard(product.id)
             self._versions.pop(product.id, None)
             if product.changed_ms + STAMP_MS < started_ms:
                 self._versions[product.id] = product.changed_ms

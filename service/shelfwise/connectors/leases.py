@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import os
 import secrets
 import time
 from collections.abc import Awaitable, Callable
@@ -35,6 +36,7 @@ async def _try_to_sync(worker: Worker, shelf: str, sync: Sync) -> None:
     holder = secrets.token_hex(8)
     try:
         if await claim_sync(worker.redis, shelf, holder, LEASE_SECONDS):
+            _logger.info("syncing a shop", extra={"shelf": shelf, "pid": os.getpid()})
             await _while_leased(worker, shelf, holder, sync)
             return
     except LeaseLost:

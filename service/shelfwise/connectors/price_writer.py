@@ -162,21 +162,24 @@ class PriceWriter:
             session.set_overrides(
                 item.id, (*dict.fromkeys((*overrides, *session.overrides.get(item.id, ()))),)
             )
-        earlier_deadline = state.write_deadline_ms
-        state.write_deadline_ms = now_ms() + round(
-            1000 * _LATE_WRITE_TIMEOUTS * session.worker.config.shop_timeout
-        )
+        before = state.has_written, state.write_deadline_ms
+        late_ms = round(1000 * _LATE_WRITE_TIMEOUTS * session.worker.config.shop_timeout)
         state.has_written = True
+        state.write_deadline_ms = now_ms() + late_ms
         await session.save()
+        # Reading a product again settles the overrides of any write that is not confirmed.
+        self._catalog.to_read |= {write.item.product_id for write in writes}
         try:
             results = await self._platform.write_prices(writes)
         except ShopError as error:
-            if error.fault in ("bad_answer", "unreachable"):  # the batch itself may be the cause
-                self._refuse([*owners], str(error))
-            if error.fault == "bad_answer":
-                return
-            raise
-        state.write_deadline_ms = earlier_deadline
+            if error.fault not in ("bad_answer", "unreachable"):  # the shop has refused it unread
+                state.has_written, state.write_deadline_ms = before
+                raise
+            self._refuse([*owners], str(error))  # the batch itself may be the cause
+            if error.fault == "unreachable":
+                raise
+            return
+        state.write_deadline_ms = before[1]
         for item, _, _ in writes:
             result = results.get(item.id, "The shop did not say what became of it.")
             if isinstance(result, str):

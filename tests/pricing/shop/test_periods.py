@@ -17,7 +17,9 @@ def at(day, history, *batches, shelf=SHELF, prices=(20, 20, 20), **happened):
 
 def observed(history):
     """Return the share of each period for which each item was observed."""
-    return [((each.observed_until - each.start_ms) / DAY_MS).tolist() for each in history.learned_periods]
+    return [
+        ((each.observed_until - each.observed_from) / DAY_MS).tolist() for each in history.learned_periods
+    ]
 
 
 def test_an_item_counts_until_it_sells_out_and_again_from_a_period_that_it_starts_in_stock():
@@ -67,3 +69,21 @@ def test_the_history_is_bounded_however_long_it_runs_or_stops():
 def test_a_long_period_ends_when_periods_are_made_shorter():
     history = at(0.5, SalesHistory(0), shelf=shop_shelf(3, price_period_seconds=100 * 86_400))
     assert observed(at(2.5, history)) == [[1, 1, 1]] * 3
+
+
+def test_a_connected_shop_is_observed_at_the_prices_that_it_charged_and_from_when_it_did():
+    posted = {"prices": (22, 18, 21)}
+    history = at(0.5, SalesHistory(0), charged=[(row, -9, 20) for row in range(3)])
+    # The first item's price is written late, the second's never, and the third's twice.
+    reports = [(2, 1, 21), (0, 1.25, 22), (1, 1.5, 20), (0, 1.5, 22), (2, 2.5, 19)]
+    history = at(2.75, history, lines(SHELF, [0, 0, 1], [1.125, 1.5, 1.125]), charged=reports, **posted)
+    assert observed(history) == [[1, 1, 1], [0.75, 1, 1], [1, 1, 0.5]]
+    moves = np.array([each.moves for each in history.periods])
+    assert moves == pytest.approx(np.array([[0, 0, 0], [0.1, 0, 0.05], [0.1, 0, -0.05]]), abs=1e-6)
+    assert history.periods[1].orders.tolist() == [1, 1, 0]
+
+    # After a disconnect, the posted prices count again.
+    history = at(3.5, history, charged=[(row, 2.875, None) for row in range(3)], **posted)
+    assert observed(history)[2:] == [[0.875, 0.875, 0.375], [1, 1, 1]]
+    assert history.periods[-1].moves == pytest.approx([0.1, -0.1, 0.05])
+    assert not len(history.charged_keys)

@@ -6,6 +6,7 @@ from shelfwise.catalog.local_time import DAY_MS
 from shelfwise.policies.snapshot import Snapshot
 from shelfwise.pricing.drafts import DraftInputs, draw
 from shelfwise.pricing.lists import PostedLists, PricingInputs, prices_under
+from shelfwise.pricing.shop.charges import ChargedPrices
 from shelfwise.pricing.shop.periods import Events, OrderLines, SalesChanges, SalesHistory
 from shelfwise.simulation.shops import SHOP_SETTINGS
 from tests.support import shelf_of
@@ -33,9 +34,13 @@ def lines(shelf, rows, days, paid=20.0, sign=1, units=1, is_credited=False):
     return OrderLines(*(np.broadcast_to(each, len(rows)).copy() for each in columns))
 
 
-def sales_changes(shelf, *batches, withdrawn=(), repriced=()):
+def sales_changes(shelf, *batches, withdrawn=(), repriced=(), charged=()):
+    """Each of `charged` is a row, a time in days and a price."""
     joined = OrderLines(*map(np.concatenate, zip(lines(shelf, [], 0), *batches, strict=True)))
-    return SalesChanges(joined, events(shelf, *withdrawn), events(shelf, *repriced))
+    prices = ChargedPrices(
+        *events(shelf, *(each[:2] for each in charged)), np.array([each[2] for each in charged], float)
+    )
+    return SalesChanges(joined, events(shelf, *withdrawn), events(shelf, *repriced), prices)
 
 
 class Trade:

@@ -225,7 +225,8 @@ class WooCommerce:
             return ShopOrder(id_of(record), 0, None)
 
     async def _webhooks(self, url: str) -> list[_Webhook]:
-        records = await self._rest.all_of("webhooks", {"_fields": fields_of(_Webhook)})
+        # This listing ignores an offset, so the search keeps it to one page.
+        records = await self._rest.all_of("webhooks", {"search": "Shelfwise", "_fields": fields_of(_Webhook)})
         return [
             each for each in (decoded(record, _Webhook) for record in records) if each.delivery_url == url
         ]
