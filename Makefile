@@ -40,7 +40,7 @@ test-slow: .venv/has-test
 test-oldest prepare-oldest: export NUMBA_CACHE_DIR = $(CURDIR)/.venv/oldest/kernels
 test-oldest: .venv/oldest/is-installed
 	$(call pytest,.venv/oldest/bin/python) -n 3 tests/api tests/editing tests/files tests/cli tests/store/codecs \
-		tests/store/repositories/test_migration.py --ignore tests/api/test_console.py \
+		tests/store/repositories/test_migration.py tests/connectors/test_service.py --ignore tests/api/test_console.py \
 		-k "not schemathesis and not generated_client" $(ARGS)
 
 prepare-oldest: .venv/oldest/is-installed

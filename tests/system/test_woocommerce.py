@@ -94,6 +94,12 @@ class RealShop:
         rows = csv.DictReader(download.value.path().read_text("utf-8-sig").splitlines(keepends=True))
         return {(int(row["ID"]), column): value for row in rows for column, value in row.items()}
 
+    def set_price(self, product_id, price):
+        self.admin.goto(f"{self.url}/wp-admin/post.php?post={product_id}&action=edit")
+        self.admin.locator("#_regular_price").fill(price)
+        with self.admin.expect_navigation():
+            self.admin.locator("#publish").click()
+
     def install(self, plugin, address):
         page = self.admin
         self.remove_plugin()
@@ -168,8 +174,9 @@ class Visitor:
             form.locator("select").select_option("L")
             expect(form.locator("input[name=variation_id]")).not_to_have_value("0")
         form.locator("input[name=quantity]").fill(str(quantity))
-        with self.page.expect_navigation():
-            form.get_by_role("button", name="Add to cart").click()
+        form.get_by_role("button", name="Add to cart").click()
+        self.page.wait_for_function("document.cookie.includes('woocommerce_items_in_cart')")
+        self.page.wait_for_load_state()
 
     def check_out(self):
         page = self.page
@@ -245,6 +252,7 @@ def test_from_connecting_to_disconnecting(real_shop, shelfwise, tmp_path):
     with opened_console(tmp_path, shelfwise) as console:
         browser = console.page.context.browser
         shop.sign_in(browser.new_page())
+        shop.set_price(teapot, "20.30")  # a theme may add fields of its own when the form is first saved
         first_export = shop.export()
         connect(console, shelf, shop)
         before = shelf.totals("orders", "units", "net_revenue")
@@ -311,10 +319,7 @@ def test_from_connecting_to_disconnecting(real_shop, shelfwise, tmp_path):
             f"orders/{by_search}/refunds",
             {"amount": "20.49", "api_refund": False, "api_restock": True, "line_items": [returned]},
         )
-        shop.admin.goto(f"{shop.url}/wp-admin/post.php?post={teapot}&action=edit")
-        shop.admin.locator("#_regular_price").fill("25.25")
-        with shop.admin.expect_navigation():
-            shop.admin.locator("#publish").click()
+        shop.set_price(teapot, "25.25")
 
         added = shop.figures([by_search, by_block, cancelled])
         assert added[:2] == [2, 4]

@@ -76,9 +76,7 @@ add_action('woocommerce_init', function (): void {
     $version = get_file_data(PLUGIN_FILE, ['Version'])[0];
     wp_register_script('shelfwise', "$assets/listings.js", [], $version, ['in_footer' => true]);
     wp_register_script('shelfwise-block', "$assets/block.js", ['wp-blocks', 'wp-block-editor', 'wp-components', 'wp-element', 'wp-server-side-render'], $version);
-    // The editor lacks the shop's styles for tiles.
-    wp_register_style('shelfwise-block', false);
-    wp_add_inline_style('shelfwise-block', '.wp-block-shelfwise-products ul.products { display: grid; grid-template-columns: repeat(auto-fit, minmax(130px, 1fr)); gap: 1em; padding: 0; list-style: none; font-size: 70%; } .wp-block-shelfwise-products img { width: 100%; height: auto; }');
+    wp_register_style('shelfwise-block', "$assets/block.css", [], $version);
     add_shortcode('shelfwise', __NAMESPACE__ . '\render_listing');
     register_block_type('shelfwise/products', [
         'api_version' => 3,

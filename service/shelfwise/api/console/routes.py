@@ -44,7 +44,8 @@ async def get_console() -> Response:
     return console_page()
 
 
-@router.get("/startup", response_model=Startup)
+# No shelf's name starts with an underscore.
+@router.get("/console/_startup", response_model=Startup)
 async def get_startup(services: ServicesDep) -> Response:
     """Get the progress of the first compilation. This route is not part of the stable API."""
     is_ready = services.compiled.is_set()

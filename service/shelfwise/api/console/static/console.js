@@ -70,7 +70,7 @@ async function pause(shelf, paused) {
 }
 
 async function showStartup() {
-  const { is_ready: hasStarted, compiled } = await get("startup");
+  const { is_ready: hasStarted, compiled } = await get("console/_startup");
   isReady = byId("startup").hidden = hasStarted;
   byId("startup").firstElementChild.value = compiled;
 }
