@@ -345,6 +345,7 @@ def test_the_console_opens_at_once_and_shows_the_first_compilation(console_of, t
             first = bar.evaluate("bar => bar.value")
             eventually(lambda: first < bar.evaluate("bar => bar.value") < 1, 120)
             console.look("compiling")
+            Shop(server, "default").put(pricing="posted")
             assert server.http.get("/readyz").status_code == 503
         assert server.logged(f"open {server.url} for the console")
         assert not server.logged("is ready")

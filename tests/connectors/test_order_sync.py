@@ -1,5 +1,6 @@
 import copy
 import json
+import time
 
 import pytest
 
@@ -116,3 +117,28 @@ def test_an_order_whose_refunds_cannot_be_read_waits_and_blocks_no_other(woo_she
     stand_in.fault = lambda request: None
     woo_shelf.wait_for(state="in_sync")
     assert woo_shelf.totals("orders", "refunded") == [19, pytest.approx(REFUNDED)]
+
+
+@pytest.mark.parametrize(("lines_a_day", "state"), [(60, "measuring"), (10, "too_small")])
+def test_the_first_proposal_knows_the_shops_size_and_the_first_day_is_learned_from(
+    woo_shelf, stand_in, lines_a_day, state
+):
+    template = stand_in.orders[98]
+    stand_in.orders.clear()
+    for number in range(10 * lines_a_day):
+        placed = stamp(days=(number + 0.5) / lines_a_day)
+        line = {"product_id": 13 + number % 20, "quantity": 1, "total": "10"}
+        times = {"date_created_gmt": placed, "date_modified_gmt": placed}
+        stand_in.orders[number + 1] = template | {"id": number + 1, "line_items": [line], **times}
+    # The period has just begun, wherever the clocks stand.
+    stand_in.site["timezone_string"] = "UTC"
+    shelf = woo_shelf.connect(settings={"price_period_offset_seconds": time.time() % 86_400 - 60})
+    proposal = shelf.http.get(f"{shelf.path}/prices/next").json()
+    assert (proposal["shop"]["state"], proposal["tests"] > 0) == (state, state == "measuring")
+
+    time.sleep(1)  # the shop gives an order's time in whole seconds
+    shelf.owner.order({30: 1})
+    eventually(lambda: shelf.totals("orders") == [10 * lines_a_day + 1])
+    shelf.patch(min_margin=0.01).raise_for_status()  # which has the list drawn again
+    learning = shelf.http.get(f"{shelf.path}/prices/next").json()["shop"]
+    assert (learning["state"], learning["orders"]) == (state, 1)

@@ -44,8 +44,8 @@ def create_app(config: Config, redis: RedisClient, on_start: Callable[[Exception
     metrics = Metrics()
     storefront = Storefront(redis, metrics)
     executor = UploadExecutor(config.upload_memory_mb)
-    shelf_editor = ShelfEditor(redis, executor, storefront.shelves.current)
-    model_editor = ModelEditor(redis, executor, storefront.shelves.current)
+    shelf_editor = ShelfEditor(redis, executor, storefront.shelves.preload)
+    model_editor = ModelEditor(redis, executor, storefront.shelves.preload)
     upkeep = Upkeep(storefront, shelf_editor)
     connector = Connector(
         Worker(config, redis, shelf_editor, ConnectorShelves(storefront), storefront.orders)

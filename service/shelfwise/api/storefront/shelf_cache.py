@@ -148,6 +148,11 @@ class ShelfCache:
                 await self.refresh(shelf)
         return await self.refresh(shelf)
 
+    async def preload(self, shelf: str) -> None:
+        """Load a changed shelf before anyone asks for it, unless that would wait for the kernels."""
+        if self.compiled.is_set():
+            await self.current(shelf)
+
     async def get(self, shelf: str, is_fresh: bool) -> CachedShelf:
         """Return the worker's copy of the shelf, or with `is_fresh` the shelf as of now."""
         return await self.current(shelf) if is_fresh else self.loaded.get(shelf) or await self.refresh(shelf)

@@ -36,6 +36,7 @@ from shelfwise.pricing.shop.tuning import Tuning
 _ROUNDS = 2  # the likelihood is nearly Gaussian in the sensitivities
 _MARGIN_LIMITS = 0.05, 1.0
 _WHOLE_PERIOD = 0.9  # a smaller share of one has its own time of day
+_EARLIER_PERIODS = 28
 _TINY = 1e-12
 
 
@@ -85,11 +86,26 @@ def fit_demand(shelf: Shelf, history: SalesHistory, listing: ListingDemand, tuni
         fit = fit_sensitivities(traits, evidence, tuning)
 
     factors = shop_responses**-fit.shop_diversion
-    volumes = volumes_of(shelf, table, fit.own[products], fit.categories[products], fit.diversion, factors)
+    rate = _rate_before_connecting(shelf, history)
+    volumes = volumes_of(
+        shelf, table, fit.own[products], fit.categories[products], fit.diversion, factors, rate
+    )
     # A low sensitivity is judged by its absolute error, since a relative one might never be small.
     sizes = np.array([fit.own, fit.in_listing]).clip(tuning.usual_sensitivity)
     information = float(own.information @ sizes[0] ** 2 + in_listing.information @ sizes[1] ** 2)
     return ShopDemand(fit, volumes, dispersion, information, len(recorded))
+
+
+def _rate_before_connecting(shelf: Shelf, history: SalesHistory) -> float:
+    """Return the imported order lines a period, for a shop that was connected less than a period ago."""
+    learned = history.learned_periods
+    if not len(history.charged_keys) or not learned:
+        return 0.0
+    if history.until_ms - learned[0].start_ms > shelf.settings.price_period_seconds * 1000:
+        return 0.0
+    # The last of the earlier periods was cut short by the connection.
+    lines = [each.lines.sum() for each in history.periods if not len(each.keys)][-_EARLIER_PERIODS - 1 : -1]
+    return float(np.mean(lines)) if lines else 0.0
 
 
 def _traits(shelf: Shelf, sales: Floats) -> ProductTraits:

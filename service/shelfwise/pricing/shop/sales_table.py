@@ -88,10 +88,12 @@ def volumes_of(
     categories: Indices,
     diversion: float,
     factors: Floats,
+    earlier_rate: float,
 ) -> Volumes:
     """Estimate what each item would sell at list prices.
 
-    `factors` are what substitution between categories did to all sales in each period.
+    `factors` are what substitution between categories did to all sales in each period. `earlier_rate` is the
+    shop's order lines in a period before any was observed, or 0. It fills in until enough has been.
     """
     orders = np.zeros(len(shelf.keys))
     sizes = np.ones(len(orders))
@@ -110,7 +112,9 @@ def volumes_of(
         ) ** -diversion
         observed[items] = sums_by(rows, cells.exposure * responses * factors[cells.periods])
     if not orders.any():
-        return Volumes(orders, orders, orders, np.empty(0))
+        past = np.nan_to_num(shelf.units_sold)
+        rates = earlier_rate * past / max(past.sum(), 1)
+        return Volumes(orders, rates, rates, np.empty(0))
 
     # `recent_sales` has no known length. It gets the one in which the shop would now sell as much.
     past = np.nan_to_num(shelf.units_sold) * orders.sum() / (orders @ sizes)
@@ -122,5 +126,6 @@ def volumes_of(
     rates = (sold + 1) / (observed + time_for_one)
     popularity = (rates * (observed.max() + time_for_one) - 1).clip(0)
     rates *= sold > 0
-    rates *= orders.sum() / max(usual, _LEAST_PERIODS) / rates.sum()
+    unobserved = earlier_rate * max(_LEAST_PERIODS - usual, 0)
+    rates *= (orders.sum() + unobserved) / max(usual, _LEAST_PERIODS) / rates.sum()
     return Volumes(orders, rates, rates * sizes, popularity)

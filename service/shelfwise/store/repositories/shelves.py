@@ -13,6 +13,7 @@ from shelfwise.pricing.schedule import Schedule
 from shelfwise.pricing.sources import PriceSource
 from shelfwise.store.codecs.definition import (
     ARRAYS,
+    BUCKET,
     CONNECTION,
     EDITS,
     EVERY_BUCKET,
@@ -52,6 +53,7 @@ async def load_definition(
     wanted = (
         EDITS,
         PLACEMENTS,
+        BUCKET,
         CONNECTION,
         *((ARRAYS, LAST_UPLOAD, *EVERY_BUCKET) if parts is None else parts),
     )
@@ -87,6 +89,9 @@ async def save_definition(
     # The offsets are written with every large edit too, in case the zone's rules have changed.
     if base is None or ARRAYS in changed or base.edits().settings.timezone != revision.settings.timezone:
         changed = changed | {_UTC_OFFSETS: await asyncio.to_thread(_utc_offsets, revision.settings.timezone)}
+    # A period in which items join teaches nothing of them, so the first one starts with the first items.
+    has_items = (base and base.edits().item_count) or any(part.startswith(BUCKET) for part in changed)
+    logs_sales = revision.settings.prices_for_shop and bool(has_items)
     prices = RepricingRecord()
     if revision.repricing:
         prices = await record_of(redis, name, revision.repricing, is_new=base is None)
@@ -103,8 +108,8 @@ async def save_definition(
         prices.lists_version,
         prices.change_set,
         pack_source(PriceSource.of(revision.settings)),
-        int(revision.settings.prices_for_shop),
-        "\n".join(revision.withdrawn if revision.settings.prices_for_shop else ()),
+        int(logs_sales),
+        "\n".join(revision.withdrawn if logs_sales else ()),
         *(field for part in {**changed, **prices.parts}.items() for field in part),
     )
     if revision.is_pause:  # the shelf exists, and a full Redis would refuse to register it again
