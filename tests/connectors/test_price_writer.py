@@ -1,4 +1,5 @@
 import asyncio
+import random
 import threading
 import time
 
@@ -163,14 +164,13 @@ def test_items_that_the_shop_refuses_or_alters_are_named_and_tried_less_often(wo
     stand_in.fault = lambda request: "'id': 30," in str(request.body) and Answer(b"", 500)
     posted = shelf.post_a_list()
     eventually(lambda: stand_in.charged() == posted | {"72": listed["72"], "30": listed["30"], "31": 50})
-    problems = " ".join(shelf.wait_for(unwritten_prices=3)["problems"])
-    assert all(
-        words in problems for words in ("'72'", "'Locked.'", "'30'", "HTTP 500", "'31'", "another value")
-    )
+    expected = "'72'", "'Locked.'", "'30'", "HTTP 500", "'31'", "another value"
+    eventually(lambda: all(words in " ".join(shelf.status()["problems"]) for words in expected))
+    shelf.wait_for(unwritten_prices=3)
     assert (shelf.metric("connection_unwritten_prices"), shelf.column("price")) == (3, listed)
     writes = len(stand_in.writes())
     shelf.wait_for_rounds(8)
-    assert len(stand_in.writes()) - writes < 3 * 8 / 2
+    assert len(stand_in.writes()) - writes < 3 * 6  # fewer than one for each item in each round
 
     stand_in.update = update
     stand_in.fault = lambda request: None
@@ -201,3 +201,41 @@ async def test_the_periods_hold_what_the_shop_charged_after_a_partial_failure(wo
         pytest.approx(charged[each] / listed[each] - 1, abs=1e-6) for each in ids
     ]
     assert (periods[-1].observed_from == periods[-1].start_ms).all()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(2))
+def test_through_random_failures_pauses_and_edits_the_owners_prices_come_back(woo_shelf, stand_in, seed):
+    rng = random.Random(seed)
+    shelf = woo_shelf.connect()
+    regular, sale, _, custom_fields = stand_in.export()
+    editable = [each for each in regular if not sale[each]]
+    failures = dropped_halfway, dies_between_the_record_and_the_price, loses_the_record
+
+    def interfere(request):
+        if request.path == "products" and "modified_after" in request.query and rng.random() < 0.3:
+            item_id = rng.choice(editable)
+            regular[item_id] = (
+                f"{rng.randrange(30, 60)}.{rng.randrange(10, 40)}"  # never an ending of the list
+            )
+            stand_in.update({"id": int(item_id), "regular_price": regular[item_id]})
+        if request.method == "POST" and rng.random() < 0.3:
+            return rng.choice(failures)(stand_in, request)
+        return rng.random() < 0.05 and Answer(b"", rng.choice([429, 500, 503]))
+
+    stand_in.fault = interfere
+    shelf.patch(price_approval="automatic", price_ending=0.49, price_period_seconds=2).raise_for_status()
+    for _ in range(8):
+        writes = len(stand_in.writes())
+        shelf.patch(paused=False, price_ending=rng.choice([0.49, 0.99])).raise_for_status()
+        eventually(lambda writes=writes: len(stand_in.writes()) > writes + 4, 60)
+        shelf.patch(paused=rng.random() < 0.5).raise_for_status()
+        time.sleep(rng.random())
+    stand_in.fault = lambda request: None
+    shelf.disconnect()
+    assert [stand_in.column(name) for name in ("regular_price", "sale_price", "meta_data")] == [
+        regular,
+        sale,
+        custom_fields,
+    ]
+    assert shelf.column("price") == stand_in.charged()

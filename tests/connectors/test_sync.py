@@ -83,3 +83,13 @@ def test_a_revoked_key_holds_a_disconnect_up_until_another_is_given(woo_shelf, s
     shelf.send_connection().raise_for_status()
     shelf.wait_until_disconnected()
     assert stand_in.export() == original
+
+
+def test_writes_that_keep_failing_do_not_keep_orders_from_being_read(woo_shelf, stand_in):
+    shelf = woo_shelf.connect()
+    stand_in.fault = lambda request: request.path.endswith("batch") and Answer(b"", 503)
+    shelf.post_a_list()
+    shelf.wait_for(fault="unreachable")
+    shelf.owner.order({13: 1})
+    eventually(lambda: shelf.totals("orders") == [20])
+    assert shelf.status()["changed_prices"] < shelf.status()["unwritten_prices"]

@@ -28,6 +28,7 @@ class CatalogSync:
         self.is_on_shelf = False  # every product has been passed on to the shelf
         self.unreadable = set[str]()  # products, which are tried again at each poll
         self.problems: dict[str, str] = {}  # by product
+        self.to_read = set[str]()  # the products that the next poll must read, even if they have not changed
         self.to_check = set[str]()  # the items that have been read since their prices were last checked
         self.overruled = set[str]()  # the items whose posted prices must return to list price
         self._session = session
@@ -36,11 +37,10 @@ class CatalogSync:
         self._versions: dict[str, int] = {}
         self._cursor_ms: int | None = None  # None until a whole reading has ended
         self._whole_reading_at = math.inf
-        self.to_read = set[str]()  # the products that the next poll must read, even if they have not changed
         self._counted_ms = 0
         self._changed = set[str]()  # the items whose changes are not yet on the shelf
         self._is_all_changed = False
-        self._stored_id: Callable[[str], str] = str
+        self._stored_id: Callable[[str], str] = str  # the shelf's, once the items are on it
 
     def ownership(self, item: ShopItem) -> Ownership:
         return ownership_of(item, self._session.overrides.get(item.id, ()), now_ms())

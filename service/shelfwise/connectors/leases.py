@@ -14,7 +14,7 @@ from shelfwise.store.repositories.connections import LeaseLost, claim_sync
 
 _logger = logging.getLogger("shelfwise.connector")
 
-LEASE_SECONDS = 10.0
+_LEASE_SECONDS = 10.0
 _RENEW_SECONDS = 2.0
 _WATCH_SECONDS = 0.2
 
@@ -35,7 +35,7 @@ async def run_syncs(worker: Worker, sync: Sync) -> None:
 async def _try_to_sync(worker: Worker, shelf: str, sync: Sync) -> None:
     holder = secrets.token_hex(8)
     try:
-        if await claim_sync(worker.redis, shelf, holder, LEASE_SECONDS):
+        if await claim_sync(worker.redis, shelf, holder, _LEASE_SECONDS, is_new=True):
             _logger.info("syncing a shop", extra={"shelf": shelf, "pid": os.getpid()})
             await _while_leased(worker, shelf, holder, sync)
             return
@@ -56,10 +56,10 @@ async def _while_leased(worker: Worker, shelf: str, holder: str, sync: Sync) -> 
         while not (await asyncio.wait([task], timeout=_RENEW_SECONDS))[0]:
             asked_at = time.monotonic()
             with suppress(Unavailable):
-                if not await claim_sync(worker.redis, shelf, holder, LEASE_SECONDS):
+                if not await claim_sync(worker.redis, shelf, holder, _LEASE_SECONDS):
                     return
                 renewed_at = asked_at
-            if time.monotonic() - renewed_at > LEASE_SECONDS / 2:
+            if time.monotonic() - renewed_at > _LEASE_SECONDS / 2:
                 return
         task.result()
     finally:

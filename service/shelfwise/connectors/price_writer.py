@@ -65,10 +65,8 @@ class PriceWriter:
         due = self.due()
         # An item that has been refused goes alone, so that it cannot fail the others of its batch.
         alone = ([item] for item in due if item.id in self.refusals)
-        for batch in (
-            *self._platform.batches([item for item in due if item.id not in self.refusals]),
-            *alone,
-        ):
+        together = self._platform.batches([item for item in due if item.id not in self.refusals])
+        for batch in (*together, *alone):
             await self._write_batch(batch)
             if time.monotonic() > until:
                 break
@@ -76,12 +74,9 @@ class PriceWriter:
     def _repriced(self, view: ShelfView) -> Sequence[str]:
         """Name the items whose target may differ from that under the last view."""
         old = self._view
-        if (
-            old is None
-            or old.prices is None
-            or view.prices is None
-            or _keeps_own_prices(old) != _keeps_own_prices(view)
-        ):
+        if old is None or old.prices is None or view.prices is None:
+            return [*self._catalog.items]
+        if _keeps_own_prices(old) != _keeps_own_prices(view):
             return [*self._catalog.items]
         if old.prices is view.prices:
             return ()
@@ -116,12 +111,8 @@ class PriceWriter:
         assert self._catalog.shop
         shelf, posted, _ = self._view
         row = shelf.row_of.get(item.id)
-        if (
-            row is None
-            or posted is None
-            or _keeps_own_prices(self._view)
-            or item.id in self._catalog.overruled
-        ):
+        is_own = _keeps_own_prices(self._view) or item.id in self._catalog.overruled
+        if row is None or posted is None or is_own:
             return own
         listed = item.fields and list_price_fields(item, own, now_ms())
         if not listed or listed["price"] != shelf.table[LIST_PRICE, row] or listed["price"] == posted[row]:
@@ -139,18 +130,15 @@ class PriceWriter:
                 raise
             self._refuse([item.id for item in batch], str(error))
             return
-        if (
-            catalog.overruled
-        ):  # the shelf must know of the owner's edit before its trace in the shop is removed
+        # The shelf must know of the owner's edit before its trace in the shop is removed.
+        if catalog.overruled:
             with suppress(ShelfwiseError):  # until that succeeds, the item keeps the owner's price
                 await catalog.update_shelf()
         await self.check(await session.view())
         unread = [item.id for item in batch if item.product_id in catalog.unreadable]
         self._refuse(unread, "Its product could not be read first.")
-        items = (
-            catalog.items[item.id] for item in batch if item.id in self.unwritten and item.id not in unread
-        )
-        writes = [*filter(None, map(self._write_for, items))]
+        wanted = (item.id for item in batch if item.id in self.unwritten and item.id not in unread)
+        writes = [*filter(None, (self._write_for(catalog.items[each]) for each in wanted))]
         if writes:
             await self._send(writes)
 
@@ -159,10 +147,11 @@ class PriceWriter:
         state = session.state
         owners = {write.item.id: self._catalog.ownership(write.item) for write in writes}
         for item, _, overrides in writes:
-            session.set_overrides(
-                item.id, (*dict.fromkeys((*overrides, *session.overrides.get(item.id, ()))),)
-            )
-        before = state.has_written, state.write_deadline_ms
+            # Until the write is confirmed, the field may hold the new price or the last one.
+            either = dict.fromkeys((*overrides, *session.overrides.get(item.id, ())))
+            session.set_overrides(item.id, tuple(either))
+        had_written = state.has_written
+        earlier_deadline_ms = state.write_deadline_ms
         late_ms = round(1000 * _LATE_WRITE_TIMEOUTS * session.worker.config.shop_timeout)
         state.has_written = True
         state.write_deadline_ms = now_ms() + late_ms
@@ -173,13 +162,14 @@ class PriceWriter:
             results = await self._platform.write_prices(writes)
         except ShopError as error:
             if error.fault not in ("bad_answer", "unreachable"):  # the shop has refused it unread
-                state.has_written, state.write_deadline_ms = before
+                state.has_written = had_written
+                state.write_deadline_ms = earlier_deadline_ms
                 raise
             self._refuse([*owners], str(error))  # the batch itself may be the cause
             if error.fault == "unreachable":
                 raise
             return
-        state.write_deadline_ms = before[1]
+        state.write_deadline_ms = earlier_deadline_ms
         for item, _, _ in writes:
             result = results.get(item.id, "The shop did not say what became of it.")
             if isinstance(result, str):
@@ -187,7 +177,8 @@ class PriceWriter:
                 continue
             self._catalog.take_written(item, result, owners[item.id])
             self._check({item.id})
-            self._refuse([item.id], "The shop stored another value than the one written.")
+            if item.id in self.unwritten:
+                self._refuse([item.id], "The shop stored another value than the one written.")
         state.unwritten_prices = len(self.unwritten)
         await session.save()
 
@@ -195,9 +186,8 @@ class PriceWriter:
         """Have each of these items that is still unwritten wait, for longer after each refusal."""
         for item_id in self.unwritten.keys() & ids:
             count = self.refusals[item_id].attempts + 1 if item_id in self.refusals else 1
-            pause = (
-                min(2 ** (count - 1), _LONGEST_PAUSE_POLLS) * self._session.worker.config.shop_poll_seconds
-            )
+            polls = min(2 ** (count - 1), _LONGEST_PAUSE_POLLS)
+            pause = polls * self._session.worker.config.shop_poll_seconds
             self.refusals[item_id] = _Refusal(self.unwritten[item_id], cause, count, time.monotonic() + pause)
 
 

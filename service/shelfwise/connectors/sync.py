@@ -22,8 +22,6 @@ _TICK_SECONDS = 0.2
 _POLLS_BETWEEN_SETTINGS = 10
 _LONGEST_BACKOFF_POLLS = 10
 _PROBLEMS_SHOWN = 10
-# After any other fault, the remaining steps of a round may still succeed.
-_FAULTS_OF_THE_WHOLE_SHOP = ("unreachable", "rate_limited", "key_refused")
 
 Step = Callable[[], Awaitable[None]]
 
@@ -53,26 +51,29 @@ class ShopSync:
             view = await self._session.view(is_fresh=False)
             if not self._follow(view):
                 return False
-            state = self._session.state
-            if self._connection.is_disconnecting and not state.has_written:
-                break
             await self._writer.check(view)
-            # A disconnection ends only after a poll, so it does not wait for one once its writes are done.
-            is_ending = self._connection.is_disconnecting and bool(self._writer.due()) and not self._failures
-            is_poll_due = is_ending or time.monotonic() >= self._poll_at
-            if time.monotonic() >= self._quiet_until and (
-                is_poll_due or (self._writer.due() and not self._failures)
-            ):
-                started_ms = now_ms()
-                is_read = await self._round(is_poll_due)
-                is_restored = is_read and not self._writer.unwritten and not self._session.overrides
-                # Only a reading after the deadline shows that no unanswered write was carried out late.
-                if self._connection.is_disconnecting and is_restored and started_ms > state.write_deadline_ms:
-                    break
+            if await self._work():
+                break
             await asyncio.sleep(_TICK_SECONDS)
         with suppress(ShopError):  # a webhook that stays gets a 404, and the shop soon disables it
             await self._unsubscribe()
         return True
+
+    async def _work(self) -> bool:
+        """Run a round if one is due. Return whether the connection is being ended, and now may be."""
+        state = self._session.state
+        is_ending = self._connection.is_disconnecting
+        if is_ending and not state.has_written:
+            return True
+        has_writes = bool(self._writer.due()) and not self._failures
+        # A disconnection can end only after a poll, so its writes bring one forward.
+        is_poll = time.monotonic() >= self._poll_at or (is_ending and has_writes)
+        if time.monotonic() < self._quiet_until or not (is_poll or has_writes):
+            return False
+        started_ms = now_ms()
+        # Only a reading after the deadline shows that no unanswered write was carried out late.
+        is_read = await self._round(is_poll) and started_ms > state.write_deadline_ms
+        return is_ending and is_read and not self._writer.unwritten and not self._session.overrides
 
     def _follow(self, view: ShelfView) -> bool:
         """Act at once on anything that the merchant has asked for. Return False if there is another key."""
@@ -101,13 +102,14 @@ class ShopSync:
         for step in steps:
             if error := await self._attempt(step):
                 errors[step] = error
-                if error.fault in _FAULTS_OF_THE_WHOLE_SHOP:
+                # Otherwise the round goes on, so that failing writes cannot keep orders from being read.
+                is_shop_away = step == self._read_products and error.fault in ("unreachable", "key_refused")
+                if is_shop_away or error.fault == "rate_limited":
                     break
         self._record([*errors.values()])
         await self._session.save()
-        return (
-            is_poll and catalog.has_read_all and not errors.keys() & {self._read_products, self._writer.write}
-        )
+        has_failed = self._read_products in errors or self._writer.write in errors
+        return is_poll and catalog.has_read_all and not has_failed
 
     async def _attempt(self, step: Step) -> ShopError | None:
         try:

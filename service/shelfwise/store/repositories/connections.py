@@ -66,9 +66,12 @@ async def save_connection(
     return bool(reply[0] == b"ok")
 
 
-async def claim_sync(redis: RedisClient, shelf: str, holder: str, seconds: float) -> bool:
-    """Take or renew the lease for this long, and tell whether that succeeded. A length of 0 releases it."""
-    reply = await redis.run("claim_sync", shelf, (holder, round(seconds * 1000)), timeout=max(seconds / 4, 1))
+async def claim_sync(
+    redis: RedisClient, shelf: str, holder: str, seconds: float, is_new: bool = False
+) -> bool:
+    """Renew the lease, or with `is_new` take it, and tell if that succeeded. 0 seconds releases it."""
+    arguments = holder, round(seconds * 1000), int(is_new)
+    reply = await redis.run("claim_sync", shelf, arguments, timeout=max(seconds / 4, 1))
     return bool(reply[0] == b"ok")
 
 
