@@ -87,7 +87,7 @@ class Shop:
         return [totals[name] for name in names]
 
     def column(self, name):
-        return {item_id: item[name] for item_id, item in self.items().items()}
+        return {item_id: item[name] for item_id, item in self.items(limit=10_000).items()}
 
     def days(self, **query):
         return self.http.get(f"{self.path}/days", params=query).raise_for_status().json()

@@ -170,6 +170,7 @@ class Visitor:
 
     def add_to_cart(self, quantity=1):
         form = self.page.locator("form.cart")
+        expect(form).to_be_visible()
         if form.locator("select").count():
             form.locator("select").select_option("L")
             expect(form.locator("input[name=variation_id]")).not_to_have_value("0")
@@ -202,6 +203,9 @@ def real_shop():
 def shelfwise(tmp_path):
     with Shelfwise(tmp_path, "--redis-timeout", 10, "--shop-poll-seconds", 3, environment=KEYS) as server:
         yield server
+        # A test that fails midway must not leave its prices in the shop.
+        server.http.delete("/shelves/default/connection")
+        eventually(lambda: server.http.get("/shelves/default/connection").status_code == 404, 300)
 
 
 def connect(console, shelf, shop):
@@ -342,7 +346,7 @@ def test_from_connecting_to_disconnecting(real_shop, shelfwise, tmp_path):
         console.look("in-sync")
         console.press("Disconnect…")
         console.press("Restore and disconnect")
-        console.sees("No shop is connected.")
+        expect(console.page.get_by_text("No shop is connected.")).to_be_visible(timeout=300_000)
         last_export = shop.export()
         shop.wordpress("DELETE", f"pages/{listing['id']}")
         shop.remove_plugin()
