@@ -92,10 +92,8 @@ class Connector:
         overrides = await overrides_from_downloads(self._redis, shelf)
         if not await connections.save_connection(self._redis, shelf, b"", connection, overrides):
             raise Conflict("this shelf has been connected meanwhile")
-        try:
-            await self._check_no_other_shelf(
-                shelf, address
-            )  # two requests may both have passed the first check
+        try:  # two requests may both have passed the first check
+            await self._check_no_other_shelf(shelf, address)
         except Conflict:
             await self._change(shelf, lambda _: None)
             raise
@@ -161,9 +159,8 @@ class Connector:
             version, connection = await connections.read_connection(self._redis, shelf)
             if connection is None:
                 raise not_connected(shelf)
-            if await connections.save_connection(
-                self._redis, shelf, version, change(connection), charges=charges
-            ):
+            new = change(connection)
+            if await connections.save_connection(self._redis, shelf, version, new, charges=charges):
                 return
         raise Overloaded(BUSY)
 

@@ -24,7 +24,7 @@ REQUIRED_SETTINGS = {
     "exact_list_prices": True,
     "prices_from": None,
 }
-SETTINGS_OF_THE_SHOP = ("currency", "tax_rate", "timezone")
+_SETTINGS_OF_THE_SHOP = ("currency", "tax_rate", "timezone")
 _FIELDS_OF_THE_SHOP = (
     "title",
     "price",
@@ -61,11 +61,10 @@ def parts_for_update(update: ShopUpdate, edits: Edits | None) -> set[str] | None
 def _needs_rebuild(update: ShopUpdate, edits: Edits) -> bool:
     features = (fields.get("features", {}) for fields in update.items.values() if fields)
     names = {name for each in features for name, value in each.items() if value is not None}
-    has_new_feature = edits.settings.features is None and names - {
-        each.name for each in edits.encoder.features
-    }
+    known = {each.name for each in edits.encoder.features}
+    has_new_feature = edits.settings.features is None and not names <= known
     has_new_setting = any(getattr(edits.settings, name) != value for name, value in update.settings.items())
-    return bool(has_new_feature or has_new_setting or not edits.item_count)
+    return has_new_feature or has_new_setting or not edits.item_count
 
 
 def apply_update(update: ShopUpdate, base: StoredDefinition) -> EditResult:
@@ -162,15 +161,14 @@ def _check_settings(old: Settings, new: Settings) -> None:
     for name, value in REQUIRED_SETTINGS.items():
         if getattr(new, name) != value:
             raise Conflict(f"{name}: it must be {json.encode(value).decode()} while a shop is connected")
-    for name in SETTINGS_OF_THE_SHOP:
+    for name in _SETTINGS_OF_THE_SHOP:
         if getattr(new, name) != getattr(old, name):
             raise Conflict(f"{name}: it comes from the connected shop, so change it there")
 
 
 def _check_items(before: Mapping[str, Raw], revised: StoredDefinition) -> None:
-    after = revised._replace(
-        parts={name: value for name, value in revised.parts.items() if value}
-    ).documents()
+    kept_parts = {name: value for name, value in revised.parts.items() if value}
+    after = revised._replace(parts=kept_parts).documents()
     if before.keys() != after.keys():
         raise Conflict("the items come from the connected shop, so add and remove them there")
     for item_id in (each for each in before if before[each] != after[each]):
