@@ -60,7 +60,9 @@ async def receive_webhook(shelf: ShelfPath, request: Request, services: Services
     return {"status": "ok"}
 
 
-@router.get("/plugins/woocommerce.zip", response_class=Response, responses=text_answer("application/octet-stream"))
+@router.get(
+    "/plugins/woocommerce.zip", response_class=Response, responses=text_answer("application/octet-stream")
+)
 async def get_woocommerce_plugin() -> Response:
     """Get the WordPress plug-in, which shows a shelf's offers in the shop."""
     return Response(await asyncio.to_thread(plugin_zip), media_type="application/octet-stream")
