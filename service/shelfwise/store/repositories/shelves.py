@@ -50,13 +50,8 @@ async def load_definition(
 
     An old shelf is migrated.
     """
-    wanted = (
-        EDITS,
-        PLACEMENTS,
-        BUCKET,
-        CONNECTION,
-        *((ARRAYS, LAST_UPLOAD, *EVERY_BUCKET) if parts is None else parts),
-    )
+    chosen = (ARRAYS, LAST_UPLOAD, *EVERY_BUCKET) if parts is None else parts
+    wanted = (EDITS, PLACEMENTS, CONNECTION, *chosen)
     while (reply := await redis.run("read_definition", name, wanted, timeout=LONG_TIMEOUT))[0] == b"old":
         await migrate(redis, name)
     _, version, arrays_version, is_used, values = reply
