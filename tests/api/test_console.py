@@ -310,7 +310,20 @@ def test_connecting_a_shop_reading_its_fault_and_disconnecting(console_of, woo_s
             console.press("Connect")
             console.sees(then)
         console.sees(MARKUP)
+        console.sees("This shop is too small to learn prices from")
+        page.get_by_label("Measure what the prices gain").select_option(
+            label="Yes, on half of the categories"
+        )
+        shelf.patch(price_ending=0.95).raise_for_status()  # the open form must not undo this
+        console.press("Review the change")
+        console.press("Save")
+        console.sees("The choice was saved.")
+        saved = shelf.document()
+        assert (saved["category_holdout"], saved["price_ending"]) == (0.5, 0.95)
         console.look("shop")
+        shelf.patch(category_holdout=0).raise_for_status()
+        console.press("Uploads", "link")
+        expect(page.get_by_label("The file holds").locator("option")).to_have_text(["Past visits"])
         console.press("Prices", "link")
         console.sees("This is only a proposal")
         expect(page.get_by_role("button", name="Approve the list")).to_be_disabled()
@@ -346,6 +359,8 @@ def test_the_console_opens_at_once_and_shows_the_first_compilation(console_of, t
             eventually(lambda: first < bar.evaluate("bar => bar.value") < 1, 120)
             console.look("compiling")
             Shop(server, "default").put(pricing="posted")
+            console.page.goto(f"{server.url}/#default")
+            console.sees("The shelf default is saved")
             assert server.http.get("/readyz").status_code == 503
         assert server.logged(f"open {server.url} for the console")
         assert not server.logged("is ready")

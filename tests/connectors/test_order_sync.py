@@ -132,9 +132,19 @@ def test_the_first_proposal_knows_the_shops_size_and_the_first_day_is_learned_fr
         stand_in.orders[number + 1] = template | {"id": number + 1, "line_items": [line], **times}
     # The period has just begun, wherever the clocks stand.
     stand_in.site["timezone_string"] = "UTC"
-    shelf = woo_shelf.connect(settings={"price_period_offset_seconds": time.time() % 86_400 - 60})
+    stand_in.fault = lambda request: request.path == "orders" and Answer(b"", 500)
+    shelf = woo_shelf
+    settings = {"price_period_offset_seconds": time.time() % 86_400 - 60}
+    shelf.send_connection(settings=settings).raise_for_status()
+    shelf.wait_for(fault="bad_answer")
+    # A proposal that is drawn before the orders have been read must not last.
+    assert shelf.http.get(f"{shelf.path}/prices/next").json()["shop"]["state"] == "no_orders"
+    stand_in.fault = lambda request: None
+    shelf.wait_for(state="in_sync")
     proposal = shelf.http.get(f"{shelf.path}/prices/next").json()
     assert (proposal["shop"]["state"], proposal["tests"] > 0) == (state, state == "measuring")
+    assert shelf.stats()["price_learning"] == proposal["shop"]
+    assert "Tests are measuring" not in proposal["shop"]["summary"]
 
     time.sleep(1)  # the shop gives an order's time in whole seconds
     shelf.owner.order({30: 1})

@@ -45,6 +45,16 @@ def seconds_until(answer):
     return datetime.fromisoformat(answer["valid_from"]).timestamp() - time.time()
 
 
+def test_a_shop_whose_prices_cannot_move_is_not_said_to_run_tests(shop):
+    shop.put(boutique(items=[{"id": name, "price": price} for name, price in LISTED.items()]))
+    sell(shop)
+    listed = next_list(shop)
+    assert (listed["tests"], listed["shop"]["state"]) == (0, "prices_fixed")
+    assert shop.stats()["price_learning"] == listed["shop"]
+    shop.patch(assumed_margin=0.4).raise_for_status()
+    assert shop.stats()["price_learning"]["state"] == "measuring"
+
+
 def test_a_draft_has_reasons_and_lasts_until_the_merchant_changes_what_it_rests_on(shop):
     shop.put(boutique())
     empty = next_list(shop)

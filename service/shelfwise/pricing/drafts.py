@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from shelfwise.catalog.settings import Settings
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import Flags, Floats, Indices
 from shelfwise.holdout.categories import PriceUplift
@@ -34,10 +35,16 @@ class Draft:
 
 @dataclass(frozen=True, eq=False)
 class ShopReport:
-    """This is what the last update found of a whole shop."""
+    """This is what was known of a whole shop when its last list was drawn."""
 
     status: ShopStatus = field(default_factory=ShopStatus)
     uplift: PriceUplift | None = None
+
+    @staticmethod
+    def of(draft: Draft, history: SalesHistory | None, settings: Settings) -> "ShopReport | None":
+        """Return the report that goes with a draft, or None if its prices are not for the whole shop."""
+        status = draft.reasons and draft.reasons.shop
+        return ShopReport(status, history.uplift(settings, status)) if status and history else None
 
 
 class DraftInputs(NamedTuple):
@@ -107,10 +114,10 @@ def draw(draft_inputs: DraftInputs, starts_ms: int) -> tuple[Draft, SalesHistory
 
 
 def digest_of(shelf: Shelf) -> str:
-    """Return a digest of all that the merchant has said about prices. Stock is not part of it."""
+    """Return a digest of all that the merchant has said about prices and past sales. Stock is left out."""
     settings, salt, *arrays = PricingInputs.of(shelf)
     digest = blake2b(f"{salt} {settings.model_dump_json()}".encode(), digest_size=8)
-    for array in (*arrays, shelf.categories):
+    for array in (*arrays, shelf.categories, shelf.units_sold):
         digest.update(array.tobytes())
     return digest.hexdigest()
 

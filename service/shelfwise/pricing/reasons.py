@@ -11,7 +11,9 @@ from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import Flags, Floats, Indices
 from shelfwise.pricing.groups import MoveBounds
 
-State = Literal["no_orders", "too_small", "tests_off", "measuring", "pricing", "orders_stopped"]
+State = Literal[
+    "no_orders", "too_small", "tests_off", "prices_fixed", "measuring", "pricing", "orders_stopped"
+]
 
 
 class Cause(IntEnum):

@@ -140,9 +140,6 @@ def _settlement(
         history = history or draft_inputs.history()
         assert history
         changed |= sales_history.changed_parts(draft_inputs.sales[0], history)
-        if draft.reasons and draft.reasons.shop:
-            report = ShopReport(
-                draft.reasons.shop, history.uplift(draft_inputs.shelf.settings, draft.reasons.shop)
-            )
+        if report := ShopReport.of(draft, history, draft_inputs.shelf.settings):
             changed[sales_history.SHOP_REPORT] = pack(report)
     return changes, changed

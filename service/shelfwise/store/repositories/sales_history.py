@@ -74,6 +74,6 @@ async def trim_sales_log(redis: RedisClient, shelf: str) -> None:
 
 
 async def read_shop_report(redis: RedisClient, shelf: str) -> ShopReport:
-    """Read what the last update found."""
+    """Read the report that was stored with the last list or draft."""
     (stored,) = await parts.values(redis, shelf, [SHOP_REPORT])
     return unpack_shop_report(stored) if stored else ShopReport()

@@ -133,7 +133,7 @@ class ShelfFigures:
         if measured := self.uplift_document(self.report.bucket_totals):
             stats["uplift"] = measured
         if self.shop_report:
-            stats["price_learning"] = status_document(self.settings, self.shop_report.status)
+            stats["price_learning"] = status_document(self.decider.shelf, self.shop_report.status)
         if self.price_uplift:
             measure = {"measure": self.settings.objective, "confidence": CONFIDENCE}
             stats["price_uplift"] = measure | self.price_uplift._asdict()

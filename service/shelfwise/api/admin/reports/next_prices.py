@@ -77,7 +77,7 @@ def next_prices_document(found: NextList, query: NextPricesQuery) -> dict[str, A
         "changes": int((present != coming).sum()),
         "tests": int(is_test.sum()),
         "held": [shelf.ids[row] for row in np.flatnonzero(is_held).tolist()],
-        "shop": reasons.shop and status_document(shelf.settings, reasons.shop),
+        "shop": reasons.shop and status_document(shelf, reasons.shop),
         "total": len(rows),
         "prices": prices,
         "warnings": shelf.warnings,

@@ -1,6 +1,7 @@
 """The reasons for a shelf's posted prices, in words and numbers."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 from shelfwise.catalog.outcomes import LIST_PRICE
@@ -148,11 +149,14 @@ def _period_name(settings: Settings) -> str:
     return _PERIOD_NAMES.get(settings.price_period_seconds, "a period")
 
 
-def status_document(settings: Settings, status: ShopStatus) -> dict[str, Any]:
+def status_document(shelf: Shelf, status: ShopStatus) -> dict[str, Any]:
     """Describe how far a shop's orders have been learned from."""
+    # This is judged by the present items, so that it ends as soon as a margin or a range is given.
+    if status.state in ("measuring", "pricing") and (shelf.low == shelf.high).all():
+        status = replace(status, state="prices_fixed")
     return {
         "state": status.state,
-        "summary": _summary(settings, status),
+        "summary": _summary(shelf.settings, status),
         "periods": status.periods,
         "orders": status.orders,
         "diversion": status.diversion,
@@ -176,7 +180,13 @@ def _summary(settings: Settings, status: ShopStatus) -> str:
             "No price is tested, so nothing can be learned of prices and every item keeps its list price. "
             "Tests need a price_test_budget above 0, and the mode supcb or thompson."
         ),
-        "measuring": f"Tests are measuring how customers react to prices, from {learned} so far.",
+        "prices_fixed": (
+            "No price can move, because no item has both a cost and a price range. Items are still chosen "
+            "for the listing."
+        ),
+        "measuring": "The shop has enough orders to learn prices from. Tests will start once lists may apply."
+        if settings.only_proposes
+        else f"Tests are measuring how customers react to prices, from {learned} so far.",
         "pricing": f"Prices follow the evidence of {learned}.",
         "orders_stopped": (
             "Almost no orders have arrived lately, so price tests have stopped. Check the calls to /orders. "

@@ -69,17 +69,18 @@ async function pause(shelf, paused) {
   if (await confirmChange({ ...words, method: "PATCH", path: `shelves/${shelf}`, body: { paused } })) refresh(true);
 }
 
-async function showStartup() {
+async function showStartup(shelf) {
   const { is_ready: hasStarted, compiled } = await get("console/_startup");
   isReady = byId("startup").hidden = hasStarted;
   byId("startup").firstElementChild.value = compiled;
+  setText("meanwhile", shelf ? `The shelf ${shelf} is saved, and opens once that is done.` : "You can set a shelf up meanwhile.");
 }
 
 async function load(turn, isEdited) {
   const { shelves } = await get("shelves");
   const [named, wanted] = location.hash.slice(1).split("/");
   const shelf = location.hash === `#${NEW}` ? undefined : shelves.includes(named) ? named : shelves[0];
-  if (!isReady) await showStartup();
+  if (!isReady) await showStartup(shelf);
   if (!isReady && shelf) {
     [open, main.hidden, byId("sign-in").hidden] = [null, true, true];
     return;

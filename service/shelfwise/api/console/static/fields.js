@@ -40,7 +40,7 @@ export function priceRange({ price_range: range }) {
   };
 }
 
-function ending(settings) {
+export function ending(settings) {
   const grids = [
     ["Any", 0, null],
     [".99", 0.99, null],
@@ -109,6 +109,13 @@ const pricing = choice(
 );
 const scope = choice("price_scope", "Prices are chosen for", [["shop", "The whole shop"], ["listing", "This listing alone"]], "The whole shop needs all of its orders.");
 
+export const categoryHoldout = choice(
+  "category_holdout",
+  "Measure what the prices gain",
+  [[0, "No"], [0.5, "Yes, on half of the categories"], [0.25, "Yes, on a quarter (slower)"]],
+  "Categories take turns at list price. An answer usually takes months.",
+);
+
 export const SET_BY_A_CONNECTED_SHOP = [currency, tax, taxClasses, timezone, pricing, scope];
 
 // A placement takes all else from its source.
@@ -131,12 +138,7 @@ export const PRICE_FIELDS = [
   share("max_price_change", "Largest change at a time, %", { min: 0.01, max: 100 }, "Blank: no limit."),
   share("min_margin", "Least margin over cost, %", { min: 0 }, "0 never sells at a loss. Blank: no floor."),
   choice("price_approval", "Each new price list", [["automatic", "Applies by itself"], ["manual", "Waits for my approval"], ["propose_only", "Is only proposed"]], "You can read it first, under Prices."),
-  choice(
-    "category_holdout",
-    "Measure what the prices gain",
-    [[0, "No"], [0.5, "Yes, on half of the categories"], [0.25, "Yes, on a quarter (slower)"]],
-    "Categories take turns at list price. An answer usually takes months.",
-  ),
+  categoryHoldout,
   ...PLACEMENT_FIELDS,
 ];
 

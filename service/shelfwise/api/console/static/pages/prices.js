@@ -25,7 +25,7 @@ function headline(list) {
   const tests = list.tests > 0 && `${some(list.tests, "price")} ${list.tests === 1 ? "is a test" : "are tests"}.`;
   return [
     html("p", { class: "lead" }, statusOf(list)),
-    html("p", {}, [`${some(list.changes, "price")} will change.`, tests, list.summary].filter(Boolean).join(" ")),
+    html("p", {}, [`${some(list.changes, "price")} ${list.status === "proposal" ? "would" : "will"} change.`, tests, list.summary].filter(Boolean).join(" ")),
     list.shop && quiet(inPlainWords(list.shop.summary)),
   ];
 }

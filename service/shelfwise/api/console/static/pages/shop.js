@@ -1,11 +1,11 @@
 // This page shows a shelf's connection to a shop, and lets the merchant choose whether prices are written to it.
 
-import { call } from "../api.js";
+import { call, get } from "../api.js";
 import { warningsOf } from "../changes.js";
 import { confirmChange, openDialog } from "../dialogs.js";
 import { actions, button, card, form, html, labelled, problem, quiet, show, table, toast } from "../dom.js";
-import { asShare } from "../fields.js";
-import { count, moment, percent, some } from "../format.js";
+import { asShare, categoryHoldout, changedFrom, ending, priceRange, settingsFields } from "../fields.js";
+import { count, inPlainWords, moment, percent, some } from "../format.js";
 import { connectionForm } from "./connect.js";
 
 const STATES = { importing: "importing", in_sync: "in sync", failing: "out of sync", disconnecting: "disconnecting" };
@@ -54,21 +54,35 @@ function disconnect(path, connection, reload) {
   }
 }
 
-function modeCard(path, reload) {
+function pricesCard(path, settings, reload) {
   const radios = Object.fromEntries(Object.keys(MODES).map((mode) => [mode, html("input", { type: "radio", name: "mode" })]));
-  let saved = null;
+  const rules = settingsFields([priceRange, ending, categoryHoldout], settings);
+  const outlook = html("p", { class: "lead" });
+  let [saved, drawnFor] = [rules.value(), null];
   async function review() {
     const mode = Object.keys(MODES).find((each) => radios[each].checked);
-    if (mode === saved) return toast("Nothing has been changed.");
-    const words = { title: `${MODES[mode][0]}?`, explanation: MODES[mode][1], verb: "Save", done: "The choice was saved." };
-    if (await confirmChange({ ...words, method: "PATCH", path, body: { price_approval: mode } })) reload();
+    const body = changedFrom(saved, { price_approval: mode, ...rules.value() });
+    if (!Object.keys(body).length) return toast("Nothing has been changed.");
+    const words = { title: body.price_approval ? `${MODES[mode][0]}?` : "Save these rules?", explanation: MODES[mode][1], verb: "Save", done: "The choice was saved." };
+    if (!(await confirmChange({ ...words, method: "PATCH", path, body }))) return;
+    Object.assign(saved, rules.value());
+    reload();
+  }
+  // Drawing the next list finds out whether the shop has enough orders to learn from. The page Prices shows any error.
+  function drawFor(present) {
+    if (drawnFor === JSON.stringify(present)) return;
+    drawnFor = JSON.stringify(present);
+    get(`${path}/prices/next`, { limit: 0 }).then(reload, () => {});
   }
   const choices = Object.entries(MODES).map(([mode, [label, hint]]) => labelled(label, radios[mode], hint));
   const about = quiet("A price or a sale that you set in the shop always becomes the list price. Pause puts all of your own prices back.");
   return {
-    node: card("Prices in your shop", about, form(review, html("fieldset", { "aria-label": "What is written" }, choices), html("button", { class: "primary" }, "Review the change"))),
-    refresh({ price_approval: mode }) {
-      if (mode !== saved) radios[(saved = mode)].checked = true;
+    node: card("Prices in your shop", outlook, about, form(review, html("fieldset", { "aria-label": "What is written" }, choices), rules.node, html("button", { class: "primary" }, "Review the change"))),
+    refresh({ settings: present, connection, items, warnings, stats: { price_learning: learning } }) {
+      if (present.price_approval !== saved.price_approval) radios[(saved.price_approval = present.price_approval)].checked = true;
+      if (items && !connection.progress) drawFor(present);
+      outlook.hidden = Boolean(connection.progress) || warnings.includes(learning.summary);
+      outlook.textContent = inPlainWords(learning.summary);
     },
   };
 }
@@ -94,22 +108,22 @@ function costsCard(path, reload) {
 
 function connectedView({ shelf, path, overview, reload }) {
   const [title, status, result] = [html("span"), html("div", { id: "connection" }), html("div")];
-  const [mode, costs] = [modeCard(path, reload), costsCard(path, reload)];
+  const [prices, costs] = [pricesCard(path, overview.settings, reload), costsCard(path, reload)];
   const sync = () => call("POST", `${path}/connection/sync`).then(() => toast("The shop is being read again."), (error) => show(result, problem(error)));
-  const ending = button("", () => disconnect(path, overview.connection, reload));
+  const stop = button("", () => disconnect(path, overview.connection, reload));
   const newKey = connectionForm({ shelfName: () => shelf, connection: overview.connection, onConnected: () => toast("The key was saved.") });
   const keyBox = html("details", {}, html("summary", {}, "Change the key or the webhooks"), newKey);
-  const next = card("Next", html("p", {}, "Check your rules under ", html("a", { href: `#${shelf}/settings` }, "Settings"), ", and read the next list under ", html("a", { href: `#${shelf}/prices` }, "Prices"), ". To let Shelfwise choose what a page shows, get the plug-in under ", html("a", { href: `#${shelf}/storefront` }, "Storefront"), "."));
+  const next = card("Next", html("p", {}, "Check the other rules under ", html("a", { href: `#${shelf}/settings` }, "Settings"), ", and read the next list under ", html("a", { href: `#${shelf}/prices` }, "Prices"), ". To let Shelfwise choose what a page shows, get the plug-in under ", html("a", { href: `#${shelf}/storefront` }, "Storefront"), "."));
   return {
-    node: html("div", { class: "pair" }, card(title, status, actions(button("Sync now", sync), ending), result, keyBox), html("div", { class: "stack" }, costs.node, mode.node, next)),
+    node: html("div", { class: "pair" }, card(title, status, actions(button("Sync now", sync), stop), result, keyBox), html("div", { class: "stack" }, costs.node, prices.node, next)),
     refresh(fresh) {
       overview = fresh;
       const isEnding = fresh.connection.state === "disconnecting";
       title.textContent = fresh.connection.shop_name || "Your shop";
-      ending.textContent = isEnding ? "Give up restoring…" : "Disconnect…";
-      mode.node.hidden = isEnding;
+      stop.textContent = isEnding ? "Give up restoring…" : "Disconnect…";
+      prices.node.hidden = isEnding;
       show(status, statusView(fresh));
-      mode.refresh(fresh.settings);
+      prices.refresh(fresh);
       costs.refresh(fresh);
     },
   };

@@ -46,9 +46,11 @@ function uploader(kind, path, onDone) {
   return [quiet(about), reader.node, result];
 }
 
-export function uploadsPage({ path, reload }) {
+export function uploadsPage({ path, overview, reload }) {
   const [upload, undoable, checkpoints] = [html("div"), html("div"), html("div")];
-  const kind = select(Object.entries(KINDS).map(([value, { name }]) => [value, name]), "catalog", { onchange: begin });
+  // A connected shop supplies its own products and orders.
+  const kinds = overview.connection ? ["history"] : Object.keys(KINDS);
+  const kind = select(kinds.map((each) => [each, KINDS[each].name]), kinds[0], { onchange: begin });
   let shown;
 
   function begin() {
