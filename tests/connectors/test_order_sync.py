@@ -84,6 +84,21 @@ def test_a_signed_webhook_counts_an_order_at_once_and_credits_its_visitor(woo_sh
     )
 
 
+def test_an_order_of_a_product_that_has_not_been_read_yet_gets_its_cost(woo_shelf, stand_in, server):
+    shelf = woo_shelf.connect(public_url=server.url)
+    eventually(lambda: len(stand_in.webhooks) == 2)
+    before = shelf.totals("net_revenue", "net_profit")
+    stand_in.fault = lambda request: request.method == "GET" and Answer(b"", 503)
+    shelf.wait_for(fault="unreachable")
+    new = {"name": "New", "regular_price": "11.90", "cost_of_goods_sold": {"total_value": 4}}
+    (product,) = shelf.owner.call("POST", "products/batch", {"create": [new]})["create"]
+    shelf.owner.order({product["id"]: 2})
+    eventually(lambda: shelf.status()["last_webhook_at"])
+    stand_in.fault = lambda request: None
+    eventually(lambda: shelf.totals("orders") == [20])
+    assert shelf.totals("net_revenue", "net_profit") == pytest.approx([before[0] + 20, before[1] + 12])
+
+
 def test_an_import_of_many_pages_survives_deletions_and_failures_between_them(woo_shelf, stand_in):
     for number in range(2_000, 2_330):
         stand_in.orders[number] = stand_in.orders[98] | {"id": number}

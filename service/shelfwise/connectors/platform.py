@@ -97,6 +97,10 @@ class ShopOrder(NamedTuple):
     currency: str | None = None
     is_void: bool = False  # it is unpaid or in the trash, and matters only if it has been counted before
 
+    @property
+    def item_ids(self) -> list[str]:
+        return [line["item_id"] for line in self.request["lines"]] if self.request else []
+
 
 class Page(NamedTuple, Generic[Record]):
     """These are the new records of one page, with the progress of the whole listing."""

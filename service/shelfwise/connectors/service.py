@@ -71,7 +71,8 @@ class Connector:
             raise Conflict("this shelf is a placement; connect the shelf that it takes its items from")
         if base and not old and base.edits().item_count and not request.replace_items:
             raise Conflict(
-                "this shelf has items, which the shop's would replace; to allow that, set replace_items"
+                "this shelf has items, which the shop's would replace; to allow that, set replace_items "
+                "(or --replace-items)"
             )
         await self._check_no_other_shelf(shelf, address)
         try:
@@ -111,7 +112,7 @@ class Connector:
 
     async def receive_webhook(self, shelf: str, headers: Mapping[str, str], body: bytes) -> None:
         """Count the order in a signed webhook. If that fails, the next poll counts it."""
-        connection = (await self._worker.shelves.view(shelf, False)).connection
+        catalog, _, connection = await self._worker.shelves.view(shelf, False)
         if connection is None:
             raise not_connected(shelf)
         with suppress(ShopError):
@@ -120,7 +121,9 @@ class Connector:
             if order is None:
                 return
             await connections.note_webhook(self._redis, shelf, now_ms())
-            if order.placed_ms > first_order_ms(connection):
+            # An order keeps the costs that it was first counted with, so a new item must be read before it.
+            has_known_items = all(each in catalog.row_of for each in order.item_ids)
+            if has_known_items and order.placed_ms > first_order_ms(connection):
                 await count_order(self._worker, shelf, order)
 
     async def _prepare_shelf(

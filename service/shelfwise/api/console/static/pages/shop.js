@@ -77,7 +77,7 @@ function pricesCard(path, settings, reload) {
   const choices = Object.entries(MODES).map(([mode, [label, hint]]) => labelled(label, radios[mode], hint));
   const about = quiet("A price or a sale that you set in the shop always becomes the list price. Pause puts all of your own prices back.");
   return {
-    node: card("Prices in your shop", outlook, about, form(review, html("fieldset", { "aria-label": "What is written" }, choices), rules.node, html("button", { class: "primary" }, "Review the change"))),
+    node: card("Prices in your shop", outlook, about, form(review, html("fieldset", { "aria-label": "What is written" }, choices), rules.node, actions(html("button", { class: "primary" }, "Review the change")))),
     refresh({ settings: present, connection, items, warnings, stats: { price_learning: learning } }) {
       if (present.price_approval !== saved.price_approval) radios[(saved.price_approval = present.price_approval)].checked = true;
       if (items && !connection.progress) drawFor(present);
