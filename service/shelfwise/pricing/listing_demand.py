@@ -3,18 +3,22 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse.linalg import LinearOperator, cg
 
 from shelfwise.catalog.encoding import labels as label
 from shelfwise.catalog.outcomes import LIST_PRICE
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import ABSENT, Floats, find
-from shelfwise.choice.demand import forecast
-from shelfwise.choice.model import expected_demand
+from shelfwise.choice.covariance_factor import times_covariance
+from shelfwise.choice.demand import Items, forecast
+from shelfwise.choice.model import Model, expected_demand
 from shelfwise.model.posterior import Posterior, effect_keys
-from shelfwise.model.prior import prior_for
+from shelfwise.model.prior import PriorScales, prior_for
 from shelfwise.policies.exploration import exploring_offer, first_guess, sampler_for
 
 _OFFERS = 100
+_SOLVER_STEPS = 50
+_TINY = 1e-9
 
 
 class ListingDemand(NamedTuple):
@@ -24,7 +28,7 @@ class ListingDemand(NamedTuple):
     units: Floats  # of each item, in one period at the present prices
     value: float  # what one visit earns
     information: Floats  # on the product's sensitivity to price ÷ list price
-    estimates: Floats  # of that sensitivity, from the product's own outcomes alone
+    estimates: Floats  # of that sensitivity, from the outcomes alone
 
     @staticmethod
     def none(shelf: Shelf) -> "ListingDemand":
@@ -50,6 +54,14 @@ def listing_demand(
         units[offer.rows] += expected.shares * visits / _OFFERS
         value += expected.value / _OFFERS
 
+    measured = _measured_sensitivities(shelf, posterior, items, model)
+    return ListingDemand(observations, units, value, *measured)
+
+
+def _measured_sensitivities(
+    shelf: Shelf, posterior: Posterior, items: Items, model: Model
+) -> tuple[Floats, Floats]:
+    """Return the information on each product's sensitivity, and its estimate, without their prior."""
     # At the posterior's mode, the data's score for an effect equals the pull of its prior.
     firsts = shelf.products.first_rows
     labels = label.ITEM_PRICE | effect_keys(shelf, posterior)[firsts]
@@ -59,12 +71,41 @@ def listing_demand(
     is_known = (places != ABSENT) & (prior_sd > 0)
     precision = np.where(is_known, prior_sd, 1.0) ** -2
     information = is_known * np.maximum(
-        posterior.factor.conditional_sd[places].clip(1e-9) ** -2 - precision, 0
+        posterior.factor.conditional_sd[places].clip(_TINY) ** -2 - precision, 0
     )
     scores = is_known * posterior.mean[places] * precision
-    everything = items._replace(rows=np.arange(len(prices)), min_sensitivity=-np.inf)
+    everything = items._replace(rows=np.arange(len(shelf.ids)), min_sensitivity=-np.inf)
     list_prices = shelf.table[LIST_PRICE]
     estimates = (expected_demand(everything, model).sensitivity * list_prices)[firsts]
     to_relative = (list_prices / items.scale)[firsts]
-    estimates += scores / np.maximum(information, 1e-9) * to_relative
-    return ListingDemand(observations, units, value, information / to_relative**2, estimates)
+
+    # So far each product was measured as if the time effects were known. But when the listed prices move
+    # together, a good day explains the sales as well. So the total is cut to the information on such a move,
+    # and the mean of the estimates is corrected to match.
+    total = max(information.sum(), _TINY)
+    common = np.clip(_information_on_common_change(shelf, posterior, scales), _TINY, total)
+    corrections = scores / np.maximum(information, _TINY) + scores.sum() * (1 / common - 1 / total)
+    return information * common / total / to_relative**2, estimates + corrections * to_relative
+
+
+def _information_on_common_change(shelf: Shelf, posterior: Posterior, scales: PriorScales) -> float:
+    """Return the data's information on a change of all sensitivities by one amount.
+
+    That is the shared sensitivity's precision given the other sensitivities, less its prior precision.
+    Tastes and time effects are integrated out. If the solver stops early, the result is too low.
+    """
+    places = np.flatnonzero(np.isin(label.kinds_of(posterior.labels), (label.PRICE, label.ITEM_PRICE)))
+    prior_sd = prior_for(shelf, posterior.labels[places]).deviations(scales)
+    places = places[prior_sd > 0]
+    prior_sd = prior_sd[prior_sd > 0]
+
+    def times_scaled_covariance(vector: Floats) -> Floats:
+        """Multiply by the covariance in units of the prior, in which it is nearly the identity."""
+        whole = np.zeros(len(posterior.labels))
+        whole[places] = vector / prior_sd
+        return np.asarray(times_covariance(posterior.factor, whole)[places] / prior_sd)
+
+    is_shared = posterior.labels[places] == label.SENSITIVITY
+    covariance = LinearOperator((len(places), len(places)), times_scaled_covariance, dtype=float)
+    precisions, _ = cg(covariance, is_shared.astype(float), maxiter=_SOLVER_STEPS)
+    return float(((precisions - 1) / prior_sd**2) @ is_shared)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from shelfwise.catalog.building import build_shelf
-from shelfwise.catalog.encoding.labels import INTERCEPT
+from shelfwise.catalog.encoding.labels import INTERCEPT, SENSITIVITY
 from shelfwise.catalog.items import Item
 from shelfwise.catalog.modes import MODES
 from shelfwise.catalog.settings import Settings
@@ -36,5 +36,6 @@ def warm_up() -> None:
         if isinstance(decider.policy, SupCB):
             decider.policy.survivors_by_level(decider.items(decider.anonymous))
     items = decider.items(decider.anonymous)
-    listing_demand(shelf, Posterior.dense(np.array([INTERCEPT]), np.zeros(1), np.eye(1)), 1, shelf.low, 1)
+    fit = Posterior.dense(np.array([INTERCEPT, SENSITIVITY]), np.zeros(2), np.eye(2))
+    listing_demand(shelf, fit, 1, shelf.low, 1)
     price_and_score(items, expected_demand(items, decider.model), 0, 0.0)
