@@ -7,6 +7,7 @@ from itertools import islice
 
 import numpy as np
 
+from loadtest.studies.ideal_listing import ideal_listing_gain
 from loadtest.tables import chosen, header, row
 from shelfwise.pricing.shop.tuning import Tuning
 from shelfwise.simulation.experiment import SeedSummary, play_all
@@ -15,6 +16,7 @@ from shelfwise.simulation.shop_run import ORDERS_ONLY, ShopCase, ShopRun, shop_s
 SEEDS = [*range(3000, 3020)]  # the defaults were tuned on seeds below 100
 MAIN = ("as-found", "well-priced", "substitutes", "small-shop", "no-costs")
 OTHERS = ("insensitive", "sensitive", "loyal-pages", "rising", "cross-substitutes", "drifting", "seasonal")
+_MANY_SEEDS = [*range(3000, 3100)]
 _TRIAL_DAYS = 182
 _TRIAL_SEEDS = [*range(3000, 3040)]
 
@@ -106,6 +108,23 @@ def sharing() -> None:
         row(name, f"`{shop}`", f"{on.mean():+.1f}", f"{change.mean:+.1f} ± {change.margin:.1f}")
 
 
+def listing_limits() -> None:
+    """Give what an ideal learner's listing gains in the two shops where Shelfwise's gains least."""
+    ((_, runs),) = _runs([ShopCase("small-shop", "thompson", finds_best=False)], _MANY_SEEDS)
+    gains = {
+        ("small-shop", "Shelfwise"): [run.with_listing.sum() / run.baseline.sum() - 1 for run in runs],
+        **{
+            (shop, "ideal"): [ideal_listing_gain(shop, seed) for seed in _MANY_SEEDS]
+            for shop in ("small-shop", "no-costs")
+        },
+    }
+    header("shop", "seller", "gain on 20 seeds", "gain on 100 seeds", "seeds over 1.5% behind")
+    for (shop, seller), each in gains.items():
+        summaries = SeedSummary.of(each[: len(SEEDS)]), SeedSummary.of(each)
+        cells = (f"{summary.mean:+.1%} ± {summary.margin:.1%}" for summary in summaries)
+        row(f"`{shop}`", seller, *cells, sum(gain < -0.015 for gain in each))
+
+
 def proof() -> None:
     """Look at the category holdout's interval every day, and compare it with the true gain so far."""
     trials = [
@@ -168,6 +187,7 @@ if __name__ == "__main__":
         "others": other_shops,
         "ablation": ablation,
         "sharing": sharing,
+        "limits": listing_limits,
         "proof": proof,
     }
     for section in chosen(sections, sys.argv[1:]):
