@@ -50,8 +50,9 @@ async def save_draft(
 ) -> bool:
     """Store an unposted draft. Return False if another was stored or posted since `meta` was read."""
     expected = meta.fields.get("life", ""), meta.number("settlements")
-    draft_part = part_for(new.price_list.number), await asyncio.to_thread(pack, new)
-    report_part = (SHOP_REPORT, pack(report)) if report else ()
-    arguments = (*expected, old.digest, *draft_part, *report_part)
+    packed = await asyncio.to_thread(pack, new)
+    arguments: list[str | bytes | int] = [*expected, old.digest, part_for(new.price_list.number), packed]
+    if report:
+        arguments += SHOP_REPORT, pack(report)
     reply = await redis.run("save_draft", shelf, arguments, replicated=True, timeout=LONG_TIMEOUT)
     return bool(reply[0] == b"ok")
