@@ -1,4 +1,4 @@
-"""A yardstick for the benchmark shops' listings: a Bayesian seller that is told how the shop was drawn.
+"""The ideal seller, to compare Shelfwise's listing with. It is Bayesian, and knows how the shop was drawn.
 
 It keeps list prices, and computes each item's posterior on a grid. It shares no code with Shelfwise's model.
 """

@@ -109,7 +109,7 @@ def sharing() -> None:
 
 
 def listing_limits() -> None:
-    """Give what an ideal learner's listing gains in the two shops where Shelfwise's gains least."""
+    """Give what the ideal seller's listing gains in the two shops where Shelfwise's gains least."""
     ((_, runs),) = _runs([ShopCase("small-shop", "thompson", finds_best=False)], _MANY_SEEDS)
     gains = {
         ("small-shop", "Shelfwise"): [run.with_listing.sum() / run.baseline.sum() - 1 for run in runs],

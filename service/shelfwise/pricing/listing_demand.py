@@ -79,9 +79,9 @@ def _measured_sensitivities(
     estimates = (expected_demand(everything, model).sensitivity * list_prices)[firsts]
     to_relative = (list_prices / items.scale)[firsts]
 
-    # So far each product was measured as if the time effects were known. But when the listed prices move
-    # together, a good day explains the sales as well. So the total is cut to the information on such a move,
-    # and the mean of the estimates is corrected to match.
+    # The figures above take the time effects as known. But when the listed prices move together, a time
+    # effect can explain the same change of sales. So the total information is reduced to what the data give
+    # on a change of all sensitivities, and the mean of the estimates is corrected to match.
     total = max(information.sum(), _TINY)
     common = np.clip(_information_on_common_change(shelf, posterior, scales), _TINY, total)
     corrections = scores / np.maximum(information, _TINY) + scores.sum() * (1 / common - 1 / total)

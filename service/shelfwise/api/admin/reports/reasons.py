@@ -151,7 +151,7 @@ def _period_name(settings: Settings) -> str:
 
 def status_document(shelf: Shelf, status: ShopStatus) -> dict[str, Any]:
     """Describe how far a shop's orders have been learned from."""
-    # This is judged by the present items, so that it ends as soon as a margin or a range is given.
+    # `prices_fixed` is not stored, so that it ends as soon as a margin or a range is given.
     if status.state in ("measuring", "pricing") and (shelf.low == shelf.high).all():
         status = replace(status, state="prices_fixed")
     return {
@@ -168,6 +168,9 @@ def status_document(shelf: Shelf, status: ShopStatus) -> dict[str, Any]:
 def _summary(settings: Settings, status: ShopStatus) -> str:
     period = _period_name(settings)
     learned = f"{status.orders:,} order lines in {status.periods:,} period{'s' * (status.periods != 1)}"
+    measuring = f"Tests are measuring how customers react to prices, from {learned} so far."
+    if settings.only_proposes:
+        measuring = "The shop has enough orders to learn prices from. Tests will start once lists may apply."
     return {
         "no_orders": "No order has been learned from yet, so every item keeps its list price.",
         "too_small": (
@@ -184,9 +187,7 @@ def _summary(settings: Settings, status: ShopStatus) -> str:
             "No price can move, because no item has both a cost and a price range. Items are still chosen "
             "for the listing."
         ),
-        "measuring": "The shop has enough orders to learn prices from. Tests will start once lists may apply."
-        if settings.only_proposes
-        else f"Tests are measuring how customers react to prices, from {learned} so far.",
+        "measuring": measuring,
         "pricing": f"Prices follow the evidence of {learned}.",
         "orders_stopped": (
             "Almost no orders have arrived lately, so price tests have stopped. Check the calls to /orders. "
