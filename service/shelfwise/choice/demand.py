@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shelfwise.choice.arrays import ABSENT, Flags, Floats, Indices
+from shelfwise.choice.arrays import Flags, Floats, Indices
 from shelfwise.choice.compilation import inline_kernel, kernel
 from shelfwise.choice.design import EncodingPlan, apply_weights, feature_weights, raw_at, term_value
 from shelfwise.choice.likelihood import to_probabilities
@@ -77,13 +77,19 @@ def with_rows(items: Items, rows: Indices) -> Items:
 
 
 @kernel
+def with_costs(items: Items, costs: Floats) -> Items:
+    """Return `items._replace(cost=costs)`."""
+    return Items(items.rows, *(items[1:7] + (costs,) + items[8:]))  # noqa: RUF005 (numba unpacks only once)
+
+
+@kernel
 def with_request_features(items: Items, features: Floats, context: Floats) -> Items:
     """Return the items with the features and context that one request gave."""
     return Items(items.rows, items.plan, features, context, True, *items[5:])
 
 
 @inline_kernel
-def margin_at(items: Items, row: int, price: float) -> float:
+def margin_at(items: Items, row: int | np.uint64, price: float) -> float:
     """Return what one sale at this price adds to the objective, which is without tax."""
     return float(price / items.tax_factor[row] - items.cost[row])
 
@@ -191,12 +197,6 @@ def forecast(items: Items, offer: Offer, indices: ParameterIndices, theta: Float
         absolute_value += shares[slot] * abs(margin)
         revenue += shares[slot] * offer.prices[slot] / items.tax_factor[row]
     return Forecast(shares, value, absolute_value, revenue)
-
-
-@inline_kernel
-def product_of(items: Items, row: int) -> int:
-    """Return a number that the variants of one product share, so that they get the same random draws."""
-    return int(row if items.groups[row] == ABSENT else items.groups[row])
 
 
 @kernel

@@ -10,9 +10,6 @@ from shelfwise.choice.covariance_factor import CovarianceFactor, deviations_for,
 from shelfwise.choice.demand import Demand, Items, ParameterIndices, demand_at
 from shelfwise.choice.random_numbers import normal
 
-KIND_SHIFT = 60  # a label's top bits say what kind of parameter it names
-_UNSEEN_ITEM_SD = 0.5
-
 
 class Model(NamedTuple):
     """This is a Gaussian over θ, with the index of each of the shelf's coefficients in it."""
@@ -29,42 +26,39 @@ def expected_demand(items: Items, model: Model) -> Demand:
     return demand_at(items, model.indices, model.mean)
 
 
-class SamplingScales(NamedTuple):
-    """These say how a draw differs from an exact draw from the posterior."""
+class SamplingWidths(NamedTuple):
+    """These narrow a draw. Each is a share of the posterior's standard deviation."""
 
-    widths: Floats  # as shares of the standard deviation, for each kind of label
-    optimism: float  # standard errors added to an unseen item's taste; a known item gets fewer
+    leading: Floats  # for each parameter of the covariance factor's first two tiers
+    items: float  # for the items' own effects, which are the other two
 
 
 @kernel
-def sample_demand(items: Items, model: Model, scales: SamplingScales, given: Floats, seed: int) -> Demand:
+def sample_demand(items: Items, model: Model, widths: SamplingWidths, given: Floats, seed: int) -> Demand:
     """Return the demand under one draw of θ. Of the items' own effects, only the eligible items' are drawn.
 
     `given` is the noise for the first parameters, if MCMC supplies it. The rest follows from the seed.
     """
     labels, mean, factor, indices, _ = model
-    widths, optimism = scales
     conditional_sd = factor.conditional_sd
     tastes = indices.tastes
     sensitivities = indices.sensitivities
-    noise = np.empty(factor.tiers[1])
-    for index in range(len(noise)):
-        standard_normal = given[index] if index < len(given) else normal(seed, labels[index])
-        noise[index] = widths[labels[index] >> KIND_SHIFT] * standard_normal
+    noise = np.empty(len(widths.leading))
+    for index, width in enumerate(widths.leading):
+        noise[index] = width * (given[index] if index < len(given) else normal(seed, labels[index]))
     deviations = np.empty(len(mean))
     theta = np.empty(len(mean))
     for index, deviation in enumerate(deviations_for(factor, noise)):
         deviations[index] = deviation
         theta[index] = mean[index] + deviation
 
-    def draw(index: np.uint64, errors: float) -> None:
+    def draw(index: np.uint64) -> None:
         if index >= len(noise):
-            own = conditional_sd[index] * widths[labels[index] >> KIND_SHIFT] * normal(seed, labels[index])
+            own = conditional_sd[index] * widths.items * normal(seed, labels[index])
             deviations[index] = parent_contribution(factor, index, deviations) + own
-        bonus = errors * conditional_sd[index] * min(conditional_sd[index] / _UNSEEN_ITEM_SD, 1.0)
-        theta[index] = mean[index] + deviations[index] + bonus
+            theta[index] = mean[index] + deviations[index]
 
     for row in items.rows:
-        draw(np.uint64(sensitivities[row]), 0.0)
-        draw(np.uint64(tastes[row]), optimism)
+        draw(np.uint64(sensitivities[row]))
+        draw(np.uint64(tastes[row]))
     return demand_at(items, indices, theta)

@@ -14,7 +14,7 @@ from shelfwise.policies.textbook import level_count
 
 REFIT_GROWTH = 0.02
 _FIRST_QUOTA = 10
-_QUOTA_SHARE = 0.1
+_QUOTA_SHARE = 0.05
 _LARGE_QUOTA = 2_000  # from here on, quotas grow only as fast as the wait between refits
 _LIFE_IN_QUOTAS = 2.5
 
@@ -94,7 +94,7 @@ def _refitted(
 def _quota(data: TrainingData, lower_count: int) -> int:
     """Return the size of a new bin.
 
-    It is a tenth of the outcomes below the bin, and at most _LARGE_QUOTA or 2% of them, whichever is more.
+    It is a twentieth of the outcomes below the bin, and at most _LARGE_QUOTA or 2% of them, whichever is more.
     """
     settings = data.shelf.settings
     if settings.search == "exhaustive":

@@ -1,13 +1,19 @@
 """Learning the prior scale of each group of parameters from the fit itself (empirical Bayes).
 
-This is MacKay's update ("Bayesian Interpolation", 1992), with pseudo-counts added:
+MacKay ("Bayesian Interpolation", 1992) finds the scale s that maximises the evidence from
 
-    scale² = (Σ dᵢ² + n₀ · s₀²) / (Σ γᵢ + n₀)
+    s² = Σ dᵢ² / Σ γᵢ
 
 The sums are over the group. dᵢ is a parameter's distance from its prior mean, in base deviations. γᵢ = 1 −
-posterior variance / prior variance says how well the data determine it. n₀ is the pseudo-count, and s₀ the
-expected scale. For a group of one this amounts to a Student-t prior, which gives way to data that are far
-from it.
+posterior variance / prior variance says how well the data determine it.
+
+With few data that estimate often falls to nearly zero. The model is then sure that the items are alike, and
+stops trying them. So s² has a gamma prior of its own, with mean s₀² and shape k / 2 (Chung and others,
+Psychometrika, 2013). The mode of log s then solves
+
+    k s⁴ / s₀² + (Σ γᵢ − k) s² = Σ dᵢ²
+
+This scale is s₀ without data, and it falls towards zero only as fast as the data rule out a larger one.
 """
 
 import math
@@ -15,16 +21,20 @@ import math
 import numpy as np
 
 from shelfwise.catalog.encoding import labels as label
-from shelfwise.choice.arrays import ABSENT
+from shelfwise.choice.arrays import ABSENT, Floats, Indices
 from shelfwise.choice.covariance_factor import variances
 from shelfwise.model.posterior import Posterior
-from shelfwise.model.prior import ALL_TIME_EFFECTS, USUAL_SENSITIVITY, Prior, PriorScales
+from shelfwise.model.prior import ALL_TIME_EFFECTS, NEW_ITEM_TASTES, USUAL_SENSITIVITY, Prior, PriorScales
 
-_PSEUDO_COUNT = 1.0  # in a group of one, this gives the tails of a Cauchy distribution
-# These are lower, because shops differ widely in how much their items differ.
-_TASTE_PSEUDO_COUNT = 0.25
-_SENSITIVITY_PSEUDO_COUNT = 0.5
+# These are k. It is low where shops differ widely: in their constants, and in how much their items differ.
+_LOW_CONCENTRATION = 2.0
+_HIGH_CONCENTRATION = 8.0
+# These are s₀, where it is not 1.
+_ITEM_TASTE_SCALE = 1.4
+_ITEM_PRICE_SCALE = 2.0
+_PRICE_FROM_ZERO_SCALE = 1.5
 _LEAST_SENSITIVITY = 0.5
+_LEAST_SCALE = 0.01  # for a group whose estimates are exactly their prior means
 
 
 def updated_scales(prior: Prior, posterior: Posterior) -> dict[int, float]:
@@ -34,26 +44,38 @@ def updated_scales(prior: Prior, posterior: Posterior) -> dict[int, float]:
     squares = ((prior.innovations @ posterior.mean - prior.mean) / prior.base) ** 2
     determined = np.clip(1 - variances(posterior.factor, prior.innovations) / deviations**2, 0, 1)
     groups, members = np.unique(prior.groups[grouped], return_inverse=True)
-    kinds = label.kinds_of(groups)
-    is_time_effect = label.kinds_of(prior.labels) == label.TIME_EFFECT
+    total, count = (np.bincount(members, each[grouped]) for each in (squares, determined))
 
+    is_open = (groups >= label.ITEM_PRICE) | (groups == label.INTERCEPT) | (groups == label.SENSITIVITY)
+    concentration = np.where(is_open, _LOW_CONCENTRATION, _HIGH_CONCENTRATION)
+    rate = concentration / _expected_scales(groups, posterior) ** 2
+    excess = count - concentration
+    squared_scales = (np.sqrt(excess**2 + 4 * rate * total) - excess) / (2 * rate)
+
+    # Demand is mostly steady and sometimes jumps, so each time effect has a Cauchy prior instead. That is
+    # MacKay's rule for a group of one, with one more observation at the scale of all time effects. A jump has
+    # a large scale of its own, and so adds little to that of all.
+    is_time_effect = label.kinds_of(prior.labels) == label.TIME_EFFECT
+    rescaled = squares * (posterior.prior_scales.get(ALL_TIME_EFFECTS, 1.0) * prior.base / deviations) ** 2
+    time_scale = math.sqrt((rescaled[is_time_effect].sum() + 1) / (determined[is_time_effect].sum() + 1))
+    of_time = label.kinds_of(groups) == label.TIME_EFFECT
+    squared_scales[of_time] = ((total + time_scale**2) / (count + 1))[of_time]
+
+    scales = np.sqrt(squared_scales).clip(_LEAST_SCALE)
+    return {**dict(zip(groups.tolist(), scales.tolist(), strict=True)), ALL_TIME_EFFECTS: time_scale}
+
+
+def _expected_scales(groups: Indices, posterior: Posterior) -> Floats:
+    """Return s₀ for each group."""
+    kinds = label.kinds_of(groups)
     # Sensitivities differ in proportion to their size, and that depends on where list prices stand.
     size = max(abs(posterior.mean_of(label.SENSITIVITY)), _LEAST_SENSITIVITY) / USUAL_SENSITIVITY
-    is_relative = np.isin(kinds, (label.PRICE, label.ITEM_PRICE)) & (groups != label.SENSITIVITY)
-    expected_scale = np.where(is_relative, size, 1.0)
-
-    # A jump in demand has a large scale of its own, and so adds little to the scale of all time effects.
-    rescaled = squares * (posterior.prior_scales.get(ALL_TIME_EFFECTS, 1.0) * prior.base / deviations) ** 2
-    time_scale = math.sqrt(
-        (rescaled[is_time_effect].sum() + _PSEUDO_COUNT) / (determined[is_time_effect].sum() + _PSEUDO_COUNT)
-    )
-    expected_scale[kinds == label.TIME_EFFECT] = time_scale
-
-    total, count = (np.bincount(members, each[grouped]) for each in (squares, determined))
-    of_items = [kinds == label.ITEM_TASTE, kinds == label.ITEM_PRICE]
-    pseudo_counts = np.select(of_items, [_TASTE_PSEUDO_COUNT, _SENSITIVITY_PSEUDO_COUNT], _PSEUDO_COUNT)
-    prior_scales = np.sqrt((total + pseudo_counts * expected_scale**2) / (count + pseudo_counts))
-    return {**dict(zip(groups.tolist(), prior_scales.tolist(), strict=True)), ALL_TIME_EFFECTS: time_scale}
+    scales = np.ones(len(groups))
+    scales[(kinds == label.PRICE) & (groups != label.SENSITIVITY)] = size
+    scales[(kinds == label.PRICE) & (groups >= label.PRICE_FROM_ZERO)] = _PRICE_FROM_ZERO_SCALE
+    scales[kinds == label.ITEM_PRICE] = _ITEM_PRICE_SCALE * size
+    scales[(kinds == label.ITEM_TASTE) & (groups < NEW_ITEM_TASTES)] = _ITEM_TASTE_SCALE
+    return scales
 
 
 def largest_change(prior: Prior, before: PriorScales, after: PriorScales) -> float:

@@ -26,6 +26,7 @@ ITEM_TASTE_DEVIATION = 0.5
 ITEM_PRICE_DEVIATION = 0.5
 # each time effect's own scale is shrunk towards this group's
 ALL_TIME_EFFECTS = label.TIME_EFFECT | 1 << 59
+NEW_ITEM_TASTES = label.ITEM_TASTE + 2  # the first group of the items that joined a shelf in use
 
 # (mean, standard deviation), on standardised features.
 _CONSTANTS = {
@@ -190,7 +191,7 @@ def _set_items(prior: Prior, shelf: Shelf) -> None:
     prior.weights[tastes] = np.nan_to_num(sales)
     if settings.has_item_tastes:
         # There are four groups, by whether an item has recent sales and whether it is new.
-        prior.groups[tastes] = label.ITEM_TASTE + is_counted + 2 * is_new_item
+        prior.groups[tastes] = np.where(is_new_item, NEW_ITEM_TASTES, label.ITEM_TASTE) + is_counted
         prior.base[tastes] = np.where(is_new_item, _NEW_ITEM_DEVIATION, ITEM_TASTE_DEVIATION)
     else:
         prior.base[tastes] = _TIED_DEVIATION * is_counted

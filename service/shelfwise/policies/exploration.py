@@ -1,7 +1,7 @@
 """Randomised exploration, which Thompson sampling and SupCB's step (a) share.
 
-An exploring offer is the best offer under one draw of θ. Its prices are then moved by small price tests, and
-now and then one of its slots goes to a new item.
+An exploring offer is the best offer under a narrowed draw of θ, when a sale of a little-known item earns a
+bonus. Now and then one of its slots goes to a new item. `tuning.py` has the values.
 """
 
 import math
@@ -14,73 +14,55 @@ from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import Flags, Floats
 from shelfwise.choice.best_offer import best_offer, search_best_offer
 from shelfwise.choice.compilation import inline_kernel, kernel
-from shelfwise.choice.demand import Items, Offer, is_dense
-from shelfwise.choice.model import Model, SamplingScales, expected_demand, sample_demand
+from shelfwise.choice.demand import Demand, Items, Offer, is_dense, margin_at, with_costs
+from shelfwise.choice.model import Model, SamplingWidths, expected_demand, sample_demand
 from shelfwise.model.posterior import Posterior, cached_per_posterior, model_of
 from shelfwise.policies.new_items import insert_new_item, on_trial
-from shelfwise.policies.price_tests import PriceTests, apply_price_tests
-from shelfwise.policies.variances import sensitivity_variances
-
-# These are shares of the posterior's standard deviation. Time effects are not drawn, since no offer reveals
-# more about them than another.
-_SAMPLING_WIDTHS = {
-    label.TASTE: 1.0,
-    label.PRICE: 0.4,
-    label.SLOT: 0.5,
-    label.ITEM_TASTE: 0.5,
-    label.ITEM_PRICE: 0.4,
-}
-_FULL_WIDTH_CUSTOMERS = 300_000
-_EARLY_CUSTOMERS = 5_000
-_EARLY_CUSTOMERS_UNDER_LISTS = 15_000  # a price period tries one price an item, so learning is slower
-_EARLY_OPTIMISM = 1.75
-_TEST_WIDTH = 0.75
-_EARLY_TEST_WIDTH = 0.5
-_TEST_DISCOUNT = 2.75
-_HALF_INTENSITY_CONVERSION = 0.06
+from shelfwise.policies.tuning import TUNING
 
 
 class Sampler(NamedTuple):
     """This is all that `exploring_offer` needs of a posterior."""
 
     model: Model
-    scales: SamplingScales
+    widths: SamplingWidths
+    bonus: float  # as a share of the margin, for each unit of variance in an item's own appeal
     is_on_trial: Flags
-    price_tests: PriceTests
     anonymous_value: float  # the value of the best offer for an anonymous customer
 
 
 def sampler_for(shelf: Shelf, posterior: Posterior, observations: int) -> Sampler:
     """Apply the exploration schedule. After n outcomes, at a conversion rate c:
 
-        early     = n₀ / (n₀ + n)     falls from 1, with n₀ = _EARLY_CUSTOMERS
-        late      = n / (n₁ + n)      rises to 1, with n₁ = _FULL_WIDTH_CUSTOMERS
-        intensity = c / (c + c₀)      with c₀ = _HALF_INTENSITY_CONVERSION
-        width     = w + late · (1 − w), where w = √intensity · _SAMPLING_WIDTHS[kind]
-        optimism  = _EARLY_OPTIMISM · early · intensity
+        purchases = c · (n + horizon)
+        intensity = log(1 + purchases / few_purchases) / log(1 + usual_purchases / few_purchases)
 
-    Draws are narrower than the posterior, because among many items a full-width draw always overrates some
-    poor item. Early learning pays for longest, so a new shelf also favours the items that it knows least and
-    tests prices more. Later sales repay an experiment, so a shop where few buy explores less. The width tends
-    to 1 so that an unlucky start is not permanent. The constants were tuned in simulation.
+    The bonus is multiplied by the intensity, and each width by its square root, up to a width of 1. So a shop
+    with few sales explores less, and an unlucky start is not permanent.
     """
     outcomes = min(observations, shelf.settings.half_life or math.inf)
-    early_customers = _EARLY_CUSTOMERS_UNDER_LISTS if shelf.settings.has_price_lists else _EARLY_CUSTOMERS
-    early = early_customers / (early_customers + outcomes)
-    late = outcomes / (_FULL_WIDTH_CUSTOMERS + outcomes)
-    intensity = posterior.conversion / (posterior.conversion + _HALF_INTENSITY_CONVERSION)
-    widths = math.sqrt(intensity) * np.array([_SAMPLING_WIDTHS.get(kind, 0.0) for kind in label.KINDS])
-    scales = SamplingScales(widths + late * (1 - widths) * (widths > 0), _EARLY_OPTIMISM * early * intensity)
-    price_tests = PriceTests(
-        (_TEST_WIDTH + _EARLY_TEST_WIDTH * early) * math.sqrt(intensity),
-        _TEST_DISCOUNT * intensity,
-        sensitivity_variances(shelf, posterior),
+    purchases = posterior.conversion * (outcomes + TUNING.horizon)
+    intensity = math.log1p(purchases / TUNING.few_purchases) / math.log1p(
+        TUNING.usual_purchases / TUNING.few_purchases
     )
+    sensitivity_width, feature_width, item_width = (
+        min(math.sqrt(intensity) * width, 1.0)
+        for width in (TUNING.sensitivity_width, TUNING.feature_width, TUNING.item_width)
+    )
+
+    model = model_of(shelf, posterior)
+    labels = model.labels[: model.factor.tiers[1]]
+    kinds = label.kinds_of(labels)
+    widths = np.full(len(labels), item_width)
+    widths[labels == label.SENSITIVITY] = sensitivity_width
+    widths[(kinds == label.TASTE) | (kinds == label.SLOT)] = feature_width
+    # Time effects are not drawn, since no offer reveals more about them than another.
+    widths[(kinds == label.TIME_EFFECT) | (kinds == label.AUXILIARY)] = 0.0
     return Sampler(
-        model_of(shelf, posterior),
-        scales,
+        model,
+        SamplingWidths(widths, item_width),
+        intensity * TUNING.bonus,
         on_trial(shelf, posterior),
-        price_tests,
         _anonymous_value(shelf, posterior),
     )
 
@@ -104,10 +86,29 @@ def first_guess(items: Items, sampler: Sampler) -> float:
 
 
 @kernel
+def costs_less_bonus(items: Items, sampler: Sampler, demand: Demand) -> Floats:
+    """Return each eligible item's cost, less the bonus for what one of its sales teaches.
+
+    The bonus makes a little-known item both likelier to be shown and cheaper. It is a share of the margin
+    that the item would have if it were sold alone. That share is at most 1, so no price falls below cost.
+    """
+    conditional_sd = sampler.model.factor.conditional_sd
+    tastes = sampler.model.indices.tastes
+    costs = np.empty(len(items.cost))
+    for each in items.rows:
+        row = np.uint64(each)
+        price = items.cost[row] * items.tax_factor[row] + 1.0 / demand.sensitivity[row]
+        margin = margin_at(items, row, min(max(price, items.low[row]), items.high[row]))
+        share = min(sampler.bonus * conditional_sd[np.uint64(tastes[row])] ** 2, 1.0)
+        costs[row] = items.cost[row] - share * max(margin, 0.0)
+    return costs
+
+
+@kernel
 def exploring_offer(items: Items, sampler: Sampler, given: Floats, guess: float, seed: int) -> Offer:
-    """Return one draw's best offer, with its prices tested and sometimes a new item in it."""
-    demand = sample_demand(items, sampler.model, sampler.scales, given, seed)
-    offer, value = search_best_offer(items, demand, guess, 0.0)
-    insert_new_item(items, sampler.is_on_trial, demand, offer, value, seed)
-    apply_price_tests(items, sampler.model, sampler.price_tests, demand, offer, seed)
+    """Return one draw's best offer with the bonus counted, and sometimes with a new item in it."""
+    demand = sample_demand(items, sampler.model, sampler.widths, given, seed)
+    with_bonus = with_costs(items, costs_less_bonus(items, sampler, demand))
+    offer, value = search_best_offer(with_bonus, demand, guess, 0.0)
+    insert_new_item(with_bonus, sampler.is_on_trial, demand, offer, value, seed)
     return offer

@@ -12,9 +12,8 @@ from shelfwise.choice.random_numbers import uniform
 from shelfwise.choice.slot_assignment import last_of_full_group
 from shelfwise.model.posterior import Posterior, cached_per_posterior, model_of
 from shelfwise.model.prior import prior_for
+from shelfwise.policies.tuning import TUNING
 
-_TRIAL_SHARE = 0.05
-_TRIAL_PURCHASES = 2.0  # a trial ends once the item's showings should have sold so many
 _TRIAL_LABEL = -2  # a label that no parameter has
 
 
@@ -22,7 +21,7 @@ _TRIAL_LABEL = -2  # a label that no parameter has
 def on_trial(shelf: Shelf, posterior: Posterior) -> Flags:
     """Flag the new items on trial.
 
-    A trial lasts while posterior precision − prior precision < _TRIAL_PURCHASES.
+    A trial lasts while posterior precision − prior precision < `trial_purchases`.
     """
     flags: Flags = shelf.is_new_product & shelf.settings.has_item_tastes
     if len(rows := np.flatnonzero(flags)):
@@ -31,7 +30,7 @@ def on_trial(shelf: Shelf, posterior: Posterior) -> Flags:
             posterior.prior_scales
         )
         now = np.maximum(model.factor.conditional_sd[model.indices.tastes[rows]], 1e-9)
-        flags[rows] = now**-2 - before**-2 < _TRIAL_PURCHASES
+        flags[rows] = now**-2 - before**-2 < TUNING.trial_purchases
     return flags
 
 
@@ -43,7 +42,7 @@ def insert_new_item(
 
     If the item's group is full, it takes a slot of that group instead.
     """
-    draw = uniform(seed, _TRIAL_LABEL) / _TRIAL_SHARE
+    draw = uniform(seed, _TRIAL_LABEL) / TUNING.trial_share
     if draw >= 1:
         return
     waiting = [

@@ -17,9 +17,8 @@ from shelfwise.policies.snapshot import McmcDraws, Snapshot
 class Thompson:
     """This policy serves the best offer for a random θ, drawn around the fit to all outcomes.
 
-    It is not plain Thompson sampling. Draws are narrower than the posterior, little-known items get an
-    optimistic bonus early on, prices get random tests, and new items get a trial. `exploration.sampler_for`
-    has the formulas.
+    It is not plain Thompson sampling. Draws are narrower than the posterior, a sale of a little-known item
+    earns a bonus, and new items get a trial. `exploration.py` has the formulas.
 
     The posterior is the Laplace approximation. With the sampler "mcmc", the shared coefficients come from a
     Markov chain instead.

@@ -1,7 +1,7 @@
 """Choosing prices for one listing, from its own visits.
 
 An item's price is the one that it would have in the best offer, whether or not it is in that offer.
-Randomised modes then test each product's price independently. Only prices that move against each other can
+Randomised modes draw each product's sensitivity independently. Only prices that move against each other can
 tell a sensitivity from a good or a bad day.
 """
 
@@ -17,15 +17,15 @@ from shelfwise.choice.arrays import Z_95, Flags, Floats, Indices
 from shelfwise.choice.best_offer import best_offer, best_prices
 from shelfwise.choice.bounded_offer import bounded_prices
 from shelfwise.choice.confidence_widths import utility_variances
-from shelfwise.choice.demand import Demand, Items, Offer, forecast
+from shelfwise.choice.demand import Demand, Items, forecast
 from shelfwise.choice.model import Model, expected_demand
 from shelfwise.model.posterior import Posterior, effect_keys
-from shelfwise.policies.exploration import sampler_for
-from shelfwise.policies.price_tests import apply_price_tests
+from shelfwise.policies.exploration import costs_less_bonus, sampler_for
 from shelfwise.policies.protocol import ConfidenceBoundPolicy
 from shelfwise.policies.ramp_up import ramped_up
 from shelfwise.policies.registry import policy_for
 from shelfwise.policies.snapshot import RecentVisits, Snapshot
+from shelfwise.policies.variances import sensitivity_variances
 from shelfwise.pricing.groups import MoveBounds, tied_means, ties_of
 from shelfwise.pricing.listing_demand import ListingDemand
 from shelfwise.pricing.market import MarginalDemand
@@ -50,9 +50,9 @@ class ListingPlanner:
     def __init__(self, shelf: Shelf, snapshot: Snapshot, posterior: Posterior, before: Floats) -> None:
         self._shelf = shelf
         self._snapshot = snapshot
-        sampler = sampler_for(shelf, posterior, snapshot.observations)
-        self._model = model = sampler.model
-        self._price_tests = sampler.price_tests
+        self._sampler = sampler = sampler_for(shelf, posterior, snapshot.observations)
+        model = sampler.model
+        self._sensitivity_errors = np.sqrt(sensitivity_variances(shelf, posterior))
         self._explores = shelf.settings.mode_spec.is_randomised
 
         rows = np.arange(len(shelf.ids))
@@ -65,6 +65,7 @@ class ListingPlanner:
         was_shown = np.isin(label.ITEM_TASTE | effect_keys(shelf, posterior), posterior.labels)
         self._stays: Flags = ~(self._is_shown | was_shown) & (shelf.settings.pricing == "posted")
         self._demand, values = _pooled(shelf, items, model, before.mean(axis=0), contexts, counts)
+        self._values = values
         if self._explores:
             self._targets = best_prices(items, self._demand, values)
         else:
@@ -83,11 +84,23 @@ class ListingPlanner:
         is_close = np.abs(self._targets - before) < _WORTH_A_CHANGE * before
         prices: Floats = np.where(is_close & ~self._is_shown, before, self._targets)
         if self._explores:
-            shown = Offer(np.flatnonzero(self._is_shown), prices[self._is_shown])
-            apply_price_tests(self._items, self._model, self._price_tests, self._demand, shown, seed)
-            prices[shown.rows] = shown.prices
+            prices = np.where(self._is_shown, self._test_prices(seed), prices)
         allowed = ramped_up(shelf, self._snapshot, self._items, seed if self._explores else None)
         return np.where(self._stays, shelf.table[LIST_PRICE], prices.clip(allowed.low, allowed.high))
+
+    def _test_prices(self, seed: int) -> Floats:
+        """Return each item's best price with the bonus counted, for a draw of its product's sensitivity.
+
+        The draw is log-normal, which keeps the sensitivity positive. A relative error counts as at most 1.
+        """
+        products = self._shelf.products
+        noise = np.random.default_rng(seed).standard_normal(products.count)[products.indices]
+        sensitivity = self._demand.sensitivity
+        errors = np.minimum(self._sensitivity_errors / (sensitivity * self._items.scale), 1.0)
+        drawn = sensitivity * np.exp(self._sampler.widths.items * errors * noise)
+        demand = self._demand._replace(sensitivity=drawn)
+        costs = costs_less_bonus(self._items, self._sampler, demand)
+        return best_prices(self._items._replace(cost=costs), demand, self._values)
 
     def within(self, prices: Floats, limits: Limits) -> Floats:
         """Return the nearest prices that the next list can have. Tied variants take their mean move."""
@@ -128,7 +141,7 @@ class ListingPlanner:
         rules[~is_planned & ((rules != Rule.MAX_PRICE_CHANGE) | (prices == list_prices))] = Rule.NONE
 
         sensitivities = self._demand.sensitivity * list_prices
-        errors = np.sqrt(self._price_tests.sensitivity_variances) * list_prices / self._items.scale
+        errors = self._sensitivity_errors * list_prices / self._items.scale
         ends = sensitivities + np.outer([-Z_95, Z_95], errors)
         revenue = list_prices / shelf.tax_factors
         marginal = MarginalDemand(

@@ -11,15 +11,15 @@ from hashlib import blake2b
 import numpy as np
 
 from shelfwise.choice.arrays import Flags, Indices
-from shelfwise.choice.model import KIND_SHIFT
 
+_KIND_SHIFT = 60
 # Parameters are fitted in this order, and the core is drawn in the reverse order.
-AUXILIARY, TASTE, PRICE, TIME_EFFECT, SLOT, ITEM_PRICE, ITEM_TASTE = KINDS = [
-    kind << KIND_SHIFT for kind in range(7)
+AUXILIARY, TASTE, PRICE, TIME_EFFECT, SLOT, ITEM_PRICE, ITEM_TASTE = [
+    kind << _KIND_SHIFT for kind in range(7)
 ]
 _VARIANT = 1 << 58
 _FEATURE_SHIFT, _CONTEXT_SHIFT, _CATEGORY_SHIFT = 44, 30, 12
-_PAYLOAD = (1 << KIND_SHIFT) - 1
+_PAYLOAD = (1 << _KIND_SHIFT) - 1
 
 MAX_SERIAL = 2**14 - 1
 MAX_CATEGORIES = 2**18
