@@ -56,6 +56,7 @@ lint: .venv/has-lint
 
 speed: .venv/has-bench
 	$(BIN)/python -m loadtest.throughput
+	$(BIN)/python -m loadtest.latency
 	$(BIN)/python -m loadtest.orders
 	$(BIN)/python -m loadtest.storefront
 	$(BIN)/python -m loadtest.decision

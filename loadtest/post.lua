@@ -1,14 +1,13 @@
--- A wrk script that posts the lines of a file in turn. Arguments: the path, the file, a mean pause (ms), and a
--- name for the run of 8 characters. In each request, 16 '#' in a row become an id that no other request has.
+-- A wrk script that posts the lines of a file in turn. Arguments: the path, the file, and a name for the run of
+-- 8 characters. In each request, 16 '#' in a row become an id that no other request has.
 local requests, turn = {}, 0
 
 function init(arguments)
   for line in io.lines(arguments[2]) do
     local text = wrk.format('POST', arguments[1], {['Content-Type'] = 'application/json'}, line)
     local first, last = string.find(text, string.rep('#', 16), 1, true)
-    requests[#requests + 1] = first and {text:sub(1, first - 1) .. arguments[4], text:sub(last + 1)} or {text}
+    requests[#requests + 1] = first and {text:sub(1, first - 1) .. arguments[3], text:sub(last + 1)} or {text}
   end
-  pause = tonumber(arguments[3])
 end
 
 function request()
@@ -16,8 +15,6 @@ function request()
   local before, after = unpack(requests[(turn - 1) % #requests + 1])
   return after and before .. string.format('%08d', turn) .. after or before
 end
-
-function delay() return pause * 2 * math.random() end
 
 function done(summary, latency)
   local errors = summary.errors

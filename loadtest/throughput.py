@@ -1,4 +1,4 @@
-"""HTTP throughput and latency by wrk: python -m loadtest.throughput [section ...]"""
+"""HTTP throughput by wrk: python -m loadtest.throughput [section ...]"""
 
 import asyncio
 import json
@@ -8,7 +8,6 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -41,7 +40,6 @@ def wrk(
     path: str,
     bodies: Sequence[Any],
     connections: int = 32,
-    pause_ms: float = 0,
     seconds: int = SECONDS,
 ) -> Load:
     with tempfile.NamedTemporaryFile("w") as file:
@@ -54,7 +52,7 @@ def wrk(
             "-s",
             Path(__file__).with_name("post.lua"),
         ]
-        command += [f"http://127.0.0.1:{port}", "--", path, file.name, str(pause_ms), secrets.token_hex(4)]
+        command += [f"http://127.0.0.1:{port}", "--", path, file.name, secrets.token_hex(4)]
         output = subprocess.run(command, check=True, capture_output=True, text=True, timeout=120).stdout
     requests, micros, median, p99, failures = map(int, output.split("RESULT")[1].split())
     return Load(requests, requests / micros * 1e6, median / 1000, p99 / 1000, failures)
@@ -107,7 +105,7 @@ async def _first_reports(port: int, shelf: str, count: int) -> list[dict[str, An
 
 
 @contextmanager
-def _empty_route(beside: Shelfwise) -> Iterator[int]:
+def empty_route(beside: Shelfwise) -> Iterator[int]:
     """Start the empty route, and yield its port."""
     port = free_port()
     command = [
@@ -145,7 +143,7 @@ def ratios(server: Shelfwise) -> None:
         ratio = statistics.median(ours.per_second / empty.per_second for ours, empty in pairs)
         row(label, mode, f"{ratio:.2f}", *(f"{rate:,.0f}" for rate in rates))
 
-    with _empty_route(server) as port:
+    with empty_route(server) as port:
         trained_shelf(server, "100", context=CONTEXT)
         trained_shelf(server, "5000", partial(open_catalogue, items=5_000), context=CONTEXT)
         for mode in ("supcb", "thompson"):
@@ -178,7 +176,7 @@ def posted(server: Shelfwise) -> None:
             raise RuntimeError(f"requests to {path} failed: {load}")
         return load.per_second
 
-    with _empty_route(server) as port:
+    with empty_route(server) as port:
         for items, open_shelf in ((100, open_store), (5_000, partial(open_catalogue, items=5_000))):
             trained_shelf(server, shelf := str(items), open_shelf, context=CONTEXT)
             for field in ("exclude", "candidates"):
@@ -208,56 +206,6 @@ def quartiles(ratios: np.ndarray) -> str:
     return "{:.2f} ({:.2f} to {:.2f})".format(*np.quantile(ratios, [0.5, 0.25, 0.75]))
 
 
-def latency(server: Shelfwise) -> None:
-    trained_shelf(server, "small")
-    # Silence closes decisions within a second, so the learner refits all through the run.
-    open_store(server, "small", feedback_wait_seconds=1, hold_when_silent=False)
-    body = [{"shelf": "small"}]
-    wrk(server.port, "/decide", body, seconds=4)  # so that the learner is already at work
-    header("load on a small shelf", "a second", "median ms", "p99 ms", "p99 ÷ median", "refits meanwhile")
-
-    def measure(label: str, pause_ms: float) -> float:
-        version = server.model("small")["version"]
-        load = wrk(server.port, "/decide", body, pause_ms=pause_ms, seconds=6)
-        figures = (f"{each:.2f}" for each in (load.median_ms, load.p99_ms, load.p99_ms / load.median_ms))
-        row(label, f"{load.per_second:,.0f}", *figures, server.model("small")["version"] - version)
-        return load.per_second
-
-    wanted = 32_000 / (measure("peak", 0) / 2)  # ms between the requests of each of 32 connections
-    pause = wanted
-    for _ in range(5):
-        found = 32_000 / wrk(server.port, "/decide", body, pause_ms=pause).per_second
-        pause = max(1.0, pause + wanted - found)
-    measure("half of peak", pause)
-    measure("light", 30)
-    items = [
-        {"id": f"i{n}", "price": 9, "min_price": 5, "max_price": 15, "features": {"x": n % 997}}
-        for n in range(100_000)
-    ]
-    server.http.put("/shelves/large", json={"max_items": 10, "items": items}).raise_for_status()
-    rows = "".join(f"{n // 4},i{n % 100_000},{5 + n % 9},{int(n % 12 == 0)}\n" for n in range(3_000_000))
-    history = f"decision_id,item_id,price,chosen\n{rows}".encode()
-    beside = {
-        "light, while a 100,000-item shelf is flat out": lambda: wrk(
-            server.port, "/decide", [{"shelf": "large", "exclude": ["i1"]}], connections=4, seconds=6
-        ),
-        "light, while 3,000,000 rows are imported": lambda: server.http.post(
-            "/shelves/large/history", content=history
-        ).raise_for_status(),
-    }
-    with ThreadPoolExecutor(1) as pool:
-        for label, job in beside.items():
-            running = pool.submit(job)
-            measure(label, 30)
-            running.result()
-
-    flood = wrk(server.port, "/decide", body, connections=900, seconds=3)
-    print(
-        f"\n900 connections: {flood.failures / flood.requests:.0%} refused, "
-        f"median {flood.median_ms:.0f} ms, p99 {flood.p99_ms:.0f} ms"
-    )
-
-
 def memory(server: Shelfwise) -> None:
     header("Redis bytes for each decision, K = 5", "open", "with a request_id")
     with Redis.from_url(running_url(server.data_dir)) as redis:
@@ -285,7 +233,7 @@ def memory(server: Shelfwise) -> None:
 
 
 if __name__ == "__main__":
-    for section in chosen({each.__name__: each for each in (ratios, posted, latency, memory)}, sys.argv[1:]):
+    for section in chosen({each.__name__: each for each in (ratios, posted, memory)}, sys.argv[1:]):
         with tempfile.TemporaryDirectory() as directory, Shelfwise(Path(directory)) as running:
             section(running)
             counts = [

@@ -5,7 +5,7 @@ They are stored beside its arrays, so that making one need not read the arrays.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from itertools import compress
+from itertools import compress, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -136,26 +136,28 @@ class Edits:
         added = [item.id for item in items if item.id not in base.row_of]
         added_rows = {item_id: row for row, item_id in enumerate(added, len(base.ids))}
         rows = np.array([base.row_of.get(item.id, added_rows.get(item.id)) for item in items], np.int64)
-        removed = [
+        removed = sorted(
             base.row_of[item_id]
             for item_id, entry in self.entries.items()
             if entry.document is None and item_id in base.row_of
-        ]
+        )
 
         columns = item_arrays(items, self.encoder, self.settings)
         is_new_item = np.array([self.entries[item.id].is_new_item for item in items], np.bool_)
         columns["is_new_item"] = is_new_item | np.pad(base.is_new_item, (0, len(added)))[rows]
+        kept = [slice(gap + 1, end) for gap, end in pairwise([-1, *removed, len(base.ids)])]
+        new_rows = rows - np.searchsorted(removed, rows)
         for name, values in columns.items():
-            whole = np.concatenate([getattr(base, name), values[..., : len(added)]], axis=-1)
-            whole[..., rows] = values
-            columns[name] = np.ascontiguousarray(np.delete(whole, removed, axis=-1)) if removed else whole
+            pieces = [getattr(base, name)[..., each] for each in kept]
+            columns[name] = np.concatenate([*pieces, values[..., : len(added)]], axis=-1)
+            columns[name][..., new_rows] = values
         ids = [*base.ids, *added] if added or removed else base.ids
         titles = []
         if base.titles or any(item.title for item in items):
             titles = [*base.titles, *[None] * (len(ids) - len(base.titles))]
             for row, item in zip(rows.tolist(), items, strict=True):
                 titles[row] = item.title
-        for row in sorted(removed, reverse=True):
+        for row in reversed(removed):
             del ids[row], titles[row : row + 1]
         former_groups = base.products.former_groups_after(
             columns["keys"], columns["groups"], self.left_groups

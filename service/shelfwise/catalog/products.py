@@ -36,7 +36,7 @@ class Products:
         targets = np.append(
             self.groups[is_variant], take_or(self.keys, find(members, self.item_keys), ABSENT)
         )
-        kept = (targets != ABSENT) & ~np.isin(sources, self.keys)
+        kept = (targets != ABSENT) & (find(sources, self.keys) == ABSENT)
         return np.array([sources[kept], targets[kept]])[:, np.argsort(sources[kept])]
 
     def of(self, keys: Indices) -> Indices:
@@ -80,6 +80,6 @@ class Products:
         known = np.hstack(
             [between, [self.groups[is_variant], self.item_keys[is_variant]], self.former_groups]
         )
-        gone = known[:, ~np.isin(known[0], groups)]
-        gone = gone[:, np.isin(gone[1], item_keys)]
+        gone = known[:, find(known[0], groups) == ABSENT]
+        gone = gone[:, find(gone[1], item_keys) != ABSENT]
         return gone[:, np.unique(gone[0], return_index=True)[1]]

@@ -68,7 +68,7 @@ class Shelf:
 
     @cached_property
     def row_of(self) -> dict[str, int]:
-        return {item_id: row for row, item_id in enumerate(self.ids)}
+        return dict(zip(self.ids, range(len(self.ids)), strict=True))
 
     @cached_property
     def stored_ids(self) -> list[str]:

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from shelfwise.choice.compilation import kernel
+
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]
 Columns = NDArray[np.int32]
@@ -13,15 +15,40 @@ Sparse = Any  # scipy.sparse.csr_array, which has no type stubs
 
 ABSENT = -1
 Z_95 = 1.96  # the standard errors on each side of a 95% interval
+HASHED_FROM = 20_000  # values; fewer are sorted instead, so that a small job need not load a kernel
 
 
 def find(wanted: Indices, among: Indices) -> Indices:
     """Return the first index of each wanted value within `among`, or ABSENT."""
-    if not len(among):
+    if not len(among) or not len(wanted):
         return np.full(len(wanted), ABSENT)
+    if len(wanted) + len(among) >= HASHED_FROM:
+        return _find_hashed(*(np.require(each, np.int64, ["C", "W"]) for each in (wanted, among)))
     order = np.argsort(among, kind="stable")
     indices = order[np.minimum(np.searchsorted(among[order], wanted), len(among) - 1)]
     return np.where(among[indices] == wanted, indices, ABSENT)
+
+
+@kernel
+def _find_hashed(wanted: Indices, among: Indices) -> Indices:
+    """Do what `find` does with an open-addressing table, which is at most half full."""
+    bits = 1
+    while 1 << bits < 2 * len(among):
+        bits += 1
+    table = np.full(1 << bits, ABSENT, np.int32)
+
+    def place_of(value: int) -> int:
+        place = np.int64((np.uint64(value) * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(64 - bits))
+        while table[place] != ABSENT and among[table[place]] != value:
+            place = (place + 1) & (len(table) - 1)
+        return int(place)
+
+    for index in range(len(among) - 1, -1, -1):  # backwards, so that the first of equal values stays
+        table[place_of(among[index])] = index
+    found = np.empty(len(wanted), np.int64)
+    for index, value in enumerate(wanted):
+        found[index] = table[place_of(value)]
+    return found
 
 
 def take_or(values: NDArray[Any], indices: Indices, otherwise: Any) -> NDArray[Any]:

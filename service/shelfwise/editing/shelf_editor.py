@@ -45,7 +45,7 @@ BUSY = "the shelf is being changed by too many others at once"
 _MAX_QUEUE_SECONDS = 10
 _URGENT_QUEUE_SECONDS = 0.5
 
-# This is called with a shelf's name after a large change, so that no customer waits for it to load.
+# This is called with a shelf's name after its items change, so that no customer waits for it to load.
 Reload = Callable[[str], Awaitable[object]]
 
 
@@ -197,7 +197,8 @@ class ShelfEditor:
             saved = await self._save(shelf, edit)
             await self._update_placements(shelf, saved, edit.is_urgent)
         with suppress(ShelfwiseError):  # the edit is saved, whatever becomes of these
-            if saved.is_whole and self._reload:
+            revision = saved.result.revision
+            if self._reload and (saved.is_whole or (revision and revision.changed_items)):
                 await self._reload(shelf)
             await self._drop_old_totals(shelf)
         if saved.result.orders is not None:

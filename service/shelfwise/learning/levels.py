@@ -94,7 +94,7 @@ def _refitted(
 def _quota(data: TrainingData, lower_count: int) -> int:
     """Return the size of a new bin.
 
-    It is a twentieth of the outcomes below the bin, and at most _LARGE_QUOTA or 2% of them, whichever is more.
+    It is 5% of the outcomes below the bin, and at most _LARGE_QUOTA or 2% of them, whichever is more.
     """
     settings = data.shelf.settings
     if settings.search == "exhaustive":

@@ -111,25 +111,30 @@ def _with_unseen_parameters(
 ) -> tuple[Indices, Floats, CovarianceFactor]:
     """Add each unseen parameter at the end of its tier, linked to its parent in the prior."""
     old = posterior.factor
-    known = len(posterior.labels)
     unseen = wanted[find(wanted, posterior.labels) == ABSENT]
-    unseen = unseen[np.sort(np.unique(unseen, return_index=True)[1])]  # variants share their labels
-    prior = prior_for(shelf, np.append(posterior.labels, unseen))
-    mean = prior.filled(posterior.labels, posterior.mean)
+    unseen = unseen[find(unseen, unseen) == np.arange(len(unseen))]  # variants share their labels
+    known = old.tiers[1]  # every parent is among these
+    prior = prior_for(shelf, np.append(posterior.labels[:known], unseen))
+    labels = np.append(posterior.labels, unseen)
+    mean = np.append(posterior.mean, prior.filled(posterior.labels[:known], posterior.mean[:known])[known:])
     conditional_sd = np.append(old.conditional_sd, prior.deviations(posterior.prior_scales)[known:])
 
-    old_tiers = np.repeat(np.arange(4), np.diff(old.tiers, prepend=0))
-    tiers = np.append(old_tiers, 1 + (unseen >= label.ITEM_PRICE) + (unseen >= label.ITEM_TASTE))
+    old_tiers = np.repeat(np.arange(4, dtype=np.int8), np.diff(old.tiers, prepend=0))
+    new_tiers = np.int8(1) + (unseen >= label.ITEM_PRICE) + (unseen >= label.ITEM_TASTE)
+    tiers = np.append(old_tiers, new_tiers)
     parents = prior.parent_indices[known:]
+    parents = np.where(parents < known, parents, parents - known + len(posterior.labels))
     weights = prior.weights[known:]
-    has_parent = (weights != 0) & (take_or(tiers, parents, 3) < tiers[known:])
+    has_parent = (weights != 0) & (take_or(tiers, parents, 3) < new_tiers)
     starts = np.append(old.starts, old.starts[-1] + np.cumsum(has_parent))
     parents = np.append(old.parents, parents[has_parent])
     weights = np.append(old.weights, weights[has_parent])
 
     order = np.argsort(tiers, kind="stable")
-    links = sparse.csr_array((weights, np.argsort(order)[parents], starts), (len(order), len(order)))[order]
+    places = np.empty_like(order)
+    places[order] = np.arange(len(order))
+    links = sparse.csr_array((weights, places[parents], starts), (len(order), len(order)))[order]
     factor = CovarianceFactor.of(
         np.cumsum(np.bincount(tiers, minlength=4)), old.root, conditional_sd[order], links
     )
-    return prior.labels[order], mean[order], factor
+    return labels[order], mean[order], factor

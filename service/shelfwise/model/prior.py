@@ -73,7 +73,8 @@ class Prior:
 
     @cached_property
     def parent_indices(self) -> Indices:
-        return find(self.parents, self.labels)
+        shared = np.flatnonzero(self.labels < label.ITEM_PRICE)  # no item's effect is a parent
+        return take_or(shared, find(self.parents, self.labels[shared]), ABSENT)
 
     @cached_property
     def innovations(self) -> Sparse:

@@ -61,6 +61,24 @@ def with_first_level(snapshot: Snapshot) -> Snapshot:
     return replace(snapshot, levels=(Level(snapshot.first_bin, snapshot.fit),))
 
 
+class LastLevel:
+    """This policy takes step (a) at the last level for every customer, and eliminates nothing.
+
+    That bin is short of its quota, so the invariant holds. The policy needs one fit and no variances, and
+    therefore serves a large shelf for the moment that `SupCB` takes to prepare for other items.
+    """
+
+    randomised = True
+
+    def __init__(self, shelf: Shelf, snapshot: Snapshot) -> None:
+        level = snapshot.levels[-1]
+        self._bin = level.bin
+        self._thompson = Thompson(shelf, Snapshot(level.lower_fit, observations=snapshot.observations))
+
+    def choose(self, items: Items, seed: int) -> PolicyChoice:
+        return PolicyChoice(self._thompson.choose(items, seed).offer, self._bin, Step.FILL)
+
+
 class SupCB:
     """This policy runs the loop above. With an infinite `z`, it never eliminates an item."""
 

@@ -12,6 +12,8 @@ import numpy as np
 from shelfwise.choice.arrays import Floats, find, take_or
 from shelfwise.errors import NewerFormat, NotFound, ShelfwiseError, Unavailable
 from shelfwise.policies.decider import Decider
+from shelfwise.policies.registry import policy_for
+from shelfwise.policies.supcb import LastLevel
 from shelfwise.pricing.lists import COHORTS
 from shelfwise.pricing.lookup import PriceLookup
 from shelfwise.store.codecs.definition import ARRAYS, arrays_version_of
@@ -26,6 +28,7 @@ _logger = logging.getLogger("shelfwise.api")
 _POLL_SECONDS = 0.25
 _INLINE_BYTES = 100_000
 _HEAVY_WORK = 400_000  # multiplications: about half a millisecond
+_COMPLETION_DELAY_SECONDS = 1.0  # edits come in bursts, and each would make the work of no use
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,9 +67,7 @@ class CachedShelf:
             shelf = ours.with_available(available, ours.settings.paused or theirs.settings.paused)
             decider = Decider(shelf, self.decider.snapshot, lambda *_: self.decider.policy)
             self._stocked.clear()
-            self._stocked[source.lookup] = replace(
-                self, decider=decider, _fixed_price_deciders={}, _stocked={}
-            )
+            self._stocked[source.lookup] = self.with_decider(decider)
         return self._stocked[source.lookup]
 
     def decider_at(self, prices: Floats | None) -> Decider:
@@ -82,6 +83,11 @@ class CachedShelf:
         return self._fixed_price_deciders[id(prices)]
 
     @property
+    def is_provisional(self) -> bool:
+        """Tell whether SupCB's levels have yet to be prepared for these items."""
+        return isinstance(self.decider.policy, LastLevel)
+
+    @property
     def is_large(self) -> bool:
         return self.is_heavy(len(self.decider.shelf.ids))
 
@@ -93,12 +99,13 @@ class CachedShelf:
     def arrays_version(self) -> bytes:
         return arrays_version_of(self.parts[ARRAYS].version)
 
+    def with_decider(self, decider: Decider) -> "CachedShelf":
+        return replace(self, decider=decider, _fixed_price_deciders={}, _stocked={})
+
     def with_own_randomness(self) -> "CachedShelf":
         """Return a copy whose use does not change a seeded shelf's sequence of decisions."""
-        decider = Decider(self.decider.shelf, self.decider.snapshot)
-        return replace(
-            self, decider=decider, rng=np.random.default_rng(), _fixed_price_deciders={}, _stocked={}
-        )
+        decider = Decider(self.decider.shelf, self.decider.snapshot, lambda *_: self.decider.policy)
+        return replace(self.with_decider(decider), rng=np.random.default_rng())
 
 
 def _build(reading: parts.Reading, old: CachedShelf | None) -> CachedShelf:
@@ -123,7 +130,17 @@ def _build(reading: parts.Reading, old: CachedShelf | None) -> CachedShelf:
     links = len(snapshot.fit.factor.weights) + len(shelf.encoder.column_labels)
     work = passes * (len(shelf.encoder.features) + 15 + links / max(len(shelf.ids), 1))
     work = math.inf if settings.search == "exhaustive" else work
-    return CachedShelf(found, Decider(shelf, snapshot), rng, version, work, lookup)
+    is_provisional = bool(
+        old
+        and old.is_large
+        and snapshot.levels
+        and settings.mode_spec.uses_bins
+        and settings.search != "exhaustive"
+        and old.serving_version != version
+        and (old.is_provisional or shelf.model_token is not old.lookup.shelf.model_token)
+    )
+    decider = Decider(shelf, snapshot, LastLevel if is_provisional else policy_for)
+    return CachedShelf(found, decider, rng, version, work, lookup)
 
 
 class ShelfCache:
@@ -136,6 +153,7 @@ class ShelfCache:
         self._on_answer = on_answer
         self._versions: dict[str, bytes] = {}
         self._refreshes: dict[str, asyncio.Task[CachedShelf]] = {}
+        self._completions: dict[str, asyncio.Task[None]] = {}
 
     async def refresh(self, shelf: str) -> CachedShelf:
         """Read the shelf. Concurrent callers share one read, which may have begun before they asked."""
@@ -219,6 +237,8 @@ class ShelfCache:
                 self.loaded[shelf] = (
                     await asyncio.to_thread(_build, reading, old) if is_slow else _build(reading, old)
                 )
+            if self.loaded[shelf].is_provisional and shelf not in self._completions:
+                self._completions[shelf] = asyncio.create_task(self._complete(shelf))
             self._versions[shelf] = reading.meta.fields["stamp"].encode()
             return self.loaded[shelf]
         except (NotFound, NewerFormat):
@@ -227,3 +247,17 @@ class ShelfCache:
             raise
         finally:
             del self._refreshes[shelf]
+
+    async def _complete(self, shelf: str) -> None:
+        """Replace a provisional policy with the whole one, while customers are served."""
+        try:
+            while True:
+                await asyncio.sleep(_COMPLETION_DELAY_SECONDS)
+                cached = self.loaded.get(shelf)
+                if cached is None or not cached.is_provisional:
+                    return
+                decider = await asyncio.to_thread(Decider, cached.decider.shelf, cached.decider.snapshot)
+                if self.loaded.get(shelf) is cached:
+                    self.loaded[shelf] = cached.with_decider(decider)
+        finally:
+            del self._completions[shelf]

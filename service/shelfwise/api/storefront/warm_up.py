@@ -9,6 +9,7 @@ from shelfwise.catalog.encoding.labels import INTERCEPT, SENSITIVITY
 from shelfwise.catalog.items import Item
 from shelfwise.catalog.modes import MODES
 from shelfwise.catalog.settings import Settings
+from shelfwise.choice.arrays import HASHED_FROM, find
 from shelfwise.choice.best_offer import price_and_score
 from shelfwise.choice.model import expected_demand
 from shelfwise.model.coefficients import describe_model
@@ -27,6 +28,7 @@ def warm_up() -> None:
     rng = np.random.default_rng()
     snapshot = Snapshot(levels=(Level(1, empty, bin_fit=empty), Level(2, empty)))
     describe_model(shelf, empty)
+    find(np.arange(HASHED_FROM), shelf.keys)
     for change in (*({"mode": mode} for mode in MODES), {"width": "itemwise"}, {"search": "exhaustive"}):
         decider = Decider(replace(shelf, settings=shelf.settings.model_copy(update=change)), snapshot)
         decider.decide(decider.anonymous, rng)
