@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo serve oscar test test-slow test-oldest prepare-oldest lint speed drills shops regret baskets orders elimination accidents offline pins
+.PHONY: demo serve oscar test test-slow test-oldest prepare-oldest lint speed drills shops regret exploration baskets orders elimination accidents offline pins
 
 demo: .venv/has-service
 	$(BIN)/shelfwise demo $(ARGS)
@@ -78,6 +78,11 @@ shops: .venv/has-service
 
 regret: .venv/has-bench
 	$(BIN)/python -m loadtest.studies.regret $(ARGS)
+
+exploration: .venv/has-bench
+	$(BIN)/python -m loadtest.studies.losses
+	$(BIN)/python -m loadtest.studies.exploration
+	$(BIN)/python -m loadtest.studies.population
 
 baskets: .venv/has-service
 	$(BIN)/python -m loadtest.studies.baskets

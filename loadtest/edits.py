@@ -9,6 +9,8 @@ from functools import partial
 from pathlib import Path
 from statistics import median
 
+import numpy as np
+
 from loadtest.servers import Shelfwise, eventually
 from loadtest.tables import header, row
 from loadtest.traffic import Shoppers, open_catalogue
@@ -23,8 +25,13 @@ def _milliseconds(server: Shelfwise, method: str, path: str, body: object) -> tu
     return 1000 * (time.perf_counter() - started), answer.json()
 
 
-def _edit(server: Shelfwise, kind: str, size: int, turn: int) -> tuple[float, float]:
-    """Time an edit, and the next decision, which must obey it."""
+def _decision(server: Shelfwise, size: int) -> float:
+    """Time a decision among all the items. It excludes one, so that it is not served from the pool."""
+    return _milliseconds(server, "POST", "/decide", {"shelf": str(size), "exclude": ["item-500"]})[0]
+
+
+def _edit(server: Shelfwise, kind: str, size: int, turn: int) -> tuple[float, float, float]:
+    """Time a usual decision, an edit, and the next decision. Check that the edit is obeyed."""
     price = 100 + turn
     item = f"item-{turn}"
     path = f"/shelves/{size}"
@@ -39,30 +46,26 @@ def _edit(server: Shelfwise, kind: str, size: int, turn: int) -> tuple[float, fl
         body = {"add": added, "remove": [f"item-{999 - 10 * turn - each}" for each in range(10)]}
     else:
         body = {"tolerance": 0.002 + turn / 1e6}
+    usual = median(_decision(server, size) for _ in range(5))
     editing = _milliseconds(server, "PATCH", path, body)[0]
-    deciding, decision = _milliseconds(server, "POST", "/decide", {"shelf": str(size), "candidates": [item]})
+    deciding = _decision(server, size)
+    _, decision = _milliseconds(server, "POST", "/decide", {"shelf": str(size), "candidates": [item]})
     if decision["offers"] != [{"item_id": item, "price": price}]:
-        raise RuntimeError(f"{kind}: the next decision did not obey: {decision}")
-    return editing, deciding
+        raise RuntimeError(f"{kind}: a decision did not obey: {decision}")
+    return editing, deciding, usual
 
 
 def main(server: Shelfwise) -> None:
     for size in SIZES:
         asyncio.run(Shoppers(server.port, str(size), open_catalogue(server, str(size), size)).send(100))
         eventually(lambda size=size: server.model(str(size))["observations"] == 100, 120)
-    header("median ms", *(f"{size:,} items" for size in SIZES), "ratio", "the next decision, at each size")
+    header(
+        "median ms", *(f"{size:,} items" for size in SIZES), "ratio", "next decision, large", "÷ the usual"
+    )
     for kind in ("one price", "a setting", "ten items replaced"):
         rounds = [[_edit(server, kind, size, turn) for size in SIZES] for turn in range(ROUNDS)]
-        (small, after_small), (large, after_large) = (
-            map(median, zip(*each, strict=True)) for each in zip(*rounds, strict=True)
-        )
-        row(
-            kind,
-            f"{small:.1f}",
-            f"{large:.1f}",
-            f"{large / small:.1f}",
-            f"{after_small:.0f}, {after_large:.0f}",
-        )
+        (small, _, _), (large, after, usual) = np.median(rounds, axis=0)
+        row(kind, *(f"{each:.1f}" for each in (small, large, large / small, after, after / usual)))
 
     patch = partial(server.http.patch, json={"available": False})
     with ThreadPoolExecutor(50) as pool:

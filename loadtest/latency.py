@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from loadtest.open_loop import arrivals, latencies
-from loadtest.servers import Shelfwise
+from loadtest.servers import Shelfwise, eventually
 from loadtest.tables import chosen, header, row
 from loadtest.throughput import FRESH_ID, empty_route, real_request, trained_shelf, wrk
 from loadtest.traffic import CONTEXT, open_catalogue, open_store
@@ -52,6 +52,10 @@ def _milliseconds(
     return 1000 * np.delete(latencies(port, arrivals(per_second, SECONDS, rng), next_request), orders)
 
 
+def _wait_until_learned(server: Shelfwise, shelf: str) -> None:
+    eventually(lambda: server.model(shelf)["observations"] >= server.stats(shelf)["decisions"], 120)
+
+
 def _cells(times: np.ndarray) -> list[str]:
     return [f"{each:.1f}" for each in np.percentile(times, PERCENTILES)]
 
@@ -67,8 +71,8 @@ def half_load(server: Shelfwise) -> None:
         return rate, _milliseconds(port, path, bodies, rate, rng)
 
     def progress(shelf: str) -> np.ndarray:
-        lists = server.http.get(f"/shelves/{shelf}/prices").raise_for_status().json()
-        return np.array([server.model(shelf)["version"], lists["period"]])
+        changes = server.http.get(f"/shelves/{shelf}/prices").raise_for_status().json()["history"]
+        return np.array([server.model(shelf)["version"], len(changes)])
 
     with empty_route(server) as port:
         for items, open_shelf in ((100, open_store), (5_000, partial(open_catalogue, items=5_000))):
@@ -81,7 +85,7 @@ def half_load(server: Shelfwise) -> None:
                 before = progress(shelf)
                 ours.append(measure(server.port, "/decide", bodies))
                 work += progress(shelf) - before
-                _wait_until_idle(server, shelf)
+                _wait_until_learned(server, shelf)
             (rates, times), (empty_rates, empty_times) = zip(*ours, strict=True), zip(*empty, strict=True)
             times, empty_times = np.concatenate(times), np.concatenate(empty_times)
             ratio = np.percentile(times, 99) / np.percentile(empty_times, 99)

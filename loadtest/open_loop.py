@@ -1,7 +1,7 @@
 """An open-loop load generator: requests arrive at random, whether or not earlier ones have been answered.
 
-A generator that waits for each answer sends least when the server is slowest, and so hides the slow tail. Here
-a request's latency runs from the moment at which it was due.
+A generator that waits for each answer sends least when the server is slowest, and so hides the slow tail.
+Here a request's latency runs from the moment at which it was due.
 """
 
 import gc
@@ -29,7 +29,9 @@ def arrivals(per_second: float, seconds: float, rng: np.random.Generator) -> np.
 def latencies(port: int, due: np.ndarray, next_request: NextRequest) -> np.ndarray:
     """Send a request at each of these times, and return the seconds until each was answered."""
     with ExitStack() as stack:
-        idle = [stack.enter_context(socket.create_connection(("127.0.0.1", port))) for _ in range(_CONNECTIONS)]
+        idle = [
+            stack.enter_context(socket.create_connection(("127.0.0.1", port))) for _ in range(_CONNECTIONS)
+        ]
         gc.disable()  # a pause here would be charged to the server
         stack.callback(gc.enable)
         return _send(idle, (due + time.perf_counter() + 0.2).tolist(), next_request)

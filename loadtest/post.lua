@@ -3,8 +3,9 @@
 local requests, turn = {}, 0
 
 function init(arguments)
+  wrk.headers['Content-Type'] = 'application/json'
   for line in io.lines(arguments[2]) do
-    local text = wrk.format('POST', arguments[1], {['Content-Type'] = 'application/json'}, line)
+    local text = wrk.format('POST', arguments[1], nil, line)
     local first, last = string.find(text, string.rep('#', 16), 1, true)
     requests[#requests + 1] = first and {text:sub(1, first - 1) .. arguments[3], text:sub(last + 1)} or {text}
   end

@@ -41,17 +41,12 @@ def wrk(
     bodies: Sequence[Any],
     connections: int = 32,
     seconds: int = SECONDS,
+    options: Sequence[str] = (),
 ) -> Load:
     with tempfile.NamedTemporaryFile("w") as file:
         print(*map(json.dumps, bodies), sep="\n", file=file, flush=True)
-        command = [
-            "wrk",
-            "-t1",
-            f"-c{connections}",
-            f"-d{seconds}s",
-            "-s",
-            Path(__file__).with_name("post.lua"),
-        ]
+        script = Path(__file__).with_name("post.lua")
+        command = ["wrk", "-t1", f"-c{connections}", f"-d{seconds}s", "-s", script, *options]
         command += [f"http://127.0.0.1:{port}", "--", path, file.name, secrets.token_hex(4)]
         output = subprocess.run(command, check=True, capture_output=True, text=True, timeout=120).stdout
     requests, micros, median, p99, failures = map(int, output.split("RESULT")[1].split())
@@ -162,6 +157,26 @@ def ratios(server: Shelfwise) -> None:
         )
 
 
+def fast_path(server: Shelfwise) -> None:
+    """The same worker takes the same requests by each of its two HTTP paths, in turns."""
+    rng = np.random.default_rng(0)
+    by_asgi = ["-H", "Expect: nothing"]  # the fast path leaves a request with this header to uvicorn
+    header("request", "fast path ÷ ASGI path")
+    for items, open_shelf in ((100, open_store), (5_000, partial(open_catalogue, items=5_000))):
+        trained_shelf(server, shelf := str(items), open_shelf, context=CONTEXT)
+        real = [{"shelf": shelf, **real_request(rng, items, "exclude")} for _ in range(200)]
+        for label, bodies in (("real", real), ("only the shelf's name", [{"shelf": shelf}])):
+            loads = [
+                wrk(server.port, "/decide", bodies, seconds=1, options=options)
+                for _ in range(11)
+                for options in ([], by_asgi)
+            ]
+            if any(each.failures for each in loads):
+                raise RuntimeError(f"requests failed: {loads}")
+            rates = np.array([each.per_second for each in loads])
+            row(f"{label}, {items:,} items", quartiles(rates[::2] / rates[1::2]))
+
+
 def posted(server: Shelfwise) -> None:
     """One shelf takes each pricing in turn, in an order drawn for each round."""
     rng = np.random.default_rng(0)
@@ -233,7 +248,9 @@ def memory(server: Shelfwise) -> None:
 
 
 if __name__ == "__main__":
-    for section in chosen({each.__name__: each for each in (ratios, posted, memory)}, sys.argv[1:]):
+    for section in chosen(
+        {each.__name__: each for each in (ratios, fast_path, posted, memory)}, sys.argv[1:]
+    ):
         with tempfile.TemporaryDirectory() as directory, Shelfwise(Path(directory)) as running:
             section(running)
             counts = [

@@ -72,7 +72,7 @@ class Losses:
         return np.array([losses[start:end].sum(axis=0) for start, end in pairwise(edges)])
 
 
-if __name__ == "__main__":
+def main() -> None:
     header("supcb", *(f"{phase}: items, prices, exploration" for phase in PHASES), "in all")
     for world, sales in (
         ("published-2", "none"),
@@ -83,3 +83,7 @@ if __name__ == "__main__":
         cases = [Losses(case(world, "supcb", sales=sales))]
         mean = np.mean(list(play_all(cases, CATALOGUE_SEEDS[:10], os.cpu_count() or 1)), axis=0)
         row(world, *(", ".join(f"{loss:.1f}" for loss in phase) for phase in mean), f"{mean.sum():.1f}")
+
+
+if __name__ == "__main__":
+    main()

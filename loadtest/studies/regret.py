@@ -15,15 +15,25 @@ from shelfwise.files.histories.reading import read_history
 from shelfwise.files.tables.options import Source
 from shelfwise.offline.dataset import ModelOptions, build_dataset
 from shelfwise.offline.fitting import fit_dataset
+from shelfwise.plotting import panels, save
 from shelfwise.simulation.catalog_worlds import Sales
-from shelfwise.simulation.experiment import Case, SeedSummary, play_all, summary, usual_length, world_named
+from shelfwise.simulation.experiment import (
+    Case,
+    Playable,
+    SeedSummary,
+    play_all,
+    summary,
+    usual_length,
+    world_named,
+)
 from shelfwise.simulation.own_catalog import fitted_shoppers
 from shelfwise.simulation.plot import plot_regret
-from shelfwise.simulation.run import Run, run
+from shelfwise.simulation.run import SEGMENTS, Run, run
 from shelfwise.simulation.standard_worlds import PUBLISHED, SHAPES
 
 SEEDS = range(2_000, 2_020)  # the defaults were tuned on others
 CATALOGUE_SEEDS = range(3_000, 3_020)  # in these worlds, SEEDS were used to tune the item prior
+REAL_SEEDS = range(3_000, 3_040)  # a few bad seeds dominate the means of this world
 LIST_PRICES = (1, 3, 10)
 POLICY_SETTINGS = ("supcb", "thompson")
 VW_GRID = [
@@ -46,7 +56,7 @@ def case(
     return Case(world, world_named(world, customers, decide, sales, list_price), policy, customers, settings)
 
 
-def play(cases: Sequence[Case], seeds: Sequence[int] = SEEDS) -> list[list[Run]]:
+def play(cases: Sequence[Playable[Run]], seeds: Sequence[int] = SEEDS) -> list[list[Run]]:
     runs = list(play_all(cases, seeds, os.cpu_count() or 1))
     return [runs[first : first + len(seeds)] for first in range(0, len(runs), len(seeds))]
 
@@ -61,36 +71,32 @@ def lost(runs: Sequence[Run], start: float = 0.0, end: float = 1.0) -> str:
 
 
 def catalogues() -> None:
-    header("world", "sales", "policy", "lost", "first 2,000", "last tenth", "seeds behind top sellers")
+    tails = ("last tenth", "seeds over 8% in it", "seeds behind top sellers")
+    header("world", "sales", "policy", "lost", "first 2,000", *tails)
     summaries = []
     for world in ("quirks", "slots", "catalogue", "real"):
-        seeds = CATALOGUE_SEEDS[: 10 if world == "real" else 20]
         top = case(world, "top-sellers")
+        seeds = REAL_SEEDS if world == "real" else CATALOGUE_SEEDS
         (baseline,) = play([top], seeds)
-        row(world, "", top.policy, lost(baseline), "", "", "")
+        row(world, "", top.policy, lost(baseline), "", "", "", "")
         summaries.append(summary(top, seeds, baseline))
         for sales, policy in product(
             ("none", "true") if world in ("catalogue", "real") else ("none",), POLICY_SETTINGS
         ):
             each = case(world, policy, sales=sales)
-            (runs,) = play([each], seeds)
-            behind = sum(one.regret > other.regret for one, other in zip(runs, baseline, strict=True))
-            row(
-                world,
-                sales,
-                policy,
-                lost(runs),
-                lost(runs, 0, 2_000 / each.customers),
-                lost(runs, 0.9),
-                behind,
-            )
+            used = seeds[:10] if (world, sales) == ("real", "none") else seeds
+            (runs,) = play([each], used)
+            phases = lost(runs), lost(runs, 0, 2_000 / each.customers), lost(runs, 0.9)
+            locked_in = sum(one.share_lost(0.9) > 0.08 for one in runs)
+            behind = sum(one.regret > other.regret for one, other in zip(runs, baseline, strict=False))
+            row(world, sales, policy, *phases, f"{locked_in} of {len(runs)}", behind)
             label = policy if sales == "none" else f"{policy}, recent sales"
-            summaries.append({**summary(each, seeds, runs), "policy": label})
+            summaries.append({**summary(each, used, runs), "policy": label})
     plot_regret(summaries, results_folder() / "regret.png")
 
 
 def posted() -> None:
-    header("world", "customers a period", "policy", "per_decision", "posted", "last tenth")
+    header("world", "customers a period", "policy", "lost", "last tenth")
     rows = [
         ("quirks", 1_000, POLICY_SETTINGS),
         ("real", 2_000, POLICY_SETTINGS),
@@ -98,14 +104,10 @@ def posted() -> None:
     ]
     for world, period, policies in (*rows, ("quirks", 7_000, ["thompson"])):
         lists = {"pricing": "posted", "price_period_seconds": period, "max_price_change": 0.1}
-        seeds = SEEDS[:10] if world == "weekly-swing" else CATALOGUE_SEEDS
+        seeds = {"weekly-swing": SEEDS[:10], "real": REAL_SEEDS}.get(world, CATALOGUE_SEEDS)
         for policy in policies:
-            cases = [
-                case(world, policy, sales="true" if world == "real" else "none", **each)
-                for each in ({}, lists)
-            ]
-            free, held = play(cases, seeds)
-            row(world, f"{period:,}", policy, lost(free), lost(held), lost(held, 0.9))
+            (runs,) = play([case(world, policy, sales="true" if world == "real" else "none", **lists)], seeds)
+            row(world, f"{period:,}", policy, lost(runs), lost(runs, 0.9))
 
 
 def posted_modes() -> None:
@@ -157,20 +159,39 @@ def baselines() -> None:
 def published() -> None:
     header("world", "policy", *(f"list price {price}" for price in LIST_PRICES))
     for world, policy in product(PUBLISHED, POLICY_SETTINGS):
-        results = play([case(world, policy, list_price=price) for price in LIST_PRICES], SEEDS[:10])
-        prior_scales = (SeedSummary.of([each.regret for each in runs]) for runs in results)
-        row(
-            world,
-            policy,
-            *(f"{mean:,.0f} ± {margin:.0f} ({worst:,.0f})" for mean, margin, worst in prior_scales),
-        )
+        results = play([case(world, policy, list_price=price) for price in LIST_PRICES])
+        regrets = (SeedSummary.of([each.regret for each in runs]) for runs in results)
+        row(world, policy, *("{:,.0f} ± {:.0f} ({:,.0f})".format(*each) for each in regrets))
+
+
+def growth_exponent(regrets: np.ndarray) -> float:
+    """Return the slope of log cumulative regret against log customers, from the regret of equal segments."""
+    ends = np.unique(np.geomspace(1, len(regrets), 20).round().astype(int))  # evenly spaced in the logarithm
+    return float(np.polyfit(np.log(ends), np.log(np.cumsum(regrets)[ends - 1]), 1)[0])
 
 
 def long_run() -> None:
-    header("store, 200,000 customers", "lost", "lost in the last tenth")
-    for policy in POLICY_SETTINGS:
-        (runs,) = play([case("store", policy, 200_000)], SEEDS[:4])
-        row(policy, lost(runs), lost(runs, 0.9))
+    header("1,000,000 customers", "policy", "lost", "last tenth", "exponent", "exponent of each seed")
+    figure, axes = panels(2)
+    for panel, world, seeds in zip(axes, ("store", "quirks"), (SEEDS[:5], CATALOGUE_SEEDS[:5]), strict=True):
+        customers = np.linspace(0, 1_000_000, SEGMENTS + 1)[1:]
+        for policy in POLICY_SETTINGS:
+            (runs,) = play([case(world, policy, 1_000_000)], seeds)
+            regrets = np.array([each.best - each.earned for each in runs])
+            exponents = ", ".join(f"{each:.2f}" for each in sorted(map(growth_exponent, regrets)))
+            row(
+                world,
+                policy,
+                lost(runs),
+                lost(runs, 0.9),
+                f"{growth_exponent(regrets.mean(0)):.2f}",
+                exponents,
+            )
+            curve = np.cumsum(regrets.mean(0))
+            panel.loglog(customers, curve, label=policy)
+        panel.loglog(customers, curve[0] * np.sqrt(customers / customers[0]), "k:", label="exponent ½")
+        panel.set(title=world, xlabel="customers", ylabel="mean cumulative regret")
+    save(figure, results_folder() / "long-run.png")
 
 
 def disruptions() -> None:

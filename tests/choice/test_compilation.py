@@ -20,7 +20,7 @@ from shelfwise.catalog.building import build_shelf
 from shelfwise.catalog.items import Item
 from shelfwise.catalog.outcomes import LIST_PRICE
 from shelfwise.catalog.settings import Settings
-from shelfwise.choice import boxing, confidence_widths, sparse_hessian
+from shelfwise.choice import arrays, boxing, confidence_widths, sparse_hessian
 from shelfwise.choice.demand import Demand
 from shelfwise.choice.dense_newton import expand
 from shelfwise.model.posterior import Posterior
@@ -202,6 +202,7 @@ def use_every_kernel():
     assert decider.decide(decider.anonymous, rng).bin == EXPLOIT_BIN
     for _ in range(10):
         eliminate_among_random_items(rng)
+    arrays.find(rng.integers(-99, 99, 50), rng.integers(-60, 60, arrays.HASHED_FROM))
     for size in (3, 12):
         sample = dense_sample([rng.normal(size=(3, 3)) for _ in range(5)], [0, -1, 2, 1, -1])
         expand(sample, rng.normal(size=size))

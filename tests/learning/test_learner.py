@@ -44,7 +44,7 @@ def test_a_levels_lower_fit_is_the_fit_to_the_lower_bins_however_much_is_summari
     settings, stock = quirky(rng, mode="supcb", period_effects=False)
     typical_visit = stock.visit(settings)
     lower = []
-    learner = trained_learner(typical_visit.shelf, random_traffic(typical_visit, 4_000, rng), 1_000)
+    learner = trained_learner(typical_visit.shelf, random_traffic(typical_visit, 4_000, rng), 500)
     for _ in range(12):
         top = learner.snapshot.levels[-1]
         lower.append(random_traffic(typical_visit, top.quota, rng, bins=[top.bin]))

@@ -105,11 +105,13 @@ def test_constant_and_duplicate_features_do_no_harm(mode):
 @pytest.mark.parametrize("decide", ["both", "assortment", "prices"])
 @pytest.mark.parametrize("world", ["small", "contextual"])
 def test_each_mode_beats_random_offers_in_each_problem(mode, decide, world):
+    seeds = range(3) if mode == "ucb" else [1]  # it is not randomised, so its runs differ more
     learned, blind = (
-        Case(world, world_named(world, 600, decide), policy, 600).play(1) for policy in (mode, "random")
+        np.mean([case.play(seed).share_lost(0.5) for seed in seeds])
+        for case in (Case(world, world_named(world, 600, decide), each, 600) for each in (mode, "random"))
     )
     # Pessimism does not explore, so from nothing it is only asked not to do harm.
-    assert -1e-9 <= learned.share_lost(0.5) < blind.share_lost(0.5) * (1 if mode == "pessimistic" else 0.6)
+    assert -1e-9 <= learned < blind * (1 if mode == "pessimistic" else 0.6)
 
 
 @every_mode

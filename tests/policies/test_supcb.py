@@ -12,7 +12,7 @@ from shelfwise.policies.decider import Decider
 from shelfwise.policies.elimination import ELIMINATION_Z
 from shelfwise.policies.protocol import Step
 from shelfwise.policies.snapshot import EXPLOIT_BIN, Level, Snapshot, bin_after
-from shelfwise.policies.supcb import supcb_policy
+from shelfwise.policies.supcb import LastLevel, supcb_policy
 from shelfwise.pricing.lists import with_popularity
 from shelfwise.simulation.catalog_worlds import CatalogShape, catalog_world
 from shelfwise.simulation.run import run
@@ -222,7 +222,7 @@ def test_an_eliminated_item_returns_when_the_greedy_offer_stops_selling():
     rng = np.random.default_rng(0)
     appeal = np.array([2.0, 0.5])
     shelf = shelf_of(
-        {**SHELF, "items": [{**A, "recent_sales": 900}, {**B, "recent_sales": 1}], "half_life": 500}
+        {**SHELF, "items": [{**A, "recent_sales": 20_000}, {**B, "recent_sales": 1}], "half_life": 500}
     )
     seller = LearningSeller(shelf, rng)
     left = []
@@ -239,8 +239,17 @@ def test_the_last_level_takes_everyone_even_if_it_is_full():
     assert decider.decide(decider.anonymous, np.random.default_rng(0)).bin == 1
 
 
+def test_the_provisional_policy_fills_the_last_bin_from_the_bins_below_it_and_reports_as_supcb_does():
+    whole = decider_for([posterior(-1), posterior(1)])
+    with_the_last_bin = replace(whole.snapshot, fit=posterior(-1))
+    provisional = Decider(whole.shelf, with_the_last_bin, LastLevel)
+    decision = provisional.decide(provisional.anonymous, np.random.default_rng(0))
+    assert ("ab"[decision.rows[0]], decision.bin, decision.step) == ("b", 2, Step.FILL)
+    assert [each.rows.tolist() for each in provisional.survivors_by_level] == [[0], [0]]
+
+
 def test_a_shelf_just_switched_to_supcb_does_not_go_back_to_the_prior():
-    decider = Decider(shelf_of(SHELF), Snapshot(posterior(1, 1e6), 1, 500, {0: 500}))
+    decider = Decider(shelf_of(SHELF), Snapshot(posterior(1), 1, 500, {0: 500}))
     rng = np.random.default_rng(0)
     served = [decider.decide(decider.anonymous, rng) for _ in range(30)]
     assert {(each.rows[0], each.bin) for each in served} == {(1, 1)}

@@ -23,7 +23,7 @@ from shelfwise.choice.log_posterior import LogPosterior
 from shelfwise.choice.quadratic_likelihood import QuadraticLikelihood
 from shelfwise.choice.sparse_hessian import ColumnMap
 from shelfwise.learning.design_rows import ITEM_TASTE_TERM, DesignRows
-from shelfwise.learning.prior_scales import largest_change, updated_scales
+from shelfwise.learning.prior_scales import damped, largest_change, updated_scales
 from shelfwise.learning.summary import Summary, coupled_items
 from shelfwise.model.posterior import USUAL_CONVERSION, Posterior
 from shelfwise.model.prior import PriorScales, prior_for
@@ -85,7 +85,7 @@ class FitProblem:
         enough = _DEFERRABLE_CHANGE if start.prior_scales else _CONVERGED_CHANGE
         for _ in range(_MAX_ROUNDS):
             fitted = self.fit(posterior, tolerance)
-            scales = updated_scales(self.prior, fitted)
+            scales = damped(updated_scales(self.prior, fitted), posterior)
             posterior = replace(fitted, prior_scales=scales, fitted_scales=fitted.prior_scales)
             if largest_change(self.prior, fitted.prior_scales, posterior.prior_scales) < enough:
                 break

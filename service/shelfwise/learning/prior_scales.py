@@ -26,7 +26,7 @@ from shelfwise.choice.covariance_factor import variances
 from shelfwise.model.posterior import Posterior
 from shelfwise.model.prior import ALL_TIME_EFFECTS, NEW_ITEM_TASTES, USUAL_SENSITIVITY, Prior, PriorScales
 
-# These are k. It is low where shops differ widely: in their constants, and in how much their items differ.
+# These are k. It is low for the items' own effects, whose spread differs widely between shops.
 _LOW_CONCENTRATION = 2.0
 _HIGH_CONCENTRATION = 8.0
 # These are s₀, where it is not 1.
@@ -46,15 +46,16 @@ def updated_scales(prior: Prior, posterior: Posterior) -> dict[int, float]:
     groups, members = np.unique(prior.groups[grouped], return_inverse=True)
     total, count = (np.bincount(members, each[grouped]) for each in (squares, determined))
 
-    is_open = (groups >= label.ITEM_PRICE) | (groups == label.INTERCEPT) | (groups == label.SENSITIVITY)
-    concentration = np.where(is_open, _LOW_CONCENTRATION, _HIGH_CONCENTRATION)
+    concentration = np.where(groups >= label.ITEM_PRICE, _LOW_CONCENTRATION, _HIGH_CONCENTRATION)
     rate = concentration / _expected_scales(groups, posterior) ** 2
     excess = count - concentration
     squared_scales = (np.sqrt(excess**2 + 4 * rate * total) - excess) / (2 * rate)
 
-    # Demand is mostly steady and sometimes jumps, so each time effect has a Cauchy prior instead. That is
-    # MacKay's rule for a group of one, with one more observation at the scale of all time effects. A jump has
-    # a large scale of its own, and so adds little to that of all.
+    # List prices can be far from right, and demand sometimes jumps. So the two constants and each time effect
+    # have a Cauchy prior instead: MacKay's rule for a group of one, with one more observation at the usual
+    # scale. A jump has a large scale of its own, and so adds little to that of all time effects.
+    is_constant = (groups == label.INTERCEPT) | (groups == label.SENSITIVITY)
+    squared_scales[is_constant] = ((total + 1) / (count + 1))[is_constant]
     is_time_effect = label.kinds_of(prior.labels) == label.TIME_EFFECT
     rescaled = squares * (posterior.prior_scales.get(ALL_TIME_EFFECTS, 1.0) * prior.base / deviations) ** 2
     time_scale = math.sqrt((rescaled[is_time_effect].sum() + 1) / (determined[is_time_effect].sum() + 1))
@@ -76,6 +77,20 @@ def _expected_scales(groups: Indices, posterior: Posterior) -> Floats:
     scales[kinds == label.ITEM_PRICE] = _ITEM_PRICE_SCALE * size
     scales[(kinds == label.ITEM_TASTE) & (groups < NEW_ITEM_TASTES)] = _ITEM_TASTE_SCALE
     return scales
+
+
+def damped(scales: dict[int, float], last: Posterior) -> dict[int, float]:
+    """Halve the step, in the logarithm, of each scale that turns back from its last step.
+
+    Two groups that can explain the same outcomes would otherwise take turns at it, and never converge.
+    """
+    earlier, before = last.fitted_scales or {}, last.prior_scales
+    turning = (
+        group
+        for group in scales.keys() & before.keys() & earlier.keys()
+        if (scales[group] - before[group]) * (before[group] - earlier[group]) < 0
+    )
+    return scales | {group: math.sqrt(scales[group] * before[group]) for group in turning}
 
 
 def largest_change(prior: Prior, before: PriorScales, after: PriorScales) -> float:

@@ -21,7 +21,7 @@ from shelfwise.policies.protocol import Policy, Step
 from shelfwise.policies.ramp_up import ramped_up
 from shelfwise.policies.registry import fallback_for, policy_for
 from shelfwise.policies.snapshot import PILOT_BIN, Snapshot
-from shelfwise.policies.supcb import SupCB, Survivors
+from shelfwise.policies.supcb import LastLevel, SupCB, Survivors
 
 # Anonymous customers share this many random decisions until the next snapshot.
 CACHED_DECISIONS = 256
@@ -72,8 +72,9 @@ class Decider:
     ) -> None:
         self.shelf = shelf
         self.snapshot = snapshot
-        self.model = model_of(shelf, snapshot.fit)
         self.policy = make_policy(shelf, snapshot)
+        # A provisional policy is there to save time, so its fit also makes the forecasts.
+        self.model = model_of(shelf, self.policy.fit if isinstance(self.policy, LastLevel) else snapshot.fit)
         self._cached_decisions: dict[int, Decision] = {}
         self._prices: Floats | None = None
         self._displaced: Floats | None = None
@@ -105,8 +106,9 @@ class Decider:
     @cached_property
     def survivors_by_level(self) -> list[Survivors]:
         """List the items that each SupCB level keeps for an anonymous customer. Other policies give none."""
-        if isinstance(self.policy, SupCB) and len(self.anonymous.rows):
-            return self.policy.survivors_by_level(self._anonymous_items)
+        policy = SupCB(self.shelf, self.snapshot) if isinstance(self.policy, LastLevel) else self.policy
+        if isinstance(policy, SupCB) and len(self.anonymous.rows):
+            return policy.survivors_by_level(self._anonymous_items)
         return []
 
     @cached_property

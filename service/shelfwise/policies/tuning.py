@@ -25,6 +25,9 @@ class ExplorationTuning(NamedTuple):
     trial_share: float = 0.05  # of the offers, while any new item is on trial
     trial_purchases: float = 2.0  # a trial ends once the item's showings should have sold so many
 
+    ucb_radius: float = 1.5  # the standard errors that `ucb` adds to each utility
+    ucb_trial_radius: float = 3.0  # the same, for the one new item that it is trying
+
     ramp_up_rows: int = 400  # the items shown, over all customers, until prices have their whole ranges
     ramp_up_scatter: float = 0.1  # until then, prices vary at random by up to this share of list price
 

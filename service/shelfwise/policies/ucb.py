@@ -11,16 +11,14 @@ from shelfwise.model.posterior import model_of
 from shelfwise.policies.new_items import on_trial
 from shelfwise.policies.protocol import PolicyChoice
 from shelfwise.policies.snapshot import Snapshot
-
-RADIUS = 1.5  # standard errors
-_NEW_ITEM_RADIUS = 3.0
+from shelfwise.policies.tuning import TUNING
 
 
 class Optimistic:
-    """This policy serves the best offer when each utility may move by RADIUS standard errors."""
+    """This policy serves the best offer when each utility may move by `shift` standard errors."""
 
     randomised = False
-    shift = RADIUS
+    shift = TUNING.ucb_radius
 
     def __init__(self, shelf: Shelf, snapshot: Snapshot) -> None:
         self.model = model_of(shelf, snapshot.fit)
@@ -32,5 +30,7 @@ class Optimistic:
         demand = expected_demand(items, self.model)
         variances = utility_variances(items, self.model)
         if (item := self._on_trial) is not None and item in items.rows:
-            demand.base_utility[item] += (_NEW_ITEM_RADIUS - RADIUS) * np.sqrt(variances.minimum[item])
-        return PolicyChoice(bounded_offer(items, demand, variances, RADIUS)[0])
+            demand.base_utility[item] += (TUNING.ucb_trial_radius - self.shift) * np.sqrt(
+                variances.minimum[item]
+            )
+        return PolicyChoice(bounded_offer(items, demand, variances, self.shift)[0])

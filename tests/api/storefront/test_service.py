@@ -145,6 +145,26 @@ def test_a_shelf_of_a_hundred_thousand_items_is_served(shop):
     assert_problem(shop.http.put(shop.path, json=too_many), 422, "at most 100000 items")
 
 
+def test_a_large_shelf_obeys_a_change_of_items_at_once_and_then_eliminates_again(shop):
+    def eliminates():
+        before = shop.model()["ladder"]["eliminations"]
+        shop.decide(exclude=["i5"])
+        return shop.model()["ladder"]["eliminations"] > before
+
+    items = [{"id": f"i{n}", "price": 5, "recent_sales": 0 if n else 10**9} for n in range(20_000)]
+    shop.put({"max_items": 1, "items": items})
+    for _ in range(12):
+        shop.report(shop.decide(), None)
+    eventually(eliminates)
+
+    change = {"add": [{"id": "new", "price": 7}], "remove": ["i1"]}
+    shop.http.patch(f"{shop.path}/items", json=change).raise_for_status()
+    decision = shop.decide(candidates=["new", "i1"])
+    assert (decision["offers"], decision["bin"] > 0) == ([{"item_id": "new", "price": 7}], True)
+    assert shop.model()["ladder"]["levels"]
+    eventually(eliminates)
+
+
 def test_no_counter_falls_when_redis_loses_writes_until_the_shelf_is_made_anew(shop):
     def scraped():
         series = f'shelfwise_decisions_total{{mode="supcb",shelf="{shop.name}"}} '

@@ -28,7 +28,7 @@ _logger = logging.getLogger("shelfwise.api")
 _POLL_SECONDS = 0.25
 _INLINE_BYTES = 100_000
 _HEAVY_WORK = 400_000  # multiplications: about half a millisecond
-_COMPLETION_DELAY_SECONDS = 1.0  # edits come in bursts, and each would make the work of no use
+_COMPLETION_DELAY_SECONDS = 1.0  # edits come in bursts, and each would discard the work
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,6 +130,7 @@ def _build(reading: parts.Reading, old: CachedShelf | None) -> CachedShelf:
     links = len(snapshot.fit.factor.weights) + len(shelf.encoder.column_labels)
     work = passes * (len(shelf.encoder.features) + 15 + links / max(len(shelf.ids), 1))
     work = math.inf if settings.search == "exhaustive" else work
+    # After a change of items, SupCB's levels take several times as long to prepare as the rest of a shelf.
     is_provisional = bool(
         old
         and old.is_large
@@ -140,6 +141,7 @@ def _build(reading: parts.Reading, old: CachedShelf | None) -> CachedShelf:
         and (old.is_provisional or shelf.model_token is not old.lookup.shelf.model_token)
     )
     decider = Decider(shelf, snapshot, LastLevel if is_provisional else policy_for)
+    _ = shelf.row_of  # built here, so that the first request to name an item does not wait for it
     return CachedShelf(found, decider, rng, version, work, lookup)
 
 
