@@ -4,6 +4,7 @@ import json
 import secrets
 import sys
 import tempfile
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -21,13 +22,15 @@ from loadtest.traffic import CONTEXT, open_catalogue, open_store
 ROUNDS = 3
 SECONDS = 10
 PERCENTILES = (50, 99, 99.9)
+COLUMNS = (*(f"p{each}, ms" for each in PERCENTILES), "refused")
 DECISIONS_PER_ORDER = 20
+CUSTOMERS = 20_000  # so many that none is set aside for repeated views
 # Silence closes a decision within a second, so the learner refits all through the run.
 AT_WORK = {
     "feedback_wait_seconds": 1,
     "hold_when_silent": False,
     "pricing": "posted",
-    "price_period_seconds": 2,
+    "price_period_seconds": 5,
 }
 
 
@@ -53,45 +56,60 @@ def _milliseconds(
 
 
 def _wait_until_learned(server: Shelfwise, shelf: str) -> None:
-    eventually(lambda: server.model(shelf)["observations"] >= server.stats(shelf)["decisions"], 120)
+    no_lag = f'shelfwise_learner_lag_outcomes{{shelf="{shelf}"}} 0'
+    eventually(lambda: not server.stats(shelf)["pending"] and no_lag in server.http.get("/metrics").text, 120)
 
 
 def _cells(times: np.ndarray) -> list[str]:
-    return [f"{each:.1f}" for each in np.percentile(times, PERCENTILES)]
+    percentiles = np.percentile(times, PERCENTILES, method="higher")
+    return [*(f"{each:.1f}" for each in percentiles), f"{np.isinf(times).mean():.2%}"]
+
+
+def _at_half_load(
+    port: int, path: str, bodies: list[dict[str, Any]], settle: Callable[[], None] = lambda: None
+) -> tuple[float, np.ndarray]:
+    """Find a route's peak rate with wrk, and send it half of that. Return that rate and the times."""
+    settle()
+    rate = wrk(port, path, bodies, seconds=3).per_second / 2
+    settle()
+    return rate, _milliseconds(port, path, bodies, rate, np.random.default_rng(0))
+
+
+def _progress(server: Shelfwise, shelf: str) -> np.ndarray:
+    """Count the refits, and the lists that changed a price."""
+    changes = server.http.get(f"/shelves/{shelf}/prices").raise_for_status().json()["history"]
+    return np.array([server.model(shelf)["version"], len(changes)])
 
 
 def half_load(server: Shelfwise) -> None:
-    """Each round finds a route's peak with wrk, and then sends it half of that. The two routes take turns."""
+    """The real request and the empty route take turns."""
     rng = np.random.default_rng(0)
-    names = (f"p{each}, ms" for each in PERCENTILES)
-    header("route", "a second", *names, "p99 ÷ the empty route's", "refits", "lists")
-
-    def measure(port: int, path: str, bodies: list[dict[str, Any]]) -> tuple[float, np.ndarray]:
-        rate = wrk(port, path, bodies, seconds=3).per_second / 2
-        return rate, _milliseconds(port, path, bodies, rate, rng)
-
-    def progress(shelf: str) -> np.ndarray:
-        changes = server.http.get(f"/shelves/{shelf}/prices").raise_for_status().json()["history"]
-        return np.array([server.model(shelf)["version"], len(changes)])
-
+    header("route", "a second", *COLUMNS, "p99 ÷ the empty route's", "refits", "lists")
     with empty_route(server) as port:
         for items, open_shelf in ((100, open_store), (5_000, partial(open_catalogue, items=5_000))):
             trained_shelf(server, shelf := str(items), open_shelf, context=CONTEXT)
+            bodies = [{"shelf": shelf, **real_request(rng, items, "exclude")} for _ in range(CUSTOMERS)]
+            unlearned = [_at_half_load(server.port, "/decide", bodies)]  # every decision is still open
             server.http.patch(f"/shelves/{shelf}", json=AT_WORK).raise_for_status()
-            bodies = [{"shelf": shelf, **real_request(rng, items, "exclude")} for _ in range(200)]
+            settle = partial(_wait_until_learned, server, shelf)
             ours, empty, work = [], [], 0
             for _ in range(ROUNDS):
-                empty.append(measure(port, "/empty", bodies))
-                before = progress(shelf)
-                ours.append(measure(server.port, "/decide", bodies))
-                work += progress(shelf) - before
-                _wait_until_learned(server, shelf)
-            (rates, times), (empty_rates, empty_times) = zip(*ours, strict=True), zip(*empty, strict=True)
-            times, empty_times = np.concatenate(times), np.concatenate(empty_times)
-            ratio = np.percentile(times, 99) / np.percentile(empty_times, 99)
-            row("empty", f"{median(empty_rates):,.0f}", *_cells(empty_times), "", "", "")
-            row(f"real, {items:,} items", f"{median(rates):,.0f}", *_cells(times), f"{ratio:.1f}", *work)
+                empty.append(_at_half_load(port, "/empty", bodies, settle))
+                before = _progress(server, shelf)
+                ours.append(_at_half_load(server.port, "/decide", bodies, settle))
+                work += _progress(server, shelf) - before
             server.http.delete(f"/shelves/{shelf}").raise_for_status()
+
+            empty_p99 = np.percentile(np.concatenate([times for _, times in empty]), 99)
+            for label, rounds, counts in (
+                ("empty", empty, ("", "")),
+                (f"{items:,} items, with an idle learner", unlearned, ("", "")),
+                (f"{items:,} items", ours, work),
+            ):
+                rates, times = zip(*rounds, strict=True)
+                times = np.concatenate(times)
+                ratio = np.percentile(times, 99) / empty_p99
+                row(label, f"{median(rates):,.0f}", *_cells(times), f"{ratio:.1f}", *counts)
 
 
 def neighbours(server: Shelfwise) -> None:
@@ -99,7 +117,7 @@ def neighbours(server: Shelfwise) -> None:
     rng = np.random.default_rng(0)
     trained_shelf(server, "small", context=CONTEXT)
     server.http.patch("/shelves/small", json=AT_WORK).raise_for_status()
-    bodies = [{"shelf": "small", **real_request(rng, 100, "exclude")} for _ in range(200)]
+    bodies = [{"shelf": "small", **real_request(rng, 100, "exclude")} for _ in range(CUSTOMERS)]
     items = [
         {"id": f"i{n}", "price": 9, "min_price": 5, "max_price": 15, "features": {"x": n % 997}}
         for n in range(100_000)
@@ -116,7 +134,7 @@ def neighbours(server: Shelfwise) -> None:
             "/shelves/large/history", content=history
         ).raise_for_status(),
     }
-    header("meanwhile", *(f"p{each}, ms" for each in PERCENTILES))
+    header("meanwhile", *COLUMNS)
     with ThreadPoolExecutor(1) as pool:
         for label, job in jobs.items():
             running = pool.submit(job)

@@ -27,7 +27,10 @@ def arrivals(per_second: float, seconds: float, rng: np.random.Generator) -> np.
 
 
 def latencies(port: int, due: np.ndarray, next_request: NextRequest) -> np.ndarray:
-    """Send a request at each of these times, and return the seconds until each was answered."""
+    """Send a request at each of these times, and return the seconds until each was answered.
+
+    A request that is refused, or answered without being recorded, has an infinite latency.
+    """
     with ExitStack() as stack:
         idle = [
             stack.enter_context(socket.create_connection(("127.0.0.1", port))) for _ in range(_CONNECTIONS)
@@ -51,8 +54,9 @@ def _send(idle: list[socket.socket], due: list[float], next_request: NextRequest
         for connection in readable:
             number, received = waiting[connection]
             if (body := _read_answer(connection, received)) is not None:
-                found[number] = time.perf_counter() - due[number]
-                latest = body
+                is_served = received.startswith(b"HTTP/1.1 200") and b'"degraded":true' not in body
+                found[number] = time.perf_counter() - due[number] if is_served else np.inf
+                latest = body if is_served else b""
                 del waiting[connection]
                 idle.append(connection)
         while sent < len(due) and idle and due[sent] <= time.perf_counter():
@@ -72,6 +76,6 @@ def _read_answer(connection: socket.socket, received: bytearray) -> bytes | None
     head, is_whole, body = bytes(received).partition(b"\r\n\r\n")
     if not is_whole or len(body) < int(head.lower().split(b"content-length: ")[1].split(b"\r")[0]):
         return None
-    if not head.startswith(b"HTTP/1.1 200") or b'"degraded":true' in body:
+    if not head.startswith((b"HTTP/1.1 200", b"HTTP/1.1 503")):
         raise RuntimeError(f"a request failed: {bytes(received)!r}")
     return body

@@ -83,6 +83,7 @@ class Process:
                 stderr=log,
                 cwd=self.log.parent,
                 env=clean_environment(**self.environment),
+                start_new_session=True,  # as a service has; Linux shares processor time by session
             )
 
     def kill(self) -> None:

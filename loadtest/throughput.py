@@ -113,8 +113,8 @@ def empty_route(beside: Shelfwise) -> Iterator[int]:
         "--port",
         port,
     ]
-    quiet = ["--no-access-log", "--no-proxy-headers", "--no-server-header"]
-    with Process([*command, *quiet], beside.log.with_name("empty.log")):
+    options = ["--no-access-log", "--no-proxy-headers", "--no-server-header", "--timeout-keep-alive", 75]
+    with Process([*command, *options], beside.log.with_name("empty.log")):
         yield port
 
 

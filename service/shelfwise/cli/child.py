@@ -25,6 +25,7 @@ from shelfwise.store.connection.client import RedisClient
 
 GRACE_SECONDS = 10
 READY = b"ready\n"
+_LEARNER_NICENESS = 10  # where processors are short, a customer goes before a refit
 _logger = logging.getLogger("shelfwise.serve")
 
 
@@ -101,6 +102,8 @@ def _report(status_pipe: int, error: Exception | None) -> None:
 def _main(role: str, status_pipe: str, listener: str = "") -> None:
     config = Config.model_validate_json(sys.stdin.readline())
     configure_logs(config.log_level)
+    if role != "worker":
+        os.nice(_LEARNER_NICENESS)  # before any thread starts, since each inherits it
     threading.Thread(target=_stop_with_parent, daemon=True).start()
     report = partial(_report, int(status_pipe))
     try:

@@ -50,14 +50,15 @@ class _Child:
         self._status, status_for_child = os.pipe()
         os.set_blocking(self._status, False)
         descriptors = status_for_child, *self._descriptors
-        # It runs in its own session, so that Ctrl-C reaches only the supervisor.
+        # It has its own process group, so that Ctrl-C reaches only the supervisor. It shares the session,
+        # because Linux may compare priorities only within one.
         self.process = subprocess.Popen(
             [sys.executable, "-P", "-m", "shelfwise.cli.child", self.role, *map(str, descriptors)],
             stdin=subprocess.PIPE,
             bufsize=0,
             env=self._environment,
             pass_fds=descriptors,
-            start_new_session=True,
+            process_group=0,
         )
         os.close(status_for_child)
         self.started_at = time.monotonic()
