@@ -161,20 +161,25 @@ def fast_path(server: Shelfwise) -> None:
     """The same worker takes the same requests by each of its two HTTP paths, in turns."""
     rng = np.random.default_rng(0)
     by_asgi = ["-H", "Expect: nothing"]  # the fast path leaves a request with this header to uvicorn
-    header("request", "fast path ÷ ASGI path")
-    for items, open_shelf in ((100, open_store), (5_000, partial(open_catalogue, items=5_000))):
-        trained_shelf(server, shelf := str(items), open_shelf, context=CONTEXT)
-        real = [{"shelf": shelf, **real_request(rng, items, "exclude")} for _ in range(200)]
-        for label, bodies in (("real", real), ("only the shelf's name", [{"shelf": shelf}])):
-            loads = [
-                wrk(server.port, "/decide", bodies, seconds=1, options=options)
-                for _ in range(11)
-                for options in ([], by_asgi)
-            ]
-            if any(each.failures for each in loads):
-                raise RuntimeError(f"requests failed: {loads}")
-            rates = np.array([each.per_second for each in loads])
-            row(f"{label}, {items:,} items", quartiles(rates[::2] / rates[1::2]))
+    header("request, 100 items", "fast path ÷ ASGI path")
+    trained_shelf(server, "100", context=CONTEXT)
+    real = [{"shelf": "100", **real_request(rng, 100, "exclude")} for _ in range(200)]
+    for label, path, bodies, rounds in (
+        ("real", "/decide", real, 60),
+        ("only the shelf's name", "/decide", [{"shelf": "100"}], 11),
+        ("20 prices", "/prices", [{"shelf": "100", "item_ids": [f"item-{n}" for n in range(20)]}], 11),
+    ):
+        if path == "/prices":
+            server.http.patch("/shelves/100", json={"pricing": "posted"}).raise_for_status()
+        loads = [
+            wrk(server.port, path, bodies, seconds=1, options=options)
+            for _ in range(rounds)
+            for options in ([], by_asgi)
+        ]
+        if any(each.failures for each in loads):
+            raise RuntimeError(f"requests failed: {loads}")
+        rates = np.array([each.per_second for each in loads])
+        row(label, quartiles(rates[::2] / rates[1::2]))
 
 
 def posted(server: Shelfwise) -> None:
