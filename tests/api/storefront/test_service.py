@@ -151,7 +151,7 @@ def test_a_large_shelf_obeys_a_change_of_items_at_once_and_then_eliminates_again
         shop.decide(exclude=["i5"])
         return shop.model()["ladder"]["eliminations"] > before
 
-    items = [{"id": f"i{n}", "price": 5, "recent_sales": 0 if n else 10**9} for n in range(20_000)]
+    items = [{"id": f"i{n}", "price": 5 if n else 10**6} for n in range(20_000)]
     shop.put({"max_items": 1, "items": items})
     for _ in range(12):
         shop.report(shop.decide(), None)
