@@ -89,7 +89,7 @@ def half_load(server: Shelfwise) -> None:
         for items, open_shelf in ((100, open_store), (5_000, partial(open_catalogue, items=5_000))):
             trained_shelf(server, shelf := str(items), open_shelf, context=CONTEXT)
             bodies = [{"shelf": shelf, **real_request(rng, items, "exclude")} for _ in range(CUSTOMERS)]
-            unlearned = [_at_half_load(server.port, "/decide", bodies)]  # every decision is still open
+            while_idle = [_at_half_load(server.port, "/decide", bodies)]  # every decision is still open
             server.http.patch(f"/shelves/{shelf}", json=AT_WORK).raise_for_status()
             settle = partial(_wait_until_learned, server, shelf)
             ours, empty, work = [], [], 0
@@ -103,7 +103,7 @@ def half_load(server: Shelfwise) -> None:
             empty_p99 = np.percentile(np.concatenate([times for _, times in empty]), 99)
             for label, rounds, counts in (
                 ("empty", empty, ("", "")),
-                (f"{items:,} items, with an idle learner", unlearned, ("", "")),
+                (f"{items:,} items, with an idle learner", while_idle, ("", "")),
                 (f"{items:,} items", ours, work),
             ):
                 rates, times = zip(*rounds, strict=True)

@@ -18,7 +18,7 @@ from shelfwise.simulation.run import Run
 
 WORLDS = ("published-3", "low-conversion", "quirks", "catalogue", "new-item")
 # A width is at most 1, and the schedule's intensity tends to 1 as `few_purchases` tends to 0.
-TUNED_OUT = {
+SWITCH_OFF = {
     "narrowed draws": {"sensitivity_width": 1e9, "feature_width": 1e9, "item_width": 1e9},
     "the bonus": {"bonus": 0.0},
     "the schedule": {"few_purchases": 1e-300},
@@ -43,7 +43,7 @@ class Without:
             else:
                 for module in (exploration, new_items, ramp_up):
                     stack.enter_context(
-                        patch.object(module, "TUNING", TUNING._replace(**TUNED_OUT[self.part]))
+                        patch.object(module, "TUNING", TUNING._replace(**SWITCH_OFF[self.part]))
                     )
             return self.case.play(seed)
 
@@ -61,7 +61,7 @@ def main() -> None:
     usual = play(cases, CATALOGUE_SEEDS)
     header("thompson", *WORLDS)
     row("lost with every part", *map(lost, usual))
-    for part in (*TUNED_OUT, PRIOR_ON_SCALES):
+    for part in (*SWITCH_OFF, PRIOR_ON_SCALES):
         row(f"without {part}", *(_added_loss(*each, part) for each in zip(cases, usual, strict=True)))
 
 

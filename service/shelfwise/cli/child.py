@@ -25,7 +25,7 @@ from shelfwise.store.connection.client import RedisClient
 
 GRACE_SECONDS = 10
 READY = b"ready\n"
-_LEARNER_NICENESS = 10  # where processors are short, a customer goes before a refit
+_LEARNER_NICENESS = 10  # on a busy processor, requests take priority over refits
 _logger = logging.getLogger("shelfwise.serve")
 
 

@@ -80,9 +80,9 @@ def _expected_scales(groups: Indices, posterior: Posterior) -> Floats:
 
 
 def damped(scales: dict[int, float], last: Posterior) -> dict[int, float]:
-    """Halve the step, in the logarithm, of each scale that turns back from its last step.
+    """Halve the step, in the logarithm, of each scale that reverses its direction.
 
-    Two groups that can explain the same outcomes would otherwise take turns at it, and never converge.
+    The scales of two groups that can explain the same outcomes would otherwise oscillate.
     """
     earlier, before = last.fitted_scales or {}, last.prior_scales
     turning = (
