@@ -52,18 +52,25 @@ def updated_scales(prior: Prior, posterior: Posterior) -> dict[int, float]:
     squared_scales = (np.sqrt(excess**2 + 4 * rate * total) - excess) / (2 * rate)
 
     # List prices can be far from right, and demand sometimes jumps. So the two constants and each time effect
-    # have a Cauchy prior instead: MacKay's rule for a group of one, with one more observation at the usual
-    # scale. A jump has a large scale of its own, and so adds little to that of all time effects.
+    # have a Cauchy prior instead. A jump has a large scale of its own, and so adds little to that of all time
+    # effects.
     is_constant = (groups == label.INTERCEPT) | (groups == label.SENSITIVITY)
-    squared_scales[is_constant] = ((total + 1) / (count + 1))[is_constant]
+    squared_scales[is_constant] = _under_cauchy_prior(total, count)[is_constant]
     is_time_effect = label.kinds_of(prior.labels) == label.TIME_EFFECT
     rescaled = squares * (posterior.prior_scales.get(ALL_TIME_EFFECTS, 1.0) * prior.base / deviations) ** 2
-    time_scale = math.sqrt((rescaled[is_time_effect].sum() + 1) / (determined[is_time_effect].sum() + 1))
+    time_scale = math.sqrt(
+        _under_cauchy_prior(rescaled[is_time_effect].sum(), determined[is_time_effect].sum())
+    )
     of_time = label.kinds_of(groups) == label.TIME_EFFECT
-    squared_scales[of_time] = ((total + time_scale**2) / (count + 1))[of_time]
+    squared_scales[of_time] = _under_cauchy_prior(total, count, time_scale)[of_time]
 
     scales = np.sqrt(squared_scales).clip(_LEAST_SCALE)
     return {**dict(zip(groups.tolist(), scales.tolist(), strict=True)), ALL_TIME_EFFECTS: time_scale}
+
+
+def _under_cauchy_prior(total: Floats, count: Floats, usual_scale: float = 1.0) -> Floats:
+    """Return s² by MacKay's rule, with one more observation at the usual scale."""
+    return (total + usual_scale**2) / (count + 1)
 
 
 def _expected_scales(groups: Indices, posterior: Posterior) -> Floats:

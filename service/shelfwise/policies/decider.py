@@ -73,8 +73,10 @@ class Decider:
         self.shelf = shelf
         self.snapshot = snapshot
         self.policy = make_policy(shelf, snapshot)
-        # A provisional policy is there to save time, so its fit also makes the forecasts.
-        self.model = model_of(shelf, self.policy.fit if isinstance(self.policy, LastLevel) else snapshot.fit)
+        # A provisional policy serves while SupCB's levels are prepared. To save time, its fit also makes the
+        # forecasts.
+        self.is_provisional = isinstance(self.policy, LastLevel)
+        self.model = model_of(shelf, snapshot.levels[-1].lower_fit if self.is_provisional else snapshot.fit)
         self._cached_decisions: dict[int, Decision] = {}
         self._prices: Floats | None = None
         self._displaced: Floats | None = None
@@ -106,7 +108,7 @@ class Decider:
     @cached_property
     def survivors_by_level(self) -> list[Survivors]:
         """List the items that each SupCB level keeps for an anonymous customer. Other policies give none."""
-        policy = SupCB(self.shelf, self.snapshot) if isinstance(self.policy, LastLevel) else self.policy
+        policy = SupCB(self.shelf, self.snapshot) if self.is_provisional else self.policy
         if isinstance(policy, SupCB) and len(self.anonymous.rows):
             return policy.survivors_by_level(self._anonymous_items)
         return []

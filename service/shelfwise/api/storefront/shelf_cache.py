@@ -83,11 +83,6 @@ class CachedShelf:
         return self._fixed_price_deciders[id(prices)]
 
     @property
-    def is_provisional(self) -> bool:
-        """Tell whether SupCB's levels have yet to be prepared for these items."""
-        return isinstance(self.decider.policy, LastLevel)
-
-    @property
     def is_large(self) -> bool:
         return self.is_heavy(len(self.decider.shelf.ids))
 
@@ -138,7 +133,7 @@ def _build(reading: parts.Reading, old: CachedShelf | None) -> CachedShelf:
         and settings.mode_spec.uses_bins
         and settings.search != "exhaustive"
         and old.serving_version != version
-        and (old.is_provisional or shelf.model_token is not old.lookup.shelf.model_token)
+        and (old.decider.is_provisional or shelf.model_token is not old.lookup.shelf.model_token)
     )
     decider = Decider(shelf, snapshot, LastLevel if is_provisional else policy_for)
     _ = shelf.row_of  # built here, so that the first request to name an item does not wait for it
@@ -239,7 +234,7 @@ class ShelfCache:
                 self.loaded[shelf] = (
                     await asyncio.to_thread(_build, reading, old) if is_slow else _build(reading, old)
                 )
-            if self.loaded[shelf].is_provisional and shelf not in self._completions:
+            if self.loaded[shelf].decider.is_provisional and shelf not in self._completions:
                 self._completions[shelf] = asyncio.create_task(self._complete(shelf))
             self._versions[shelf] = reading.meta.fields["stamp"].encode()
             return self.loaded[shelf]
@@ -256,7 +251,7 @@ class ShelfCache:
             while True:
                 await asyncio.sleep(_COMPLETION_DELAY_SECONDS)
                 cached = self.loaded.get(shelf)
-                if cached is None or not cached.is_provisional:
+                if cached is None or not cached.decider.is_provisional:
                     return
                 decider = await asyncio.to_thread(Decider, cached.decider.shelf, cached.decider.snapshot)
                 if self.loaded.get(shelf) is cached:
