@@ -3,7 +3,6 @@
 import asyncio
 import json
 import secrets
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -18,12 +17,12 @@ from redis import Redis
 
 from loadtest.servers import Process, Shelfwise, eventually, free_port
 from loadtest.tables import chosen, header, row
-from loadtest.traffic import CONTEXT, Connection, Shoppers, open_catalogue, open_store, random_context
+from loadtest.traffic import CONTEXT, Shoppers, open_catalogue, open_store, random_context
 from shelfwise.simulation.world import Visit
 from shelfwise.store.embedded.server import running_url
 
 SECONDS = 2
-ROUNDS = 3
+ROUNDS = 11
 FRESH_ID = "#" * 16  # see post.lua
 
 
@@ -84,21 +83,6 @@ def trained_shelf(
     return shoppers
 
 
-async def _first_reports(port: int, shelf: str, count: int) -> list[dict[str, Any]]:
-    reports = []
-
-    async def gather() -> None:
-        connection = Connection(port)
-        while len(reports) < count:
-            _, decision = await connection.post("/decide", {"shelf": shelf})
-            item_id = decision["offers"][0]["item_id"] if len(reports) % 3 == 0 else None
-            reports.append({"decision_id": decision["decision_id"], "item_id": item_id})
-        await connection.close()
-
-    await asyncio.gather(*(gather() for _ in range(32)))
-    return reports
-
-
 @contextmanager
 def empty_route(beside: Shelfwise) -> Iterator[int]:
     """Start the empty route, and yield its port."""
@@ -123,20 +107,16 @@ def ratios(server: Shelfwise) -> None:
     rng = np.random.default_rng(0)
     header("request", "mode", "× empty route", "a second", "empty route")
 
-    def compare(
-        label: str, mode: str, path: str, rounds: Sequence[Sequence[Any]], seconds: int = SECONDS
-    ) -> None:
+    def compare(label: str, mode: str, bodies: Sequence[Any]) -> None:
         pairs = [
-            (wrk(server.port, path, each, seconds=seconds), wrk(port, "/empty", each[:500], seconds=1))
-            for each in rounds
+            (wrk(server.port, "/decide", bodies, seconds=1), wrk(port, "/empty", bodies, seconds=1))
+            for _ in range(ROUNDS)
         ]
-        if any(
-            ours.failures or (path == "/feedback" and ours.requests > len(rounds[0])) for ours, _ in pairs
-        ):
-            raise RuntimeError(f"{label}: requests failed, or reports ran out and were repeated: {pairs}")
-        rates = (statistics.median(pair[side].per_second for pair in pairs) for side in (0, 1))
-        ratio = statistics.median(ours.per_second / empty.per_second for ours, empty in pairs)
-        row(label, mode, f"{ratio:.2f}", *(f"{rate:,.0f}" for rate in rates))
+        if any(ours.failures for ours, _ in pairs):
+            raise RuntimeError(f"{label}: requests failed: {pairs}")
+        rates = np.array([[load.per_second for load in pair] for pair in pairs])
+        medians = (f"{rate:,.0f}" for rate in np.median(rates, axis=0))
+        row(label, mode, quartiles(rates[:, 0] / rates[:, 1]), *medians)
 
     with empty_route(server) as port:
         trained_shelf(server, "100", context=CONTEXT)
@@ -146,15 +126,10 @@ def ratios(server: Shelfwise) -> None:
                 server.http.patch(f"/shelves/{shelf}", json={"mode": mode}).raise_for_status()
                 for field in ("exclude", "candidates"):
                     bodies = [{"shelf": shelf, **real_request(rng, int(shelf), field)} for _ in range(200)]
-                    compare(f"real, {shelf} items, {field}", mode, "/decide", [bodies] * ROUNDS)
-            compare("plain", mode, "/decide", [[{"shelf": "100"}]] * ROUNDS)
+                    compare(f"real, {shelf} items, {field}", mode, bodies)
+            compare("plain", mode, [{"shelf": "100"}])
             bodies = [{"shelf": "100", **_overrides(rng, 10, 1)} for _ in range(200)]
-            compare("1 feature of 10 items", mode, "/decide", [bodies] * ROUNDS)
-        # Last, since it makes the learner work. It is the same in every mode.
-        reports = asyncio.run(_first_reports(server.port, "100", ROUNDS * 15_000))
-        compare(
-            "/feedback", mode, "/feedback", [reports[first::ROUNDS] for first in range(ROUNDS)], seconds=1
-        )
+            compare("1 feature of 10 items", mode, bodies)
 
 
 def fast_path(server: Shelfwise) -> None:
@@ -166,8 +141,8 @@ def fast_path(server: Shelfwise) -> None:
     real = [{"shelf": "100", **real_request(rng, 100, "exclude")} for _ in range(200)]
     for label, path, bodies, rounds in (
         ("real", "/decide", real, 60),
-        ("only the shelf's name", "/decide", [{"shelf": "100"}], 11),
-        ("20 prices", "/prices", [{"shelf": "100", "item_ids": [f"item-{n}" for n in range(20)]}], 11),
+        ("only the shelf's name", "/decide", [{"shelf": "100"}], ROUNDS),
+        ("20 prices", "/prices", [{"shelf": "100", "item_ids": [f"item-{n}" for n in range(20)]}], ROUNDS),
     ):
         if path == "/prices":
             server.http.patch("/shelves/100", json={"pricing": "posted"}).raise_for_status()
@@ -185,7 +160,6 @@ def fast_path(server: Shelfwise) -> None:
 def posted(server: Shelfwise) -> None:
     """One shelf takes each pricing in turn, in an order drawn for each round."""
     rng = np.random.default_rng(0)
-    rounds = 11
     header(
         "request", "items", "posted ÷ per_decision", "per_customer ÷ per_decision", "per_decision, a second"
     )
@@ -202,7 +176,7 @@ def posted(server: Shelfwise) -> None:
             for field in ("exclude", "candidates"):
                 bodies = [{"shelf": shelf, **real_request(rng, items, field)} for _ in range(200)]
                 kinds = ("per_decision", "posted", "per_customer")
-                rates = np.empty((rounds, len(kinds)))
+                rates = np.empty((ROUNDS, len(kinds)))
                 for each in rates:
                     for kind in rng.permutation(len(kinds)):
                         each[kind] = rate(shelf, "/decide", bodies, pricing=kinds[kind])
@@ -216,7 +190,7 @@ def posted(server: Shelfwise) -> None:
             pairs = np.array(
                 [
                     (rate("5000", "/prices", bodies, pricing=pricing), wrk(port, "/empty", bodies).per_second)
-                    for _ in range(rounds)
+                    for _ in range(ROUNDS)
                 ]
             )
             row(pricing, quartiles(pairs[:, 0] / pairs[:, 1]), f"{np.median(pairs[:, 0]):,.0f}")
