@@ -44,7 +44,7 @@ def updated_scales(prior: Prior, posterior: Posterior) -> dict[int, float]:
     squares = ((prior.innovations @ posterior.mean - prior.mean) / prior.base) ** 2
     determined = np.clip(1 - variances(posterior.factor, prior.innovations) / deviations**2, 0, 1)
     groups, members = np.unique(prior.groups[grouped], return_inverse=True)
-    total, count = (np.bincount(members, each[grouped]) for each in (squares, determined))
+    total, count = (np.bincount(members, each[grouped]).astype(float) for each in (squares, determined))
 
     concentration = np.where(groups >= label.ITEM_PRICE, _LOW_CONCENTRATION, _HIGH_CONCENTRATION)
     rate = concentration / _expected_scales(groups, posterior) ** 2
