@@ -7,7 +7,6 @@ best profit, with its paired 95% interval, and in brackets the worst seed's whol
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
-from itertools import chain, repeat
 from unittest.mock import patch
 
 import numpy as np
@@ -21,7 +20,7 @@ from shelfwise.simulation.catalog_worlds import CATALOG_WORLDS, SyntheticCatalog
 from shelfwise.simulation.experiment import Case, SeedSummary
 from shelfwise.simulation.run import Run
 from shelfwise.simulation.standard_worlds import Overrides
-from shelfwise.simulation.world import World
+from shelfwise.simulation.world import World, changing
 
 WORLDS = ("published-3", "low-conversion", "quirks", "catalogue")
 TRIALS = "trials of new items"
@@ -65,7 +64,7 @@ def underrated_item(rng: np.random.Generator, overrides: Overrides) -> World:
     sensitivity = np.append(old.sensitivity, np.median(old.sensitivity))
     before = old.visit(settings)
     after = SyntheticCatalog([*old.items, item], appeal, sensitivity, old.slots).visit(settings, before.shelf)
-    return World(before.shelf, chain(repeat(before, shape.customers // 2), repeat(after)))
+    return changing(before, after, shape.customers // 2)
 
 
 def _report(cases: Sequence[Case], parts: Sequence[str]) -> None:

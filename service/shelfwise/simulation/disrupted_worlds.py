@@ -17,7 +17,7 @@ from shelfwise.simulation.standard_worlds import (
     draw_tastes,
     standard,
 )
-from shelfwise.simulation.world import Truth, Visit, World, linear_truth, visit
+from shelfwise.simulation.world import Truth, Visit, World, changing, linear_truth, visit
 
 NEW_ITEM = "new-item"
 _STORE = SHAPES["store"]
@@ -51,7 +51,7 @@ def new_item(rng: np.random.Generator, overrides: Overrides, midway: int) -> Wor
         )
 
     after = drawn._replace(items=[*items, added]).shelf(before.shelf)
-    return _changing(before, visit(after, truth), midway)
+    return changing(before, visit(after, truth), midway)
 
 
 def stock_out(rng: np.random.Generator, overrides: Overrides, midway: int) -> World:
@@ -61,14 +61,14 @@ def stock_out(rng: np.random.Generator, overrides: Overrides, midway: int) -> Wo
     margins = np.array([item.price - (item.cost or 0) for item in drawn.items])
     gone = set(np.argsort(np.exp(before.popularity) * margins)[-10:].tolist())
     items = [item.model_copy(update={"available": row not in gone}) for row, item in enumerate(drawn.items)]
-    return _changing(before, visit(drawn._replace(items=items).shelf(before.shelf), drawn.truth), midway)
+    return changing(before, visit(drawn._replace(items=items).shelf(before.shelf), drawn.truth), midway)
 
 
 def sensitivity_doubles(rng: np.random.Generator, overrides: Overrides, midway: int) -> World:
     """Every price sensitivity doubles."""
     drawn = draw_shop(_STORE, rng, overrides)
     shelf = drawn.shelf()
-    return _changing(
+    return changing(
         visit(shelf, drawn.truth), visit(shelf, linear_truth(drawn.tastes, 2 * drawn.sensitivities)), midway
     )
 
@@ -116,15 +116,11 @@ def conversion_halves(rng: np.random.Generator, overrides: Overrides, midway: in
     before = visit(drawn.shelf(), drawn.truth)
     rows, prices = before.best_offer
     odds = np.exp(before.demand.base_utility[rows] - before.demand.sensitivity[rows] * prices).sum()
-    return _changing(before, visit(before.shelf, _shifted(drawn, -np.log(2 + odds))), midway)
+    return changing(before, visit(before.shelf, _shifted(drawn, -np.log(2 + odds))), midway)
 
 
 def _shifted(drawn: SyntheticShop, shift: float) -> Truth:
     return linear_truth(np.append(drawn.tastes[0] + shift, drawn.tastes[1:]), drawn.sensitivities)
-
-
-def _changing(before: Visit, after: Visit, midway: int) -> World:
-    return World(before.shelf, chain(repeat(before, midway), repeat(after)))
 
 
 DISRUPTED_WORLDS = {

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import repeat
+from itertools import chain, repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -60,6 +60,11 @@ def visit(shelf: Shelf, truth: Truth, features: Floats | None = None) -> Visit:
 def steady(shelf: Shelf, truth: Truth) -> World:
     """Build a world in which every visit is the same."""
     return World(shelf, repeat(visit(shelf, truth)))
+
+
+def changing(before: Visit, after: Visit, at: int) -> World:
+    """Build a world whose visits change once, after `at` customers."""
+    return World(before.shelf, chain(repeat(before, at), repeat(after)))
 
 
 def linear_truth(tastes: Floats, slope: Floats) -> Truth:
