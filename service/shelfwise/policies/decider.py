@@ -75,8 +75,9 @@ class Decider:
         self.policy = make_policy(shelf, snapshot)
         # A provisional policy serves while SupCB's levels are prepared. To save time, its fit also makes the
         # forecasts.
-        self.is_provisional = isinstance(self.policy, LastLevel)
-        self.model = model_of(shelf, snapshot.levels[-1].lower_fit if self.is_provisional else snapshot.fit)
+        provisional = self.policy if isinstance(self.policy, LastLevel) else None
+        self.is_provisional = provisional is not None
+        self.model = model_of(shelf, provisional.fit if provisional else snapshot.fit)
         self._cached_decisions: dict[int, Decision] = {}
         self._prices: Floats | None = None
         self._displaced: Floats | None = None

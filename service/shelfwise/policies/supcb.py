@@ -72,8 +72,9 @@ class LastLevel:
 
     def __init__(self, shelf: Shelf, snapshot: Snapshot) -> None:
         level = snapshot.levels[-1]
+        self.fit = level.lower_fit
         self._bin = level.bin
-        self._thompson = Thompson(shelf, Snapshot(level.lower_fit, observations=snapshot.observations))
+        self._thompson = Thompson(shelf, Snapshot(self.fit, observations=snapshot.observations))
 
     def choose(self, items: Items, seed: int) -> PolicyChoice:
         return PolicyChoice(self._thompson.choose(items, seed).offer, self._bin, Step.FILL)
