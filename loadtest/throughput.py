@@ -102,21 +102,29 @@ def empty_route(beside: Shelfwise) -> Iterator[int]:
         yield port
 
 
+def _rate(port: int, path: str, bodies: Sequence[Any], **options: Any) -> float:
+    """Return the requests a second of a load in which none failed."""
+    if (load := wrk(port, path, bodies, **options)).failures:
+        raise RuntimeError(f"requests to {path} failed: {load}")
+    return load.per_second
+
+
+def _alternate(*measurements: Callable[[], float], rounds: int = ROUNDS) -> np.ndarray:
+    """Take the measurements in turns, and return one row of results for each."""
+    return np.transpose([[measure() for measure in measurements] for _ in range(rounds)])
+
+
 def ratios(server: Shelfwise) -> None:
     """Each figure is the median of rounds that alternate with the empty route."""
     rng = np.random.default_rng(0)
     header("request", "mode", "× empty route", "a second", "empty route")
 
     def compare(label: str, mode: str, bodies: Sequence[Any]) -> None:
-        pairs = [
-            (wrk(server.port, "/decide", bodies, seconds=1), wrk(port, "/empty", bodies, seconds=1))
-            for _ in range(ROUNDS)
-        ]
-        if any(ours.failures for ours, _ in pairs):
-            raise RuntimeError(f"{label}: requests failed: {pairs}")
-        rates = np.array([[load.per_second for load in pair] for pair in pairs])
-        medians = (f"{rate:,.0f}" for rate in np.median(rates, axis=0))
-        row(label, mode, quartiles(rates[:, 0] / rates[:, 1]), *medians)
+        ours, empty = _alternate(
+            partial(_rate, server.port, "/decide", bodies, seconds=1),
+            partial(_rate, port, "/empty", bodies, seconds=1),
+        )
+        row(label, mode, quartiles(ours / empty), f"{np.median(ours):,.0f}", f"{np.median(empty):,.0f}")
 
     with empty_route(server) as port:
         trained_shelf(server, "100", context=CONTEXT)
@@ -146,15 +154,9 @@ def fast_path(server: Shelfwise) -> None:
     ):
         if path == "/prices":
             server.http.patch("/shelves/100", json={"pricing": "posted"}).raise_for_status()
-        loads = [
-            wrk(server.port, path, bodies, seconds=1, options=options)
-            for _ in range(rounds)
-            for options in ([], by_asgi)
-        ]
-        if any(each.failures for each in loads):
-            raise RuntimeError(f"requests failed: {loads}")
-        rates = np.array([each.per_second for each in loads])
-        row(label, quartiles(rates[::2] / rates[1::2]))
+        rate = partial(_rate, server.port, path, bodies, seconds=1)
+        fast, asgi = _alternate(rate, partial(rate, options=by_asgi), rounds=rounds)
+        row(label, quartiles(fast / asgi))
 
 
 def posted(server: Shelfwise) -> None:
@@ -166,9 +168,7 @@ def posted(server: Shelfwise) -> None:
 
     def rate(shelf: str, path: str, bodies: Sequence[Any], **settings: Any) -> float:
         server.http.patch(f"/shelves/{shelf}", json=settings).raise_for_status()
-        if (load := wrk(server.port, path, bodies)).failures:
-            raise RuntimeError(f"requests to {path} failed: {load}")
-        return load.per_second
+        return _rate(server.port, path, bodies)
 
     with empty_route(server) as port:
         for items, open_shelf in ((100, open_store), (5_000, partial(open_catalogue, items=5_000))):
@@ -187,13 +187,11 @@ def posted(server: Shelfwise) -> None:
         ids = ([f"item-{each}" for each in rng.permutation(5_000)[:20]] for _ in range(200))
         bodies = [{"shelf": "5000", "customer_id": f"c-{n}", "item_ids": each} for n, each in enumerate(ids)]
         for pricing in ("posted", "per_customer"):
-            pairs = np.array(
-                [
-                    (rate("5000", "/prices", bodies, pricing=pricing), wrk(port, "/empty", bodies).per_second)
-                    for _ in range(ROUNDS)
-                ]
+            ours, empty = _alternate(
+                partial(rate, "5000", "/prices", bodies, pricing=pricing),
+                partial(_rate, port, "/empty", bodies),
             )
-            row(pricing, quartiles(pairs[:, 0] / pairs[:, 1]), f"{np.median(pairs[:, 0]):,.0f}")
+            row(pricing, quartiles(ours / empty), f"{np.median(ours):,.0f}")
 
 
 def quartiles(ratios: np.ndarray) -> str:
