@@ -145,14 +145,14 @@ def ablations() -> None:
 
 def standard() -> None:
     header("policy", *SHAPES)
-    for policy in (*POLICY_SETTINGS, "top-sellers"):
+    for policy in (*POLICY_SETTINGS, "top-sellers", "random"):
         row(policy, *map(lost, play([case(world, policy) for world in SHAPES])))
 
 
 def baselines() -> None:
     worlds = ("small", "store", "quirks")
     header("policy", *worlds)
-    for policy in ("ucb", "greedy", "explore-then-commit", "random"):
+    for policy in ("ucb", "greedy", "explore-then-commit"):
         row(policy, *map(lost, play([case(world, policy) for world in worlds], SEEDS[:10])))
 
 
