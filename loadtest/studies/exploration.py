@@ -11,13 +11,13 @@ from unittest.mock import patch
 
 import numpy as np
 
-from loadtest.studies.regret import CATALOGUE_SEEDS, case, lost, play
+from loadtest.studies.regret import CATALOGUE_SEEDS, added_loss, case, lost, play
 from loadtest.tables import header, row
 from shelfwise.learning import prior_scales
 from shelfwise.policies import exploration, new_items, ramp_up
 from shelfwise.policies.tuning import TUNING
 from shelfwise.simulation.catalog_worlds import CATALOG_WORLDS, SyntheticCatalog, draw_catalog
-from shelfwise.simulation.experiment import Case, SeedSummary
+from shelfwise.simulation.experiment import Case
 from shelfwise.simulation.run import Run
 from shelfwise.simulation.standard_worlds import Overrides
 from shelfwise.simulation.world import World, changing
@@ -73,13 +73,7 @@ def _report(cases: Sequence[Case], parts: Sequence[str]) -> None:
     row("lost with every part", *map(lost, usual))
     for part in parts:
         without = play([Without(each, part) for each in cases], CATALOGUE_SEEDS)
-        row(f"without {part}", *map(_added_loss, without, usual))
-
-
-def _added_loss(runs: Sequence[Run], usual: Sequence[Run]) -> str:
-    added = [100 * (one.share_lost() - other.share_lost()) for one, other in zip(runs, usual, strict=True)]
-    mean, margin, _ = SeedSummary.of(added)
-    return f"{mean:+.2f} ± {margin:.2f} ({100 * max(each.share_lost() for each in runs):.1f})"
+        row(f"without {part}", *map(added_loss, without, usual))
 
 
 def main() -> None:

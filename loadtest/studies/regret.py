@@ -28,7 +28,7 @@ from shelfwise.simulation.experiment import (
 )
 from shelfwise.simulation.own_catalog import fitted_shoppers
 from shelfwise.simulation.plot import plot_regret
-from shelfwise.simulation.run import SEGMENTS, Run, run
+from shelfwise.simulation.run import SEGMENTS, Run
 from shelfwise.simulation.standard_worlds import PUBLISHED, SHAPES
 
 SEEDS = range(2_000, 2_020)  # the defaults were tuned on others
@@ -68,6 +68,13 @@ def lost(runs: Sequence[Run], start: float = 0.0, end: float = 1.0) -> str:
         if mean < 10
         else f"{mean:.1f} ± {margin:.1f} ({worst:.0f})"
     )
+
+
+def added_loss(runs: Sequence[Run], usual: Sequence[Run]) -> str:
+    """Format the loss beyond that of the usual runs, its paired interval, and the worst seed's whole loss."""
+    added = [100 * (one.share_lost() - other.share_lost()) for one, other in zip(runs, usual, strict=True)]
+    mean, margin, _ = SeedSummary.of(added)
+    return f"{mean:+.2f} ± {margin:.2f} ({100 * max(each.share_lost() for each in runs):.1f})"
 
 
 def catalogues() -> None:
@@ -121,12 +128,12 @@ def posted_modes() -> None:
 def sales_counts() -> None:
     header("catalogue, thompson", "lost", "first 2,000", "last tenth")
     for sales in ("stale", "misleading", "refreshed"):
-        (runs,) = play([case("catalogue", "thompson", sales=sales)], CATALOGUE_SEEDS[:10])
+        (runs,) = play([case("catalogue", "thompson", sales=sales)], CATALOGUE_SEEDS)
         row(sales, lost(runs), lost(runs, 0, 0.1), lost(runs, 0.9))
 
 
 def ablations() -> None:
-    header("thompson", "change", "as it is", "changed")
+    header("thompson", "change", "lost", "added by the change")
     changes = (
         ("quirks", {"item_effects": False}),
         ("quirks", {"item_sensitivities": False}),
@@ -134,13 +141,8 @@ def ablations() -> None:
         ("brands", {"features": ["x1", "x2", "x3", "x4", "x5"]}),
     )
     for world, change in changes:
-        row(
-            world,
-            change,
-            *map(
-                lost, play([case(world, "thompson"), case(world, "thompson", **change)], CATALOGUE_SEEDS[:8])
-            ),
-        )
+        usual, changed = play([case(world, "thompson"), case(world, "thompson", **change)], CATALOGUE_SEEDS)
+        row(world, change, lost(usual), added_loss(changed, usual))
 
 
 def standard() -> None:
@@ -217,27 +219,6 @@ def shifts() -> None:
             row(world, f"{each.policy} {each.settings or ''}", lost(runs), lost(runs, 0.9))
 
 
-def _new_item_shares(policy: str, seed: int) -> list[float]:
-    world, seller, rng = case("new-item", policy).prepare(seed)
-    shares = []
-    for customers in (12_000, 3_000, 5_000):
-        run(world, seller, customers, rng)
-        typical_visit = next(world.visits)
-        shares.append(
-            np.mean(
-                [len(typical_visit.shelf.ids) - 1 in seller.offer(typical_visit).rows for _ in range(200)]
-            )
-        )
-    return shares
-
-
-def new_item() -> None:
-    header("seeds with the new item in most offers, after", "2,000 customers", "5,000", "10,000")
-    for policy in POLICY_SETTINGS:
-        found = (np.array([_new_item_shares(policy, seed) for seed in SEEDS[:10]]) > 0.5).sum(axis=0)
-        row(policy, *(f"{count} of 10" for count in found))
-
-
 def _cracker_cases() -> list[Case]:
     path = Path(os.environ.get("PURCHASE_LOGS", "../shared/data")) / "cracker.csv"
     if not path.exists():
@@ -306,7 +287,6 @@ if __name__ == "__main__":
         published,
         shifts,
         disruptions,
-        new_item,
         long_run,
         variants,
         one_sided,
