@@ -137,11 +137,13 @@ def ablations() -> None:
     changes = (
         ("quirks", {"item_effects": False}),
         ("quirks", {"item_sensitivities": False}),
+        ("real", {"item_sensitivities": False}),
         ("slots", {"position_effects": False}),
         ("brands", {"features": ["x1", "x2", "x3", "x4", "x5"]}),
     )
     for world, change in changes:
-        usual, changed = play([case(world, "thompson"), case(world, "thompson", **change)], CATALOGUE_SEEDS)
+        sales, seeds = ("true", REAL_SEEDS) if world == "real" else ("none", CATALOGUE_SEEDS)
+        usual, changed = play([case(world, "thompson", sales=sales, **each) for each in ({}, change)], seeds)
         row(world, change, lost(usual), added_loss(changed, usual))
 
 
