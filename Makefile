@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo serve oscar test test-slow test-oldest prepare-oldest lint speed drills shops regret exploration baskets orders elimination accidents offline pins
+.PHONY: demo serve oscar test test-slow test-oldest prepare-oldest lint speed drills replays shops regret exploration baskets orders elimination accidents offline pins
 
 demo: .venv/has-service
 	$(BIN)/shelfwise demo $(ARGS)
@@ -72,6 +72,9 @@ speed: .venv/has-bench
 drills: .venv/has-service
 	$(BIN)/python -m loadtest.drills $(ARGS)
 	$(BIN)/python -m loadtest.one_price
+
+replays: .venv/has-service
+	$(BIN)/python -m loadtest.studies.replays $(ORDERS) $(ARGS)
 
 shops: .venv/has-service
 	$(BIN)/python -m loadtest.studies.shops $(ARGS)

@@ -1,6 +1,6 @@
 """The time and storage that a shop's next list takes, by the number of items: python -m loadtest.price_lists
 
-An item sells about once in two periods, and in the stored periods its price differs from each to the next.
+An item sells about once in two periods, and in the stored periods its price is a test, drawn anew every seven.
 The time is that of reading the periods from their stored form, drawing the list, and packing the changes.
 """
 
@@ -19,9 +19,10 @@ from shelfwise.catalog.settings import Settings
 from shelfwise.policies.snapshot import Snapshot
 from shelfwise.pricing.drafts import DraftInputs, draw
 from shelfwise.pricing.lists import PostedLists
+from shelfwise.pricing.rounds import Round
 from shelfwise.pricing.shop.periods import (
-    LEARNED_PERIODS,
-    Events,
+    KEPT_PERIODS,
+    ItemTimes,
     OrderLines,
     SalesChanges,
     SalesHistory,
@@ -46,16 +47,18 @@ class Shop:
         self.shelf = build_shelf(Settings(**SHOP_SETTINGS), items)
         rates = rng.lognormal(-0.5, 1, count) / 2
         history = SalesHistory(0)
-        for day in range(LEARNED_PERIODS):
-            moves = rng.uniform(-0.05, 0.05, count)
+        for day in range(KEPT_PERIODS):
+            if day % 7 == 0:
+                moves = rng.uniform(-0.05, 0.05, count)
+                drawn = Round(self.shelf.keys, moves, moves, moves != 0, moves > 1, 0.0)
             rows = np.repeat(np.arange(count), rng.poisson(rates * np.exp(-2.5 * moves)))
             ones = np.ones(len(rows), np.int64)
             prices = 20 * (1 + moves)
-            amounts = ones, prices[rows], 0 * ones, 0.0 * ones, 10.0 * ones
+            amounts = ones, prices[rows], 0 * ones
             lines = OrderLines(ones * day * DAY_MS, self.shelf.keys[rows], ones, ones < 0, *amounts)
-            self.sales_changes = SalesChanges(lines, *[Events(ones[:0], ones[:0])] * 2)
+            self.sales_changes = SalesChanges(lines, *[ItemTimes(ones[:0], ones[:0])] * 2)
             before = history
-            state = ShopState(self.shelf, (day + 1) * DAY_MS - 1, prices, 0.0)
+            state = ShopState(self.shelf, (day + 1) * DAY_MS - 1, prices, drawn)
             history = updated(history, state, self.sales_changes)
         self.history = replace(before, periods=())
         self.stored = [*map(pack, before.periods)]
@@ -64,11 +67,11 @@ class Shop:
         """Draw the list that follows the last period, and return the seconds that it took."""
         started = time.perf_counter()
         history = replace(self.history, periods=tuple(map(unpack_period, self.stored)))
-        end = LEARNED_PERIODS * DAY_MS
+        end = KEPT_PERIODS * DAY_MS
         draft, later = draw(
             DraftInputs(self.shelf, Snapshot(), PostedLists(), end - 1, 0, (history, self.sales_changes)), end
         )
-        assert (draft.reasons.shop.state, draft.reasons.shop.periods) == ("pricing", LEARNED_PERIODS)
+        assert (draft.reasons.shop.state, draft.reasons.shop.periods) == ("pricing", KEPT_PERIODS)
         changed_parts(history, later)
         pack(draft)
         return time.perf_counter() - started

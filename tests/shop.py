@@ -1,11 +1,15 @@
 """A shelf on a running server, driven over HTTP."""
 
+import time
 from datetime import UTC, datetime, timedelta
+from itertools import count
 
 from loadtest.servers import eventually
 from tests.support import laptops
 
 LISTED = {"a1": 10, "a2": 12, "a3": 11, "a4": 14}  # the laptops' list prices
+BOUTIQUE = {"tee-S": 20, "tee-M": 20, "tee-L": 30, "mug": 10, "cap": 15, "pin": 5}
+_orders = count()
 
 
 def clothes(**settings):
@@ -16,6 +20,23 @@ def clothes(**settings):
     ]
     mug = {"id": "mug", "price": 10, "cost": 3, "stock": 10}
     return {"max_items": 2, "tax_rate": 0.25, "items": [*items, mug], **settings}
+
+
+def boutique(**settings):
+    items = [
+        {"id": name, "price": price, "cost": price / 2, "group": "tee" if "tee" in name else None}
+        for name, price in BOUTIQUE.items()
+    ]
+    rules = {"price_range": {"min": 0.85, "max": 1.15}, "max_price_change": 0.1, "price_test_budget": 0.05}
+    modes = {"pricing": "posted", "price_scope": "shop", "price_by_group": True, "objective": "profit"}
+    # The period has just begun, so nothing is due during a test.
+    period = {"price_period_offset_seconds": time.time() % 86_400 - 5}
+    return {"max_items": 2, "seed": 1, "items": items, **rules, **modes, **period, **settings}
+
+
+def sell(shop, times=12):
+    for _ in range(times):
+        shop.order(str(next(_orders)), *(name for name in BOUTIQUE if name != "pin"))
 
 
 def line(item_id, quantity=1, total=None, **fields):
@@ -65,7 +86,7 @@ class Shop:
         return self.http.post("/feedback", json={"decision_id": decision["decision_id"], "item_id": item_id})
 
     def buy(self, decision, **quantities):
-        items = [{"item_id": item_id, "quantity": count} for item_id, count in quantities.items()]
+        items = [{"item_id": item_id, "quantity": units} for item_id, units in quantities.items()]
         return self.http.post("/feedback", json={"decision_id": decision["decision_id"], "items": items})
 
     def refund(self, decision, refund_id, item_id, **fields):

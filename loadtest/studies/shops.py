@@ -18,7 +18,6 @@ MAIN = ("as-found", "well-priced", "substitutes", "small-shop", "no-costs")
 OTHERS = ("insensitive", "sensitive", "loyal-pages", "rising", "cross-substitutes", "drifting", "seasonal")
 _MANY_SEEDS = [*range(3000, 3100)]
 _TRIAL_DAYS = 182
-_TRIAL_SEEDS = [*range(3000, 3040)]
 
 
 def _runs(cases: Sequence[ShopCase], seeds: Sequence[int]) -> Iterator[tuple[ShopCase, list[ShopRun]]]:
@@ -52,40 +51,6 @@ def main_shops() -> None:
 
 def other_shops() -> None:
     _report([ShopCase(shop, "thompson") for shop in OTHERS])
-
-
-def ablation() -> None:
-    """Switch each part off, and give the paired change in the gain from prices."""
-    shops = "as-found", "well-priced", "substitutes", "cross-substitutes"
-    usual = Tuning()
-    variants = {
-        "the defaults": usual,
-        "no substitution": usual._replace(nested=0, shop_nested=0, no_nesting=(0, 1e-6)),
-        "no evidence rule": usual._replace(needed_information=0, z=0),
-        "no tests": usual._replace(test_size=0),
-        "no tests and no evidence rule": usual._replace(test_size=0, needed_information=0, z=0),
-        "no tests of whole categories": usual._replace(category_tests=0),
-        "no substitution between categories": usual._replace(shop_nested=0),
-        "no use of margins in the prior": usual._replace(informed=0, margin_slope=(0, 1e-6)),
-    }
-    header("variant", *(f"`{shop}`" for shop in shops))
-    results = _runs(
-        [
-            ShopCase(shop, ORDERS_ONLY, tuning=each, finds_best=False)
-            for each in variants.values()
-            for shop in shops
-        ],
-        SEEDS,
-    )
-    defaults: dict[str, np.ndarray] = {}
-    for name in variants:
-        cells = []
-        for case, runs in islice(results, len(shops)):
-            gains = np.array([100 * (run.from_prices.sum() / run.baseline.sum() - 1) for run in runs])
-            change = SeedSummary.of((gains - defaults.get(case.world, 0)).tolist())
-            defaults.setdefault(case.world, gains)
-            cells.append(f"{change.mean:+.1f} ± {change.margin:.1f} ({gains.min():+.1f})")
-        row(name, *cells)
 
 
 def sharing() -> None:
@@ -126,66 +91,36 @@ def listing_limits() -> None:
 
 
 def proof() -> None:
-    """Look at the category holdout's interval every day, and compare it with the true gain so far."""
-    trials = [
-        ("as-found", ORDERS_ONLY, 0.5),
-        ("as-found", ORDERS_ONLY, 0.25),
-        ("substitutes", ORDERS_ONLY, 0.5),
-        ("well-priced", ORDERS_ONLY, 0.5),
-        ("cross-substitutes", ORDERS_ONLY, 0.5),
-        ("drifting", ORDERS_ONLY, 0.5),
-        ("substitutes", "thompson", 0.5),
-    ]
-    columns = (
-        "true gain",
-        "estimate",
-        "covered at every look",
-        "gain shown",
-        "median day",
-        "± at day 60",
-        "± at the end",
-    )
-    header("shop", "policy", "held out", "runs", *columns)
-    for shop, policy, share in trials:
-        seeds = _TRIAL_SEEDS if policy == ORDERS_ONLY else SEEDS[:10]
-        ((_, runs),) = _runs(
-            [ShopCase(shop, policy, _TRIAL_DAYS, {"category_holdout": share}, finds_best=False)], seeds
-        )
-        covered = 0
-        truths = []
-        first_days = []
+    """Compare the claimed gains with the true ones after half a year, with and without a category holdout."""
+    columns = "true gain", "estimate", "covered", "gain shown", "median day", "width"
+    header("shop", "figure", "runs", *columns)
+    for shop, share in (("as-found", 0), ("as-found", 0.5), ("substitutes", 0.5), ("well-priced", 0.5)):
+        case = ShopCase(shop, ORDERS_ONLY, _TRIAL_DAYS, {"category_holdout": share}, finds_best=False)
+        ((_, runs),) = _runs([case], SEEDS)
+        found = []
         for run in runs:
-            gained, at_list_prices = run.gains_and_bases.cumsum(axis=0).T
-            truth = gained / at_list_prices.clip(1e-9)
-            looks = [(day, each) for day, each in enumerate(run.uplifts) if each and each.low is not None]
-            covered += all(each.low <= truth[day] <= each.high for day, each in looks)
-            first_days.append(next((day + 1 for day, each in looks if each.low > 0), np.inf))
-            truths.append(truth[-1])
-        median = np.median(first_days)
+            claims = [each.holdout_gain if share else each.gain for each in run.statuses]
+            estimate, low, high, periods = claims[-1]
+            gained, at_list_prices = run.gains_and_bases[-periods:].sum(axis=0)
+            truth = gained / at_list_prices
+            shown = (day for day, each in enumerate(claims, 1) if each and (each.low or 0) > 0)
+            found.append((truth, estimate, low <= truth <= high, low > 0, next(shown, np.inf), high - low))
+        truths, estimates, covered, is_shown, days, widths = np.array(found).T
         row(
             f"`{shop}`",
-            f"`{policy}`",
-            f"{share:.0%}",
+            "`price_uplift`" if share else "`price_gain`",
             len(runs),
-            f"{np.mean(truths):+.1%}",
-            f"{np.mean([run.uplifts[-1].estimate if run.uplifts[-1] else 0 for run in runs]):+.1%}",
-            covered,
-            int(np.isfinite(first_days).sum()),
-            f"{median:.0f}" if np.isfinite(median) else f"over {_TRIAL_DAYS}",
-            *(f"{np.median([_half_width(run, day) for run in runs]):.1%}" for day in (59, -1)),
+            *(f"{each.mean():+.1%}" for each in (truths, estimates)),
+            *(int(each.sum()) for each in (covered, is_shown)),
+            f"{np.median(days):.0f}",
+            f"{100 * widths.mean():.1f}",
         )
-
-
-def _half_width(run: ShopRun, day: int) -> float:
-    uplift = run.uplifts[day]
-    return (uplift.high - uplift.low) / 2 if uplift and uplift.low is not None else np.inf
 
 
 if __name__ == "__main__":
     sections = {
         "main": main_shops,
         "others": other_shops,
-        "ablation": ablation,
         "sharing": sharing,
         "limits": listing_limits,
         "proof": proof,

@@ -219,7 +219,9 @@ def test_from_a_file_without_costs_to_an_approved_list(console_of, server, shop)
         assert 0.03 < max(abs(changes[f"p{row}"]) for row in range(1, 12, 2)) <= 0.04
 
         console.press("Overview", "link")
-        expect(page.locator("#price-uplift")).to_contain_text("Tests are measuring")
+        expect(page.locator("#price-gain")).to_contain_text(
+            re.compile("Too early to tell.*Tests are measuring")
+        )
         console.look("measuring")
 
 
@@ -311,9 +313,7 @@ def test_connecting_a_shop_reading_its_fault_and_disconnecting(console_of, woo_s
             console.sees(then)
         console.sees(MARKUP)
         console.sees("This shop is too small to learn prices from")
-        page.get_by_label("Measure what the prices gain").select_option(
-            label="Yes, on half of the categories"
-        )
+        page.get_by_label("Hold categories out").select_option(label="Yes, on half of the categories")
         shelf.patch(price_ending=0.95).raise_for_status()  # the open form must not undo this
         console.press("Review the change")
         console.press("Save")
@@ -367,3 +367,22 @@ def test_the_console_opens_at_once_and_shows_the_first_compilation(console_of, t
     finally:
         server.kill()
         server.__exit__()
+
+
+def test_a_campaign_is_entered_and_removed(console_of, server, shop):
+    shop.put(clothes(pricing="posted"))
+    with console_of(server, f"#{shop.name}/prices") as console:
+        page = console.page
+        page.get_by_label("Campaign", exact=True).fill(MARKUP)
+        page.get_by_label("Starts").fill("2026-11-27T00:00")
+        page.get_by_label("Ends").fill("2026-11-30T00:00")
+        console.press("Review the campaign")
+        console.press("Add")
+        expect(page.locator("#events")).to_contain_text(MARKUP)
+        console.look("campaigns")
+        (event,) = server.http.get(f"{shop.path}/events").json()["events"]
+        assert (event["title"], event["freeze"], event["where"]) == (MARKUP, True, None)
+        page.locator("#events").get_by_role("button", name="Remove").click()
+        page.get_by_role("dialog").get_by_role("button", name="Remove").click()
+        console.sees("The campaign was removed.")
+        assert server.http.get(f"{shop.path}/events").json() == {"events": []}

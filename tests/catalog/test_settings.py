@@ -50,7 +50,11 @@ OTHER_VALUES = {
     "price_by_group": True,
     "price_approval": "manual",
     "exact_list_prices": True,
-    "price_test_budget": 0.01,
+    "price_test_budget": 0.02,
+    "price_hold_periods": 3,
+    "events": {
+        "sale": {"starts": "2026-11-27T00:00Z", "ends": "2026-11-30T00:00Z", "freeze": True, "frozen": True}
+    },
     "category_feature": "brand",
     "category_holdout": 0.5,
     "assumed_margin": 0.4,

@@ -1,32 +1,10 @@
 import time
 from datetime import datetime
-from itertools import count
 
 import pytest
 
 from loadtest.servers import eventually
-from tests.shop import Shop, assert_problem
-
-DAY = 86_400
-LISTED = {"tee-S": 20, "tee-M": 20, "tee-L": 30, "mug": 10, "cap": 15, "pin": 5}
-_orders = count()
-
-
-def boutique(**settings):
-    items = [
-        {"id": name, "price": price, "cost": price / 2, "group": "tee" if "tee" in name else None}
-        for name, price in LISTED.items()
-    ]
-    rules = {"price_range": {"min": 0.85, "max": 1.15}, "max_price_change": 0.1, "price_test_budget": 0.05}
-    modes = {"pricing": "posted", "price_scope": "shop", "price_by_group": True, "objective": "profit"}
-    # The period has just begun, so nothing is due during a test.
-    period = {"price_period_offset_seconds": time.time() % DAY - 5}
-    return {"max_items": 2, "seed": 1, "items": items, **rules, **modes, **period, **settings}
-
-
-def sell(shop, times=12):
-    for _ in range(times):
-        shop.order(str(next(_orders)), *(name for name in LISTED if name != "pin"))
+from tests.shop import BOUTIQUE, Shop, assert_problem, boutique, sell
 
 
 def next_list(shop, **query):
@@ -46,7 +24,7 @@ def seconds_until(answer):
 
 
 def test_a_shop_whose_prices_cannot_move_is_not_said_to_run_tests(shop):
-    shop.put(boutique(items=[{"id": name, "price": price} for name, price in LISTED.items()]))
+    shop.put(boutique(items=[{"id": name, "price": price} for name, price in BOUTIQUE.items()]))
     sell(shop)
     listed = next_list(shop)
     assert (listed["tests"], listed["shop"]["state"]) == (0, "prices_fixed")
@@ -59,7 +37,7 @@ def test_a_draft_has_reasons_and_lasts_until_the_merchant_changes_what_it_rests_
     shop.put(boutique())
     empty = next_list(shop)
     assert (column(empty, "next_price"), empty["status"], empty["shop"]["state"]) == (
-        LISTED,
+        BOUTIQUE,
         "preview",
         "no_orders",
     )
@@ -70,8 +48,8 @@ def test_a_draft_has_reasons_and_lasts_until_the_merchant_changes_what_it_rests_
     shop.patch("/items/mug", min_price=9.5, max_price=10.5).raise_for_status()
     proposed = next_list(shop)
     assert_problem(approve(shop, empty["list_id"]), 409, "has been replaced")
-    assert column(proposed, "price") == shop.prices() == LISTED
-    assert column(proposed, "kind") == dict.fromkeys(LISTED, "test") | {"pin": "list_price"}
+    assert column(proposed, "price") == shop.prices() == BOUTIQUE
+    assert column(proposed, "kind") == dict.fromkeys(BOUTIQUE, "test") | {"pin": "list_price"}
     assert len({each["change"] for each in proposed["prices"][:3]}) == 1
     mug = next_list(shop, q="MUG")["prices"][0]
     assert mug["limited_by"] == ("max_price" if mug["next_price"] == 10.5 else "min_price")
@@ -86,7 +64,7 @@ def test_only_an_approved_list_applies_and_held_items_keep_their_prices(shop):
     for _ in range(6):
         sell(shop, 5)
         time.sleep(0.8)
-    assert shop.prices() == LISTED
+    assert shop.prices() == BOUTIQUE
     assert shop.stats()["price_learning"]["orders"] > 0
 
     def approved():
@@ -121,7 +99,7 @@ def test_a_preview_that_is_approved_is_posted_as_it_is(shop):
     assert (column(rehearsed, "next_price")["mug"], next_list(shop)) == (10, preview)
     answers = [approve(shop, preview["list_id"]).json() for _ in range(2)]
     assert answers[0] == answers[1] == next_list(shop) == preview | {"status": "approved"}
-    assert (shop.prices(), shop.quote().json()["valid_until"]) == (LISTED, preview["valid_from"])
+    assert (shop.prices(), shop.quote().json()["valid_until"]) == (BOUTIQUE, preview["valid_from"])
 
 
 def test_a_listing_explains_its_prices_too(shop):
@@ -162,12 +140,12 @@ def test_exact_list_prices_outlast_an_ending_a_hold_and_an_edit_and_proposing_di
     shop.put(
         boutique(exact_list_prices=True, price_approval="manual", price_ending=0.99, price_period_seconds=3)
     )
-    assert shop.prices() == LISTED
+    assert shop.prices() == BOUTIQUE
     eventually(lambda: approve(shop, next_list(shop)["list_id"], "cap").is_success)
-    posted = eventually(lambda: shop.prices() != LISTED and shop.prices())
+    posted = eventually(lambda: shop.prices() != BOUTIQUE and shop.prices())
     assert (posted["cap"], posted["mug"]) == (15, 9.99)
     shop.patch("/items/mug", price=12.34).raise_for_status()
     assert shop.prices() == posted | {"mug": 12.34}
     for approval in ("propose_only", "manual"):
         shop.patch(price_approval=approval).raise_for_status()
-        assert shop.prices() == LISTED | {"mug": 12.34}
+        assert shop.prices() == BOUTIQUE | {"mug": 12.34}

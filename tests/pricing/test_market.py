@@ -45,4 +45,5 @@ def test_the_best_moves_are_those_of_brute_force(seed):
     earned = nested_logit_profit(market, moves)
     assert moves[0] == moves[1]
     assert earned >= nested_logit_profit(market, grid).max() * (1 - 1e-6)
-    assert market.gain(moves) == pytest.approx(earned - nested_logit_profit(market, np.zeros(5)))
+    sold = market.given(moves).units[0] * np.exp(-sensitivities[0] * moves)
+    assert sold @ market.margins(moves) == pytest.approx(earned)

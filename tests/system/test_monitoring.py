@@ -10,6 +10,7 @@ import yaml
 from loadtest.servers import Process, RedisServer, Shelfwise, eventually, free_port
 from loadtest.traffic import Shoppers, open_store
 from tests.conftest import ROOT
+from tests.shop import Shop, boutique, sell
 from tests.support import need
 
 KEYS = {"SHELFWISE_ADMIN_KEY": "admin", "SHELFWISE_METRICS_KEY": "scrape"}
@@ -41,6 +42,17 @@ def start_prometheus(directory, replicas):
     return Process(
         [need("prometheus"), *flags], directory / "prometheus.log"
     ), f"http://{address}/api/v1/query"
+
+
+def measure_prices(shop):
+    """Sell until the shop's gain from prices can be told."""
+    shop.put(boutique(price_period_seconds=1))
+
+    def has_gain():
+        sell(shop, 10)
+        return shop.stats()["price_gain"]["estimate"] is not None
+
+    eventually(has_gain, 120)
 
 
 def test_the_dashboard_over_two_replicas_shows_the_shoppers_own_ledger(tmp_path):
@@ -77,9 +89,11 @@ def test_the_dashboard_over_two_replicas_shows_the_shoppers_own_ledger(tmp_path)
                     lambda: query("sum(shelfwise_revenue_total)") == [pytest.approx(2 * ledger, abs=1e-6)]
                 )
 
-                assert panels[0]["title"] == "Cumulative revenue"
-                for panel in panels[:2]:
+                assert panels[0]["title"].startswith("Gain from prices")
+                assert panels[1]["title"] == "Cumulative revenue"
+                for panel in panels[1:3]:
                     assert query(panel["targets"][0]["expr"]) == [pytest.approx(ledger, abs=1e-6)]
+                measure_prices(Shop(one, "boutique"))
                 for expression in (target["expr"] for panel in panels for target in panel["targets"]):
                     assert eventually(lambda expression=expression: query(expression), 10), expression
             promtool("check", "metrics", text=one.http.get("/metrics").text)

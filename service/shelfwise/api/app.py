@@ -13,7 +13,7 @@ from starlette.exceptions import HTTPException
 from starlette.responses import Response
 
 from shelfwise import __version__
-from shelfwise.api.admin.routes import catalogs, connections, days, histories, prices, shelves, status
+from shelfwise.api.admin.routes import catalogs, connections, days, events, histories, prices, shelves, status
 from shelfwise.api.connector_shelves import ConnectorShelves
 from shelfwise.api.console import routes as console_routes
 from shelfwise.api.console.page import Assets
@@ -70,6 +70,7 @@ def create_app(config: Config, redis: RedisClient, on_start: Callable[[Exception
         catalogs,
         connections,
         prices,
+        events,
         histories,
         status,
         days,

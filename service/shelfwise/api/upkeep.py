@@ -1,4 +1,4 @@
-"""The edits that a worker makes unasked: starting and ending timed sales, and updating placements.
+"""The edits that a worker makes unasked: timed sales, freezes, and updates of placements.
 
 Every worker tries, and the first one to save an edit leaves the others nothing to do.
 """
@@ -64,6 +64,12 @@ class Upkeep:
                 return None
             ids = [shelf.ids[row] for row in np.flatnonzero(shelf.sale_changes <= now_ms).tolist()]
             return partial(self._editor.apply_timed_sales, name, ids, now_ms)
+        elif any(each.is_due(now_ms) for each in shelf.settings.events.values()):
+            return (
+                partial(self._editor.apply_freezes, name, now_ms)
+                if self._has_waited(name, version, 0)
+                else None
+            )
         self._settle(name)
         return None
 

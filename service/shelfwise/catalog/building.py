@@ -13,7 +13,14 @@ from shelfwise.catalog.encoding.labels import item_keys
 from shelfwise.catalog.fields import MAX_TAX_CLASSES
 from shelfwise.catalog.items import Item
 from shelfwise.catalog.outcomes import COST, FIRST_FEATURE, LIST_PRICE, PRICE
-from shelfwise.catalog.price_rules import check_costs, check_pinned, price_bounds, tax_rates, unit_costs
+from shelfwise.catalog.price_rules import (
+    check_costs,
+    check_pinned,
+    matching,
+    price_bounds,
+    tax_rates,
+    unit_costs,
+)
 from shelfwise.catalog.products import no_former_groups
 from shelfwise.catalog.settings import Affects, Settings
 from shelfwise.catalog.shelf import Shelf
@@ -90,7 +97,8 @@ def item_arrays(items: Sequence[Item], encoder: Encoder, settings: Settings) -> 
         "tax_rates": tax_rates(items, settings),
         "sale_changes": np.array([next_change(item) for item in items], float),
         "groups": groups_of(items),
-        "categories": _categories(items, settings),
+        "categories": categories_of(items, settings),
+        "event_bits": np.packbits(matching(items, [each.where for each in settings.events.values()]), axis=0),
         "keys": item_keys(item.stored_id for item in items),
         "units_sold": np.array([item.recent_sales for item in items], float),
     }
@@ -120,7 +128,7 @@ def groups_of(items: Sequence[Item]) -> Indices:
     return groups
 
 
-def _categories(items: Sequence[Item], settings: Settings) -> Indices:
+def categories_of(items: Sequence[Item], settings: Settings) -> Indices:
     """Return the key of each item's category, or ABSENT. The feature's name may be in any letter case."""
     categories = np.full(len(items), ABSENT)
     if settings.price_scope == "shop":

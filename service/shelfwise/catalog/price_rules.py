@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shelfwise.catalog.fields import MAX_MONEY, MONEY_DECIMALS
+from shelfwise.catalog.fields import MAX_MONEY, MONEY_DECIMALS, FeatureValue
 from shelfwise.catalog.items import Item
 from shelfwise.catalog.settings import PriceRange, Settings
 from shelfwise.choice.arrays import ABSENT, Flags, Floats, Indices
@@ -91,7 +91,8 @@ def costs_with_tax(items: Sequence[Item], settings: Settings) -> Floats:
 def price_bounds(items: Sequence[Item], settings: Settings) -> PriceBounds:
     """Return each item's lowest and highest price.
 
-    An item without a range keeps its price, even off the grid. So does one that the rules allow no price.
+    An item without a range keeps its price, even off the grid. So does one that the rules allow no price,
+    and one that an event freezes.
     """
     least, most, floors, is_fixed = _limits(items, settings)
     grid = PriceGrid.of(settings)
@@ -99,9 +100,10 @@ def price_bounds(items: Sequence[Item], settings: Settings) -> PriceBounds:
     high = np.where(is_fixed, most, grid.at_most(most))
     has_conflict = (low > high) | (floors > most * (1 + _ROUNDING_ERROR)) | _lacks_cost(items, settings)
     prices = _amounts(items, "price")
-    return PriceBounds(
-        np.where(has_conflict, prices, low), np.where(has_conflict, prices, high), has_conflict
-    )
+    stays = has_conflict | matching(
+        items, [each.where for each in settings.events.values() if each.frozen]
+    ).any(0)
+    return PriceBounds(np.where(stays, prices, low), np.where(stays, prices, high), has_conflict)
 
 
 def _limits(items: Sequence[Item], settings: Settings) -> _Limits:
@@ -124,12 +126,21 @@ def _range_shares(items: Sequence[Item], settings: Settings) -> Floats:
     """Return two rows: each item's lowest and highest price, as shares of its list price."""
     usual = settings.price_range or _FIXED
     shares = np.tile([[usual.min], [usual.max]], len(items)).astype(float)
-    names = {name for rule in settings.price_ranges for name in rule.where}
-    values = {name: np.array([item.features.get(name) for item in items], object) for name in names}
-    for rule in settings.price_ranges:
-        matches = np.all([values[name] == wanted for name, wanted in rule.where.items()], axis=0)
+    rules = settings.price_ranges
+    for rule, matches in zip(rules, matching(items, [each.where for each in rules]), strict=True):
         shares[:, matches] = [[rule.min], [rule.max]]
     return shares
+
+
+def matching(items: Sequence[Item], conditions: Sequence[Mapping[str, FeatureValue] | None]) -> Flags:
+    """Flag the items that have all the feature values of each condition, as (conditions, items)."""
+    names = {name for where in conditions for name in where or ()}
+    values = {name: np.array([item.features.get(name) for item in items], object) for name in names}
+    flags = np.ones((len(conditions), len(items)), np.bool_)
+    for matches, where in zip(flags, conditions, strict=True):
+        for name, wanted in (where or {}).items():
+            matches &= values[name] == wanted
+    return flags
 
 
 def _amounts(items: Sequence[Item], field: str) -> Floats:

@@ -12,6 +12,7 @@ from pydantic import (
     model_validator,
 )
 
+from shelfwise.catalog.events import MAX_EVENTS, Event
 from shelfwise.catalog.fields import (
     MAX_FEATURES,
     MAX_NUMBER,
@@ -33,6 +34,7 @@ from shelfwise.catalog.modes import MODES, Mode, ModeSpec
 from shelfwise.validation import Strict
 
 CURRENCIES = {each.value for each in Currency}
+_SHOP_HOLD_PERIODS = 7
 
 
 class Affects(Enum):
@@ -129,7 +131,13 @@ class Settings(Strict):
     """Under `manual`, the next posted list applies only if approved. Under `propose_only`, none does."""
     exact_list_prices: Annotated[bool, Affects.LISTED_PRICES] = False
     """Whether an item that is new or has a new list price is sold at exactly that, until the next list."""
-    price_test_budget: float = Field(default=0.002, ge=0, le=0.05)
+    price_hold_periods: Annotated[Annotated[int, Field(ge=1, le=366)] | None, Affects.EXPERIMENT] = None
+    """The fewest periods between two changes of a price by a list. Null means 7 for a shop, and else 1."""
+    events: Annotated[dict[Text, Event], Affects.ARRAYS, Affects.PLACEMENTS] = Field(
+        default_factory=dict, max_length=MAX_EVENTS
+    )
+    """The owner's campaigns, by id. A PUT of the shelf that leaves this out keeps them."""
+    price_test_budget: float = Field(default=0.01, ge=0, le=0.05)
     """The most that a shop's price tests may be expected to cost, as a share of 60 periods' earnings."""
     category_feature: Annotated[Text, Affects.ARRAYS] = "category"
     """The feature whose values divide a shop's items into categories of substitutes."""
@@ -247,6 +255,11 @@ class Settings(Strict):
         return self.price_scope == "shop" and self.pricing == "posted" and not self.leader
 
     @property
+    def hold_periods(self) -> int:
+        """Return `price_hold_periods` with its default filled in."""
+        return self.price_hold_periods or (_SHOP_HOLD_PERIODS if self.prices_for_shop else 1)
+
+    @property
     def needs_approval(self) -> bool:
         return self.price_approval != "automatic" and self.pricing == "posted"
 
@@ -279,6 +292,12 @@ class Settings(Strict):
         if amount is not None and round(amount, MONEY_DECIMALS) != amount:
             raise ValueError(f"it has more than {MONEY_DECIMALS} decimals")
         return amount
+
+    @field_validator("events")
+    @classmethod
+    def _in_order(cls, events: dict[str, Event]) -> dict[str, Event]:
+        """Sort events by id, since a shelf's arrays refer to them by their places."""
+        return dict(sorted(events.items()))
 
     @field_validator("currency")
     @classmethod

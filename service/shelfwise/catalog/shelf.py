@@ -1,12 +1,14 @@
 """A shelf in the form that serving and learning read."""
 
 import math
-from collections.abc import Iterator, Mapping
+from bisect import bisect_right
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from hashlib import blake2b
 
 import numpy as np
+from numpy.typing import NDArray
 
 from shelfwise.catalog.encoding.attributes import Attribute, Value
 from shelfwise.catalog.encoding.encoder import Encoder
@@ -40,6 +42,7 @@ class Shelf:
     sale_changes: Floats  # when a sale next starts or ends, in milliseconds since 1970, or infinity
     groups: Indices  # a hash of the name, or ABSENT
     categories: Indices  # the same, of the value of `category_feature`; set only under `price_scope: shop`
+    event_bits: NDArray[np.uint8]  # (bytes, items): a bit for each event, which is set if the item is in it
     keys: Indices  # a hash of each stored id
     units_sold: Floats  # recent_sales; NaN where there is no count
     is_new_item: Flags  # it joined a shelf that was already in use
@@ -114,6 +117,32 @@ class Shelf:
     @cached_property
     def next_sale_change(self) -> float:
         return float(self.sale_changes.min(initial=math.inf))
+
+    def next_price_edit(self, now_ms: float) -> float:
+        """Return when a sale or a freeze next starts or ends, or infinity."""
+        return self._price_edits[bisect_right(self._price_edits, now_ms)]
+
+    @cached_property
+    def _price_edits(self) -> list[float]:
+        freezes = (moment for each in self.settings.events.values() if each.freeze for moment in each.span_ms)
+        return sorted([*freezes, self.next_sale_change, math.inf])
+
+    def in_events(self, start_ms: float, end_ms: float) -> Flags:
+        """Flag the items of the events that overlap this span of time."""
+        spans = (each.span_ms for each in self.settings.events.values())
+        return self._in_any(starts < end_ms and ends > start_ms for starts, ends in spans)
+
+    def in_event(self, event_id: str) -> Flags:
+        return self._in_any(name == event_id for name in self.settings.events)
+
+    @cached_property
+    def is_frozen(self) -> Flags:
+        """Flag the items that an event keeps at the owner's prices."""
+        return self._in_any(each.frozen for each in self.settings.events.values())
+
+    def _in_any(self, counts: Iterable[bool]) -> Flags:
+        wanted = np.packbits(np.fromiter(counts, np.bool_))
+        return np.asarray((self.event_bits[wanted > 0] & wanted[wanted > 0, None]).any(axis=0))
 
     @cached_property
     def model_token(self) -> object:

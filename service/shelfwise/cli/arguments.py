@@ -128,7 +128,7 @@ def _shelf_settings(parser: _ActionsContainer) -> None:
 
 def _demo(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "--customers", type=_at_least(1), default=30_000, help="shoppers to send (default: 30000)"
+        "--customers", type=_at_least(1), default=60_000, help="shoppers to send (default: 60000)"
     )
     parser.add_argument(
         "--exit", action="store_true", help="stop after the last shopper, rather than keep serving"
@@ -136,8 +136,10 @@ def _demo(parser: ArgumentParser) -> None:
     _config(parser, ("host", "port"))
 
 
-def _files(parser: _ActionsContainer) -> None:
-    parser.add_argument("--orders", type=Path, help="with --catalog: an export of orders, for recent_sales")
+def _files(
+    parser: _ActionsContainer, orders: str = "with --catalog: an export of orders, for recent_sales"
+) -> None:
+    parser.add_argument("--orders", type=Path, help=orders)
     parser.add_argument("--encoding", help="the files' text encoding, such as cp1251 (default: detected)")
     parser.add_argument("--decimal", choices=("point", "comma"), help="the decimal mark (default: detected)")
     mapping: dict[str, Any] = {"action": "append", "default": [], "metavar": "HEADER=ROLE"}
@@ -159,7 +161,9 @@ def _simulate(parser: ArgumentParser) -> None:
         type=_names,
         help="comma-separated (default: supcb,thompson,greedy,top-sellers; in a whole shop, supcb)",
     )
-    parser.add_argument("--days", type=_at_least(1), help="in a whole shop (default: 60)")
+    parser.add_argument(
+        "--days", type=_at_least(1), help="in a whole shop (default: 60, and up to 90 in a replay)"
+    )
     parser.add_argument(
         "--customers",
         type=_at_least(100),
@@ -189,7 +193,7 @@ def _simulate(parser: ArgumentParser) -> None:
         "--plot", type=Path, metavar="FILE", help="draw cumulative regret (.png, .svg or .pdf)"
     )
     parser.add_argument("--jobs", type=_at_least(1), default=min(os.cpu_count() or 1, 8), help="processes")
-    _files(parser)
+    _files(parser, "an export of orders to replay; with --max-items or --history, it only gives recent_sales")
     _json(parser)
 
 

@@ -26,7 +26,8 @@ _SEED = 2000  # the first seed of `shelfwise simulate`
 _SETTINGS = {"price_period_seconds": 4, "feedback_wait_seconds": 2, "currency": "USD", "seed": _SEED}
 _INTRODUCTION = """
 This is the benchmark shop "as-found". It has 300 items, 1,000 visits a day to a listing of four, and about
-120 other orders a day. Prices may move by 15%, and a day passes in four seconds.
+120 other orders a day. Each item's demand drifts by about a third in a month, as that of real items does.
+Prices may move by 15%, and change once a week. The first week only tests them. A day passes in four seconds.
 The baseline is the same shop at its list prices, with its four top earners in the listing.
 
 customers   day   shop's profit   against the baseline   share of the best possible gain"""
@@ -78,7 +79,6 @@ async def _open_shop(service: Supervisor, config: Config, customers: int) -> Non
         settings = parse(Settings, shop.settings | _SETTINGS)
         (await client.put(f"/shelves/{_SHELF}", json=shelf_document(settings, shop.items))).raise_for_status()
 
-        best = shop.profit_with(*shop.best_choices()[1])
         print(_INTRODUCTION, flush=True)
         trade = HttpShop(client, _SHELF, shop, np.random.default_rng(_SEED))
         served = 0
@@ -87,12 +87,12 @@ async def _open_shop(service: Supervisor, config: Config, customers: int) -> Non
             day = await trade.open_for_a_day(customers - served, lambda: not service.stopping.is_set())
             served += day.visits
             if day.visits:
-                print(progress_row(served, next(days), day, best), flush=True)
+                print(progress_row(served, next(days), day), flush=True)
 
 
-def progress_row(customers: int, number: int, day: Day, best: float) -> str:
+def progress_row(customers: int, number: int, day: Day) -> str:
     """Format one row of the demo's table."""
     gain = day.profit - day.baseline
-    share = gain / (best - day.baseline)
+    share = gain / (day.best - day.baseline)
     figures = f"{customers:9,} {number:5} {day.profit:15,.2f} {gain / day.baseline:+22.1%}"
     return f"{figures}   {share:4.0%} {'#' * round(30 * share)}".rstrip()

@@ -1,6 +1,7 @@
 """Reading users' files from the command line, with progress."""
 
 import json
+import time
 from argparse import Namespace
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -14,6 +15,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from shelfwise.catalog.items import Item
 from shelfwise.errors import Invalid, quoted
 from shelfwise.files.catalogs.reading import read_catalog
+from shelfwise.files.daily_sales import DailySales, read_daily_sales
 from shelfwise.files.histories.reading import read_history
 from shelfwise.files.orders import read_orders
 from shelfwise.files.tables.options import Hints, Source
@@ -79,7 +81,7 @@ def settings_given(arguments: Namespace) -> dict[str, Any]:
 
 def columns_for(arguments: Namespace, kind: str) -> list[str]:
     """Collect the column mapping for one kind of file. --column applies to the command's main file."""
-    main = "history" if vars(arguments).get("history") else "catalog"
+    main = next((each for each in ("history", "catalog", "orders") if vars(arguments).get(each)), "catalog")
     return [*(arguments.column if kind == main else ()), *vars(arguments).get(f"{kind}_column", ())]
 
 
@@ -120,6 +122,22 @@ def load_catalog(arguments: Namespace, named: Sequence[str] = ()) -> tuple[list[
         units, lines = read_orders(source, {item.id: item.title for item in items})
     items = [item.model_copy(update={"recent_sales": units[item.id]}) for item in items]
     return items, {"catalog": table, "orders": lines}
+
+
+def load_daily_sales(arguments: Namespace) -> tuple[DailySales, dict[str, Item], list[str]]:
+    """Read --orders for a replay. Also return the items of any --catalog by id, and notes on the files."""
+    items, tables = load_catalog(Namespace(**{**vars(arguments), "orders": None}))
+    with _source(arguments, "orders") as source:
+        titles = {item.id: item.title for item in items}
+        sales, tables["orders"] = read_daily_sales(source, titles, time.time() * 1000)
+    return sales, {item.id: item for item in items}, _notes_on(tables)
+
+
+def _notes_on(tables: Mapping[str, Table]) -> list[str]:
+    notes = [note for table in tables.values() for note in (*table.notes, *table.warnings)]
+    return notes + [
+        f"In the {kind} file, {each}" for kind, table in tables.items() for each in table.suspicions
+    ]
 
 
 def print_files(arguments: Namespace, reports: Mapping[str, Mapping[str, Any]]) -> None:
@@ -170,10 +188,8 @@ def load_dataset(
         history = read_history(replace(source, groups=groups), [item.id for item in items], negative_prices)
     step(f"checking {len(history.prices):,} rows")
     dataset = build_dataset(history, items, options, **settings)
-    notes = [note for table in tables.values() for note in (*table.notes, *table.warnings)]
-    notes += [f"In the {kind} file, {each}" for kind, table in tables.items() for each in table.suspicions]
     reports = {kind: table.report() for kind, table in (tables | {"history": history.table}).items()}
-    return dataset._replace(notes=notes + dataset.notes), reports
+    return dataset._replace(notes=_notes_on(tables) + dataset.notes), reports
 
 
 def check_names(flag: str, names: Sequence[str], known: Sequence[str]) -> None:

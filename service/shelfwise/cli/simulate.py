@@ -16,6 +16,7 @@ from shelfwise.cli.reading import (
     load_dataset,
     settings_given,
 )
+from shelfwise.cli.simulate_replays import simulate_replays
 from shelfwise.cli.simulate_shops import simulate_shops
 from shelfwise.errors import Invalid
 from shelfwise.offline.dataset import ModelOptions
@@ -42,11 +43,15 @@ _USUAL_POLICIES = ("supcb", "thompson", "greedy", "top-sellers")
 
 def simulate(arguments: Namespace) -> None:
     """Run each policy in each world, and print the regret."""
+    is_for_listing = arguments.catalog and (arguments.history or "max_items" in settings_given(arguments))
+    if arguments.orders and not is_for_listing:
+        simulate_replays(arguments)
+        return
     if set(arguments.world or ()) & SHOPS.keys():
         simulate_shops(arguments)
         return
     if arguments.days:
-        raise Invalid(f"--days applies only to the shops {', '.join(SHOPS)}")
+        raise Invalid(f"--days applies only to --orders, and to the shops {', '.join(SHOPS)}")
     check_plot_path(arguments.plot)
     summaries = run_and_print(_cases(arguments), arguments, summary, _table)
     if arguments.plot:

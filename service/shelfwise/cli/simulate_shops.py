@@ -1,7 +1,7 @@
 """The command `shelfwise simulate`, for the benchmark shops."""
 
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from rich import box
@@ -22,7 +22,7 @@ _FIXED_SETTINGS = (
     "price_approval",
     "prices_from",
     "catalog_from",
-    "tax_rate",
+    "events",
     "holdout",
     "paused",
 )
@@ -37,9 +37,17 @@ def _cases(arguments: Namespace) -> list[ShopCase]:
     policies = ["supcb"] if arguments.policy is None else arguments.policy
     check_names("--world, beside a whole shop", arguments.world, [*SHOPS])
     check_names("--policy, in a whole shop", policies, SHOP_POLICIES)
+    refused = {"--catalog": arguments.catalog, "--set tax_rate": "tax_rate" in settings_given(arguments)}
+    settings = shop_settings(arguments, "a whole shop", refused)
+    days = arguments.days or DAYS
+    return [ShopCase(world, policy, days, settings) for world in arguments.world for policy in policies]
+
+
+def shop_settings(arguments: Namespace, kind: str, also_refused: Mapping[str, object]) -> dict[str, Any]:
+    """Return the settings that were given. Refuse any flag that does not apply to this kind of simulation."""
     given = {
+        **also_refused,
         "--customers": arguments.customers,
-        "--catalog": arguments.catalog,
         "--history": arguments.history,
         "--plot": arguments.plot,
         "--list-price": arguments.list_price is not None,
@@ -49,9 +57,8 @@ def _cases(arguments: Namespace) -> list[ShopCase]:
     settings = settings_given(arguments)
     given |= {f"--set {name}": name in settings for name in _FIXED_SETTINGS}
     for flag in (flag for flag, is_given in given.items() if is_given):
-        raise Invalid(f"{flag} does not apply to a whole shop")
-    days = arguments.days or DAYS
-    return [ShopCase(world, policy, days, settings) for world in arguments.world for policy in policies]
+        raise Invalid(f"{flag} does not apply to {kind}")
+    return settings
 
 
 def _table(summaries: Sequence[dict[str, Any]], seeds: int) -> Table:

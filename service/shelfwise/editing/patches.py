@@ -12,10 +12,11 @@ from msgspec import Raw, json
 
 from shelfwise.catalog.building import check_offer_count
 from shelfwise.catalog.edits import Edits, ItemDiff
+from shelfwise.catalog.events import Event
 from shelfwise.catalog.items import Item
 from shelfwise.catalog.local_time import milliseconds
 from shelfwise.catalog.price_rules import REVENUE_WARNING, check_prices, price_bounds, price_warnings
-from shelfwise.catalog.settings import Affects, Settings
+from shelfwise.catalog.settings import Affects, ScopedPriceRange, Settings
 from shelfwise.catalog.timed_sales import as_of, next_change
 from shelfwise.editing.body import Body, content_of_body
 from shelfwise.editing.large_json import parse_large
@@ -256,8 +257,9 @@ def _price_facts(settings: Settings, item: Item | None) -> tuple[object, ...] | 
     if item is None:
         return None
     fields = "price", "min_price", "max_price", "regular_price", "planned_sale_price", "cost", "tax_rate"
+    rules: list[ScopedPriceRange | Event] = [*settings.price_ranges, *settings.events.values()]
     return (
         *(getattr(item, name) for name in (*fields, "tax_class")),
         settings.price_by_group and item.group,
-        *(item.features.get(name) for rule in settings.price_ranges for name in rule.where),
+        *(item.features.get(name) for rule in rules for name in rule.where or ()),
     )

@@ -16,7 +16,7 @@ from shelfwise.choice.arrays import Flags
 from shelfwise.editing.executor import Executor
 from shelfwise.editing.shelf_editor import BUSY
 from shelfwise.errors import Conflict, Invalid, Overloaded, first_few, quoted
-from shelfwise.pricing.drafts import Draft, DraftInputs, ShopReport, digest_of, draw, with_held_items
+from shelfwise.pricing.drafts import Draft, DraftInputs, digest_of, draw, with_held_items
 from shelfwise.pricing.lists import PriceList
 from shelfwise.store.connection.client import MAX_ATTEMPTS, RedisClient
 from shelfwise.store.repositories import drafts, parts
@@ -51,15 +51,14 @@ async def find_next_list(redis: RedisClient, executor: Executor, name: str, know
         if (informed := await with_sales(redis, name, state)) is None:
             continue
         job = partial(_draft, informed.draft_inputs, _next_start(state))
-        draft, report = await executor.run(job, len(state.draft_inputs.shelf.ids) > _LARGE_CATALOG)
-        if await drafts.save_draft(redis, name, state.meta, stored, draft, report):
+        draft = await executor.run(job, len(state.draft_inputs.shelf.ids) > _LARGE_CATALOG)
+        if await drafts.save_draft(redis, name, state.meta, stored, draft):
             return _unposted(state.draft_inputs, draft)
     raise Overloaded(BUSY)
 
 
-def _draft(draft_inputs: DraftInputs, starts_ms: int) -> tuple[Draft, ShopReport | None]:
-    draft, history = draw(draft_inputs, starts_ms)
-    return draft, ShopReport.of(draft, history, draft_inputs.shelf.settings)
+def _draft(draft_inputs: DraftInputs, starts_ms: int) -> Draft:
+    return draw(draft_inputs, starts_ms)[0]  # the history is large, and need not leave the subprocess
 
 
 async def approve(

@@ -4,6 +4,7 @@ from pydantic import (
     Field,
 )
 
+from shelfwise.catalog.events import Event
 from shelfwise.catalog.fields import (
     MAX_ITEMS,
     FeatureValue,
@@ -94,6 +95,17 @@ class SettingsEdit(_SettingsWithWarnings):
 
     max_items: OfferSize | None = None  # type: ignore[assignment]
     """The most items in an offer."""
+
+
+class EventEdit(Event):
+    """An event to store. `id`, `items` and `warnings` are ignored, so that an answer can be sent back."""
+
+    id: str | None = Field(None, exclude=True)
+    """This is ignored."""
+    items: int | None = Field(None, exclude=True)
+    """This is ignored."""
+    warnings: list[str] | None = Field(None, exclude=True)
+    """This is ignored."""
 
 
 class Approval(Strict):

@@ -6,6 +6,7 @@ Otherwise it starts again. It returns its answer as JSON.
 
 import asyncio
 import random
+import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Collection
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from functools import partial
@@ -15,10 +16,12 @@ from weakref import WeakValueDictionary
 from msgspec import json
 
 from shelfwise.catalog.edits import Edits
+from shelfwise.catalog.events import Event
 from shelfwise.catalog.settings import Settings
 from shelfwise.choice.arrays import Floats, Indices
 from shelfwise.editing import (
     catalog_uploads,
+    events,
     order_uploads,
     patches,
     placements,
@@ -136,6 +139,21 @@ class ShelfEditor:
         needed = partial(patches.parts_for_items, ids)
         edit = _Edit(partial(patches.apply_timed_sales, ids, now_ms), b"", needed, suits_shop=True)
         await self._run(shelf, edit, False)
+
+    async def put_event(self, shelf: str, event_id: str, event: Event, dry_run: bool = False) -> bytes:
+        """Add or replace an event."""
+        return await self._run(
+            shelf, _Edit(partial(events.put_event, event_id, event, time.time() * 1000)), dry_run
+        )
+
+    async def delete_event(self, shelf: str, event_id: str, dry_run: bool = False) -> bytes:
+        return await self._run(
+            shelf, _Edit(partial(events.delete_event, event_id, time.time() * 1000)), dry_run
+        )
+
+    async def apply_freezes(self, shelf: str, now_ms: float) -> None:
+        """Start and end the freezes that are due."""
+        await self._run(shelf, _Edit(partial(events.apply_freezes, now_ms)), False)
 
     async def update_from_shop(self, shelf: str, update: shop_updates.ShopUpdate) -> None:
         """Apply what has changed in the connected shop."""

@@ -51,6 +51,8 @@ def put_shelf(body: Body, base: StoredDefinition | None) -> EditResult | Placeme
     spec = parse_large(ShelfSpec, content_of_body(body))
     if spec.catalog_from:
         return PlacementSpec(spec.settings(), frozenset(spec.model_fields_set), spec.items, is_whole=True)
+    if base and "events" not in spec.model_fields_set:
+        spec = spec.model_copy(update={"events": base.edits().settings.events})
     if not spec.items and base and base.edits().item_count and "items" not in spec.model_fields_set:
         revision, shelf = revise_settings(spec.settings(), base)
         return EditResult(revision, with_warnings(settings_document(Edits.none_since(shelf)), shelf.warnings))

@@ -47,9 +47,7 @@ def read_past_orders(source: Source, shelf: Shelf, now_ms: float) -> tuple[list[
     """Read orders. Every line counts, whether or not the shelf has its item."""
     titles = {item_id: shelf.title_of(row) for row, item_id in enumerate(shelf.ids)}
     table = read_as(ORDERS, source, titles)
-    _assign(table, source)
-    table.format = "orders"
-    skip_other_events(table)
+    assign_roles(table, source)
     order = table.key_for("transaction_id") or table.key_for("order_id")
     placed = table.key_for("placed_at") or table.key_for("time")
     if order is None or placed is None:
@@ -75,7 +73,7 @@ def read_past_orders(source: Source, shelf: Shelf, now_ms: float) -> tuple[list[
     lines = pl.DataFrame(
         {
             "order": table.cells[order],
-            "placed_at": _times(table, placed, now_ms),
+            "placed_at": times_of(table, placed, now_ms),
             "status": statuses_of(table),
             "item": [*map(shelf.stored_id, items)],
             "quantity": quantities,
@@ -89,10 +87,15 @@ def read_past_orders(source: Source, shelf: Shelf, now_ms: float) -> tuple[list[
     return [*_orders_in(lines, table)], table
 
 
-def _assign(table: Table, source: Source) -> None:
-    """Give the columns their roles. A column called "Total" is the order's if the file has a subtotal."""
+def assign_roles(table: Table, source: Source) -> None:
+    """Give the columns their roles, and skip the rows that are not purchases.
+
+    A column called "Total" is the order's if the file has a subtotal.
+    """
     role = "order_total" if {"subtotal", "lineitemprice"} & table.headers.keys() else "total"
     assign(table, {**ORDERS.aliases, role: f"{ORDERS.aliases[role]} total"}, source.mapping)
+    table.format = "orders"
+    skip_other_events(table)
 
 
 def _check_currency(table: Table, source: Source) -> None:
@@ -101,7 +104,8 @@ def _check_currency(table: Table, source: Source) -> None:
         table.suspicions.append(f"its amounts are not in {source.currency}, which is the shelf's currency")
 
 
-def _times(table: Table, key: str, now_ms: float) -> pl.Series:
+def times_of(table: Table, key: str, now_ms: float) -> pl.Series:
+    """Return when each line was placed, in milliseconds since 1970."""
     seconds = local_seconds(table.required(key), table.timezone)
     table.refuse(key, ~(seconds > _YEAR_1990).fill_null(False), "{} is not a time such as 2026-03-31 14:05")
     table.refuse(key, seconds > now_ms / 1000 + 2 * 86_400, "{} is in the future")
@@ -117,7 +121,8 @@ def _whole_quantities(table: Table) -> pl.Series:
     return quantities.cast(pl.Int64)
 
 
-def _amounts(table: Table, role: str) -> pl.Series:
+def amounts_of(table: Table, role: str) -> pl.Series:
+    """Return the money in the column with this role, or nulls if there is none."""
     if (key := table.key_for(role)) is None:
         return table.text(None).cast(pl.Float64)
     amounts = cells.money(table, key)
@@ -130,14 +135,14 @@ def _totals(table: Table, order: str, shelf: Shelf, rows: pl.Series, quantities:
 
     A stated total is taken as it is. A price includes tax as the shelf's prices do, and is before discounts.
     """
-    stated = _amounts(table, "total")
-    prices = _amounts(table, "price")
+    stated = amounts_of(table, "total")
+    prices = amounts_of(table, "price")
     if unpriced := table.rows[(stated.is_null() & prices.is_null()).to_numpy()].tolist():
         table.warnings.append(
             f"{first_few('Row', unpriced)}: there is no amount, so today's list price counts."
         )
     prices = prices.fill_null(pl.Series(shelf.table[LIST_PRICE]).gather(rows)).fill_null(0)
-    own, whole = (_amounts(table, role).abs().fill_null(0) for role in ("discount", "order_discount"))
+    own, whole = (amounts_of(table, role).abs().fill_null(0) for role in ("discount", "order_discount"))
     frame = pl.DataFrame(
         {"order": table.cells[order], "paid": prices * quantities - own, "own": own, "whole": whole}
     )
@@ -151,8 +156,8 @@ def _totals(table: Table, order: str, shelf: Shelf, rows: pl.Series, quantities:
 
 def _refunded_shares(table: Table) -> pl.Series:
     """Return the share of each line's order that was refunded. Both amounts include tax and shipping."""
-    refunded = _amounts(table, "order_refunded").abs()
-    shares = (refunded / _amounts(table, "order_total")).fill_nan(0).clip(0, 1)
+    refunded = amounts_of(table, "order_refunded").abs()
+    shares = (refunded / amounts_of(table, "order_total")).fill_nan(0).clip(0, 1)
     if unknown := table.rows[((refunded > 0) & shares.is_null()).fill_null(False).to_numpy()].tolist():
         table.warnings.append(
             f"{first_few('Row', unknown)}: a refund needs the order_total too, so it was left out."

@@ -17,7 +17,7 @@ ORDERS = FileSchema(
     ("item_id",),
     {
         "item_id": "lineitemsku itemid sku variantsku productvariantsku productid stockcode",
-        "title": "lineitemname itemname productname producttitle",
+        "title": "lineitemname itemname productname producttitle description",
         "quantity": "lineitemquantity quantity qty netquantity itemssold unitssold units chosen",
         "order_id": "orderid ordernumber invoiceno name",
         "status": "financialstatus orderstatus status",

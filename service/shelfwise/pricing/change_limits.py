@@ -1,23 +1,24 @@
 """How far the next list may move each price, and which periods are held out.
 
-In a held-out period everyone pays list price. Those periods are chosen in advance, so that prices can return
-to list price without breaking `max_price_change`.
+In a held-out period everyone pays list price. Those periods come in blocks of `price_hold_periods`. They are
+chosen in advance, so that prices can return to list price without breaking that or `max_price_change`.
 """
 
 import numpy as np
 
 from shelfwise.catalog.price_rules import PriceGrid
-from shelfwise.choice.arrays import Floats
+from shelfwise.choice.arrays import Flags, Floats
 from shelfwise.holdout.uplift import HELD_OUT, NO_EXPERIMENT, TREATED
 from shelfwise.pricing.lists import PricingInputs, hashed
+from shelfwise.pricing.plan import Limits
 
 Bounds = tuple[Floats, Floats]
 
-_LOOKAHEAD = 100  # periods
+_LOOKAHEAD = 100  # blocks
 _FIRST_MOVE = 0.15
 
 
-def arm_of(inputs: PricingInputs, number: int, before: Floats) -> int:
+def arm_of(inputs: PricingInputs, number: int, before: Floats, is_held: Flags) -> int:
     """Return a period's arm.
 
     A period that cannot reach list prices, as just after a holdout is set, is in neither.
@@ -28,12 +29,12 @@ def arm_of(inputs: PricingInputs, number: int, before: Floats) -> int:
     if not _is_held_out(inputs, number):
         return TREATED
     low, high = _within_moves_of_list_price(inputs, 1)
-    is_near = ((low <= before) & (before <= high)) | (before == inputs.list_prices)
+    is_near = ((low <= before) & (before <= high) & ~is_held) | (before == inputs.list_prices)
     return HELD_OUT if is_near.all() else NO_EXPERIMENT
 
 
-def bounds_for(inputs: PricingInputs, number: int, before: Floats) -> Bounds:
-    """Return the bounds on each item's price in the list with this number, given the price before it."""
+def limits_for(inputs: PricingInputs, number: int, before: Floats, is_held: Flags) -> Limits:
+    """Return the limits on each item's price in the list with this number, given the price before it."""
     grid = PriceGrid.of(inputs.settings)
     limit = inputs.settings.max_price_change
     # The first lists rest on little but the prior, which would send every price to a bound.
@@ -41,29 +42,37 @@ def bounds_for(inputs: PricingInputs, number: int, before: Floats) -> Bounds:
     move = early_limit if limit is None else np.minimum(early_limit, limit * before)
     least, most = grid.at_least(before - move), grid.at_most(before + move)
     stay = inputs.nearest(before)
-    is_stuck = least > most
+    is_stuck = (least > most) | is_held
     least, most = (np.where(is_stuck, stay, np.clip(end, inputs.low, inputs.high)) for end in (least, most))
-    low, high = _within_moves_of_list_price(inputs, _periods_to_holdout(inputs, number))
-    return np.clip(low, least, most), np.clip(high, least, most)
+    low, high = _within_moves_of_list_price(inputs, _changes_to_holdout(inputs, number))
+    return Limits(before, np.clip(low, least, most), np.clip(high, least, most), is_held)
 
 
 def _is_held_out(inputs: PricingInputs, number: int) -> bool:
-    return hashed(inputs.salt, f"period {number}") < inputs.settings.holdout * 2**64
+    block = number // inputs.settings.hold_periods
+    return hashed(inputs.salt, f"period {block}") < inputs.settings.holdout * 2**64
 
 
-def _periods_to_holdout(inputs: PricingInputs, number: int) -> int | None:
+def _changes_to_holdout(inputs: PricingInputs, number: int) -> int | None:
+    """Return how often a price that changes now can change again, up to the next held-out period."""
     if not inputs.settings.holdout or inputs.settings.pricing != "posted":
         return None
-    return next((ahead for ahead in range(_LOOKAHEAD) if _is_held_out(inputs, number + ahead)), None)
+    hold = inputs.settings.hold_periods
+    firsts = [
+        0,
+        *range(hold - number % hold, _LOOKAHEAD * hold, hold),
+    ]  # this period, and later blocks' first
+    return next((ahead // hold for ahead in firsts if _is_held_out(inputs, number + ahead)), None)
 
 
 def _within_moves_of_list_price(inputs: PricingInputs, moves: int | None) -> Bounds:
     grid = PriceGrid.of(inputs.settings)
     limit = inputs.settings.max_price_change
-    if moves is None or limit is None:
+    if moves is None or (moves and limit is None):
         return inputs.low, inputs.high
     low = high = inputs.list_prices
     for _ in range(moves):
+        assert limit
         low, high = grid.at_least(low / (1 + limit)), grid.at_most(high / max(1 - limit, 1e-3))
         high = np.minimum(high, inputs.high)
     nearest_to_list = inputs.nearest(inputs.list_prices)

@@ -7,10 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shelfwise.catalog.settings import Settings
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import Flags, Floats, Indices
-from shelfwise.holdout.categories import PriceUplift
 from shelfwise.holdout.uplift import HELD_OUT, NO_EXPERIMENT
 from shelfwise.policies.snapshot import Snapshot
 from shelfwise.pricing.generation import PlanningInputs, explained_list, forecast_listing
@@ -19,7 +17,10 @@ from shelfwise.pricing.listing_demand import ListingDemand
 from shelfwise.pricing.lists import PostedLists, PriceList, PricingInputs, prices_under
 from shelfwise.pricing.reasons import Reasons, ShopStatus
 from shelfwise.pricing.schedule import Schedule
+from shelfwise.pricing.shop.category_holdout import with_holdout_result
+from shelfwise.pricing.shop.demand import within_limit
 from shelfwise.pricing.shop.periods import SalesChanges, SalesHistory, ShopState, updated
+from shelfwise.pricing.shop.tuning import Tuning
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,19 +33,10 @@ class Draft:
     is_approved: bool = False
     held: Indices = field(default_factory=lambda: np.empty(0, np.int64))  # the keys of the items held back
 
-
-@dataclass(frozen=True, eq=False)
-class ShopReport:
-    """This is what was known of a whole shop when its last list was drawn."""
-
-    status: ShopStatus = field(default_factory=ShopStatus)
-    uplift: PriceUplift | None = None
-
-    @staticmethod
-    def of(draft: Draft, history: SalesHistory | None, settings: Settings) -> "ShopReport | None":
-        """Return the report that goes with a draft, or None if its prices are not for the whole shop."""
-        status = draft.reasons and draft.reasons.shop
-        return ShopReport(status, history.uplift(settings, status)) if status and history else None
+    @property
+    def shop_status(self) -> ShopStatus | None:
+        """Return what was known of the whole shop, or None if the prices are not for it."""
+        return self.reasons.shop if self.reasons else None
 
 
 class DraftInputs(NamedTuple):
@@ -56,6 +48,8 @@ class DraftInputs(NamedTuple):
     now_ms: int
     decisions: int
     sales: tuple[SalesHistory, SalesChanges] | None = None  # under `price_scope: shop`
+    tuning: Tuning = Tuning()
+    last_status: ShopStatus = ShopStatus()
 
     @property
     def current(self) -> PriceList | None:
@@ -74,8 +68,9 @@ class DraftInputs(NamedTuple):
         if self.sales is None:
             return None
         history, changes = self.sales
-        test_cost = self.current.test_cost if self.current and not self.shelf.settings.paused else 0.0
-        return updated(history, ShopState(self.shelf, self.now_ms, self.prices, test_cost), changes)
+        drawn = self.current.round if self.current and not self.shelf.settings.paused else None
+        state = ShopState(self.shelf, self.now_ms, self.prices, drawn)
+        return within_limit(self.shelf, updated(history, state, changes), self.tuning)
 
     def listing(self) -> ListingDemand | None:
         """Return the listing's demand under posted prices."""
@@ -99,9 +94,8 @@ def draw(draft_inputs: DraftInputs, starts_ms: int) -> tuple[Draft, SalesHistory
     seed = shelf.settings.seed
     rng = np.random.default_rng(None if seed is None else [seed, current.number if current else 0])
     history = draft_inputs.history()
-    planning_inputs = PlanningInputs(
-        draft_inputs.listing(), history, Schedule.of(shelf.settings).index_of(starts_ms)
-    )
+    elapsed = round((starts_ms - current.starts_ms) / Schedule.of(shelf.settings).period) if current else 1
+    planning_inputs = PlanningInputs(draft_inputs.listing(), history, starts_ms, elapsed, draft_inputs.tuning)
     price_list, reasons = explained_list(shelf, draft_inputs.snapshot, current, rng, planning_inputs)
     price_list = replace(
         price_list,
@@ -110,6 +104,11 @@ def draw(draft_inputs: DraftInputs, starts_ms: int) -> tuple[Draft, SalesHistory
         drawn_ms=draft_inputs.now_ms,
         decisions=draft_inputs.decisions,
     )
+    if reasons and reasons.shop:
+        reasons = replace(
+            reasons,
+            shop=with_holdout_result(reasons.shop, draft_inputs.last_status, shelf, draft_inputs.now_ms),
+        )
     return Draft(price_list, reasons, digest_of(shelf)), history
 
 

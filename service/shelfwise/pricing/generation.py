@@ -1,5 +1,6 @@
 """Drawing the next price list. Each customer's decision then chooses among the items at those prices."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,11 +12,11 @@ from shelfwise.holdout.uplift import HELD_OUT
 from shelfwise.model.posterior import Posterior
 from shelfwise.policies.snapshot import Snapshot
 from shelfwise.policies.supcb import with_first_level
-from shelfwise.pricing.change_limits import arm_of, bounds_for
+from shelfwise.pricing.change_limits import arm_of, limits_for
 from shelfwise.pricing.listing_demand import ListingDemand, listing_demand
 from shelfwise.pricing.listing_planning import ListingPlanner
 from shelfwise.pricing.lists import PriceList, PricingInputs, prices_under
-from shelfwise.pricing.plan import Limits, Plan
+from shelfwise.pricing.plan import Plan
 from shelfwise.pricing.reasons import Reasons
 from shelfwise.pricing.shop.periods import SalesHistory
 from shelfwise.pricing.shop.planning import NextPeriod, ShopPlanner
@@ -27,7 +28,8 @@ class PlanningInputs(NamedTuple):
 
     listing: ListingDemand | None = None  # None leaves the list without reasons
     history: SalesHistory | None = None  # with one, the prices are chosen for the whole shop
-    period_index: int = 0  # of the period that the list is for
+    starts_ms: int = 0
+    elapsed: int = 1  # the periods since the last list started
     tuning: Tuning = Tuning()
 
 
@@ -49,21 +51,24 @@ def explained_list(
     inputs = PricingInputs.of(shelf)
     number = last.number + 1 if last else 1
     before = prices_under(last, inputs)
-    limits = [Limits(each, *bounds_for(inputs, number, each)) for each in before]
+    listing, history, starts_ms, elapsed, tuning = planning_inputs
+    hold = shelf.settings.hold_periods
+    ages = np.minimum(last.ages_of(inputs) + elapsed, hold) if last else np.full(len(inputs.keys), hold)
+    is_held = (ages < hold) & (not shelf.settings.paused)
+    limits = [limits_for(inputs, number, each, is_held) for each in before]
     posterior, closed_below = _allowed_posterior(shelf, snapshot)
-    arm = arm_of(inputs, number, before[0])
+    arm = arm_of(inputs, number, before[0], is_held)
     is_held_out = arm == HELD_OUT
 
     def allowed(prices: Floats) -> Floats:
         if shelf.settings.paused or is_held_out:
             return np.tile(inputs.list_prices, (inputs.cohorts, 1))
-        return inputs.nearest(np.atleast_2d(prices))
+        return np.where(is_held, before, inputs.nearest(np.atleast_2d(prices)))
 
-    listing, history, period_index, tuning = planning_inputs
     if listing and history:
-        plan = ShopPlanner(
-            shelf, history, listing, NextPeriod(period_index, limits[0], is_held_out), tuning
-        ).plan()
+        last_round = replace(last.round, age=last.round.age + elapsed) if last and last.round else None
+        period = NextPeriod(starts_ms, limits[0], is_held_out, last_round)
+        plan = ShopPlanner(shelf, history, listing, period, tuning).plan()
     else:
         planner = ListingPlanner(shelf, snapshot, posterior, before)
         wanted = [planner.wanted_prices(each, new_seed(rng)) for each in before]
@@ -71,10 +76,11 @@ def explained_list(
         plan = Plan(
             prices, listing and planner.reasons(wanted[0], prices[0], limits[0], listing, is_held_out)
         )
+    prices = allowed(plan.prices)
     price_list = PriceList(
         number,
         inputs.keys,
-        allowed(plan.prices),
+        prices,
         inputs.list_prices,
         inputs.costs,
         # It starts from the last list, and so has read whatever that one did.
@@ -84,7 +90,8 @@ def explained_list(
         groups=inputs.groups if shelf.settings.price_by_group else inputs.groups[:0],
         displaced=plan.displaced,
         popularity=plan.popularity,
-        test_cost=plan.test_cost,
+        ages=ages * (prices == before).all(axis=0) if hold > 1 else ages[:0],
+        round=plan.round,
     )
     return price_list, plan.reasons
 

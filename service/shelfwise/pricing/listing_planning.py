@@ -105,7 +105,7 @@ class ListingPlanner:
     def within(self, prices: Floats, limits: Limits) -> Floats:
         """Return the nearest prices that the next list can have. Tied variants take their mean move."""
         shelf = self._shelf
-        _, low, high = limits
+        _, low, high, _ = limits
         list_prices = shelf.table[LIST_PRICE]
         if not shelf.settings.price_by_group:
             return prices.clip(low, high)

@@ -19,6 +19,7 @@ from shelfwise.catalog.settings import Settings
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import ABSENT, Floats, Indices, find, take_or
 from shelfwise.holdout.uplift import HELD_OUT, NO_EXPERIMENT
+from shelfwise.pricing.rounds import Round
 
 COHORTS = 16  # under `per_customer`, a customer's hash picks one of this many sets of prices
 INITIAL_SCATTER = 0.05
@@ -83,7 +84,9 @@ class PriceList:
     displaced: Floats = field(default_factory=lambda: np.empty(0))
     # These are the items' sales outside the listing, on the scale of `recent_sales`. Empty means unknown.
     popularity: Floats = field(default_factory=lambda: np.empty(0))
-    test_cost: float = 0.0  # what its price tests are expected to cost in one period
+    # These are the periods since a list last changed each price. Empty means that no price is held.
+    ages: Indices = field(default_factory=lambda: np.empty(0, np.int64))
+    round: Round | None = None  # under `price_scope: shop`
     list_id: str = ""
     drawn_ms: int = 0
     decisions: int = 0  # the shelf's count at that time
@@ -100,7 +103,13 @@ class PriceList:
             groups=inputs.groups if len(self.groups) else self.groups,
             displaced=take_or(self.displaced, rows, 0.0) if len(self.displaced) else self.displaced,
             popularity=take_or(self.popularity, rows, np.nan) if len(self.popularity) else self.popularity,
+            ages=self.ages_of(inputs) if len(self.ages) else self.ages,
         )
+
+    def ages_of(self, inputs: PricingInputs) -> Indices:
+        """Return the present items' ages. An item that has none may change at once."""
+        rows = find(inputs.keys, self.keys[: len(self.ages)])
+        return take_or(self.ages, rows, inputs.settings.hold_periods)
 
     def at_list_prices(self, keys: Indices) -> "PriceList":
         """Return the list with these items back at their list prices."""

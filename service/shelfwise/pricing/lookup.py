@@ -61,8 +61,8 @@ class PriceLookup:
         if not began <= now_ms < ends:
             began, ends = self._period = self._schedule.span_of(now_ms)
         until = coming.starts_ms if coming else ends
-        if now_ms < self.shelf.next_sale_change < until:
-            until = math.ceil(self.shelf.next_sale_change)
+        if (edited := self.shelf.next_price_edit(now_ms)) < until:
+            until = math.ceil(edited)
         arm, bucket = self._arm(current, customer_id)
         prices = self._prices_by_list[current][cohort_of(self._inputs, customer_id)]
         return Quote(
@@ -101,8 +101,9 @@ class PriceLookup:
         if not settings.holdout or settings.paused:
             return NO_EXPERIMENT, 0
         if settings.pricing == "posted":
-            is_counted = current and current.experiment == shelf.experiment
-            return (current.arm, current.number % BUCKETS) if current and is_counted else (NO_EXPERIMENT, 0)
+            if not current or current.experiment != shelf.experiment:
+                return NO_EXPERIMENT, 0
+            return current.arm, current.number // settings.hold_periods % BUCKETS
         if not customer_id:  # /prices could not tell which side they were on
             return NO_EXPERIMENT, 0
         place, bucket = assign(shelf.salt, customer_id)

@@ -22,10 +22,6 @@ class MarginalDemand(NamedTuple):
     units: Floats  # (2, items): in one period at list price
     sensitivities: Floats  # (2, items)
 
-    def scaled(self, logs: Floats) -> "MarginalDemand":
-        """Return the demand with sensitivities that are exp(logs) times as large."""
-        return self._replace(sensitivities=self.sensitivities * np.exp(logs))
-
     def gains(self, moves: Floats) -> Floats:
         """Return what each item's move adds to the earnings of one period."""
         earned = np.exp(-self.sensitivities * moves) * (self.net_margins + self.revenue * moves)
@@ -85,14 +81,7 @@ class Market(NamedTuple):
             moves = bounds.clip(self.given(moves).best_moves(ties, moves))
         return moves
 
-    def gain(self, moves: Floats) -> float:
-        """Return what all of these moves together add to the earnings of one period."""
-        marginal = self.given(moves)
-        outside = marginal.units[0] * np.exp(-self.sensitivities[0] * moves) @ self.margins(moves)
-        in_listing = marginal._replace(units=marginal.units * [[0], [1]]).gains(moves).sum()
-        return float(outside - self.units[0] @ self.margins(0) + in_listing)
-
-    def substitution(self, moves: Floats) -> Substitution:
+    def substitution(self, moves: Floats | float) -> Substitution:
         """Return how the prices at these moves bear on each item through its substitutes."""
         base = self.units[0] + _TINY
         attraction = base * np.exp(-self.sensitivities[0] * moves)

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shelfwise.choice.arrays import Floats
+from shelfwise.choice.arrays import Flags, Floats
 from shelfwise.pricing.reasons import Reasons
+from shelfwise.pricing.rounds import Round
 
 
 class Limits(NamedTuple):
@@ -14,6 +15,7 @@ class Limits(NamedTuple):
     before: Floats
     low: Floats
     high: Floats
+    is_held: Flags  # its price changed too lately to change again
 
 
 class Plan(NamedTuple):
@@ -21,6 +23,6 @@ class Plan(NamedTuple):
 
     prices: Floats
     reasons: Reasons | None = None
-    test_cost: float = 0.0
+    round: Round | None = None
     displaced: Floats = np.empty(0)
     popularity: Floats = np.empty(0)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -30,6 +30,8 @@ class Cause(IntEnum):
     HOLDOUT = 8
     TEST = 9
     ESTIMATE = 10
+    WAITING = 11
+    FROZEN = 12
 
 
 class Rule(IntEnum):
@@ -40,6 +42,16 @@ class Rule(IntEnum):
     MAX_PRICE = 2
     MAX_PRICE_CHANGE = 3
     PRICE_BY_GROUP = 4
+    PRICE_HOLD_PERIODS = 5
+
+
+class PriceGain(NamedTuple):
+    """What prices added, as a share of what list prices would have earned, with a 95% interval."""
+
+    estimate: float | None = None  # these three are None while it is too early to tell
+    low: float | None = None
+    high: float | None = None
+    periods: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +67,10 @@ class ShopStatus:
     test_budget_left: float = 0.0
     uncharged_periods: int = 0  # of the last few, those in which the shop did not charge the posted prices
     shop_diversion: float = 0.0
-    shop_diversion_error: float = 0.0  # its standard error
+    possible_gain: float | None = None  # of the best prices that are known, as a share; None without evidence
+    gain: PriceGain = PriceGain()  # noqa: RUF009 (it is immutable)
+    holdout_gain: PriceGain | None = None  # while categories were held out
+    holdout_measured_ms: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +99,7 @@ def immovable_causes(shelf: Shelf, allowed: MoveBounds) -> list[tuple[Flags, Cau
     return [
         (np.full(len(shelf.ids), shelf.settings.paused), Cause.PAUSED),
         (~shelf.has_cost & needs_costs(shelf.settings), Cause.NO_COST),
+        (shelf.is_frozen, Cause.FROZEN),
         (allowed.low >= allowed.high, Cause.FIXED),
     ]
 

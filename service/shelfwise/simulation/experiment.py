@@ -12,6 +12,7 @@ from scipy.stats import t as student
 from threadpoolctl import threadpool_limits
 
 from shelfwise.catalog.modes import MODES
+from shelfwise.choice.arrays import Floats
 from shelfwise.policies.greedy import Greedy
 from shelfwise.simulation.catalog_worlds import CATALOG_WORLDS, Sales, catalog_world
 from shelfwise.simulation.disrupted_worlds import DISRUPTED_WORLDS
@@ -127,6 +128,13 @@ class SeedSummary(NamedTuple):
         if count > 1:
             margin = float(student.ppf(0.975, count - 1) * np.std(values, ddof=1) / np.sqrt(count))
         return SeedSummary(float(np.mean(values)), margin, max(values))
+
+
+def share_of_best(gains: Floats, best: Floats) -> dict[str, float | None]:
+    """Return the ratio of the seeds' mean gain to their mean best one, with half of its 95% interval."""
+    usual = max(float(best.mean()), 1e-9)
+    share = float(gains.mean()) / usual
+    return {"mean": share, "margin": SeedSummary.of(((gains - share * best) / usual).tolist()).margin}
 
 
 def summary(case: Case, seeds: Sequence[int], runs: Sequence[Run]) -> dict[str, Any]:

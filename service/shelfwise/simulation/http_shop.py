@@ -24,6 +24,7 @@ class Day(NamedTuple):
     visits: int
     profit: float
     baseline: float
+    best: float
 
 
 class HttpShop:
@@ -36,6 +37,7 @@ class HttpShop:
         self._rng = rng
         self._ids = [item.id for item in shop.items]
         self._rows = {item_id: row for row, item_id in enumerate(self._ids)}
+        self._best_moves, self._best_rows = shop.best_choices()[1]
         self._days = count()
         self._orders = count()
 
@@ -62,7 +64,14 @@ class HttpShop:
         listed = np.zeros(len(moves))
         for rows, times in offers.items():
             listed += shop.listing_units(moves, np.array(rows, np.int64)) * times / offers.total()
-        return Day(offers.total(), shop.profit(moves, listed), shop.profit_with(0 * moves, shop.top_earners))
+        self._best_rows = shop.better_listing(self._best_moves, self._best_rows)
+        self._shop = shop.after_a_day(self._rng)
+        return Day(
+            offers.total(),
+            shop.profit(moves, listed),
+            shop.profit_with(0 * moves, shop.top_earners),
+            shop.profit_with(self._best_moves, self._best_rows),
+        )
 
     async def _visit(self, attractions: Floats) -> tuple[int, ...]:
         """Send one visitor to the listing, and return the rows that were shown."""

@@ -1,5 +1,6 @@
 """The benchmark shops, which sell through a listing and through all their other pages at one posted price."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -42,8 +43,10 @@ class ShopShape(NamedTuple):
     displacement: float = 0.0  # the share of the listing's sales that their category would have had anyway
     page_sensitivity: float = 1.0  # outside the listing, as a share of that in it
     trend: float = 0.0  # the daily growth of the shop's demand
-    drift: float = 0.0  # the daily standard deviation of a random walk in each item's and category's demand
-    shop_drift: float = 0.0  # the same, in the whole shop's demand
+    # These are the daily steps of random walks in log demand. Real items drift 30 to 45% a month.
+    drift: float = 0.06  # of each item
+    category_drift: float = 0.025
+    shop_drift: float = 0.015
 
 
 SHOPS = {
@@ -56,7 +59,7 @@ SHOPS = {
     "sensitive": ShopShape(is_well_priced=False, sensitivity=6.0),
     "loyal-pages": ShopShape(page_sensitivity=0.5),
     "rising": ShopShape(trend=0.01),
-    "drifting": ShopShape(drift=0.04),
+    "drifting": ShopShape(drift=0.1, category_drift=0.05),
     "seasonal": ShopShape(is_well_priced=False, shop_drift=0.06),
     "cross-substitutes": ShopShape(shop_diversion=0.5),
     "listing-heavy": ShopShape(visits=2_000, orders=10, is_well_priced=False),
@@ -95,7 +98,8 @@ class Shop:
         rates *= shape.orders / rates.sum()
         costs = (list_prices * (1 - margins)).round(2)
         sales = rng.poisson(PAST_DAYS * rates)
-        return Shop(shape, categories, list_prices, costs, sensitivities, attractions, rates, sales)
+        shop = Shop(shape, categories, list_prices, costs, sensitivities, attractions, rates, sales)
+        return shop._after(PAST_DAYS / 2, rng)  # the recent sales are that old on average
 
     @property
     def items(self) -> list[Item]:
@@ -121,17 +125,16 @@ class Shop:
         """Return the baseline's listing: the items that earned most in the last 30 days."""
         return np.argsort(-self.recent_sales * (self.list_prices - self.costs), kind="stable")[:LISTING_SIZE]
 
-    @property
-    def is_changing(self) -> bool:
-        return bool(self.shape.trend or self.shape.drift or self.shape.shop_drift)
-
     def after_a_day(self, rng: np.random.Generator) -> "Shop":
         """Return the shop with the next day's lasting changes."""
+        return self._after(1, rng)
+
+    def _after(self, days: float, rng: np.random.Generator) -> "Shop":
         shape = self.shape
-        if not self.is_changing:
-            return self
-        steps = rng.normal(size=shape.items) + rng.normal(size=_CATEGORIES)[self.categories]
-        growth = np.exp(shape.trend + shape.drift * steps + shape.shop_drift * rng.normal())
+        drifts = np.array([shape.drift, shape.category_drift, shape.shop_drift]) * np.sqrt(days)
+        of_categories = rng.normal(size=_CATEGORIES)[self.categories]
+        steps = drifts @ np.broadcast_arrays(rng.normal(size=shape.items), of_categories, rng.normal())
+        growth = np.exp(shape.trend * days + steps - drifts @ drifts / 2)
         return replace(self, rates=self.rates * growth, attractions=self.attractions * growth)
 
     def noise(self, day: int, rng: np.random.Generator) -> Floats:
@@ -182,24 +185,34 @@ class Shop:
         moves = self._best_moves(rows)
         from_prices = moves, rows
         for _ in range(2):
-            for slot in range(LISTING_SIZE):
-                earned = self.listing_attractions(moves) * (self.list_prices * (1 + moves) - self.costs)
-                others = np.setdiff1d(np.argsort(-earned)[:20], np.delete(rows, slot))
-                listings = [np.where(np.arange(LISTING_SIZE) == slot, row, rows) for row in others]
-                rows = max([rows, *listings], key=lambda each: self.profit_with(moves, each))
+            rows = self.better_listing(moves, rows)
             moves = self._best_moves(rows)
         return [from_prices, (moves, rows)]
 
+    def better_listing(self, moves: Floats, rows: Indices) -> Indices:
+        """Give each slot in turn the item that earns the shop most at these moves."""
+        earned = self.listing_attractions(moves) * (self.list_prices * (1 + moves) - self.costs)
+        for slot in range(LISTING_SIZE):
+            others = np.setdiff1d(np.argsort(-earned)[:20], np.delete(rows, slot))
+            listings = [np.where(np.arange(LISTING_SIZE) == slot, row, rows) for row in others]
+            rows = max([rows, *listings], key=lambda each: self.profit_with(moves, each))
+        return rows
+
     def _best_moves(self, rows: Indices) -> Floats:
-        """Search numerically, so that the yardstick shares nothing with Shelfwise's own optimiser."""
-        start = np.zeros(self.shape.items)
-        units = self.rates + self.listing_units(start, rows)
-        scales = np.sqrt(units * self.list_prices * self.sensitivities)  # every variable then curves alike
-        bounds = np.outer(scales, [-_RANGE, _RANGE])
-        found = minimize(
-            lambda scaled: -self.profit_with(scaled / scales, rows),
-            start,
-            bounds=bounds,
-            options={"ftol": 1e-7, "maxfun": 10**5},
-        )
-        return np.asarray(found.x / scales)
+        units = self.rates + self.listing_units(np.zeros(self.shape.items), rows)
+        curvatures = units * self.list_prices * self.sensitivities
+        return best_moves(lambda moves: self.profit_with(moves, rows), curvatures, -_RANGE, _RANGE)
+
+
+def best_moves(
+    profit: Callable[[Floats], float], curvatures: Floats, low: Floats | float, high: Floats | float
+) -> Floats:
+    """Search numerically, so that the yardstick shares nothing with Shelfwise's own optimiser."""
+    scales = np.sqrt(curvatures)  # every variable then curves alike
+    found = minimize(
+        lambda scaled: -profit(scaled / scales),
+        np.zeros(len(scales)),
+        bounds=np.column_stack([low * scales, high * scales]),
+        options={"ftol": 1e-7, "maxfun": 10**5},
+    )
+    return np.asarray(found.x / scales)

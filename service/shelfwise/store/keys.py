@@ -7,7 +7,7 @@ from functools import lru_cache
 from shelfwise.catalog.fields import SHELF_NAME
 from shelfwise.errors import Invalid, quoted
 
-FORMAT = 3
+FORMAT = 4
 REGISTRY = "shelfwise:shelves"
 # These three hold nothing that lasts.
 HEARTBEATS, FOR_WORKERS, FOR_LEARNERS = (

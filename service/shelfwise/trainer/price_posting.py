@@ -9,7 +9,7 @@ import time
 from dataclasses import replace
 from typing import NamedTuple
 
-from shelfwise.pricing.drafts import Draft, DraftInputs, ShopReport, draw
+from shelfwise.pricing.drafts import Draft, DraftInputs, draw
 from shelfwise.pricing.history import PriceChanges, changes_by
 from shelfwise.pricing.lists import PostedLists, PriceList, PricingInputs
 from shelfwise.pricing.schedule import Schedule
@@ -64,7 +64,8 @@ async def with_sales(redis: RedisClient, name: str, state: ShelfState) -> ShelfS
     if not shelf.settings.prices_for_shop or not shelf.ids:
         return state
     sales = await sales_history.read_sales(redis, name, state.meta)
-    return state._replace(draft_inputs=state.draft_inputs._replace(sales=sales)) if sales else None
+    status = await sales_history.read_shop_status(redis, name)
+    return sales and state._replace(draft_inputs=state.draft_inputs._replace(sales=sales, last_status=status))
 
 
 async def post_next_list(redis: RedisClient, name: str) -> bool:
@@ -140,6 +141,6 @@ def _settlement(
         history = history or draft_inputs.history()
         assert history
         changed |= sales_history.changed_parts(draft_inputs.sales[0], history)
-        if report := ShopReport.of(draft, history, draft_inputs.shelf.settings):
-            changed[sales_history.SHOP_REPORT] = pack(report)
+        if draft.shop_status:
+            changed[sales_history.SHOP_STATUS] = pack(draft.shop_status)
     return changes, changed

@@ -4,21 +4,24 @@ import numpy as np
 import pytest
 
 from shelfwise.catalog.local_time import DAY_MS
-from shelfwise.pricing.shop.periods import KEPT_PERIODS, LEARNED_PERIODS, SalesHistory, ShopState, updated
+from shelfwise.pricing.rounds import Round
+from shelfwise.pricing.shop.periods import SalesHistory, ShopState, updated
 from tests.pricing.shop.trade import lines, sales_changes, shop_shelf
 
 SHELF = shop_shelf(3)
 
 
-def at(day, history, *batches, shelf=SHELF, prices=(20, 20, 20), **happened):
-    present = ShopState(shelf, round(day * DAY_MS), np.array(prices, float), 0.0)
+def at(day, history, *batches, shelf=SHELF, prices=(20, 20, 20), drawn=None, **happened):
+    present = ShopState(shelf, round(day * DAY_MS), np.array(prices, float), drawn)
     return updated(history, present, sales_changes(shelf, *batches, **happened))
 
 
 def observed(history):
     """Return the share of each period for which each item was observed."""
     return [
-        ((each.observed_until - each.observed_from) / DAY_MS).tolist() for each in history.learned_periods
+        ((each.observed_until - each.observed_from) / DAY_MS).tolist()
+        for each in history.periods
+        if not each.is_earlier
     ]
 
 
@@ -31,7 +34,6 @@ def test_an_item_counts_until_it_sells_out_and_again_from_a_period_that_it_start
     history = at(2.9, history, lines(SHELF, [0, 0], [0.5, 2.5]))
     assert observed(history) == [[0.25, 1, 1], [0, 1, 1], [1, 1, 1]]
     assert [each.orders.tolist() for each in history.periods] == [[2, 1, 0], [0, 0, 0], [1, 0, 0]]
-    assert [each.revenue.sum() for each in history.periods] == [80, 20, 20]
 
 
 def test_a_price_counts_only_for_the_time_in_which_it_is_known():
@@ -49,21 +51,33 @@ def test_late_cancelled_and_credited_orders_and_those_from_before():
         1.6, history, cancelled, lines(SHELF, [2, 2], [0.7, -1.5]), lines(SHELF, [2], 0.2, is_credited=True)
     )
     before, _, first, second = history.periods
-    assert (first.orders.tolist(), first.units.tolist(), first.profit.sum()) == ([0, 1, 1], [0, 3, 1], 50)
-    assert (before.start_ms, before.revenue.sum(), len(before.keys), second) == (
-        -2 * DAY_MS,
-        20,
-        0,
-        untouched,
-    )
+    counts = first.orders, first.units, first.credited_units
+    assert [each.tolist() for each in counts] == [[0, 1, 1], [0, 3, 1], [0, 0, 1]]
+    assert (before.start_ms, before.orders.tolist(), before.is_earlier) == (-2 * DAY_MS, [0, 0, 1], True)
+    assert second is untouched
 
 
-def test_the_history_is_bounded_however_long_it_runs_or_stops():
-    history = at(0.5, SalesHistory(0), lines(SHELF, [0], -5_000))
-    for day in (*range(50, 500, 50), 9_000):
-        history = at(day, history)
-        assert len(history.periods) == KEPT_PERIODS
-    assert len(history.learned_periods) == LEARNED_PERIODS
+def test_orders_from_long_before_add_only_four_weeks_of_periods():
+    assert len(at(0.5, SalesHistory(0), lines(SHELF, [0], -5_000)).periods) == 29
+
+
+def test_a_step_counts_only_where_the_drawn_price_applies():
+    moves = np.array([0.1, -0.1, 0.1])
+    drawn = Round(SHELF.keys, moves, moves, moves != 0, moves == 0, 1.0)
+    # The second item was held back, and the shop never wrote the third's price.
+    history = at(0.5, SalesHistory(0), prices=(22, 20, 22), drawn=drawn, charged=[(2, -1, 20)])
+    assert history.periods[0].steps == pytest.approx([0.1, 0, 0])
+
+
+def test_sales_counts_that_come_after_the_first_test_are_not_taken_for_the_earlier_ones():
+    def counted(sales):
+        return shop_shelf(3, fields=lambda row: {"recent_sales": sales})
+
+    moves = np.full(3, 0.1)
+    drawn = Round(SHELF.keys, moves, moves, moves != 0, moves == 0, 1.0)
+    history = at(0.5, SalesHistory(0), shelf=counted(30))
+    history = at(1.5, history, shelf=counted(1), prices=(22, 22, 22), drawn=drawn)
+    assert at(2.5, history, shelf=counted(99)).opening_sales.tolist() == [30, 30, 30]
 
 
 def test_a_long_period_ends_when_periods_are_made_shorter():

@@ -3,11 +3,11 @@
 import numpy as np
 
 from shelfwise.catalog.local_time import DAY_MS
-from shelfwise.policies.snapshot import Snapshot
-from shelfwise.pricing.drafts import DraftInputs, draw
-from shelfwise.pricing.lists import PostedLists, PricingInputs, prices_under
+from shelfwise.pricing.lists import PricingInputs
 from shelfwise.pricing.shop.charges import ChargedPrices
-from shelfwise.pricing.shop.periods import Events, OrderLines, SalesChanges, SalesHistory
+from shelfwise.pricing.shop.periods import ItemTimes, OrderLines, SalesChanges
+from shelfwise.pricing.shop.tuning import Tuning
+from shelfwise.simulation.price_loop import PriceLoop
 from shelfwise.simulation.shops import SHOP_SETTINGS
 from tests.support import shelf_of
 
@@ -24,13 +24,13 @@ def shop_shelf(count=40, margin=0.5, fields=lambda row: {}, **settings):
 def events(shelf, *pairs):
     """Each pair is a row and a time in days."""
     rows, days = np.array(pairs, float).reshape(-1, 2).T
-    return Events(shelf.keys[rows.astype(int)], np.rint(days * DAY_MS).astype(np.int64))
+    return ItemTimes(shelf.keys[rows.astype(int)], np.rint(days * DAY_MS).astype(np.int64))
 
 
-def lines(shelf, rows, days, paid=20.0, sign=1, units=1, is_credited=False):
+def lines(shelf, rows, days, paid=20.0, sign=1, units=1, is_credited=False, returned=0):
     rows = np.array(rows, np.int64)
     times = np.rint(np.multiply(days, DAY_MS)).astype(np.int64)
-    columns = times, shelf.keys[rows], sign, is_credited, units, paid, 0, 0.0, np.nan
+    columns = times, shelf.keys[rows], sign, is_credited, units, paid, returned
     return OrderLines(*(np.broadcast_to(each, len(rows)).copy() for each in columns))
 
 
@@ -43,25 +43,24 @@ def sales_changes(shelf, *batches, withdrawn=(), repriced=(), charged=()):
     return SalesChanges(joined, events(shelf, *withdrawn), events(shelf, *repriced), prices)
 
 
-class Trade:
-    def __init__(self, shelf, seed=0):
-        self.shelf = shelf
+class Trade(PriceLoop):
+    def __init__(self, shelf, seed=0, tuning=Tuning(), first_day=0):  # noqa: B008 (it is immutable)
+        super().__init__(shelf, tuning, first_day)
         self.rng = np.random.default_rng(seed)
-        self.history = SalesHistory(0)
-        self.posted = PostedLists()
         self.drafts = []
-
-    @property
-    def day(self):
-        return len(self.drafts)
-
-    @property
-    def prices(self):
-        return prices_under(self.posted.later, PricingInputs.of(self.shelf))[0]
 
     @property
     def moves(self):
         return self.prices / PricingInputs.of(self.shelf).list_prices - 1
+
+    @property
+    def all_moves(self):
+        """Return the moves of every list so far."""
+        return np.array([each.price_list.prices[0] / each.price_list.list_prices - 1 for each in self.drafts])
+
+    @property
+    def sensitivity(self):
+        return np.median(self.reasons.sensitivities[0])
 
     @property
     def reasons(self):
@@ -74,12 +73,7 @@ class Trade:
         return lines(self.shelf, rows, self.day + 0.99 * self.rng.random(len(rows)), prices[rows])
 
     def close_day(self, *batches, snapshot=None, decisions=0, **happened):
-        end = (self.day + 1) * DAY_MS
-        sales = self.history, sales_changes(self.shelf, *batches, **happened)
-        draft_inputs = DraftInputs(self.shelf, snapshot or Snapshot(), self.posted, end - 1, decisions, sales)
-        draft, self.history = draw(draft_inputs, end)
-        self.posted = PostedLists(self.posted.later, draft.price_list)
-        self.drafts.append(draft)
+        self.drafts.append(self.post(sales_changes(self.shelf, *batches, **happened), snapshot, decisions))
 
     def run(self, days, demand):
         """`demand` maps the day's moves to each item's expected orders."""

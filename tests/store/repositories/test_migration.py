@@ -8,6 +8,7 @@ import tarfile
 from contextlib import closing
 from dataclasses import replace
 from decimal import Decimal
+from itertools import count
 
 import numpy as np
 import pytest
@@ -25,6 +26,7 @@ from shelfwise.store.codecs.values import checkpoint_from, pack, pack_fit, unpac
 from shelfwise.store.embedded.server import EmbeddedRedis
 from shelfwise.store.keys import FORMAT, ROLES, key_of, keys_of
 from shelfwise.store.repositories import parts
+from shelfwise.store.repositories.sales_history import read_sales
 from shelfwise.trainer.state import TrainerState, read_saved_state
 from tests.conftest import ROOT
 from tests.shop import Shop, line, prices_in
@@ -37,6 +39,8 @@ DIRECTORY = json.loads((DATA / "format-1-directory.json").read_text())
 # Five shelves: one for each mode, and one from a Shopify export with posted prices. Between them they have
 # every kind of part. The JSON is what the release answered, with a request and a refund that it took.
 FORMAT_2 = json.loads((DATA / "format-2-directory.json").read_text())
+# A shop with a category holdout and unread orders, a placement of it, and a follower.
+FORMAT_3 = json.loads((DATA / "format-3-directory.json").read_text())
 
 
 def unpack_directory(path, number=1):
@@ -337,3 +341,39 @@ def test_the_prices_of_format_2_keep_their_history_and_can_be_downloaded(tmp_pat
         }
         assert written["POT-300"] == posted["POT-300"]
         assert "TRAY-1" not in written, "it is a draft, and that release did not keep its status"
+
+
+def test_a_shop_of_format_3_keeps_its_prices_orders_and_holdout_result_and_goes_on(tmp_path):
+    unpack_directory(tmp_path / "data", 3)
+    with Shelfwise(tmp_path, "--redis-timeout", 10, "--no-learner") as server:
+        for name, old in FORMAT_3.items():
+            shop = Shop(server, name)
+            assert shop.prices() == old["prices"]
+            assert_includes(shop.stats(), old["stats"])
+            assert_includes(shop.document(), old["shelf"])
+        shop = Shop(server, "shop")
+        report = server.http.get(f"{shop.path}/prices").json()["prices"]
+        assert {each["item_id"]: each["reason"] for each in report} == FORMAT_3["shop"]["reasons"]
+        assert shop.stats()["price_gain"] == {"estimate": None, "low": None, "high": None, "periods": 0}
+    with Shelfwise(tmp_path, "--redis-timeout", 10) as server:
+        shop = Shop(server, "shop")
+        names = count()
+
+        def is_measured():
+            shop.order(f"new-{next(names)}", *[*shop.prices()] * 5)
+            return shop.stats()["price_gain"]["estimate"] is not None
+
+        shop.patch(category_holdout=0).raise_for_status()
+        eventually(is_measured, 90)
+        assert shop.stats()["price_uplift"] == FORMAT_3["shop"]["stats"]["price_uplift"]
+
+
+async def test_the_periods_and_the_sales_log_of_format_3_hold_every_order(tmp_path):
+    unpack_directory(tmp_path / "data", 3)
+    with closing(EmbeddedRedis(tmp_path / "data")) as redis:
+        redis.start()
+        async with stored_shelf(redis.url, "shop", {}) as shelf:
+            history, changes = await read_sales(shelf.redis, "shop", await shelf.meta())
+    stats = FORMAT_3["shop"]["stats"]
+    assert sum(each.orders.sum() for each in history.periods) == stats["price_learning"]["orders"]
+    assert stats["price_learning"]["orders"] + changes.lines.units.sum() == stats["shop"]["units"]

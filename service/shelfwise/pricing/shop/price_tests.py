@@ -1,8 +1,7 @@
-"""Choosing which products' prices to test.
+"""Price tests. A test gives a price one of two values at random, for one round.
 
-A test moves a product's price up or down at random, by a bounded step. It is run only if what it teaches is
-expected to earn more, within the horizon, than the test costs. The tests that teach most for their cost come
-first, until the merchant's budget is spent.
+It moves one product, a whole category or the whole shop. Only the broader kinds can tell whether an item's
+lost sales leave the shop, or go to its neighbours.
 """
 
 from typing import NamedTuple
@@ -10,66 +9,143 @@ from typing import NamedTuple
 import numpy as np
 
 from shelfwise.catalog.shelf import Shelf
-from shelfwise.choice.arrays import Flags, Floats, sums_by
-from shelfwise.pricing.lists import uniform_for
-from shelfwise.pricing.shop.sensitivities import Sensitivities
+from shelfwise.choice.arrays import Floats, Indices, sums_by
+from shelfwise.pricing.lists import hashed
+from shelfwise.pricing.shop.best_moves import BestMoves
+from shelfwise.pricing.shop.demand import ShopDemand
+from shelfwise.pricing.shop.information_value import NO_TEST, Candidates, InformationValue
+from shelfwise.pricing.shop.outlook import Outlook
+from shelfwise.pricing.shop.sales_table import HABIT_PERIODS
+from shelfwise.pricing.shop.sensitivities import CATEGORY, PRODUCT, SHOP
 from shelfwise.pricing.shop.tuning import Tuning
 
-
-class Candidates(NamedTuple):
-    """These are the possible tests. Each array has an entry for each product."""
-
-    costs: Floats  # expected in one period
-    information: Floats  # that one period of the test gives on the log sensitivity that it measures
-    measured: Floats  # (products, shared): the loadings of that log sensitivity
-    curvatures: Floats  # an error e in the log of the best markup loses curvature · e² in each period
-    markup_loadings: Floats  # (products, shared): the loadings of that error
+_SPARE_INFORMATION = 1.5  # tests aim at this multiple of what is needed, and renew it as it ages
+_TINY = 1e-12
 
 
-def draw_directions(shelf: Shelf, period_index: int, tuning: Tuning) -> tuple[Flags, Flags]:
-    """Flag the items whose test would raise the price, and those whose whole category would move with them.
+class Arms(NamedTuple):
+    """Each item's move without a test, and its two moves in one. They are equal if it cannot be tested."""
 
-    Substitution can be told from sensitivity only if whole categories sometimes move. The draws depend on
-    nothing but the shelf and the period, so a list that is drawn again has the same ones.
+    untested: Floats
+    down: Floats
+    up: Floats
+
+
+class DrawnTests(NamedTuple):
+    moves: Floats
+    steps: Floats  # their random parts
+    cost: float  # expected in one period
+
+
+class PriceTests:
+    """The tests that one round could run."""
+
+    def __init__(
+        self, shelf: Shelf, demand: ShopDemand, outlook: Outlook, best: BestMoves, arms: Arms, tuning: Tuning
+    ) -> None:
+        self._shelf = shelf
+        self._demand = demand
+        self._fit = demand.sensitivities
+        self._outlook = outlook
+        self._best = best
+        self._arms = arms
+        self._tuning = tuning
+        self._periods = shelf.settings.hold_periods
+        self._steps = (arms.up - arms.down) / 2
+        self._lines = self._periods * demand.order_rates * shelf.available + _TINY
+
+    def draw(self, period_index: int, budget: float) -> DrawnTests:
+        """Choose the tests that are worth their cost, and draw their directions."""
+        shelf = self._shelf
+        fit = self._fit
+        tuning = self._tuning
+        # This is the mean share of a step that shoppers are not yet used to, over the round.
+        novelty = HABIT_PERIODS / self._periods * (1 - (1 - 1 / HABIT_PERIODS) ** self._periods)
+        value = InformationValue(fit, self._best.errors, self._best.stakes(), novelty)
+        wanted = _SPARE_INFORMATION * tuning.needed_information
+        alone, together = self._costs()
+        changes = shelf.products.sums(np.where(self._steps > 0, 2 * self._best.change_cost, 0.0))
+        candidates = self._candidates(alone + changes, together + changes)
+        for_listing = self._outlook.rests_on_listing[shelf.products.first_rows]
+        for_listing &= (self._outlook.listing_information < wanted) & (
+            np.cumsum(alone * for_listing) < budget
+        )
+        lacking = (wanted - self._demand.information) / tuning.usual_sensitivity**2
+        kinds = value.kinds(candidates, budget - float(alone @ for_listing), lacking)
+        kinds[for_listing & (kinds == NO_TEST)] = PRODUCT
+
+        sizes = shelf.products.sums(self._lines * self._steps)
+        signs = _draw_signs(shelf, period_index, kinds, fit.categories, sizes) * (kinds != NO_TEST)
+        signs = signs[shelf.products.indices]
+        moves = np.select([signs > 0, signs < 0], [self._arms.up, self._arms.down], self._arms.untested)
+        cost = np.select([kinds == PRODUCT, kinds != NO_TEST], [alone, together]).sum()
+        return DrawnTests(moves, signs * self._steps, max(float(cost), 0.0) / self._periods)
+
+    def _costs(self) -> tuple[Floats, Floats]:
+        """Return what each product's test is expected to cost, alone and as part of its category's."""
+        untested, down, up = self._arms
+        gains = self._best.marginal.gains
+        middles = gains((down + up) / 2)
+        of_shift, of_spread = (
+            self._periods * self._shelf.products.sums(each)
+            for each in (gains(untested) - middles, middles - (gains(down) + gains(up)) / 2)
+        )
+        # Sales react less when the whole category moves.
+        return of_shift + of_spread, of_shift + of_spread * (1 - self._fit.diversion)
+
+    def _candidates(self, alone: Floats, together: Floats) -> list[Candidates]:
+        """Describe the tests of each kind, given the products' costs."""
+        fit = self._fit
+        tuning = self._tuning
+        sums = self._shelf.products.sums
+        item_categories = fit.categories[self._shelf.products.indices]
+        of_items = self._information(PRODUCT, self._lines, self._steps, item_categories)
+        candidates = [Candidates(alone, sums(of_items), fit.terms)]
+
+        lines = sums(self._lines)
+        means = np.array([sums(self._lines * self._steps) / lines, *fit.terms])
+        broad = (
+            (CATEGORY, fit.categories, tuning.tests_categories),
+            (SHOP, 0 * fit.categories, tuning.tests_shop),
+        )
+        for kind, groups, is_allowed in broad:
+            totals = sums_by(groups, lines)
+            steps, *terms = (sums_by(groups, lines * each) / totals for each in means)
+            rivals = np.zeros(len(totals), np.int64) if kind == CATEGORY else None
+            information = self._information(kind, totals, steps, rivals) * is_allowed
+            candidates.append(Candidates(sums_by(groups, together), information, np.array(terms)))
+        return candidates
+
+    def _information(self, kind: int, lines: Floats, steps: Floats, groups: Indices | None) -> Floats:
+        """Return what each series' test would tell of its sensitivity, if it is compared with its group."""
+        noise, variances = self._demand.precisions[kind]
+        weights = 1 / (variances + noise.drift * self._periods / 2 + noise.of_span(self._periods, lines))
+        if groups is not None:  # a series that is most of its group has little to be compared with
+            weights *= (2 * (1 - weights / sums_by(groups, weights)[groups])).clip(0, 1)
+        return np.asarray(weights * steps**2)
+
+
+def _draw_signs(
+    shelf: Shelf, period_index: int, kinds: Indices, categories: Indices, sizes: Floats
+) -> Floats:
+    """Draw +1 or −1 for each product, with equal chances.
+
+    Neighbours in size go opposite ways, so that the tests balance. The draws depend on nothing but the shelf,
+    the period and the tests, so a list that is drawn again has the same ones.
     """
-    categories = shelf.product_categories
-    is_with_category = (
-        uniform_for(categories, shelf.salt, f"test kind {period_index}") < tuning.category_tests
-    )
-    is_with_category &= categories.min() < categories.max()
-    keys = np.where(is_with_category, categories, shelf.products.keys)
-    return uniform_for(keys, shelf.salt, f"test direction {period_index}") < 0.5, is_with_category
+    rng = np.random.default_rng(hashed(shelf.salt, f"tests {period_index}"))
+    of_shop = rng.choice([-1.0, 1.0])
+    is_broad = sums_by(categories, kinds == CATEGORY) > 0
+    of_categories = _in_pairs(is_broad.astype(np.int64), sums_by(categories, sizes), rng)
+    of_products = _in_pairs(np.where(kinds == PRODUCT, categories, -1), sizes, rng)
+    return np.select([kinds == PRODUCT, kinds == CATEGORY], [of_products, of_categories[categories]], of_shop)
 
 
-def worthwhile_tests(
-    candidates: Candidates, fit: Sensitivities, horizon: float, budget: float, least: float
-) -> Flags:
-    """Flag the products to test. Until they give `least` information, the best are run at any value.
-
-    A little information I on one quantity lowers the variance of another by I × their covariance squared.
-    """
-    costs, information, measured, curvatures, markup_loadings = candidates
-    categories = fit.categories
-    covariances = measured @ fit.covariance
-    shared = (covariances @ (markup_loadings.T @ (curvatures[:, None] * markup_loadings)) * covariances).sum(
-        axis=1
-    )
-    squares = fit.category_loadings**2
-    category_curvatures = fit.category_variances**2 * sums_by(categories, curvatures * squares)
-    of_category = squares * category_curvatures[categories]
-    own = curvatures * fit.product_variances**2 / (1 + information * fit.product_variances)
-    # An error that a whole category shares costs more, since its lost sales do not go to its other items.
-    shared, of_category = (each / (1 - fit.diversion) for each in (shared, of_category))
-    order = np.argsort(-(shared + of_category + own) * information / costs.clip(1e-12), kind="stable")
-
-    # Each test finds less left to learn of what it shares with other tests.
-    learned = np.empty(len(order))
-    learned[order] = np.cumsum((information * (covariances * measured).sum(axis=1))[order])
-    in_category = (sums_by(categories, information * squares) * fit.category_variances)[categories]
-    values = horizon * information * (shared / (1 + learned) ** 2 + of_category / (1 + in_category) + own)
-    is_tested: Flags = values > costs.clip(0)
-    is_tested[order] |= (information[order] > 0) & (
-        np.cumsum(information[order]) - information[order] < least
-    )
-    is_tested[order] &= np.cumsum((costs.clip(0) * is_tested)[order]) < budget
-    return is_tested
+def _in_pairs(groups: Indices, sizes: Floats, rng: np.random.Generator) -> Floats:
+    """Pair the members of each group by size, from the largest, and give each pair opposite signs."""
+    order = np.lexsort((-sizes, groups))
+    places = np.arange(len(order))
+    is_second = (places - np.searchsorted(groups[order], groups[order])) % 2
+    signs = np.empty(len(order))
+    signs[order] = rng.choice([-1.0, 1.0], len(order))[places - is_second] * (1 - 2 * is_second)
+    return signs

@@ -1,131 +1,91 @@
-"""A shop's periods as one table for its present catalogue, and how much each item sells."""
+"""A shop's periods as one table for its present catalogue."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from shelfwise.catalog.shelf import Shelf
-from shelfwise.choice.arrays import ABSENT, Floats, Indices, find, sums_by
-from shelfwise.pricing.shop.periods import Compact, Period
+from shelfwise.choice.arrays import Flags, Floats, Indices, find, take_or
+from shelfwise.pricing.shop.periods import PER_MILLE, Compact, Period
 
-_LEAST_PERIODS = 0.5  # so that the first few minutes cannot stand for a whole day
-_BLOCK_ITEMS = 1_000  # so that a block's arrays stay in the processor's cache, however large the shop is
-
-
-class Cells(NamedTuple):
-    """These are the cells of one block of items. Each is an item in a period in which it was observed."""
-
-    items: Indices  # the shelf's row of each item of the block
-    categories: Indices  # those that the block has
-    # The other arrays have an entry for each cell.
-    rows: Indices  # in `items`
-    periods: Indices
-    columns: Indices  # the index in `categories`, times the number of periods, plus the period
-    series: Indices  # an item starts a new one with each list price, since a sale changes more than price
-    moves: Floats
-    exposure: Floats
-    orders: Floats
-    units: Floats
+HABIT_PERIODS = 14  # in each period, what shoppers are used to moves this fraction of the way to the price
+SPAN_PERIODS = 7  # with daily prices, every whole span has the same weekdays
+_ROUNDING = 1e-4
 
 
 class SalesTable(NamedTuple):
-    """Each array is shaped (periods, items)."""
+    """The periods in which the shop charged its posted prices. Each table is shaped (periods, items)."""
 
+    periods: Sequence[Period]
+    ages: Floats  # of each period's end, in periods
     list_prices: Compact
     moves: Compact
+    steps: Compact
     exposure: Compact  # the share of a period for which the item was observed
     orders: Compact
     units: Compact
+    credited_units: Compact
+    discounts: Compact
 
     @staticmethod
-    def of(shelf: Shelf, periods: Sequence[Period], now_ms: int) -> "SalesTable":
+    def of(shelf: Shelf, all_periods: Sequence[Period], now_ms: int) -> "SalesTable":
         """Build the table. A period with no order counts as unobserved, since the feed may have been down."""
-        table = np.zeros((len(SalesTable._fields), len(periods), len(shelf.keys)), np.float32)
+        periods = [each for each in all_periods if not each.was_not_charged]
+        tables = np.empty((len(SalesTable._fields) - 2, len(periods), len(shelf.keys)), np.float32)
         length = shelf.settings.price_period_seconds * 1000
         keys = shelf.keys
-        places = np.arange(len(keys))
+        places: Indices | None = None
         for number, period in enumerate(periods):
             if not np.array_equal(keys, period.keys):
                 keys = period.keys
                 places = find(shelf.keys, keys)
-            if period.orders.any():
-                exposure = (np.minimum(period.observed_until, now_ms) - period.observed_from).clip(0) / length
-                columns = period.list_prices, period.moves, exposure, period.orders.clip(0), period.units
-                for field, values in enumerate(columns):
-                    table[field, number] = values[places] * (places != ABSENT)
-        return SalesTable(*table)
-
-    def blocks(self, categories: Indices) -> Iterator[Cells]:
-        """Yield the cells of the items that have sold, with the items of a category side by side."""
-        sold = np.flatnonzero((self.orders * (self.exposure > 0)).any(axis=0))
-        ordered = sold[np.argsort(categories[sold], kind="stable")]
-        for first in range(0, len(ordered), _BLOCK_ITEMS):
-            items = ordered[first : first + _BLOCK_ITEMS]
-            is_observed = self.exposure.take(items, axis=1).T > 0
-            rows, periods = np.nonzero(is_observed)
-            list_prices, *values = (each.take(items, axis=1).T[is_observed].astype(float) for each in self)
-            series = np.cumsum((np.diff(rows, prepend=0) != 0) | (np.diff(list_prices, prepend=0) != 0))
-            present, numbers = np.unique(categories[items], return_inverse=True)
-            yield Cells(
-                items, present, rows, periods, numbers[rows] * len(self.moves) + periods, series, *values
+            observed = (np.minimum(period.observed_until, now_ms) - period.observed_from).clip(0)
+            columns = (
+                period.list_prices,
+                period.moves,
+                period.steps,
+                observed * (period.orders.any() / length),
+                *(each.clip(0) for each in (period.orders, period.units, period.credited_units)),
+                period.discounts.clip(0) / PER_MILLE,
             )
+            for table, values in zip(tables, columns, strict=True):
+                table[number] = values if places is None else take_or(values, places, 0)
+        ages = np.array([max(now_ms - each.end_ms, 0) / length for each in periods])
+        return SalesTable(periods, ages, *tables)
+
+    @property
+    def is_recorded(self) -> Flags:
+        """Flag the periods whose prices are known."""
+        return np.array([not each.is_earlier for each in self.periods], np.bool_)
+
+    def mean_changes(self) -> float:
+        """Return how often the mean item's move has changed."""
+        return float(np.count_nonzero(np.abs(np.diff(self.moves, axis=0)) > _ROUNDING)) / self.moves.shape[1]
+
+    def span_starts(self) -> Indices:
+        """Divide the periods into spans, within which the steps stay the same. Return each one's first."""
+        is_recorded = self.is_recorded
+        starts = [0]
+        for number in range(1, len(self.periods)):
+            is_alike = is_recorded[number] == is_recorded[number - 1]
+            has_new_steps = ((self.steps[number] != self.steps[number - 1]) & (self.steps[number] != 0)).any()
+            has_ended = self.steps[number - 1].any() and not self.steps[number].any()
+            if has_new_steps or has_ended or not is_alike or number - starts[-1] == SPAN_PERIODS:
+                starts.append(number)
+        return np.array(starts[: len(self.periods)], np.int64)
 
 
-class Volumes(NamedTuple):
-    """These are each item's sales outside the listing."""
+def novelties(moves: Compact, habits: Compact | float) -> Compact:
+    """Return the part of each period's moves that shoppers are not yet used to, given their first habits."""
+    new = np.empty_like(moves)
+    for number, each in enumerate(moves):
+        new[number] = each - habits
+        habits = habits + new[number] / HABIT_PERIODS
+    return new
 
-    orders: Floats  # on record
-    order_rates: Floats  # expected in one period at list prices
-    unit_rates: Floats
-    popularity: Floats  # this stands for `recent_sales` in the listing's prior. It is empty without orders
 
-
-def volumes_of(
-    shelf: Shelf,
-    table: SalesTable,
-    sensitivities: Floats,
-    categories: Indices,
-    diversion: float,
-    factors: Floats,
-    earlier_rate: float,
-) -> Volumes:
-    """Estimate what each item would sell at list prices.
-
-    `factors` are what substitution between categories did to all sales in each period. `earlier_rate` is the
-    shop's order lines in a period before any was observed, or 0. It fills in until enough has been.
-    """
-    orders = np.zeros(len(shelf.keys))
-    sizes = np.ones(len(orders))
-    # This is in periods at list prices, once it is corrected below.
-    observed = table.exposure.sum(axis=0, dtype=float)
-    for cells in table.blocks(categories):
-        items, _, rows, _, columns, *_ = cells
-        orders[items] = sums_by(rows, cells.orders)
-        # The units in an order are averaged as logarithms, so that one wholesale order counts for little.
-        logs = cells.orders * np.log((cells.units / cells.orders.clip(1)).clip(1))
-        sizes[items] = np.exp(sums_by(rows, logs) / orders[items])
-        responses = np.exp(-sensitivities[items][rows] * cells.moves)
-        weights = orders[items][rows]
-        responses *= (
-            sums_by(columns, weights * responses)[columns] / sums_by(columns, weights)[columns]
-        ) ** -diversion
-        observed[items] = sums_by(rows, cells.exposure * responses * factors[cells.periods])
-    if not orders.any():
-        past = np.nan_to_num(shelf.units_sold)
-        rates = earlier_rate * past / max(past.sum(), 1)
-        return Volumes(orders, rates, rates, np.empty(0))
-
-    # `recent_sales` has no known length. It gets the one in which the shop would now sell as much.
-    past = np.nan_to_num(shelf.units_sold) * orders.sum() / (orders @ sizes)
-    usual = np.average(observed, weights=orders)
-    observed += ~np.isnan(shelf.units_sold) * usual * past.sum() / orders.sum()
-    sold = orders + past
-    # One order at the mean rate stands for an item that has hardly been observed.
-    time_for_one = observed.sum() / sold.sum()
-    rates = (sold + 1) / (observed + time_for_one)
-    popularity = (rates * (observed.max() + time_for_one) - 1).clip(0)
-    rates *= sold > 0
-    unobserved = earlier_rate * max(_LEAST_PERIODS - usual, 0)
-    rates *= (orders.sum() + unobserved) / max(usual, _LEAST_PERIODS) / rates.sum()
-    return Volumes(orders, rates, rates * sizes, popularity)
+def span_sums(table: Compact, starts: Indices) -> Floats:
+    """Add up the periods of each span."""
+    sums = [each.sum(axis=0) for each in np.split(table, starts)[1:]]
+    return np.array(sums, float).reshape(len(starts), *table.shape[1:])

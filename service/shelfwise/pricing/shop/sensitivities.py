@@ -1,239 +1,208 @@
-"""The hierarchical model of price sensitivity, which pools what products, categories and the listing show.
+"""The hierarchical model of price sensitivity, which pools what products, categories and the shop show.
 
-    log sensitivity = level + margin slope · z + category's effect + product's effect
+    a product's sensitivity = the shared one at its margin · (1 + its category's effect + its own effect)
 
-That is the sensitivity to a change of all the shop's prices. Customers react more to a narrower change,
-because they can switch. So `shop nesting` is added for a change of one category's prices, and `nesting` is
-added to that for one product's price. `listing` is added to the last for the listing's visitors.
-
-z is the centred logarithm of 1 ÷ margin. A shop that knows its customers takes less margin where they are
-more sensitive, and the margin slope is how far this shop does so.
+`prior.py` has the shared part. The effects are Gaussian, and their variances are learned.
 """
 
-import math
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import softmax
 
 from shelfwise.choice.arrays import Floats, Indices, sums_by
+from shelfwise.pricing.shop.evidence import Evidence, Measurements
+from shelfwise.pricing.shop.prior import SHAPE, SIZE, Margins, Prior, posterior_of
 from shelfwise.pricing.shop.tuning import Tuning
 
-LEVEL, MARGIN_SLOPE, SHOP_NESTING, NESTING, LISTING = SHARED = range(5)
-_STEPS = 6
+PRODUCT, CATEGORY, SHOP = range(3)  # the kinds of change
+LASTING, NEW = range(2)
+LIMITS = 0.05, 50.0
+_STEPS = 3
 _PSEUDO_COUNT = 4  # the prior spread of the effects counts for as much as this many effects that are known
 _MOST_EXPLAINED = 0.7
-_LOG_LIMITS = math.log(0.05), math.log(50)
-_LEAST_WORKING_LOG = -20  # during the fit; a higher floor would keep the pull of a negative estimate
-_ERRORS_BELOW_ZERO = 3.0
-_LONGEST_STEP = 1.0  # of a shared coefficient
-
-
-class Measurements(NamedTuple):
-    """These are independent Gaussian measurements of sensitivities."""
-
-    information: Floats  # 1 ÷ variance, which may be 0
-    weighted_estimates: Floats  # information × estimate
-
-    @staticmethod
-    def none(count: int) -> "Measurements":
-        return Measurements(np.zeros(count), np.zeros(count))
-
-
-class AllMeasurements(NamedTuple):
-    """These are all the measurements."""
-
-    own: Measurements  # of each product, outside the listing
-    in_listing: Measurements  # of each product
-    by_category: Measurements
-    whole_shop: Measurements  # there is one
+_LEAST_FACTOR = 0.1
 
 
 class ProductTraits(NamedTuple):
-    """This is what the prior knows of each product."""
+    """What the prior knows of each product."""
 
     categories: Indices  # numbered from 0 without gaps
     margin_scores: Floats  # z
     shares: Floats  # of the shop's sales
-    implied_level: float | None  # the level at which the shop's usual margin would be the best one
+    margins: Margins
 
     def category_means(self, values: Floats) -> Floats:
-        """Average the products' values over each category's sales."""
-        return sums_by(self.categories, self.shares * values) / sums_by(self.categories, self.shares)
+        """Average each row of values over each category's sales."""
+        return _sums(self.categories, self.shares * values) / sums_by(self.categories, self.shares)
 
 
-class Sensitivities(NamedTuple):
-    """This is the Laplace posterior.
+class Errors(NamedTuple):
+    """The error of one quantity for each product, as three independent parts."""
 
-    The error of a product's log sensitivity is loadings · (the shared errors), plus `category_loadings` ×
-    its category's own error, plus an error of its own. The three parts are independent.
-    """
+    shared: Floats  # (coefficients, products): the loadings on the errors of the shared coefficients
+    of_category: Floats  # the loading on the category's own error
+    own: Floats  # and on the product's
+
+
+@dataclass(frozen=True, eq=False)
+class Sensitivities:
+    """The posterior, by its first two moments."""
 
     categories: Indices
-    shared: Floats
+    coefficients: Floats  # shaped as `prior.SHAPE`
     covariance: Floats
-    of_products: Floats  # the logarithms, for a change of the whole category's prices
-    loadings: Floats  # (products, shared)
+    error_draws: Floats  # of the coefficients, whose posterior may have several peaks
+    terms: Floats  # (2, products)
+    factors: Floats  # 1 + the effects
+    pulls: Floats  # (coefficients, products): how far the effects fall as a shared coefficient rises
     category_loadings: Floats
     category_variances: Floats
     product_variances: Floats
 
+    @cached_property
+    def own(self) -> Floats:
+        """Return each product's lasting sensitivity to its own price."""
+        return np.asarray((self.coefficients[PRODUCT, LASTING] @ self.terms * self.factors).clip(*LIMITS))
+
     @property
     def diversion(self) -> float:
         """Return the share of an item's lost sales that go to others of its category."""
-        return max(1 - math.exp(-self.shared[NESTING]), 0.0)
+        return self._fall(PRODUCT, CATEGORY)
 
     @property
     def shop_diversion(self) -> float:
         """Return the share of a category's lost sales that go to other categories."""
-        return max(1 - math.exp(-self.shared[SHOP_NESTING]), 0.0)
+        return self._fall(CATEGORY, SHOP)
 
     @property
-    def own(self) -> Floats:
-        """Return each product's sensitivity to its own price, outside the listing."""
-        return _within_limits(self.of_products + self.shared[NESTING])
+    def novelty(self) -> float:
+        """Return how much more shoppers react while a change is new, as a share. It may be negative."""
+        lasting, new = self.coefficients[PRODUCT, :, 0]
+        return float(new / lasting)
 
-    @property
-    def in_listing(self) -> Floats:
-        return _within_limits(np.log(self.own) + self.shared[LISTING])
+    def errors(self, weights: Floats) -> Errors:
+        """Return the error of a weighted sum of each product's sensitivities.
 
-    def variances(self, loadings: Floats) -> Floats:
-        """Return the variance of each product's log sensitivity, given its loadings on the shared errors."""
-        of_categories = self.category_loadings**2 * self.category_variances[self.categories]
-        shared = (loadings @ self.covariance * loadings).sum(axis=1)
-        return np.asarray(shared + of_categories + self.product_variances)
+        `weights` is shaped (kinds, timings, products).
+        """
+        direct = (weights[:, :, None] * self.terms).reshape(SIZE, -1)
+        own = self.coefficients.ravel() @ direct
+        return Errors(direct * self.factors - own * self.pulls, own * self.category_loadings, own)
 
-    def variance_of_sum(self, weights: Floats, loadings: Floats) -> float:
-        """Return the variance of a weighted sum of the products' log sensitivities."""
-        shared = weights @ loadings
-        of_categories = sums_by(self.categories, weights * self.category_loadings) ** 2
-        own = weights**2 @ self.product_variances
-        return float(shared @ self.covariance @ shared + of_categories @ self.category_variances + own)
+    def shared_variances(self, errors: Errors) -> Floats:
+        """Return the part of each product's variance that the whole shop shares."""
+        return np.asarray((self.covariance @ errors.shared * errors.shared).sum(axis=0).clip(0))
+
+    def variances(self, errors: Errors) -> Floats:
+        of_category = errors.of_category**2 * self.category_variances[self.categories]
+        return self.shared_variances(errors) + of_category + errors.own**2 * self.product_variances
+
+    def variance_of_sum(self, errors: Errors) -> float:
+        shared = errors.shared.sum(axis=1)
+        of_categories = sums_by(self.categories, errors.of_category) ** 2 @ self.category_variances
+        return float(
+            shared @ self.covariance @ shared + of_categories + errors.own**2 @ self.product_variances
+        )
+
+    @cached_property
+    def own_variances(self) -> Floats:
+        """Return the variances of `own`."""
+        weights = np.zeros((*SHAPE[:2], len(self.factors)))
+        weights[PRODUCT, LASTING] = 1
+        return self.variances(self.errors(weights))
+
+    def _fall(self, narrow: int, broad: int) -> float:
+        levels = self.coefficients[:, LASTING, 0]
+        return max(float(1 - levels[broad] / levels[narrow]), 0.0)
 
 
-def fit_sensitivities(traits: ProductTraits, evidence: AllMeasurements, tuning: Tuning) -> Sensitivities:
-    """Find the posterior by Gauss–Newton steps, and learn how much categories and products differ.
+def fit_sensitivities(traits: ProductTraits, evidence: Evidence, tuning: Tuning) -> Sensitivities:
+    """Find the posterior, and learn how much categories and products differ.
 
     Each step eliminates the products' effects and then the categories', so its cost is linear in both.
     """
-    categories, scores, shares, _ = traits
-    count = len(categories)
-    groups = len(evidence.by_category.information)
-    # The design has a row for each measurement, in the order of the evidence.
-    design = np.zeros((2 * count + groups + 1, len(SHARED)))
-    design[:, LEVEL] = 1
-    design[:-1, MARGIN_SLOPE] = np.concatenate([scores, scores, traits.category_means(scores)])
-    design[:-1, SHOP_NESTING] = 1
-    design[: 2 * count, NESTING] = 1
-    design[count : 2 * count, LISTING] = 1
-    information, weighted_estimates = map(np.concatenate, zip(*evidence, strict=True))
-    # No sensitivity is negative, so an estimate far below zero is an error of some other kind.
-    weighted_estimates = np.maximum(weighted_estimates, -_ERRORS_BELOW_ZERO * np.sqrt(information))
-    priors = _priors(traits, tuning)
+    categories, scores, shares, margins = traits
+    prior = Prior.of(margins, tuning)
+    posterior = posterior_of(prior, 0.0, np.zeros((SIZE, SIZE)), np.zeros(SIZE))
     usual_variances = np.array([tuning.category_sd, tuning.product_sd]) ** 2
     category_variance, product_variance = usual_variances
-    shared = np.sum([prior.share * prior.mean for prior in priors], axis=0)
-    of_categories = np.zeros(groups)
-    of_products = np.zeros(count)
+    of_products = effects = np.zeros(len(categories))
+    for _ in range(_STEPS if any(each.information.any() for each in evidence) else 1):
+        slope = posterior.margin_slope
+        terms = np.exp(slope * scores) * np.array([np.ones(len(scores)), scores])
+        levels = posterior.mean.reshape(SHAPE)[..., 0]
+        # A mean of many effects is taken as known.
+        category_terms = traits.category_means(terms * (1 + of_products))
+        shop_terms = (terms * (1 + effects)) @ shares[:, None]
+        by_product, by_category, by_shop = (
+            _Normal.of(kind, each, measurements, levels[kind])
+            for kind, (each, measurements) in enumerate(
+                zip((terms, category_terms, shop_terms), evidence, strict=True)
+            )
+        )
 
-    for _ in range(_STEPS):
+        product_pivots = by_product.precisions + 1 / product_variance
+        product_means = by_product.crosses / product_pivots
+        kept = 1 - by_product.precisions / product_pivots
+        category_crosses = by_category.crosses + _sums(categories, kept * by_product.crosses)
+        category_precisions = by_category.precisions + sums_by(categories, kept * by_product.precisions)
+        category_pivots = category_precisions + 1 / category_variance
+        category_means = category_crosses / category_pivots
+        gram = by_product.gram + by_category.gram + by_shop.gram
+        gram -= by_product.crosses @ product_means.T + category_crosses @ category_means.T
+
+        posterior = posterior_of(prior, slope, gram[:-1, :-1], gram[:-1, -1])
+        residual = np.append(-posterior.mean, 1)
+        of_categories = residual @ category_means
+        of_products = residual @ product_means - (1 - kept) * of_categories[categories]
         effects = of_categories[categories] + of_products
-        of_shop = shares @ effects
-        logs = design @ shared + np.concatenate([effects, effects, of_categories, [of_shop]])
-        logs = logs.clip(_LEAST_WORKING_LOG, _LOG_LIMITS[1])
-        precisions = information * np.exp(2 * logs)
-        working = logs - 1 + weighted_estimates / np.maximum(information, 1e-300) * np.exp(-logs)
-        working[-1] -= of_shop  # a mean of many effects is taken as known
-        columns = np.column_stack([design, working])
-        weighted = precisions[:, None] * columns
-
-        product_sums = weighted[:count] + weighted[count : 2 * count]
-        product_pivots = product_sums[:, LEVEL] + 1 / product_variance
-        product_means = product_sums / product_pivots[:, None]
-        kept = 1 - product_means[:, LEVEL]
-        category_sums = weighted[2 * count : -1] + _sums(categories, kept[:, None] * product_sums, groups)
-        category_pivots = category_sums[:, LEVEL] + 1 / category_variance
-        category_means = category_sums / category_pivots[:, None]
-        gram = weighted.T @ columns - product_sums.T @ product_means - category_sums.T @ category_means
-
-        wanted, covariance = _mixture_posterior(priors, gram[:-1, :-1], gram[:-1, -1])
-        # An estimate below zero has no logarithm, and would pull a full step much too far.
-        shared = shared + (wanted - shared) / max(np.abs(wanted - shared).max() / _LONGEST_STEP, 1)
-        residual = np.append(-shared, 1)
-        of_categories = category_means @ residual
-        of_products = product_means @ residual - (1 - kept) * of_categories[categories]
+        fit = Sensitivities(
+            categories,
+            posterior.mean.reshape(SHAPE),
+            posterior.covariance,
+            posterior.errors,
+            terms,
+            (1 + effects).clip(_LEAST_FACTOR),
+            (product_means + kept * category_means[:, categories])[:-1],
+            kept,
+            1 / category_pivots,
+            1 / product_pivots,
+        )
         # This is MacKay's update. An effect counts by the share of it that the data determine.
         squares = np.array([of_categories @ of_categories, of_products @ of_products])
-        determined = np.array([category_means[:, LEVEL].sum(), product_means[:, LEVEL].sum()])
+        determined = np.array([(category_precisions / category_pivots).sum(), (1 - kept).sum()])
         # If margins measure sensitivity with noise, the slope is the share of variance that they explain.
-        expected = usual_variances * (1 - np.clip(shared[MARGIN_SLOPE], 0, _MOST_EXPLAINED))
+        expected = usual_variances * (1 - np.clip(posterior.margin_slope, 0, _MOST_EXPLAINED))
         category_variance, product_variance = (squares + _PSEUDO_COUNT * expected) / (
             determined + _PSEUDO_COUNT
         )
-
-    plain = design[:count] * (np.arange(len(SHARED)) < NESTING)
-    return Sensitivities(
-        categories,
-        shared,
-        covariance,
-        (plain @ shared + of_categories[categories] + of_products).clip(*_LOG_LIMITS),
-        plain - product_means[:, :-1] - kept[:, None] * category_means[categories, :-1],
-        kept,
-        1 / category_pivots,
-        1 / product_pivots,
-    )
+    return fit
 
 
-def _within_limits(logs: Floats) -> Floats:
-    """Return the sensitivities that have these logarithms, kept to a plausible range."""
-    return np.asarray(np.exp(logs.clip(*_LOG_LIMITS)))
+class _Normal(NamedTuple):
+    """The normal equations of one kind of measurements. The columns are the coefficients and the data."""
+
+    gram: Floats
+    crosses: Floats  # (columns, series): with each series' effect
+    precisions: Floats  # of those effects
+
+    @staticmethod
+    def of(kind: int, terms: Floats, measurements: Measurements, levels: Floats) -> "_Normal":
+        information, weighted = measurements
+        width = SIZE // SHAPE[0]
+        own = slice(kind * width, (kind + 1) * width)
+        gram = np.zeros((SIZE + 1, SIZE + 1))
+        gram[own, own] = np.einsum("tus,abs->taub", information, terms[:, None] * terms).reshape(width, width)
+        gram[own, -1] = gram[-1, own] = (weighted @ terms.T).ravel()
+        loadings = np.outer(levels, terms[0])
+        informed = (information * loadings).sum(axis=1)
+        crosses = np.zeros((SIZE + 1, terms.shape[1]))
+        crosses[own] = (informed[:, None] * terms).reshape(width, -1)
+        crosses[-1] = (loadings * weighted).sum(axis=0)
+        return _Normal(gram, crosses, (informed * loadings).sum(axis=0))
 
 
-def _sums(groups: Indices, rows: Floats, count: int) -> Floats:
-    return np.column_stack([sums_by(groups, column, count) for column in rows.T])
-
-
-class _Prior(NamedTuple):
-    share: float
-    mean: Floats
-    deviations: Floats
-
-
-def _priors(traits: ProductTraits, tuning: Tuning) -> list[_Prior]:
-    """Return the components of the shared coefficients' prior, which is a mixture of Gaussians.
-
-    There is one for each way to answer three questions. Did the shop set its margins by its customers'
-    sensitivity? Are its categories substitutes? Are the items of a category substitutes?
-    """
-    usual = math.log(tuning.usual_sensitivity), tuning.level_sd
-    hypotheses = [(1 - tuning.informed, [usual, tuning.margin_slope])]
-    if traits.implied_level is not None:
-        implied = traits.implied_level, tuning.informed_level_sd
-        hypotheses.append((tuning.informed, [implied, tuning.informed_margin_slope]))
-    has_categories = bool(traits.categories.any())
-    for nested in (tuning.shop_nested * has_categories, tuning.nested):
-        answers = (1 - nested, tuning.no_nesting), (nested, tuning.nesting)
-        hypotheses = [
-            (share * part, [*known, added]) for share, known in hypotheses for part, added in answers
-        ]
-    total = sum(share for share, _ in hypotheses)
-    return [
-        _Prior(share / total, *np.array([*known, (0.0, tuning.listing_sd)]).T) for share, known in hypotheses
-    ]
-
-
-def _mixture_posterior(priors: list[_Prior], precision: Floats, shift: Floats) -> tuple[Floats, Floats]:
-    """Return the mean and covariance under the likelihood exp(shift·θ − ½ θᵀ precision θ)."""
-    means, covariances, log_shares = [], [], []
-    for share, mean, deviations in priors:
-        covariance = np.linalg.inv(precision + np.diag(deviations**-2))
-        score = shift - precision @ mean
-        means.append(mean + covariance @ score)
-        covariances.append(covariance)
-        at_mean = shift @ mean - mean @ precision @ mean / 2
-        volume = np.linalg.slogdet(covariance)[1] / 2 - np.log(deviations).sum()
-        log_shares.append(math.log(max(share, 1e-300)) + at_mean + score @ covariance @ score / 2 + volume)
-    shares = softmax(log_shares)
-    mean = shares @ means
-    between = means - mean
-    return mean, np.tensordot(shares, covariances, 1) + between.T @ (shares[:, None] * between)
+def _sums(groups: Indices, rows: Floats) -> Floats:
+    return np.array([sums_by(groups, each) for each in rows])

@@ -6,33 +6,55 @@ Normal = tuple[float, float]  # a mean and a standard deviation
 
 
 class Tuning(NamedTuple):
-    """These are the tuning values. The service always uses the defaults, and studies vary them."""
+    """The tuning values. The service always uses the defaults, and studies vary them."""
 
-    # These set the prior of `sensitivities.py`. They are logarithms, apart from the shares and the first.
+    # These set the prior of `prior.py`. Levels and nestings are logarithms.
     usual_sensitivity: float = 2.5
-    level_sd: float = 0.5
-    margin_slope: Normal = (0.0, 0.2)
-    informed: float = 0.5  # the prior probability that the shop set its margins by its customers' sensitivity
+    level_sd: float = 0.42
+    margin_slope: Normal = (0.0, 0.12)
+    informed_odds: float = 1.0  # that the shop set its margins by its customers' sensitivity
+    aware_odds: float = 0.08  # that it did so, and allowed for the substitution that it has
+    telling_spread: float = (
+        0.33  # log margins that spread more than this raise those odds, and others lower them
+    )
+    most_odds: float = 5.0  # by this factor at most
     informed_level_sd: float = 0.08
-    informed_margin_slope: Normal = (0.6, 0.2)
-    nested: float = 0.25  # the prior probability that a category's items are substitutes
-    shop_nested: float = 0.1  # the same, for the shop's categories
-    nesting: Normal = (0.5, 0.35)
+    informed_slope_sd: float = 0.12
+    margin_error: float = 0.22  # of such a shop's log margins
+    # The probability that a category's items are substitutes is the first + the second ÷ the categories.
+    nested: float = 0.05
+    nested_if_few: float = 0.8
+    shop_nested: float = 0.03  # the probability that the categories are substitutes
+    nesting: Normal = (0.8, 0.35)
     no_nesting: Normal = (0.0, 0.05)
-    listing_sd: float = 0.45
+    novelty_sd: float = 0.3
     category_sd: float = 0.2  # this and the next are where learning starts
-    product_sd: float = 0.27
+    product_sd: float = 0.35
+    listing_sd: float = 0.45  # of the factor by which the listing's visitors are more sensitive
 
-    # This is the evidence rule. No estimate moves a price until the orders give this much information on the
+    # These are the drift and the passing noise of an item, a category and the shop, where learning starts.
+    usual_noise: tuple[Normal, ...] = ((0.003, 0.06), (0.0006, 0.02), (0.001, 0.04))
+    spike_errors: float = 3.3
+    outlier_errors: float = 3.5
+    half_life: float = 180  # of evidence, in periods
+
+    # This is the evidence rule. No estimate moves a price until the steps give this much information on the
     # shop's log sensitivity; 10 is a standard error of about 30%.
     needed_information: float = 10
-    z: float = 0.1  # an estimate stays this many standard errors nearer to list price
+    caution: float = 0.15  # an estimate stays this many standard errors nearer to list price
+    # Caution is raised until the chance of losing this share of the earnings is no more than the second.
+    large_loss: float = 0.02
+    loss_chance: float = 0.1
     assumed_margin_error: float = 0.2  # a move must still hold if such a margin is off by this share of it
-    least_move: float = 0.01  # as a share of list price
+    least_gain: float = 0.0005  # a change must add this share of the item's earnings
+    change_cost: float = 0.02  # the trouble of a change, in periods of the mean item's earnings
+    calm_periods: float = 24  # those two double once the mean price's changes, times their hold, reach this
 
     test_size: float = 0.1  # as a share of list price
-    category_tests: float = 0.33  # the share of tests in which a whole category moves one way
-    horizon: float = 40  # the periods within which a test must be expected to repay its cost
+    tests_categories: bool = True
+    tests_shop: bool = True
+    carries_steps: bool = True
+    horizon: float = 40  # the periods within which a test or a change must be expected to repay its cost
 
     # The share of the listing's sales that their category would have had anyway is this × the diversion.
     displacement: float = 0.5

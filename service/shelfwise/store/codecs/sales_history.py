@@ -6,20 +6,21 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from msgspec import msgpack
+from msgspec import Struct, msgpack, structs
 
 from shelfwise.catalog.encoding.labels import item_keys
-from shelfwise.holdout.categories import PriceUplift
-from shelfwise.pricing.drafts import Draft, ShopReport
-from shelfwise.pricing.lists import PriceList
-from shelfwise.pricing.reasons import Reasons, ShopStatus
+from shelfwise.choice.arrays import Floats
+from shelfwise.pricing.drafts import Draft
+from shelfwise.pricing.reasons import PriceGain, Reasons, ShopStatus
 from shelfwise.pricing.shop.charges import ChargedPrices
-from shelfwise.pricing.shop.periods import Events, OrderLines, Period, SalesChanges, SalesHistory
-from shelfwise.store.codecs.values import from_fields, pack, unpack
+from shelfwise.pricing.shop.evidence import Evidence, Measurements, OldEvidence
+from shelfwise.pricing.shop.periods import ItemTimes, OrderLines, Period, SalesChanges, SalesHistory
+from shelfwise.store.codecs import format3
+from shelfwise.store.codecs.values import Fields, from_fields, pack, price_list_from, unpack
 
 
-class _LoggedLine(NamedTuple):
-    """This is a line as sales_log.lua writes it. Money is in millionths."""
+class _LoggedLine(Struct, array_like=True):
+    """A line as sales_log.lua writes it. Money is in millionths. Format 3 had further fields."""
 
     time: float
     item: str
@@ -28,8 +29,6 @@ class _LoggedLine(NamedTuple):
     units: int
     paid: float
     returned: int
-    refunded: float
-    cost: float  # −1 if there is none
 
 
 class Charge(NamedTuple):
@@ -54,14 +53,16 @@ def pack_charges(charges: Collection[Charge]) -> bytes:
     return msgpack.encode(_Entry([], [], tuple(charges))) if charges else b""
 
 
-def unpack_log(entries: Iterable[bytes], price_changes: Events) -> SalesChanges:
+def unpack_log(entries: Iterable[bytes], price_changes: ItemTimes) -> SalesChanges:
     """Decode entries of the sales log, and join them to the changes of the posted prices."""
     decoded = [*map(_decode_entry, entries)]
     lines = [line for each in decoded for line in each.lines]
     withdrawals = [withdrawal for each in decoded for withdrawal in each.withdrawals]
     charges = [charge for each in decoded for charge in each.charges]
-    numbers = np.array([(line.time, *line[2:]) for line in lines], float).reshape(-1, 8).T
-    times, signs, is_credited, units, paid, returned, refunded, costs = numbers
+    numbers = (
+        np.array([(time, *rest) for time, _, *rest in map(structs.astuple, lines)], float).reshape(-1, 6).T
+    )
+    times, signs, is_credited, units, paid, returned = numbers
     order_lines = OrderLines(
         times.astype(np.int64),
         item_keys(line.item for line in lines),
@@ -70,8 +71,6 @@ def unpack_log(entries: Iterable[bytes], price_changes: Events) -> SalesChanges:
         units.astype(np.int64),
         paid / 1e6,
         returned.astype(np.int64),
-        refunded / 1e6,
-        np.where(costs < 0, np.nan, costs / 1e6),
     )
     moments = np.array([time for _, time in withdrawals], np.int64)
     charged = ChargedPrices(
@@ -79,7 +78,7 @@ def unpack_log(entries: Iterable[bytes], price_changes: Events) -> SalesChanges:
         np.array([each.time for each in charges], np.int64),
         np.array([each.price for each in charges], float),
     )
-    withdrawn = Events(item_keys(item for item, _ in withdrawals), moments)
+    withdrawn = ItemTimes(item_keys(item for item, _ in withdrawals), moments)
     return SalesChanges(order_lines, withdrawn, price_changes, charged)
 
 
@@ -92,22 +91,28 @@ def pack_index(history: SalesHistory) -> bytes:
 def unpack_index(data: bytes) -> tuple[SalesHistory, list[int]]:
     """Decode a history that has no periods yet, and their starts."""
     fields, starts = unpack(data)
-    return from_fields(SalesHistory, fields, periods=tuple), starts
+    old_evidence = partial(from_fields, OldEvidence, evidence=_evidence_from)
+    return from_fields(SalesHistory, fields, periods=tuple, old_evidence=old_evidence), starts
+
+
+def _evidence_from(stored: Iterable[Iterable[Floats]]) -> Evidence:
+    return Evidence._make(map(Measurements._make, stored))
 
 
 def unpack_period(data: bytes) -> Period:
-    return from_fields(Period, unpack(data))
+    return from_fields(Period, format3.period(unpack(data)))
 
 
 def unpack_draft(data: bytes) -> Draft:
+    reasons = partial(from_fields, Reasons, shop=_status_from)
+    return from_fields(Draft, unpack(data), price_list=price_list_from, reasons=reasons)
+
+
+def unpack_shop_status(data: bytes) -> ShopStatus:
+    return _status_from(unpack(data))
+
+
+def _status_from(fields: Fields) -> ShopStatus:
     return from_fields(
-        Draft,
-        unpack(data),
-        price_list=partial(from_fields, PriceList),
-        reasons=partial(from_fields, Reasons, shop=partial(from_fields, ShopStatus)),
+        ShopStatus, format3.shop_status(fields), gain=PriceGain._make, holdout_gain=PriceGain._make
     )
-
-
-def unpack_shop_report(data: bytes) -> ShopReport:
-    status = partial(from_fields, ShopStatus)
-    return from_fields(ShopReport, unpack(data), status=status, uplift=PriceUplift._make)

@@ -30,6 +30,8 @@ from shelfwise.learning.time_blocks import TimeBlocks
 from shelfwise.model.posterior import Posterior
 from shelfwise.policies.snapshot import Level, McmcDraws, RecentVisits, Snapshot
 from shelfwise.pricing.lists import PostedLists, PriceList
+from shelfwise.pricing.rounds import Round
+from shelfwise.store.codecs import format3
 
 Value = TypeVar("Value")
 Fields = Mapping[str, Any]
@@ -87,7 +89,7 @@ def from_fields(kind: type[Value], stored: Fields, **decoders: Callable[[Any], A
     python_names = {old: new for new, old in _STORED_NAMES.get(kind.__name__, {}).items()}
     fields = {python_names.get(name, name): value for name, value in stored.items()}
     for name, decode in decoders.items():
-        if fields[name] is not None:
+        if fields.get(name) is not None:
             fields[name] = decode(fields[name])
     return kind(**fields)
 
@@ -148,13 +150,14 @@ def unpack_shelf(data: bytes) -> Shelf:
 
 
 def with_later_arrays(stored: Fields) -> dict[str, Any]:
-    """Add to a shelf's stored fields the arrays that formats 1 and 2 did not have."""
+    """Add to a shelf's stored fields the arrays that earlier formats did not have."""
     count = len(stored["ids"])
     defaults = {
         "has_conflict": np.zeros(count, np.bool_),
         "is_out_of_stock": np.zeros(count, np.bool_),
         "has_cost": stored["table"][COST] > 0,
         "categories": np.full(count, ABSENT),
+        "event_bits": np.zeros((0, count), np.uint8),
         "tax_rates": np.zeros(count),
         "sale_changes": np.full(count, np.inf),
     }
@@ -196,7 +199,12 @@ def unpack_level(data: bytes) -> Level:
 
 def unpack_posted_lists(data: bytes) -> PostedLists:
     """Decode the last two price lists."""
-    return PostedLists(*(fields and from_fields(PriceList, fields) for fields in unpack(data)))
+    return PostedLists(*(fields and price_list_from(fields) for fields in unpack(data)))
+
+
+def price_list_from(fields: Fields) -> PriceList:
+    """Build a price list from its stored fields."""
+    return from_fields(PriceList, format3.price_list(fields), round=partial(from_fields, Round))
 
 
 def unpack_summary(data: bytes) -> Summary:

@@ -4,14 +4,14 @@ import asyncio
 import hashlib
 from typing import NamedTuple
 
-from shelfwise.pricing.drafts import Draft, ShopReport
+from shelfwise.pricing.drafts import Draft
 from shelfwise.pricing.lists import PriceList
 from shelfwise.store.codecs.metadata import Metadata
 from shelfwise.store.codecs.sales_history import unpack_draft
 from shelfwise.store.codecs.values import pack
 from shelfwise.store.connection.client import LONG_TIMEOUT, RedisClient
 from shelfwise.store.repositories import parts
-from shelfwise.store.repositories.sales_history import SHOP_REPORT
+from shelfwise.store.repositories.sales_history import SHOP_STATUS
 
 
 class StoredDraft(NamedTuple):
@@ -45,14 +45,12 @@ async def draft_of(redis: RedisClient, shelf: str, price_list: PriceList | None)
     return draft if draft and draft.price_list.list_id == price_list.list_id else None
 
 
-async def save_draft(
-    redis: RedisClient, shelf: str, meta: Metadata, old: StoredDraft, new: Draft, report: ShopReport | None
-) -> bool:
+async def save_draft(redis: RedisClient, shelf: str, meta: Metadata, old: StoredDraft, new: Draft) -> bool:
     """Store an unposted draft. Return False if another was stored or posted since `meta` was read."""
     expected = meta.fields.get("life", ""), meta.number("settlements")
     packed = await asyncio.to_thread(pack, new)
     arguments: list[str | bytes | int] = [*expected, old.digest, part_for(new.price_list.number), packed]
-    if report:
-        arguments += SHOP_REPORT, pack(report)
+    if new.shop_status:
+        arguments += SHOP_STATUS, pack(new.shop_status)
     reply = await redis.run("save_draft", shelf, arguments, replicated=True, timeout=LONG_TIMEOUT)
     return bool(reply[0] == b"ok")

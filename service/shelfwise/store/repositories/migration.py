@@ -25,7 +25,7 @@ async def migrate(redis: RedisClient, shelf: str) -> None:
         return
     old_format, version, flat = found
     parts = {name.decode(): value for name, value in zip(flat[::2], flat[1::2], strict=True)}
-    # Format 3 only adds to format 2, whose parts are read as they are.
+    # The parts of formats 2 and 3 are converted as they are read.
     changes = await asyncio.to_thread(format1.upgraded, parts) if old_format == 1 else {}
     source = PriceSource.of(unpack_edits((parts | changes)[EDITS]).settings)
     arguments = (
@@ -33,7 +33,7 @@ async def migrate(redis: RedisClient, shelf: str) -> None:
         new_version(),
         Settings(max_items=1).refund_window_ms,
         pack_source(source),
-        # No earlier format says when a shelf began to follow its leader.
+        # Formats 1 and 2 do not say when a shelf began to follow its leader.
         pack_source(source._replace(is_certain=not source.leader)),
         *(field for name, value in changes.items() for field in (name.encode(), value)),
     )

@@ -7,22 +7,22 @@ in the same atomic step as the prices.
 import asyncio
 from dataclasses import replace
 
-from shelfwise.pricing.drafts import ShopReport
-from shelfwise.pricing.shop.periods import Events, SalesChanges, SalesHistory
+from shelfwise.pricing.reasons import ShopStatus
+from shelfwise.pricing.shop.periods import ItemTimes, SalesChanges, SalesHistory
 from shelfwise.store.codecs.metadata import Metadata
 from shelfwise.store.codecs.sales_history import (
     pack_index,
     unpack_index,
     unpack_log,
     unpack_period,
-    unpack_shop_report,
+    unpack_shop_status,
 )
 from shelfwise.store.codecs.values import pack
 from shelfwise.store.connection.client import LONG_TIMEOUT, RedisClient
 from shelfwise.store.repositories import parts
 from shelfwise.store.repositories.price_lists import read_changes
 
-SHOP_REPORT = "past:sales:report"
+SHOP_STATUS = "past:sales:report"
 _INDEX = "past:sales:periods"
 _PERIOD = "past:sales:period:"
 _LOG = "past:sales:log:"
@@ -50,7 +50,7 @@ async def read_sales(
     def decode() -> tuple[SalesHistory, SalesChanges]:
         periods = tuple(map(unpack_period, filter(None, stored)))
         recent = changes.taken((until_ms <= changes.times) & (changes.times <= meta.now_ms))
-        since = unpack_log(filter(None, entries), Events(recent.keys, recent.times))
+        since = unpack_log(filter(None, entries), ItemTimes(recent.keys, recent.times))
         return replace(history, until_ms=until_ms, periods=periods), since
 
     return await asyncio.to_thread(decode)
@@ -73,7 +73,7 @@ async def trim_sales_log(redis: RedisClient, shelf: str) -> None:
         pass
 
 
-async def read_shop_report(redis: RedisClient, shelf: str) -> ShopReport:
-    """Read the report that was stored with the last list or draft."""
-    (stored,) = await parts.values(redis, shelf, [SHOP_REPORT])
-    return unpack_shop_report(stored) if stored else ShopReport()
+async def read_shop_status(redis: RedisClient, shelf: str) -> ShopStatus:
+    """Read the status that was stored with the last list or draft."""
+    (stored,) = await parts.values(redis, shelf, [SHOP_STATUS])
+    return unpack_shop_status(stored) if stored else ShopStatus()

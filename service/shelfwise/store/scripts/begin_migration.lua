@@ -1,6 +1,6 @@
 #!lua flags=allow-oom
 -- Pauses any older learner, so that it cannot publish faster than its parts are converted, and returns the parts.
--- Of format 2, only the settings are needed.
+-- Of later formats, only the settings are needed.
 -- ARGV: the pause (ms). If the caller dies, the pause runs out and nothing else has changed.
 local failure = format_error()
 if failure then return failure end

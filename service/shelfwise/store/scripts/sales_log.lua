@@ -12,9 +12,7 @@ do
   -- `sign` is 1 or -1.
   function sales_log.add_line(placed_at, line, sign)
     if not is_recording() then return end
-    lines[#lines + 1] = {
-      placed_at, line.item, sign, line.decision ~= nil, line.quantity, line.total, line.returned, line.refunded, line.cost or -1,
-    }
+    lines[#lines + 1] = {placed_at, line.item, sign, line.decision ~= nil, line.quantity, line.total, line.returned}
   end
 
   function sales_log.withdraw(item, moment)

@@ -14,17 +14,16 @@ from shelfwise.catalog.comparison import clamping_warnings
 from shelfwise.catalog.settings import Settings
 from shelfwise.choice.arrays import Floats
 from shelfwise.errors import quoted
-from shelfwise.holdout.categories import PriceUplift
 from shelfwise.holdout.uplift import CONFIDENCE, PROFIT, REVENUE, Uplift, uplift
 from shelfwise.policies.decider import Decider
 from shelfwise.policies.protocol import STEP_NAMES
 from shelfwise.policies.snapshot import PILOT_BIN, Snapshot
-from shelfwise.pricing.drafts import ShopReport
+from shelfwise.pricing.reasons import ShopStatus
 from shelfwise.store.codecs.metadata import Metadata, plain_decimal
 from shelfwise.store.codecs.totals import ShopTotals
 from shelfwise.store.codecs.values import from_fields
 from shelfwise.store.repositories import parts
-from shelfwise.store.repositories.sales_history import read_shop_report
+from shelfwise.store.repositories.sales_history import read_shop_status
 from shelfwise.store.repositories.shop_totals import read_shop_totals
 from shelfwise.trainer.report import FAILURES, REPEATED, UNUSABLE, Report
 
@@ -54,7 +53,7 @@ class ShelfFigures:
     report: Report
     shop: ShopTotals
     link_warnings: list[str]  # about the shelves that it takes its prices or its catalogue from
-    shop_report: ShopReport | None  # under `price_scope: shop`
+    shop_status: ShopStatus | None  # under `price_scope: shop`
     connection: ConnectionReport | None
 
     @property
@@ -84,10 +83,6 @@ class ShelfFigures:
     @cached_property
     def uplift(self) -> Uplift | None:
         return self._uplift_in(self.report.bucket_totals)
-
-    @property
-    def price_uplift(self) -> PriceUplift | None:
-        return self.shop_report.uplift if self.shop_report else None
 
     def _uplift_in(self, totals: Floats) -> Uplift | None:
         measure = PROFIT if self.settings.objective == "profit" else REVENUE
@@ -132,11 +127,12 @@ class ShelfFigures:
         }
         if measured := self.uplift_document(self.report.bucket_totals):
             stats["uplift"] = measured
-        if self.shop_report:
-            stats["price_learning"] = status_document(self.decider.shelf, self.shop_report.status)
-        if self.price_uplift:
-            measure = {"measure": self.settings.objective, "confidence": CONFIDENCE}
-            stats["price_uplift"] = measure | self.price_uplift._asdict()
+        if status := self.shop_status:
+            stats["price_gain"] = status.gain._asdict()
+            stats["price_learning"] = status_document(self.decider.shelf, status)
+            if status.holdout_gain:
+                measure = {"measure": self.settings.objective, "confidence": CONFIDENCE}
+                stats["price_uplift"] = measure | status.holdout_gain._asdict()
         return stats
 
     def _warnings(self) -> Iterator[str]:
@@ -167,8 +163,8 @@ class ShelfFigures:
         for warning in clamping_warnings(self.decider.shelf):
             yield f"{warning[0].upper()}{warning[1:]}."
         yield from self.decider.shelf.warnings
-        if self.shop_report:
-            yield from shop_warnings(self.settings, self.shop_report)
+        if self.shop_status:
+            yield from shop_warnings(self.settings, self.shop_status)
         if (
             self.shop.orders - self.shop.unnamed_orders >= _MANY_ORDERS
             and self.meta.decisions >= _MANY_DECISIONS
@@ -191,10 +187,10 @@ async def read_figures(services: Services, shelf: str) -> ShelfFigures:
     shop = await read_shop_totals(services.redis, live.lookup.shelf.settings.catalog_from or shelf)
     warnings = [*_link_warnings(chain, services.upkeep.refusals.get(shelf))]
     is_for_shop = live.lookup.shelf.settings.prices_for_shop
-    shop_report = await read_shop_report(services.redis, shelf) if is_for_shop else None
+    shop_status = await read_shop_status(services.redis, shelf) if is_for_shop else None
     connection = await read_connection_report(services.redis, shelf, live)
     return ShelfFigures(
-        with_source(chain).decider, reading.meta, report, shop, warnings, shop_report, connection
+        with_source(chain).decider, reading.meta, report, shop, warnings, shop_status, connection
     )
 
 

@@ -48,8 +48,8 @@ def _age_of_list(figures: ShelfFigures) -> float | None:
     return seconds and seconds / figures.settings.price_period_seconds
 
 
-def _of_price_uplift(name: str) -> Callable[[ShelfFigures], float | None]:
-    return lambda figures: getattr(figures.price_uplift, name, None)
+def _of_gain(gain: str, name: str) -> Callable[[ShelfFigures], float | None]:
+    return lambda figures: getattr(getattr(figures.shop_status, gain, None), name, None)
 
 
 # Name, type, help, and the value for a shelf, or None while there is none.
@@ -101,14 +101,27 @@ _BY_SHELF: tuple[tuple[str, Any, str, Callable[[ShelfFigures], float | None]], .
         "Upper end of its always-valid 95% interval.",
         lambda f: f.uplift and f.uplift.high,
     ),
-    ("price_uplift", Gauge, "The share gained over held-out categories.", _of_price_uplift("estimate")),
-    ("price_uplift_low", Gauge, "Lower end of its always-valid 95% interval.", _of_price_uplift("low")),
-    ("price_uplift_high", Gauge, "Upper end of its always-valid 95% interval.", _of_price_uplift("high")),
+    (
+        "price_gain",
+        Gauge,
+        "The share that prices added in the last 30 periods.",
+        _of_gain("gain", "estimate"),
+    ),
+    ("price_gain_low", Gauge, "Lower end of its 95% interval.", _of_gain("gain", "low")),
+    ("price_gain_high", Gauge, "Upper end of its 95% interval.", _of_gain("gain", "high")),
+    (
+        "price_uplift",
+        Gauge,
+        "The share gained during the category holdout.",
+        _of_gain("holdout_gain", "estimate"),
+    ),
+    ("price_uplift_low", Gauge, "Lower end of its 95% interval.", _of_gain("holdout_gain", "low")),
+    ("price_uplift_high", Gauge, "Upper end of its 95% interval.", _of_gain("holdout_gain", "high")),
     (
         "orders_stopped",
         Gauge,
         "1 while almost none of a shop's expected orders arrive.",
-        lambda f: f.shop_report.status.state == "orders_stopped" if f.shop_report else None,
+        lambda f: f.shop_status.state == "orders_stopped" if f.shop_status else None,
     ),
 )
 

@@ -73,7 +73,9 @@ def next_prices_document(found: NextList, query: NextPricesQuery) -> dict[str, A
         "currency": shelf.settings.currency,
         "summary": summary if has_moved else "Nothing supports a price other than list price.",
         "expected_gain": interval_document(reasons.total_gain),
-        "test_cost": round(price_list.test_cost, MONEY_DECIMALS) if reasons.shop else None,
+        "test_cost": round(price_list.round.test_cost if price_list.round else 0.0, MONEY_DECIMALS)
+        if reasons.shop
+        else None,
         "changes": int((present != coming).sum()),
         "tests": int(is_test.sum()),
         "held": [shelf.ids[row] for row in np.flatnonzero(is_held).tolist()],

@@ -8,7 +8,7 @@ from shelfwise.catalog.outcomes import LIST_PRICE
 from shelfwise.catalog.settings import Settings
 from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import ABSENT, Floats, Indices, find
-from shelfwise.pricing.drafts import Draft, ShopReport
+from shelfwise.pricing.drafts import Draft
 from shelfwise.pricing.reasons import Cause, Reasons, Rule, ShopStatus
 
 _AT_LIST_PRICE = {
@@ -21,17 +21,21 @@ _AT_LIST_PRICE = {
     Cause.UNAVAILABLE: "The item is sold out or unavailable.",
     Cause.PAUSED: "The shelf was paused when the list was drawn.",
     Cause.HOLDOUT: "It is held out, to measure what the other prices gain.",
+    Cause.WAITING: "Another price is expected to earn more.",
+    Cause.FROZEN: "An event had frozen it when the list was drawn.",
 }
 _RULES = {
     Rule.MIN_PRICE: "It stops at the item's lowest price.",
     Rule.MAX_PRICE: "It stops at the item's highest price.",
     Rule.MAX_PRICE_CHANGE: "The largest change at a time keeps it from going further in this list.",
     Rule.PRICE_BY_GROUP: "It stops at the limit of another variant, since variants move together.",
+    Rule.PRICE_HOLD_PERIODS: "Prices changed only lately, so it waits for the next round of changes.",
 }
 _KINDS = {Cause.TEST: "test", Cause.ESTIMATE: "estimate"}
 _PERIOD_NAMES = {3_600.0: "an hour", 86_400.0: "a day", 604_800.0: "a week"}
 _PRICE_RISE = 0.1
-_LARGE_SHOP_DIVERSION = 0.15  # the prior alone gives about half of this
+_LITTLE_GAIN = 0.02
+_LARGE_SHOP_DIVERSION = 0.15  # the prior alone gives far less
 
 
 def explanations(shelf: Shelf, draft: Draft | None, prices: Floats, rows: Indices) -> list[dict[str, Any]]:
@@ -83,7 +87,7 @@ def _explained(shelf: Shelf, reasons: Reasons, place: int, move: float, lacks_co
         sentences = [f"A test, {distance}. It was drawn at random, to measure how sales react."]
     elif cause == Cause.ESTIMATE:
         sentences = [f"An estimate of the best price, {distance}."]
-    elif rule == Rule.MAX_PRICE_CHANGE:
+    elif move and rule in (Rule.MAX_PRICE_CHANGE, Rule.PRICE_HOLD_PERIODS):
         sentences = [f"On its way back to list price, and now {distance}.", _AT_LIST_PRICE[cause]]
     else:
         sentences = [
@@ -91,7 +95,7 @@ def _explained(shelf: Shelf, reasons: Reasons, place: int, move: float, lacks_co
             _AT_LIST_PRICE[cause],
         ]
     explained = _plain(_KINDS.get(cause, "list_price"), "")
-    if cause in (Cause.TEST, Cause.ESTIMATE, Cause.NEAR_BEST):
+    if cause in (Cause.TEST, Cause.ESTIMATE, Cause.NEAR_BEST, Cause.WAITING):
         sentences += _evidence(reasons, place)
         explained["sensitivity"] = interval_document(reasons.sensitivities[:, place])
     if cause in (Cause.TEST, Cause.ESTIMATE) and move:
@@ -152,7 +156,7 @@ def _period_name(settings: Settings) -> str:
 def status_document(shelf: Shelf, status: ShopStatus) -> dict[str, Any]:
     """Describe how far a shop's orders have been learned from."""
     # `prices_fixed` is not stored, so that it ends as soon as a margin or a range is given.
-    if status.state in ("measuring", "pricing") and (shelf.low == shelf.high).all():
+    if status.state in ("measuring", "pricing") and ((shelf.low == shelf.high) & ~shelf.is_frozen).all():
         status = replace(status, state="prices_fixed")
     return {
         "state": status.state,
@@ -161,6 +165,7 @@ def status_document(shelf: Shelf, status: ShopStatus) -> dict[str, Any]:
         "orders": status.orders,
         "diversion": status.diversion,
         "shop_diversion": None if status.diversion is None else status.shop_diversion,
+        "possible_gain": status.possible_gain,
         "test_budget_left": round(status.test_budget_left, 6),
     }
 
@@ -171,6 +176,12 @@ def _summary(settings: Settings, status: ShopStatus) -> str:
     measuring = f"Tests are measuring how customers react to prices, from {learned} so far."
     if settings.only_proposes:
         measuring = "The shop has enough orders to learn prices from. Tests will start once lists may apply."
+    pricing = f"Prices follow the evidence of {learned}."
+    if status.possible_gain is not None and status.possible_gain < _LITTLE_GAIN:
+        pricing += (
+            f" The list prices are already good: the best known prices would add under {_LITTLE_GAIN:.0%}, "
+            "so there is little to gain."
+        )
     return {
         "no_orders": "No order has been learned from yet, so every item keeps its list price.",
         "too_small": (
@@ -188,7 +199,7 @@ def _summary(settings: Settings, status: ShopStatus) -> str:
             "for the listing."
         ),
         "measuring": measuring,
-        "pricing": f"Prices follow the evidence of {learned}.",
+        "pricing": pricing,
         "orders_stopped": (
             "Almost no orders have arrived lately, so price tests have stopped. Check the calls to /orders. "
             "Orders that arrive late still count for the time at which they were placed."
@@ -196,9 +207,8 @@ def _summary(settings: Settings, status: ShopStatus) -> str:
     }[status.state]
 
 
-def shop_warnings(settings: Settings, report: ShopReport) -> list[str]:
+def shop_warnings(settings: Settings, status: ShopStatus) -> list[str]:
     """List what keeps a shop's prices from being learned."""
-    status = report.status
     warnings = (
         [_summary(settings, status)] if status.state in ("too_small", "tests_off", "orders_stopped") else []
     )

@@ -29,7 +29,9 @@ class ExplainedPrice(Answer):
     """Sales fall by the factor exp(−this × the rise), where the rise is a share of list price."""
     expected_gain: Interval | None = None
     """What the price adds to the objective in one period, against list price."""
-    limited_by: Literal["min_price", "max_price", "max_price_change", "price_by_group"] | None = None
+    limited_by: (
+        Literal["min_price", "max_price", "max_price_change", "price_by_group", "price_hold_periods"] | None
+    ) = None
     """The rule that kept the price from going further."""
 
 
@@ -110,6 +112,8 @@ class ShopLearning(Answer):
     """The share of an item's lost sales that go to others of its category, or null without evidence."""
     shop_diversion: float | None
     """The share of a category's lost sales that go to other categories, or null without evidence."""
+    possible_gain: float | None
+    """The share that the best known prices are expected to add to list prices, or null without evidence."""
     test_budget_left: float
     """The money that further tests may be expected to cost."""
 

@@ -41,17 +41,30 @@ class UpliftEstimate(Answer):
     """The number of visits that got the shop's own offer."""
 
 
+class PriceGainEstimate(Answer):
+    """What the prices added in the last 30 periods, as a share of what list prices would have earned."""
+
+    estimate: float | None
+    """The gain, by the shelf's objective. It is null while it is too early to tell."""
+    low: float | None
+    """The lower end of its 95% interval."""
+    high: float | None
+    """The upper end of the interval."""
+    periods: int
+    """The number of price periods that it covers."""
+
+
 class PriceUpliftEstimate(Answer):
-    """This is the gain from prices over all orders, as a share of what list prices would have earned."""
+    """The gain from prices during the category holdout, as a share of what list prices would have earned."""
 
     measure: Literal["revenue", "profit"]
     """What is compared, which is the shelf's objective."""
     confidence: float
-    """The confidence level of the interval, which holds however often it is looked at."""
+    """The confidence level of the interval."""
     estimate: float
     """The gain in the categories that were not held out."""
     low: float | None
-    """The lower end of the interval, or null while there are too few weeks or categories."""
+    """The lower end of the interval."""
     high: float | None
     """The upper end of the interval."""
     periods: int
@@ -152,6 +165,8 @@ class Stats(SalesTotals):
     """Anything that needs attention."""
     uplift: UpliftEstimate | None = None
     """The comparison with the holdout, once both sides have had a visit."""
+    price_gain: PriceGainEstimate | None = None
+    """Under `price_scope: shop`, what the prices have added."""
     price_learning: ShopLearning | None = None
     """Under `price_scope: shop`, how far the orders have been learned from."""
     price_uplift: PriceUpliftEstimate | None = None

@@ -111,9 +111,9 @@ const scope = choice("price_scope", "Prices are chosen for", [["shop", "The whol
 
 export const categoryHoldout = choice(
   "category_holdout",
-  "Measure what the prices gain",
+  "Hold categories out",
   [[0, "No"], [0.5, "Yes, on half of the categories"], [0.25, "Yes, on a quarter (slower)"]],
-  "Categories take turns at list price. An answer usually takes months.",
+  "Categories take turns at list price, four weeks at a time. The gain is then known better, but is smaller.",
 );
 
 export const SET_BY_A_CONNECTED_SHOP = [currency, tax, taxClasses, timezone, pricing, scope];
@@ -131,10 +131,11 @@ export const PRICE_FIELDS = [
   pricing,
   choice(
     "price_period_seconds",
-    "Prices change",
-    [[3600, "Every hour"], [21_600, "Every 6 hours"], [86_400, "Every day"], [604_800, "Every week"]],
-    "Aim for 50 orders or more in between.",
+    "Length of a price period",
+    [[3600, "An hour"], [21_600, "6 hours"], [86_400, "A day"], [604_800, "A week"]],
+    "Aim for 50 orders or more in one.",
   ),
+  choice("price_hold_periods", "A new price stays for", [[null, "As usual: 7 periods in a shop"], [1, "1 period"], [14, "14 periods"], [28, "28 periods"]]),
   share("max_price_change", "Largest change at a time, %", { min: 0.01, max: 100 }, "Blank: no limit."),
   share("min_margin", "Least margin over cost, %", { min: 0 }, "0 never sells at a loss. Blank: no floor."),
   choice("price_approval", "Each new price list", [["automatic", "Applies by itself"], ["manual", "Waits for my approval"], ["propose_only", "Is only proposed"]], "You can read it first, under Prices."),

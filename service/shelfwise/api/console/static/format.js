@@ -21,7 +21,7 @@ const LABELS = {
   min_price: "the lowest price", max_price: "the highest price", min_margin: "the least margin",
   max_price_change: "the largest change", max_items: "the number of items in an offer",
   max_per_group: "the number of variants in an offer", price_step: "the price step", price_ending: "the ending",
-  price_test_budget: "budget for tests", assumed_margin: "a margin under Settings", category_holdout: "measuring the gain",
+  price_test_budget: "budget for tests", assumed_margin: "a margin under Settings", category_holdout: "the category holdout",
 };
 
 // The service's messages name settings as its API does. Quoted text is the shop's own, and stays.

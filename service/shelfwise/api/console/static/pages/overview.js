@@ -32,18 +32,23 @@ function tiles({ shop, decisions, purchases }, { settings, items_with_cost: with
 const toneOf = ({ low, high }) => (low === null ? "" : low > 0 ? "good" : high < 0 ? "bad" : "");
 const CONCLUSIONS = { good: "A gain", bad: "A loss", "": "No clear difference yet" };
 
-function showPriceUplift(box, { stats: { price_uplift: uplift, price_learning: learning }, settings }) {
+function showPriceGain(box, { stats: { price_gain: gain, price_uplift: uplift, price_learning: learning }, settings }) {
   const state = quiet(inPlainWords(learning.summary));
-  if (!uplift) {
-    const advice = "To measure it over all orders, let categories take turns at list price, under Settings.";
-    return show(box, state, quiet(settings.category_holdout ? "The comparison begins once prices have moved for over a week." : advice));
-  }
-  const tone = toneOf(uplift);
-  const interval = uplift.low !== null && html("div", { class: "interval" });
-  const verdict = interval ? `${CONCLUSIONS[tone]}, by a 95% interval.` : "Too few weeks or categories for an interval.";
-  const compared = quiet(`${uplift.measure} against the categories at list price, over ${some(uplift.periods, "period")}`);
-  show(box, html("div", { class: `big ${tone}` }, change(uplift.estimate)), compared, interval, quiet(verdict), state);
-  if (interval) drawInterval(interval, uplift, change);
+  if (gain.estimate === null) return show(box, html("div", { class: "big" }, "Too early to tell"), state);
+  const tone = toneOf(gain);
+  const interval = html("div", { class: "interval" });
+  const span = some(gain.periods, settings.price_period_seconds === 86_400 ? "day" : "period");
+  const verdict = tone ? CONCLUSIONS[tone] : "Too early to tell whether that is a gain";
+  show(
+    box,
+    html("div", { class: `big ${tone}` }, change(gain.estimate)),
+    quiet(`${settings.objective} against list prices in the last ${span}, with the cost of tests`),
+    interval,
+    quiet(`${verdict}, by a 95% interval.`),
+    uplift && quiet(`While categories were held out, the others gained ${change(uplift.estimate)} (${change(uplift.low)} to ${change(uplift.high)}).`),
+    state,
+  );
+  drawInterval(interval, gain, change);
 }
 
 function showUplift(box, uplift, share) {
@@ -91,8 +96,8 @@ export function overviewPage({ path, overview }) {
   const [chart, chartTitle] = [html("div", { class: "chart" }), html("span")];
   const span = select(SPANS, "30", { onchange: () => refresh(overview) });
   const [first, last] = [0, 1].map(() => html("input", { type: "date", onchange: chooseDays }));
-  const priceUplift = html("div", { id: "price-uplift" });
-  const [ofPrices, ofListing] = [card("Gain from prices", priceUplift), card("Uplift over the holdout", uplift)];
+  const priceGain = html("div", { id: "price-gain" });
+  const [ofPrices, ofListing] = [card("Gain from prices", priceGain), card("Uplift over the holdout", uplift)];
   let latest = 0;
 
   function chooseDays() {
@@ -112,7 +117,7 @@ export function overviewPage({ path, overview }) {
     show(candidates, funnel(overview));
     ofPrices.hidden = !overview.stats.price_learning;
     ofListing.hidden = !ofPrices.hidden && !overview.settings.holdout;
-    if (!ofPrices.hidden) showPriceUplift(priceUplift, overview);
+    if (!ofPrices.hidden) showPriceGain(priceGain, overview);
     const days = await get(`${path}/days`, wantedDays()).catch((error) => error);
     if (turn !== latest) return;
     if (days instanceof Error) return show(totals, problem(days));
@@ -136,9 +141,10 @@ export function overviewPage({ path, overview }) {
   return {
     refresh,
     node: [
+      ofPrices,
       html("div", { class: "toolbar" }, labelled(`Days, in ${overview.settings.timezone.replaceAll("_", " ")}`, span), labelled("From", first), labelled("To", last)),
       totals,
-      html("div", { class: "row" }, card([chartTitle, keys], chart), ofPrices, ofListing, card("Items that can be shown", candidates)),
+      html("div", { class: "row" }, card([chartTitle, keys], chart), ofListing, card("Items that can be shown", candidates)),
     ],
   };
 }

@@ -5,6 +5,7 @@ import { nameOf } from "../changes.js";
 import { actions, button, card, html, labelled, problem, quiet, show, table, toast } from "../dom.js";
 import { change, inPlainWords, moment, price, some } from "../format.js";
 import { pagedList } from "../paging.js";
+import { eventsCard } from "./events.js";
 import { rangesCard } from "./ranges.js";
 
 const KINDS = { test: "test", estimate: "estimate", list_price: "list price", held: "held back" };
@@ -94,12 +95,12 @@ export function pricesPage(context) {
   const { catalog_from: source, pricing } = context.overview.settings;
   if (source) return { node: card("Prices", quiet(`This placement has the prices of the shelf ${source}. Review them there.`)) };
   const list = pricing === "posted" && nextListCard(context.path);
-  const ranges = rangesCard(context);
+  const others = [eventsCard(context), rangesCard(context)];
   return {
-    node: [list ? list.node : card("The next price list", quiet("Only a shelf with one price for everyone has a list to review. See Settings.")), ranges.node],
+    node: [list ? list.node : card("The next price list", quiet("Only a shelf with one price for everyone has a list to review. See Settings.")), others.map((each) => each.node)],
     refresh(overview, isEdited) {
       if (list) list.refresh(isEdited);
-      ranges.refresh(overview);
+      for (const each of others) each.refresh(overview);
     },
   };
 }

@@ -6,7 +6,9 @@ import { actions, button, card, form, html, labelled, problem, quiet, select, sh
 import { priceRange } from "../fields.js";
 import { change, some } from "../format.js";
 
-const itemsOf = ({ where }) => Object.entries(where).map(([name, value]) => `${name}: ${value}`).join(", ");
+export const itemsOf = ({ where }) => Object.entries(where).map(([name, value]) => `${name}: ${value}`).join(", ");
+export const choicesIn = (features) => features.flatMap(({ name, values }) => values.map(({ value, items }) => ({ where: { [name]: value }, items })));
+export const choiceOptions = (choices) => choices.map((each, index) => [`${index}`, `${itemsOf(each)} (${some(each.items, "item")})`]);
 const rangeOf = ({ min, max }) => (min === max ? "list price" : `${change(min - 1)} to ${change(max - 1)}`);
 
 export function rangesCard({ shelf, path, overview, reload }) {
@@ -23,9 +25,9 @@ export function rangesCard({ shelf, path, overview, reload }) {
   const fail = (error) => show(rules, problem(error));
 
   function showEditor({ features }) {
-    const choices = features.flatMap(({ name, values }) => values.map(({ value, items }) => ({ where: { [name]: value }, items })));
+    const choices = choicesIn(features);
     if (!choices.length) return show(editor, quiet("The catalogue has no categories or brands."));
-    const which = select(choices.map((each, index) => [`${index}`, `${itemsOf(each)} (${some(each.items, "item")})`]), 0);
+    const which = select(choiceOptions(choices), 0);
     const range = priceRange(overview.settings);
     function review() {
       const rule = { where: choices[which.value].where, ...(range.value().price_range ?? { min: 1, max: 1 }) };

@@ -15,6 +15,7 @@ const SUGGESTED = {
   price_step: null,
   pricing: "posted",
   price_period_seconds: 86_400,
+  price_hold_periods: null,
   max_price_change: 0.1,
   min_margin: 0,
   price_approval: "automatic",

@@ -1,0 +1,98 @@
+"""The moves that are expected to earn a shop most, and those that are worth making."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtr
+
+from shelfwise.catalog.outcomes import LIST_PRICE
+from shelfwise.catalog.shelf import Shelf
+from shelfwise.choice.arrays import Flags, Floats
+from shelfwise.pricing.groups import MoveBounds, tied_means, ties_of
+from shelfwise.pricing.shop.information_value import Stakes
+from shelfwise.pricing.shop.outlook import Outlook
+from shelfwise.pricing.shop.tuning import Tuning
+
+_FURTHER_CAUTIONS = np.array([0, 0.25, 0.5, 0.75, 1, 1.5, 2, 3])  # in standard errors
+_RESTLESSNESS_POWER = 6
+_TINY = 1e-12
+
+
+class BestMoves:
+    """Each item's best move within some bounds, with its error."""
+
+    def __init__(
+        self, shelf: Shelf, outlook: Outlook, bounds: MoveBounds, changes: float, tuning: Tuning
+    ) -> None:
+        """`changes` is how often the mean price has changed in the periods that are kept."""
+        self._shelf = shelf
+        self._outlook = outlook
+        self._tuning = tuning
+        self._ties = ties_of(shelf)
+        self.bounds = bounds
+        self.moves = outlook.market.best_moves(self._ties, bounds)
+        self.marginal = outlook.market.given(self.moves)
+        self._unbounded = self.marginal.best_moves(self._ties, self.moves)
+        self.errors, self._curvatures = outlook.move_errors(self.moves)
+        # Every change of price troubles the shop a little, and far more once prices have changed often.
+        restlessness = (
+            1 + (changes * shelf.settings.hold_periods / tuning.calm_periods) ** _RESTLESSNESS_POWER
+        )
+        self._least_gain = tuning.least_gain * restlessness
+        movable = max(int((bounds.low < bounds.high).sum()), 1)
+        self.change_cost = tuning.change_cost * restlessness * outlook.earnings / movable
+
+    @cached_property
+    def supported(self) -> Floats:
+        """Return the likely best moves that are nearest to list price. They may be beyond the bounds.
+
+        Only errors that the whole shop shares call for caution, since the others cancel out over the shop.
+        The caution grows until a large loss is unlikely.
+        """
+        shelf = self._shelf
+        tuning = self._tuning
+        is_assumed = ~shelf.has_cost & (shelf.settings.objective == "profit")
+        margins = tied_means(self._ties, np.where(is_assumed, shelf.settings.assumed_margin or 0.0, 0.0))
+        errors = np.sqrt(self._outlook.fit.shared_variances(self.errors))[shelf.products.indices]
+        for caution in tuning.caution + _FURTHER_CAUTIONS:
+            # A margin that is higher by some share of the price lowers the best move by as much.
+            doubt = caution * errors + tuning.assumed_margin_error * margins
+            moves: Floats = np.clip(0, self._unbounded - doubt, self._unbounded + doubt)
+            gains = self._outlook.possible_gains(self.bounds.clip(moves))
+            if np.quantile(gains, tuning.loss_chance) >= -tuning.large_loss * self._outlook.earnings:
+                break
+        return moves
+
+    def if_worthwhile(self, wanted: Floats, before: Floats) -> Floats:
+        """Prefer the present price, and then list price, unless the wanted one earns enough more."""
+        marginal = self.marginal
+        curvatures = (marginal.units * marginal.sensitivities).sum(axis=0) * marginal.revenue
+        earnings = (marginal.units * self._outlook.market.margins(0).clip(0)).sum(axis=0)
+        least = self._least_gain * earnings + self.change_cost / self._tuning.horizon
+        target = self.bounds.clip(wanted)
+
+        def is_good_enough(moves: Floats) -> Flags:
+            losses = curvatures * ((moves - wanted) ** 2 - (target - wanted) ** 2) / 2
+            return tied_means(self._ties, losses - least) < 0
+
+        # Variants whose moves differ only by rounding keep them.
+        common = tied_means(self._ties, before)
+        is_rounded = np.abs(before - common) * self._shelf.table[LIST_PRICE] <= self._shelf.settings.step
+        before = np.where(is_rounded, before, common)
+        choices = [before, 0 * before]
+        is_kept = [is_good_enough(each) & np.isclose(self.bounds.clip(each), each) for each in choices]
+        return np.select(is_kept, choices, wanted)
+
+    def stakes(self) -> Stakes:
+        """Return what errors in the products' best moves would lose within the horizon."""
+        fit = self._outlook.fit
+        rows = self._shelf.products.first_rows
+        low, high = ((end - self._unbounded)[rows] for end in self.bounds)
+        # A price that would be at the end of its range whatever is learned loses nothing by an error.
+        errors = np.sqrt(fit.variances(self.errors).clip(_TINY))
+        is_free = ndtr(high / errors) - ndtr(low / errors)
+        # What caution forgoes is at stake too, until the shared errors are smaller.
+        cautious = (self.bounds.clip(self.supported) - self._unbounded)[rows]
+        forgone = (cautious**2 - np.clip(0, low, high) ** 2) / fit.shared_variances(self.errors).clip(_TINY)
+        scale = self._tuning.horizon * self._curvatures / 2
+        return Stakes(scale * is_free, scale * (is_free + forgone.clip(0)))
