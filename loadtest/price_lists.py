@@ -1,6 +1,6 @@
 """The time and storage that a shop's next list takes, by the number of items: python -m loadtest.price_lists
 
-An item sells about once in two periods, and in the stored periods its price is a test, drawn anew every seven.
+An item sells about once in two periods. Its price is always a test, drawn anew every seven periods.
 The time is that of reading the periods from their stored form, drawing the list, and packing the changes.
 """
 

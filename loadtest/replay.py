@@ -1,7 +1,7 @@
-"""The replayed shops against a running server, at five seconds a day: python -m loadtest.replay ORDERS [SHOP ...]
+"""The replayed shops against a running server: python -m loadtest.replay ORDERS [SHOP ...]
 
-Each seed has a shelf of its own, and all of a shop's seeds are played at once. The simulator then plays the
-same seeds from the same period, so that both draw the same tests at first.
+A day takes five seconds. Each seed has a shelf, and all seeds are played at once. The simulator then plays
+them from the same period, so that both draw the same tests at first.
 """
 
 import asyncio

@@ -73,7 +73,7 @@ def gains(sales: DailySales, shops: Sequence[str], seeds: Sequence[int] = SEEDS)
 
 
 def yardsticks(sales: DailySales) -> None:
-    """Give the share of the best gain in `as-found` that a seller gets who is told only mean sensitivities."""
+    """Give the share of the best gain in `as-found` for a seller who is told only mean sensitivities."""
     found = []
     for seed in SEEDS:
         shop = sampled_shop(sales, REPLAYS["as-found"], None, seed)

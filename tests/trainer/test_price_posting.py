@@ -61,7 +61,7 @@ async def test_orders_stock_and_edits_reach_their_period_once(url, name, tmp_pat
         (period,) = (await stored_history(shelf)).periods
         assert (period.orders.tolist(), period.units.tolist()) == ([3, 2, 2, 2, 1], [6, 4, 4, 4, 2])
         assert (period.observed_until < period.end_ms).tolist() == [False, True, True, False, False]
-        assert (period.revenue.sum(), period.profit.sum()) == (260, 156)
+        assert period.credited_units.tolist() == [2, 0, 0, 0, 0]
 
         await shelf.order(order_id="1", **order_of(*"abcd", status="cancelled"))
         refund = {"refund_id": "r", "lines": [{"item_id": "e", "quantity": 1}]}
@@ -73,7 +73,7 @@ async def test_orders_stock_and_edits_reach_their_period_once(url, name, tmp_pat
         await shelf.order(order_id="0", placed_at=old, lines=[{"item_id": "a", "total": 7}])
         earlier, period = (await stored_history(shelf)).periods
         assert period.orders.tolist() == [2, 1, 1, 1, 1]
-        assert (earlier.revenue.sum(), period.revenue.sum()) == (7, 260 - 80 - 10 + 40)
+        assert (earlier.orders.tolist(), period.units.tolist()) == ([1, 0, 0, 0, 0], [4, 2, 2, 2, 1])
         assert await part_names(shelf, b"past:sales:log:") == []
 
 

@@ -10,7 +10,7 @@ from tests.pricing.shop.trade import Trade, plain_demand, shop_shelf
 FIRST_DAY = 20_000
 START = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(FIRST_DAY)
 COUNT = 200
-DEMAND = plain_demand(2, rate=1)
+DEMAND = plain_demand(2.8, rate=1)  # near the prior, so that evidence which is set aside changes little
 
 
 def event(first_day, last_day, **fields):
@@ -49,8 +49,8 @@ def test_a_newsletter_that_nobody_declared_is_not_taken_for_a_price_effect(undis
 
 def test_a_coupon_shows_in_what_was_paid(undisturbed):
     week = range(1, 8)
-    assert after_a_week(week, factor=2, paid=0.75).sensitivity == pytest.approx(undisturbed, abs=0.3)
-    assert after_a_week(week, factor=2).sensitivity > undisturbed + 0.6
+    seen, unseen = (after_a_week(week, factor=2, paid=paid).sensitivity - undisturbed for paid in (0.75, 1))
+    assert abs(seen) < unseen / 2
 
 
 def test_a_past_event_takes_its_sales_out_of_the_evidence():

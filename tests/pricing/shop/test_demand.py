@@ -1,6 +1,9 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
+from shelfwise.catalog.local_time import DAY_MS
 from shelfwise.pricing.reasons import Cause
 from shelfwise.pricing.shop.demand import DemandModel, within_limit
 from shelfwise.pricing.shop.periods import KEPT_PERIODS
@@ -28,7 +31,7 @@ def test_old_periods_are_dropped_and_their_evidence_is_kept():
 
 
 def test_tests_stop_and_start_again_when_the_evidence_has_aged():
-    trade = Trade(shop_shelf(), tuning=Tuning(half_life=20)).run(85, plain_demand(0.7, 10))
+    trade = Trade(shop_shelf(), tuning=Tuning(half_life=30)).run(130, plain_demand(2, 3))
     is_testing = np.array([Cause.TEST in each.reasons.causes for each in trade.drafts])
     assert is_testing[0]
     assert np.diff(is_testing.astype(int)).tolist().count(1) >= 1
@@ -53,7 +56,7 @@ def test_a_large_shop_learns_that_a_short_test_misleads(novelty):
 
 def test_orders_that_come_a_day_late_teach_as_much():
     live, filed = Trade(shop_shelf()), Trade(shop_shelf())
-    demand = plain_demand(1.2, 10)
+    demand = plain_demand(5, 10)
     live.run(45, demand)
     unsent = []
     for _ in range(45):
@@ -65,3 +68,15 @@ def test_orders_that_come_a_day_late_teach_as_much():
     )
     assert ours > 0.7 * theirs
     assert np.median(filed.moves) == pytest.approx(np.median(live.moves), abs=0.03)
+
+
+def test_a_shop_that_has_never_charged_its_prices_has_no_evidence():
+    trade = Trade(shop_shelf()).run(1, plain_demand(2))
+    ignored = replace(trade.history.periods[0], moved_lines=50, lines_at_list_price=50)
+    periods = (
+        replace(ignored, start_ms=day * DAY_MS, end_ms=(day + 1) * DAY_MS) for day in range(KEPT_PERIODS)
+    )
+    trade.history = replace(trade.history, periods=tuple(periods), until_ms=KEPT_PERIODS * DAY_MS - 1)
+    trade.day = KEPT_PERIODS - 1
+    assert trade.run(1, plain_demand(2)).reasons.shop.periods == 0
+    assert trade.run(1, plain_demand(2)).reasons.shop.gain.estimate is None

@@ -6,7 +6,7 @@ SPANS, ITEMS, SENSITIVITY = 12, 300, 2.0
 
 
 def chasing_shop(rng, drift=0.003):
-    """Demand drifts, and the owner cuts the price of whatever has just sold well. Steps are added at random."""
+    """Demand drifts, and whatever has just sold well gets a lower price. Steps are added at random."""
     rates = rng.lognormal(1.5, 0.7, ITEMS)
     opening = rng.poisson(4 * rates).astype(float)
     last = opening / 4

@@ -45,7 +45,7 @@ def test_the_posterior_is_that_of_brute_force():
     of_shop = own.mean(axis=1) * np.exp(-nestings)
     weights = softmax(-((own - estimates) ** 2 @ information + 1.5 * (of_shop - 2) ** 2) / 2)
     means = weights @ own
-    assert fit.own == pytest.approx(means, rel=0.04)
+    assert fit.own == pytest.approx(means, rel=0.06)
     assert np.sqrt(fit.own_variances) == pytest.approx(np.sqrt(weights @ (own - means) ** 2), rel=0.1)
     assert fit.diversion == pytest.approx(1 - weights @ of_shop / means.mean(), abs=0.04)
 

@@ -58,12 +58,13 @@ class Spans:
         self._rows = np.argsort(categories, kind="stable")
         self._categories = categories[self._rows]
         self._opening = opening[self._rows]
-        self.starts = table.span_starts()
-        self._lengths = np.diff(self.starts, append=len(table.periods)).astype(float)
-        self._is_recorded = table.is_recorded[self.starts]
-        self.ages = table.ages[self.starts]
+        self._starts = table.span_starts()
+        self._lengths = np.diff(self._starts, append=len(table.periods)).astype(float)
+        self._is_recorded = table.is_recorded[self._starts]
+        self._weights = 0.5 ** (table.ages[self._starts] / tuning.half_life)
 
         is_usual = (table.exposure > 0) & ~in_events(shelf, table)
+        is_usual &= table.orders.any(axis=0) | (opening > 0)  # an item that never sells tells nothing
         is_usual &= ~in_spikes(table.orders * is_usual, table.exposure * is_usual, tuning.spike_errors)
         exposure, orders = table.exposure * is_usual, table.orders * is_usual
         self._exposure = self._sums(exposure)
@@ -76,10 +77,10 @@ class Spans:
         self._moves = means(table.moves, novelties(table.moves, table.moves[:1].sum(axis=0)))
         self._steps = means(table.steps, novelties(table.steps, 0.0))
         self._jumps = _jumps(means(table.list_prices)[:, 0])
-        self._swings = _swings(orders.sum(axis=1), exposure.sum(axis=1), self.starts)
+        self._swings = _swings(orders.sum(axis=1), exposure.sum(axis=1), self._starts)
 
-    def compare(self, fit: Sensitivities, weights: Floats, learns_noise: bool) -> Comparisons:
-        """Measure the sensitivities, near the present estimates. `weights` has one for each span."""
+    def compare(self, fit: Sensitivities, learns_noise: bool) -> Comparisons:
+        """Measure the sensitivities, near the present estimates."""
         usual = iter(self._tuning.usual_noise)
         errors = self._tuning.outlier_errors
         precisions = []
@@ -94,7 +95,7 @@ class Spans:
 
         sensitivities = np.outer([1, fit.novelty], fit.own[self._products.indices[self._rows]])
         responses = np.exp(-(sensitivities * self._moves).sum(axis=1))
-        items = self._items(weights, sensitivities, responses)
+        items = self._items(sensitivities, responses)
         of_items = followed(items)
         categories, shares, responses = self._joined(
             items, of_items, self._categories, fit.diversion, responses
@@ -114,10 +115,10 @@ class Spans:
         precisions[0] = precisions[0]._replace(variances=precisions[0].variances[back])
         return Comparisons(evidence, rates[back], tuple(precisions))
 
-    def _items(self, weights: Floats, sensitivities: Floats, responses: Floats) -> Series:
+    def _items(self, sensitivities: Floats, responses: Floats) -> Series:
         return Series(
             self._lengths,
-            weights,
+            self._weights,
             self._categories,
             sensitivities,
             self._opening,
@@ -125,7 +126,7 @@ class Spans:
             self._exposure * responses,
             self._steps,
             self._discounts / self._orders.clip(1),
-            np.zeros((len(weights), 1)),
+            np.zeros((len(self._lengths), 1)),
             self._jumps,
         )
 
@@ -182,10 +183,12 @@ class Spans:
         exposure = shop.exposure[:, 0]
         counts = self._is_recorded | (exposure @ self._is_recorded < 1)
         counts &= np.cumsum(exposure[::-1])[::-1] - exposure < _RATE_PERIODS
-        return float(shop.orders[:, 0] @ counts / max(float(exposure @ counts), _LEAST_PERIODS))
+        return float(
+            self._orders.sum(axis=1) * self._swings @ counts / max(float(exposure @ counts), _LEAST_PERIODS)
+        )
 
     def _sums(self, table: Compact) -> Floats:
-        return span_sums(table, self.starts)[:, self._rows]
+        return span_sums(table, self._starts)[:, self._rows]
 
     def _by_product(self, values: Floats) -> Floats:
         sums = [sums_by(self._products.indices, each) for each in values.reshape(-1, values.shape[-1])]

@@ -59,8 +59,7 @@ class DemandModel:
             shelf.categories[products.first_rows], return_inverse=True
         )
         self._traits = _traits(shelf, categories, self._sold)
-        self._spans = Spans(shelf, table, categories[products.indices], self._opening, tuning)
-        self._weights = 0.5 ** (self._spans.ages / tuning.half_life)
+        self._categories = categories[products.indices]
 
     def fit(self) -> ShopDemand:
         """Fit the model. The measurements are made near the prior, and then again near the first fit."""
@@ -68,14 +67,14 @@ class DemandModel:
         none = Evidence._make(map(Measurements.none, (len(self._product_keys), len(self._category_keys), 1)))
         evidence = self._with_old(none)
         fit = fit_sensitivities(self._traits, evidence, tuning)
+        spans = self._spans(self._table)
         for learns_noise in (False, True):
-            found = self._spans.compare(fit, self._weights, learns_noise)
+            found = spans.compare(fit, learns_noise)
             evidence = self._with_old(found.evidence)
             fit = fit_sensitivities(self._traits, evidence, tuning)
 
         table = self._table
-        rates = found.order_rates * (self._sold > 0)
-        rates *= found.order_rates.sum() / (rates.sum() + _TINY)
+        rates = found.order_rates
         popularity = rates * self._sold.sum() / (rates.sum() + _TINY) if self._orders.any() else np.empty(0)
         lines = table.orders.sum(axis=1)
         discounts = table.discounts.sum(axis=1)[lines > 0] / lines[lines > 0]
@@ -98,25 +97,28 @@ class DemandModel:
     def without_old_periods(self) -> SalesHistory:
         """Return the history with its oldest periods reduced to their evidence."""
         history = self._history
-        spans = self._spans
-        periods = self._table.periods
-        latest = history.periods[-_LEAST_KEPT_PERIODS].start_ms
-        # The cut is between spans, so that no part of one is counted twice.
-        cut = max(
-            (start for first in spans.starts if (start := periods[first].start_ms) <= latest), default=latest
-        )
-        cut = max(cut, history.periods[-KEPT_PERIODS].start_ms)
-        is_old = np.array([periods[first].start_ms < cut for first in spans.starts])
-        evidence = spans.compare(self.fit().sensitivities, self._weights * is_old, True).evidence
+        table = self._table
+        latest, earliest = (history.periods[-each].start_ms for each in (_LEAST_KEPT_PERIODS, KEPT_PERIODS))
+        # The cut is between spans, so that no test is divided.
+        starts = (table.periods[first].start_ms for first in table.span_starts())
+        cut = max((each for each in starts if earliest <= each <= latest), default=latest)
+        is_old = np.array([each.start_ms < cut for each in table.periods], np.bool_)
+        # The old steps are compared with later sales too, and the old sales forecast the periods that stay.
+        old_steps = table._replace(steps=table.steps * is_old[:, None])
+        evidence = self._spans(old_steps).compare(self.fit().sensitivities, True).evidence
+        was_observed = table.exposure[is_old].any(axis=0)
         return replace(
             history,
             periods=tuple(each for each in history.periods if each.start_ms >= cut),
-            opening_keys=history.opening_keys[:0],
-            opening_sales=history.opening_sales[:0],
+            opening_keys=self._shelf.keys[was_observed],
+            opening_sales=(table.orders[is_old].sum(axis=0) * self._sizes)[was_observed],
             old_evidence=OldEvidence(
                 history.until_ms, self._product_keys, self._category_keys, self._with_old(evidence)
             ),
         )
+
+    def _spans(self, table: SalesTable) -> Spans:
+        return Spans(self._shelf, table, self._categories, self._opening, self._tuning)
 
     def _with_old(self, evidence: Evidence) -> Evidence:
         if (old := self._history.old_evidence) is None:

@@ -19,7 +19,8 @@ from shelfwise.choice.arrays import Floats, Indices
 from shelfwise.pricing.shop.evidence import Measurements
 
 _OPENING_PERIODS = 20  # the rates have drifted for so long since the opening sales
-_OUTLIER_DOUBT = 0.5  # the variance that an outlier adds to its rate, so that a lasting change is accepted
+_UNKNOWN_RATE = 4.0  # the variance of a rate that has no earlier count, as a share of its square
+_OUTLIER_DOUBT = 0.5  # the variance that an outlier adds to its rate
 _DISCOUNT_DOUBT = 10.0  # the error of log sales for each unit of discount, which comes with advertising
 _GRID = np.array([*product([-1.8, -0.9, 0, 0.9, 1.8], [-1.8, -0.9, 0, 0.9, 1.8], [0, 1.2])]).T
 _GRID_SCALES = np.array([[1.0], [1.0], [0.55]])  # the prior standard deviations of the logarithms
@@ -66,7 +67,7 @@ class Forecasts(NamedTuple):
 
     rates: Floats  # (spans + 1, series): forecast for each span, and for the next, up to the group's effect
     variances: Floats  # of the last log rates
-    orders: Floats  # with outliers brought back to their forecasts
+    orders: Floats  # with high outliers brought back to their forecasts
     measurements: Measurements
     log_likelihood: Floats
 
@@ -103,10 +104,11 @@ def follow(series: Series, noise: Noise, outlier_errors: float) -> Forecasts:
         if is_search:
             spread = variances + doubts + noise.of_span(length, expected)
             log_likelihood += _log_likelihood(orders, expected, spread, groups).sum(axis=-1)
-        weights = trust * (expected > 0) / (variances + doubts + noise.of_span(length, expected * unstepped))
+        weights = (expected > 0) / (variances + doubts + noise.of_span(length, expected * unstepped))
         errors = orders / (expected + _TINY) - 1
         gains = variances * weights
         rates = rates * (1 + gains * errors)
+        weights = weights * trust  # an outlier moves the rate, since it may last, but it is no evidence
         variances = variances * (1 - gains) + _OUTLIER_DOUBT * (1 - trust)
         if not is_search:
             surprises = groups.centred(series.steps[span] - known_steps, weights)
@@ -115,7 +117,7 @@ def follow(series: Series, noise: Noise, outlier_errors: float) -> Forecasts:
             information += weighted[:, None] * surprises
             scores -= weighted * errors
             all_rates.append(rates)
-            cleaned.append(expected + trust * (orders - expected))
+            cleaned.append(np.minimum(expected + trust * (orders - expected), orders))
     orders = np.reshape(cleaned, (-1, len(series.opening)))
     measurements = Measurements(information, scores + (information * series.sensitivities).sum(axis=1))
     return Forecasts(np.array(all_rates), variances, orders, measurements, log_likelihood)
@@ -129,7 +131,9 @@ def _opening(series: Series, noise: Noise) -> tuple[Floats, Floats]:
     if series.groups is None:
         usual = series.orders.sum() / (series.exposure.sum() + _TINY)
     known = noise.clustering / counts + (_OPENING_PERIODS * noise.drift + noise.passing / _OPENING_PERIODS)
-    return np.where(is_known, counts, usual), np.where(is_known, known, 2.0)
+    return np.where(is_known, counts, usual) * series.exposure.any(axis=0), np.where(
+        is_known, known, _UNKNOWN_RATE
+    )
 
 
 def _trust(orders: Floats, expected: Floats, variances: Floats, outlier_errors: float) -> Floats:

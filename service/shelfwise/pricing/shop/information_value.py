@@ -74,7 +74,7 @@ class InformationValue:
             rest = self._choose(
                 PRODUCT, _only(products, is_free), broad.covariance, budget - broad.cost, least
             )
-            kinds = np.select([~is_free, rest.is_chosen], [CATEGORY, NEW, PRODUCT], NO_TEST)
+            kinds = np.select([~is_free, rest.is_chosen], [CATEGORY, PRODUCT], NO_TEST)
             plans.append((broad.value + rest.value, kinds))
         whole = self._choose(SHOP, shop, fit.covariance, budget, 0)
         if whole.is_chosen.any():

@@ -42,7 +42,7 @@ class Gain(NamedTuple):
     listing_weights: Floats  # the same, for the sensitivities in the listing
 
     def if_off_by(self, errors: Floats) -> Floats:
-        """Return the gain if the sales at list prices would have earned more by these amounts, to first order.
+        """Return the gain if the sales at list prices would have earned about this much more.
 
         Sales react to prices by factors, so the errors are applied as factors too.
         """
@@ -95,8 +95,7 @@ class Outlook:
         fit = self.fit
         market = self.market._replace(revenue=self._revenue(sales.list_prices), units=sales.units)
         felt = np.array([sales.moves + fit.novelty * sales.novelties, sales.moves])
-        # Without the second term, an uncertain sensitivity would overstate the sales at list price.
-        market = market._replace(sensitivities=market.sensitivities - self.variances * felt / 2)
+        market = market._replace(sensitivities=self._on_average(felt))
         units = sales.units * np.exp(market.sensitivities * felt)
         units[0] *= market.substitution(-felt[0]).factors
         market = market._replace(units=units)
@@ -123,7 +122,9 @@ class Outlook:
 
         Both have their 95% intervals.
         """
-        marginal, units, gain = self._at(moves)
+        units, gain = self._at(moves)
+        # With the other prices halfway, the items' gains add up to the shop's.
+        each = self._marginal(moves / 2, moves).gains(moves)
         # A product's error is shared among its variants by their part in it.
         parts = np.abs(units[0] * moves) + _TINY
         parts /= self._shelf.products.sums(parts)[self._products]
@@ -131,19 +132,27 @@ class Outlook:
         errors += np.abs(gain.listing_weights) * self._listing_errors
         sides = np.array([0, -Z_95, Z_95])
         total = gain.if_off_by(-sides * math.sqrt(self.variance_of(gain)))
-        return marginal.gains(moves) + np.outer(sides, errors), total
+        return each + np.outer(sides, errors), total
 
     def possible_gains(self, moves: Floats) -> Floats:
         """Return what these moves add to one period, under each draw of the shared coefficients."""
-        gain = self._at(moves)[2]
+        gain = self._at(moves)[1]
         return gain.if_off_by(self.fit.error_draws @ self._errors(gain.weights).shared.sum(axis=1))
 
-    def _at(self, moves: Floats) -> tuple[MarginalDemand, Floats, Gain]:
-        """Return each item's demand at these moves, its expected sales, and their gain."""
-        marginal = self.market.given(moves)
-        marginal = marginal._replace(sensitivities=marginal.sensitivities - self.variances * moves / 2)
+    def _at(self, moves: Floats) -> tuple[Floats, Gain]:
+        """Return each item's expected sales at these moves, and their gain."""
+        marginal = self._marginal(moves, moves)
         units = marginal.units * np.exp(-marginal.sensitivities * moves)
-        return marginal, units, self.gain_of(Sales(units, moves, 0 * moves, self._shelf.table[LIST_PRICE]))
+        return units, self.gain_of(Sales(units, moves, 0 * moves, self._shelf.table[LIST_PRICE]))
+
+    def _marginal(self, others: Floats, own: Floats) -> MarginalDemand:
+        """Return each item's demand near its own move, while the others have theirs."""
+        return self.market.given(others)._replace(sensitivities=self._on_average(own))
+
+    def _on_average(self, moves: Floats) -> Floats:
+        """Return the sensitivities that give the mean sales at these moves. Sales are convex in them."""
+        means = self.market.sensitivities
+        return np.asarray(means - (self.variances * moves / 2).clip(-means / 2, means / 2))
 
     def move_errors(self, moves: Floats) -> tuple[Errors, Floats]:
         """Return the error of each product's best move, near these moves, and its earnings' curvature.

@@ -116,7 +116,7 @@ class SalesHistory:
     # These are the prices that a connected shop charged at `until_ms`.
     charged_keys: Indices = field(default_factory=lambda: np.empty(0, np.int64))
     charged_prices: Floats = field(default_factory=lambda: np.empty(0))
-    # These are the items' `recent_sales` before the first test. Later counts have the tests' effects in them.
+    # These are the units sold before the periods. At first they are the `recent_sales` from before any test.
     opening_keys: Indices = field(default_factory=lambda: np.empty(0, np.int64))
     opening_sales: Floats = field(default_factory=lambda: np.empty(0))
     old_evidence: OldEvidence | None = None

@@ -161,7 +161,7 @@ class ShopPlanner:
             (wanted == 0, Cause.NEAR_BEST),
             (waits & (moves == 0), Cause.WAITING),
         ]
-        # A price that stays at the end of its range is still limited by it, and so is a test that was cut short.
+        # A rule limits a price that stays at the end of its range too, and a test that it cut short.
         wanted = np.where(~is_test & np.isclose(self._allowed.clip(supported), wanted), supported, wanted)
         wanted += (
             np.sign(steps) * (is_test & (np.abs(steps) < self._tuning.test_size - _LEAST_STEP)) * _LEAST_STEP

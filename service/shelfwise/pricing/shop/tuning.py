@@ -11,18 +11,18 @@ class Tuning(NamedTuple):
     # These set the prior of `prior.py`. Levels and nestings are logarithms.
     usual_sensitivity: float = 2.5
     level_sd: float = 0.42
-    margin_slope: Normal = (0.0, 0.12)
-    informed_odds: float = 1.0  # that the shop set its margins by its customers' sensitivity
+    margin_slope: Normal = (0.0, 0.08)
+    informed_odds: float = 0.8  # that the shop set its margins by its customers' sensitivity
     aware_odds: float = 0.08  # that it did so, and allowed for the substitution that it has
     telling_spread: float = (
         0.33  # log margins that spread more than this raise those odds, and others lower them
     )
-    most_odds: float = 5.0  # by this factor at most
-    informed_level_sd: float = 0.08
+    most_odds: float = 10  # by this factor at most
+    informed_level_sd: float = 0.05
     informed_slope_sd: float = 0.12
     margin_error: float = 0.22  # of such a shop's log margins
     # The probability that a category's items are substitutes is the first + the second ÷ the categories.
-    nested: float = 0.05
+    nested: float = 0.02
     nested_if_few: float = 0.8
     shop_nested: float = 0.03  # the probability that the categories are substitutes
     nesting: Normal = (0.8, 0.35)
@@ -41,7 +41,7 @@ class Tuning(NamedTuple):
     # This is the evidence rule. No estimate moves a price until the steps give this much information on the
     # shop's log sensitivity; 10 is a standard error of about 30%.
     needed_information: float = 10
-    caution: float = 0.15  # an estimate stays this many standard errors nearer to list price
+    caution: float = 0.25  # an estimate stays this many standard errors nearer to list price
     # Caution is raised until the chance of losing this share of the earnings is no more than the second.
     large_loss: float = 0.02
     loss_chance: float = 0.1
