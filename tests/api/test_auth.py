@@ -25,7 +25,7 @@ def test_a_lesser_key_opens_only_its_own_routes(locked, role):
     assert len(routes) > 12
     for path, methods in routes.items():
         for method in methods:
-            url = path.format(shelf="a", item_id="b", import_id="c")
+            url = path.format(shelf="a", item_id="b", import_id="c", event_id="d")
             response = locked.http.request(method, url, headers={"Authorization": f"Bearer {role}-secret"})
             if path in PUBLIC | OPENED_BY.get(role, set()):
                 assert response.status_code not in (401, 403), path

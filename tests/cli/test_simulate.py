@@ -140,15 +140,15 @@ def test_a_whole_shop_gains_against_its_baseline_and_stays_below_the_best_possib
         "--policy",
         "orders-only,thompson",
         "--days",
-        "24",
+        "40",
         "--seeds",
-        "1",
+        "2",
         "--jobs",
         "1",
     ]
     assert main(["simulate", "--json", *flags]) == 0
     for result in json.loads(capsys.readouterr().out)["results"]:
-        assert 0.2 < result["from_prices"]["share_of_best"]["mean"] < 1
+        assert 0.2 < result["from_prices"]["share_of_best_in_last_days"] < 1
         assert result["from_prices"]["best_gain"] <= result["with_listing"]["best_gain"]
     assert main(["simulate", "--world", "small-shop", "--customers", "500"]) == 1
     assert "--customers does not apply to a whole shop" in capsys.readouterr().err

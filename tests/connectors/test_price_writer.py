@@ -191,7 +191,7 @@ async def test_the_periods_hold_what_the_shop_charged_after_a_partial_failure(wo
     redis = RedisClient(running_url(server.data_dir), 10)
     for _ in range(300):
         state = await with_sales(redis, shelf.name, await read_state(redis, shelf.name, {}))
-        periods = state.draft_inputs.sales[0].learned_periods if state else []
+        periods = state.draft_inputs.sales[0].periods if state else []
         if periods and periods[-1].start_ms > written_by:
             break
         await asyncio.sleep(0.1)

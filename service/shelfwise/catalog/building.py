@@ -144,7 +144,8 @@ def counters_after(old: Settings, new: Settings, bins_generation: int, experimen
     """Return the bins' generation and the experiment's number after a change of settings."""
     restarts_bins = old.differs_from(new.model_dump(), Affects.BINS)
     # Pooling periods with different shares would mistake a change of season for an uplift.
-    restarts_experiment = bool(new.holdout) and old.differs_from(new.model_dump(), Affects.EXPERIMENT)
+    differs = old.differs_from(new.model_dump(), Affects.EXPERIMENT) or old.hold_periods != new.hold_periods
+    restarts_experiment = bool(new.holdout) and differs
     return bins_generation + restarts_bins, experiment + restarts_experiment
 
 

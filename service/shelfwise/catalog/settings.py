@@ -131,7 +131,7 @@ class Settings(Strict):
     """Under `manual`, the next posted list applies only if approved. Under `propose_only`, none does."""
     exact_list_prices: Annotated[bool, Affects.LISTED_PRICES] = False
     """Whether an item that is new or has a new list price is sold at exactly that, until the next list."""
-    price_hold_periods: Annotated[Annotated[int, Field(ge=1, le=366)] | None, Affects.EXPERIMENT] = None
+    price_hold_periods: Annotated[int, Field(ge=1, le=366)] | None = None
     """The fewest periods between two changes of a price by a list. Null means 7 for a shop, and else 1."""
     events: Annotated[dict[Text, Event], Affects.ARRAYS, Affects.PLACEMENTS] = Field(
         default_factory=dict, max_length=MAX_EVENTS

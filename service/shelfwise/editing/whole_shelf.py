@@ -173,6 +173,8 @@ def settings_document(edits: Edits) -> dict[str, Any]:
     settings = edits.settings
     encoder = edits.encoder
     resolved: dict[str, Any] = {"item_effects": settings.has_item_tastes, "price_step": settings.step}
+    if settings.prices_for_shop:
+        resolved["price_hold_periods"] = settings.hold_periods
     if edits.item_count:
         resolved |= {"features": encoder.taste_features, "price_features": encoder.price_features}
         if (

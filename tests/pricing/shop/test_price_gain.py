@@ -25,12 +25,14 @@ def test_it_is_too_early_to_tell_until_the_steps_have_measured_something():
 
 
 @pytest.mark.parametrize("demand", [plain_demand(1, 50), plain_demand(2, 50), plain_demand(3.5, 50), nested])
-def test_the_interval_holds_the_true_gain_and_the_next_lists_claim_agrees(demand):
+def test_the_intervals_of_the_past_gain_and_of_the_next_lists_hold_the_truth(demand):
     trade = Trade(shop_shelf()).run(65, demand)
-    estimate, low, high, periods = trade.reasons.shop.gain
+    _, low, high, periods = trade.reasons.shop.gain
     assert periods == 30
     assert low < true_gain(demand, trade.all_moves[-31:-1]) < high
-    assert trade.reasons.total_gain[0] / (40 * 500) == pytest.approx(estimate, abs=0.02)
+    expected, low, high = trade.reasons.total_gain / (40 * 500)
+    assert low < true_gain(demand, [trade.moves]) < high
+    assert trade.reasons.gains[0].sum() / (40 * 500) == pytest.approx(expected, rel=0.15, abs=0.005)
 
 
 def test_a_season_is_no_gain():

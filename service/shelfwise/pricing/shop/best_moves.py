@@ -15,6 +15,7 @@ from shelfwise.pricing.shop.tuning import Tuning
 
 _FURTHER_CAUTIONS = np.array([0, 0.25, 0.5, 0.75, 1, 1.5, 2, 3])  # in standard errors
 _RESTLESSNESS_POWER = 6
+_MOST_BUSY = 1.7  # beyond it, even the end of a test would not be worth a change
 _TINY = 1e-12
 
 
@@ -35,9 +36,8 @@ class BestMoves:
         self._unbounded = self.marginal.best_moves(self._ties, self.moves)
         self.errors, self._curvatures = outlook.move_errors(self.moves)
         # Every change of price troubles the shop a little, and far more once prices have changed often.
-        restlessness = (
-            1 + (changes * shelf.settings.hold_periods / tuning.calm_periods) ** _RESTLESSNESS_POWER
-        )
+        busy = min(changes * shelf.settings.hold_periods / tuning.calm_periods, _MOST_BUSY)
+        restlessness = 1 + busy**_RESTLESSNESS_POWER
         self._least_gain = tuning.least_gain * restlessness
         movable = max(int((bounds.low < bounds.high).sum()), 1)
         self.change_cost = tuning.change_cost * restlessness * outlook.earnings / movable
@@ -58,10 +58,22 @@ class BestMoves:
             # A margin that is higher by some share of the price lowers the best move by as much.
             doubt = caution * errors + tuning.assumed_margin_error * margins
             moves: Floats = np.clip(0, self._unbounded - doubt, self._unbounded + doubt)
-            gains = self._outlook.possible_gains(self.bounds.clip(moves))
-            if np.quantile(gains, tuning.loss_chance) >= -tuning.large_loss * self._outlook.earnings:
+            if self._is_safe(self.bounds.clip(moves)):
                 break
         return moves
+
+    def _is_safe(self, moves: Floats) -> bool:
+        tuning = self._tuning
+        market = self._outlook.market
+        gains = self._outlook.possible_gains(moves)
+        # Substitution makes cuts look better than they are, so a deep cut of the whole shop must be sure.
+        revenue = market.units[0] * market.revenue
+        if (
+            revenue @ moves < -tuning.deep_cut * revenue.sum()
+            and np.quantile(gains, tuning.cut_loss_chance) < 0
+        ):
+            return False
+        return bool(np.quantile(gains, tuning.loss_chance) >= -tuning.large_loss * self._outlook.earnings)
 
     def if_worthwhile(self, wanted: Floats, before: Floats) -> Floats:
         """Prefer the present price, and then list price, unless the wanted one earns enough more."""

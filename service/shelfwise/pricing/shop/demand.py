@@ -76,7 +76,7 @@ class DemandModel:
         table = self._table
         rates = found.order_rates
         popularity = rates * self._sold.sum() / (rates.sum() + _TINY) if self._orders.any() else np.empty(0)
-        lines = table.orders.sum(axis=1)
+        lines = table.orders.sum(axis=1) * table.is_recorded
         discounts = table.discounts.sum(axis=1)[lines > 0] / lines[lines > 0]
         # A low sensitivity is judged by its absolute error, since a relative one might never be small.
         size = max(float(self._traits.shares @ fit.own), tuning.usual_sensitivity)

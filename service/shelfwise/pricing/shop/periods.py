@@ -296,6 +296,7 @@ def _with_orders(period: Period, lines: OrderLines, shelf: Shelf) -> Period:
     paid = lines.paid / lines.units * take_or(shelf.tax_factors, find(lines.keys, shelf.keys), 1.0)
     of_list_price = paid / period.list_prices[rows]
     discounts = (1 - of_list_price / np.maximum(1 + period.moves[rows], _SAME_PRICE)).clip(0, 1)
+    discounts *= not period.is_earlier  # its prices are only guessed
     has_moved = np.abs(period.moves[rows]) > _VISIBLE_MOVE
     is_at_list_price = has_moved & (np.abs(of_list_price - 1) < _SAME_PRICE)
     return replace(

@@ -152,7 +152,8 @@ class ShopPlanner:
         is_held_out = np.isin(shelf.keys, drawn.keys[drawn.is_held_out])
         wanted = np.where(is_test, moves, wanted * ~is_held_out)
         is_held = self._period.limits.is_held | (drawn.age > 0)
-        waits = is_held & ~np.isclose(self._allowed.clip(wanted), moves, atol=_LEAST_STEP)
+        distances = np.abs(self._allowed.clip(wanted) - moves) * shelf.table[LIST_PRICE]
+        waits = is_held & (distances > shelf.settings.step * 0.51)  # more than rounding explains
         causes = [
             (is_test, Cause.TEST),
             *self._exceptions,

@@ -27,7 +27,7 @@ SIZE = math.prod(SHAPE)
 _UNKNOWN_CATEGORIES = 4  # a shop that names none counts as having so many
 _SPREAD_POWER = 6
 _NEWTON_STEPS = 6
-_DRAWS = 50
+_DRAWS = 200
 _LONGEST_STEP = 0.7
 _NORMALS = ndtri(Sobol(len(_PARAMETERS), seed=0).random(128))
 _NORMALS = np.concatenate([_NORMALS, -_NORMALS])

@@ -61,7 +61,7 @@ class SalesTable(NamedTuple):
 
     def mean_changes(self) -> float:
         """Return how often the mean item's move has changed."""
-        return float(np.count_nonzero(np.abs(np.diff(self.moves, axis=0)) > _ROUNDING)) / self.moves.shape[1]
+        return float(np.count_nonzero(np.abs(np.diff(self.moves, axis=0)) > _ROUNDING) / self.moves.shape[1])
 
     def span_starts(self) -> Indices:
         """Divide the periods into spans, within which the steps stay the same. Return each one's first."""

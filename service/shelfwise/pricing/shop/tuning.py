@@ -14,9 +14,8 @@ class Tuning(NamedTuple):
     margin_slope: Normal = (0.0, 0.08)
     informed_odds: float = 0.8  # that the shop set its margins by its customers' sensitivity
     aware_odds: float = 0.08  # that it did so, and allowed for the substitution that it has
-    telling_spread: float = (
-        0.33  # log margins that spread more than this raise those odds, and others lower them
-    )
+    # Log margins that spread more than this raise those odds, and others lower them.
+    telling_spread: float = 0.33
     most_odds: float = 10  # by this factor at most
     informed_level_sd: float = 0.05
     informed_slope_sd: float = 0.12
@@ -45,6 +44,8 @@ class Tuning(NamedTuple):
     # Caution is raised until the chance of losing this share of the earnings is no more than the second.
     large_loss: float = 0.02
     loss_chance: float = 0.1
+    deep_cut: float = 0.05  # a larger cut of the mean price may have only the next chance of any loss
+    cut_loss_chance: float = 0.05
     assumed_margin_error: float = 0.2  # a move must still hold if such a margin is off by this share of it
     least_gain: float = 0.0005  # a change must add this share of the item's earnings
     change_cost: float = 0.02  # the trouble of a change, in periods of the mean item's earnings

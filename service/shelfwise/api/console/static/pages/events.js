@@ -27,7 +27,7 @@ export function eventsCard({ shelf, path, reload }) {
       const event = { title: title.value, starts: from, ends: to, where: choices[which.value]?.where, freeze: freeze.checked };
       save({ title: "Add this campaign?", verb: "Add", done: "The campaign was added." }, "PUT", `event-${Date.now()}`, event);
     }
-    const fields = [labelled("Campaign", title), labelled("Starts", starts, "By this device's clock."), labelled("Ends", ends), labelled("Its items", which)];
+    const fields = [labelled("Campaign", title), labelled("Starts", starts, "By this device's clock."), labelled("Ends", ends), labelled("Applies to", which)];
     const last = labelled("Keep my own prices meanwhile", freeze);
     show(editor, form(review, html("div", { class: "fields" }, fields), last, actions(html("button", {}, "Review the campaign"))));
   }
