@@ -1,13 +1,14 @@
 """The replayed shops against a running server: python -m loadtest.replay ORDERS [SHOP ...]
 
 A day takes five seconds. Each seed has a shelf, and all seeds are played at once. The simulator then plays
-them from the same period, so that both draw the same tests at first.
+them from the same period. The two draw only some of the same price tests, so compare their means.
 """
 
 import asyncio
 import sys
 import tempfile
 import time
+from collections.abc import Mapping
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
@@ -26,27 +27,25 @@ PERIOD_SECONDS = 5
 _LINES_AN_ORDER = 50
 
 
-async def play_over_http(
-    client: httpx.AsyncClient, case: ReplayCase, seed: int, first_period: int, seconds: float
-) -> ReplayRun:
+async def _play(client: httpx.AsyncClient, case: ReplayCase, seed: int, first_period: int) -> ReplayRun:
     """Create a shelf in this period, and send it a day's orders in that period and in each later one."""
     shop, shelf = case.prepare(seed)
     name = f"{case.world}-{seed}"
     shoppers = Shoppers(shop, shelf, seed)
-    document = shelf_document(shelf.settings, shop.items) | {"price_period_seconds": seconds}
+    document = shelf_document(shelf.settings, shop.items) | {"price_period_seconds": PERIOD_SECONDS}
 
     async def call(method: str, path: str, body: dict | None = None) -> dict:
         return (await client.request(method, path, json=body)).raise_for_status().json()
 
     async def wait_for(period: float) -> None:
-        await asyncio.sleep(period * seconds - time.time())
+        await asyncio.sleep(period * PERIOD_SECONDS - time.time())
 
     await wait_for(first_period)
     await call("PUT", f"/shelves/{name}", document)
     for period in range(first_period, first_period + len(shop.rates)):
         await wait_for(period + 0.02)
         answer = await call("POST", "/prices", {"shelf": name})
-        if datetime.fromisoformat(answer["valid_until"]).timestamp() > (period + 1.5) * seconds:
+        if datetime.fromisoformat(answer["valid_until"]).timestamp() > (period + 1.5) * PERIOD_SECONDS:
             raise RuntimeError(f"{name} fell a period behind; the machine is too busy")
         prices = np.array([each["price"] for each in answer["prices"]])
         sold = np.repeat(shelf.ids, shoppers.buy(prices / shop.list_prices - 1)).tolist()
@@ -57,11 +56,11 @@ async def play_over_http(
     return shoppers.run(PriceGain(**(await call("GET", f"/shelves/{name}/stats"))["price_gain"]))
 
 
-async def _play_seeds(url: str, case: ReplayCase, first_period: int) -> list[ReplayRun]:
-    async with httpx.AsyncClient(base_url=url, timeout=30, trust_env=False) as client:
-        return await asyncio.gather(
-            *(play_over_http(client, case, seed, first_period, PERIOD_SECONDS) for seed in SEEDS)
-        )
+async def play_seeds(
+    url: str, case: ReplayCase, seeds: range, first_period: int, headers: Mapping[str, str] | None = None
+) -> list[ReplayRun]:
+    async with httpx.AsyncClient(base_url=url, headers=headers, timeout=30, trust_env=False) as client:
+        return await asyncio.gather(*(_play(client, case, seed, first_period) for seed in seeds))
 
 
 def main(path: str, *shops: str) -> None:
@@ -74,7 +73,7 @@ def main(path: str, *shops: str) -> None:
             Shelfwise(Path(folder), "--redis-timeout", 10) as server,
         ):
             first_period = int(time.time() / PERIOD_SECONDS) + 3
-            runs = asyncio.run(_play_seeds(server.url, case, first_period))
+            runs = asyncio.run(play_seeds(server.url, case, SEEDS, first_period))
         gains_row(replace(case, world=f"{shop}, over HTTP"), SEEDS, runs)
         simulated = replace(case, world=f"{shop}, simulated", first_day=first_period)
         gains_row(simulated, SEEDS, [*play_all([simulated], SEEDS, 2)])

@@ -3,11 +3,10 @@ import time
 from dataclasses import replace
 from functools import partial
 
-import httpx
 import numpy as np
 import pytest
 
-from loadtest.replay import play_over_http
+from loadtest.replay import PERIOD_SECONDS, play_seeds
 from shelfwise.files.daily_sales import DailySales
 from shelfwise.simulation.replay_run import ReplayCase
 from shelfwise.simulation.replayed_shops import REPLAYS, sampled_shop
@@ -34,16 +33,16 @@ def test_the_lines_that_are_drawn_earn_the_expected_profit_on_average(name):
 @pytest.mark.slow
 def test_a_running_server_gains_what_the_simulator_does(server):
     shape = REPLAYS["as-found"]._replace(sensitivity=4)
-    case = ReplayCase("replayed", partial(sampled_shop, invented_sales(), shape, 16))
-    first_period = int(time.time() / 3) + 2
-
-    async def play():
-        async with httpx.AsyncClient(
-            base_url=server.url, headers=server.http.headers, trust_env=False
-        ) as client:
-            return await play_over_http(client, case, 1, first_period, 3)
-
-    served, simulated = asyncio.run(play()), replace(case, first_day=first_period).play(1)
-    assert served.gain(7) > 0.03
-    assert served.gain(7) == pytest.approx(simulated.gain(7), abs=0.03)
-    assert served.claim.periods == simulated.claim.periods == 16
+    # A run's gain depends on which price tests are drawn, and so on the clock. Short rounds and many seeds
+    # average that out.
+    case = ReplayCase(
+        "replayed", partial(sampled_shop, invented_sales(), shape, 28), {"price_hold_periods": 1}
+    )
+    seeds = range(1, 17)
+    first_period = int(time.time() / PERIOD_SECONDS) + 2
+    served = asyncio.run(play_seeds(server.url, case, seeds, first_period, server.http.headers))
+    simulated = [replace(case, first_day=day).play(seed) for seed in seeds for day in (7_000, 8_000)]
+    served_gain, simulated_gain = (np.mean([run.gain(24) for run in runs]) for runs in (served, simulated))
+    assert served_gain > 0.03
+    assert served_gain == pytest.approx(simulated_gain, abs=0.03)
+    assert {run.claim.periods for run in (*served, *simulated)} == {28}
