@@ -8,7 +8,7 @@ import asyncio
 import sys
 import tempfile
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
@@ -57,7 +57,11 @@ async def _play(client: httpx.AsyncClient, case: ReplayCase, seed: int, first_pe
 
 
 async def play_seeds(
-    url: str, case: ReplayCase, seeds: range, first_period: int, headers: Mapping[str, str] | None = None
+    url: str,
+    case: ReplayCase,
+    seeds: Sequence[int],
+    first_period: int,
+    headers: Mapping[str, str] | None = None,
 ) -> list[ReplayRun]:
     async with httpx.AsyncClient(base_url=url, headers=headers, timeout=30, trust_env=False) as client:
         return await asyncio.gather(*(_play(client, case, seed, first_period) for seed in seeds))

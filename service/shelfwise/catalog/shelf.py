@@ -140,8 +140,14 @@ class Shelf:
         """Flag the items that an event keeps at the owner's prices."""
         return self._in_any(each.frozen for each in self.settings.events.values())
 
-    def _in_any(self, counts: Iterable[bool]) -> Flags:
-        wanted = np.packbits(np.fromiter(counts, np.bool_))
+    @property
+    def has_no_price_range(self) -> bool:
+        """Tell whether no price can move. A frozen item may have a range again when its event ends."""
+        return bool(((self.low == self.high) & ~self.is_frozen).all())
+
+    def _in_any(self, is_chosen: Iterable[bool]) -> Flags:
+        """Flag the items of the chosen events, given a flag for each event."""
+        wanted = np.packbits(np.fromiter(is_chosen, np.bool_))
         return np.asarray((self.event_bits[wanted > 0] & wanted[wanted > 0, None]).any(axis=0))
 
     @cached_property

@@ -58,11 +58,8 @@ def _changes_to_holdout(inputs: PricingInputs, number: int) -> int | None:
     if not inputs.settings.holdout or inputs.settings.pricing != "posted":
         return None
     hold = inputs.settings.hold_periods
-    firsts = [
-        0,
-        *range(hold - number % hold, _LOOKAHEAD * hold, hold),
-    ]  # this period, and later blocks' first
-    return next((ahead // hold for ahead in firsts if _is_held_out(inputs, number + ahead)), None)
+    block_starts = range(hold - number % hold, _LOOKAHEAD * hold, hold)  # in periods from now
+    return next((ahead // hold for ahead in (0, *block_starts) if _is_held_out(inputs, number + ahead)), None)
 
 
 def _within_moves_of_list_price(inputs: PricingInputs, moves: int | None) -> Bounds:

@@ -24,7 +24,7 @@ def advice(figures: ShelfFigures, learners: int, has_next_list: bool) -> Iterato
     if closed >= _LONG_SILENCE and not purchases:
         yield f"None of {closed:,} visits was reported as a purchase. Check that the shop sends orders."
     lacks_costs = needs_costs(shelf.settings) and not shelf.has_cost.any()  # /stats warns of that
-    if shelf.ids and ((shelf.low == shelf.high) & ~shelf.is_frozen).all() and not lacks_costs:
+    if shelf.ids and shelf.has_no_price_range and not lacks_costs:
         yield "No item has a price range, so prices never move. Choose one under Settings."
     if shelf.ids and not len(shelf.in_stock):
         yield "Every item is sold out or unavailable, so nothing is being offered."

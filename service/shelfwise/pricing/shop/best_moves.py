@@ -14,8 +14,8 @@ from shelfwise.pricing.shop.outlook import Outlook
 from shelfwise.pricing.shop.tuning import Tuning
 
 _FURTHER_CAUTIONS = np.array([0, 0.25, 0.5, 0.75, 1, 1.5, 2, 3])  # in standard errors
-_RESTLESSNESS_POWER = 6
-_MOST_BUSY = 1.7  # beyond it, even the end of a test would not be worth a change
+_PENALTY_POWER = 6
+_MOST_FREQUENCY = 1.7  # beyond it, even the end of a test would not be worth a change
 _TINY = 1e-12
 
 
@@ -25,7 +25,7 @@ class BestMoves:
     def __init__(
         self, shelf: Shelf, outlook: Outlook, bounds: MoveBounds, changes: float, tuning: Tuning
     ) -> None:
-        """`changes` is how often the mean price has changed in the periods that are kept."""
+        """`changes` is the number of price changes per item in the periods that are kept."""
         self._shelf = shelf
         self._outlook = outlook
         self._tuning = tuning
@@ -35,12 +35,12 @@ class BestMoves:
         self.marginal = outlook.market.given(self.moves)
         self._unbounded = self.marginal.best_moves(self._ties, self.moves)
         self.errors, self._curvatures = outlook.move_errors(self.moves)
-        # Every change of price troubles the shop a little, and far more once prices have changed often.
-        busy = min(changes * shelf.settings.hold_periods / tuning.calm_periods, _MOST_BUSY)
-        restlessness = 1 + busy**_RESTLESSNESS_POWER
-        self._least_gain = tuning.least_gain * restlessness
+        # Every change of price has a small cost, which grows steeply once prices have changed often.
+        frequency = min(changes * shelf.settings.hold_periods / tuning.calm_periods, _MOST_FREQUENCY)
+        penalty = 1 + frequency**_PENALTY_POWER
+        self._least_gain = tuning.least_gain * penalty
         movable = max(int((bounds.low < bounds.high).sum()), 1)
-        self.change_cost = tuning.change_cost * restlessness * outlook.earnings / movable
+        self.change_cost = tuning.change_cost * penalty * outlook.earnings / movable
 
     @cached_property
     def supported(self) -> Floats:

@@ -134,6 +134,10 @@ class Outlook:
         total = gain.if_off_by(-sides * math.sqrt(self.variance_of(gain)))
         return each + np.outer(sides, errors), total
 
+    def expected_gain(self, moves: Floats) -> float:
+        """Return what these moves together add to one period."""
+        return self._at(moves)[1].added
+
     def possible_gains(self, moves: Floats) -> Floats:
         """Return what these moves add to one period, under each draw of the shared coefficients."""
         gain = self._at(moves)[1]

@@ -9,7 +9,9 @@ from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import Flags, Floats, Indices, find, take_or
 from shelfwise.pricing.shop.periods import PER_MILLE, Compact, Period
 
-HABIT_PERIODS = 14  # in each period, what shoppers are used to moves this fraction of the way to the price
+HABIT_PERIODS = (
+    14  # in each period, the price that shoppers are used to moves 1/14 of the way to the real one
+)
 SPAN_PERIODS = 7  # with daily prices, every whole span has the same weekdays
 _ROUNDING = 1e-4
 
@@ -60,7 +62,7 @@ class SalesTable(NamedTuple):
         return np.array([not each.is_earlier for each in self.periods], np.bool_)
 
     def mean_changes(self) -> float:
-        """Return how often the mean item's move has changed."""
+        """Return the number of price changes per item."""
         return float(np.count_nonzero(np.abs(np.diff(self.moves, axis=0)) > _ROUNDING) / self.moves.shape[1])
 
     def span_starts(self) -> Indices:

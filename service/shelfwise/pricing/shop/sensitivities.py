@@ -137,7 +137,7 @@ def fit_sensitivities(traits: ProductTraits, evidence: Evidence, tuning: Tuning)
         category_terms = traits.category_means(terms * (1 + of_products))
         shop_terms = (terms * (1 + effects)) @ shares[:, None]
         by_product, by_category, by_shop = (
-            _Normal.of(kind, each, measurements, levels[kind])
+            _NormalEquations.of(kind, each, measurements, levels[kind])
             for kind, (each, measurements) in enumerate(
                 zip((terms, category_terms, shop_terms), evidence, strict=True)
             )
@@ -181,7 +181,7 @@ def fit_sensitivities(traits: ProductTraits, evidence: Evidence, tuning: Tuning)
     return fit
 
 
-class _Normal(NamedTuple):
+class _NormalEquations(NamedTuple):
     """The normal equations of one kind of measurements. The columns are the coefficients and the data."""
 
     gram: Floats
@@ -189,7 +189,7 @@ class _Normal(NamedTuple):
     precisions: Floats  # of those effects
 
     @staticmethod
-    def of(kind: int, terms: Floats, measurements: Measurements, levels: Floats) -> "_Normal":
+    def of(kind: int, terms: Floats, measurements: Measurements, levels: Floats) -> "_NormalEquations":
         information, weighted = measurements
         width = SIZE // SHAPE[0]
         own = slice(kind * width, (kind + 1) * width)
@@ -201,7 +201,7 @@ class _Normal(NamedTuple):
         crosses = np.zeros((SIZE + 1, terms.shape[1]))
         crosses[own] = (informed[:, None] * terms).reshape(width, -1)
         crosses[-1] = (loadings * weighted).sum(axis=0)
-        return _Normal(gram, crosses, (informed * loadings).sum(axis=0))
+        return _NormalEquations(gram, crosses, (informed * loadings).sum(axis=0))
 
 
 def _sums(groups: Indices, rows: Floats) -> Floats:

@@ -32,8 +32,8 @@ def shop_status(
     budget = settings.price_test_budget * settings.mode_spec.is_randomised
     spent = sum(each.test_cost for each in periods[1 - BUDGET_PERIODS :] if not each.was_not_charged)
     order_rate = float(demand.order_rates.sum() + market.units[1].sum())
-    # Near the best price, a unit of information on the log sensitivity costs half of one sale's margin.
     first_budget = max(min(budget, _LEAST_FIRST_BUDGET), _FIRST_SHARE * budget)
+    # Near the best price, a unit of information on the log sensitivity costs half of one sale's margin.
     needed_rate = tuning.needed_information / 2 / (first_budget * BUDGET_PERIODS) if budget else 0.0
     states: dict[State, bool] = {
         "no_orders": not order_rate,
@@ -44,10 +44,9 @@ def shop_status(
         "measuring": True,
     }
     gains = PastGains(shelf, demand.table, outlook, has_evidence)
+    earnings = outlook.earnings
     possible = (
-        outlook.forecast(best * outlook.is_measured)[1][0] / outlook.earnings
-        if has_evidence and outlook.earnings
-        else None
+        outlook.expected_gain(best * outlook.is_measured) / earnings if has_evidence and earnings else None
     )
     return ShopStatus(
         next(state for state, applies in states.items() if applies),
@@ -56,10 +55,10 @@ def shop_status(
         order_rate,
         needed_rate,
         market.diversion if has_evidence else None,
-        max(budget * BUDGET_PERIODS * outlook.earnings - spent, 0.0),
+        max(budget * BUDGET_PERIODS * earnings - spent, 0.0),
         sum(each.was_not_charged for each in periods[-_RECENT_PERIODS:]),
         market.shop_diversion,
-        None if possible is None else float(possible),
+        possible,
         gains.recent(),
         gains.in_holdout(),
     )

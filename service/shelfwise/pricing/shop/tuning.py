@@ -32,7 +32,7 @@ class Tuning(NamedTuple):
     listing_sd: float = 0.45  # of the factor by which the listing's visitors are more sensitive
 
     # These are the drift and the passing noise of an item, a category and the shop, where learning starts.
-    usual_noise: tuple[Normal, ...] = ((0.003, 0.06), (0.0006, 0.02), (0.001, 0.04))
+    usual_noise: tuple[tuple[float, float], ...] = ((0.003, 0.06), (0.0006, 0.02), (0.001, 0.04))
     spike_errors: float = 3.3
     outlier_errors: float = 3.5
     half_life: float = 180  # of evidence, in periods
@@ -48,8 +48,8 @@ class Tuning(NamedTuple):
     cut_loss_chance: float = 0.05
     assumed_margin_error: float = 0.2  # a move must still hold if such a margin is off by this share of it
     least_gain: float = 0.0005  # a change must add this share of the item's earnings
-    change_cost: float = 0.02  # the trouble of a change, in periods of the mean item's earnings
-    calm_periods: float = 24  # those two double once the mean price's changes, times their hold, reach this
+    change_cost: float = 0.02  # of one price change, in periods of the mean item's earnings
+    calm_periods: float = 24  # those two double once the changes per item × `price_hold_periods` reach this
 
     test_size: float = 0.1  # as a share of list price
     tests_categories: bool = True

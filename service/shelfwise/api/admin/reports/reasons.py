@@ -156,7 +156,7 @@ def _period_name(settings: Settings) -> str:
 def status_document(shelf: Shelf, status: ShopStatus) -> dict[str, Any]:
     """Describe how far a shop's orders have been learned from."""
     # `prices_fixed` is not stored, so that it ends as soon as a margin or a range is given.
-    if status.state in ("measuring", "pricing") and ((shelf.low == shelf.high) & ~shelf.is_frozen).all():
+    if status.state in ("measuring", "pricing") and shelf.has_no_price_range:
         status = replace(status, state="prices_fixed")
     return {
         "state": status.state,
