@@ -95,3 +95,9 @@ def test_a_setting_that_changes_a_shelfs_arrays_is_marked_so(name):
         for shelf in (before, after)
     ]
     assert before.settings.differs_from(after.settings.model_dump(), Affects.ARRAYS) or arrays[0] == arrays[1]
+
+
+@pytest.mark.parametrize(("days", "periods"), [(1 / 24, 7), (1, 7), (2, 4), (7, 1), (28, 1)])
+def test_a_shop_holds_its_prices_for_seven_periods_or_a_week_if_that_is_shorter(days, periods):
+    settings = Settings(max_items=1, pricing="posted", price_scope="shop", price_period_seconds=days * 86_400)
+    assert settings.hold_periods == periods

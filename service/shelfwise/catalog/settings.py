@@ -35,6 +35,7 @@ from shelfwise.validation import Strict
 
 CURRENCIES = {each.value for each in Currency}
 _SHOP_HOLD_PERIODS = 7
+_WEEK_SECONDS = 7 * 86_400
 
 
 class Affects(Enum):
@@ -132,7 +133,8 @@ class Settings(Strict):
     exact_list_prices: Annotated[bool, Affects.LISTED_PRICES] = False
     """Whether an item that is new or has a new list price is sold at exactly that, until the next list."""
     price_hold_periods: Annotated[int, Field(ge=1, le=366)] | None = None
-    """The fewest periods between two changes of a price by a list. Null means 7 for a shop, and else 1."""
+    """The fewest periods between two changes of a price by a list. Null means 1, but in a shop it means 7,
+    or as many as make a week if that is fewer."""
     events: Annotated[dict[Text, Event], Affects.ARRAYS, Affects.PLACEMENTS] = Field(
         default_factory=dict, max_length=MAX_EVENTS
     )
@@ -257,7 +259,8 @@ class Settings(Strict):
     @property
     def hold_periods(self) -> int:
         """Return `price_hold_periods` with its default filled in."""
-        return self.price_hold_periods or (_SHOP_HOLD_PERIODS if self.prices_for_shop else 1)
+        usual = min(_SHOP_HOLD_PERIODS, math.ceil(_WEEK_SECONDS / self.price_period_seconds))
+        return self.price_hold_periods or (usual if self.prices_for_shop else 1)
 
     @property
     def needs_approval(self) -> bool:

@@ -29,6 +29,11 @@ _SPREAD_POWER = 6
 _NEWTON_STEPS = 6
 _DRAWS = 200
 _LONGEST_STEP = 0.7
+_CLOSE_ENOUGH = 0.01  # the importance weights correct what is left
+_NUDGE = 1e-6
+_NUDGES = _NUDGE * np.eye(len(_PARAMETERS) + 1, len(_PARAMETERS), -1)  # none, and then each parameter's
+_KINDS, _TIMINGS, _TERMS = np.indices(SHAPE).reshape(len(SHAPE), -1)
+_LOG_LEVELS = np.array([[1.0, 1, 1], [0, 0, 0], [0, -1, -1], [0, 0, -1], [0, 0, 0]])  # (parameters, kinds)
 _NORMALS = ndtri(Sobol(len(_PARAMETERS), seed=0).random(128))
 _NORMALS = np.concatenate([_NORMALS, -_NORMALS])
 
@@ -118,14 +123,16 @@ def posterior_of(prior: Prior, slope: float, precision: Floats, shift: Floats) -
     prior_precisions = np.linalg.inv(prior.covariances)
     modes = prior.means.copy()
     for _ in range(_NEWTON_STEPS):
-        coefficients = _coefficients(modes, slope)
-        nudged = _coefficients(modes[:, None] + 1e-6 * np.eye(len(_PARAMETERS)), slope)
-        jacobians = (nudged - coefficients[:, None]) / 1e-6
+        nearby = _coefficients(modes[:, None] + _NUDGES, slope)
+        coefficients = nearby[:, 0]
+        jacobians = (nearby[:, 1:] - nearby[:, :1]) / _NUDGE
         hessians = jacobians @ precision @ jacobians.swapaxes(1, 2) + prior_precisions
         scores = jacobians @ (shift - coefficients @ precision)[..., None]
         scores -= prior_precisions @ (modes - prior.means)[..., None]
         steps = np.linalg.solve(hessians, scores)[..., 0]
         modes += steps / (np.abs(steps).max(axis=1, keepdims=True) / _LONGEST_STEP).clip(1)
+        if np.abs(steps).max() < _CLOSE_ENOUGH:
+            break
 
     factors = np.linalg.cholesky(np.linalg.inv(hessians))
     draws = modes[:, None] + _NORMALS @ factors.swapaxes(1, 2)
@@ -143,9 +150,6 @@ def posterior_of(prior: Prior, slope: float, precision: Floats, shift: Floats) -
 
 
 def _coefficients(parameters: Floats, slope: float) -> Floats:
-    level, margin_slope, nesting, shop_nesting, novelty = np.moveaxis(parameters, -1, 0)
-    kinds = np.exp(np.stack([level, level - nesting, level - nesting - shop_nesting], -1))
-    ones = np.ones_like(level)
-    timings, terms = np.stack([ones, novelty], -1), np.stack([ones, margin_slope - slope], -1)
-    products = kinds[..., None, None] * timings[..., None, :, None] * terms[..., None, None, :]
-    return np.asarray(products.reshape(*level.shape, SIZE))
+    levels = np.exp(parameters @ _LOG_LEVELS)[..., _KINDS]
+    timings = np.where(_TIMINGS, parameters[..., NOVELTY, None], 1)
+    return np.asarray(levels * timings * np.where(_TERMS, parameters[..., MARGIN_SLOPE, None] - slope, 1))

@@ -135,7 +135,7 @@ export const PRICE_FIELDS = [
     [[3600, "An hour"], [21_600, "6 hours"], [86_400, "A day"], [604_800, "A week"]],
     "Aim for 50 orders or more in one.",
   ),
-  choice("price_hold_periods", "A new price stays for", [[null, "As usual: 7 periods in a shop"], [1, "1 period"], [7, "7 periods"], [14, "14 periods"], [28, "28 periods"]]),
+  choice("price_hold_periods", "A new price stays for", [[null, "As usual: up to a week in a shop"], [1, "1 period"], [7, "7 periods"], [14, "14 periods"], [28, "28 periods"]]),
   share("max_price_change", "Largest change at a time, %", { min: 0.01, max: 100 }, "Blank: no limit."),
   share("min_margin", "Least margin over cost, %", { min: 0 }, "0 never sells at a loss. Blank: no floor."),
   choice("price_approval", "Each new price list", [["automatic", "Applies by itself"], ["manual", "Waits for my approval"], ["propose_only", "Is only proposed"]], "You can read it first, under Prices."),
