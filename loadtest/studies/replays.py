@@ -120,14 +120,15 @@ def ablation(sales: DailySales) -> None:
         "margins in the prior": without(informed_odds=0, aware_odds=0, margin_slope=(0, 1e-3)),
         "the spread of margins in the prior": without(most_odds=1),
         "substitution": without(nested=0, nested_if_few=0, shop_nested=0, aware_odds=0),
-        "tests of categories and of the shop": without(tests_categories=False, tests_shop=False),
+        "tests of categories": without(tests_categories=False),
+        "tests of the whole shop": without(tests_shop=False),
         "the steps that `max_price_change` carries over": without(carries_steps=False),
         "caution and the limit on likely losses": without(caution=0, large_loss=np.inf),
+        "the limit on one product's loss": without(product_loss=np.inf),
         "the cost of a change": without(change_cost=0, least_gain=0),
     }
-    _paired(
-        sales, ("as-found", "specialist", "slow"), {name: {"tuning": each} for name, each in variants.items()}
-    )
+    shops = "as-found", "specialist", "one-category", "slow"
+    _paired(sales, shops, {name: {"tuning": each} for name, each in variants.items()})
 
 
 @dataclass(frozen=True)

@@ -55,7 +55,7 @@ def _range(summaries: Sequence[dict[str, Any]]) -> dict[str, Any]:
 def _table(summaries: Sequence[dict[str, Any]], seeds: int) -> Table:
     low, high = _range(summaries)["gain_range"].values()
     caption = (
-        f"Profit changes by {low:+.1%} to {high:+.1%} over {summaries[0]['days']} days, on average over "
+        f"Profit changes by {low:+z.1%} to {high:+z.1%} over {summaries[0]['days']} days, on average over "
         f"{seeds} seed{'s' * (seeds > 1)}. The orders are real, and the response to price is assumed."
     )
     names = "gain", "worst seed", "best possible", "last 30 days", "claimed for those", "changes a month"
@@ -73,8 +73,8 @@ def _table(summaries: Sequence[dict[str, Any]], seeds: int) -> Table:
         claim = each["price_gain"]["estimate"]
         table.add_row(
             each["world"],
-            *(f"{gain:+.1%}" for gain in gains),
-            "too early" if claim is None else f"{claim:+.1%}",
+            *(f"{gain:+z.1%}" for gain in gains),
+            "too early" if claim is None else f"{claim:+z.1%}",
             f"{each['changes_a_month']:.1f}",
         )
     return table

@@ -3,7 +3,7 @@
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from shelfwise.catalog.outcomes import LIST_PRICE
 from shelfwise.catalog.shelf import Shelf
@@ -46,21 +46,33 @@ class BestMoves:
     def supported(self) -> Floats:
         """Return the likely best moves that are nearest to list price. They may be beyond the bounds.
 
-        Only errors that the whole shop shares call for caution, since the others cancel out over the shop.
-        The caution grows until a large loss is unlikely.
+        Errors that the whole shop shares call for caution, which grows until a large loss is unlikely. The
+        others cancel out over the shop, unless one product is a large part of it.
         """
         shelf = self._shelf
         tuning = self._tuning
         is_assumed = ~shelf.has_cost & (shelf.settings.objective == "profit")
         margins = tied_means(self._ties, np.where(is_assumed, shelf.settings.assumed_margin or 0.0, 0.0))
         errors = np.sqrt(self._outlook.fit.shared_variances(self.errors))[shelf.products.indices]
+        largest = self._largest_moves()
         for caution in tuning.caution + _FURTHER_CAUTIONS:
             # A margin that is higher by some share of the price lowers the best move by as much.
             doubt = caution * errors + tuning.assumed_margin_error * margins
             moves: Floats = np.clip(0, self._unbounded - doubt, self._unbounded + doubt)
+            moves = moves.clip(-largest, largest)
             if self._is_safe(self.bounds.clip(moves)):
                 break
         return moves
+
+    def _largest_moves(self) -> Floats:
+        """Return how far each item may move before its product risks too much of the shop's earnings."""
+        tuning = self._tuning
+        products = self._shelf.products.indices
+        errors = np.abs(self.errors.own) * np.sqrt(self._outlook.fit.product_variances)
+        # If the best move is only b, a move of m loses curvature · (m² ÷ 2 − m b).
+        unlucky = np.abs(self._unbounded) + ndtri(tuning.loss_chance) * errors[products]
+        room = 2 * tuning.product_loss * self._outlook.earnings / self._curvatures.clip(_TINY)
+        return np.asarray(unlucky + np.sqrt(unlucky**2 + room[products]))
 
     def _is_safe(self, moves: Floats) -> bool:
         tuning = self._tuning

@@ -63,9 +63,10 @@ class PriceTests:
         novelty = HABIT_PERIODS / self._periods * (1 - (1 - 1 / HABIT_PERIODS) ** self._periods)
         value = InformationValue(fit, self._best.errors, self._best.stakes(), novelty)
         wanted = _SPARE_INFORMATION * tuning.needed_information
-        alone, together = self._costs()
+        costs = self._costs()
+        alone = costs[PRODUCT]
         changes = shelf.products.sums(np.where(self._steps > 0, 2 * self._best.change_cost, 0.0))
-        candidates = self._candidates(alone + changes, together + changes)
+        candidates = self._candidates(costs + changes)
         for_listing = self._outlook.rests_on_listing[shelf.products.first_rows]
         for_listing &= (self._outlook.listing_information < wanted) & (
             np.cumsum(alone * for_listing) < budget
@@ -78,11 +79,11 @@ class PriceTests:
         signs = _draw_signs(shelf, period_index, kinds, fit.categories, sizes) * (kinds != NO_TEST)
         signs = signs[shelf.products.indices]
         moves = np.select([signs > 0, signs < 0], [self._arms.up, self._arms.down], self._arms.untested)
-        cost = np.select([kinds == PRODUCT, kinds != NO_TEST], [alone, together]).sum()
+        cost = costs[kinds, np.arange(len(kinds))] @ (kinds != NO_TEST)
         return DrawnTests(moves, signs * self._steps, max(float(cost), 0.0) / self._periods)
 
-    def _costs(self) -> tuple[Floats, Floats]:
-        """Return what each product's test is expected to cost, alone and as part of its category's."""
+    def _costs(self) -> Floats:
+        """Return what each product's part in each kind of test is expected to cost."""
         untested, down, up = self._arms
         gains = self._best.marginal.gains
         middles = gains((down + up) / 2)
@@ -90,17 +91,18 @@ class PriceTests:
             self._periods * self._shelf.products.sums(each)
             for each in (gains(untested) - middles, middles - (gains(down) + gains(up)) / 2)
         )
-        # Sales react less when the whole category moves.
-        return of_shift + of_spread, of_shift + of_spread * (1 - self._fit.diversion)
+        # Sales react less when the whole category moves, and less again when the whole shop does.
+        reactions = np.cumprod([1, 1 - self._fit.diversion, 1 - self._fit.shop_diversion])
+        return np.asarray(of_shift + np.outer(reactions, of_spread))
 
-    def _candidates(self, alone: Floats, together: Floats) -> list[Candidates]:
+    def _candidates(self, costs: Floats) -> list[Candidates]:
         """Describe the tests of each kind, given the products' costs."""
         fit = self._fit
         tuning = self._tuning
         sums = self._shelf.products.sums
         item_categories = fit.categories[self._shelf.products.indices]
         of_items = self._information(PRODUCT, self._lines, self._steps, item_categories)
-        candidates = [Candidates(alone, sums(of_items), fit.terms)]
+        candidates = [Candidates(costs[PRODUCT], sums(of_items), fit.terms)]
 
         lines = sums(self._lines)
         means = np.array([sums(self._lines * self._steps) / lines, *fit.terms])
@@ -113,7 +115,7 @@ class PriceTests:
             steps, *terms = (sums_by(groups, lines * each) / totals for each in means)
             rivals = np.zeros(len(totals), np.int64) if kind == CATEGORY else None
             information = self._information(kind, totals, steps, rivals) * is_allowed
-            candidates.append(Candidates(sums_by(groups, together), information, np.array(terms)))
+            candidates.append(Candidates(sums_by(groups, costs[kind]), information, np.array(terms)))
         return candidates
 
     def _information(self, kind: int, lines: Floats, steps: Floats, groups: Indices | None) -> Floats:
