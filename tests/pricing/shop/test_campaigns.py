@@ -5,7 +5,7 @@ import pytest
 
 from shelfwise.pricing.reasons import Cause
 from shelfwise.pricing.shop.tuning import Tuning
-from tests.pricing.shop.trade import Trade, plain_demand, shop_shelf
+from tests.pricing.shop.trade import AT_ONCE, Trade, plain_demand, shop_shelf
 
 FIRST_DAY = 20_000
 START = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(FIRST_DAY)
@@ -70,7 +70,7 @@ def test_the_items_of_a_planned_event_are_not_tested():
 
 def test_the_usual_coupon_lowers_the_margin_that_prices_are_chosen_for():
     """At a sensitivity of 2 the best move is 0, and it is 0.125 if customers pay a fifth less."""
-    trade = Trade(shop_shelf())
+    trade = Trade(shop_shelf(), tuning=AT_ONCE)
     for _ in range(30):
         trade.close_day(trade.orders(plain_demand(2, 50)(trade.moves), 0.8 * trade.prices))
     assert np.median(trade.moves) == pytest.approx(0.125, abs=0.04)

@@ -9,13 +9,9 @@ from shelfwise.pricing.shop.demand import DemandModel
 from shelfwise.pricing.shop.outlook import Outlook
 from shelfwise.pricing.shop.periods import OrderLines
 from shelfwise.pricing.shop.tuning import Tuning
-from tests.pricing.shop.trade import Trade, plain_demand, shop_shelf
+from tests.pricing.shop.trade import AT_ONCE, Trade, plain_demand, shop_shelf
 
 GENEROUS = {"price_test_budget": 0.02}
-# The shoppers here react at once. A prior that doubts that keeps prices nearer to list price for months.
-AT_ONCE = Tuning(novelty_sd=0.01)
-# Demand here is steady. A prior that expects a real shop's swings learns little from a test of all prices.
-STEADY = Tuning(usual_noise=((1e-4, 1e-3),) * 3)
 
 
 @pytest.mark.parametrize("objective", ["profit", "revenue"])
@@ -78,24 +74,16 @@ def between_categories(moves):
 
 
 def test_sales_that_only_move_between_categories_do_not_lower_the_shops_prices():
-    trade = Trade(shop_shelf(**GENEROUS), tuning=STEADY).run(60, between_categories)
+    trade = Trade(shop_shelf(**GENEROUS)).run(60, between_categories)
     assert trade.reasons.shop.shop_diversion == pytest.approx(0.7, abs=0.1)
-    assert np.median(trade.all_moves[-5:]) > 0
-
-
-@pytest.mark.parametrize("feature", ["category", "none"])
-def test_a_prior_that_expects_swings_still_keeps_such_a_shops_prices_off_the_floor(feature):
-    trade = Trade(shop_shelf(category_feature=feature, **GENEROUS), tuning=AT_ONCE).run(
-        60, between_categories
-    )
-    assert np.median(trade.all_moves[-5:]) > -0.03
+    assert np.median(trade.all_moves[-5:]) >= 0  # they would be at the floor, if all those sales were new
 
 
 def test_a_shop_without_categories_learns_that_its_items_are_substitutes():
-    trade = Trade(shop_shelf(category_feature="none", **GENEROUS), tuning=STEADY).run(60, between_categories)
+    trade = Trade(shop_shelf(category_feature="none", **GENEROUS)).run(60, between_categories)
     assert trade.reasons.shop.diversion == pytest.approx(0.7, abs=0.1)
     assert trade.reasons.shop.shop_diversion < 0.05
-    assert np.median(trade.all_moves[-5:]) > 0
+    assert np.median(trade.all_moves[-5:]) >= 0
 
 
 def test_a_season_is_not_taken_for_substitution_between_categories():

@@ -11,6 +11,9 @@ from shelfwise.simulation.price_loop import PriceLoop
 from shelfwise.simulation.shops import SHOP_SETTINGS
 from tests.support import shelf_of
 
+# The shoppers here react at once. A prior that doubts that keeps prices nearer to list price for months.
+AT_ONCE = Tuning(novelty_sd=0.01)
+
 
 def shop_shelf(count=40, margin=0.5, fields=lambda row: {}, **settings):
     items = [

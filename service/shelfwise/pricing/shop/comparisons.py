@@ -27,6 +27,8 @@ _SAMPLE = 400  # series are enough to learn their noise from
 _SALE_DOUBT = 4.0  # the error of log sales for each unit by which the log list price changes
 _WEEKDAY_VARIANCE = 0.1
 _USUAL_SWING = 1.5  # a period's total is kept within this factor of its span's median
+_MEDIAN_SQUARE = 0.455  # of a standard normal
+_ROUGHNESS_MARGIN = 2  # since a few periods may be calm by chance
 _RATE_PERIODS = 28
 _LEAST_PERIODS = 0.5  # so that the first few minutes cannot stand for a whole day
 _TINY = 1e-9
@@ -77,11 +79,15 @@ class Spans:
         self._moves = means(table.moves, novelties(table.moves, table.moves[:1].sum(axis=0)))
         self._steps = means(table.steps, novelties(table.steps, 0.0))
         self._jumps = _jumps(means(table.list_prices)[:, 0])
-        self._swings = _swings(orders.sum(axis=1), exposure.sum(axis=1), self._starts)
+        totals = orders.sum(axis=1), exposure.sum(axis=1)
+        self._swings = _swings(*totals, self._starts)
+        self._roughness = _roughness(*totals)
 
     def compare(self, fit: Sensitivities, learns_noise: bool) -> Comparisons:
         """Measure the sensitivities, near the present estimates."""
-        usual = iter(self._tuning.usual_noise)
+        *of_parts, of_whole = self._tuning.usual_noise
+        # The shop has only one series, whose few spans would take months to show that it is steady.
+        usual = iter([*of_parts, np.minimum(of_whole, self._roughness)])
         errors = self._tuning.outlier_errors
         precisions = []
 
@@ -204,6 +210,17 @@ def _jumps(list_prices: Floats) -> Floats:
         jumps[span, is_known] = (_SALE_DOUBT * np.log(prices[is_known] / last[is_known])) ** 2
         last = np.where(prices > 0, prices, last)
     return jumps
+
+
+def _roughness(orders: Compact, exposure: Compact) -> float:
+    """Return an upper limit on the variance of one period's log total, apart from the weekly pattern."""
+    changes = np.diff(np.log((orders + 1) / np.where(exposure > 0, exposure, np.nan)))
+    # Each of these holds the noise of four periods. Their median ignores the few periods of new prices.
+    squares = (changes[SPAN_PERIODS:] - changes[:-SPAN_PERIODS]) ** 2 / 4
+    squares = squares[np.isfinite(squares)]
+    if len(squares) < SPAN_PERIODS - 1:
+        return np.inf
+    return _ROUGHNESS_MARGIN * max(float(np.median(squares)) / _MEDIAN_SQUARE, 1 / float(orders.max() + 1))
 
 
 def _swings(orders: Compact, exposure: Compact, starts: Indices) -> Floats:
