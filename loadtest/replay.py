@@ -1,7 +1,8 @@
 """The replayed shops against a running server: python -m loadtest.replay ORDERS [SHOP ...]
 
 A day takes five seconds. Each seed has a shelf, and all seeds are played at once. The simulator then plays
-them from the same period. The two draw only some of the same price tests, so compare their means.
+them from the same period. The server draws each list half a period early, and so picks other price tests.
+Compare the means.
 """
 
 import asyncio
