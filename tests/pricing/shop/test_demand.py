@@ -9,7 +9,7 @@ from shelfwise.pricing.shop.demand import DemandModel, within_limit
 from shelfwise.pricing.shop.periods import KEPT_PERIODS
 from shelfwise.pricing.shop.tuning import Tuning
 from shelfwise.store.codecs.sales_history import pack_index, unpack_index
-from tests.pricing.shop.trade import Trade, plain_demand, shop_shelf
+from tests.pricing.shop.trade import Trade, lines, plain_demand, shop_shelf
 
 
 def test_old_periods_are_dropped_and_their_evidence_is_kept():
@@ -80,3 +80,10 @@ def test_a_shop_that_has_never_charged_its_prices_has_no_evidence():
     trade.day = KEPT_PERIODS - 1
     assert trade.run(1, plain_demand(2)).reasons.shop.periods == 0
     assert trade.run(1, plain_demand(2)).reasons.shop.gain.estimate is None
+
+
+def test_orders_that_come_early_in_the_first_period_are_not_scaled_up_to_its_length():
+    trade = Trade(shop_shelf())
+    trade.close_day(lines(trade.shelf, np.arange(200) % 40, 0.1))
+    at_noon = replace(trade.history, until_ms=DAY_MS // 2)
+    assert DemandModel(trade.shelf, at_noon, Tuning()).fit().order_rates.sum() == pytest.approx(200)

@@ -30,7 +30,7 @@ _USUAL_SWING = 1.5  # a period's total is kept within this factor of its span's 
 _MEDIAN_SQUARE = 0.455  # of a standard normal
 _ROUGHNESS_MARGIN = 2  # since a few periods may be calm by chance
 _RATE_PERIODS = 28
-_LEAST_PERIODS = 0.5  # so that the first few minutes cannot stand for a whole day
+_LEAST_PERIODS = 1  # orders come unevenly, so a part of the first period must not be scaled up
 _TINY = 1e-9
 
 
