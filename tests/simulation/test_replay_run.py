@@ -35,9 +35,9 @@ def test_a_running_server_gains_what_the_simulator_does(server):
     shape = REPLAYS["as-found"]._replace(sensitivity=4)
     # A run's gain depends on which price tests are drawn, and so on the clock. Short rounds and many seeds
     # average that out.
-    case = ReplayCase(
-        "replayed", partial(sampled_shop, invented_sales(), shape, 28), {"price_hold_periods": 1}
-    )
+    # A busy learner may miss the first or the last list, so the run is longer than the claim's 30 periods.
+    sales = invented_sales(days=63, lines=12_600)
+    case = ReplayCase("replayed", partial(sampled_shop, sales, shape, 33), {"price_hold_periods": 1})
     seeds = range(1, 17)
     first_period = int(time.time() / PERIOD_SECONDS) + 2
     served = asyncio.run(play_seeds(server.url, case, seeds, first_period, server.http.headers))
@@ -45,4 +45,4 @@ def test_a_running_server_gains_what_the_simulator_does(server):
     served_gain, simulated_gain = (np.mean([run.gain(24) for run in runs]) for runs in (served, simulated))
     assert served_gain > 0.03
     assert served_gain == pytest.approx(simulated_gain, abs=0.03)
-    assert {run.claim.periods for run in (*served, *simulated)} == {28}
+    assert {run.claim.periods for run in (*served, *simulated)} == {30}
