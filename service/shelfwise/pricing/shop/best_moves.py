@@ -70,11 +70,12 @@ class BestMoves:
         products = self._shelf.products.indices
         errors = np.abs(self.errors.own) * np.sqrt(self._outlook.fit.product_variances)
         # If the best move is only b, a move of m loses curvature · (m² ÷ 2 − m b).
-        unlucky = np.abs(self._unbounded) + ndtri(tuning.loss_chance) * errors[products]
+        low_quantiles = np.abs(self._unbounded) + ndtri(tuning.loss_chance) * errors[products]
         room = 2 * tuning.product_loss * self._outlook.earnings / self._curvatures.clip(_TINY)
-        return np.asarray(unlucky + np.sqrt(unlucky**2 + room[products]))
+        return np.asarray(low_quantiles + np.sqrt(low_quantiles**2 + room[products]))
 
     def _is_safe(self, moves: Floats) -> bool:
+        """Tell whether these moves keep the shop's chance of a loss within its limits."""
         tuning = self._tuning
         market = self._outlook.market
         gains = self._outlook.possible_gains(moves)

@@ -28,7 +28,7 @@ _SALE_DOUBT = 4.0  # the error of log sales for each unit by which the log list 
 _WEEKDAY_VARIANCE = 0.1
 _USUAL_SWING = 1.5  # a period's total is kept within this factor of its span's median
 _MEDIAN_SQUARE = 0.455  # of a standard normal
-_ROUGHNESS_MARGIN = 2  # since a few periods may be calm by chance
+_NOISE_LIMIT_FACTOR = 2  # since a few periods may be calm by chance
 _RATE_PERIODS = 28
 _LEAST_PERIODS = 1  # orders come unevenly, so a part of the first period must not be scaled up
 _TINY = 1e-9
@@ -81,13 +81,13 @@ class Spans:
         self._jumps = _jumps(means(table.list_prices)[:, 0])
         totals = orders.sum(axis=1), exposure.sum(axis=1)
         self._swings = _swings(*totals, self._starts)
-        self._roughness = _roughness(*totals)
+        self._noise_limit = _noise_limit(*totals)
 
     def compare(self, fit: Sensitivities, learns_noise: bool) -> Comparisons:
         """Measure the sensitivities, near the present estimates."""
         *of_parts, of_whole = self._tuning.usual_noise
         # The shop has only one series, whose few spans would take months to show that it is steady.
-        usual = iter([*of_parts, np.minimum(of_whole, self._roughness)])
+        usual = iter([*of_parts, np.minimum(of_whole, self._noise_limit)])
         errors = self._tuning.outlier_errors
         precisions = []
 
@@ -212,7 +212,7 @@ def _jumps(list_prices: Floats) -> Floats:
     return jumps
 
 
-def _roughness(orders: Compact, exposure: Compact) -> float:
+def _noise_limit(orders: Compact, exposure: Compact) -> float:
     """Return an upper limit on the variance of one period's log total, apart from the weekly pattern."""
     changes = np.diff(np.log((orders + 1) / np.where(exposure > 0, exposure, np.nan)))
     # Each of these holds the noise of four periods. Their median ignores the few periods of new prices.
@@ -220,7 +220,7 @@ def _roughness(orders: Compact, exposure: Compact) -> float:
     squares = squares[np.isfinite(squares)]
     if len(squares) < SPAN_PERIODS - 1:
         return np.inf
-    return _ROUGHNESS_MARGIN * max(float(np.median(squares)) / _MEDIAN_SQUARE, 1 / float(orders.max() + 1))
+    return _NOISE_LIMIT_FACTOR * max(float(np.median(squares)) / _MEDIAN_SQUARE, 1 / float(orders.max() + 1))
 
 
 def _swings(orders: Compact, exposure: Compact, starts: Indices) -> Floats:

@@ -9,9 +9,8 @@ from shelfwise.catalog.shelf import Shelf
 from shelfwise.choice.arrays import Flags, Floats, Indices, find, take_or
 from shelfwise.pricing.shop.periods import PER_MILLE, Compact, Period
 
-HABIT_PERIODS = (
-    14  # in each period, the price that shoppers are used to moves 1/14 of the way to the real one
-)
+# In each period, the price that shoppers are used to moves 1/14 of the way to the real one.
+HABIT_PERIODS = 14
 SPAN_PERIODS = 7  # with daily prices, every whole span has the same weekdays
 _ROUNDING = 1e-4
 

@@ -44,7 +44,7 @@ class Tuning(NamedTuple):
     # Caution is raised until the chance of losing this share of the earnings is no more than the second.
     large_loss: float = 0.02
     loss_chance: float = 0.1
-    product_loss: float = 0.002  # the same, for a loss through one product's own error
+    product_loss: float = 0.002  # the most that one product may lose with that chance, as a share
     deep_cut: float = 0.05  # a larger cut of the mean price may have only the next chance of any loss
     cut_loss_chance: float = 0.05
     assumed_margin_error: float = 0.2  # a move must still hold if such a margin is off by this share of it
